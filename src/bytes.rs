@@ -1,0 +1,160 @@
+//! A borrowed cursor over bytes. Every read is checked, and `None` means that the bytes ran out.
+
+#[derive(Clone, Copy)]
+pub struct Cursor<'a> {
+    rest: &'a [u8],
+    total: usize,
+}
+
+impl<'a> Cursor<'a> {
+    #[inline]
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { rest: bytes, total: bytes.len() }
+    }
+
+    #[inline]
+    pub fn position(&self) -> usize {
+        self.total - self.rest.len()
+    }
+
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        self.rest
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.rest.is_empty()
+    }
+
+    #[inline]
+    pub fn take(&mut self, length: usize) -> Option<&'a [u8]> {
+        let (taken, rest) = self.rest.split_at_checked(length)?;
+        self.rest = rest;
+        Some(taken)
+    }
+
+    #[inline]
+    pub fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let (taken, rest) = self.rest.split_first_chunk()?;
+        self.rest = rest;
+        Some(*taken)
+    }
+
+    #[inline]
+    pub fn u8(&mut self) -> Option<u8> {
+        self.array().map(|[byte]| byte)
+    }
+
+    #[inline]
+    pub fn u16(&mut self, order: Order) -> Option<u16> {
+        self.array().map(u16::from_le_bytes).map(|n| if order == Order::Big { n.swap_bytes() } else { n })
+    }
+
+    #[inline]
+    pub fn u32(&mut self, order: Order) -> Option<u32> {
+        self.array().map(u32::from_le_bytes).map(|n| if order == Order::Big { n.swap_bytes() } else { n })
+    }
+
+    #[inline]
+    pub fn u64(&mut self, order: Order) -> Option<u64> {
+        self.array().map(u64::from_le_bytes).map(|n| if order == Order::Big { n.swap_bytes() } else { n })
+    }
+
+    /// An unsigned number of up to eight bytes.
+    #[inline]
+    pub fn uint(&mut self, width: usize, order: Order) -> Option<u64> {
+        let (bytes, append) = (self.take(width)?.iter(), |number: u64, &byte: &u8| number << 8 | u64::from(byte));
+        Some(if order == Order::Big { bytes.fold(0, append) } else { bytes.rfold(0, append) })
+    }
+
+    /// Seven bits a byte, lowest first; the top bit says that more follow.
+    #[inline]
+    pub fn varint(&mut self) -> Option<u64> {
+        let mut byte = self.u8()?;
+        let mut value = u64::from(byte & 0x7f);
+        let mut shift = 7;
+        while byte >= 0x80 {
+            if shift > 63 {
+                return None;
+            }
+            byte = self.u8()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            shift += 7;
+        }
+        Some(value)
+    }
+
+    /// A varint that counts bytes, which LevelDB keeps to 32 bits.
+    #[inline]
+    pub fn length(&mut self) -> Option<usize> {
+        u32::try_from(self.varint()?).ok().map(|length| length as usize)
+    }
+
+    /// A varint length and that many bytes.
+    #[inline]
+    pub fn string(&mut self) -> Option<&'a [u8]> {
+        let length = self.length()?;
+        self.take(length)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    Little,
+    Big,
+}
+
+impl Order {
+    /// Appends the low `width` bytes of `value`.
+    pub fn put(self, out: &mut Vec<u8>, value: u64, width: usize) {
+        match self {
+            Self::Little => out.extend_from_slice(&value.to_le_bytes()[..width]),
+            Self::Big => out.extend_from_slice(&value.to_be_bytes()[8 - width..]),
+        }
+    }
+}
+
+#[inline]
+pub fn le32(bytes: &[u8], at: usize) -> Option<u32> {
+    Cursor::new(bytes.get(at..)?).u32(Order::Little)
+}
+
+pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
+    while value >= 0x80 {
+        out.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    out.push(value as u8);
+}
+
+pub fn put_string(out: &mut Vec<u8>, bytes: &[u8]) {
+    put_varint(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
+}
+
+/// How many zero bytes `bytes` begins with.
+pub fn leading_zeros(bytes: &[u8]) -> usize {
+    let whole = 32 * bytes.as_chunks::<32>().0.iter().take_while(|chunk| **chunk == [0; 32]).count();
+    whole + bytes[whole..].iter().take_while(|&&byte| byte == 0).count()
+}
+
+pub fn is_zero(bytes: &[u8]) -> bool {
+    leading_zeros(bytes) == bytes.len()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn varints_round_trip_and_endless_ones_fail() {
+        for value in [0, 127, 128, 300, 1 << 32, u64::MAX] {
+            let mut bytes = Vec::new();
+            put_varint(&mut bytes, value);
+            assert_eq!(Cursor::new(&bytes).varint(), Some(value));
+            assert_eq!(Cursor::new(&bytes[..bytes.len() - 1]).varint(), None);
+        }
+        assert_eq!(Cursor::new(&[0xff; 20]).varint(), None);
+    }
+}

@@ -1,0 +1,96 @@
+//! The CRC-32C of any span of a buffer in constant time, which keeps searches linear even when
+//! every offset claims to begin a long record.
+//!
+//! With `P(i)` the CRC of the first `i` bytes, the CRC of `a..b` is `P(b) ^ P(a) * x^(8(b-a))`.
+
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use super::Crc;
+
+const STRIDE: usize = 256;
+
+/// `x^(8n)` for each value of each byte of `n`.
+static POWERS: LazyLock<[[u32; 256]; 4]> = LazyLock::new(|| {
+    let mut powers = [[0; 256]; 4];
+    let mut step = 1 << 23;
+    for row in &mut powers {
+        let mut power = 1 << 31;
+        for cell in row {
+            *cell = power;
+            power = multiply(power, step);
+        }
+        step = power;
+    }
+    powers
+});
+
+fn multiply(one: u32, mut other: u32) -> u32 {
+    let mut product = 0;
+    for bit in (0..32).rev() {
+        product ^= other & (one >> bit & 1).wrapping_neg();
+        other = other >> 1 ^ Crc::Castagnoli.polynomial() & (other & 1).wrapping_neg();
+    }
+    product
+}
+
+pub struct Spans<'a> {
+    bytes: &'a [u8],
+    /// `P` at every `STRIDE` bytes, as far as has been needed.
+    prefixes: Vec<u32>,
+    /// Bytes checksummed the plain way, which is faster until it repeats itself.
+    spent: usize,
+}
+
+impl<'a> Spans<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { bytes, prefixes: Vec::new(), spent: 0 }
+    }
+
+    pub fn bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    pub fn crc(&mut self, span: Range<usize>) -> u32 {
+        if span.len() <= 4 * STRIDE || self.spent <= 2 * span.end {
+            self.spent += span.len();
+            return crc32c::crc32c(&self.bytes[span]);
+        }
+        let mut shifted = self.prefix(span.start);
+        for (row, digit) in POWERS.iter().zip((span.len() as u32).to_le_bytes()) {
+            if digit != 0 {
+                shifted = multiply(shifted, row[usize::from(digit)]);
+            }
+        }
+        self.prefix(span.end) ^ shifted
+    }
+
+    fn prefix(&mut self, end: usize) -> u32 {
+        let stop = end / STRIDE;
+        while self.prefixes.len() <= stop {
+            let next = self.prefixes.last().map_or(0, |&last| {
+                crc32c::crc32c_append(last, &self.bytes[(self.prefixes.len() - 1) * STRIDE..][..STRIDE])
+            });
+            self.prefixes.push(next);
+        }
+        crc32c::crc32c_append(self.prefixes[stop], &self.bytes[stop * STRIDE..end])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spans_equal_plain_checksums() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let bytes: Vec<u8> = (0..200_000).map(|_| random.u8(..)).collect();
+        let mut spans = Spans::new(&bytes);
+        for _ in 0..300 {
+            let start = random.usize(..bytes.len());
+            let span = start..random.usize(start..=bytes.len());
+            assert_eq!(spans.crc(span.clone()), crc32c::crc32c(&bytes[span]));
+        }
+        assert!(!spans.prefixes.is_empty());
+    }
+}

@@ -1,0 +1,101 @@
+//! The stable words that say why something was reported. `docs/reference.md` explains each.
+
+macro_rules! causes {
+    ($($name:ident $word:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Cause {
+            $($name,)*
+        }
+
+        impl Cause {
+            #[cfg(test)]
+            pub const ALL: &[Self] = &[$(Self::$name,)*];
+
+            pub fn word(self) -> &'static str {
+                match self {
+                    $(Self::$name => $word,)*
+                }
+            }
+        }
+    };
+}
+
+causes! {
+    // Damage in any format.
+    ChecksumMismatch "checksum-mismatch",
+    FlippedBit "flipped-bit",
+    TornTail "torn-tail",
+    Zeros "zeros",
+    Garbage "garbage",
+    BadHeader "bad-header",
+    BadLength "bad-length",
+    BadPadding "bad-padding",
+    Misaligned "misaligned",
+    ReadError "read-error",
+    BadIndex "bad-index",
+    // Damage in LevelDB files.
+    OrphanFragment "orphan-fragment",
+    BadBatch "bad-batch",
+    BadEdit "bad-edit",
+    BadFooter "bad-footer",
+    Truncated "truncated",
+    EmptyTable "empty-table",
+    BadCompression "bad-compression",
+    BadBlock "bad-block",
+    BadKey "bad-key",
+    KeyOrder "key-order",
+    BadFilter "bad-filter",
+    // Damage in LevelDB folders.
+    MissingTable "missing-table",
+    WrongSize "wrong-size",
+    MissingCurrent "missing-current",
+    BadCurrent "bad-current",
+    MissingManifest "missing-manifest",
+    BadManifest "bad-manifest",
+    // Damage in fs2 segments.
+    BadMarker "bad-marker",
+    BadObject "bad-object",
+    BadCount "bad-count",
+    TidOrder "tid-order",
+    BadPointer "bad-pointer",
+    BadChain "bad-chain",
+    // Damage in journald files.
+    TypeOrder "type-order",
+    RecordNumber "record-number",
+    GlobalNumber "global-number",
+    StreamOffset "stream-offset",
+    // Notes.
+    ZeroTail "zero-tail",
+    SequenceGap "sequence-gap",
+    UnknownType "unknown-type",
+    UnknownTag "unknown-tag",
+    Stale "stale",
+    Uncommitted "uncommitted",
+    UnfinishedStream "unfinished-stream",
+    StreamGap "stream-gap",
+    LeftoverFile "leftover-file",
+    MissingFile "missing-file",
+    OldIndex "old-index",
+    FileChanged "file-changed",
+    SearchLimited "search-limited",
+    Assumption "assumption",
+    OlderValues "older-values",
+    // Work that was not done.
+    Limit "limit",
+    UnknownCompression "unknown-compression",
+    Unreadable "unreadable",
+    Unrecognised "unrecognised",
+    Unsupported "unsupported",
+    Refused "refused",
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_reference_explains_every_cause() {
+        let reference = include_str!("../../docs/reference.md");
+        for cause in super::Cause::ALL {
+            assert!(reference.contains(&format!("| `{}` |", cause.word())), "{}", cause.word());
+        }
+    }
+}

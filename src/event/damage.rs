@@ -1,0 +1,137 @@
+//! What went wrong, where, and what it cost.
+
+use std::ops::Range;
+
+use super::Cause;
+use crate::checksum::BitPlace;
+
+#[derive(Clone, Debug)]
+pub struct Damage {
+    pub offset: u64,
+    pub length: u64,
+    pub cause: Cause,
+    pub message: String,
+    /// Bytes that yielded nothing because of this: none if it was corrected or harmless.
+    pub lost: u64,
+    pub checksums: Option<Checksums>,
+    /// The bit that was flipped back, as an offset in the file.
+    pub flip: Option<BitPlace>,
+    pub seqs: Option<SeqRange>,
+    pub keys: Option<KeyRange>,
+    /// For damage to a folder: the name of the file concerned.
+    pub file: Option<String>,
+}
+
+impl Damage {
+    /// Damage that cost everything in `range`.
+    pub fn lost(range: Range<u64>, cause: Cause, message: impl Into<String>) -> Self {
+        let length = range.end.saturating_sub(range.start);
+        Self {
+            offset: range.start,
+            length,
+            cause,
+            message: message.into(),
+            lost: length,
+            checksums: None,
+            flip: None,
+            seqs: None,
+            keys: None,
+            file: None,
+        }
+    }
+
+    /// Damage in `range` that cost no record.
+    pub fn flaw(range: Range<u64>, cause: Cause, message: impl Into<String>) -> Self {
+        Self { lost: 0, ..Self::lost(range, cause, message) }
+    }
+
+    pub fn mismatch(range: Range<u64>, checksums: Checksums) -> Self {
+        let message = format!("checksum mismatch ({checksums})");
+        Self { checksums: Some(checksums), ..Self::lost(range, Cause::ChecksumMismatch, message) }
+    }
+
+    /// One bit of the structure in `range` was flipped, and has been flipped back.
+    pub fn corrected(range: Range<u64>, flip: BitPlace, checksums: Option<Checksums>) -> Self {
+        let BitPlace { byte, bit } = flip;
+        let mut message = format!("bit {bit} of byte {byte} ({byte:#x}) was flipped; corrected");
+        if let Some(checksums) = &checksums {
+            message = format!("checksum mismatch ({checksums}): {message}");
+        }
+        Self { checksums, flip: Some(flip), ..Self::flaw(range, Cause::FlippedBit, message) }
+    }
+
+    /// Bytes that are no structure at all.
+    pub fn unparsed(range: Range<u64>, all_zero: bool, expected: &str) -> Self {
+        if all_zero {
+            Self::lost(range, Cause::Zeros, format!("zeros where {expected} should be"))
+        } else {
+            Self::lost(range, Cause::Garbage, format!("garbage where {expected} should be"))
+        }
+    }
+
+    /// Says in front of the message which structure was hit.
+    pub fn in_part(mut self, part: &str) -> Self {
+        self.message = format!("{part}: {}", self.message);
+        self
+    }
+
+    pub fn end(&self) -> u64 {
+        self.offset.saturating_add(self.length)
+    }
+
+    /// The narrowest range known to hold the bad bytes.
+    pub fn bad_bytes(&self) -> Range<u64> {
+        self.flip.map_or(self.offset..self.end(), |flip| flip.byte..flip.byte + 1)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Checksums {
+    pub stored: u128,
+    pub computed: u128,
+    /// In bytes.
+    pub width: usize,
+}
+
+impl Checksums {
+    pub fn of32(stored: u32, computed: u32) -> Self {
+        Self { stored: stored.into(), computed: computed.into(), width: 4 }
+    }
+
+    pub fn hold(&self) -> bool {
+        self.stored == self.computed
+    }
+
+    /// The stored and the computed value in hex.
+    pub fn words(&self) -> [String; 2] {
+        [self.stored, self.computed].map(|sum| format!("{sum:#0digits$x}", digits = 2 + 2 * self.width))
+    }
+}
+
+impl std::fmt::Display for Checksums {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let [stored, computed] = self.words();
+        write!(out, "stored {stored}, computed {computed}")
+    }
+}
+
+/// Lost sequence numbers, both ends included. An end is `None` where no record bounds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SeqRange {
+    pub first: Option<u64>,
+    pub last: Option<u64>,
+}
+
+/// Bounds on lost keys, both included. An end is `None` where nothing bounds it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct KeyRange {
+    pub from: Option<Vec<u8>>,
+    pub to: Option<Vec<u8>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Note {
+    pub offset: u64,
+    pub cause: Cause,
+    pub message: String,
+}

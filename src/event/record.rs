@@ -1,0 +1,219 @@
+//! The records that files hold.
+
+#[derive(Clone, Copy)]
+pub struct Record<'a> {
+    pub offset: u64,
+    pub integrity: Integrity,
+    pub body: Body<'a>,
+}
+
+/// How far a record can be trusted, best first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Integrity {
+    Verified,
+    Corrected,
+    Unchecked,
+    Unverified,
+}
+
+impl Integrity {
+    pub fn word(self) -> &'static str {
+        ["verified", "corrected", "unchecked", "unverified"][self as usize]
+    }
+
+    pub fn checked(corrected: bool) -> Self {
+        if corrected { Self::Corrected } else { Self::Verified }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Body<'a> {
+    Version(Version<'a>),
+    Entry {
+        key: &'a [u8],
+        value: &'a [u8],
+    },
+    Edit(&'a Edit<'a>),
+    Payload(&'a [u8]),
+    Transaction(&'a Transaction<'a>),
+    Object(&'a Object<'a>),
+    /// One pair of an fs2 index; the position is in bytes.
+    Position {
+        oid: u64,
+        position: u64,
+    },
+    Chunk(&'a Chunk<'a>),
+    Stream(&'a Stream<'a>),
+}
+
+impl<'a> Body<'a> {
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Version(Version { value: Some(_), .. }) => "put",
+            Self::Version(_) => "delete",
+            Self::Entry { .. } => "entry",
+            Self::Edit(_) => "edit",
+            Self::Payload(_) => "payload",
+            Self::Transaction(_) => "transaction",
+            Self::Object(_) => "object",
+            Self::Position { .. } => "position",
+            Self::Chunk(_) => "chunk",
+            Self::Stream(_) => "stream",
+        }
+    }
+
+    pub fn key(&self) -> Option<&'a [u8]> {
+        match *self {
+            Self::Version(Version { key, .. }) | Self::Entry { key, .. } => Some(key),
+            _ => None,
+        }
+    }
+
+    pub fn value(&self) -> Option<&'a [u8]> {
+        match *self {
+            Self::Version(version) => version.value,
+            Self::Entry { value, .. } | Self::Payload(value) => Some(value),
+            Self::Object(object) => Some(object.value),
+            Self::Chunk(chunk) => Some(chunk.value),
+            Self::Stream(stream) => stream.value,
+            Self::Edit(_) | Self::Transaction(_) | Self::Position { .. } => None,
+        }
+    }
+}
+
+/// A LevelDB put, or a deletion if it has no value.
+#[derive(Clone, Copy)]
+pub struct Version<'a> {
+    pub seq: u64,
+    pub key: &'a [u8],
+    pub value: Option<&'a [u8]>,
+    /// The write batch that holds it; empty in a table.
+    pub batch: &'a [u8],
+}
+
+/// A MANIFEST record. Its keys are internal keys, with their sequence suffix.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Edit<'a> {
+    pub comparator: Option<&'a [u8]>,
+    pub log_number: Option<u64>,
+    pub previous_log_number: Option<u64>,
+    pub next_file_number: Option<u64>,
+    pub last_sequence: Option<u64>,
+    /// Level and key.
+    pub compaction_pointers: Vec<(u64, &'a [u8])>,
+    /// Level and file number.
+    pub deleted_files: Vec<(u64, u64)>,
+    pub new_files: Vec<NewFile<'a>>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct NewFile<'a> {
+    pub level: u64,
+    pub number: u64,
+    pub size: u64,
+    pub smallest: &'a [u8],
+    pub largest: &'a [u8],
+}
+
+pub struct Transaction<'a> {
+    pub tid: u64,
+    /// Microseconds since 1970, if the tid is a real date.
+    pub time: Option<i64>,
+    pub user: &'a [u8],
+    pub description: &'a [u8],
+    pub extension: &'a [u8],
+    pub state: TransactionState,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TransactionState {
+    Committed,
+    Packed,
+    Uncommitted,
+    /// The marker is destroyed. Only guesses have this state.
+    Unknown,
+}
+
+impl TransactionState {
+    pub fn word(self) -> &'static str {
+        ["committed", "packed", "uncommitted", "unknown"][self as usize]
+    }
+
+    pub fn is_committed(self) -> bool {
+        matches!(self, Self::Committed | Self::Packed)
+    }
+}
+
+pub struct Object<'a> {
+    pub tid: u64,
+    pub oid: u64,
+    /// A byte offset; 0 if there is no earlier record, 1 if it is in the previous segment.
+    pub previous: u64,
+    pub value: &'a [u8],
+    pub state: TransactionState,
+}
+
+/// A journald record.
+pub struct Chunk<'a> {
+    /// The type letter of version 1; the flags of version 2 are given the same letters.
+    pub letter: u8,
+    pub stream: u32,
+    pub number: u32,
+    /// Version 2 only: the flags and the global record number.
+    pub paged: Option<(u32, u32)>,
+    pub value: &'a [u8],
+    pub state: ChunkState,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ChunkState {
+    Committed,
+    Uncommitted,
+    Stale,
+    /// Carved: only the file around a record tells its state.
+    Unknown,
+}
+
+impl ChunkState {
+    pub fn word(self) -> &'static str {
+        ["committed", "uncommitted", "stale", "unknown"][self as usize]
+    }
+}
+
+/// A journald stream, put together from its chunks.
+pub struct Stream<'a> {
+    pub id: &'a [u8],
+    pub stream: u32,
+    pub state: StreamState,
+    /// The bytes that survive, in order; `None` if they were not loaded.
+    pub value: Option<&'a [u8]>,
+    pub size: u64,
+    pub missing: &'a [Gap],
+    pub stale: bool,
+    pub uncommitted: bool,
+    /// The file that the bytes were written to.
+    pub saved_as: Option<&'a [u8]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StreamState {
+    Complete,
+    Aborted,
+    Partial,
+}
+
+impl StreamState {
+    pub fn word(self) -> &'static str {
+        ["complete", "aborted", "partial"][self as usize]
+    }
+}
+
+/// Bytes that a stream lacks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Gap {
+    /// How many surviving bytes come before it.
+    pub at: u64,
+    /// Where it began in the original stream, if known.
+    pub offset: Option<u64>,
+    pub length: Option<u64>,
+}

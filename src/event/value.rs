@@ -1,0 +1,55 @@
+//! A field's value, in a form that text, JSON and CSV can all write.
+
+use std::borrow::Cow;
+
+#[derive(Clone, Debug)]
+pub enum Value<'a> {
+    Null,
+    Flag(bool),
+    Number(u64),
+    /// A tid or an oid: 16 hex digits.
+    Id(u64),
+    /// Microseconds since 1970, written as a date in UTC.
+    Time(i64),
+    /// Our own words.
+    Word(Cow<'a, str>),
+    /// Text from a file or a file's name, which may be anything.
+    Text(Cow<'a, [u8]>),
+    /// A key or a value, written as `--bytes` says.
+    Bytes(Cow<'a, [u8]>),
+    List(Vec<Value<'a>>),
+    Map(Vec<(&'static str, Value<'a>)>),
+}
+
+impl<'a> Value<'a> {
+    pub fn word(word: impl Into<Cow<'a, str>>) -> Self {
+        Self::Word(word.into())
+    }
+
+    pub fn text(text: impl Into<Cow<'a, [u8]>>) -> Self {
+        Self::Text(text.into())
+    }
+
+    pub fn bytes(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
+        Self::Bytes(bytes.into())
+    }
+
+    pub fn maybe<T>(value: Option<T>, wrap: impl FnOnce(T) -> Self) -> Self {
+        value.map_or(Self::Null, wrap)
+    }
+
+    pub fn to_static(&self) -> Value<'static> {
+        match self {
+            Self::Null => Value::Null,
+            Self::Flag(flag) => Value::Flag(*flag),
+            Self::Number(number) => Value::Number(*number),
+            Self::Id(id) => Value::Id(*id),
+            Self::Time(time) => Value::Time(*time),
+            Self::Word(word) => Value::word(word.to_string()),
+            Self::Text(text) => Value::text(text.to_vec()),
+            Self::Bytes(bytes) => Value::bytes(bytes.to_vec()),
+            Self::List(items) => Value::List(items.iter().map(Self::to_static).collect()),
+            Self::Map(pairs) => Value::Map(pairs.iter().map(|(name, item)| (*name, item.to_static())).collect()),
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! Internal keys: a user's key followed by `sequence << 8 | kind`.
+
+use std::cmp::Ordering;
+
+use crate::event::{Body, Version};
+
+pub const SUFFIX: usize = 8;
+pub const MAX_SEQ: u64 = (1 << 56) - 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum KeyMode {
+    /// Keys end in a sequence number and a kind, as in a database
+    Internal,
+    /// Keys are shown as they are stored
+    Plain,
+}
+
+#[derive(Clone, Copy)]
+pub struct InternalKey<'a> {
+    pub user: &'a [u8],
+    pub seq: u64,
+    pub is_put: bool,
+}
+
+impl<'a> InternalKey<'a> {
+    #[inline]
+    pub fn parse(key: &'a [u8]) -> Option<Self> {
+        let (user, suffix) = key.split_last_chunk::<SUFFIX>()?;
+        (suffix[0] <= 1).then(|| Self { user, seq: u64::from_le_bytes(*suffix) >> 8, is_put: suffix[0] == 1 })
+    }
+
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(self.user);
+        out.extend_from_slice(&(self.seq << 8 | u64::from(self.is_put)).to_le_bytes());
+    }
+}
+
+impl KeyMode {
+    /// The record that a table's entry stands for; `None` if its key is not of this kind.
+    #[inline]
+    pub fn body<'a>(self, key: &'a [u8], value: &'a [u8]) -> Option<Body<'a>> {
+        if self == Self::Plain {
+            return Some(Body::Entry { key, value });
+        }
+        let InternalKey { user, seq, is_put } = InternalKey::parse(key)?;
+        let version = Version { seq, key: user, value: is_put.then_some(value), batch: &[] };
+        (is_put || value.is_empty()).then_some(Body::Version(version))
+    }
+
+    #[inline]
+    pub fn user_key(self, key: &[u8]) -> &[u8] {
+        match self {
+            Self::Internal if key.len() >= SUFFIX => &key[..key.len() - SUFFIX],
+            _ => key,
+        }
+    }
+
+    /// The order of a table under the bytewise comparator: newer versions of a key come first.
+    #[inline]
+    pub fn compare(self, one: &[u8], other: &[u8]) -> Ordering {
+        match (self, one.split_last_chunk::<SUFFIX>(), other.split_last_chunk::<SUFFIX>()) {
+            (Self::Internal, Some((one, one_suffix)), Some((other, other_suffix))) => {
+                one.cmp(other).then_with(|| u64::from_le_bytes(*other_suffix).cmp(&u64::from_le_bytes(*one_suffix)))
+            }
+            _ => one.cmp(other),
+        }
+    }
+}

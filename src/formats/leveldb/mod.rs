@@ -1,0 +1,12 @@
+//! LevelDB's files: logs, MANIFESTs and tables.
+
+pub mod batch;
+pub mod edit;
+pub mod key;
+pub mod log;
+pub mod names;
+pub mod table;
+
+pub use key::KeyMode;
+
+pub const BYTEWISE: &[u8] = b"leveldb.BytewiseComparator";

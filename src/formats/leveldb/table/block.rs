@@ -1,0 +1,154 @@
+//! The entry format: keys that share a prefix with the one before, then restart offsets.
+
+use crate::bytes::{Cursor, le32, put_varint};
+
+/// The three lengths in front of an entry.
+#[derive(Clone, Copy)]
+pub struct Lengths {
+    pub shared: usize,
+    pub unshared: usize,
+    pub value: usize,
+}
+
+impl Lengths {
+    #[inline]
+    pub fn read(cursor: &mut Cursor<'_>) -> Option<Self> {
+        if let Some(&[shared, unshared, value]) = cursor.rest().first_chunk()
+            && (shared | unshared | value) < 0x80
+        {
+            cursor.take(3);
+            return Some(Self { shared: shared.into(), unshared: unshared.into(), value: value.into() });
+        }
+        Some(Self { shared: cursor.length()?, unshared: cursor.length()?, value: cursor.length()? })
+    }
+
+    /// Passes one entry that follows a key of `key_length` bytes.
+    #[inline]
+    pub fn skip(cursor: &mut Cursor<'_>, key_length: &mut usize) -> Option<Self> {
+        let lengths = Self::read(cursor).filter(|lengths| lengths.shared <= *key_length)?;
+        cursor.take(lengths.unshared.checked_add(lengths.value)?)?;
+        *key_length = lengths.shared + lengths.unshared;
+        Some(lengths)
+    }
+}
+
+/// How many bytes of a block of `length` are entries, if it ends in `restarts` as their count.
+pub fn entries_length(length: u64, restarts: u32) -> Option<u64> {
+    length.checked_sub(4 + 4 * u64::from(restarts))
+}
+
+/// A block's entries and its restart offsets.
+#[inline]
+pub fn split(contents: &[u8]) -> Option<(&[u8], &[[u8; 4]])> {
+    let count_at = contents.len().checked_sub(4)?;
+    let length = entries_length(contents.len() as u64, le32(contents, count_at)?)?;
+    let (entries, restarts) = contents[..count_at].split_at(length as usize);
+    Some((entries, restarts.as_chunks().0))
+}
+
+/// Reads entries up to their end or the first that is broken.
+#[derive(Clone, Copy)]
+pub struct Entries<'a> {
+    cursor: Cursor<'a>,
+}
+
+impl<'a> Entries<'a> {
+    #[inline]
+    pub fn of(contents: &'a [u8]) -> Option<Self> {
+        split(contents).map(|(entries, _)| Self::bare(entries))
+    }
+
+    /// Entries without the restart offsets behind them.
+    #[inline]
+    pub fn bare(entries: &'a [u8]) -> Self {
+        Self { cursor: Cursor::new(entries) }
+    }
+
+    /// Turns `key`, which holds the key before, into the next key, and gives its value.
+    #[inline]
+    pub fn next(&mut self, key: &mut Vec<u8>) -> Option<&'a [u8]> {
+        let mut cursor = self.cursor;
+        let lengths = Lengths::read(&mut cursor).filter(|lengths| lengths.shared <= key.len())?;
+        let (fresh, value) = (cursor.take(lengths.unshared)?, cursor.take(lengths.value)?);
+        key.truncate(lengths.shared);
+        key.extend_from_slice(fresh);
+        self.cursor = cursor;
+        Some(value)
+    }
+
+    pub fn position(&self) -> usize {
+        self.cursor.position()
+    }
+
+    pub fn rest(&self) -> &'a [u8] {
+        self.cursor.rest()
+    }
+}
+
+pub const NO_RESTARTS: &str = "its count of restart points does not fit";
+pub const BROKEN_ENTRY: &str = "an entry does not fit";
+const BAD_RESTART: &str = "a restart point is not at the start of a whole key";
+
+/// Checks that the entries fill the block and that each restart point begins one.
+pub fn check(contents: &[u8]) -> Result<(), &'static str> {
+    let (entries, restarts) = split(contents).ok_or(NO_RESTARTS)?;
+    let mut restarts = restarts.iter().map(|bytes| u32::from_le_bytes(*bytes) as usize).peekable();
+    if entries.is_empty() {
+        restarts.next_if_eq(&0);
+    } else if restarts.peek() != Some(&0) {
+        return Err(BAD_RESTART);
+    }
+    let (mut cursor, mut key_length) = (Cursor::new(entries), 0);
+    while !cursor.is_empty() {
+        let is_restart = restarts.next_if_eq(&cursor.position()).is_some();
+        if Lengths::skip(&mut cursor, &mut key_length).ok_or(BROKEN_ENTRY)?.shared > 0 && is_restart {
+            return Err(BAD_RESTART);
+        }
+    }
+    restarts.next().map_or(Ok(()), |_| Err(BAD_RESTART))
+}
+
+pub struct Builder {
+    interval: usize,
+    bytes: Vec<u8>,
+    restarts: Vec<u32>,
+    count: usize,
+    pub last_key: Vec<u8>,
+}
+
+impl Builder {
+    /// Every `interval`th key is stored whole.
+    pub fn new(interval: usize) -> Self {
+        Self { interval, bytes: Vec::new(), restarts: vec![0], count: 0, last_key: Vec::new() }
+    }
+
+    pub fn add(&mut self, key: &[u8], value: &[u8]) {
+        let mut shared = 0;
+        if !self.count.is_multiple_of(self.interval) {
+            shared = key.iter().zip(&self.last_key).take_while(|(one, other)| one == other).count();
+        } else if self.count > 0 {
+            self.restarts.push(self.bytes.len() as u32);
+        }
+        for length in [shared, key.len() - shared, value.len()] {
+            put_varint(&mut self.bytes, length as u64);
+        }
+        self.bytes.extend_from_slice(&key[shared..]);
+        self.bytes.extend_from_slice(value);
+        key.clone_into(&mut self.last_key);
+        self.count += 1;
+    }
+
+    pub fn size(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// Gives the block, and starts a new one.
+    pub fn take(&mut self) -> Vec<u8> {
+        let mut bytes = std::mem::take(&mut self.bytes);
+        let count = self.restarts.len() as u32;
+        bytes.extend(self.restarts.drain(..).chain([count]).flat_map(u32::to_le_bytes));
+        self.restarts.push(0);
+        self.count = 0;
+        bytes
+    }
+}

@@ -1,0 +1,91 @@
+//! What a command asks of a decoder.
+
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::leveldb::KeyMode;
+use crate::event::{Cause, Event, Note, Region, RegionKind, Sink};
+use crate::words;
+
+const DEFAULT_LIMIT: u64 = 256 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Depth {
+    /// Checksums and framing.
+    Checksums,
+    /// Also decompress and decode.
+    Records,
+    /// Also hold the structures against each other.
+    Deep,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub depth: Depth,
+    pub regions: bool,
+    /// Flip single bits back.
+    pub correct: bool,
+    /// Send guesses from damaged bytes.
+    pub unverified: bool,
+    /// Known from the user or from the folder, rather than detected.
+    pub keys: Option<KeyMode>,
+    /// The MANIFEST says that keys are in bytewise order.
+    pub bytewise: bool,
+    pub max_block: u64,
+    pub max_record: u64,
+    pub jobs: usize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            depth: Depth::Records,
+            regions: false,
+            correct: true,
+            unverified: false,
+            keys: None,
+            bytewise: false,
+            max_block: DEFAULT_LIMIT,
+            max_record: DEFAULT_LIMIT,
+            jobs: 1,
+        }
+    }
+}
+
+impl Options {
+    /// The same limits and corrections, for a look at a file that prints nothing.
+    pub fn silent(&self) -> Self {
+        Self { depth: Depth::Records, regions: false, unverified: false, jobs: 1, ..*self }
+    }
+
+    #[inline]
+    pub fn region(&self, sink: &mut dyn Sink, range: Range<u64>, kind: RegionKind) -> Result<()> {
+        if self.regions && range.start < range.end {
+            sink.event(&Event::Region(Region::new(range, kind)))?;
+        }
+        Ok(())
+    }
+
+    /// Reports zeros that run to the end of the file.
+    pub fn zero_tail(&self, sink: &mut dyn Sink, range: Range<u64>) -> Result<()> {
+        let zeros = words::count(range.end - range.start, "zero byte");
+        let message = format!("the file ends in {zeros}, as space set aside by a writer does");
+        sink.note(range.start, Cause::ZeroTail, message)?;
+        self.region(sink, range, RegionKind::Padding)
+    }
+
+    pub fn record_too_large(&self, sink: &mut dyn Sink, offset: u64) -> Result<()> {
+        too_large(sink, offset, "record", self.max_record)
+    }
+
+    pub fn block_too_large(&self, sink: &mut dyn Sink, offset: u64) -> Result<()> {
+        too_large(sink, offset, "block", self.max_block)
+    }
+}
+
+fn too_large(sink: &mut dyn Sink, offset: u64, what: &str, limit: u64) -> Result<()> {
+    let limit = words::size(limit);
+    let message = format!("{what} not read: larger than the limit of {limit}; --max-{what} raises it");
+    sink.event(&Event::Skipped(&Note { offset, cause: Cause::Limit, message }))
+}

@@ -1,0 +1,108 @@
+//! Finds the records of every format at any offset of some bytes, for carving and detection.
+
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::budget::Budget;
+use super::leveldb::{log, table};
+use super::{Options, fs2, journald};
+use crate::bytes::leading_zeros;
+use crate::event::Sink;
+
+/// Each format searches this many bytes in turn, while they are in the nearest cache.
+const STRIPE: usize = 8 << 10;
+
+#[derive(Clone, Copy)]
+pub enum Hit {
+    Log(log::Found),
+    Block(table::Span),
+    Transaction(fs2::Found),
+    Chunk(journald::Found),
+}
+
+impl Hit {
+    pub fn range(&self) -> Range<usize> {
+        match self {
+            Self::Log(found) => found.start..found.end,
+            Self::Block(span) => span.start..span.end(),
+            Self::Transaction(found) => found.start..found.end,
+            Self::Chunk(found) => found.start..found.end(),
+        }
+    }
+
+    /// Whether it surely yields no record.
+    pub fn is_silent(&self, options: &Options) -> bool {
+        matches!(self, Self::Log(found) if !found.is_whole && !options.unverified)
+    }
+}
+
+/// Gives hits in order. What lies inside one is its data, and is not searched.
+pub struct Searcher<'a> {
+    bytes: &'a [u8],
+    pub position: usize,
+    last: Option<Hit>,
+    log: log::Search<'a>,
+    table: table::Probe<'a>,
+    fs2: Budget,
+    journald: journald::Search<'a>,
+}
+
+impl<'a> Searcher<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        let (log, table, journald) = (log::Search::new(bytes), table::Probe::new(bytes), journald::Search::new(bytes));
+        Self { bytes, position: 0, last: None, log, table, fs2: Budget::new(64 << 20, 16), journald }
+    }
+
+    /// The next hit that begins before `end`.
+    pub fn next(&mut self, end: usize) -> Option<Hit> {
+        let mut hit = self.successor().filter(|hit| hit.range().start < end);
+        while hit.is_none() && self.position < end {
+            // Nothing begins with more zeros than a checksum or a few empty fields have.
+            let start = self.position + leading_zeros(&self.bytes[self.position..end]).saturating_sub(8);
+            self.position = end.min(start + STRIPE);
+            hit = self.first(start..self.position);
+        }
+        self.last = hit;
+        self.position = hit.map_or(self.position, |hit| hit.range().end);
+        hit
+    }
+
+    /// Records seldom come alone, so one of the last kind is tried first, right behind it.
+    fn successor(&mut self) -> Option<Hit> {
+        let here = self.position..self.bytes.len().min(self.position + 1);
+        match self.last? {
+            Hit::Log(_) => self.log.at(here.start).map(Hit::Log),
+            Hit::Block(_) => self.table.at(here.start).map(Hit::Block),
+            Hit::Transaction(_) => fs2::first(self.bytes, here, &mut self.fs2).map(Hit::Transaction),
+            Hit::Chunk(_) => self.journald.first(here).map(Hit::Chunk),
+        }
+    }
+
+    fn first(&mut self, stripe: Range<usize>) -> Option<Hit> {
+        let before = |hit: Option<Hit>| stripe.start..hit.map_or(stripe.end, |hit| hit.range().start);
+        let mut hit = self.log.first(stripe.clone()).map(Hit::Log);
+        hit = fs2::first(self.bytes, before(hit), &mut self.fs2).map(Hit::Transaction).or(hit);
+        hit = self.journald.first(before(hit)).map(Hit::Chunk).or(hit);
+        self.table.first(before(hit)).map(Hit::Block).or(hit)
+    }
+}
+
+/// Buffers for turning hits into records.
+#[derive(Default)]
+pub struct Sender {
+    joined: Vec<u8>,
+    unpacker: table::Unpacker,
+}
+
+impl Sender {
+    /// `hit` was found in `bytes`, which lie at `base`.
+    pub fn send(&mut self, hit: &Hit, bytes: &[u8], base: u64, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+        match hit {
+            Hit::Log(found) => log::Search::new(bytes).send(*found, base, &mut self.joined, options, sink),
+            Hit::Block(span) => table::carve(bytes, base, *span, &mut self.unpacker, options, sink),
+            Hit::Transaction(found) => found.send(bytes, base, options, sink),
+            Hit::Chunk(found) => found.send(bytes, base, sink),
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Buffered output: to the console, held back for later, or captured on a worker thread.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal, Read, Seek, Write};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+
+use super::Progress;
+use crate::platform;
+
+const CONSOLE_BUFFER: usize = 64 << 10;
+const HELD_IN_MEMORY: usize = 1 << 20;
+const MAX_CAPTURED: usize = 1536 << 10;
+/// How long checking goes on, for the exit code's sake, once nobody reads the output.
+const GRACE: Duration = Duration::from_secs(3);
+
+/// Ends the whole run, unlike the failure of one input.
+#[derive(Debug)]
+pub enum OutputError {
+    Closed,
+    Failed(io::Error),
+}
+
+impl std::fmt::Display for OutputError {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Closed => write!(out, "standard output was closed"),
+            Self::Failed(error) => write!(out, "cannot write to standard output: {error}"),
+        }
+    }
+}
+
+impl std::error::Error for OutputError {}
+
+struct Console {
+    stdout: Box<dyn Write + Send>,
+    is_terminal: bool,
+    progress: Progress,
+    closed_at: Option<Instant>,
+}
+
+enum Target {
+    Console(Console),
+    Held(Option<File>),
+    Captured,
+}
+
+pub struct Out {
+    pub buffer: Vec<u8>,
+    /// More reading could not change the exit code, so a closed pipe ends the run at once.
+    pub is_settled: bool,
+    limit: usize,
+    target: Target,
+}
+
+impl Out {
+    pub fn console(progress: Progress) -> Result<Self> {
+        let stdout = Box::new(platform::stdout_file().map_err(OutputError::Failed)?);
+        let console = Console { stdout, is_terminal: io::stdout().is_terminal(), progress, closed_at: None };
+        Ok(Self::new(Target::Console(console), CONSOLE_BUFFER))
+    }
+
+    /// Keeps any amount, until `append_to`.
+    pub fn held() -> Self {
+        Self::new(Target::Held(None), HELD_IN_MEMORY)
+    }
+
+    /// Keeps a little, and fails beyond that.
+    pub fn captured() -> Self {
+        Self::new(Target::Captured, MAX_CAPTURED)
+    }
+
+    fn new(target: Target, limit: usize) -> Self {
+        Self { buffer: Vec::new(), is_settled: false, limit, target }
+    }
+
+    /// Call after each line, and between the pieces of a long one.
+    #[inline]
+    pub fn relieve(&mut self) -> Result<()> {
+        if self.buffer.len() < self.limit { Ok(()) } else { self.flush() }
+    }
+
+    /// Shows what there is if someone is watching.
+    pub fn refresh(&mut self) -> Result<()> {
+        if matches!(&self.target, Target::Console(console) if console.is_terminal) { self.flush() } else { Ok(()) }
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        let written = self.target.write(&self.buffer, self.is_settled);
+        self.buffer.clear();
+        written
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.buffer.len() + bytes.len() < self.limit {
+            self.buffer.extend_from_slice(bytes);
+            return Ok(());
+        }
+        self.flush()?;
+        self.target.write(bytes, self.is_settled)
+    }
+
+    /// A line for standard error, in its place among the output.
+    pub fn complain(&mut self, line: &[u8]) -> Result<()> {
+        if matches!(self.target, Target::Captured) {
+            bail!("a worker thread cannot keep standard error in order");
+        }
+        let flushed = if matches!(self.target, Target::Console(_)) { self.flush() } else { Ok(()) };
+        // With standard error gone too, there is nobody left to tell.
+        let write = || drop(io::stderr().write_all(line));
+        match &self.target {
+            Target::Console(console) => console.progress.suspend(write),
+            _ => write(),
+        }
+        flushed
+    }
+
+    pub fn is_captured(&self) -> bool {
+        matches!(self.target, Target::Captured)
+    }
+
+    /// Hands over what was held, in pieces.
+    pub fn drain(self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        if let Target::Held(Some(mut file)) = self.target {
+            let mut piece = vec![0; CONSOLE_BUFFER];
+            file.rewind()?;
+            while let length @ 1.. = file.read(&mut piece)? {
+                take(&piece[..length])?;
+            }
+        }
+        take(&self.buffer)
+    }
+}
+
+impl Target {
+    fn write(&mut self, bytes: &[u8], is_settled: bool) -> Result<()> {
+        match self {
+            Self::Console(console) => Ok(console.write(bytes, is_settled)?),
+            Self::Held(file) => {
+                let file = match file {
+                    Some(file) => file,
+                    None => file.insert(tempfile::tempfile().context("cannot create a temporary file")?),
+                };
+                file.write_all(bytes).context("cannot write to a temporary file")
+            }
+            Self::Captured => bail!("too much output for a worker thread"),
+        }
+    }
+}
+
+impl Console {
+    fn write(&mut self, bytes: &[u8], is_settled: bool) -> Result<(), OutputError> {
+        if self.closed_at.is_none() && !bytes.is_empty() {
+            let mut write = || self.stdout.write_all(bytes).and_then(|()| self.stdout.flush());
+            match if self.is_terminal { self.progress.suspend(write) } else { write() } {
+                Err(error) if error.kind() == ErrorKind::BrokenPipe => self.closed_at = Some(Instant::now()),
+                written => written.map_err(OutputError::Failed)?,
+            }
+        }
+        if self.closed_at.is_some_and(|at| is_settled || at.elapsed() > GRACE) {
+            Err(OutputError::Closed)
+        } else {
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Everything that differs between operating systems. No other module holds a platform branch.
+
+use std::fs::{File, FileType};
+use std::io;
+use std::path::Path;
+
+pub use native::{enable_color, is_block_device, open_read_only, read_at, stdin_file, stdout_file, sync_folder};
+
+#[cfg(unix)]
+mod native {
+    use super::{File, FileType, Path, io};
+    use std::os::fd::AsFd;
+    use std::os::unix::fs::{FileExt, FileTypeExt};
+
+    /// Leaves the access time alone where the system lets us: on Linux, for the owner and root.
+    #[cfg(target_os = "linux")]
+    pub fn open_read_only(path: &Path) -> io::Result<File> {
+        use std::os::unix::fs::OpenOptionsExt;
+        let quiet = File::options().read(true).custom_flags(libc::O_NOATIME).open(path);
+        match quiet {
+            Err(error) if error.raw_os_error() == Some(libc::EPERM) => File::open(path),
+            opened => opened,
+        }
+    }
+
+    /// macOS and the BSDs have no flag that keeps the access time.
+    #[cfg(not(target_os = "linux"))]
+    pub fn open_read_only(path: &Path) -> io::Result<File> {
+        File::open(path)
+    }
+
+    pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        file.read_at(buffer, offset)
+    }
+
+    pub fn is_block_device(kind: FileType) -> bool {
+        kind.is_block_device()
+    }
+
+    pub fn stdin_file() -> io::Result<File> {
+        Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
+    }
+
+    /// Standard output without the line buffering of `io::stdout`.
+    pub fn stdout_file() -> io::Result<impl io::Write + Send> {
+        Ok(File::from(io::stdout().as_fd().try_clone_to_owned()?))
+    }
+
+    /// Terminals understand colour codes as they are.
+    pub fn enable_color() -> bool {
+        true
+    }
+
+    /// Makes a rename in `folder` survive a power cut.
+    pub fn sync_folder(folder: &Path) -> io::Result<()> {
+        File::open(folder)?.sync_all()
+    }
+}
+
+#[cfg(windows)]
+mod native {
+    use super::{File, FileType, Path, io};
+    use std::os::windows::fs::FileExt;
+    use std::os::windows::io::AsHandle;
+
+    /// Rust shares reading, writing and deleting by default, so a running program is not locked out.
+    pub fn open_read_only(path: &Path) -> io::Result<File> {
+        File::open(path)
+    }
+
+    pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        file.seek_read(buffer, offset)
+    }
+
+    /// Windows devices have no file type of their own; they are read as streams.
+    pub fn is_block_device(_kind: FileType) -> bool {
+        false
+    }
+
+    pub fn stdin_file() -> io::Result<File> {
+        Ok(io::stdin().as_handle().try_clone_to_owned()?.into())
+    }
+
+    /// The standard handle, because only it turns UTF-8 into what a console expects.
+    pub fn stdout_file() -> io::Result<impl io::Write + Send> {
+        Ok(io::stdout())
+    }
+
+    /// A console must be asked to understand colour codes, which opening a stream to it does.
+    pub fn enable_color() -> bool {
+        anstream::AutoStream::always(io::stdout()).current_choice() != anstream::ColorChoice::Always
+    }
+
+    /// NTFS journals renames, and a folder cannot be opened as a file.
+    pub fn sync_folder(_folder: &Path) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A path's bytes as the system stores them, which need not be UTF-8.
+pub fn path_bytes(path: &Path) -> &[u8] {
+    path.as_os_str().as_encoded_bytes()
+}
+
+/// A path's last component as the system stores it.
+pub fn name_bytes(path: &Path) -> &[u8] {
+    path.file_name().map_or(&[], |name| name.as_encoded_bytes())
+}
+
+/// The folder that holds `path`.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

@@ -1,0 +1,125 @@
+//! A reused buffer that slides over a source.
+
+use std::ops::Range;
+
+use anyhow::{Context, Result};
+
+use super::Source;
+use crate::bytes::leading_zeros;
+
+/// Large enough to hide the cost of a system call, small enough to stay in a core's own cache.
+const READ_AHEAD: usize = 256 << 10;
+
+pub struct Window<'a> {
+    source: &'a Source,
+    buffer: Vec<u8>,
+    start: u64,
+    filled: usize,
+    read_ahead: usize,
+}
+
+impl<'a> Window<'a> {
+    pub fn new(source: &'a Source) -> Self {
+        Self::with_read_ahead(source, READ_AHEAD)
+    }
+
+    pub fn with_read_ahead(source: &'a Source, read_ahead: usize) -> Self {
+        Self { source, buffer: Vec::new(), start: 0, filled: 0, read_ahead }
+    }
+
+    pub fn source(&self) -> &'a Source {
+        self.source
+    }
+
+    pub fn size(&self) -> u64 {
+        self.source.size()
+    }
+
+    /// Up to `length` bytes at `offset`: fewer where the source ends. The buffer grows to what
+    /// is asked for, so callers hold a length from a file against a limit first.
+    #[inline]
+    pub fn get(&mut self, offset: u64, length: usize) -> Result<&[u8]> {
+        let length = self.source.clip(offset, length);
+        if !self.holds(offset, length) {
+            self.slide(offset, length)?;
+        }
+        Ok(&self.buffer[(offset - self.start) as usize..][..length])
+    }
+
+    /// Whether `get` would need no read.
+    #[inline]
+    pub fn holds(&self, offset: u64, length: usize) -> bool {
+        let inside = offset.wrapping_sub(self.start);
+        inside <= self.filled as u64 && length <= self.filled - inside as usize
+    }
+
+    /// Hands `range` to `visit` in pieces, however long it is.
+    pub fn for_each(&mut self, range: Range<u64>, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let end = range.end.min(self.size());
+        for at in (range.start..end).step_by(READ_AHEAD) {
+            visit(self.get(at, (end - at).min(READ_AHEAD as u64) as usize)?)?;
+        }
+        Ok(())
+    }
+
+    /// The first offset in `range` whose byte is not zero, or its end.
+    pub fn skip_zeros(&mut self, range: Range<u64>) -> Result<u64> {
+        let end = range.end.min(self.size());
+        let mut at = range.start;
+        while at < end {
+            let bytes = self.get(at, (end - at).min(4096) as usize)?;
+            let zeros = leading_zeros(bytes);
+            at += zeros as u64;
+            if zeros < bytes.len() {
+                break;
+            }
+        }
+        Ok(at)
+    }
+
+    pub fn is_zero(&mut self, range: Range<u64>) -> Result<bool> {
+        let end = range.end.min(self.size());
+        Ok(self.skip_zeros(range)? >= end)
+    }
+
+    #[cold]
+    fn slide(&mut self, offset: u64, length: usize) -> Result<()> {
+        let wanted = self.source.clip(offset, length.max(self.read_ahead));
+        let inside = offset.wrapping_sub(self.start);
+        let kept = if inside < self.filled as u64 {
+            self.buffer.copy_within(inside as usize..self.filled, 0);
+            self.filled - inside as usize
+        } else {
+            0
+        };
+        (self.start, self.filled) = (offset, kept);
+        if let Some(more) = wanted.checked_sub(self.buffer.len()) {
+            self.buffer.try_reserve_exact(more).context("not enough memory")?;
+            self.buffer.resize(wanted, 0);
+        }
+        if wanted > kept {
+            self.source.read_exact(offset + kept as u64, &mut self.buffer[kept..wanted])?;
+            self.filled = wanted;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_order_of_reads_gives_the_sources_bytes() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let bytes: Vec<u8> = (0..5000).map(|_| random.u8(..)).collect();
+        let source = Source::from_bytes(bytes.clone());
+        let mut window = Window::with_read_ahead(&source, 300);
+        for _ in 0..2000 {
+            let (at, length) = (random.usize(..5200), random.usize(..700));
+            let expected = &bytes[at.min(5000)..(at + length).min(5000)];
+            assert_eq!(window.get(at as u64, length).unwrap(), expected);
+        }
+        assert!(window.get(u64::MAX, 9).unwrap().is_empty());
+    }
+}
