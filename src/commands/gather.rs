@@ -40,14 +40,18 @@ pub fn gather(session: &mut Session, entries: &[Entry], folder: Option<&Folder>)
             session.printer.file(&input.describe(), &[], true)?;
             let mut report = Report::new(&mut session.printer, Some(&input.source), None);
             let decode = |sink: &mut dyn Sink| input.decode_alone(&input.options, sink);
-            collector.add(
-                &entry.path,
-                &input.source,
-                &input.format,
-                input.standing.is_leftover,
-                decode,
-                &mut report,
-            )?;
+            if Collector::takes(&input.format) {
+                collector.add(
+                    &entry.path,
+                    &input.source,
+                    &input.format,
+                    input.standing.is_leftover,
+                    decode,
+                    &mut report,
+                )?;
+            } else {
+                decode(&mut report)?;
+            }
             let tally = report.finish()?;
             has_lost |= (tally.losses > 0 || tally.skipped > 0)
                 && Collector::takes(&input.format)

@@ -26,7 +26,7 @@ pub struct Selection {
 
 impl Selection {
     /// Prints the record if it passes the filter, and says whether it did.
-    #[inline]
+    #[inline(always)]
     pub fn show(
         &self,
         printer: &mut Printer,
@@ -58,7 +58,7 @@ struct Counter {
 }
 
 impl Counter {
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, printer: &mut Printer, event: &Event<'_>) -> Result<()> {
         self.tally.count(event);
         if let (Event::Record(record), Some(selection)) = (event, &self.selection) {

@@ -27,7 +27,7 @@ pub struct Tally {
 }
 
 impl Tally {
-    #[inline]
+    #[inline(always)]
     pub fn count(&mut self, event: &Event<'_>) {
         match event {
             Event::Record(record) => {

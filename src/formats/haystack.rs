@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use wide::u8x16;
+
 const LANES: usize = 64;
 
 /// The first offset in `range` that passes `quick` and for which `full` finds something.
@@ -19,11 +21,11 @@ pub fn first<const N: usize, T>(
     while at + LANES <= range.end
         && let Some(group) = bytes.get(at..at + LANES + N)
     {
-        let flags: [u8; LANES] = std::array::from_fn(|lane| u8::from(quick(&std::array::from_fn(|n| group[lane + n]))));
+        let flags: [u8; LANES] =
+            std::array::from_fn(|lane| u8::from(quick(&std::array::from_fn(|n| group[lane + n]))).wrapping_neg());
         let mut passed = 0;
-        for (index, word) in flags.as_chunks::<8>().0.iter().enumerate() {
-            // The multiplication gathers the lowest bit of each byte in the top byte.
-            passed |= u64::from_le_bytes(*word).wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * index);
+        for (index, flags) in flags.as_chunks().0.iter().enumerate() {
+            passed |= u64::from(u8x16::new(*flags).to_bitmask()) << (16 * index);
         }
         while passed != 0 {
             if let Some(found) = full(at + passed.trailing_zeros() as usize) {

@@ -1,6 +1,7 @@
 //! Writes any bytes as harmless text, and reads them back.
 
 use base64::Engine;
+use wide::u8x16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Encoding {
@@ -48,47 +49,66 @@ impl Encoding {
     }
 }
 
-/// Whether all of `bytes` are printable ASCII other than a backslash, and whether one is a quote.
-#[inline]
-fn survey(bytes: &[u8]) -> (bool, bool) {
-    let (mut odd, mut quotes) = ([0_u8; 16], [0_u8; 16]);
-    let mut look = |group: &[u8; 16]| {
-        for ((odd, quote), &byte) in odd.iter_mut().zip(&mut quotes).zip(group) {
-            *odd |= u8::from((byte.wrapping_sub(b' ') >= 95) | (byte == b'\\'));
-            *quote |= u8::from(byte == b'"');
-        }
-    };
-    bytes.as_chunks().0.iter().for_each(&mut look);
-    match bytes.last_chunk() {
-        Some(last) => look(last),
-        None => look(&std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(b' '))),
+const GROUP: usize = 16;
+
+/// Hands `look` all of `bytes` in groups, each with its offset and how many of its first bytes
+/// were in the group before. Short input is filled up with spaces.
+#[inline(always)]
+fn for_each_group(bytes: &[u8], mut look: impl FnMut(u8x16, usize, usize)) {
+    let (groups, rest) = bytes.as_chunks::<GROUP>();
+    for (index, group) in groups.iter().enumerate() {
+        look(u8x16::new(*group), index * GROUP, 0);
     }
-    (u128::from_ne_bytes(odd) == 0, u128::from_ne_bytes(quotes) != 0)
+    match bytes.last_chunk() {
+        _ if rest.is_empty() => {}
+        Some(last) => look(u8x16::new(*last), bytes.len() - GROUP, GROUP - rest.len()),
+        None => {
+            let mut group = [b' '; GROUP];
+            group[..rest.len()].copy_from_slice(rest);
+            look(u8x16::new(group), 0, 0);
+        }
+    }
 }
 
 #[inline]
 pub fn escape<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
-    match survey(bytes) {
-        (true, true) if IN_JSON => escape_quotes(out, bytes),
-        (true, _) => out.extend_from_slice(bytes),
-        (false, _) => escape_each::<IN_JSON>(out, bytes),
+    let (mut highest, mut backslashes, mut quotes) = (u8x16::ZERO, u8x16::ZERO, u8x16::ZERO);
+    for_each_group(bytes, |group, _, _| {
+        highest = highest.max(group - u8x16::splat(b' '));
+        backslashes |= group.simd_eq(u8x16::splat(b'\\'));
+        quotes |= group.simd_eq(u8x16::splat(b'"'));
+    });
+    // Printable ASCII lies below 95 once the space is taken off, so that adding 33 sets no top bit.
+    if (highest.saturating_add(u8x16::splat(33)) | backslashes).to_bitmask() != 0 {
+        escape_each::<IN_JSON>(out, bytes);
+    } else if IN_JSON && quotes.to_bitmask() != 0 {
+        escape_quotes(out, bytes);
+    } else {
+        out.extend_from_slice(bytes);
     }
 }
 
-/// Stored JSON is full of quotes, so this takes eight bytes at a time and never branches on one.
+/// Stored JSON is full of quotes, with short runs between them. A short run is copied as a whole
+/// group, which is faster than copying its exact length.
 #[inline]
 fn escape_quotes(out: &mut Vec<u8>, bytes: &[u8]) {
-    let mut room = [0; 257];
-    for piece in bytes.chunks(120) {
-        let mut length = 0_u8;
-        for &byte in piece {
-            room[usize::from(length)] = b'\\';
-            length = length.wrapping_add(u8::from(byte == b'"'));
-            room[usize::from(length)] = byte;
-            length = length.wrapping_add(1);
+    let start = out.len();
+    out.resize(start + 2 * bytes.len() + GROUP, 0);
+    let (room, mut from, mut added) = (&mut out[start..], 0, 0);
+    for_each_group(bytes, |group, offset, seen| {
+        let mut quotes = group.simd_eq(u8x16::splat(b'"')).to_bitmask() >> seen << seen;
+        while quotes != 0 {
+            let quote = offset + quotes.trailing_zeros() as usize;
+            match bytes[from..].first_chunk::<GROUP>() {
+                Some(run) if quote - from <= GROUP => room[from + added..][..GROUP].copy_from_slice(run),
+                _ => room[from + added..quote + added].copy_from_slice(&bytes[from..quote]),
+            }
+            room[quote + added] = b'\\';
+            (from, added, quotes) = (quote, added + 1, quotes & (quotes - 1));
         }
-        out.extend_from_slice(&room[..usize::from(length)]);
-    }
+    });
+    room[from + added..bytes.len() + added].copy_from_slice(&bytes[from..]);
+    out.truncate(start + bytes.len() + added);
 }
 
 fn escape_each<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {

@@ -20,6 +20,9 @@ pub fn of_record<'a>(
             put("seq", Value::Number(version.seq))?;
             put("key", Value::bytes(version.key))?;
             version.value.map_or(Ok(()), |value| put("value", Value::bytes(value)))?;
+            if extras.state.is_none() && extras.meaning.is_none() {
+                return Ok(());
+            }
             of_extras(extras)
         }
         Body::Entry { key, value } => vec![("key", Value::bytes(key)), ("value", Value::bytes(value))],
@@ -75,7 +78,6 @@ pub fn of_record<'a>(
     pairs.into_iter().try_for_each(|(name, value)| put(name, value))
 }
 
-#[inline]
 fn of_extras<'a>(extras: &Extras<'a>) -> Pairs<'a> {
     let mut pairs = Vec::new();
     if let Some(state) = extras.state {

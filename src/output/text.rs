@@ -41,21 +41,27 @@ pub fn bytes<const IN_JSON: bool>(out: &mut Out, encoding: Encoding, mut rest: &
 }
 
 /// The offset and the word that begin a line.
-#[inline]
+#[inline(always)]
 pub fn lead(out: &mut Vec<u8>, style: Style, offset: u64, color: Color, word: &str) {
     if style.has_color || offset > u64::from(u32::MAX) || word.len() > 6 {
-        style.paint(out, QUIET, &format!("{offset:#010x}  "));
-        return style.paint(out, color, &format!("{word:6}  "));
+        return any_lead(out, style, offset, color, word);
     }
     // Spreads the eight digits over eight bytes, then moves those above 9 up to the letters.
     let digits = (offset << 16 | offset) & 0x0000_ffff_0000_ffff;
     let digits = (digits << 8 | digits) & 0x00ff_00ff_00ff_00ff;
     let digits = (digits << 4 | digits) & 0x0f0f_0f0f_0f0f_0f0f;
     let letters = (digits + 0x0606_0606_0606_0606) >> 4 & 0x0101_0101_0101_0101;
-    let mut line = *b"0x00000000          ";
-    line[2..10].copy_from_slice(&(digits + 0x3030_3030_3030_3030 + 39 * letters).to_be_bytes());
-    line[12..12 + word.len()].copy_from_slice(word.as_bytes());
-    out.extend_from_slice(&line);
+    out.extend_from_slice(b"0x");
+    out.extend_from_slice(&(digits + 0x3030_3030_3030_3030 + 39 * letters).to_be_bytes());
+    out.extend_from_slice(b"  ");
+    out.extend_from_slice(word.as_bytes());
+    out.extend_from_slice(&b"        "[word.len()..]);
+}
+
+#[inline(never)]
+fn any_lead(out: &mut Vec<u8>, style: Style, offset: u64, color: Color, word: &str) {
+    style.paint(out, QUIET, &format!("{offset:#010x}  "));
+    style.paint(out, color, &format!("{word:6}  "));
 }
 
 #[inline]

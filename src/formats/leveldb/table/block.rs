@@ -11,7 +11,7 @@ pub struct Lengths {
 }
 
 impl Lengths {
-    #[inline]
+    #[inline(always)]
     pub fn read(cursor: &mut Cursor<'_>) -> Option<Self> {
         if let Some(&[shared, unshared, value]) = cursor.rest().first_chunk()
             && (shared | unshared | value) < 0x80
@@ -65,7 +65,7 @@ impl<'a> Entries<'a> {
     }
 
     /// Turns `key`, which holds the key before, into the next key, and gives its value.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, key: &mut Vec<u8>) -> Option<&'a [u8]> {
         let mut cursor = self.cursor;
         let lengths = Lengths::read(&mut cursor).filter(|lengths| lengths.shared <= key.len())?;

@@ -3,7 +3,6 @@
 //! A block's first entry shares nothing with an earlier key, so its contents begin with a zero.
 
 use std::ops::Range;
-use std::sync::LazyLock;
 
 use flate2::{Decompress, FlushDecompress, Status};
 
@@ -81,7 +80,7 @@ impl<'a> Probe<'a> {
         };
         let either = |at| self.confirmed(at, Compression::Zstd).or_else(|| self.confirmed(at, Compression::Zlib));
         keep(haystack::first(bytes, range.clone(), framed, either), &mut range);
-        let deflate = |at| starts_deflate(&bytes[at..]).then(|| self.confirmed(at, Compression::Deflate))?;
+        let deflate = |at| has_deflate_header(&bytes[at..]).then(|| self.confirmed(at, Compression::Deflate))?;
         keep(haystack::first(bytes, range.clone(), may_start_deflate, deflate), &mut range);
         found
     }
@@ -107,7 +106,7 @@ impl<'a> Probe<'a> {
         })
     }
 
-    #[inline]
+    #[inline(never)]
     fn confirmed(&mut self, start: usize, compression: Compression) -> Option<Span> {
         let mut cost = 0;
         let size = self.measure(start, compression, &mut cost);
@@ -237,22 +236,29 @@ fn may_start_deflate(head: &[u8; 4]) -> bool {
 }
 
 /// For four three-bit code lengths, the share of all codes that they take, in 128ths.
-static CODE_SPACE: LazyLock<[u16; 4096]> = LazyLock::new(|| {
-    std::array::from_fn(|lengths| (0..4).map(|n| lengths >> (3 * n) & 7).map(|length| 128 >> length & 127).sum())
-});
-
-#[inline]
-fn starts_deflate(bytes: &[u8]) -> bool {
-    let Some(head) = bytes.first_chunk::<10>() else { return false };
-    if !may_start_deflate(&[head[0], head[1], head[2], head[3]]) {
-        return false;
+static CODE_SPACE: [u16; 4096] = {
+    let (mut table, mut lengths) = ([0; 4096], 1);
+    while lengths < table.len() {
+        table[lengths] = (128 >> (lengths & 7) & 127) + table[lengths >> 3];
+        lengths += 1;
     }
-    if head[0] & 6 != 4 {
-        return head[0] > 1 || head[2] == !head[4];
+    table
+};
+
+fn starts_deflate(bytes: &[u8]) -> bool {
+    bytes.first_chunk().is_some_and(may_start_deflate) && has_deflate_header(bytes)
+}
+
+/// For `bytes` that pass `may_start_deflate`.
+#[inline(always)]
+fn has_deflate_header(bytes: &[u8]) -> bool {
+    let Some(&[first, second, ref rest @ ..]) = bytes.first_chunk::<10>() else { return false };
+    let rest = u64::from_le_bytes(*rest);
+    if first & 6 != 4 {
+        return first > 1 || rest as u8 == !(rest >> 16) as u8;
     }
     // The code that a dynamic block's lengths are written in must use all of the code space.
-    let count = 4 + (u16::from_le_bytes([head[1], head[2]]) >> 5 & 15);
-    let lengths = u64::from_le_bytes(std::array::from_fn(|n| head[2 + n])) >> 1 & ((1 << (3 * count)) - 1);
-    let space = &*CODE_SPACE;
-    (0..5).map(|group| space[(lengths >> (12 * group) & 0xfff) as usize]).sum::<u16>() == 128
+    let count = 4 + (u64::from(second >> 5) | (rest & 1) << 3);
+    let lengths = rest >> 1 & ((1 << (3 * count)) - 1);
+    (0..5).map(|group| CODE_SPACE[(lengths >> (12 * group) & 0xfff) as usize]).sum::<u16>() == 128
 }
