@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use crate::platform;
 pub use window::Window;
 
-const SECTOR: u64 = 512;
+pub const SECTOR: u64 = 512;
 
 /// Anything that can be read at an offset.
 pub trait Medium: Send + Sync {

@@ -11,6 +11,7 @@ use crate::checksum::{BitPlace, Crc, MAX_CORRECTED};
 use crate::event::{Body, Cause, Checksums, Damage, Event, Integrity, Object, Sink, TransactionState};
 use crate::formats::budget::Budget;
 use crate::formats::{Depth, Options};
+use crate::source::SECTOR;
 
 /// `verify` does not load larger data.
 const WHOLE: u64 = 1 << 20;
@@ -105,7 +106,9 @@ impl Objects<'_, '_> {
         let (reading, distance) = (self.frames.reading, at - self.marker);
         // Garbage that ran into this sub-record from the front hit the oid, which has no checksum.
         let is_suspect = follows_damage && !self.pointer_holds(at, &sub)?;
-        let is_near = ((sub.distance ^ distance) / reading.pointer_unit).is_power_of_two() && !follows_damage;
+        // A checksum can vouch for an offset that is one bit off, unless it covers nothing.
+        let is_near =
+            ((sub.distance ^ distance) / reading.pointer_unit).is_power_of_two() && !follows_damage && sub.length > 0;
         if is_suspect
             || !(sub.distance == distance || is_near)
             || (sub.tid.is_some_and(|tid| tid != self.head.tid) && !self.is_guess)
@@ -122,8 +125,15 @@ impl Objects<'_, '_> {
                 correction = Some(Damage::corrected(at..at + sub.total(reading), flip, sums));
             }
             integrity = Integrity::checked(correction.is_some());
-        } else if !self.lines_up(at + sub.total(reading))? && !self.is_next_missing(at, &sub, is_any_missing)? {
-            return Ok(None);
+        }
+        // Zeros from the length on look like a deletion, so that needs the structure around it too.
+        if (reading.crc.is_none() || sub.length == 0) && !self.lines_up(at + sub.total(reading))? {
+            let may_be_wiped = reading.crc.is_some()
+                && (at + Sub::LENGTH_AT).is_multiple_of(SECTOR)
+                && self.frames.near.is_zero(at + Sub::LENGTH_AT..at + Sub::LENGTH_AT + SECTOR)?;
+            if may_be_wiped || !self.is_next_missing(at, &sub, is_any_missing)? {
+                return Ok(None);
+            }
         }
         let (range, data_end) = (at..self.end.min(at + sub.total(reading)), at + Sub::size(reading) + sub.length);
         if !self.is_guess {
@@ -291,7 +301,7 @@ impl Objects<'_, '_> {
     fn is_next_missing(&mut self, at: u64, sub: &Sub, is_any_missing: &mut Option<bool>) -> Result<bool> {
         let reading = self.frames.reading;
         if is_any_missing.is_none() {
-            let (mut from, mut found) = (self.marker + 1, 0);
+            let (mut from, mut found) = (at.min(self.marker + self.head.objects_at(reading)), 0);
             while let Some(next) = self.frames.next_sub(self.marker, from, self.end)? {
                 (from, found) = (next + Sub::size(reading), found + 1);
             }
