@@ -30,6 +30,11 @@ const HEADS: &[(usize, &[u8], &str)] = &[
 ];
 
 pub fn by_head(head: &[u8]) -> Option<&'static str> {
+    // A table's first block can be a zstd frame too. In an archive, only another frame follows one.
+    let behind = zstd::zstd_safe::find_frame_compressed_size(head).ok().and_then(|size| head.get(size..size + 4));
+    if behind.is_some_and(|magic| !matches!(magic, [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18])) {
+        return None;
+    }
     HEADS
         .iter()
         .find(|(at, magic, _)| head.get(*at..).is_some_and(|rest| rest.starts_with(magic)))
