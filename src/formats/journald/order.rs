@@ -63,6 +63,11 @@ impl Order {
         self.losses += 1;
     }
 
+    /// Whether the stream's last record repeated its info record.
+    pub(super) fn has_declared_gap(&self, stream: u32) -> bool {
+        self.open.get(&stream).is_some_and(|open| open.declared.is_some())
+    }
+
     /// The numbers of the streams that have not ended, and that no damage explains.
     pub(super) fn unfinished(&self) -> Vec<u32> {
         let mut streams: Vec<u32> =

@@ -224,7 +224,6 @@ impl Reader<'_, '_> {
             let why = format!("a record of unknown type {:#x}; its check code holds", head.kind);
             return sink.note(at, Cause::UnknownType, why).map(|()| range.end);
         };
-        self.is_announced = letter == b'I';
         let data = at + head.size();
         match (!is_stale)
             .then_some(self.finder.window.get(data, head.length.min(4) as usize)?)
@@ -234,6 +233,7 @@ impl Reader<'_, '_> {
             Some(Finding::Note(cause, why)) => sink.note(at, cause, why)?,
             None => {}
         }
+        self.is_announced = letter == b'I' && !self.order.has_declared_gap(head.stream);
         if self.options.depth == Depth::Checksums {
             sink.event(&Event::Counted(1))?;
         } else if head.length > self.options.max_record {

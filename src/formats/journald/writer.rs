@@ -25,6 +25,8 @@ pub struct Writer<W: Write> {
     state: ChunkState,
     open: HashMap<u32, Open>,
     next_global: u32,
+    /// The last record, if it is an info record that nothing of its stream follows.
+    lone_info: Option<(Head, Vec<u8>)>,
 }
 
 impl<W: Write> Writer<W> {
@@ -38,6 +40,7 @@ impl<W: Write> Writer<W> {
             state: ChunkState::Committed,
             open: HashMap::new(),
             next_global: header.number,
+            lone_info: None,
         }
     }
 
@@ -63,7 +66,9 @@ impl<W: Write> Writer<W> {
             }
             let next_number = (self.version == Version::Two || offset == 0).then_some(chunk.number);
             self.open.insert(chunk.stream, Open { id: id.to_vec(), offset, next_number });
-            return self.write(head, chunk.value, chunk.state);
+            self.write(head, chunk.value, chunk.state)?;
+            self.lone_info = Some((head, chunk.value.to_vec()));
+            return Ok(());
         }
         let known = self.open.remove(&chunk.stream);
         let is_announced = known.is_some();
@@ -95,6 +100,9 @@ impl<W: Write> Writer<W> {
     /// Ends the records: with a NUL in version 1, and with a page of zeros in version 2.
     fn end_pages(&mut self) -> io::Result<()> {
         self.begin()?;
+        if let Some((head, info)) = self.lone_info.take().filter(|_| self.version == Version::Two) {
+            self.write(head, &info, self.state)?;
+        }
         let end = self.size.next_multiple_of(self.header.page) + self.header.page;
         self.size += io::copy(&mut io::repeat(0).take(end - self.size), &mut self.out)?;
         Ok(())
@@ -102,6 +110,7 @@ impl<W: Write> Writer<W> {
 
     fn write(&mut self, mut head: Head, data: &[u8], state: ChunkState) -> io::Result<()> {
         self.begin()?;
+        self.lone_info = None;
         if self.version == Version::Two {
             head.global = self.next_global;
             self.next_global = self.next_global.wrapping_add(1);
