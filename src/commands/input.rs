@@ -113,7 +113,10 @@ impl Sink for Leftover<'_> {
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
         match event {
             Event::Damage(damage)
-                if matches!(damage.cause, Cause::Truncated | Cause::TornTail) && damage.offset > 0 =>
+                if matches!(
+                    (damage.cause, damage.offset),
+                    (Cause::Truncated | Cause::TornTail, 1..) | (Cause::EmptyTable, _)
+                ) =>
             {
                 self.0.note(damage.offset, Cause::LeftoverFile, "this leftover file was never finished".into())
             }

@@ -8,7 +8,7 @@ use super::draft::{self, DraftFolder};
 use super::gather::{Gathered, gather};
 use super::walk::{Folder, Item, Walk};
 use super::{Refusal, Session};
-use crate::database::{self, Database};
+use crate::database::{self, Database, Past};
 use crate::event::{Cause, Note, Value};
 use crate::formats::leveldb::BYTEWISE;
 use crate::{output, platform, words};
@@ -43,10 +43,10 @@ pub fn run(session: &mut Session, path: &Path, out: &Path, comparator: Option<&[
     };
     session.printer.set_path(path);
     let comparator = choose_comparator(session, &folder, &gathered, comparator)?;
-    let (last_seq, failed) =
-        (folder.database().and_then(Database::last_sequence).unwrap_or(0), || draft::cannot_write(out));
+    let last_seq = folder.database().and_then(Database::last_sequence).unwrap_or(0);
+    let (past, failed) = (Past { last_seq, has_lost: gathered.has_lost }, || draft::cannot_write(out));
     let draft = DraftFolder::beside(out).with_context(failed)?;
-    let rebuilt = database::rebuild(gathered.collector, &comparator, last_seq, draft.path(), &session.settings.options)
+    let rebuilt = database::rebuild(gathered.collector, &comparator, past, draft.path(), &session.settings.options)
         .with_context(failed)?;
     draft.publish(out).with_context(failed)?;
     let printer = &mut session.printer;

@@ -9,8 +9,10 @@ mod history;
 mod manifest;
 mod rebuild;
 mod spill;
+mod survivor;
 
 pub use collect::Collector;
 pub use folder::{Database, Listing, Standing};
 pub use history::State;
 pub use rebuild::rebuild;
+pub use survivor::Past;

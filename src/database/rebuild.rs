@@ -11,7 +11,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::collect::Collector;
-use super::history::State;
+use super::survivor::Past;
 use crate::event::{Compression, Edit, NewFile, Version};
 use crate::formats::Options;
 use crate::formats::leveldb::key::InternalKey;
@@ -30,15 +30,15 @@ pub struct Rebuilt {
     pub compression: Compression,
 }
 
-/// `folder` exists and is empty. New sequence numbers will begin above `last_seq`.
+/// `folder` exists and is empty. New sequence numbers will begin above the old ones.
 pub fn rebuild(
     collector: Collector,
     comparator: &[u8],
-    last_seq: u64,
+    past: Past,
     folder: &Path,
     options: &Options,
 ) -> Result<Rebuilt> {
-    let (compression, mut last_seq) = (collector.tally.compression(), last_seq.max(collector.last_seq));
+    let (compression, mut last_seq) = (collector.tally.compression(), past.last_seq.max(collector.last_seq));
     let mut manifest = log::Writer::new(create(folder, MANIFEST)?, None);
     manifest.add(&edit::encode(&Edit { comparator: Some(comparator), ..Edit::default() }))?;
     let mut tables = Tables {
@@ -52,13 +52,12 @@ pub fn rebuild(
     };
     let (mut log, mut batch, mut keys) =
         (log::Writer::new(create(folder, Name::Log(LOG_NUMBER))?, None), batch::Builder::new(1), 0);
-    collector.merge(options, |row| {
-        let Some(value) = row.version.value.filter(|_| row.state == State::Live) else { return Ok(()) };
+    collector.survivors(past, options, |version, value| {
         keys += 1;
         if comparator == BYTEWISE {
-            return tables.add(&row.version, value);
+            return tables.add(version, value);
         }
-        batch.put(row.version.key, value);
+        batch.put(version.key, value);
         Ok(if batch.size() < BATCH_SIZE { Ok(()) } else { log.add(&batch.take()) }?)
     })?;
     if batch.size() > batch::HEADER {
