@@ -16,6 +16,7 @@ mod platform;
 mod source;
 mod words;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -30,10 +31,10 @@ use commands::{Session, Settings, Status};
 use formats::{Depth, Options};
 use output::{Mode, Out, OutputError, Printer, Progress, Style};
 
-/// Runs the command line of this process.
+/// Runs a command line, whose first word is the program's name.
 #[doc(hidden)]
-pub fn run() -> ExitCode {
-    let cli = Cli::parse();
+pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let cli = Cli::parse_from(words);
     let sizes = paths(&cli.command)
         .iter()
         .map(|path| path.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len()));

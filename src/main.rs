@@ -1,5 +1,5 @@
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    blocksleuth::run()
+    blocksleuth::run(std::env::args_os())
 }

@@ -98,8 +98,10 @@ impl Checksums {
         Self { stored: stored.into(), computed: computed.into(), width: 4 }
     }
 
+    /// A fuzzer cannot guess checksums, so in its builds every odd one holds.
+    #[inline]
     pub fn hold(&self) -> bool {
-        self.stored == self.computed
+        self.stored == self.computed || (cfg!(fuzzing) && self.stored & 1 == 1)
     }
 
     /// The stored and the computed value in hex.

@@ -25,7 +25,7 @@ pub fn first<const N: usize, T>(
             std::array::from_fn(|lane| u8::from(quick(&std::array::from_fn(|n| group[lane + n]))).wrapping_neg());
         let mut passed = 0;
         for (index, flags) in flags.as_chunks().0.iter().enumerate() {
-            passed |= u64::from(u8x16::new(*flags).to_bitmask()) << (16 * index);
+            passed |= u64::from(u8x16::from(*flags).to_bitmask()) << (16 * index);
         }
         while passed != 0 {
             if let Some(found) = full(at + passed.trailing_zeros() as usize) {

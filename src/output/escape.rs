@@ -57,15 +57,15 @@ const GROUP: usize = 16;
 fn for_each_group(bytes: &[u8], mut look: impl FnMut(u8x16, usize, usize)) {
     let (groups, rest) = bytes.as_chunks::<GROUP>();
     for (index, group) in groups.iter().enumerate() {
-        look(u8x16::new(*group), index * GROUP, 0);
+        look(u8x16::from(*group), index * GROUP, 0);
     }
     match bytes.last_chunk() {
         _ if rest.is_empty() => {}
-        Some(last) => look(u8x16::new(*last), bytes.len() - GROUP, GROUP - rest.len()),
+        Some(last) => look(u8x16::from(*last), bytes.len() - GROUP, GROUP - rest.len()),
         None => {
             let mut group = [b' '; GROUP];
             group[..rest.len()].copy_from_slice(rest);
-            look(u8x16::new(group), 0, 0);
+            look(u8x16::from(group), 0, 0);
         }
     }
 }

@@ -90,7 +90,8 @@ impl Header {
 pub fn sound_in(spans: &mut Spans<'_>, at: usize) -> Option<Header> {
     let header = Header::parse(spans.bytes().get(at..)?).filter(|header| header.is_plausible())?;
     let end = at + header.total();
-    (end <= spans.bytes().len() && mask(spans.crc(at + TYPE_AT..end)) == header.stored).then_some(header)
+    (end <= spans.bytes().len() && Checksums::of32(header.stored, mask(spans.crc(at + TYPE_AT..end))).hold())
+        .then_some(header)
 }
 
 /// A fragment whose checksum holds, perhaps after a bit is flipped back.

@@ -82,12 +82,9 @@ impl Search<'_, '_> {
         for (run, keep) in runs.iter().zip(keep) {
             if keep { plan.starts.push_back(run.start) } else { plan.refused.push(run.start) }
         }
-        plan.starts.push_back(runs.last().map_or(self.fragments.size(), |run| run.end));
-        if runs.len() < MAX_RUNS && runs.last().is_none_or(|run| !run.is_anchor) {
-            // The search came to the end of the file: nothing is left to resume at.
-            plan.starts.pop_back();
-            plan.starts.push_back(self.fragments.size());
-        }
+        // Without an anchor or too many runs, the search came to the end of the file.
+        let stopped_at = runs.last().filter(|run| run.is_anchor || runs.len() >= MAX_RUNS);
+        plan.starts.push_back(stopped_at.map_or(self.fragments.size(), |run| run.end));
         Ok(plan)
     }
 

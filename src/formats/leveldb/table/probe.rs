@@ -12,7 +12,7 @@ use super::footer::TRAILER;
 use super::snappy;
 use crate::bytes::{Cursor, Order, le32};
 use crate::checksum::{Spans, mask};
-use crate::event::Compression;
+use crate::event::{Checksums, Compression};
 use crate::formats::budget::Budget;
 use crate::formats::haystack;
 
@@ -125,7 +125,7 @@ impl<'a> Probe<'a> {
         let type_at = span.start + span.size;
         self.bytes.get(type_at) == Some(&compression::type_byte(span.compression))
             && le32(self.bytes, type_at + 1)
-                .is_some_and(|stored| stored == mask(self.spans.crc(span.start..type_at + 1)))
+                .is_some_and(|stored| Checksums::of32(stored, mask(self.spans.crc(span.start..type_at + 1))).hold())
     }
 
     #[inline]
