@@ -1,0 +1,68 @@
+use std::collections::BTreeSet;
+
+use crate::support::encode::{self, COMPRESSIONS};
+use crate::support::{Desk, fixture, noise, number};
+
+#[test]
+fn scattered_pieces_give_every_whole_record_and_no_wrong_one() {
+    const PIECE: usize = 64 << 10;
+    let versions = encode::versions(3000, 400);
+    let files = COMPRESSIONS
+        .map(|compression| encode::table(&versions, compression))
+        .into_iter()
+        .chain([encode::log(&versions), encode::log(&versions)]);
+    for (seed, file) in (0..).zip(files) {
+        let (mut random, mut pieces) = (fastrand::Rng::with_seed(seed), file.bytes.chunks(PIECE).collect::<Vec<_>>());
+        random.shuffle(&mut pieces);
+        // The last image has no gaps, so that fragments of different records meet.
+        let mut gap = |piece: &[u8]| {
+            [noise(&mut random.fork(), if seed == 6 { 0 } else { random.usize(..90_000) | 1 }), piece.to_vec()].concat()
+        };
+        let image: Vec<u8> = pieces.into_iter().flat_map(&mut gap).collect();
+        let desk = Desk::with("image", &image);
+        let run = desk.json("carve image");
+        let cuts: Vec<_> = (PIECE..file.bytes.len()).step_by(PIECE).map(|cut| cut..cut).collect();
+        let found: BTreeSet<_> = run.versions().into_iter().collect();
+        assert!(file.outside(&cuts).iter().all(|version| found.contains(version)), "seed {seed}");
+        assert!(found.is_subset(&versions.iter().cloned().collect()), "seed {seed}");
+        assert_eq!((run.code, run.events("record").len()), (0, found.len()), "seed {seed}");
+        assert_eq!(desk.pipe("carve - --json --bytes hex -j1", &image).versions(), run.versions());
+    }
+}
+
+#[test]
+fn real_files_are_found_at_their_offsets_in_the_image() {
+    for name in crate::mutation::FILES.iter().filter(|name| !name.ends_with(".index") && !name.starts_with("rocksdb")) {
+        let lead = noise(&mut fastrand::Rng::with_seed(1), 250_001);
+        let carved =
+            Desk::with("image", &[&lead, &fixture(name)[..], &lead].concat()).json("carve image").events("record");
+        let dumped = Desk::fixtures().json(&format!("dump {name}")).events("record");
+        let brief = |rows: &[serde_json::Value], base| {
+            rows.iter()
+                .map(|row| (number(&row["offset"]) + base, row["kind"].clone(), row["value"].clone()))
+                .collect::<Vec<_>>()
+        };
+        assert!(brief(&carved, 0) == brief(&dumped, lead.len()), "{name}");
+    }
+}
+
+#[test]
+fn records_that_cross_the_buffers_edge_come_once() {
+    let versions = encode::versions(40, 200_000);
+    let image = [vec![0; (32 << 20) - 1_000_001], encode::log(&versions).bytes, vec![0; 17 << 20]].concat();
+    assert!(Desk::new().pipe("carve - --json --bytes hex", &image).versions() == versions);
+}
+
+#[test]
+fn noise_zeros_text_and_programs_yield_nothing() {
+    let program = std::fs::read(env!("CARGO_BIN_EXE_blocksleuth")).unwrap();
+    let image = [
+        noise(&mut fastrand::Rng::with_seed(2), 4 << 20),
+        vec![0; 1 << 20],
+        b"TTTT IOSCDEA text\n".repeat(50_000),
+        program[..4 << 20].to_vec(),
+    ]
+    .concat();
+    let run = Desk::with("image", &image).json("carve image");
+    assert_eq!((run.code, run.events("record")), (0, vec![]));
+}

@@ -1,0 +1,18 @@
+//! Tests of the binary, as a user or a script meets it.
+
+mod carve;
+mod copies;
+mod database;
+mod detection;
+mod docs;
+mod fs2;
+mod journald;
+mod limits;
+mod logs;
+mod map;
+mod mutation;
+mod output;
+mod samples;
+mod support;
+mod tables;
+mod transcripts;

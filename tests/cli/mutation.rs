@@ -1,0 +1,78 @@
+//! No input makes any command panic, or print anything but text.
+
+use crate::support::{Desk, fixture, noise};
+
+pub const FILES: [&str; 12] = [
+    "chromium/indexeddb/000003.log",
+    "leveldb/nested/clean.log",
+    "leveldb/history/MANIFEST-000011",
+    "leveldb/history/000005.ldb",
+    "leveldb/zstd/000005.ldb",
+    "rocksdb/000008.log",
+    "fs2/superword.fs2",
+    "fs2/superword-other-reading.fs2",
+    "fs2/superword.fs2.index",
+    "fs2/byteserver.fs",
+    "journald/v1-rotated/current",
+    "journald/v2-wrapped/journal",
+];
+
+fn mutate(bytes: &mut Vec<u8>, random: &mut fastrand::Rng) {
+    let at = if random.bool() {
+        random.usize(..bytes.len())
+    } else {
+        [0, bytes.len().saturating_sub(60)][random.usize(..2)] + random.usize(..bytes.len().min(60))
+    };
+    let range = at..bytes.len().min(at + [1, 2, 8, 100, 5000][random.usize(..5)]);
+    match random.u8(..7) {
+        0 => bytes[at] ^= 1 << random.u8(..8),
+        1 => bytes[range].fill([0, 0xff, 0x7f][random.usize(..3)]),
+        2 => bytes.truncate(at + 1),
+        3 => drop(bytes.splice(range, [0])),
+        4 => drop(bytes.splice(at..at, noise(random, range.len()))),
+        5 => bytes.extend_from_within(range),
+        _ => drop(bytes.splice(range.clone(), noise(random, range.len()))),
+    }
+}
+
+#[test]
+fn every_command_survives_mutated_files() {
+    let rounds = std::env::var("MUTATION_ROUNDS").map_or(120, |rounds| rounds.parse().unwrap());
+    for (seed, name) in (0..rounds).zip(FILES.iter().cycle()) {
+        let (mut random, mut bytes) = (fastrand::Rng::with_seed(seed), fixture(name));
+        (0..random.u8(1..5)).for_each(|_| mutate(&mut bytes, &mut random));
+        let path = format!("d/{}", name.rsplit('/').next().unwrap());
+        let desk = Desk::with(&path, &bytes);
+        desk.put("d/other", b"");
+        let at = format!("map {path} --at {}", random.usize(..bytes.len()));
+        let lines = [
+            "info d",
+            "verify --deep d",
+            "dump d --unverified --hex",
+            "recover d --csv",
+            "history d",
+            "carve d --unverified",
+            "recover d -o new",
+            &at,
+        ];
+        for line in lines {
+            let run = desk.run(line);
+            let is_text = !(run.stdout.clone() + &run.stderr)
+                .contains(|character: char| character.is_control() && character != '\n');
+            assert!((0..=2).contains(&run.code) && is_text, "seed {seed}: {line}: {}", run.stderr);
+        }
+        let map = desk.json(&format!("map {path}"));
+        if map.code < 2 {
+            crate::map::assert_tiles(&map, bytes.len());
+            assert_eq!(
+                desk.run(&format!("recover {path} -o copy")).code,
+                if name.ends_with(".index") { 2 } else { map.code },
+                "seed {seed}"
+            );
+            if !name.ends_with(".index") {
+                let copy = desk.run("verify --deep copy");
+                assert_eq!(copy.code, 0, "seed {seed}: {}{}", copy.stdout, copy.stderr);
+            }
+        }
+    }
+}

@@ -1,0 +1,139 @@
+use crate::support::encode::{self, COMPRESSIONS, block, internal, packed, place, table_of};
+use crate::support::{Desk, bytes, noise, number};
+
+#[test]
+fn every_compression_is_read_and_named() {
+    let versions = encode::versions(200, 100);
+    for compression in COMPRESSIONS {
+        let desk = Desk::with("table", &encode::table(&versions, compression).bytes);
+        desk.expect("verify --deep --strict table", 0);
+        assert_eq!(desk.json("dump table").versions(), versions);
+        let file = &desk.json("info table").events("file")[0];
+        assert_eq!((&file["compression"], &file["meta_blocks"][0]), (&compression.into(), &"stats".into()));
+    }
+}
+
+#[test]
+fn without_a_footer_a_lone_block_between_two_holes_is_found() {
+    for (seed, compression) in (0..40).zip(COMPRESSIONS.into_iter().cycle()) {
+        let (table, mut random) =
+            (encode::table(&encode::versions(200 + seed, 100), compression), fastrand::Rng::with_seed(seed));
+        let (lone, mut bytes) = (table.units[random.usize(1..8)].0.clone(), table.bytes.clone());
+        let holes = [lone.start - random.usize(9..200)..lone.start, lone.end..lone.end + random.usize(9..200)];
+        holes.iter().for_each(|hole| bytes[hole.clone()].iter_mut().for_each(|byte| *byte ^= random.u8(1..)));
+        bytes.truncate(bytes.len() - 20);
+        let run = Desk::with("unnamed", &bytes).json("recover unnamed");
+        assert_eq!((run.code, run.versions()), (1, table.outside(&holes)), "seed {seed}");
+        assert_eq!(run.events("record").len(), run.versions().len(), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_flipped_bit_anywhere_is_damage_and_costs_nothing() {
+    let versions = encode::versions(45, 9);
+    for (offset, compression) in COMPRESSIONS.into_iter().enumerate() {
+        let whole = encode::table(&versions, compression).bytes;
+        for at in (offset..whole.len()).step_by(7) {
+            let mut bytes = whole.clone();
+            bytes[at] ^= 1 << (at % 8);
+            let run = Desk::with("table", &bytes).json("dump table");
+            assert_eq!(
+                (run.code, run.versions() == versions, run.events("record").len()),
+                (1, true, 45),
+                "{compression} at {at}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_lost_block_names_its_keys_and_can_be_guessed_at() {
+    for compression in ["none", "snappy", "zlib", "raw-deflate"] {
+        let mut table = encode::table(&encode::versions(60, 200), compression);
+        let unit = table.units[1].0.clone();
+        table.bytes[unit.end - 100..unit.end - 50].fill(0xff);
+        let desk = Desk::with("table", &table.bytes);
+        let damage = &desk.json("dump table").events("damage")[0];
+        assert_eq!(
+            (number(&damage["offset"]), bytes(&damage["from_key"]), bytes(&damage["to_key"])),
+            (unit.start, b"key000020".to_vec(), b"key000040".to_vec())
+        );
+        let run = desk.json("dump table --unverified");
+        assert_eq!(
+            (run.versions()[20..30] == table.units[1].1[..10], &run.events("record")[20]["integrity"]),
+            (true, &"unverified".into())
+        );
+    }
+}
+
+#[test]
+fn blocks_that_moved_are_found_again() {
+    let table = encode::table(&encode::versions(400, 100), "snappy");
+    let (cut, put) = (table.units[3].0.start + 9, table.units[9].0.start + 9);
+    let bytes = [&table.bytes[..cut], &table.bytes[cut + 50..put], &[7; 50], &table.bytes[put..]].concat();
+    assert_eq!(Desk::with("table", &bytes).json("dump table").versions(), table.outside(&[cut..cut + 1, put..put + 1]));
+}
+
+#[test]
+fn a_table_inside_a_value_is_not_taken_for_the_files_own() {
+    let mut versions = encode::versions(60, 50);
+    versions[30].2 = Some(encode::table(&encode::versions(70, 9), "none").bytes);
+    let mut table = encode::table(&versions, "none");
+    let start = table.units[1].0.start;
+    table.bytes[start..start + 40].fill(0xee);
+    table.bytes.truncate(table.bytes.len() - 30);
+    assert_eq!(
+        Desk::with("table", &table.bytes).json("dump table").versions(),
+        [&versions[..20], &versions[40..]].concat()
+    );
+}
+
+#[test]
+fn plain_keys_are_detected_and_can_be_overridden() {
+    let entries: Vec<_> = (0..5_u64).map(|key| (key.to_be_bytes().to_vec(), b"value".to_vec())).collect();
+    let plain = table_of(&[packed(&block(&entries, 16), "none")]);
+    let desk = Desk::with("plain", &plain);
+    desk.put("cut", &plain[..plain.len() - 9]);
+    desk.put("internal", &encode::table(&encode::versions(5, 9), "none").bytes);
+    for line in ["dump plain", "dump cut", "dump internal --keys plain"] {
+        assert_eq!(desk.json(line).kinds("entry").len(), 5, "{line}");
+    }
+    assert_eq!(desk.json("dump plain --keys internal").causes("damage"), ["bad-key"]);
+}
+
+#[test]
+fn a_block_of_megabytes_survives_its_footer() {
+    let versions = [(1, b"key".to_vec(), Some(noise(&mut fastrand::Rng::with_seed(1), 26 << 20)))];
+    let whole = encode::table(&versions, "none").bytes;
+    let run = Desk::with("000001.ldb", &whole[..whole.len() - 9]).run("verify --deep 000001.ldb --json");
+    assert_eq!((run.code, &run.events("summary")[0]["records"]), (1, &1.into()));
+}
+
+#[test]
+fn a_large_index_is_streamed() {
+    for compression in ["none", "snappy"] {
+        let (mut file, mut random, mut index) = (Vec::new(), fastrand::Rng::with_seed(2), Vec::new());
+        for version in encode::versions(3000, 9) {
+            index.push((noise(&mut random, 900), place(&mut file, &packed(&block(&[internal(&version)], 1), "none"))));
+        }
+        encode::close_table(&mut file, &index, compression);
+        let run = Desk::with("table", &file).json("dump table");
+        assert_eq!((run.code, run.versions()), (0, encode::versions(3000, 9)));
+    }
+}
+
+#[test]
+fn index_entries_that_repeat_or_overlap_give_each_record_once() {
+    let (mut file, versions) = (Vec::new(), encode::versions(3, 9));
+    let handles: Vec<_> =
+        versions.iter().map(|version| place(&mut file, &packed(&block(&[internal(version)], 1), "none"))).collect();
+    let index: Vec<_> = [&handles[0], &vec![1, 40], &handles[2]]
+        .into_iter()
+        .cycle()
+        .take(30_000)
+        .map(|handle| (b"k".to_vec(), handle.clone()))
+        .collect();
+    encode::close_table(&mut file, &index, "snappy");
+    let run = Desk::with("table", &file).json("dump table");
+    assert_eq!((run.code, run.versions(), run.causes("damage")), (1, versions, vec!["bad-index".to_owned(); 2]));
+}

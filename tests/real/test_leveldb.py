@@ -1,0 +1,148 @@
+"""The real LevelDB writes what we read, and reads what we write."""
+
+import random
+import re
+import resource
+import sys
+
+import plyvel
+import pytest
+from support import BINARY, REFERENCE, ROOT, copy, live, rows, run, snapshot, versions
+
+
+def backwards(one, other):
+    return (one < other) - (one > other)
+
+
+def open_database(folder, is_reversed, **options):
+    if not is_reversed:
+        return plyvel.DB(str(folder), bloom_filter_bits=10, write_buffer_size=64 << 10, **options)
+    database = plyvel.DB(str(folder), comparator=backwards, comparator_name=b"test.backwards", **options)
+    # plyvel deadlocks if it closes while a background compaction calls a Python comparator.
+    database.compact_range()
+    return database
+
+
+def churn(folder, seed, is_reversed=False):
+    """Random writes, deletions, compactions and reopenings. Returns every key used."""
+    rng = random.Random(seed)
+    keys = [rng.randbytes(rng.randrange(12)) for _ in range(600)]
+    for _ in range(rng.randint(3, 7)):
+        database = open_database(folder, is_reversed, create_if_missing=True)
+        if rng.random() < 0.4:
+            database.compact_range()
+        for _ in range(rng.randint(200, 1200)):
+            with database.write_batch() as batch:
+                for key in rng.choices(keys, k=rng.randint(0, 4)):
+                    if rng.random() < 0.25:
+                        batch.delete(key)
+                    else:
+                        batch.put(key, rng.randbytes(rng.choice([0, 9, 40, 40, 200])) * rng.choice([1] * 199 + [300]))
+        database.close()
+    return keys
+
+
+def read(folder, scratch, keys, is_reversed=False):
+    """What LevelDB gives with paranoid checks, by scan and by lookup alike."""
+    database = open_database(copy(folder, scratch / "opened"), is_reversed, paranoid_checks=True)
+    scanned = dict(database.iterator(verify_checksums=True))
+    assert all(database.get(key, verify_checksums=True) == scanned.get(key) for key in keys)
+    database.close()
+    return scanned
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_live_records_and_a_rebuilt_database_equal_leveldbs_scan(tmp_path, seed):
+    old, new, is_reversed = tmp_path / "old", tmp_path / "new", seed % 4 == 3
+    keys = churn(old, seed, is_reversed)
+    before, expected = snapshot(old), read(old, tmp_path, keys, is_reversed)
+    run(BINARY, "verify", "--deep", old)
+    assert live(old) == expected
+    run(BINARY, "recover", old, "-o", new)
+    run(BINARY, "verify", "--deep", "--strict", new)
+    assert read(new, tmp_path, keys, is_reversed) == expected
+    assert snapshot(old) == before
+
+
+@pytest.mark.parametrize("lost", ["CURRENT", "MANIFEST-*"])
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_a_database_is_rebuilt_without_its_bookkeeping(tmp_path, lost, is_reversed):
+    old, new = tmp_path / "old", tmp_path / "new"
+    keys = churn(old, 100, is_reversed)
+    expected = read(old, tmp_path, keys, is_reversed)
+    next(old.glob(lost)).unlink()
+    run(BINARY, "recover", old, "-o", new, *["--comparator", "test.backwards"] * is_reversed, code=1)
+    assert read(new, tmp_path, keys, is_reversed) == expected
+
+
+@pytest.mark.parametrize("seed", range(200, 206))
+def test_a_damaged_database_is_rebuilt_with_the_newest_surviving_versions(tmp_path, seed):
+    old, new, rng = tmp_path / "old", tmp_path / "new", random.Random(seed)
+    keys = churn(old, seed)
+    for note in rows("verify", old, event="note"):
+        if note["path"] == str(old) and note["cause"] == "leftover-file":
+            (old / note["message"].split()[0]).unlink()
+    for path in sorted([*old.glob("*.ldb"), *old.glob("*.log")]):
+        data = bytearray(path.read_bytes())
+        at = rng.randrange(len(data) + 1)
+        data[at : at + 300] = rng.randbytes(len(data[at : at + 300]))
+        path.write_bytes(data[: len(data) - rng.choice([0, 30])])
+    newest = {bytes.fromhex(key): value for _, key, value in sorted(versions("recover", old, code=1))}
+    run(BINARY, "recover", old, "-o", new, code=1)
+    expected = {key: bytes.fromhex(value) for key, value in newest.items() if value is not None}
+    assert read(new, tmp_path, keys) == expected
+
+
+@pytest.mark.parametrize("flags", [[], ["--raw"]])
+def test_leveldb_reads_the_clean_copy_of_each_damaged_file(tmp_path, flags):
+    run(sys.executable, ROOT / "tools/damage.py", "--reference", REFERENCE, "--keep", tmp_path / "damaged", *flags)
+    paths = sorted((tmp_path / "damaged").iterdir())
+    assert len(paths) == 19
+    for number, path in enumerate(paths):
+        clean = tmp_path / f"{number:06}{path.suffix}"
+        run(BINARY, "recover", path, "-o", clean, code=1)
+        run(BINARY, "verify", "--deep", clean)
+        kept = versions("recover", path, code=1)
+        assert versions("dump", clean) == kept
+        text = run(REFERENCE, "dump", clean).decode()
+        keys = re.findall(r"^(?:  (?:put|del) )?'(user:\d+)'", text, re.MULTILINE)
+        assert [key.encode().hex() for key in keys] == [key for _, key, _ in kept]
+        assert "corruption" not in text.lower()
+
+
+def test_leveldb_opens_a_database_with_copies_of_its_files(tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    keys = churn(old, 300)
+    copy(old, new)
+    for path in [*old.glob("*.log"), *old.glob("MANIFEST-*")]:
+        (new / path.name).unlink()
+        run(BINARY, "recover", path, "-o", tmp_path / "copy")
+        (tmp_path / "copy").rename(new / path.name)
+    assert read(new, tmp_path, keys) == read(old, tmp_path, keys)
+
+
+def test_5000_tables_need_few_open_files(tmp_path):
+    run(REFERENCE, "fill", tmp_path / "one", "table", 200, 1)
+    table, many = next((tmp_path / "one").glob("*.ldb")), tmp_path / "many"
+    many.mkdir()
+    for number in range(5000):
+        (many / f"{number + 10:06}.ldb").write_bytes(table.read_bytes())
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+
+    assert live(many, preexec_fn=limit) == live(tmp_path / "one")
+    assert len(rows("verify", many, event="summary", preexec_fn=limit)) == 5000
+
+
+def test_deleted_files_are_carved_from_an_ext4_image(tmp_path):
+    files, image = tmp_path / "files", tmp_path / "image"
+    files.mkdir()
+    for seed, (shape, pattern) in enumerate([("log", "*.log"), ("table", "*.ldb")]):
+        run(REFERENCE, "fill", tmp_path / shape, shape, 5000, seed)
+        next((tmp_path / shape).glob(pattern)).rename(files / shape)
+    run("mke2fs", "-q", "-t", "ext4", "-b", 4096, "-d", files, image, "32M")
+    for name in ("log", "table"):
+        run("debugfs", "-w", "-R", f"rm {name}", image)
+    assert b"table" not in run("debugfs", "-R", "ls", image)
+    assert set(versions("carve", image)) == set(versions("dump", files))
