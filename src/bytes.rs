@@ -69,7 +69,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Seven bits a byte, lowest first; the top bit says that more follow.
-    #[inline]
+    #[inline(always)]
     pub fn varint(&mut self) -> Option<u64> {
         let mut byte = self.u8()?;
         let mut value = u64::from(byte & 0x7f);
@@ -86,13 +86,13 @@ impl<'a> Cursor<'a> {
     }
 
     /// A varint that counts bytes, which LevelDB keeps to 32 bits.
-    #[inline]
+    #[inline(always)]
     pub fn length(&mut self) -> Option<usize> {
         u32::try_from(self.varint()?).ok().map(|length| length as usize)
     }
 
     /// A varint length and that many bytes.
-    #[inline]
+    #[inline(always)]
     pub fn string(&mut self) -> Option<&'a [u8]> {
         let length = self.length()?;
         self.take(length)

@@ -175,7 +175,7 @@ struct Piece {
 }
 
 impl Sink for Piece {
-    #[inline]
+    #[inline(always)]
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
         match event {
             Event::Damage(_) | Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => bail!("not healthy"),
@@ -218,4 +218,27 @@ pub fn conclude(printer: &mut Printer, verdict: &Verdict<'_>) -> Result<Status> 
         printer.verdict(verdict)?;
     }
     Ok(status)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::Options;
+    use crate::formats::leveldb::log;
+    use crate::output::{Encoding, Mode, Out, Style};
+    use crate::source::tests::FailingDisk;
+
+    #[test]
+    fn a_bad_sector_is_reported_for_its_range_and_reading_goes_on() {
+        let bytes = include_bytes!("../../fixtures/leveldb/history/000013.log").to_vec();
+        let size = bytes.len() as u64;
+        let source = Source::new(FailingDisk { bytes, bad: 1024..1536 }, size);
+        let style = Style { mode: Mode::Json, bytes: Encoding::Hex, has_color: false, has_panels: false };
+        let mut printer = Printer::new(style, Out::held());
+        let mut report = Report::new(&mut printer, Some(&source), None);
+        log::decode(&source, log::Profile::of(&source, None).unwrap(), &Options::default(), &mut report).unwrap();
+        let (tally, lines) = (report.finish().unwrap(), String::from_utf8(printer.out.buffer).unwrap());
+        assert!(lines.contains(r#""offset":1024,"length":512,"cause":"read-error""#), "{lines}");
+        assert!((500..518).contains(&tally.records) && tally.places == 1, "{tally:?}");
+    }
 }

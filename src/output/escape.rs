@@ -14,7 +14,7 @@ pub enum Encoding {
 }
 
 /// Long values are written in pieces of this size. Base64 needs a multiple of three.
-const PIECE: usize = 48 << 10;
+pub const PIECE: usize = 48 << 10;
 const DIGITS: &[u8; 16] = b"0123456789abcdef";
 
 impl Encoding {
@@ -51,29 +51,27 @@ impl Encoding {
 
 const GROUP: usize = 16;
 
-/// Hands `look` all of `bytes` in groups, each with its offset and how many of its first bytes
-/// were in the group before. Short input is filled up with spaces.
+/// Hands `look` all of `bytes` in groups, of which the last two may overlap. Short input is filled
+/// up with spaces.
 #[inline(always)]
-fn for_each_group(bytes: &[u8], mut look: impl FnMut(u8x16, usize, usize)) {
+fn for_each_group(bytes: &[u8], mut look: impl FnMut(u8x16)) {
     let (groups, rest) = bytes.as_chunks::<GROUP>();
-    for (index, group) in groups.iter().enumerate() {
-        look(u8x16::from(*group), index * GROUP, 0);
-    }
-    match bytes.last_chunk() {
+    groups.iter().for_each(|group| look(u8x16::from(*group)));
+    match bytes.last_chunk::<GROUP>() {
         _ if rest.is_empty() => {}
-        Some(last) => look(u8x16::from(*last), bytes.len() - GROUP, GROUP - rest.len()),
+        Some(last) => look(u8x16::from(*last)),
         None => {
             let mut group = [b' '; GROUP];
             group[..rest.len()].copy_from_slice(rest);
-            look(u8x16::from(group), 0, 0);
+            look(u8x16::from(group));
         }
     }
 }
 
-#[inline]
+#[inline(always)]
 pub fn escape<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
     let (mut highest, mut backslashes, mut quotes) = (u8x16::ZERO, u8x16::ZERO, u8x16::ZERO);
-    for_each_group(bytes, |group, _, _| {
+    for_each_group(bytes, |group| {
         highest = highest.max(group - u8x16::splat(b' '));
         backslashes |= group.simd_eq(u8x16::splat(b'\\'));
         quotes |= group.simd_eq(u8x16::splat(b'"'));
@@ -88,27 +86,42 @@ pub fn escape<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
     }
 }
 
-/// Stored JSON is full of quotes, with short runs between them. A short run is copied as a whole
-/// group, which is faster than copying its exact length.
-#[inline]
+const STRIDE: usize = 2 * GROUP;
+
+/// Stored JSON is full of quotes, with short runs between them. Copying a whole stride anew behind
+/// each backslash is faster than copying each run's exact length.
 fn escape_quotes(out: &mut Vec<u8>, bytes: &[u8]) {
-    let start = out.len();
-    out.resize(start + 2 * bytes.len() + GROUP, 0);
-    let (room, mut from, mut added) = (&mut out[start..], 0, 0);
-    for_each_group(bytes, |group, offset, seen| {
-        let mut quotes = group.simd_eq(u8x16::splat(b'"')).to_bitmask() >> seen << seen;
-        while quotes != 0 {
-            let quote = offset + quotes.trailing_zeros() as usize;
-            match bytes[from..].first_chunk::<GROUP>() {
-                Some(run) if quote - from <= GROUP => room[from + added..][..GROUP].copy_from_slice(run),
-                _ => room[from + added..quote + added].copy_from_slice(&bytes[from..quote]),
+    let (mut end, inner) = (out.len(), (bytes.len() / STRIDE).saturating_sub(1) * STRIDE);
+    out.resize(end + 2 * bytes.len() + 3 * STRIDE, 0);
+    // The last strides cannot be read beyond their ends where they are.
+    let (mut tail, tail_length) = ([0; 3 * STRIDE], bytes.len() - inner);
+    tail[..tail_length].copy_from_slice(&bytes[inner..]);
+    for (source, length) in [(bytes, inner), (&tail[..], tail_length)] {
+        for at in (0..length).step_by(STRIDE) {
+            if let Some((source, room)) = source[at..].first_chunk().zip(out[end..].first_chunk_mut()) {
+                end += STRIDE.min(length - at) + escape_stride(source, room);
             }
-            room[quote + added] = b'\\';
-            (from, added, quotes) = (quote, added + 1, quotes & (quotes - 1));
         }
-    });
-    room[from + added..bytes.len() + added].copy_from_slice(&bytes[from..]);
-    out.truncate(start + bytes.len() + added);
+    }
+    out.truncate(end);
+}
+
+/// Writes the first stride of `source`, and returns how many backslashes that took.
+#[inline(always)]
+fn escape_stride(source: &[u8; 2 * STRIDE], room: &mut [u8; 3 * STRIDE]) -> usize {
+    let quotes_in = |group: [u8; GROUP]| u8x16::from(group).simd_eq(u8x16::splat(b'"')).to_bitmask();
+    let groups = source.as_chunks().0;
+    let (mut quotes, mut added) = (quotes_in(groups[0]) | quotes_in(groups[1]) << GROUP, 0);
+    room[..STRIDE].copy_from_slice(&source[..STRIDE]);
+    while quotes != 0 {
+        let quote = quotes.trailing_zeros() as usize;
+        // The remainder changes nothing, and spares the bounds checks.
+        let to = (quote + added) % (2 * STRIDE);
+        room[to] = b'\\';
+        room[to + 1..][..STRIDE].copy_from_slice(&source[quote..][..STRIDE]);
+        (added, quotes) = (added + 1, quotes & (quotes - 1));
+    }
+    added
 }
 
 fn escape_each<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {

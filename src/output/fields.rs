@@ -20,9 +20,6 @@ pub fn of_record<'a>(
             put("seq", Value::Number(version.seq))?;
             put("key", Value::bytes(version.key))?;
             version.value.map_or(Ok(()), |value| put("value", Value::bytes(value)))?;
-            if extras.state.is_none() && extras.meaning.is_none() {
-                return Ok(());
-            }
             of_extras(extras)
         }
         Body::Entry { key, value } => vec![("key", Value::bytes(key)), ("value", Value::bytes(value))],

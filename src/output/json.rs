@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::escape::{self, Encoding};
 use super::{Extras, Out, fields, text};
-use crate::event::{Record, Value};
+use crate::event::{Body, Integrity, Record, Value};
 
 /// `{"event":"…","path":"…"`, which begins each line.
 pub fn opening(event: &str, path: &[u8]) -> Vec<u8> {
@@ -15,29 +15,63 @@ pub fn opening(event: &str, path: &[u8]) -> Vec<u8> {
     out
 }
 
+/// A record's line up to its `integrity`, which neighbouring records mostly share.
+#[derive(Clone, Default)]
+pub struct Lead {
+    bytes: Vec<u8>,
+    opening: usize,
+    /// The offset, kind and integrity that `bytes` hold.
+    made_for: Option<(u64, &'static str, Integrity)>,
+}
+
+impl Lead {
+    pub fn new(path: &[u8]) -> Self {
+        let bytes = [&opening("record", path)[..], br#","offset":"#].concat();
+        Self { opening: bytes.len(), bytes, made_for: None }
+    }
+
+    #[inline(always)]
+    fn of(&mut self, record: &Record<'_>) -> &[u8] {
+        let (offset, kind, integrity) = (record.offset, record.body.kind(), record.integrity);
+        // Comparing addresses is enough: at worst, the same lead is made again.
+        if !self.made_for.is_some_and(|made| made.0 == offset && std::ptr::eq(made.1, kind) && made.2 == integrity) {
+            self.made_for = Some((offset, kind, integrity));
+            self.bytes.truncate(self.opening);
+            text::number(&mut self.bytes, offset);
+            self.bytes.extend_from_slice(br#","kind":""#);
+            self.bytes.extend_from_slice(kind.as_bytes());
+            self.bytes.extend_from_slice(br#"","integrity":""#);
+            self.bytes.extend_from_slice(integrity.word().as_bytes());
+            self.bytes.push(b'"');
+        }
+        &self.bytes
+    }
+}
+
 #[inline]
 pub fn record(
     out: &mut Out,
     encoding: Encoding,
-    opening: &[u8],
+    lead: &mut Lead,
     record: &Record<'_>,
     extras: &Extras<'_>,
 ) -> Result<()> {
-    let buffer = &mut out.buffer;
-    buffer.extend_from_slice(opening);
-    buffer.extend_from_slice(br#","offset":"#);
-    text::number(buffer, record.offset);
-    buffer.extend_from_slice(br#","kind":""#);
-    buffer.extend_from_slice(record.body.kind().as_bytes());
-    buffer.extend_from_slice(br#"","integrity":""#);
-    buffer.extend_from_slice(record.integrity.word().as_bytes());
-    buffer.push(b'"');
-    fields::of_record(
-        &record.body,
-        extras,
-        #[inline(always)]
-        |name, item| field(out, encoding, name, &item),
-    )?;
+    out.buffer.extend_from_slice(lead.of(record));
+    match (&record.body, extras) {
+        // Nearly every record, without the detour through named values.
+        (Body::Version(version), Extras { state: None, meaning: None, .. }) => {
+            out.buffer.extend_from_slice(br#","seq":"#);
+            text::number(&mut out.buffer, version.seq);
+            out.buffer.extend_from_slice(br#","key":""#);
+            text::bytes::<true>(out, encoding, version.key)?;
+            if let Some(value) = version.value {
+                out.buffer.extend_from_slice(br#"","value":""#);
+                text::bytes::<true>(out, encoding, value)?;
+            }
+            out.buffer.push(b'"');
+        }
+        (body, _) => fields::of_record(body, extras, |name, item| field(out, encoding, name, &item))?,
+    }
     close(out)
 }
 
@@ -53,20 +87,13 @@ fn close(out: &mut Out) -> Result<()> {
     out.relieve()
 }
 
-#[inline(always)]
 fn field(out: &mut Out, encoding: Encoding, name: &str, item: &Value<'_>) -> Result<()> {
     out.buffer.extend_from_slice(b",\"");
     out.buffer.extend_from_slice(name.as_bytes());
     out.buffer.extend_from_slice(b"\":");
-    match item {
-        Value::Number(number) => text::number(&mut out.buffer, *number),
-        Value::Bytes(bytes) => quoted(out, encoding, bytes)?,
-        _ => value(out, encoding, item)?,
-    }
-    Ok(())
+    value(out, encoding, item)
 }
 
-#[inline]
 fn quoted(out: &mut Out, encoding: Encoding, bytes: &[u8]) -> Result<()> {
     out.buffer.push(b'"');
     text::bytes::<true>(out, encoding, bytes)?;

@@ -30,7 +30,7 @@ pub struct Printer {
     pub prefix: Vec<u8>,
     pub has_damage: bool,
     path: Vec<u8>,
-    record_opening: Vec<u8>,
+    lead: json::Lead,
     /// A heading that is only printed if something follows it.
     pending: Vec<u8>,
 }
@@ -43,7 +43,7 @@ impl Printer {
             prefix: Vec::new(),
             has_damage: false,
             path: Vec::new(),
-            record_opening: Vec::new(),
+            lead: json::Lead::default(),
             pending: Vec::new(),
         }
     }
@@ -53,7 +53,7 @@ impl Printer {
         Self {
             prefix: self.prefix.clone(),
             path: self.path.clone(),
-            record_opening: self.record_opening.clone(),
+            lead: self.lead.clone(),
             ..Self::new(self.style, Out::captured())
         }
     }
@@ -74,7 +74,7 @@ impl Printer {
     pub fn set_path(&mut self, path: &Path) {
         platform::path_bytes(path).clone_into(&mut self.path);
         if self.style.mode == Mode::Json {
-            self.record_opening = json::opening("record", &self.path);
+            self.lead = json::Lead::new(&self.path);
         }
     }
 
@@ -174,7 +174,7 @@ impl Printer {
                 self.begin_line();
                 text::record(&mut self.out, self.style, record, extras)
             }
-            Mode::Json => json::record(&mut self.out, self.style.bytes, &self.record_opening, record, extras),
+            Mode::Json => json::record(&mut self.out, self.style.bytes, &mut self.lead, record, extras),
             Mode::Csv => csv::record(&mut self.out, self.style.bytes, &self.path, record, extras),
         }
     }

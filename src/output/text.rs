@@ -29,8 +29,17 @@ pub fn time(microseconds: i64) -> String {
         .map_or_else(|_| microseconds.to_string(), |time| format!("{time:.6}"))
 }
 
-#[inline]
-pub fn bytes<const IN_JSON: bool>(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> {
+#[inline(always)]
+pub fn bytes<const IN_JSON: bool>(out: &mut Out, encoding: Encoding, bytes: &[u8]) -> Result<()> {
+    if encoding != Encoding::Escaped || bytes.len() > escape::PIECE {
+        return in_pieces::<IN_JSON>(out, encoding, bytes);
+    }
+    escape::escape::<IN_JSON>(&mut out.buffer, bytes);
+    Ok(())
+}
+
+#[inline(never)]
+fn in_pieces<const IN_JSON: bool>(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> {
     loop {
         encoding.write::<IN_JSON>(&mut out.buffer, encoding.piece(&mut rest));
         if rest.is_empty() {

@@ -66,7 +66,7 @@ impl<'a> Operations<'a> {
 impl<'a> Iterator for Operations<'a> {
     type Item = Version<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Version<'a>> {
         let mut cursor = self.cursor;
         let tag = cursor.u8().filter(|&tag| tag <= 1)?;
