@@ -134,7 +134,7 @@ fn dispatch(command: &Command, session: &mut Session) -> Result<()> {
             commands::recover::print(session, paths, records.filter(), streams.as_deref())
         }
         Command::History { state, records, .. } => {
-            History { filter: records.filter(), states: state.clone() }.run(session, paths)
+            History { named: paths, filter: records.filter(), states: state.clone() }.run(session)
         }
         Command::Map { file, at } => commands::map::run(session, file, *at),
         Command::Carve { records, .. } => commands::carve::run(session, paths, &records.filter()),

@@ -15,17 +15,18 @@ use crate::event::{Cause, Value};
 use crate::output::{self, Extras};
 use crate::{platform, words};
 
-pub struct History {
+pub struct History<'a> {
+    pub named: &'a [PathBuf],
     pub filter: Filter,
     /// Empty for all.
     pub states: Vec<State>,
 }
 
-impl History {
+impl History<'_> {
     /// Each folder's files are one database, and so are all files that the user named.
-    pub fn run(&self, session: &mut Session, paths: &[PathBuf]) -> Result<()> {
+    pub fn run(&self, session: &mut Session) -> Result<()> {
         let (mut named, mut in_folder, mut has_found) = (Vec::new(), Vec::new(), false);
-        for item in Walk::new(paths, &session.settings) {
+        for item in Walk::new(self.named, &session.settings) {
             match item {
                 Item::File(entry) if entry.is_named => named.push(entry),
                 Item::File(entry) => in_folder.push(entry),
@@ -101,6 +102,15 @@ impl History {
             words::count(total, "version"),
             words::count(counts[State::Tombstone as usize], "tombstone"),
         );
+        // Over a whole profile, a database without a match is not worth a line.
+        if shown == 0
+            && !self.filter.is_empty()
+            && !has_lost
+            && is_folder
+            && !self.named.iter().any(|named| named == path)
+        {
+            return Ok(());
+        }
         if shown < total {
             line += &format!("; {} shown", words::grouped(shown));
         }

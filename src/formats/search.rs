@@ -10,8 +10,9 @@ use super::{Options, fs2, journald};
 use crate::bytes::leading_zeros;
 use crate::event::Sink;
 
-/// Each format searches this many bytes in turn, while they are in the nearest cache.
-const STRIPE: usize = 8 << 10;
+/// Each format searches a stripe in turn, while it is in the nearest cache. A hit wastes the rest
+/// of its stripe, so stripes begin short.
+const STRIPES: Range<usize> = 128..8 << 10;
 
 #[derive(Clone, Copy)]
 pub enum Hit {
@@ -57,10 +58,11 @@ impl<'a> Searcher<'a> {
     /// The next hit that begins before `end`.
     pub fn next(&mut self, end: usize) -> Option<Hit> {
         let mut hit = self.successor().filter(|hit| hit.range().start < end);
+        let mut stripe = STRIPES.start;
         while hit.is_none() && self.position < end {
             // Nothing begins with more zeros than a checksum or a few empty fields have.
             let start = self.position + leading_zeros(&self.bytes[self.position..end]).saturating_sub(8);
-            self.position = end.min(start + STRIPE);
+            (self.position, stripe) = (end.min(start + stripe), STRIPES.end.min(2 * stripe));
             hit = self.first(start..self.position);
         }
         self.last = hit;

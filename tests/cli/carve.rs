@@ -66,3 +66,18 @@ fn noise_zeros_text_and_programs_yield_nothing() {
     let run = Desk::with("image", &image).json("carve image");
     assert_eq!((run.code, run.events("record")), (0, vec![]));
 }
+
+#[test]
+fn lone_uncompressed_blocks_of_any_size_are_found() {
+    let mut random = fastrand::Rng::with_seed(7);
+    let mut image = noise(&mut random, 200_001);
+    let versions: Vec<_> =
+        [10, 100_000, 2_000_000].map(|size| (9, b"key".to_vec(), Some(noise(&mut random, size)))).into();
+    let plain = (b"plain".to_vec(), noise(&mut random, 200_000));
+    for entry in versions.iter().map(encode::internal).chain([plain]) {
+        image.extend(encode::packed(&encode::block(&[entry], 16), "none"));
+        image.extend(noise(&mut random, 300_001));
+    }
+    let run = Desk::with("image", &image).json("carve image");
+    assert!(run.versions() == versions && run.kinds("entry").len() == 1);
+}

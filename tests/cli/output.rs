@@ -122,3 +122,9 @@ fn a_failed_write_is_exit_2() {
     let run = Run::of(one_put(b"key", b"value").command("dump log").stdout(full));
     assert_eq!((run.code, run.stderr.contains("cannot write to standard output")), (2, true));
 }
+
+#[test]
+fn a_search_through_many_databases_names_only_those_that_match() {
+    let run = Desk::fixtures().expect("history chromium --grep first-token", 0);
+    assert!(run.stdout.lines().all(|line| line.contains("local-storage")) && !run.stdout.is_empty(), "{run:?}");
+}

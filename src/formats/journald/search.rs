@@ -54,16 +54,32 @@ impl<'a> Search<'a> {
     #[inline]
     fn at(&mut self, start: usize, version: Version) -> Option<Found> {
         let head = Head::parse(&self.bytes[start..], version).filter(|head| head.letter().is_some())?;
+        let is_first = version == Version::One && matches!(head.kind as u8, b'I' | b'O' | b'S');
+        if (is_first && head.number > 0) || (head.kind == u32::from(b'A') && head.length > 0) {
+            return None;
+        }
         let (record, rest) = self.bytes[start..].split_at_checked(head.total() as usize)?;
         // A check code looks random. Tables of small numbers, which pass for heads, do not.
         let code = &record[record.len() - head.check_width() as usize..];
         if code.iter().filter(|&&byte| byte == 0).count() > 3 + code.len() / 16 || code[..4] == code[4..8] {
             return None;
         }
-        let is_followed = Head::parse(rest, version).is_none_or(|next| next.letter().is_some() || next.kind == 0);
+        // Streams and records are numbered in a row, so neighbours' numbers are close, or zeros follow.
+        let is_neighbour = |next: Head| {
+            (next.letter().is_some() || next.kind == 0)
+                && next.number >> 24 == 0
+                && next.length >> 24 == 0
+                && (next.stream.abs_diff(head.stream) < 1 << 16 || next.stream == 0)
+        };
+        let is_followed = Head::parse(rest, version).is_none_or(is_neighbour);
         let budget = self.budgets.of(&head, is_followed);
         // The daemon's records are short, so a long one must be borne out by what follows it.
-        if budget.left(start as u64) == 0 || head.length > if is_followed { 1 << 20 } else { 64 << 10 } {
+        let longest = match is_followed {
+            true => 1 << 20,
+            false if head.stream >> 24 == 0 => 64 << 10,
+            false => 1 << 10,
+        };
+        if budget.left(start as u64) == 0 || head.length > longest {
             return None;
         }
         let holds = head.checksums(record)?.hold();

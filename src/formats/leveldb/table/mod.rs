@@ -5,6 +5,7 @@
 
 mod block;
 mod compression;
+mod deflate;
 mod explain;
 mod filter;
 mod footer;
@@ -19,6 +20,7 @@ mod records;
 mod role;
 mod scan;
 mod snappy;
+mod tails;
 mod writer;
 
 pub use block::Entries;

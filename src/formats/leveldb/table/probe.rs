@@ -8,13 +8,16 @@ use flate2::{Decompress, FlushDecompress, Status};
 
 use super::block::Lengths;
 use super::compression::{self, ZSTD_MAGIC};
+use super::deflate::{has_deflate_header, may_start_deflate, starts_deflate, starts_zlib};
 use super::footer::TRAILER;
 use super::snappy;
+use super::tails::Tails;
 use crate::bytes::{Cursor, Order, le32};
 use crate::checksum::{Spans, mask};
 use crate::event::{Checksums, Compression};
 use crate::formats::budget::Budget;
 use crate::formats::haystack;
+use crate::formats::leveldb::key::SUFFIX;
 
 /// The smallest block with an entry: three lengths, a restart point and their count.
 const MIN_CONTENTS: u64 = 11;
@@ -47,6 +50,7 @@ pub struct Probe<'a> {
     budgets: [Budget; Compression::ALL.len()],
     /// A bit for each offset at which no uncompressed block can begin.
     dead: Vec<u64>,
+    tails: Tails,
     inflate: Option<Decompress>,
     scratch: Vec<u8>,
 }
@@ -54,9 +58,17 @@ pub struct Probe<'a> {
 impl<'a> Probe<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         let (entries, stored, unpacked) =
-            (Budget::new(4 << 20, 4), Budget::new(32 << 20, 32), Budget::new(64 << 20, 64));
+            (Budget::new(1 << 20, 2), Budget::new(32 << 20, 32), Budget::new(64 << 20, 64));
         let budgets = [entries, stored, stored, unpacked, unpacked];
-        Self { bytes, spans: Spans::new(bytes), budgets, dead: Vec::new(), inflate: None, scratch: Vec::new() }
+        Self {
+            bytes,
+            spans: Spans::new(bytes),
+            budgets,
+            dead: Vec::new(),
+            tails: Tails::default(),
+            inflate: None,
+            scratch: Vec::new(),
+        }
     }
 
     /// The block that begins at `start`.
@@ -72,13 +84,15 @@ impl<'a> Probe<'a> {
                 (range.end, found) = (span.start, Some(span));
             }
         };
-        let raw = |head: &[u8; 4]| (head[0] == 0) & (head[1] | head[2] | head[3] != 0);
-        keep(haystack::first(bytes, range.clone(), raw, |at| self.confirmed(at, Compression::None)), &mut range);
+        keep(self.first_uncompressed(range.clone()), &mut range);
         keep(self.first_snappy(range.clone()), &mut range);
         let framed = |head: &[u8; 2]| {
             ((head[0] == ZSTD_MAGIC[0]) & (head[1] == ZSTD_MAGIC[1])) | ((head[0] & 0x8f == 8) & (head[1] & 0x20 == 0))
         };
-        let either = |at| self.confirmed(at, Compression::Zstd).or_else(|| self.confirmed(at, Compression::Zlib));
+        let either = |at: usize| match bytes[at..].starts_with(&ZSTD_MAGIC) {
+            true => self.confirmed(at, Compression::Zstd),
+            false => starts_zlib(&bytes[at..]).then(|| self.confirmed(at, Compression::Zlib))?,
+        };
         keep(haystack::first(bytes, range.clone(), framed, either), &mut range);
         let deflate = |at| has_deflate_header(&bytes[at..]).then(|| self.confirmed(at, Compression::Deflate))?;
         keep(haystack::first(bytes, range.clone(), may_start_deflate, deflate), &mut range);
@@ -88,6 +102,19 @@ impl<'a> Probe<'a> {
     /// The sizes that the structure at `start` suggests for a block, checksum or not.
     pub fn sizes(&mut self, start: usize) -> Vec<usize> {
         Compression::ALL.into_iter().filter_map(|compression| self.measure(start, compression, &mut 0)).collect()
+    }
+
+    /// With no tail near, only a large block can begin here. That is tried if it has a database's keys.
+    fn first_uncompressed(&mut self, range: Range<usize>) -> Option<Span> {
+        let bytes = self.bytes;
+        if self.tails.is_any_near(bytes, range.start, range.end) {
+            let quick = |head: &[u8; 4]| (head[0] == 0) & (head[1] | head[2] | head[3] != 0);
+            return haystack::first(bytes, range, quick, |at| self.confirmed(at, Compression::None));
+        }
+        let quick = |head: &[u8; 2]| (head[0] == 0) & (head[1] >= SUFFIX as u8);
+        haystack::first(bytes, range, quick, |at| {
+            starts_with_internal_key(&bytes[at..]).then(|| self.confirmed(at, Compression::None))?
+        })
     }
 
     fn first_snappy(&mut self, range: Range<usize>) -> Option<Span> {
@@ -186,6 +213,14 @@ impl<'a> Probe<'a> {
     }
 }
 
+/// Whether the first entry's key ends in a kind and a sequence number below 2^40.
+#[inline(always)]
+fn starts_with_internal_key(bytes: &[u8]) -> bool {
+    let mut cursor = Cursor::new(bytes);
+    let key = Lengths::read(&mut cursor).and_then(|lengths| cursor.take(lengths.unshared));
+    matches!(key, Some([.., 0 | 1, _, _, _, _, _, 0, 0]))
+}
+
 #[inline]
 fn measure_entries(bytes: &[u8], allowed: u64, cost: &mut u64) -> Option<usize> {
     let (mut cursor, mut key_length) = (Cursor::new(bytes), 0);
@@ -218,47 +253,4 @@ fn measure_snappy(bytes: &[u8], allowed: u64, cost: &mut u64) -> Option<usize> {
     let walked = snappy::walk(&elements[..elements.len().min(allowed as usize)], wanted);
     *cost = walked.consumed as u64 / 4;
     (walked.produced == wanted).then_some(lead + walked.consumed)
-}
-
-fn starts_zlib(bytes: &[u8]) -> bool {
-    matches!(bytes, [method, flags, stream @ ..]
-        if method & 0x8f == 8 && flags & 0x20 == 0
-            && u16::from_be_bytes([*method, *flags]).is_multiple_of(31) && starts_deflate(stream))
-}
-
-/// A stored block, a fixed-code block whose first symbol is a zero, or a dynamic one whose counts
-/// of codes are in range.
-#[inline]
-fn may_start_deflate(head: &[u8; 4]) -> bool {
-    ((head[0] <= 1) & (head[1] == !head[3]))
-        | ((head[0] & 0xfe == 0x62) & (head[1] & 7 == 0))
-        | ((head[0] & 6 == 4) & (head[0] < 0xf0) & (head[1] & 0x1f < 30))
-}
-
-/// For four three-bit code lengths, the share of all codes that they take, in 128ths.
-static CODE_SPACE: [u16; 4096] = {
-    let (mut table, mut lengths) = ([0; 4096], 1);
-    while lengths < table.len() {
-        table[lengths] = (128 >> (lengths & 7) & 127) + table[lengths >> 3];
-        lengths += 1;
-    }
-    table
-};
-
-fn starts_deflate(bytes: &[u8]) -> bool {
-    bytes.first_chunk().is_some_and(may_start_deflate) && has_deflate_header(bytes)
-}
-
-/// For `bytes` that pass `may_start_deflate`.
-#[inline(always)]
-fn has_deflate_header(bytes: &[u8]) -> bool {
-    let Some(&[first, second, ref rest @ ..]) = bytes.first_chunk::<10>() else { return false };
-    let rest = u64::from_le_bytes(*rest);
-    if first & 6 != 4 {
-        return first > 1 || rest as u8 == !(rest >> 16) as u8;
-    }
-    // The code that a dynamic block's lengths are written in must use all of the code space.
-    let count = 4 + (u64::from(second >> 5) | (rest & 1) << 3);
-    let lengths = rest >> 1 & ((1 << (3 * count)) - 1);
-    (0..5).map(|group| CODE_SPACE[(lengths >> (12 * group) & 0xfff) as usize]).sum::<u16>() == 128
 }

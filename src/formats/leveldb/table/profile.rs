@@ -30,7 +30,7 @@ impl Profile {
             return Ok(Self { keys });
         }
         let mut blocks = Blocks::new(source, 0, *options);
-        let mut mode_of = |block: &_, following: &[u8]| -> Result<Option<KeyMode>> {
+        let mode_of = |blocks: &mut Blocks<'_>, block: &_, following: &[u8]| -> Result<Option<KeyMode>> {
             let data = blocks
                 .contents(block)?
                 .ok()
@@ -41,17 +41,17 @@ impl Profile {
         for end in [HEAD, 64 * HEAD, source.size()] {
             if keys.is_none() {
                 scan::probe(&mut Window::with_read_ahead(source, 0), 0..end.min(source.size()), |block, following| {
-                    keys = mode_of(&block, following)?;
+                    keys = mode_of(&mut blocks, &block, following)?;
                     Ok(keys.is_none())
                 })?;
             }
         }
         if keys.is_none() {
             // The only data block is very large, or has a flipped bit.
-            let (mut blocks, all) = (Blocks::new(source, 0, *options), 0..source.size());
+            let all = 0..source.size();
             let first = gap::measured(&mut blocks, all.clone())?
                 .map_or_else(|| gap::forwards(&mut blocks, all), |found| Ok(Some(found)))?;
-            keys = first.map(|(block, _)| mode_of(&block, &[])).transpose()?.flatten();
+            keys = first.map(|(block, _)| mode_of(&mut blocks, &block, &[])).transpose()?.flatten();
         }
         Ok(Self { keys: keys.unwrap_or(KeyMode::Internal) })
     }
