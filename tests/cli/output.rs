@@ -78,9 +78,14 @@ fn names_need_not_be_utf8_and_stay_text() {
 fn output_is_the_same_for_any_number_of_jobs() {
     let (desk, versions, mut random) =
         (Desk::with_folder("leveldb/history"), encode::versions(14_000, 400), fastrand::Rng::with_seed(3));
-    for (name, mut bytes) in
-        [("log", encode::log(&versions).bytes), ("table", encode::table(&versions, "snappy").bytes)]
-    {
+    let stream =
+        |number| [encode::journal_info(number, 0, "id"), encode::journal_record(b'O', number, 0, &[b'x'; 3000])];
+    let journal = encode::journal(0, &(0..900).flat_map(stream).collect::<Vec<_>>());
+    for (name, mut bytes) in [
+        ("log", encode::log(&versions).bytes),
+        ("table", encode::table(&versions, "snappy").bytes),
+        ("journal", journal),
+    ] {
         desk.put(name, &bytes);
         for (at, length) in [(524_288 - 50, 100), (1 << 20, 1), (1_300_000, 40_000)] {
             bytes[at..at + length].copy_from_slice(&noise(&mut random, length));

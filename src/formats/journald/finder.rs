@@ -2,12 +2,16 @@
 
 use anyhow::Result;
 
+use super::ahead::Ahead;
 use super::header::Version;
 use super::record::{self, Hasher, Head, LETTERS, MAX_HEAD};
 use crate::event::Checksums;
 use crate::formats::budget::Budget;
 use crate::formats::haystack;
 use crate::source::{Source, Window};
+
+/// A wrong length costs no more than this before the budget has a say.
+const FREE: u64 = 16 << 10;
 
 /// A hash cannot be had for less than its length, so each class of lengths has a budget of its
 /// own. False heads that claim much can then not starve the real ones, which claim little.
@@ -30,6 +34,8 @@ pub struct Finder<'a> {
     /// For hashing candidates, which should not move `window`.
     aside: Window<'a>,
     budgets: Budgets,
+    /// Set where there are cores to share the hashing.
+    pub ahead: Option<Ahead>,
     /// A likely record was passed over, for lack of budget.
     pub was_limited: bool,
 }
@@ -37,7 +43,14 @@ pub struct Finder<'a> {
 impl<'a> Finder<'a> {
     pub fn new(source: &'a Source, version: Version) -> Self {
         let aside = Window::with_read_ahead(source, 4096);
-        Self { version, window: Window::new(source), aside, budgets: Budgets::new(16 << 20), was_limited: false }
+        Self {
+            version,
+            window: Window::new(source),
+            aside,
+            budgets: Budgets::new(16 << 20),
+            ahead: None,
+            was_limited: false,
+        }
     }
 
     #[inline]
@@ -55,7 +68,13 @@ impl<'a> Finder<'a> {
     pub fn sound(&mut self, at: u64) -> Result<Option<Head>> {
         // Version 2's flags are a whole word, and no writer sets its upper bytes.
         let head = self.head(at)?.filter(|head| (1..=0xff).contains(&head.kind));
-        head.map_or(Ok(None), |head| self.holding(at, head))
+        let Some(head) = head else { return Ok(None) };
+        if let Some(ahead) = self.ahead.as_mut().filter(|_| head.length <= FREE)
+            && ahead.vouches_for(at, self.version, &mut self.window)?
+        {
+            return Ok(Some(head));
+        }
+        self.holding(at, head)
     }
 
     /// The record at `at` under its real type, if its type byte was left NUL.
@@ -73,8 +92,6 @@ impl<'a> Finder<'a> {
 
     #[inline]
     fn holding(&mut self, at: u64, head: Head) -> Result<Option<Head>> {
-        /// A wrong length costs no more than this before the budget has a say.
-        const FREE: u64 = 16 << 10;
         if head.length > FREE {
             return Ok(self.try_candidate(at, &head)?.then_some(head));
         }

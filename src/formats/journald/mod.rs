@@ -1,5 +1,6 @@
 //! The files of Bruce Guenter's journal daemon, which has nothing to do with systemd's.
 
+mod ahead;
 mod explain;
 mod finder;
 mod header;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
+use super::ahead::Ahead;
 use super::finder::Finder;
 use super::header::{Header, Version};
 use super::order::{Finding, Order};
@@ -42,6 +43,7 @@ pub fn decode(
         next_global,
         is_announced: false,
     };
+    reader.finder.ahead = (options.jobs > 1).then(Ahead::default);
     let mut at = reader.header(sink)?;
     while at < source.size() {
         at = if version == Version::One { reader.step_v1(at, sink)? } else { reader.step_v2(at, sink)? };
