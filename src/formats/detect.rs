@@ -84,7 +84,9 @@ pub fn detect(source: &Source, hints: Hints<'_>, options: &Options) -> Result<De
         Some(Name::Log(_) | Name::Manifest(_)) => Some(FormatName::LeveldbLog),
         Some(Name::Current) | None => (head.is_empty() && hints.is_named).then_some(FormatName::LeveldbLog),
     };
-    if let Some(what) = neighbours::by_head(&head).filter(|_| by_name.is_none() || !hints.in_database) {
+    let fits_name = (by_name.is_some() && hints.in_database)
+        || (by_name == Some(FormatName::LeveldbTable) && table::starts_like_a_zstd_block(&head));
+    if let Some(what) = neighbours::by_head(&head).filter(|_| !fits_name) {
         return Ok(Detected::Neighbour(what));
     }
     let reach = if hints.is_named && by_name.is_none() { SEARCH_IF_NAMED } else { SEARCH_IN_FOLDER };

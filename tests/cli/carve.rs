@@ -81,3 +81,20 @@ fn lone_uncompressed_blocks_of_any_size_are_found() {
     let run = Desk::with("image", &image).json("carve image");
     assert!(run.versions() == versions && run.kinds("entry").len() == 1);
 }
+
+#[test]
+fn blocks_of_a_log_that_meet_by_chance_are_not_joined() {
+    let versions = encode::versions(3000, 200);
+    let whole = encode::log(&versions).bytes;
+    let blocks: Vec<_> = whole.chunks_exact(32768).collect();
+    let image: Vec<_> = blocks.iter().flat_map(|one| blocks.iter().flat_map(|other| [*one, other].concat())).collect();
+    let (run, written) = (Desk::with("image", &image).json("carve image"), BTreeSet::from_iter(versions));
+    assert!(run.kinds("payload").is_empty() && run.versions().iter().all(|version| written.contains(version)));
+}
+
+#[test]
+fn blocks_of_plain_keys_with_one_restart_point_are_data() {
+    let block = |key: u8| encode::packed(&encode::block(&[(vec![b'k', key], vec![key; 5000])], 16), "none");
+    let image = encode::table_of(&(b'a'..b'm').map(block).collect::<Vec<_>>());
+    assert_eq!(Desk::with("image", &image).json("carve image").kinds("entry").len(), 12);
+}

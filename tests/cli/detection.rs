@@ -76,3 +76,8 @@ fn standard_input_reads_like_a_file() {
         );
     }
 }
+
+#[test]
+fn the_front_of_a_zstd_table_is_no_archive() {
+    Desk::with("000005.ldb", &fixture("leveldb/zstd/000005.ldb")[..500]).expect("verify 000005.ldb", 1);
+}

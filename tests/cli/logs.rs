@@ -108,3 +108,20 @@ fn what_healthy_writers_leave_is_a_note() {
     desk.expect("verify --deep log", 0);
     desk.expect("verify --strict log", 1);
 }
+
+#[test]
+fn a_block_that_is_missing_or_repeated_inside_a_record_is_damage() {
+    const BLOCK: usize = 32768;
+    for seed in 0..12 {
+        let (mut random, count) = (fastrand::Rng::with_seed(seed), [1, 300][seed as usize % 2]);
+        let large: Vec<_> =
+            (1..=count).map(|seq| (seq, b"key".to_vec(), Some(noise(&mut random, 150_000 / count as usize)))).collect();
+        let last = [(count + 1, b"last".to_vec(), None)];
+        let whole = log_of(&[batch(&large), batch(&last)]);
+        for from in [BLOCK, 3 * BLOCK] {
+            let desk = Desk::with("000003.log", &[&whole[..2 * BLOCK], &whole[from..]].concat());
+            desk.expect("verify 000003.log", 1);
+            assert_eq!(desk.json("dump 000003.log").events("record").len(), 1, "seed {seed}");
+        }
+    }
+}

@@ -137,3 +137,28 @@ fn index_entries_that_repeat_or_overlap_give_each_record_once() {
     let run = Desk::with("table", &file).json("dump table");
     assert_eq!((run.code, run.versions(), run.causes("damage")), (1, versions, vec!["bad-index".to_owned(); 2]));
 }
+
+#[test]
+fn the_index_and_meta_block_of_a_table_with_one_block_are_no_records() {
+    let versions = encode::versions(20, 40);
+    let table = encode::table(&versions, "none");
+    let (data_end, size) = (table.units[0].0.end, table.bytes.len());
+    for hole in [data_end - 9..data_end, data_end - 9..data_end + 50] {
+        let mut bytes = table.bytes[..size - 48].to_vec();
+        bytes[hole].fill(0);
+        assert_eq!(Desk::with("000005.ldb", &bytes).json("dump 000005.ldb").events("record").len(), 0);
+    }
+    let desk = Desk::with("table", &table.bytes);
+    desk.edit("table", |bytes| bytes[50] ^= 1);
+    assert_eq!(desk.json("dump table").versions(), versions);
+}
+
+#[test]
+fn every_bit_of_the_footer_counts() {
+    let whole = encode::table(&encode::versions(20, 40), "none").bytes;
+    for (at, bit) in (whole.len() - 48..whole.len() - 38).flat_map(|at| [(at, 0), (at, 7)]) {
+        let desk = Desk::with("000005.ldb", &whole);
+        desk.edit("000005.ldb", |bytes| bytes[at] ^= 1 << bit);
+        desk.expect("verify 000005.ldb", 1);
+    }
+}

@@ -93,6 +93,31 @@ pub fn check(payload: &[u8]) -> Result<Header, Fault> {
     }
 }
 
+/// Whether `bytes` are whole operations under RocksDB's tags.
+pub fn is_rocksdbs(bytes: &[u8]) -> bool {
+    let pass = |cursor: &mut Cursor<'_>| {
+        let (has_family, strings) = match cursor.u8()? {
+            9 | 13 | 18 | 19 => (false, 0),
+            0 | 3 | 7 | 10..=12 => (false, 1),
+            1 | 2 | 15 | 17 | 21 | 22 | 24 => (false, 2),
+            4 | 8 => (true, 1),
+            5 | 6 | 14 | 16 | 23 | 25 => (true, 2),
+            _ => return None,
+        };
+        if has_family {
+            cursor.varint()?;
+        }
+        (0..strings).try_for_each(|_| cursor.string().map(drop))
+    };
+    let mut cursor = Cursor::new(bytes);
+    while !cursor.is_empty() {
+        if pass(&mut cursor).is_none() {
+            return false;
+        }
+    }
+    true
+}
+
 /// The length of the batch that `bytes` begin with, going by its own count.
 pub fn measure(bytes: &[u8]) -> Option<usize> {
     let header = Header::parse(bytes)?;

@@ -12,6 +12,7 @@ mod pieces;
 mod profile;
 mod reader;
 mod resync;
+mod runs;
 mod search;
 mod writer;
 

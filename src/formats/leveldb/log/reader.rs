@@ -190,7 +190,7 @@ impl<'a> Reader<'a> {
             _ if open.is_too_large || (is_shallow && !is_doubtful) => Decoded::Opaque,
             _ => payload::decode(self.profile.content, data, self.next_seq),
         };
-        if let Some(damage) = self.fault(&open, &decoded, header)? {
+        if let Some(damage) = self.fault(&open, &decoded) {
             ensure!(!self.is_hasty, "not healthy");
             return self.lose(damage, sink);
         }
@@ -210,24 +210,23 @@ impl<'a> Reader<'a> {
     }
 
     /// Why a record whose fragments are all usable cannot be trusted after all.
-    fn fault(&mut self, open: &Open, decoded: &Decoded<'_>, header: Option<batch::Header>) -> Result<Option<Damage>> {
+    fn fault(&self, open: &Open, decoded: &Decoded<'_>) -> Option<Damage> {
         let fault = match decoded {
             Decoded::Malformed(cause, why) => (*cause, why.clone()),
             Decoded::Foreign { known, is_rocksdb, .. } if !self.profile.is_rocksdb => {
-                let next = self.fragments.window.get(open.range.end + HEADER as u64, batch::HEADER)?;
-                let goes_on = header.zip(batch::Header::parse(next)).map(|(own, next)| own.next() == next.seq);
-                let is_misjoined = *known >= open.first_length.max(1) && !goes_on.unwrap_or(*is_rocksdb);
+                // Where decoding fails only behind a joint, and no known writer explains it, it is the joint.
+                let is_misjoined = *known >= open.first_length.max(1) && !is_rocksdb;
                 if !is_misjoined && open.corrections.is_empty() {
-                    return Ok(None);
+                    return None;
                 }
-                (Cause::OrphanFragment, "fragments that do not make one record; blocks are missing".into())
+                (Cause::OrphanFragment, "fragments that do not make one record; blocks are missing or repeated".into())
             }
-            _ => return Ok(None),
+            _ => return None,
         };
-        Ok(Some(match open.corrections.first().and_then(|damage| damage.checksums) {
+        Some(match open.corrections.first().and_then(|damage| damage.checksums) {
             Some(sums) => Damage::mismatch(open.range.clone(), sums),
             None => Damage::lost(open.range.clone(), fault.0, fault.1),
-        }))
+        })
     }
 
     /// Accounts for the numbers between the last record and the one at `offset`.

@@ -12,6 +12,7 @@ use anyhow::Result;
 
 use super::fragment::{BLOCK, Fragment, Fragments, Grid, Part};
 use super::profile::{Content, Profile};
+use super::runs::{self, Claim, Run};
 use crate::formats::leveldb::{batch, edit};
 
 /// Choosing among runs takes quadratic time, so no more than this many are weighed at once.
@@ -37,23 +38,6 @@ pub struct Plan {
     pub refused: Vec<u64>,
 }
 
-#[derive(Clone, Copy)]
-struct Run {
-    start: u64,
-    end: u64,
-    /// The first sequence number, and the one after the last.
-    seqs: Option<(u64, u64)>,
-    is_anchor: bool,
-    /// It is not of this log's kind, or continues numbers that had already been used.
-    is_suspect: bool,
-}
-
-impl Run {
-    fn at(start: u64) -> Self {
-        Self { start, end: start, seqs: None, is_anchor: false, is_suspect: false }
-    }
-}
-
 impl Search<'_, '_> {
     pub fn plan(&mut self, broken: u64) -> Result<Plan> {
         if let Some(end) = self.own_end(broken, self.expected, self.after)? {
@@ -68,16 +52,8 @@ impl Search<'_, '_> {
             let Some(last) = runs.last().filter(|run| !(run.is_anchor && self.can_judge_by(run))) else { break };
             from = self.own_end(end, last.seqs.map(|seqs| seqs.1), None)?.unwrap_or(end + 1);
         }
-        if let Some(claim) = self.torn_claim(broken)? {
-            // The file ends inside the record, unless bytes were cut out of it. Then what follows
-            // runs to the very end, and carries on its numbers.
-            for run in &mut runs {
-                let fits = run.seqs.is_none_or(|(first, _)| claim.contains(&first));
-                run.is_suspect |= !(run.is_anchor && fits);
-                run.is_anchor &= fits;
-            }
-        }
-        let keep = self.choose(broken, &runs);
+        self.refuse_values(broken, &mut runs)?;
+        let keep = runs::choose(&runs, broken, self.expected);
         let mut plan = Plan::default();
         for (run, keep) in runs.iter().zip(keep) {
             if keep { plan.starts.push_back(run.start) } else { plan.refused.push(run.start) }
@@ -139,18 +115,49 @@ impl Search<'_, '_> {
         Ok(None)
     }
 
-    /// If the fragment at `offset` claims to run past the end of the file: the sequence numbers
-    /// with which a real record inside that claim could begin.
-    fn torn_claim(&mut self, offset: u64) -> Result<Option<std::ops::Range<u64>>> {
-        let header = self.fragments.header(offset)?.filter(|header| header.is_plausible());
-        let Some(header) = header.filter(|header| offset + header.total() as u64 > self.fragments.size()) else {
+    /// Refuses the runs that a length, the record's or a value's, shows to lie inside the record.
+    fn refuse_values(&mut self, broken: u64, runs: &mut [Run]) -> Result<()> {
+        let Some(first) = runs.first() else { return Ok(()) };
+        let value_end = self.value_end(broken, first.start)?;
+        // A run that is the file's own would not break off exactly there.
+        if let Some(last) = runs.iter().position(|run| Some(run.end) == value_end) {
+            runs[..=last].iter_mut().for_each(Run::refuse);
+        }
+        if let Some(claim) = self.claim(broken)? {
+            if claim.end > self.fragments.size() {
+                claim.judge_as_torn(runs);
+            }
+            claim.judge(runs, value_end);
+        }
+        Ok(())
+    }
+
+    /// Where a value at `start` ends, if the bytes before it are its length. One byte would prove little.
+    fn value_end(&mut self, broken: u64, start: u64) -> Result<Option<u64>> {
+        if start < broken + 3 || self.profile.content != Content::Batches {
+            return Ok(None);
+        }
+        Ok(match *self.fragments.window.get(start - 3, 3)? {
+            [low @ 0x80..=0xff, middle @ 0x80..=0xff, 1] => {
+                Some(u64::from(low & 0x7f) | u64::from(middle & 0x7f) << 7 | 1 << 14)
+            }
+            [_, low @ 0x80..=0xff, high @ 1..0x80] => Some(u64::from(low & 0x7f) | u64::from(high) << 7),
+            _ => None,
+        }
+        .map(|length| start + length))
+    }
+
+    fn claim(&mut self, offset: u64) -> Result<Option<Claim>> {
+        let Some(header) = self.fragments.header(offset)?.filter(|header| header.is_plausible()) else {
             return Ok(None);
         };
         let own = self.batch_at(offset)?.filter(|own| self.expected.is_none_or(|seq| seq == own.seq));
-        Ok(match self.after.or(own.map(batch::Header::next)) {
+        let seqs = match self.after.or(own.map(batch::Header::next)) {
             Some(after) => Some(after..after + header.length as u64),
             None => (self.profile.content == Content::Payloads).then_some(0..0),
-        })
+        };
+        let own_seq = self.expected.or(own.map(|own| own.seq));
+        Ok(seqs.map(|seqs| Claim { end: offset + header.total() as u64, seqs, own_seq }))
     }
 
     /// Adds the runs of the fragments that follow each other from `start`. Returns their end.
@@ -191,7 +198,9 @@ impl Search<'_, '_> {
         }
         let is_fresh = run.seqs.zip(self.expected).is_none_or(|((first, _), expected)| first >= expected);
         let size = self.fragments.size();
-        run.is_anchor |= is_fresh && self.fragments.window.is_zero(run.end..size)?;
+        run.ends_the_file =
+            !run.is_anchor && is_fresh && !run.is_suspect && self.fragments.window.is_zero(run.end..size)?;
+        run.is_anchor |= run.ends_the_file;
         runs.push(run);
         Ok(run.end)
     }
@@ -232,41 +241,6 @@ impl Search<'_, '_> {
                 batch::check(&data).is_ok_and(|header| header.count > 0) && edit::decode(&data).is_err()
             }
         })
-    }
-
-    /// Which runs are the log's own: the anchors, and the best rising series of the others.
-    fn choose(&self, broken: u64, runs: &[Run]) -> Vec<bool> {
-        let floor = self.expected.unwrap_or(0);
-        let anchor = runs.last().filter(|run| run.is_anchor);
-        let ceiling = anchor.and_then(|run| run.seqs).map(|seqs| seqs.0).filter(|&first| first >= floor);
-        let mut keep: Vec<bool> =
-            runs.iter().map(|run| run.is_anchor || (run.seqs.is_none() && !run.is_suspect)).collect();
-        // For each run that fits: its index, the weight of the best series that ends in it, and
-        // the run before it in that series.
-        let mut series: Vec<(usize, u64, Option<usize>)> = Vec::new();
-        for (index, run) in runs.iter().enumerate().filter(|(_, run)| !run.is_anchor && !run.is_suspect) {
-            let fits = |&(first, next): &(u64, u64)| first >= floor && ceiling.is_none_or(|ceiling| next <= ceiling);
-            let Some((first, _)) = run.seqs.filter(fits) else { continue };
-            // An operation takes two bytes at least, so bytes bound the numbers that can be lost.
-            let is_near = self.expected.is_some() && first - floor <= run.start - broken;
-            let weight = run.end - run.start + if is_near { 2 * BLOCK as u64 } else { 0 };
-            let earlier = (0..series.len())
-                .filter(|&earlier| runs[series[earlier].0].seqs.is_some_and(|seqs| seqs.1 <= first))
-                .max_by_key(|&earlier| series[earlier].1);
-            series.push((index, weight + earlier.map_or(0, |earlier| series[earlier].1), earlier));
-        }
-        // With no record before the damage, a lone run must at least lead up to the anchor.
-        if let ([(index, ..)], None, Some(anchor), Some(ceiling)) = (&series[..], self.expected, anchor, ceiling)
-            && runs[*index].seqs.is_some_and(|seqs| ceiling - seqs.1 > anchor.start - runs[*index].end)
-        {
-            return keep;
-        }
-        let mut link = (0..series.len()).max_by_key(|&last| series[last].1);
-        while let Some(&(index, _, earlier)) = link.map(|link| &series[link]) {
-            keep[index] = true;
-            link = earlier;
-        }
-        keep
     }
 }
 

@@ -85,6 +85,19 @@ impl<'a> Entries<'a> {
     }
 }
 
+/// The length of the value that comes next, if `front` is a block's entries up to that value.
+pub fn value_behind(front: &[u8]) -> Option<usize> {
+    let (mut cursor, mut key_length) = (Cursor::new(front), 0);
+    loop {
+        let mut entry = cursor;
+        let lengths = Lengths::read(&mut entry).filter(|lengths| lengths.shared <= key_length)?;
+        if entry.rest().len() == lengths.unshared {
+            return Some(lengths.value);
+        }
+        Lengths::skip(&mut cursor, &mut key_length).filter(|_| key_length > 0)?;
+    }
+}
+
 pub const NO_RESTARTS: &str = "its count of restart points does not fit";
 pub const BROKEN_ENTRY: &str = "an entry does not fit";
 const BAD_RESTART: &str = "a restart point is not at the start of a whole key";

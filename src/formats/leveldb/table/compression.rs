@@ -24,6 +24,13 @@ pub fn identify(type_byte: u8, stored: &[u8]) -> Option<Compression> {
     }
 }
 
+/// LevelDB's frames give their size and have no checksum, which the `zstd` command adds.
+pub fn starts_like_a_zstd_block(head: &[u8]) -> bool {
+    const HAS_CHECKSUM: u8 = 4;
+    zstd::zstd_safe::get_frame_content_size(head).is_ok_and(|size| size.is_some_and(|size| size > 0))
+        && head[ZSTD_MAGIC.len()] & HAS_CHECKSUM == 0
+}
+
 pub fn type_byte(compression: Compression) -> u8 {
     match compression {
         Compression::None => 0,

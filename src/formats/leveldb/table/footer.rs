@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use crate::bytes::{Cursor, is_zero, put_varint};
+use crate::bytes::{Cursor, put_varint};
 use crate::source::Source;
 
 pub const FOOTER: usize = 48;
@@ -64,7 +64,12 @@ impl Footer {
         let (handles, magic) = bytes.split_at(FOOTER - MAGIC.len());
         let mut cursor = Cursor::new(handles);
         let (metaindex, index) = (Handle::read(&mut cursor)?, Handle::read(&mut cursor)?);
-        Some(Self { metaindex, index, has_magic: magic == MAGIC, has_zero_padding: is_zero(cursor.rest()) })
+        Some(Self {
+            metaindex,
+            index,
+            has_magic: magic == MAGIC,
+            has_zero_padding: Self::encode(metaindex, index).starts_with(handles),
+        })
     }
 
     /// The file's last bytes, taken for a footer.

@@ -24,7 +24,7 @@ mod tails;
 mod writer;
 
 pub use block::Entries;
-pub use compression::Unpacker;
+pub use compression::{Unpacker, starts_like_a_zstd_block};
 pub use explain::explain;
 pub use footer::ends_like_a_table;
 pub use load::Blocks;

@@ -10,7 +10,7 @@ use super::layout;
 use super::load::{Blocks, Checked};
 use super::probe::{Probe, Span};
 use super::{role, scan};
-use crate::event::{Integrity, RegionKind, Sink};
+use crate::event::{Block, Integrity, RegionKind, Sink};
 use crate::formats::Options;
 use crate::formats::leveldb::KeyMode;
 use crate::source::{Source, Window};
@@ -30,18 +30,21 @@ impl Profile {
             return Ok(Self { keys });
         }
         let mut blocks = Blocks::new(source, 0, *options);
-        let mode_of = |blocks: &mut Blocks<'_>, block: &_, following: &[u8]| -> Result<Option<KeyMode>> {
-            let data = blocks
-                .contents(block)?
-                .ok()
-                .filter(|contents| role::of(contents, false, following) == RegionKind::Block);
-            Ok(data.map(|contents| role::key_mode(contents, is_named)))
+        let mode_of = |blocks: &mut Blocks<'_>, block: &Block, following: &[u8]| -> Result<Option<KeyMode>> {
+            let is_data = |contents: &&[u8]| {
+                scan::kind_of(contents, block.size, KeyMode::Plain, false, following) == RegionKind::Block
+                    && !role::is_index_of_one(contents, block.offset)
+            };
+            Ok(blocks.contents(block)?.ok().filter(is_data).map(|contents| role::key_mode(contents, is_named)))
         };
         let mut keys = None;
         for end in [HEAD, 64 * HEAD, source.size()] {
+            // Behind a hole, one block of plain keys is more likely a database table's meta block.
+            let mut is_doubted = is_named;
             if keys.is_none() {
                 scan::probe(&mut Window::with_read_ahead(source, 0), 0..end.min(source.size()), |block, following| {
                     keys = mode_of(&mut blocks, &block, following)?;
+                    keys.take_if(|keys| *keys == KeyMode::Plain && block.offset > 0 && std::mem::take(&mut is_doubted));
                     Ok(keys.is_none())
                 })?;
             }
@@ -87,15 +90,15 @@ pub fn carve(
     options: &Options,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    /// An empty metaindex without its checksum: one restart point at zero, stored as it is.
-    const EMPTY_BLOCK: [u8; 9] = [0, 0, 0, 0, 1, 0, 0, 0, 0];
+    /// An empty metaindex: one restart point at zero, no compression, and the checksum of that.
+    const EMPTY_BLOCK: [u8; 13] = [0, 0, 0, 0, 1, 0, 0, 0, 0, 0xc0, 0xf2, 0xa1, 0xb0];
     let offset = base + span.start as u64;
     let contents = match unpacker.unpack(span.compression, &bytes[span.start..][..span.size], options.max_block) {
         Ok(contents) => contents,
         Err(super::compression::Failure::TooLarge) => return options.block_too_large(sink, offset),
         Err(super::compression::Failure::Corrupt) => return Ok(()),
     };
-    let is_past_data = bytes[..span.start.saturating_sub(4)].ends_with(&EMPTY_BLOCK);
+    let is_past_data = bytes[..span.start].ends_with(&EMPTY_BLOCK);
     let is_data = scan::kind_of(contents, span.size as u64, KeyMode::Plain, is_past_data, &bytes[span.end()..])
         == RegionKind::Block;
     let Some(mut entries) = Entries::of(contents).filter(|_| is_data) else { return Ok(()) };

@@ -38,6 +38,15 @@ pub fn of(contents: &[u8], is_past_data: bool, following: &[u8]) -> RegionKind {
     }
 }
 
+/// Whether `contents`, which lie at `offset`, only point at one block that begins the file.
+pub fn is_index_of_one(contents: &[u8], offset: u64) -> bool {
+    Entries::of(contents).is_some_and(|mut entries| {
+        let handle = entries.next(&mut Vec::new()).and_then(Handle::exactly);
+        entries.rest().is_empty()
+            && handle.is_some_and(|handle| handle.offset == 0 && handle.size >= 8 && handle.end() < offset)
+    })
+}
+
 /// Whether `next`, the contents of the following block, is a metaindex that lists one of `size`.
 pub fn is_listed(size: u64, next: &[u8]) -> bool {
     let is_name = |name: &[u8]| name.iter().all(u8::is_ascii_graphic);

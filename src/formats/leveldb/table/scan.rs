@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 use memchr::memmem;
 
-use super::block::Entries;
+use super::block::{self, Entries};
 use super::footer::{FOOTER, Footer, MAGIC};
 use super::gap::{self, Found};
 use super::load::handle_of;
@@ -30,6 +30,8 @@ pub fn probe(
     mut visit: impl FnMut(Block, &[u8]) -> Result<bool>,
 ) -> Result<()> {
     let (mut from, mut known_until, source) = (range.start, range.start, window.source());
+    // From the end of the last block that was passed over, to the end of the value that holds it.
+    let mut inner = 0..0;
     let is_table_end = |end: u64| Window::with_read_ahead(source, 4096).is_zero(end..source.size());
     while from < range.end {
         let base = from;
@@ -44,12 +46,21 @@ pub fn probe(
             };
             let offset = base + span.start as u64;
             if offset > known_until {
+                if offset == inner.start && !inner.is_empty() {
+                    (at, inner.start) = (span.end(), base + span.end() as u64);
+                    continue;
+                }
                 let tables = tables.get_or_insert_with(|| whole_tables(bytes, base));
                 let next = tables.get(tables.partition_point(|table| table.end <= offset));
-                if let Some(inner) = next.filter(|table| known_until < table.start && table.start <= offset)
-                    && !is_table_end(inner.end)?
+                if let Some(table) = next.filter(|table| known_until < table.start && table.start <= offset)
+                    && !is_table_end(table.end)?
                 {
-                    at = (inner.end - base) as usize;
+                    at = (table.end - base) as usize;
+                    continue;
+                }
+                let front = known_until.checked_sub(base).map(|start| &bytes[start as usize..span.start]);
+                if let Some(length) = front.and_then(block::value_behind).filter(|&length| length > span.size) {
+                    (at, inner) = (span.end(), base + span.end() as u64..offset + length as u64);
                     continue;
                 }
             }
@@ -84,6 +95,7 @@ pub struct Scan<'r, 'a> {
     pub last_key: Option<Vec<u8>>,
     /// A filter or an index has been met, so that no records are left to lose.
     pub is_past_data: bool,
+    data_blocks: u64,
     /// Counts the bytes of searches from the start of a gap.
     budget: Budget,
     pub has_footer: bool,
@@ -100,6 +112,7 @@ impl<'r, 'a> Scan<'r, 'a> {
             held: None,
             last_key: None,
             is_past_data: false,
+            data_blocks: 0,
             budget: Budget::new(1 << 30, 8),
             has_footer: false,
             has_damage: false,
@@ -182,7 +195,12 @@ impl<'r, 'a> Scan<'r, 'a> {
         let (mut first_key, above) = (None, self.last_key.clone());
         let kind = match self.records.blocks.contents(&block)? {
             Ok(contents) => {
-                let kind = kind_of(contents, block.size, mode, self.is_past_data, following);
+                let mut kind = kind_of(contents, block.size, mode, self.is_past_data, following);
+                // Damage can take the metaindex, which would have shown that the data has ended.
+                if self.held.is_some() && self.data_blocks <= 1 && role::is_index_of_one(contents, block.offset) {
+                    kind = RegionKind::Index;
+                }
+                self.data_blocks += u64::from(kind == RegionKind::Block);
                 if let Some(mut entries) = Entries::of(contents).filter(|_| kind == RegionKind::Block) {
                     let key = self.last_key.insert(Vec::new());
                     first_key = entries.next(key).map(|_| mode.user_key(key).to_vec());
