@@ -138,3 +138,29 @@ fn the_chain_is_looked_up_by_last_component_inside_the_folder() {
         assert_eq!(desk.json("verify d").causes("damage"), vec!["bad-chain"; damage], "{previous}");
     }
 }
+
+#[test]
+fn bytes_cut_out_of_an_object_or_put_in_cost_only_that_object() {
+    for name in SEGMENTS {
+        let rows = Desk::fixtures().json(&format!("dump {name}")).kinds("object");
+        let values = |rows: &[serde_json::Value]| rows.iter().map(|row| text(&row["value"])).collect::<Vec<_>>();
+        for (index, row) in rows.iter().enumerate().filter(|(_, row)| text(&row["value"]).len() > 40).take(24) {
+            let (mut bytes, at) = (fixture(name), number(&row["offset"]) + 40);
+            drop(bytes.splice(at..at + 9, vec![0xee; [1, 16, 5][index % 3]]));
+            let run = Desk::with("segment", &bytes).json("recover segment");
+            let expected = [values(&rows[..index]), values(&rows[index + 1..])].concat();
+            assert!(run.code == 1 && values(&run.kinds("object")) == expected, "{name} {at}");
+        }
+    }
+}
+
+#[test]
+fn a_wrong_length_of_a_transactions_fields_costs_no_object() {
+    let all = objects(&Desk::fixtures().json(&format!("dump {}", SEGMENTS[0])));
+    for at in 0x1090..0x1098 {
+        let desk = Desk::with("segment", &fixture(SEGMENTS[0]));
+        desk.edit("segment", |bytes| bytes[at] ^= 0x40);
+        let run = desk.json("recover segment");
+        assert!(run.code == 1 && objects(&run) == all, "{at}");
+    }
+}

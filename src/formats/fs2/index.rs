@@ -121,7 +121,7 @@ impl Index {
             };
             options.region(sink, at..at + PAIR, RegionKind::Record)?;
             if is_wrong {
-                let why = format!("oid {oid:016x} has no newest record at {position:#x} of the segment");
+                let why = format!("the segment does not have the newest record of oid {oid:016x} at {position:#x}");
                 sink.damage(&Damage::lost(at..at + PAIR, Cause::BadIndex, why))?;
             }
             if !is_wrong || options.unverified {
@@ -169,7 +169,7 @@ impl Index {
         };
         if summary.size > segment.size() {
             return Some(format!(
-                "it describes a segment of {}, but that has {}",
+                "the segment has lost its end, unless this is another's index: it should have {}, but has {}",
                 words::count(summary.size, "byte"),
                 words::grouped(segment.size())
             ));
@@ -178,8 +178,8 @@ impl Index {
         let why = match () {
             () if truth.has_unlisted_oid => "it lacks an oid that the segment has",
             () if truth.has_lost => return None,
-            () if !truth.ends_at_a_record => "its segment size is not at the end of a record",
-            () if truth.summary != summary => "its first or last tid is not the segment's",
+            () if !truth.ends_at_a_record => "no record of the segment ends where the index says",
+            () if truth.summary != summary => "the segment's first or last tid is not the one in the index",
             () => return None,
         };
         Some(why.into())

@@ -20,6 +20,8 @@ pub struct Objects<'f, 'a> {
     pub frames: &'f mut Frames<'a>,
     pub options: &'f Options,
     pub marker: u64,
+    /// Where the marker would lie for the objects behind bytes that were cut out or put in.
+    pub moved_marker: Option<u64>,
     pub head: Head,
     pub state: TransactionState,
     /// Where sub-records must end: before the trailing length, if that was found.
@@ -65,13 +67,15 @@ pub struct Walked {
     pub end: u64,
     pub found: u64,
     pub has_lost: bool,
+    /// Where the last sub-record began, if it was lost.
+    pub lost_since: Option<u64>,
 }
 
 impl Objects<'_, '_> {
     pub fn walk(&mut self, start: u64, sink: &mut dyn Sink) -> Result<Walked> {
         let size = Sub::size(self.frames.reading);
-        let (mut walked, mut is_any_missing) = (Walked { end: start, found: 0, has_lost: false }, None);
-        let mut follows_damage = false;
+        let mut walked = Walked { end: start, found: 0, has_lost: false, lost_since: None };
+        let mut is_any_missing = self.moved_marker.map(|_| false);
         while walked.end + size <= self.end {
             let at = walked.end;
             if walked.found == u64::from(self.head.count) && self.frames.near.is_zero(at..self.end)? {
@@ -80,10 +84,10 @@ impl Objects<'_, '_> {
             self.frames.near.get(at, size as usize)?;
             let sub = self.frames.sub(at)?;
             let next = match sub {
-                Some(sub) => self.read(at, sub, follows_damage, &mut is_any_missing, sink)?,
+                Some(sub) => self.read(at, sub, walked.lost_since.is_some(), &mut is_any_missing, sink)?,
                 None => None,
             };
-            follows_damage = next.is_none();
+            walked.lost_since = next.is_none().then_some(at);
             walked.found += 1;
             walked.has_lost |= next.is_none();
             walked.end = match next {
@@ -197,7 +201,15 @@ impl Objects<'_, '_> {
         let reading = self.frames.reading;
         let sub = sub.filter(|sub| sub.distance == at - self.marker);
         let own_end = sub.map(|sub| at + sub.total(reading));
-        let found = self.frames.next_sub(self.marker, at + 1, self.end)?;
+        let mut found = self.frames.next_sub(self.marker, at + 1, self.end)?;
+        if found.is_none()
+            && let Some(marker) = self.moved_marker.take()
+        {
+            found = self.frames.next_sub(marker, at.max(marker) + 1, self.end)?;
+            if found.is_some() {
+                (self.marker, self.lost.has_moved) = (marker, true);
+            }
+        }
         let next = match own_end {
             Some(end) if found.is_none() && end <= self.end && self.lines_up(end)? => end,
             _ => found.unwrap_or(self.end),

@@ -95,7 +95,12 @@ impl Reader<'_, '_> {
         let is_torn =
             extent.is_none() && end == size && self.frames.length(at + 4)?.is_none_or(|length| length > size - at);
         let room = end - at - if extent.is_some() { reading.length_width() } else { 0 };
-        let fitting = head.filter(|head| head.objects_at(reading) <= room && (head.tid != 0 || state.is_committed()));
+        let mut fitting = head.filter(|head| head.tid != 0 || state.is_committed());
+        if fitting.is_some_and(|head| head.objects_at(reading) > room)
+            && (framed.is_none() || self.frames.next_sub(at, at + Head::size(reading), at + room)?.is_none())
+        {
+            fitting = None;
+        }
         let is_padding = fitting.is_none()
             && !state.is_committed()
             && framed.is_some()
@@ -159,21 +164,28 @@ impl Reader<'_, '_> {
             sink.note(at, Cause::Uncommitted, format!("transaction {:016x} was never committed", head.tid))?;
         }
         self.options.region(sink, range.clone(), RegionKind::Record)?;
+        let start = self.first_object(at, &mut head, objects_end, sink)?;
         self.send_head(at, &head, state, Integrity::Unchecked, sink)?;
-        let start = self.first_object(at, &head, objects_end, sink)?;
-        let walked = self.objects(at, head, state, objects_end, false).walk(start, sink)?;
+        // If the trailing length is there but not where it should be, what lies before it has moved.
+        let has_moved = objects_end == range.end && self.frames.length_before(range.end)? == Some(head.length);
+        let moved_marker = range.end.checked_sub(head.length).filter(|_| has_moved);
+        let end = objects_end - if has_moved { reading.length_width() } else { 0 };
+        let walked = Objects { moved_marker, ..self.objects(at, head, state, end, false) }.walk(start, sink)?;
         let rest = walked.end..objects_end;
         if objects_end == range.end {
             self.lost.has_moved = true;
-            if !(rest.is_empty() && walked.has_lost) {
+            let is_explained = walked.has_lost && (rest.is_empty() || has_moved);
+            if !is_explained {
                 sink.damage(&if is_torn {
                     torn(rest)
                 } else {
                     Damage::lost(rest, Cause::BadLength, "a transaction's end is missing")
                 })?;
             }
-            if range.end < self.frames.size() {
-                sink.resync(walked.end..range.end)?;
+            if let Some(since) = walked.lost_since.or((!is_explained).then_some(walked.end))
+                && range.end < self.frames.size()
+            {
+                sink.resync(since..range.end)?;
             }
         } else if walked.found != u64::from(head.count) && !walked.has_lost {
             let why = format!("a transaction's count of objects is {}, but it holds {}", head.count, walked.found);
@@ -185,9 +197,10 @@ impl Reader<'_, '_> {
     }
 
     /// Where the objects begin: where the header says, unless one is found before that.
-    fn first_object(&mut self, at: u64, head: &Head, end: u64, sink: &mut dyn Sink) -> Result<u64> {
+    /// In that case the fields are taken out of `head`.
+    fn first_object(&mut self, at: u64, head: &mut Head, end: u64, sink: &mut dyn Sink) -> Result<u64> {
         let (fields, start) = (at + Head::size(self.frames.reading), at + head.objects_at(self.frames.reading));
-        if head.count == 0 || self.frames.sub(start)?.is_some_and(|sub| sub.distance == start - at) {
+        if (head.count == 0 && start <= end) || self.frames.sub(start)?.is_some_and(|sub| sub.distance == start - at) {
             let padding = fields + head.fields_length()..start;
             if !self.frames.near.is_zero(padding.clone())? {
                 sink.damage(&Damage::flaw(
@@ -197,11 +210,9 @@ impl Reader<'_, '_> {
                 ))?;
             }
         } else if let Some(earlier) = self.frames.next_sub(at, fields, end)?.filter(|&found| found < start) {
-            sink.damage(&Damage::flaw(
-                at..earlier,
-                Cause::BadLength,
-                "a transaction's user, description and extension overrun its objects",
-            ))?;
+            let why = "a transaction's user, description and extension overrun its objects, and are left out";
+            sink.damage(&Damage { lost: earlier - fields, ..Damage::flaw(at..earlier, Cause::BadLength, why) })?;
+            head.field_lengths = [0; 3];
             return Ok(earlier);
         }
         Ok(start)
@@ -267,9 +278,10 @@ impl Reader<'_, '_> {
         if at + length > self.frames.size() {
             return Ok(None);
         }
-        // The front length alone does not show that no bytes are missing from the last object.
-        let is_next_there = at + length == self.frames.size()
-            || self.frames.next_record(at + 1)?.is_none_or(|next| next >= at + length);
+        // The front length alone does not show that no bytes were cut out of the last object, or put in.
+        let next = self.frames.next_record(at + 1)?.unwrap_or(self.frames.size());
+        let is_next_there =
+            next == at + length || (next > at + length && self.frames.length_before(next)? != Some(length));
         Ok((self.frames.length_before(at + length)? == Some(length) || (head.length == length && is_next_there))
             .then_some(at + length))
     }
@@ -339,7 +351,7 @@ impl<'a> Reader<'_, 'a> {
         is_guess: bool,
     ) -> Objects<'_, 'a> {
         let Self { frames, options, lost, budget, .. } = self;
-        Objects { frames, options, marker, head, state, end, is_guess, lost, budget }
+        Objects { frames, options, marker, moved_marker: None, head, state, end, is_guess, lost, budget }
     }
 }
 
