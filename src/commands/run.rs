@@ -118,7 +118,8 @@ enum Ahead {
 /// A journal file that waits for the others of its folder.
 struct Waiting {
     entry: Entry,
-    number: u32,
+    /// Unknown if its header is damaged.
+    number: Option<u32>,
     pinned: Option<Source>,
 }
 
@@ -205,7 +206,10 @@ impl<J: Job> Run<'_, J> {
         let opened = Input::open(&entry, &self.session.settings);
         if let Ok(Some(Input { format: Format::Journald(version), source, .. })) = &opened {
             let (number, pinned) = (
-                journald::Header::read(source, *version).map_or(0, |header| header.number),
+                journald::Header::read(source, *version)
+                    .ok()
+                    .filter(|header| header.is_sound)
+                    .map(|header| header.number),
                 (!source.can_reopen()).then(|| source.clone()),
             );
             if self.journals.last().is_some_and(|last| last.entry.path.parent() != entry.path.parent()) {
@@ -258,18 +262,19 @@ impl<J: Job> Run<'_, J> {
             name.eq_ignore_ascii_case(b"current")
                 || (name.len() > 9 && name.iter().all(|byte| byte.is_ascii_digit() || *byte == b'.'))
         };
-        let mut numbers: Vec<u32> = journals.iter().map(|waiting| waiting.number).collect();
+        let mut numbers: Vec<Option<u32>> = journals.iter().map(|waiting| waiting.number).collect();
         numbers.sort_unstable();
         if journals.iter().all(is_timed) {
             journals.sort_by_key(|waiting| {
                 (platform::name_bytes(&waiting.entry.path).eq_ignore_ascii_case(b"current"), waiting.entry.path.clone())
             });
-        } else if numbers.is_sorted_by(|one, other| one < other) {
+        } else if numbers.is_sorted_by(|one, other| one.is_some() && one < other) {
             journals.sort_by_key(|waiting| waiting.number);
         }
         let mut carry = Carry::default();
         for (index, Waiting { entry, pinned, number }) in journals.iter().enumerate() {
-            carry.order.has_successor = journals.get(index + 1).is_some_and(|next| next.number > *number);
+            carry.order.has_successor =
+                journals.get(index + 1).is_some_and(|next| next.number.is_none() || next.number > *number);
             let source = pinned.clone().map_or_else(|| Source::open(&entry.path), Ok);
             self.read(
                 entry,

@@ -114,3 +114,40 @@ fn a_journal_inside_a_damaged_record_is_passed_over() {
         b"ab"
     );
 }
+
+#[test]
+fn a_gap_right_behind_another_is_not_hidden() {
+    let mut lost = journal_record(b'C', 0, 3, b"lost");
+    lost[14] ^= 0xff;
+    let bytes = journal(1, &[journal_info(0, 100, "id"), lost, journal_record(b'E', 0, 4, b"end")]);
+    let missing = &Desk::with("current", &bytes).json("recover current").kinds("stream")[0]["missing"];
+    assert_eq!(missing, &json!([{"offset": 0, "length": null, "at": 0}]));
+}
+
+fn stream_states(desk: &Desk, path: &str) -> Vec<String> {
+    desk.json(&format!("recover {path}"))
+        .kinds("stream")
+        .iter()
+        .map(|row| format!("{} {}", row["state"], row["size"]))
+        .collect()
+}
+
+#[test]
+fn a_lost_header_or_info_record_splits_no_stream() {
+    let desk = Desk::with_folder("journald/v1-rotated");
+    let before = stream_states(&desk, "db");
+    desk.edit("db/1797847172.901808", |bytes| bytes[..16].fill(0));
+    assert_eq!(stream_states(&desk, "db"), before);
+
+    desk.put("journal", &fixture("journald/v2-wrapped/journal"));
+    let before = stream_states(&desk, "journal");
+    desk.edit("journal", |bytes| bytes[4096 + 25] ^= 0xff);
+    desk.expect("recover journal -o copy", 1);
+    assert_eq!([stream_states(&desk, "journal"), stream_states(&desk, "copy")], [before.clone(), before]);
+}
+
+#[test]
+fn a_paged_journal_that_ends_inside_a_page_is_torn() {
+    let desk = Desk::with("journal", &fixture("journald/v2-paged/journal")[..6000]);
+    assert_eq!(desk.json("verify journal").causes("damage"), ["torn-tail"]);
+}

@@ -11,6 +11,7 @@ mod limits;
 mod logs;
 mod map;
 mod mutation;
+mod nested;
 mod output;
 mod samples;
 mod support;

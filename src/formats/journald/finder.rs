@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::ahead::Ahead;
-use super::header::Version;
+use super::header::{MAGIC, Version};
 use super::record::{self, Hasher, Head, LETTERS, MAX_HEAD};
 use crate::event::Checksums;
 use crate::formats::budget::Budget;
@@ -139,10 +139,27 @@ impl<'a> Finder<'a> {
         Ok(None)
     }
 
+    /// Passes the records that follow a file's header inside the broken record at `at`.
+    fn next_outside_a_journal(&mut self, at: u64) -> Result<Option<(u64, Head)>> {
+        const HEADER: u64 = 16;
+        let next = self.next(at + 1)?;
+        let Some((mut end, _)) = next.filter(|(first, head)| *first >= at + head.size() + HEADER) else {
+            return Ok(next);
+        };
+        if !self.window.get(end - HEADER, MAGIC.len())?.starts_with(MAGIC) {
+            return Ok(next);
+        }
+        while let Some(inner) = self.sound(end)? {
+            end += inner.total();
+        }
+        // The check code of the record around them must still follow.
+        if self.window.is_zero(end..self.window.size())? { Ok(next) } else { self.next(end) }
+    }
+
     /// The next record behind the broken one at `at`. Data can hold a journal, so the broken
     /// record's own length wins over nearer records, unless they lead up to the same place.
     pub fn next_behind(&mut self, at: u64) -> Result<Option<(u64, Head)>> {
-        let Some((first, head)) = self.next(at + 1)? else { return Ok(None) };
+        let Some((first, head)) = self.next_outside_a_journal(at)? else { return Ok(None) };
         let own_end = self.head(at)?.filter(|own| own.letter().is_some()).map(|own| at + own.total());
         if let Some(own_end) = own_end.filter(|&end| end > first)
             && let Some(behind) = self.sound(own_end)?

@@ -42,11 +42,17 @@ pub fn decode(
         state: ChunkState::Committed,
         next_global,
         is_announced: false,
+        last_end: None,
     };
     reader.finder.ahead = (options.jobs > 1).then(Ahead::default);
     let mut at = reader.header(sink)?;
     while at < source.size() {
         at = if version == Version::One { reader.step_v1(at, sink)? } else { reader.step_v2(at, sink)? };
+    }
+    if let Some(end) =
+        reader.last_end.filter(|end| end.next_multiple_of(header.page) > at && reader.state != ChunkState::Stale)
+    {
+        sink.damage(&Damage::flaw(end..at, Cause::TornTail, "the journal ends in the middle of a page"))?;
     }
     if reader.finder.was_limited {
         sink.note(
@@ -70,6 +76,8 @@ struct Reader<'o, 'a> {
     next_global: Option<u32>,
     /// The last record was an info record, which the daemon never writes alone.
     is_announced: bool,
+    /// Of the last record, unless damage has followed.
+    last_end: Option<u64>,
 }
 
 impl Reader<'_, '_> {
@@ -212,6 +220,7 @@ impl Reader<'_, '_> {
 
     fn accept(&mut self, at: u64, head: &Head, sink: &mut dyn Sink) -> Result<u64> {
         let (range, is_stale) = (at..at + head.total(), self.state == ChunkState::Stale);
+        self.last_end = Some(range.end);
         self.options.region(sink, range.clone(), if is_stale { RegionKind::Stale } else { RegionKind::Record })?;
         if head.version == Version::Two
             && let Some(expected) = self
@@ -273,7 +282,7 @@ impl Reader<'_, '_> {
         if self.state != ChunkState::Stale {
             self.order.lose();
         }
-        self.is_announced = false;
+        (self.is_announced, self.last_end) = (false, None);
         if self.finder.head(range.end)?.is_some_and(|next| next.kind != 0) {
             self.next_global = None;
         }

@@ -50,8 +50,9 @@ impl Assembled {
     }
 
     fn lack(&mut self, length: Option<u64>) {
-        if self.missing.last().is_none_or(|gap| gap.at != self.size) {
-            self.missing.push(Gap { at: self.size, offset: self.position, length });
+        match self.missing.last_mut().filter(|gap| gap.at == self.size) {
+            Some(gap) => gap.length = gap.length.zip(length).map(|(known, more)| known + more),
+            None => self.missing.push(Gap { at: self.size, offset: self.position, length }),
         }
         self.position = self.position.zip(length).map(|(position, length)| position + length);
     }
@@ -173,6 +174,12 @@ impl Assembler {
 
     fn take(&mut self, step: Step) {
         let Step { head, letter, .. } = step;
+        // A clean copy puts this in place of an info record that was lost. It tells nothing.
+        if self.open.contains_key(&head.stream)
+            && step.info.as_ref().is_some_and(|(offset, id)| *offset == 0 && id.is_empty())
+        {
+            return;
+        }
         let is_another = |known: &Assembled| match &step.info {
             Some((offset, id)) => {
                 known.id.as_ref().is_some_and(|known| known != id) || (*offset == 0 && known.size > 0)
@@ -206,6 +213,9 @@ impl Assembler {
         if letter == b'I' {
             if let Some((offset, id)) = step.info {
                 stream.reach(offset);
+                if head.version == Version::Two {
+                    stream.next_number.get_or_insert(head.number);
+                }
                 stream.id = Some(id).filter(|id| !id.is_empty()).or(stream.id.take());
             }
             return;
