@@ -20,6 +20,7 @@ pub struct Input<'e> {
     pub format: Format,
     pub options: Options,
     pub standing: Standing,
+    is_in_database: bool,
 }
 
 impl<'e> Input<'e> {
@@ -46,7 +47,7 @@ impl<'e> Input<'e> {
             in_database: database.is_some() && !entry.is_named,
         };
         let refusal = match detect(&source, hints, &options)? {
-            Detected::Known(format) => return Ok(Some(Self { entry, source: source.metered(settings.meter.clone()), format, options, standing })),
+            Detected::Known(format) => return Ok(Some(Self { entry, source: source.metered(settings.meter.clone()), format, options, standing, is_in_database: hints.in_database })),
             Detected::Unsupported(what) => Refusal(Cause::Unsupported, what),
             _ if !source.bad_sectors().is_empty() => Refusal(Cause::Unreadable, format!("cannot read: {}", source.bad_sectors()[0].reason)),
             _ if !entry.is_named => return Ok(None),
@@ -101,6 +102,11 @@ impl<'e> Input<'e> {
     pub fn decode_alone(&self, options: &Options, sink: &mut dyn Sink) -> Result<()> {
         if self.standing.is_leftover {
             return self.format.decode(&self.source, options, &mut Leftover(sink));
+        }
+        if self.is_in_database
+            && let Some(damage) = self.standing.misplacement(self.path(), &self.source, &self.format, options)
+        {
+            sink.damage(&damage)?;
         }
         self.format.decode(&self.source, options, sink)
     }

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use super::folder::Listing;
+use super::folder::{Listing, Standing};
 use super::manifest::Manifest;
-use crate::event::{Body, Cause, Damage, Event, KeyRange, Visit};
-use crate::formats::Options;
+use crate::event::{Body, Cause, Damage, Event, KeyRange, Version, Visit};
 use crate::formats::leveldb::log;
 use crate::formats::leveldb::names::Name;
+use crate::formats::{Depth, Format, Options};
 use crate::source::Source;
 use crate::{bytes, platform, words};
 
@@ -167,15 +167,41 @@ fn file_name(path: &Path) -> String {
 }
 
 fn first_sequence(path: &Path, options: &Options) -> Option<u64> {
-    let (source, mut first) = (Source::open(path).ok()?, None);
+    let source = Source::open(path).ok()?;
+    let format = Format::Log(log::Profile::of(&source, None).ok()?);
+    first_version(&source, &format, options, |version| version.seq)
+}
+
+fn first_version<T>(source: &Source, format: &Format, options: &Options, take: impl Fn(Version<'_>) -> T) -> Option<T> {
+    let mut first = None;
     let mut stop_at_first = Visit(|event: &Event<'_>| {
         if let Event::Record(record) = event
             && let Body::Version(version) = record.body
         {
-            first = Some(version.seq);
+            first = Some(take(version));
             anyhow::bail!("found");
         }
         Ok(())
     });
-    log::decode(&source, log::Profile::of(&source, None).ok()?, &options.silent(), &mut stop_at_first).err().and(first)
+    format.decode(source, &options.silent(), &mut stop_at_first).err().and(first)
+}
+
+impl Standing {
+    /// A sound file can still be the wrong one, as when a file system has crossed two files.
+    pub fn misplacement(&self, path: &Path, source: &Source, format: &Format, options: &Options) -> Option<Damage> {
+        let found = format.describe(source.size()).title;
+        let why = match (Name::of(path)?, format) {
+            (Name::Log(_), Format::Log(profile)) if profile.content != log::Content::Edits => return None,
+            (Name::Log(_), _) => format!("this is a {found}, where the database expects a log"),
+            (Name::Table(_), Format::Table(_)) => {
+                let keys = self.keys.as_ref().filter(|_| self.is_bytewise && options.depth == Depth::Deep)?;
+                let first = first_version(source, format, options, |version| Some(version.key.to_vec()))?;
+                (first < keys.from || first > keys.to)
+                    .then(|| "its keys are not those that the MANIFEST lists".into())?
+            }
+            (Name::Table(_), _) => format!("this is a {found}, where the database expects a table"),
+            (Name::Current | Name::Manifest(_), _) => return None,
+        };
+        Some(Damage { keys: Some(self.keys.clone().unwrap_or_default()), ..Damage::flaw(0..0, Cause::WrongFile, why) })
+    }
 }

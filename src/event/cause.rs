@@ -48,6 +48,7 @@ causes! {
     // Damage in LevelDB folders.
     MissingTable "missing-table",
     WrongSize "wrong-size",
+    WrongFile "wrong-file",
     MissingCurrent "missing-current",
     BadCurrent "bad-current",
     MissingManifest "missing-manifest",

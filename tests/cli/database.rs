@@ -154,3 +154,16 @@ fn many_overlapping_tables_need_few_open_files() {
     let run = Run::of(std::process::Command::new("sh").args(script).current_dir(&desk.path));
     assert!(run.code == 0 && run.stdout.contains("18,000 versions: 45 live"), "{run:?}");
 }
+
+#[test]
+fn a_sound_file_in_anothers_place_is_damage() {
+    let other = encode::table(&[(1, b"~".to_vec(), None)], "none").bytes;
+    for (name, bytes) in
+        [("000013.log", &other), ("000005.ldb", &other), ("000005.ldb", &fixture("leveldb/nested/clean.log"))]
+    {
+        let desk = Desk::with_folder("leveldb/history");
+        desk.put(&format!("db/{name}"), bytes);
+        assert_eq!(desk.json("verify --deep db").causes("damage")[0], "wrong-file");
+        assert_eq!(desk.json("recover db -o new").causes("note"), ["older-values"]);
+    }
+}
