@@ -108,7 +108,8 @@ def targets(bench: Bench) -> bool:
             met.append(bench.row(f"`{job}`, {name}", [*job.split(), path], "`reference dump`", theirs, target))
     met.append(bench.row("`verify --deep`, database", ["verify", "--deep", database], "`reference count`", count, 0.5))
     met.append(bench.row("`carve`, random data", ["carve", random], "`sha256sum`", ["sha256sum", random], 1))
-    for name, path in files.items():
+    programs = bench.made("programs", "sh", "-c", 'cat "$(rustc --print sysroot)"/lib/*.so* > "$0"')
+    for name, path in {**files, "executables": programs}.items():
         bench.row(f"`carve`, {name}", ["carve", path], "`sha256sum`", ["sha256sum", path], None)
     bench.row("`history`, database", ["history", database], "`reference count`", count, None)
     bench.row(

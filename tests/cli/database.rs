@@ -6,7 +6,8 @@ const BYTEWISE: &str = "leveldb.BytewiseComparator";
 
 #[test]
 fn a_lost_current_or_manifest_is_damage_and_costs_no_key() {
-    let breakages: [(&str, fn(&Desk)); 8] = [
+    type Breakage = fn(&Desk);
+    let breakages: [(&str, Breakage); 8] = [
         ("missing-current", |desk| desk.remove("db/CURRENT")),
         ("bad-current", |desk| desk.put("db/CURRENT", &[0; 16])),
         ("bad-current", |desk| desk.put("db/CURRENT", b"")),

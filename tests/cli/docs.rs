@@ -17,15 +17,11 @@ fn the_readme_shows_real_output() {
 fn each_command_has_an_example_and_each_flag_is_in_the_reference_and_the_manual() {
     let [manual, completions] =
         ["man", "completions bash"].map(|line| Desk::fixtures().expect(line, 0).stdout.replace(r"\-", "-"));
+    let flags = regex::Regex::new("--[a-z-]+").unwrap();
     for name in COMMANDS {
         let help = Desk::fixtures().expect(&format!("{name} --help"), 0).stdout;
         assert!(help.split_once("Examples:").unwrap().1.contains(&format!("blocksleuth {name} ")), "{name}");
-        for flag in regex::Regex::new("--[a-z-]+")
-            .unwrap()
-            .find_iter(&help)
-            .map(|flag| flag.as_str())
-            .filter(|flag| *flag != "--help")
-        {
+        for flag in flags.find_iter(&help).map(|flag| flag.as_str()).filter(|flag| *flag != "--help") {
             assert!([REFERENCE, &manual, &completions].iter().all(|page| page.contains(flag)), "{flag}");
         }
     }

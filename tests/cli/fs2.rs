@@ -14,7 +14,9 @@ fn overwriting_loses_only(name: &str, ranges: Vec<Range<usize>>) {
     let (whole, all) = (fixture(name), objects(&Desk::fixtures().json(&format!("dump {name}"))));
     for (seed, range) in (0..).zip(ranges) {
         let mut bytes = whole.clone();
-        bytes[range.clone()].copy_from_slice(&if seed % 2 == 1 && range.end < whole.len() {
+        bytes[range.clone()].copy_from_slice(&if seed % 2 == 1
+            && (range.end < whole.len() || name.contains("superword"))
+        {
             vec![0; range.len()]
         } else {
             noise(&mut fastrand::Rng::with_seed(seed), range.len())
@@ -34,6 +36,15 @@ fn overwriting_any_one_record_loses_only_that_record() {
             regions.iter().map(|row| number(&row["offset"])..number(&row["offset"]) + number(&row["length"])).collect(),
         );
     }
+}
+
+#[test]
+fn a_zeroed_last_record_is_damage_and_space_set_aside_is_not() {
+    let desk = Desk::with("segment", &[fixture(SEGMENTS[0]), vec![0; 4096]].concat());
+    assert_eq!(desk.json("verify segment").causes("note"), ["uncommitted", "zero-tail"]);
+    desk.put("segment", &fixture(SEGMENTS[0]));
+    desk.edit("segment", |bytes| bytes[0x3bb0..].fill(0));
+    assert_eq!(desk.json("verify segment").causes("damage"), ["zeros"]);
 }
 
 #[test]

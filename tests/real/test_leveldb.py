@@ -146,3 +146,24 @@ def test_deleted_files_are_carved_from_an_ext4_image(tmp_path):
         run("debugfs", "-w", "-R", f"rm {name}", image)
     assert b"table" not in run("debugfs", "-R", "ls", image)
     assert set(versions("carve", image)) == set(versions("dump", files))
+
+
+@pytest.mark.parametrize("flags", [[], ["raw"]])
+@pytest.mark.parametrize(("shape", "pattern"), [("log", "*.log"), ("table", "*.ldb")])
+def test_scattered_pieces_give_every_whole_record_and_no_wrong_one(tmp_path, shape, pattern, flags):
+    run(REFERENCE, "fill", tmp_path / shape, shape, 20000, 1, *flags)
+    path, rng, size = next((tmp_path / shape).glob(pattern)), random.Random(1), 64 << 10
+    data = path.read_bytes()
+    pieces = [data[at : at + size] for at in range(0, len(data), size)]
+    rng.shuffle(pieces)
+    image = b"".join(rng.randbytes(2 * rng.randrange(9999) + 1) + piece for piece in pieces)
+    (tmp_path / "image").write_bytes(image)
+    # A record lasts until the next one begins, padding aside.
+    records, regions = rows("dump", path), rows("map", path, event="region")
+    starts, ends, start = {record["offset"] for record in records}, {}, 0
+    for region in regions:
+        if region["kind"] in ("record", "block"):
+            start = region["offset"] if region["offset"] in starts else start
+            ends[start] = region["offset"] + region["length"]
+    whole = [record for record in records if record["offset"] // size == (ends[record["offset"]] - 1) // size]
+    assert set(versions("carve", tmp_path / "image")) == {(row["seq"], row["key"], row.get("value")) for row in whole}

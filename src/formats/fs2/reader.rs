@@ -7,12 +7,12 @@ use anyhow::Result;
 use super::frame::{self, Frames};
 use super::header::{HEADER, Header};
 use super::objects::{Lost, Objects};
-use super::reading::Reading;
+use super::reading::{Reading, SUPERWORD};
 use super::transaction::{Head, Sub};
 use crate::event::{Body, Cause, Damage, Integrity, RegionKind, Sink, TransactionState, Value};
 use crate::formats::Options;
 use crate::formats::budget::Budget;
-use crate::source::Source;
+use crate::source::{SECTOR, Source};
 
 pub fn decode(source: &Source, reading: Reading, options: &Options, sink: &mut dyn Sink) -> Result<()> {
     let frames = Frames::new(source, reading, 256 << 10);
@@ -74,7 +74,11 @@ impl Reader<'_, '_> {
         let marker = frame::marker(self.frames.near.get(at, Head::size(reading) as usize)?);
         let (head, framed) = (self.frames.head(at)?, self.frames.end(at)?);
         let Some((state, is_exact)) = marker else {
-            if self.frames.near.is_zero(at..size)? {
+            // Space is set aside in whole sectors. Zeros that are whole super words instead were records.
+            let were_records = !reading.is_byteserver()
+                && (size - at).is_multiple_of(SUPERWORD)
+                && [size, size - at].iter().all(|length| !length.is_multiple_of(SECTOR));
+            if !were_records && self.frames.near.is_zero(at..size)? {
                 return self.options.zero_tail(sink, at..size).map(|()| size);
             }
             let end = framed.map_or_else(|| self.next_start(at), Ok)?;

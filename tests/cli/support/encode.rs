@@ -84,7 +84,9 @@ pub fn append(file: &mut Vec<u8>, mut payload: &[u8]) -> Range<usize> {
 
 pub fn log_of(payloads: &[Vec<u8>]) -> Vec<u8> {
     let mut file = Vec::new();
-    payloads.iter().for_each(|payload| drop(append(&mut file, payload)));
+    for payload in payloads {
+        append(&mut file, payload);
+    }
     file
 }
 

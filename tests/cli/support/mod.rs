@@ -158,7 +158,7 @@ impl Desk {
     #[track_caller]
     pub fn expect(&self, line: &str, code: i32) -> Run {
         let run = self.run(line);
-        assert_eq!(run.code, code, "{line}\n{}{}", &run.stdout[..run.stdout.floor_char_boundary(3000)], run.stderr);
+        assert_eq!(run.code, code, "{line}\n{:.3000}{}", run.stdout, run.stderr);
         run
     }
 }
