@@ -139,7 +139,7 @@ def peers(bench: Bench) -> None:
 def scale(bench: Bench) -> None:
     heading("Job", "Size", "Time", "Memory", "Ten times the size", "Time", "Memory")
     jobs = [
-        (job, shape, writes) for shape, writes in (("log", 1_000_000), ("table", 700_000)) for job in ("verify", "dump")
+        (job, shape, writes) for shape, writes in (("log", 500_000), ("table", 500_000)) for job in ("verify", "dump")
     ]
     for job, shape, writes in [*jobs, ("history", "db", 400_000)]:
         cells = []

@@ -8,6 +8,9 @@ use anyhow::{Context, Result};
 /// Each slot holds buffers of a few megabytes at most, so this bounds memory on large machines.
 const MAX_SLOTS: usize = 12;
 
+/// A slot moves between cores, so a short buffer that is refilled often stays in cache best.
+pub const READ_AHEAD: usize = 128 << 10;
+
 /// Sets the number of worker threads for the rest of the run, and returns the number to plan for.
 pub fn start(jobs: Option<usize>) -> usize {
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);

@@ -16,6 +16,7 @@ pub struct Window<'a> {
     start: u64,
     filled: usize,
     read_ahead: usize,
+    horizon: u64,
 }
 
 impl<'a> Window<'a> {
@@ -24,7 +25,7 @@ impl<'a> Window<'a> {
     }
 
     pub fn with_read_ahead(source: &'a Source, read_ahead: usize) -> Self {
-        Self { source, buffer: Vec::new(), start: 0, filled: 0, read_ahead }
+        Self { source, buffer: Vec::new(), start: 0, filled: 0, read_ahead, horizon: u64::MAX }
     }
 
     pub fn source(&self) -> &'a Source {
@@ -44,6 +45,11 @@ impl<'a> Window<'a> {
             self.slide(offset, length)?;
         }
         Ok(&self.buffer[(offset - self.start) as usize..][..length])
+    }
+
+    /// Reads ahead no further than `end`, where another worker's share begins.
+    pub fn stop_at(&mut self, end: u64) {
+        self.horizon = end;
     }
 
     /// Whether `get` would need no read.
@@ -84,7 +90,8 @@ impl<'a> Window<'a> {
 
     #[cold]
     fn slide(&mut self, offset: u64, length: usize) -> Result<()> {
-        let wanted = self.source.clip(offset, length.max(self.read_ahead));
+        let ahead = self.horizon.saturating_sub(offset).min(self.read_ahead as u64) as usize;
+        let wanted = self.source.clip(offset, length.max(ahead));
         let inside = offset.wrapping_sub(self.start);
         let kept = if inside < self.filled as u64 {
             self.buffer.copy_within(inside as usize..self.filled, 0);

@@ -17,7 +17,8 @@ use crate::source::{Source, Window};
 const PIECE: u64 = 16 * BLOCK as u64;
 /// Workers leave larger records alone, so that only one of them is in memory at a time.
 const WORKER_RECORD: u64 = 512 << 10;
-const READ_AHEAD: usize = 4096;
+/// Most pieces' last records end within this many bytes of the next piece.
+const OVERHANG: u64 = 4096;
 
 struct Worker<'a> {
     reader: Reader<'a>,
@@ -28,7 +29,7 @@ impl Worker<'_> {
     /// Returns where the piece's first record begins, if all of it is healthy.
     fn read(&mut self, piece: u64) -> Result<Option<u64>> {
         let fragments = &mut self.reader.fragments;
-        fragments.window.get(piece, PIECE as usize + READ_AHEAD)?;
+        fragments.window.stop_at(piece + PIECE + OVERHANG);
         let mut start = piece;
         while let Some(header) = fragments.header(start)?
             && matches!(header.part(), Some(Part::Middle | Part::Last))
@@ -48,7 +49,7 @@ impl Worker<'_> {
 pub fn decode(source: &Source, profile: Profile, options: &Options, sink: &mut dyn Sink) -> Result<()> {
     let mut reader = Reader::new(Fragments::new(Window::new(source), options.correct), profile, *options);
     let worker = || {
-        let fragments = Fragments::new(Window::with_read_ahead(source, READ_AHEAD), false);
+        let fragments = Fragments::new(Window::with_read_ahead(source, parallel::READ_AHEAD), false);
         let limited = Options { max_record: options.max_record.min(WORKER_RECORD), ..*options };
         let mut reader = Reader::new(fragments, profile, limited);
         reader.is_hasty = true;

@@ -137,7 +137,7 @@ impl Worker<'_> {
             bail!("too large for a worker");
         }
         self.fork.clear();
-        self.records.blocks.window.get(range.start, (range.end - range.start) as usize)?;
+        self.records.blocks.window.stop_at(range.end);
         for (handle, bounds) in run.blocks() {
             let Checked::Trusted(block, None) = self.records.blocks.check(handle)? else { bail!("not healthy") };
             self.records.send(&block, bounds, &mut *self.fork)?;
@@ -166,7 +166,7 @@ impl<'a> Reader<'a> {
         let bloom = bloom.filter(|block| block.compression == crate::event::Compression::None).map(handle_of);
         let filters = || bloom.map_or(Ok(None), |handle| Filters::new(source, handle));
         self.records.filters = filters()?;
-        let span = Cell::new(if options.depth == Depth::Checksums { 512 << 10 } else { 128 << 10 });
+        let span = Cell::new(if options.depth == Depth::Checksums { WORKER_BLOCK } else { 128 << 10 });
         let mut workers = Vec::new();
         while options.jobs > 1
             && layout.data_end() > 2 * span.get()
@@ -174,7 +174,7 @@ impl<'a> Reader<'a> {
             && let Some(fork) = sink.fork()
         {
             let limited = Options { correct: false, max_block: options.max_block.min(WORKER_BLOCK), ..options };
-            let mut records = Records::new(Blocks::new(source, 0, limited), profile);
+            let mut records = Records::new(Blocks::new(source, parallel::READ_AHEAD, limited), profile);
             records.filters = filters()?;
             workers.push(Some(Worker { records, fork }));
         }
