@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::{Result, ensure};
 
-use super::fragment::{BLOCK, Fragment, Fragments, Grid, HEADER, Part};
+use super::fragment::{BLOCK, Fragment, Fragments, Grid, HEADER, Header, Part};
 use super::loss::{self, Losses};
 use super::payload::{self, Decoded};
 use super::profile::{Content, Profile};
@@ -74,7 +74,7 @@ impl<'a> Reader<'a> {
     /// Reads the records that begin before `end`.
     pub fn read_until(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
         while (self.position < end || self.open.is_some()) && self.position < self.fragments.size() {
-            if self.skip_trailer(sink)? {
+            if self.skim(end, sink)? || self.skip_trailer(sink)? {
                 continue;
             }
             match self.fragments.sound(self.position)? {
@@ -90,6 +90,27 @@ impl<'a> Reader<'a> {
         self.read_until(u64::MAX, sink)?;
         self.tear(self.fragments.size());
         self.report_losses(None, None, sink)
+    }
+
+    /// Where only checksums are wanted, counts the expected, whole batches up to the block's end.
+    /// Says whether there were any.
+    #[inline]
+    fn skim(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
+        let is_wanted = self.options.depth == Depth::Checksums && !self.options.regions;
+        let is_plain = self.open.is_none() && self.losses.is_empty() && self.profile.log_number.is_none();
+        let Some(mut seq) = self.next_seq.filter(|_| is_wanted && is_plain) else { return Ok(false) };
+        let (start, first_seq) = (self.position, seq);
+        let mut rest = self.fragments.window.get(start, self.grid.room(start))?;
+        while self.position < end
+            && let Some(header) = Header::parse(rest).filter(|header| header.kind == 1)
+            && header.checksums(rest).is_some_and(|sums| sums.hold())
+            && let Some(batch) = batch::Header::parse(&rest[HEADER..header.total()]).filter(|batch| batch.seq == seq)
+        {
+            (seq, rest) = (batch.next(), &rest[header.total()..]);
+            self.position += header.total() as u64;
+        }
+        self.next_seq = Some(seq);
+        sink.event(&Event::Counted(seq - first_seq)).map(|()| self.position > start)
     }
 
     #[inline]
