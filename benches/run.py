@@ -2,7 +2,7 @@
 """Time blocksleuth beside its peers, on files that the real LevelDB wrote, with a warm cache.
 
 Needs Linux, g++, libleveldb-dev and GNU time. Prints Markdown tables. The data is kept in
---data for the next run: about 2.5 GB, and 5 GB more with --scale.
+--data for the next run: about 2.5 GB, and twice that with --scale.
 """
 
 import argparse
