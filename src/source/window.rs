@@ -47,7 +47,7 @@ impl<'a> Window<'a> {
         Ok(&self.buffer[(offset - self.start) as usize..][..length])
     }
 
-    /// Reads ahead no further than `end`, where another worker's share begins.
+    /// Reads ahead only a little beyond `end`, where another worker's share begins.
     pub fn stop_at(&mut self, end: u64) {
         self.horizon = end;
     }
@@ -90,7 +90,7 @@ impl<'a> Window<'a> {
 
     #[cold]
     fn slide(&mut self, offset: u64, length: usize) -> Result<()> {
-        let ahead = self.horizon.saturating_sub(offset).min(self.read_ahead as u64) as usize;
+        let ahead = self.horizon.saturating_sub(offset).max(4096).min(self.read_ahead as u64) as usize;
         let wanted = self.source.clip(offset, length.max(ahead));
         let inside = offset.wrapping_sub(self.start);
         let kept = if inside < self.filled as u64 {

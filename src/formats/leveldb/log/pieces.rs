@@ -17,8 +17,6 @@ use crate::source::{Source, Window};
 const PIECE: u64 = 16 * BLOCK as u64;
 /// Workers leave larger records alone, so that only one of them is in memory at a time.
 const WORKER_RECORD: u64 = 512 << 10;
-/// Most pieces' last records end within this many bytes of the next piece.
-const OVERHANG: u64 = 4096;
 
 struct Worker<'a> {
     reader: Reader<'a>,
@@ -29,7 +27,7 @@ impl Worker<'_> {
     /// Returns where the piece's first record begins, if all of it is healthy.
     fn read(&mut self, piece: u64) -> Result<Option<u64>> {
         let fragments = &mut self.reader.fragments;
-        fragments.window.stop_at(piece + PIECE + OVERHANG);
+        fragments.window.stop_at(piece + PIECE);
         let mut start = piece;
         while let Some(header) = fragments.header(start)?
             && matches!(header.part(), Some(Part::Middle | Part::Last))

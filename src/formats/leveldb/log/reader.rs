@@ -74,6 +74,8 @@ impl<'a> Reader<'a> {
     /// Reads the records that begin before `end`.
     pub fn read_until(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
         while (self.position < end || self.open.is_some()) && self.position < self.fragments.size() {
+            // Records that are begun but never ended would lead every worker to the end of the file.
+            ensure!(!self.is_hasty || self.position.saturating_sub(end) <= self.options.max_record, "not healthy");
             if self.skim(end, sink)? || self.skip_trailer(sink)? {
                 continue;
             }
