@@ -47,7 +47,10 @@ impl<'e> Input<'e> {
             in_database: database.is_some() && !entry.is_named,
         };
         let refusal = match detect(&source, hints, &options)? {
-            Detected::Known(format) => return Ok(Some(Self { entry, source: source.metered(settings.meter.clone()), format, options, standing, is_in_database: hints.in_database })),
+            Detected::Known(format) => {
+                let (source, is_in_database) = (source.metered(settings.meter.clone()), hints.in_database);
+                return Ok(Some(Self { entry, source, format, options, standing, is_in_database }));
+            }
             Detected::Unsupported(what) => Refusal(Cause::Unsupported, what),
             _ if !source.bad_sectors().is_empty() => Refusal(Cause::Unreadable, format!("cannot read: {}", source.bad_sectors()[0].reason)),
             _ if !entry.is_named => return Ok(None),

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::ahead::Ahead;
-use super::header::{MAGIC, Version};
+use super::header::{MAGIC, V1_HEADER, Version};
 use super::record::{self, Hasher, Head, LETTERS, MAX_HEAD};
 use crate::event::Checksums;
 use crate::formats::budget::Budget;
@@ -141,12 +141,11 @@ impl<'a> Finder<'a> {
 
     /// Passes the records that follow a file's header inside the broken record at `at`.
     fn next_outside_a_journal(&mut self, at: u64) -> Result<Option<(u64, Head)>> {
-        const HEADER: u64 = 16;
         let next = self.next(at + 1)?;
-        let Some((mut end, _)) = next.filter(|(first, head)| *first >= at + head.size() + HEADER) else {
+        let Some((mut end, _)) = next.filter(|(first, head)| *first >= at + head.size() + V1_HEADER) else {
             return Ok(next);
         };
-        if !self.window.get(end - HEADER, MAGIC.len())?.starts_with(MAGIC) {
+        if !self.window.get(end - V1_HEADER, MAGIC.len())?.starts_with(MAGIC) {
             return Ok(next);
         }
         while let Some(inner) = self.sound(end)? {

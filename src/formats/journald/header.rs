@@ -9,6 +9,8 @@ use crate::event::Checksums;
 use crate::source::Source;
 
 pub const MAGIC: &[u8; 8] = b"journald";
+/// The size of version 1's header.
+pub const V1_HEADER: u64 = 16;
 const USUAL_PAGE: u64 = 4096;
 /// Version 2's header up to its options.
 const FIXED: usize = 24;
@@ -72,7 +74,7 @@ impl Header {
                 is_sound: has_magic && first.is_some(),
                 number: first.unwrap_or(0),
                 page: 1,
-                size: 16,
+                size: V1_HEADER,
                 checksums: None,
             });
         }

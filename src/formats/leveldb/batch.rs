@@ -42,6 +42,13 @@ pub enum Fault {
     Count { found: u64 },
 }
 
+impl Fault {
+    /// Whether RocksDB's further tags explain this fault of `payload`.
+    pub fn is_rocksdbs(self, payload: &[u8]) -> bool {
+        matches!(self, Self::UnknownTag { at, .. } if are_rocksdbs(&payload[at..]))
+    }
+}
+
 /// A batch's operations, up to its end or its first fault.
 pub struct Operations<'a> {
     payload: &'a [u8],
@@ -94,7 +101,7 @@ pub fn check(payload: &[u8]) -> Result<Header, Fault> {
 }
 
 /// Whether `bytes` are whole operations under RocksDB's tags.
-pub fn is_rocksdbs(bytes: &[u8]) -> bool {
+fn are_rocksdbs(bytes: &[u8]) -> bool {
     let pass = |cursor: &mut Cursor<'_>| {
         let (has_family, strings) = match cursor.u8()? {
             9 | 13 | 18 | 19 => (false, 0),

@@ -82,8 +82,9 @@ impl<'a> Search<'a> {
             return options.record_too_large(sink, offset);
         }
         let header = batch::Header::parse(joined).filter(|header| found.has_start && header.is_likely());
-        let decoded = match batch::check(joined) {
-            Ok(checked) if header.is_some() || checked.count > 0 => Decoded::Batch(checked),
+        let checked = batch::check(joined);
+        let decoded = match checked {
+            Ok(own) if header.is_some() || own.count > 0 => Decoded::Batch(own),
             _ => edit::decode(joined)
                 .ok()
                 .filter(edit::is_likely)
@@ -91,19 +92,14 @@ impl<'a> Search<'a> {
         };
         // Pieces of a file can lie side by side in another order. Then sound fragments meet that
         // do not make a batch, or the batch behind them does not carry on their numbers.
-        let is_misjoined = found.is_joined
-            && {
-                let next = self.fragment(found.end).filter(|(_, next)| next.part().is_some_and(Part::starts));
-                let next =
-                    next.and_then(|(at, next)| batch::Header::parse(&bytes[at + next.size()..at + next.total()]));
-                let breaks_off = header.zip(next).is_some_and(|(header, next)| next.seq != header.next());
-                let is_among_batches = header.is_some() || next.is_some_and(batch::Header::is_likely);
-                let is_rocksdbs = || {
-                    header.is_some()
-                        && matches!(batch::check(joined), Err(batch::Fault::UnknownTag { at, .. }) if batch::is_rocksdbs(&joined[at..]))
-                };
-                breaks_off || (is_among_batches && matches!(decoded, Decoded::Opaque) && !is_rocksdbs())
-            };
+        let is_misjoined = found.is_joined && {
+            let next = self.fragment(found.end).filter(|(_, next)| next.part().is_some_and(Part::starts));
+            let next = next.and_then(|(at, next)| batch::Header::parse(&bytes[at + next.size()..at + next.total()]));
+            let breaks_off = header.zip(next).is_some_and(|(header, next)| next.seq != header.next());
+            let is_among_batches = header.is_some() || next.is_some_and(batch::Header::is_likely);
+            let is_rocksdbs = header.is_some() && checked.is_err_and(|fault| fault.is_rocksdbs(joined));
+            breaks_off || (is_among_batches && matches!(decoded, Decoded::Opaque) && !is_rocksdbs)
+        };
         if found.is_whole && !is_misjoined {
             return decoded.send(sink, offset, Integrity::Verified, joined);
         }

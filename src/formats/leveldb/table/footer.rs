@@ -56,7 +56,8 @@ pub struct Footer {
     pub metaindex: Handle,
     pub index: Handle,
     pub has_magic: bool,
-    pub has_zero_padding: bool,
+    /// Its handles are in their shortest form, with only zeros behind them.
+    pub is_canonical: bool,
 }
 
 impl Footer {
@@ -68,7 +69,7 @@ impl Footer {
             metaindex,
             index,
             has_magic: magic == MAGIC,
-            has_zero_padding: Self::encode(metaindex, index).starts_with(handles),
+            is_canonical: Self::encode(metaindex, index).starts_with(handles),
         })
     }
 

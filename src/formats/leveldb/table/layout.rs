@@ -58,7 +58,7 @@ impl Layout {
         let footer_fault = match () {
             () if !footer.has_magic => Some("its magic number is wrong"),
             () if metaindex.is_none() => Some("it does not point at the metaindex"),
-            () if !footer.has_zero_padding => Some("its padding is not zero"),
+            () if !footer.is_canonical => Some("its padding is not zero"),
             () => None,
         };
         let listing = metaindex.as_ref().and_then(Part::trusted).copied();
