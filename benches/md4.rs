@@ -20,7 +20,12 @@ fn write(file: File) -> Result<()> {
     out.write_all(b"journald\0\0\0\x01\0\0\0\0")?;
     let (info, data) = (&b"\0\0\0\0queue/message"[..], &[b'x'; 4096][..]);
     for stream in 0..16_000 {
-        for (letter, number, data) in [(b'I', 0, info), (b'S', 0, data), (b'C', 1, data), (b'E', 2, data)] {
+        for (letter, number, data) in [
+            (b'I', 0, info),
+            (b'S', 0, data),
+            (b'C', 1, data),
+            (b'E', 2, data),
+        ] {
             let numbers = [stream, number, data.len() as u32].map(u32::to_be_bytes);
             let record = [&[letter], numbers.as_flattened(), data].concat();
             out.write_all(&record)?;

@@ -9,7 +9,10 @@ pub struct Cursor<'a> {
 impl<'a> Cursor<'a> {
     #[inline]
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self { rest: bytes, total: bytes.len() }
+        Self {
+            rest: bytes,
+            total: bytes.len(),
+        }
     }
 
     #[inline]
@@ -48,24 +51,48 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     pub fn u16(&mut self, order: Order) -> Option<u16> {
-        self.array().map(u16::from_le_bytes).map(|n| if order == Order::Big { n.swap_bytes() } else { n })
+        self.array().map(u16::from_le_bytes).map(|n| {
+            if order == Order::Big {
+                n.swap_bytes()
+            } else {
+                n
+            }
+        })
     }
 
     #[inline]
     pub fn u32(&mut self, order: Order) -> Option<u32> {
-        self.array().map(u32::from_le_bytes).map(|n| if order == Order::Big { n.swap_bytes() } else { n })
+        self.array().map(u32::from_le_bytes).map(|n| {
+            if order == Order::Big {
+                n.swap_bytes()
+            } else {
+                n
+            }
+        })
     }
 
     #[inline]
     pub fn u64(&mut self, order: Order) -> Option<u64> {
-        self.array().map(u64::from_le_bytes).map(|n| if order == Order::Big { n.swap_bytes() } else { n })
+        self.array().map(u64::from_le_bytes).map(|n| {
+            if order == Order::Big {
+                n.swap_bytes()
+            } else {
+                n
+            }
+        })
     }
 
     /// An unsigned number of up to eight bytes.
     #[inline]
     pub fn uint(&mut self, width: usize, order: Order) -> Option<u64> {
-        let (bytes, append) = (self.take(width)?.iter(), |number: u64, &byte: &u8| number << 8 | u64::from(byte));
-        Some(if order == Order::Big { bytes.fold(0, append) } else { bytes.rfold(0, append) })
+        let (bytes, append) = (self.take(width)?.iter(), |number: u64, &byte: &u8| {
+            number << 8 | u64::from(byte)
+        });
+        Some(if order == Order::Big {
+            bytes.fold(0, append)
+        } else {
+            bytes.rfold(0, append)
+        })
     }
 
     /// Seven bits a byte, lowest first; the top bit says that more follow.
@@ -88,7 +115,9 @@ impl<'a> Cursor<'a> {
     /// A varint that counts bytes, which LevelDB keeps to 32 bits.
     #[inline(always)]
     pub fn length(&mut self) -> Option<usize> {
-        u32::try_from(self.varint()?).ok().map(|length| length as usize)
+        u32::try_from(self.varint()?)
+            .ok()
+            .map(|length| length as usize)
     }
 
     /// A varint length and that many bytes.
@@ -135,7 +164,13 @@ pub fn put_string(out: &mut Vec<u8>, bytes: &[u8]) {
 
 /// How many zero bytes `bytes` begins with.
 pub fn leading_zeros(bytes: &[u8]) -> usize {
-    let whole = 32 * bytes.as_chunks::<32>().0.iter().take_while(|chunk| **chunk == [0; 32]).count();
+    let whole = 32
+        * bytes
+            .as_chunks::<32>()
+            .0
+            .iter()
+            .take_while(|chunk| **chunk == [0; 32])
+            .count();
     whole + bytes[whole..].iter().take_while(|&&byte| byte == 0).count()
 }
 

@@ -75,7 +75,9 @@ pub struct Common {
 #[derive(Subcommand)]
 pub enum Command {
     /// Say what each file is: format, dialect, size, SHA-256 and structure
-    #[command(after_help = "Examples:\n  blocksleuth info 000005.ldb\n  blocksleuth info --json path/to/db")]
+    #[command(
+        after_help = "Examples:\n  blocksleuth info 000005.ldb\n  blocksleuth info --json path/to/db"
+    )]
     Info {
         #[command(flatten)]
         inputs: Inputs,
@@ -93,7 +95,9 @@ pub enum Command {
         guesses: Guesses,
     },
     /// Check every checksum and all framing, and give one verdict a file
-    #[command(after_help = "Examples:\n  blocksleuth verify path/to/db\n  blocksleuth verify --deep --quiet backups/")]
+    #[command(
+        after_help = "Examples:\n  blocksleuth verify path/to/db\n  blocksleuth verify --deep --quiet backups/"
+    )]
     Verify {
         #[command(flatten)]
         inputs: Inputs,
@@ -151,7 +155,9 @@ Examples:
         records: Records,
     },
     /// Show which bytes of a file are what, and where the damage is
-    #[command(after_help = "Examples:\n  blocksleuth map 000005.ldb\n  blocksleuth map 000005.ldb --at 0x1f40")]
+    #[command(
+        after_help = "Examples:\n  blocksleuth map 000005.ldb\n  blocksleuth map 000005.ldb --at 0x1f40"
+    )]
     Map {
         /// A file, a block device, or - for standard input
         file: PathBuf,
@@ -216,7 +222,11 @@ pub struct Records {
 
 impl Records {
     pub fn filter(&self) -> Filter {
-        Filter { keys: self.key.clone(), prefixes: self.prefix.clone(), patterns: self.grep.clone() }
+        Filter {
+            keys: self.key.clone(),
+            prefixes: self.prefix.clone(),
+            patterns: self.grep.clone(),
+        }
     }
 }
 
@@ -228,21 +238,33 @@ pub struct Guesses {
 }
 
 fn escaped_bytes() -> impl TypedValueParser<Value = Box<[u8]>> {
-    OsStringValueParser::new().try_map(|text: OsString| unescape(text.as_encoded_bytes()).map(Vec::into_boxed_slice))
+    OsStringValueParser::new()
+        .try_map(|text: OsString| unescape(text.as_encoded_bytes()).map(Vec::into_boxed_slice))
 }
 
 fn parse_offset(text: &str) -> Result<u64, String> {
     let digits = text.trim().replace([',', '_'], "").to_ascii_lowercase();
-    let parsed = digits.strip_prefix("0x").map_or_else(|| digits.parse(), |hex| u64::from_str_radix(hex, 16));
+    let parsed = digits
+        .strip_prefix("0x")
+        .map_or_else(|| digits.parse(), |hex| u64::from_str_radix(hex, 16));
     parsed.map_err(|_| "expected a number such as 32768 or 0x8000".into())
 }
 
 fn parse_size(text: &str) -> Result<u64, String> {
     let upper = text.to_ascii_uppercase();
-    let (digits, unit) =
-        upper.split_at(upper.find(|character: char| !character.is_ascii_digit()).unwrap_or(upper.len()));
-    let power =
-        ["", "K", "M", "G", "T"].iter().position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
-    let size = digits.parse::<u64>().ok().zip(power).and_then(|(number, power)| number.checked_mul(1 << (10 * power)));
-    size.filter(|&size| size > 0).ok_or_else(|| "expected a size such as 1000000, 512M or 2G".into())
+    let (digits, unit) = upper.split_at(
+        upper
+            .find(|character: char| !character.is_ascii_digit())
+            .unwrap_or(upper.len()),
+    );
+    let power = ["", "K", "M", "G", "T"]
+        .iter()
+        .position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
+    let size = digits
+        .parse::<u64>()
+        .ok()
+        .zip(power)
+        .and_then(|(number, power)| number.checked_mul(1 << (10 * power)));
+    size.filter(|&size| size > 0)
+        .ok_or_else(|| "expected a size such as 1000000, 512M or 2G".into())
 }

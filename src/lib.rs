@@ -35,9 +35,12 @@ use output::{Mode, Out, OutputError, Printer, Progress, Style};
 #[doc(hidden)]
 pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
     let cli = Cli::parse_from(words);
-    let sizes = paths(&cli.command)
-        .iter()
-        .map(|path| path.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len()));
+    let sizes = paths(&cli.command).iter().map(|path| {
+        path.metadata()
+            .ok()
+            .filter(|metadata| metadata.is_file())
+            .map(|metadata| metadata.len())
+    });
     let progress = Progress::start(sizes.sum());
     let status = start(&cli, &progress).and_then(|mut session| {
         let done = dispatch(&cli.command, &mut session);
@@ -66,9 +69,15 @@ fn paths(command: &Command) -> &[PathBuf] {
 
 fn start(Cli { command, common }: &Cli, progress: &Progress) -> Result<Session> {
     let (records, unverified): (Option<&Records>, bool) = match command {
-        Command::Dump { records, guesses, .. }
-        | Command::Recover { records, guesses, .. }
-        | Command::Carve { records, guesses, .. } => (Some(records), guesses.unverified),
+        Command::Dump {
+            records, guesses, ..
+        }
+        | Command::Recover {
+            records, guesses, ..
+        }
+        | Command::Carve {
+            records, guesses, ..
+        } => (Some(records), guesses.unverified),
         Command::History { records, .. } => (Some(records), false),
         _ => (None, false),
     };
@@ -79,11 +88,15 @@ fn start(Cli { command, common }: &Cli, progress: &Progress) -> Result<Session> 
     };
     // Both hexyl and owo-colors would colour even a pipe, so this is decided once, here.
     let has_color = match common.color {
-        ColorChoice::Auto => anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never,
+        ColorChoice::Auto => {
+            anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never
+        }
         choice => choice == ColorChoice::Always,
     };
-    let has_panels =
-        matches!((command, records), (Command::Verify { hex: true, .. }, _) | (_, Some(Records { hex: true, .. })));
+    let has_panels = matches!(
+        (command, records),
+        (Command::Verify { hex: true, .. }, _) | (_, Some(Records { hex: true, .. }))
+    );
     let style = Style {
         mode,
         bytes: common.bytes,
@@ -112,7 +125,11 @@ fn start(Cli { command, common }: &Cli, progress: &Progress) -> Result<Session> 
     };
     Ok(Session {
         printer,
-        settings: Settings { options, forced: common.format, meter: progress.meter() },
+        settings: Settings {
+            options,
+            forced: common.format,
+            meter: progress.meter(),
+        },
         status: Status::Sound,
     })
 }
@@ -122,20 +139,39 @@ fn dispatch(command: &Command, session: &mut Session) -> Result<()> {
     match command {
         Command::Info { .. } => commands::info::run(session, paths),
         Command::Dump { records, .. } => commands::dump::run(session, paths, records.filter()),
-        Command::Verify { quiet, strict, allow_torn_tail, .. } => commands::verify::run(
+        Command::Verify {
+            quiet,
+            strict,
+            allow_torn_tail,
+            ..
+        } => commands::verify::run(
             session,
             paths,
-            &Verify { is_quiet: *quiet, is_strict: *strict, allows_torn_tail: *allow_torn_tail },
+            &Verify {
+                is_quiet: *quiet,
+                is_strict: *strict,
+                allows_torn_tail: *allow_torn_tail,
+            },
         ),
-        Command::Recover { output: Some(out), comparator, .. } => {
-            commands::recover::write(session, paths, out, comparator.as_deref().map(str::as_bytes))
+        Command::Recover {
+            output: Some(out),
+            comparator,
+            ..
+        } => commands::recover::write(
+            session,
+            paths,
+            out,
+            comparator.as_deref().map(str::as_bytes),
+        ),
+        Command::Recover {
+            records, streams, ..
+        } => commands::recover::print(session, paths, records.filter(), streams.as_deref()),
+        Command::History { state, records, .. } => History {
+            named: paths,
+            filter: records.filter(),
+            states: state.clone(),
         }
-        Command::Recover { records, streams, .. } => {
-            commands::recover::print(session, paths, records.filter(), streams.as_deref())
-        }
-        Command::History { state, records, .. } => {
-            History { named: paths, filter: records.filter(), states: state.clone() }.run(session)
-        }
+        .run(session),
         Command::Map { file, at } => commands::map::run(session, file, *at),
         Command::Carve { records, .. } => commands::carve::run(session, paths, &records.filter()),
         Command::Completions { shell } => {
@@ -148,7 +184,8 @@ fn dispatch(command: &Command, session: &mut Session) -> Result<()> {
 /// A closed pipe ends the run quietly. If the input was not read to its end by then, and no damage
 /// was seen, its health is unknown: that is not a 0.
 fn conclude(done: Result<()>, session: &mut Session) -> Result<Status> {
-    let is_closed = |error: &anyhow::Error| matches!(error.downcast_ref(), Some(OutputError::Closed));
+    let is_closed =
+        |error: &anyhow::Error| matches!(error.downcast_ref(), Some(OutputError::Closed));
     let printer = &mut session.printer;
     let cut_short = match done {
         Ok(()) => Status::Sound,

@@ -16,13 +16,21 @@ pub fn start(jobs: Option<usize>) -> usize {
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let jobs = jobs.unwrap_or_else(cores).min(MAX_SLOTS);
     // Where threads cannot be had, as under a tight memory cap, one thread does everything.
-    let started = jobs > 1 && rayon::ThreadPoolBuilder::new().num_threads(jobs).build_global().is_ok();
+    let started = jobs > 1
+        && rayon::ThreadPoolBuilder::new()
+            .num_threads(jobs)
+            .build_global()
+            .is_ok();
     if started { jobs } else { 1 }
 }
 
 /// How many slots keep `jobs` threads busy.
 pub fn slots(jobs: usize) -> usize {
-    if jobs == 1 { 1 } else { (3 * jobs).min(MAX_SLOTS) }
+    if jobs == 1 {
+        1
+    } else {
+        (3 * jobs).min(MAX_SLOTS)
+    }
 }
 
 /// Runs `work` on each task in a worker thread, then `finish` on this thread, in the tasks' order.
@@ -60,7 +68,9 @@ pub fn in_order<Slot: Send, Task: Send, Done: Send>(
                 });
                 in_flight.push_back(receiver);
             }
-            let Some(next) = in_flight.pop_front() else { return Ok(()) };
+            let Some(next) = in_flight.pop_front() else {
+                return Ok(());
+            };
             let (mut slot, task, done) = next.recv().context("a worker thread failed")?;
             if !finish(&mut slot, task, done)? {
                 return Ok(());

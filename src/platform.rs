@@ -4,7 +4,9 @@ use std::fs::{File, FileType};
 use std::io;
 use std::path::Path;
 
-pub use native::{enable_color, is_block_device, open_read_only, read_at, stdin_file, stdout_file, sync_folder};
+pub use native::{
+    enable_color, is_block_device, open_read_only, read_at, stdin_file, stdout_file, sync_folder,
+};
 
 #[cfg(unix)]
 mod native {
@@ -16,7 +18,10 @@ mod native {
     #[cfg(target_os = "linux")]
     pub fn open_read_only(path: &Path) -> io::Result<File> {
         use std::os::unix::fs::OpenOptionsExt;
-        let quiet = File::options().read(true).custom_flags(libc::O_NOATIME).open(path);
+        let quiet = File::options()
+            .read(true)
+            .custom_flags(libc::O_NOATIME)
+            .open(path);
         match quiet {
             Err(error) if error.raw_os_error() == Some(libc::EPERM) => File::open(path),
             opened => opened,
@@ -109,5 +114,7 @@ pub fn name_bytes(path: &Path) -> &[u8] {
 
 /// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }

@@ -15,7 +15,11 @@ pub fn grouped(number: u64) -> String {
 
 /// `1 byte`, `2,048 bytes`.
 pub fn count(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        grouped(number),
+        if number == 1 { "" } else { "s" }
+    )
 }
 
 /// `540 bytes`, `1.5 MiB`.
@@ -25,7 +29,11 @@ pub fn size(bytes: u64) -> String {
         return count(bytes, "byte");
     }
     let power = bytes.ilog2() / 10;
-    format!("{:.1} {}", bytes as f64 / (1u64 << (10 * power)) as f64, UNITS[power as usize - 1])
+    format!(
+        "{:.1} {}",
+        bytes as f64 / (1u64 << (10 * power)) as f64,
+        UNITS[power as usize - 1]
+    )
 }
 
 #[cfg(test)]
@@ -34,7 +42,13 @@ mod tests {
 
     #[test]
     fn numbers_read_well() {
-        assert_eq!([grouped(0), grouped(999), grouped(1_234_567)], ["0", "999", "1,234,567"]);
-        assert_eq!([size(1), size(1536), size(u64::MAX)], ["1 byte", "1.5 KiB", "16.0 EiB"]);
+        assert_eq!(
+            [grouped(0), grouped(999), grouped(1_234_567)],
+            ["0", "999", "1,234,567"]
+        );
+        assert_eq!(
+            [size(1), size(1536), size(u64::MAX)],
+            ["1 byte", "1.5 KiB", "16.0 EiB"]
+        );
     }
 }

@@ -33,17 +33,29 @@ type Neighbour = (&'static str, &'static [u8]);
 /// The input's name, and the files that lie beside it.
 const FOLDERS: [(&str, &[Neighbour]); 6] = [
     ("unnamed", &[]),
-    ("000003.log", &[("CURRENT", CURRENT), ("MANIFEST-000001", MANIFEST)]),
+    (
+        "000003.log",
+        &[("CURRENT", CURRENT), ("MANIFEST-000001", MANIFEST)],
+    ),
     ("000005.ldb", &[]),
-    ("MANIFEST-000001", &[("CURRENT", CURRENT), ("000003.log", &[])]),
+    (
+        "MANIFEST-000001",
+        &[("CURRENT", CURRENT), ("000003.log", &[])],
+    ),
     ("data.fs2.index", &[("data.fs2", SEGMENT)]),
     ("data.fs2", &[("previous.fs2", SEGMENT)]),
 ];
 
 fn run(bytes: &[u8], [command, folder, place]: [u8; 3], scratch: &Path) -> std::io::Result<()> {
-    let ((name, neighbours), input) = (FOLDERS[usize::from(folder) % FOLDERS.len()], scratch.join("in"));
+    let ((name, neighbours), input) = (
+        FOLDERS[usize::from(folder) % FOLDERS.len()],
+        scratch.join("in"),
+    );
     fs::create_dir(&input)?;
-    neighbours.iter().chain([&(name, bytes)]).try_for_each(|(name, bytes)| fs::write(input.join(name), bytes))?;
+    neighbours
+        .iter()
+        .chain([&(name, bytes)])
+        .try_for_each(|(name, bytes)| fs::write(input.join(name), bytes))?;
     let line = format!(
         "blocksleuth {} --jobs 1 --max-block 4M --max-record 4M",
         COMMANDS[usize::from(command) % COMMANDS.len()]
@@ -60,6 +72,8 @@ fn run(bytes: &[u8], [command, folder, place]: [u8; 3], scratch: &Path) -> std::
 
 fuzz_target!(|input: &[u8]| {
     if let Some((bytes, choices)) = input.split_last_chunk() {
-        tempfile::tempdir().and_then(|scratch| run(bytes, *choices, scratch.path())).expect("no scratch space");
+        tempfile::tempdir()
+            .and_then(|scratch| run(bytes, *choices, scratch.path()))
+            .expect("no scratch space");
     }
 });

@@ -17,21 +17,32 @@ impl BitPlace {
     /// The place of the only bit in which two little-endian numbers differ.
     pub fn between(one: u32, other: u32) -> Option<Self> {
         let difference = one ^ other;
-        difference.is_power_of_two().then(|| Self::nth(difference.trailing_zeros()))
+        difference
+            .is_power_of_two()
+            .then(|| Self::nth(difference.trailing_zeros()))
     }
 
     pub fn nth(bit: u32) -> Self {
-        Self { byte: u64::from(bit / 8), bit: (bit % 8) as u8 }
+        Self {
+            byte: u64::from(bit / 8),
+            bit: (bit % 8) as u8,
+        }
     }
 
     /// The same bit, counted from `distance` bytes earlier.
     pub fn plus(self, distance: u64) -> Self {
-        Self { byte: self.byte + distance, ..self }
+        Self {
+            byte: self.byte + distance,
+            ..self
+        }
     }
 
     /// Flips the bit in `bytes`, which begin at offset `start`, if they hold it.
     pub fn flip(self, bytes: &mut [u8], start: u64) {
-        let index = self.byte.checked_sub(start).and_then(|index| usize::try_from(index).ok());
+        let index = self
+            .byte
+            .checked_sub(start)
+            .and_then(|index| usize::try_from(index).ok());
         if let Some(byte) = index.and_then(|index| bytes.get_mut(index)) {
             *byte ^= 1 << self.bit;
         }
@@ -44,8 +55,10 @@ impl Crc {
         let mut difference = expected ^ computed;
         (0..length).rev().find_map(|byte| {
             difference = self.step_back(difference);
-            (difference < 0x100 && difference.is_power_of_two())
-                .then(|| BitPlace { byte, bit: difference.trailing_zeros() as u8 })
+            (difference < 0x100 && difference.is_power_of_two()).then(|| BitPlace {
+                byte,
+                bit: difference.trailing_zeros() as u8,
+            })
         })
     }
 }
@@ -61,7 +74,10 @@ mod tests {
             for place in (0..1600).map(BitPlace::nth) {
                 let mut bad = good.clone();
                 place.flip(&mut bad, 0);
-                assert_eq!(crc.flipped_bit(crc.of(&good), crc.of(&bad), 200), Some(place));
+                assert_eq!(
+                    crc.flipped_bit(crc.of(&good), crc.of(&bad), 200),
+                    Some(place)
+                );
                 bad[77] ^= 4;
                 assert_eq!(crc.flipped_bit(crc.of(&good), crc.of(&bad), 200), None);
             }

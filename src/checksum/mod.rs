@@ -65,7 +65,11 @@ impl Crc {
     fn step_back(self, register: u32) -> u32 {
         static CASTAGNOLI: [u32; 256] = backward_table(Crc::Castagnoli.polynomial());
         static ZLIB: [u32; 256] = backward_table(Crc::Zlib.polynomial());
-        let table = if self == Self::Castagnoli { &CASTAGNOLI } else { &ZLIB };
+        let table = if self == Self::Castagnoli {
+            &CASTAGNOLI
+        } else {
+            &ZLIB
+        };
         register << 8 ^ table[(register >> 24) as usize]
     }
 }
@@ -78,7 +82,11 @@ const fn backward_table(polynomial: u32) -> [u32; 256] {
         let mut bit = 0;
         while bit < 8 {
             // The polynomial's top bit is set, so the register's top bit tells whether it was added.
-            register = if register >> 31 == 1 { (register ^ polynomial) << 1 | 1 } else { register << 1 };
+            register = if register >> 31 == 1 {
+                (register ^ polynomial) << 1 | 1
+            } else {
+                register << 1
+            };
             bit += 1;
         }
         table[top] = register;
@@ -119,6 +127,9 @@ mod tests {
     fn running_backwards_finds_the_start() {
         let bytes = b"junk before|the span";
         let mut backwards = Backwards::new(Crc::Castagnoli.of(b"the span"));
-        assert_eq!(bytes.iter().rposition(|&byte| backwards.undo(byte)), Some(12));
+        assert_eq!(
+            bytes.iter().rposition(|&byte| backwards.undo(byte)),
+            Some(12)
+        );
     }
 }

@@ -44,7 +44,11 @@ pub struct Spans<'a> {
 
 impl<'a> Spans<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, prefixes: Vec::new(), spent: 0 }
+        Self {
+            bytes,
+            prefixes: Vec::new(),
+            spent: 0,
+        }
     }
 
     pub fn bytes(&self) -> &'a [u8] {
@@ -69,7 +73,10 @@ impl<'a> Spans<'a> {
         let stop = end / STRIDE;
         while self.prefixes.len() <= stop {
             let next = self.prefixes.last().map_or(0, |&last| {
-                crc32c::crc32c_append(last, &self.bytes[(self.prefixes.len() - 1) * STRIDE..][..STRIDE])
+                crc32c::crc32c_append(
+                    last,
+                    &self.bytes[(self.prefixes.len() - 1) * STRIDE..][..STRIDE],
+                )
             });
             self.prefixes.push(next);
         }

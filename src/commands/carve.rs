@@ -32,7 +32,9 @@ pub fn run(session: &mut Session, paths: &[PathBuf], filter: &Filter) -> Result<
     session.printer.out.is_settled = true;
     for item in Walk::everything(paths, &session.settings) {
         match item {
-            Item::File(entry) => drop(session.attempt(&entry.path, |session| carve(session, &entry.path, filter))?),
+            Item::File(entry) => {
+                drop(session.attempt(&entry.path, |session| carve(session, &entry.path, filter))?)
+            }
             Item::Failure(path, error) => session.fail(&path, error)?,
             _ => {}
         }
@@ -45,20 +47,54 @@ fn carve(session: &mut Session, path: &Path, filter: &Filter) -> Result<()> {
         Opened::Stream(stream) => (Some(stream), None),
         Opened::Seekable(source) => (None, Some(source)),
     };
-    let (options, meter, printer) = (session.settings.options, &session.settings.meter, &mut session.printer);
+    let (options, meter, printer) = (
+        session.settings.options,
+        &session.settings.meter,
+        &mut session.printer,
+    );
     let size = source.as_ref().map(|source| source.size());
-    printer.file(&Description { format: "image", title: "image", dialect: String::new(), size }, &[], false)?;
-    let selection = Selection { filter: filter.clone(), storage: Arc::default() };
+    printer.file(
+        &Description {
+            format: "image",
+            title: "image",
+            dialect: String::new(),
+            size,
+        },
+        &[],
+        false,
+    )?;
+    let selection = Selection {
+        filter: filter.clone(),
+        storage: Arc::default(),
+    };
     let mut report = Report::new(printer, source.as_ref(), Some(selection));
-    let mut workers: Vec<Worker> =
-        std::iter::from_fn(|| report.fork()).take(parallel::slots(options.jobs)).map(Worker::new).collect();
-    let mut buffer = vec![0; size.map_or(u64::MAX, |size| size + 1).min((SEGMENT + LOOKAHEAD) as u64) as usize];
-    let (mut base, mut filled, mut carver) = (0, 0, Carver { sender: Sender::default(), covered: 0, options });
+    let mut workers: Vec<Worker> = std::iter::from_fn(|| report.fork())
+        .take(parallel::slots(options.jobs))
+        .map(Worker::new)
+        .collect();
+    let mut buffer = vec![
+        0;
+        size.map_or(u64::MAX, |size| size + 1)
+            .min((SEGMENT + LOOKAHEAD) as u64) as usize
+    ];
+    let (mut base, mut filled, mut carver) = (
+        0,
+        0,
+        Carver {
+            sender: Sender::default(),
+            covered: 0,
+            options,
+        },
+    );
     loop {
         let before = filled;
         if let Some(source) = &source {
             filled = (source.size() - base).min(buffer.len() as u64) as usize;
-            source.read_shared(base + before as u64, &mut buffer[before..filled], options.jobs)?;
+            source.read_shared(
+                base + before as u64,
+                &mut buffer[before..filled],
+                options.jobs,
+            )?;
         }
         if let Some(stream) = &mut stream {
             filled += fill(stream, &mut buffer[before..]).context("cannot read")?;
@@ -67,7 +103,13 @@ fn carve(session: &mut Session, path: &Path, filter: &Filter) -> Result<()> {
             meter.fetch_add((filled - before) as u64, Ordering::Relaxed);
         }
         let is_last = filled < buffer.len();
-        carver.segment(&buffer[..filled], base, if is_last { filled } else { SEGMENT }, &mut workers, &mut report)?;
+        carver.segment(
+            &buffer[..filled],
+            base,
+            if is_last { filled } else { SEGMENT },
+            &mut workers,
+            &mut report,
+        )?;
         if is_last {
             break;
         }
@@ -75,8 +117,15 @@ fn carve(session: &mut Session, path: &Path, filter: &Filter) -> Result<()> {
         (base, filled) = (base + SEGMENT as u64, filled - SEGMENT);
     }
     let tally = report.finish()?;
-    let mut verdict = Verdict { fails: false, ..report::verdict(&tally, None) };
-    verdict.work = format!("{} in {}", verdict.work.replacen(" read", " found", 1), words::size(base + filled as u64));
+    let mut verdict = Verdict {
+        fails: false,
+        ..report::verdict(&tally, None)
+    };
+    verdict.work = format!(
+        "{} in {}",
+        verdict.work.replacen(" read", " found", 1),
+        words::size(base + filled as u64)
+    );
     printer.has_damage = false;
     let status: Status = report::conclude(printer, &verdict)?;
     session.raise(status);
@@ -105,7 +154,11 @@ struct Worker {
 
 impl Worker {
     fn new(fork: Box<dyn Fork>) -> Self {
-        Self { fork, sender: Sender::default(), hits: Vec::new() }
+        Self {
+            fork,
+            sender: Sender::default(),
+            hits: Vec::new(),
+        }
     }
 
     /// Finds the hits that begin in `range` of `bytes`, and says whether their records are ready.
@@ -113,12 +166,19 @@ impl Worker {
         let mut searcher = Searcher::new(bytes);
         searcher.position = range.start;
         self.hits.clear();
-        self.hits.extend(std::iter::from_fn(|| searcher.next(range.end)));
+        self.hits
+            .extend(std::iter::from_fn(|| searcher.next(range.end)));
         self.fork.clear();
-        let options = Options { max_block: options.max_block.min(WORKER_LIMIT), ..*options };
+        let options = Options {
+            max_block: options.max_block.min(WORKER_LIMIT),
+            ..*options
+        };
         self.hits.iter().all(|hit| {
             hit.range().len() as u64 <= WORKER_LIMIT
-                && self.sender.send(hit, bytes, base, &options, &mut *self.fork).is_ok()
+                && self
+                    .sender
+                    .send(hit, bytes, base, &options, &mut *self.fork)
+                    .is_ok()
         })
     }
 }
@@ -142,28 +202,48 @@ impl Carver {
     ) -> Result<()> {
         let options = self.options;
         let search = |worker: &mut &mut Worker, &start: &usize| {
-            worker.search(&bytes[start..], 0..TASK.min(end - start), base + start as u64, &options)
+            worker.search(
+                &bytes[start..],
+                0..TASK.min(end - start),
+                base + start as u64,
+                &options,
+            )
         };
-        parallel::in_order(workers.iter_mut().collect(), (0..end).step_by(TASK), search, |worker, start, is_ready| {
-            let (bytes, base) = (&bytes[start..], base + start as u64);
-            let inside = self.covered.saturating_sub(base) as usize;
-            // The worker could not know that its first bytes are the data of an earlier record.
-            let intruders = worker.hits.iter().take_while(|hit| hit.range().start < inside);
-            let is_clean = intruders.clone().all(|hit| hit.is_silent(&options) && hit.range().end <= inside);
-            if is_ready && is_clean {
-                sink.join(worker.fork.part())?;
-            } else {
-                if intruders.last().is_some_and(|hit| hit.range().end > inside) {
-                    worker.search(bytes, inside..TASK.min(end - start), base, &options);
-                }
-                worker
+        parallel::in_order(
+            workers.iter_mut().collect(),
+            (0..end).step_by(TASK),
+            search,
+            |worker, start, is_ready| {
+                let (bytes, base) = (&bytes[start..], base + start as u64);
+                let inside = self.covered.saturating_sub(base) as usize;
+                // The worker could not know that its first bytes are the data of an earlier record.
+                let intruders = worker
                     .hits
                     .iter()
-                    .filter(|hit| hit.range().start >= inside)
-                    .try_for_each(|hit| self.sender.send(hit, bytes, base, &options, sink))?;
-            }
-            self.covered = self.covered.max(worker.hits.last().map_or(0, |hit| base + hit.range().end as u64));
-            Ok(true)
-        })
+                    .take_while(|hit| hit.range().start < inside);
+                let is_clean = intruders
+                    .clone()
+                    .all(|hit| hit.is_silent(&options) && hit.range().end <= inside);
+                if is_ready && is_clean {
+                    sink.join(worker.fork.part())?;
+                } else {
+                    if intruders.last().is_some_and(|hit| hit.range().end > inside) {
+                        worker.search(bytes, inside..TASK.min(end - start), base, &options);
+                    }
+                    worker
+                        .hits
+                        .iter()
+                        .filter(|hit| hit.range().start >= inside)
+                        .try_for_each(|hit| self.sender.send(hit, bytes, base, &options, sink))?;
+                }
+                self.covered = self.covered.max(
+                    worker
+                        .hits
+                        .last()
+                        .map_or(0, |hit| base + hit.range().end as u64),
+                );
+                Ok(true)
+            },
+        )
     }
 }

@@ -28,20 +28,33 @@ enum Writer<'d> {
 
 impl Writer<'_> {
     fn take(&mut self, event: &Event<'_>) -> io::Result<()> {
-        let body = if let Event::Record(record) = event { Some(record.body) } else { None };
+        let body = if let Event::Record(record) = event {
+            Some(record.body)
+        } else {
+            None
+        };
         match (self, event, body) {
             (Self::Log(writer), Event::Payload(payload), _) => writer.add(payload),
-            (Self::Table(writer, _), Event::Block(block), _) if block.compression != Compression::None => {
+            (Self::Table(writer, _), Event::Block(block), _)
+                if block.compression != Compression::None =>
+            {
                 writer.compression = block.compression;
                 Ok(())
             }
             (Self::Table(writer, _), _, Some(Body::Entry { key, value })) => writer.add(key, value),
             (Self::Table(writer, key), _, Some(Body::Version(version))) => {
                 key.clear();
-                InternalKey { user: version.key, seq: version.seq, is_put: version.value.is_some() }.encode(key);
+                InternalKey {
+                    user: version.key,
+                    seq: version.seq,
+                    is_put: version.value.is_some(),
+                }
+                .encode(key);
                 writer.add(key, version.value.unwrap_or(&[]))
             }
-            (Self::Fs2(writer, _), _, Some(Body::Transaction(transaction))) => writer.begin(transaction),
+            (Self::Fs2(writer, _), _, Some(Body::Transaction(transaction))) => {
+                writer.begin(transaction)
+            }
             (Self::Fs2(writer, _), _, Some(Body::Object(object))) => writer.add(object),
             (Self::Journald(writer), _, Some(Body::Chunk(chunk))) => writer.add(chunk),
             _ => Ok(()),
@@ -59,12 +72,19 @@ impl Writer<'_> {
 }
 
 pub fn run(session: &mut Session, path: &Path, out: &Path) -> Result<()> {
-    let entry = Entry { path: path.to_owned(), size: None, is_named: true, folder: None };
+    let entry = Entry {
+        path: path.to_owned(),
+        size: None,
+        is_named: true,
+        folder: None,
+    };
     let input = Input::named(&entry, &session.settings)?;
     let mut index_path = out.as_os_str().to_owned();
     index_path.push(fs2::INDEX_SUFFIX);
     let (index_path, folder, failed) =
-        (PathBuf::from(index_path), platform::folder_of(out), || draft::cannot_write(out));
+        (PathBuf::from(index_path), platform::folder_of(out), || {
+            draft::cannot_write(out)
+        });
     let (mut draft, mut index) = (Draft::in_folder(folder).with_context(failed)?, None);
     let mut writer = match input.format {
         Format::Log(profile) => Writer::Log(log::Writer::new(&mut draft.file, profile.log_number)),
@@ -91,20 +111,43 @@ pub fn run(session: &mut Session, path: &Path, out: &Path) -> Result<()> {
         writer.take(event).with_context(failed)?;
         report.event(event)
     });
-    input.decode_alone(&Options { unverified: false, ..input.options }, &mut copy)?;
+    input.decode_alone(
+        &Options {
+            unverified: false,
+            ..input.options
+        },
+        &mut copy,
+    )?;
     let tally = report.finish()?;
     writer.finish().with_context(failed)?;
     let size = draft.sync().with_context(failed)?;
     let has_index = index.is_some();
     if let Some(mut index) = index {
-        index.sync().and_then(|_| index.publish(&index_path)).with_context(|| draft::cannot_write(&index_path))?;
+        index
+            .sync()
+            .and_then(|_| index.publish(&index_path))
+            .with_context(|| draft::cannot_write(&index_path))?;
     }
-    draft.publish(out).and_then(|()| Ok(platform::sync_folder(folder)?)).with_context(failed)?;
+    draft
+        .publish(out)
+        .and_then(|()| Ok(platform::sync_folder(folder)?))
+        .with_context(failed)?;
     let status = report::conclude(printer, &report::verdict(&tally, input.format.caveat()))?;
-    let counts =
-        [("size", size), ("records", tally.records), ("corrected", tally.corrected), ("bytes_lost", tally.bytes_lost)];
+    let counts = [
+        ("size", size),
+        ("records", tally.records),
+        ("corrected", tally.corrected),
+        ("bytes_lost", tally.bytes_lost),
+    ];
     let to = [("to", Value::text(platform::path_bytes(out)))];
-    printer.json("written", &[&to[..], &counts.map(|(name, count)| (name, Value::Number(count)))].concat())?;
+    printer.json(
+        "written",
+        &[
+            &to[..],
+            &counts.map(|(name, count)| (name, Value::Number(count))),
+        ]
+        .concat(),
+    )?;
     printer.line(&format!(
         "wrote {}{}: {} kept, {} corrected, {} lost",
         output::escaped(platform::path_bytes(out)),

@@ -17,31 +17,54 @@ const PREFIX: &str = ".blocksleuth-unfinished-";
 /// Refuses an `out` that exists or lies among the inputs.
 pub fn check_new(out: &Path, inputs: &[PathBuf]) -> Result<()> {
     if out.symlink_metadata().is_ok() {
-        bail!(Refusal(Cause::Refused, "already exists, and is never overwritten; name a new path".into()));
+        bail!(Refusal(
+            Cause::Refused,
+            "already exists, and is never overwritten; name a new path".into()
+        ));
     }
-    platform::folder_of(out).read_dir().context("cannot write there")?;
+    platform::folder_of(out)
+        .read_dir()
+        .context("cannot write there")?;
     check_apart(out, inputs)
 }
 
 /// An input folder is one that was named, or the database folder that holds a named file.
 pub fn check_apart(out: &Path, inputs: &[PathBuf]) -> Result<()> {
     let out = std::path::absolute(out)?;
-    let Some((existing, real)) = out.ancestors().find_map(|ancestor| Some((ancestor, ancestor.canonicalize().ok()?)))
+    let Some((existing, real)) = out
+        .ancestors()
+        .find_map(|ancestor| Some((ancestor, ancestor.canonicalize().ok()?)))
     else {
         return Ok(());
     };
     // Where `..` leads behind a folder that is yet to be made cannot be checked.
-    if out.strip_prefix(existing)?.components().any(|part| part == std::path::Component::ParentDir) {
-        bail!(Refusal(Cause::Refused, "has `..` behind a folder that does not exist".into()));
+    if out
+        .strip_prefix(existing)?
+        .components()
+        .any(|part| part == std::path::Component::ParentDir)
+    {
+        bail!(Refusal(
+            Cause::Refused,
+            "has `..` behind a folder that does not exist".into()
+        ));
     }
-    for input in inputs.iter().filter(|input| *input != Path::new("-")).filter_map(|input| input.canonicalize().ok()) {
-        let folder = if input.is_dir() { &input } else { platform::folder_of(&input) };
+    for input in inputs
+        .iter()
+        .filter(|input| *input != Path::new("-"))
+        .filter_map(|input| input.canonicalize().ok())
+    {
+        let folder = if input.is_dir() {
+            &input
+        } else {
+            platform::folder_of(&input)
+        };
         if real.starts_with(folder)
             && (input.is_dir() || Listing::of(folder).is_ok_and(|listing| listing.is_database()))
         {
             bail!(Refusal(
                 Cause::Refused,
-                "lies inside an input folder, which is never changed; name a path outside it".into()
+                "lies inside an input folder, which is never changed; name a path outside it"
+                    .into()
             ));
         }
     }
@@ -55,9 +78,14 @@ pub struct Draft {
 
 impl Draft {
     pub fn in_folder(folder: &Path) -> Result<Self> {
-        let (file, temporary) =
-            Builder::new().prefix(PREFIX).make_in(folder, |path| File::create_new(path))?.into_parts();
-        Ok(Self { file: BufWriter::with_capacity(256 << 10, file), temporary })
+        let (file, temporary) = Builder::new()
+            .prefix(PREFIX)
+            .make_in(folder, |path| File::create_new(path))?
+            .into_parts();
+        Ok(Self {
+            file: BufWriter::with_capacity(256 << 10, file),
+            temporary,
+        })
     }
 
     /// Makes the bytes survive a power cut, and returns how many there are.
@@ -70,7 +98,10 @@ impl Draft {
     pub fn publish(mut self, path: &Path) -> Result<()> {
         self.file.flush()?;
         drop(self.file);
-        Ok(self.temporary.persist_noclobber(path).map_err(|failure| failure.error)?)
+        Ok(self
+            .temporary
+            .persist_noclobber(path)
+            .map_err(|failure| failure.error)?)
     }
 }
 
@@ -78,7 +109,11 @@ pub struct DraftFolder(TempDir);
 
 impl DraftFolder {
     pub fn beside(path: &Path) -> Result<Self> {
-        Ok(Self(Builder::new().prefix(PREFIX).tempdir_in(platform::folder_of(path))?))
+        Ok(Self(
+            Builder::new()
+                .prefix(PREFIX)
+                .tempdir_in(platform::folder_of(path))?,
+        ))
     }
 
     pub fn path(&self) -> &Path {

@@ -19,7 +19,10 @@ pub fn run(session: &mut Session, paths: &[PathBuf], filter: Filter) -> Result<(
 pub fn run_and_count(session: &mut Session, paths: &[PathBuf], job: &impl Job) -> Result<()> {
     let totals = run::run(session, paths, job)?;
     if totals.skipped > 0 && totals.files != [0; 3] {
-        session.printer.line(&format!("{} skipped", words::count(totals.skipped, "other file")))?;
+        session.printer.line(&format!(
+            "{} skipped",
+            words::count(totals.skipped, "other file")
+        ))?;
     }
     Ok(())
 }
@@ -31,11 +34,18 @@ pub struct Dump {
 impl Dump {
     /// Prints the heading, and gives the sink for the file's events.
     pub fn begin<'p>(&self, input: &'p Input<'_>, printer: &'p mut Printer) -> Result<Report<'p>> {
-        printer.file(&input.describe(), &[], !self.filter.is_empty() && !input.entry.is_named)?;
+        printer.file(
+            &input.describe(),
+            &[],
+            !self.filter.is_empty() && !input.entry.is_named,
+        )?;
         Ok(Report::new(
             printer,
             Some(&input.source),
-            Some(Selection { filter: self.filter.clone(), storage: input.storage() }),
+            Some(Selection {
+                filter: self.filter.clone(),
+                storage: input.storage(),
+            }),
         ))
     }
 }

@@ -16,7 +16,11 @@ pub struct Filter {
 /// and has no such escape gets it.
 pub fn parse_regex(pattern: &str) -> Result<Regex, regex::Error> {
     let build = |unicode| RegexBuilder::new(pattern).unicode(unicode).build();
-    if pattern.is_ascii() || pattern.contains(r"\x") { build(false).or_else(|_| build(true)) } else { build(true) }
+    if pattern.is_ascii() || pattern.contains(r"\x") {
+        build(false).or_else(|_| build(true))
+    } else {
+        build(true)
+    }
 }
 
 impl Filter {
@@ -31,19 +35,34 @@ impl Filter {
             Body::Position { oid, .. } => Some(format!("{oid:016x}")),
             _ => None,
         };
-        let id = if let Body::Stream(stream) = body { Some(stream.id) } else { oid.as_deref().map(str::as_bytes) };
-        let names = [body.key(), meaning.map(|meaning| &meaning.name[..]), id].into_iter().flatten();
+        let id = if let Body::Stream(stream) = body {
+            Some(stream.id)
+        } else {
+            oid.as_deref().map(str::as_bytes)
+        };
+        let names = [body.key(), meaning.map(|meaning| &meaning.name[..]), id]
+            .into_iter()
+            .flatten();
         let more = match (body, meaning) {
-            (Body::Transaction(transaction), _) => {
-                [transaction.user, transaction.description, transaction.extension].map(Some)
-            }
+            (Body::Transaction(transaction), _) => [
+                transaction.user,
+                transaction.description,
+                transaction.extension,
+            ]
+            .map(Some),
             (Body::Edit(edit), _) => [edit.comparator, None, None],
-            (_, Some(meaning)) => [body.value(), meaning.origin.as_deref(), meaning.text.as_deref()],
+            (_, Some(meaning)) => [
+                body.value(),
+                meaning.origin.as_deref(),
+                meaning.text.as_deref(),
+            ],
             (_, None) => [body.value(), None, None],
         };
         let texts = names.clone().chain(more.into_iter().flatten());
         passes(&self.keys, names.clone(), |key, name| *name == **key)
-            && passes(&self.prefixes, names, |prefix, name| name.starts_with(prefix))
+            && passes(&self.prefixes, names, |prefix, name| {
+                name.starts_with(prefix)
+            })
             && passes(&self.patterns, texts, Regex::is_match)
     }
 }

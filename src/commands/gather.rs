@@ -18,12 +18,18 @@ pub struct Gathered {
 }
 
 /// `None` if `entries` hold nothing of LevelDB's. `folder` is `None` for files that the user named.
-pub fn gather(session: &mut Session, entries: &[Entry], folder: Option<&Folder>) -> Result<Option<Gathered>> {
+pub fn gather(
+    session: &mut Session,
+    entries: &[Entry],
+    folder: Option<&Folder>,
+) -> Result<Option<Gathered>> {
     let (mut collector, database) = (Collector::default(), folder.and_then(Folder::database));
     let (mut files, mut bad, mut has_lost) = (0, Vec::new(), false);
     for entry in entries {
         let read = session.attempt(&entry.path, |session| {
-            let Some(input) = Input::open(entry, &session.settings)? else { return Ok(None) };
+            let Some(input) = Input::open(entry, &session.settings)? else {
+                return Ok(None);
+            };
             let is_manifest = database.is_some() && matches!(input.format, Format::Log(_));
             if !Collector::takes(&input.format) && !is_manifest {
                 let why = format!(
@@ -56,7 +62,10 @@ pub fn gather(session: &mut Session, entries: &[Entry], folder: Option<&Folder>)
             has_lost |= (tally.losses > 0 || tally.skipped > 0)
                 && Collector::takes(&input.format)
                 && !input.standing.is_leftover;
-            Ok(Some((report::conclude(&mut session.printer, &report::verdict(&tally, None))?, input.standing.keys)))
+            Ok(Some((
+                report::conclude(&mut session.printer, &report::verdict(&tally, None))?,
+                input.standing.keys,
+            )))
         })?;
         has_lost |= read.is_none();
         if let Some((status, keys)) = read.flatten() {
@@ -66,7 +75,14 @@ pub fn gather(session: &mut Session, entries: &[Entry], folder: Option<&Folder>)
         }
     }
     if let Some(database) = database {
-        let (checked, printer) = (Checked { database, files, bad: &bad }, &mut session.printer);
+        let (checked, printer) = (
+            Checked {
+                database,
+                files,
+                bad: &bad,
+            },
+            &mut session.printer,
+        );
         printer.set_path(&database.path);
         printer.file(&database.describe(), &[], true)?;
         let tally = checked.report(printer)?;
@@ -76,5 +92,8 @@ pub fn gather(session: &mut Session, entries: &[Entry], folder: Option<&Folder>)
         session.raise(status);
         has_lost |= tally.losses > 0 || !database.is_accounted_for();
     }
-    Ok((files > 0 || database.is_some()).then_some(Gathered { collector, has_lost }))
+    Ok((files > 0 || database.is_some()).then_some(Gathered {
+        collector,
+        has_lost,
+    }))
 }

@@ -31,15 +31,27 @@ impl History<'_> {
                 Item::File(entry) if entry.is_named => named.push(entry),
                 Item::File(entry) => in_folder.push(entry),
                 Item::FolderEnd(folder) => {
-                    has_found |= self.show(session, &folder.path, &std::mem::take(&mut in_folder), Some(&folder))?
+                    has_found |= self.show(
+                        session,
+                        &folder.path,
+                        &std::mem::take(&mut in_folder),
+                        Some(&folder),
+                    )?
                 }
-                Item::RootEnd(path) if !std::mem::take(&mut has_found) => nothing_in(session, &path)?,
-                Item::Failure(path, error) => has_found = session.fail(&path, error).map(|()| true)?,
+                Item::RootEnd(path) if !std::mem::take(&mut has_found) => {
+                    nothing_in(session, &path)?
+                }
+                Item::Failure(path, error) => {
+                    has_found = session.fail(&path, error).map(|()| true)?
+                }
                 Item::RootStart | Item::RootEnd(_) | Item::Other => {}
             }
         }
         match named.first() {
-            Some(first) if !self.show(session, &first.path, &named, None)? && session.status != Status::NotDone => {
+            Some(first)
+                if !self.show(session, &first.path, &named, None)?
+                    && session.status != Status::NotDone =>
+            {
                 nothing_in(session, &first.path)
             }
             _ => Ok(()),
@@ -47,16 +59,42 @@ impl History<'_> {
     }
 
     /// Says whether there was anything to show.
-    fn show(&self, session: &mut Session, path: &Path, entries: &[Entry], folder: Option<&Folder>) -> Result<bool> {
-        let Some(gathered) = gather(session, entries, folder)? else { return Ok(false) };
-        session.attempt(path, |session| self.print(session, path, gathered, folder.is_some())).map(|_| true)
+    fn show(
+        &self,
+        session: &mut Session,
+        path: &Path,
+        entries: &[Entry],
+        folder: Option<&Folder>,
+    ) -> Result<bool> {
+        let Some(gathered) = gather(session, entries, folder)? else {
+            return Ok(false);
+        };
+        session
+            .attempt(path, |session| {
+                self.print(session, path, gathered, folder.is_some())
+            })
+            .map(|_| true)
     }
 
-    fn print(&self, session: &mut Session, path: &Path, gathered: Gathered, is_folder: bool) -> Result<()> {
-        let (Gathered { collector, has_lost }, options, printer) =
-            (gathered, session.settings.options, &mut session.printer);
-        let selection =
-            Selection { filter: self.filter.clone(), storage: Arc::new(Storage::of(collector.paths(), &options)) };
+    fn print(
+        &self,
+        session: &mut Session,
+        path: &Path,
+        gathered: Gathered,
+        is_folder: bool,
+    ) -> Result<()> {
+        let (
+            Gathered {
+                collector,
+                has_lost,
+            },
+            options,
+            printer,
+        ) = (gathered, session.settings.options, &mut session.printer);
+        let selection = Selection {
+            filter: self.filter.clone(),
+            storage: Arc::new(Storage::of(collector.paths(), &options)),
+        };
         // Over a whole profile, a match must say which database it is in.
         let label = |path: &Path| {
             output::escaped(if self.filter.is_empty() {
@@ -65,8 +103,15 @@ impl History<'_> {
                 platform::path_bytes(path)
             })
         };
-        let width = collector.paths().map(|path| label(path).chars().count()).max().unwrap_or(0);
-        let labels: Vec<String> = collector.paths().map(|path| format!("{:width$}  ", label(path))).collect();
+        let width = collector
+            .paths()
+            .map(|path| label(path).chars().count())
+            .max()
+            .unwrap_or(0);
+        let labels: Vec<String> = collector
+            .paths()
+            .map(|path| format!("{:width$}  ", label(path)))
+            .collect();
         let (mut counts, mut shown, mut current) = ([0; State::ALL.len()], 0, None);
         let merged = collector.merge(&options, |row| {
             counts[row.state as usize] += 1;
@@ -77,14 +122,21 @@ impl History<'_> {
                 printer.set_path(row.path);
                 labels[row.file].as_bytes().clone_into(&mut printer.prefix);
             }
-            let extras = Extras { state: Some(row.state.word()), is_leftover: row.is_leftover, meaning: None };
+            let extras = Extras {
+                state: Some(row.state.word()),
+                is_leftover: row.is_leftover,
+                meaning: None,
+            };
             shown += u64::from(selection.show(printer, &row.record, extras, || row.time)?);
             Ok(())
         });
         printer.prefix.clear();
         printer.set_path(path);
         merged?;
-        let (total, states) = (counts.iter().sum(), State::ALL.map(|state| (state.word(), counts[state as usize])));
+        let (total, states) = (
+            counts.iter().sum(),
+            State::ALL.map(|state| (state.word(), counts[state as usize])),
+        );
         let pairs: Vec<_> = [("versions", total), ("shown", shown)]
             .into_iter()
             .chain(states)
@@ -122,5 +174,11 @@ impl History<'_> {
 }
 
 fn nothing_in(session: &mut Session, path: &Path) -> Result<()> {
-    session.fail(path, anyhow!(Refusal(Cause::Unrecognised, "no LevelDB database, log or table is here".into())))
+    session.fail(
+        path,
+        anyhow!(Refusal(
+            Cause::Unrecognised,
+            "no LevelDB database, log or table is here".into()
+        )),
+    )
 }

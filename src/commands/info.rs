@@ -38,8 +38,10 @@ impl Job for Info {
             report.finish()
         });
         let tally = tally?;
-        let mut facts =
-            vec![("sha256", Value::word(sha256(&input.source)?)), ("records", Value::Number(tally.records))];
+        let mut facts = vec![
+            ("sha256", Value::word(sha256(&input.source)?)),
+            ("records", Value::Number(tally.records)),
+        ];
         summary.tell(&mut facts);
         if matches!(input.format, Format::Table(_)) {
             tell_blocks(&tally, &mut facts);
@@ -66,12 +68,18 @@ fn sha256(source: &Source) -> Result<String> {
 }
 
 fn tell_blocks(tally: &Tally, facts: &mut Vec<(&'static str, Value<'_>)>) {
-    let used = Compression::ALL.into_iter().zip(tally.blocks).filter(|(_, count)| *count > 0);
+    let used = Compression::ALL
+        .into_iter()
+        .zip(tally.blocks)
+        .filter(|(_, count)| *count > 0);
     facts.push(("data_blocks", Value::Number(tally.all_blocks())));
     facts.push(("compression", Value::word(tally.compression().word())));
     facts.push((
         "blocks_by_compression",
-        Value::Map(used.map(|(compression, count)| (compression.word(), Value::Number(count))).collect()),
+        Value::Map(
+            used.map(|(compression, count)| (compression.word(), Value::Number(count)))
+                .collect(),
+        ),
     ));
 }
 
@@ -88,7 +96,9 @@ struct Summary {
 }
 
 fn widen<T: Ord + Copy>(range: &mut Option<(T, T)>, value: T) {
-    *range = Some(range.map_or((value, value), |(least, greatest)| (least.min(value), greatest.max(value))));
+    *range = Some(range.map_or((value, value), |(least, greatest)| {
+        (least.min(value), greatest.max(value))
+    }));
 }
 
 impl Summary {
@@ -106,7 +116,9 @@ impl Summary {
 
     fn record(&mut self, record: &Record<'_>) {
         if let Some(key) = record.body.key() {
-            let (least, greatest) = self.keys.get_or_insert_with(|| (key.to_vec(), key.to_vec()));
+            let (least, greatest) = self
+                .keys
+                .get_or_insert_with(|| (key.to_vec(), key.to_vec()));
             if key > &greatest[..] {
                 key.clone_into(greatest);
             } else if key < &least[..] {
@@ -116,23 +128,39 @@ impl Summary {
         match record.body {
             Body::Version(version) => {
                 widen(&mut self.seqs, version.seq);
-                self.count(if version.value.is_some() { "puts" } else { "deletes" }, 1);
+                self.count(
+                    if version.value.is_some() {
+                        "puts"
+                    } else {
+                        "deletes"
+                    },
+                    1,
+                );
             }
             Body::Entry { .. } => self.count("entries", 1),
             Body::Payload(_) => self.count("payloads", 1),
             Body::Position { .. } => self.count("positions", 1),
             Body::Edit(edit) => {
-                self.comparator = edit.comparator.map(<[u8]>::to_vec).or(self.comparator.take());
+                self.comparator = edit
+                    .comparator
+                    .map(<[u8]>::to_vec)
+                    .or(self.comparator.take());
                 self.count("edits", 1);
                 self.count("files_added", edit.new_files.len());
                 self.count("files_deleted", edit.deleted_files.len());
             }
             Body::Transaction(transaction) => {
                 self.count("transactions", 1);
-                self.count("uncommitted", usize::from(!transaction.state.is_committed()));
+                self.count(
+                    "uncommitted",
+                    usize::from(!transaction.state.is_committed()),
+                );
                 if transaction.state.is_committed() {
                     widen(&mut self.tids, transaction.tid);
-                    transaction.time.into_iter().for_each(|time| widen(&mut self.times, time));
+                    transaction
+                        .time
+                        .into_iter()
+                        .for_each(|time| widen(&mut self.times, time));
                 }
             }
             Body::Object(object) => {
@@ -142,22 +170,53 @@ impl Summary {
             Body::Chunk(chunk) => {
                 self.count("streams_announced", usize::from(chunk.letter == b'I'));
                 self.count("stale", usize::from(chunk.state == ChunkState::Stale));
-                self.count("uncommitted", usize::from(chunk.state == ChunkState::Uncommitted));
+                self.count(
+                    "uncommitted",
+                    usize::from(chunk.state == ChunkState::Uncommitted),
+                );
             }
             Body::Stream(_) => {}
         }
     }
 
     fn tell(self, facts: &mut Vec<(&'static str, Value<'_>)>) {
-        facts.extend(self.counts.into_iter().map(|(name, count)| (name, Value::Number(count))));
+        facts.extend(
+            self.counts
+                .into_iter()
+                .map(|(name, count)| (name, Value::Number(count))),
+        );
         let ranges = [
-            (["smallest_key", "largest_key"], self.keys.map(|(least, greatest)| [least, greatest].map(Value::bytes))),
-            (["first_seq", "last_seq"], self.seqs.map(|(least, greatest)| [least, greatest].map(Value::Number))),
-            (["first_tid", "last_tid"], self.tids.map(|(least, greatest)| [least, greatest].map(Value::Id))),
-            (["first_time", "last_time"], self.times.map(|(least, greatest)| [least, greatest].map(Value::Time))),
+            (
+                ["smallest_key", "largest_key"],
+                self.keys
+                    .map(|(least, greatest)| [least, greatest].map(Value::bytes)),
+            ),
+            (
+                ["first_seq", "last_seq"],
+                self.seqs
+                    .map(|(least, greatest)| [least, greatest].map(Value::Number)),
+            ),
+            (
+                ["first_tid", "last_tid"],
+                self.tids
+                    .map(|(least, greatest)| [least, greatest].map(Value::Id)),
+            ),
+            (
+                ["first_time", "last_time"],
+                self.times
+                    .map(|(least, greatest)| [least, greatest].map(Value::Time)),
+            ),
         ];
-        facts.extend(ranges.into_iter().filter_map(|(names, ends)| Some(names.into_iter().zip(ends?))).flatten());
-        facts.extend(self.comparator.map(|name| ("comparator", Value::text(name))));
+        facts.extend(
+            ranges
+                .into_iter()
+                .filter_map(|(names, ends)| Some(names.into_iter().zip(ends?)))
+                .flatten(),
+        );
+        facts.extend(
+            self.comparator
+                .map(|name| ("comparator", Value::text(name))),
+        );
         facts.extend(self.facts);
     }
 }

@@ -29,17 +29,31 @@ impl<'e> Input<'e> {
         Self::recognise(entry, Source::open(&entry.path)?, settings)
     }
 
-    pub fn recognise(entry: &'e Entry, source: Source, settings: &Settings) -> Result<Option<Self>> {
+    pub fn recognise(
+        entry: &'e Entry,
+        source: Source,
+        settings: &Settings,
+    ) -> Result<Option<Self>> {
         let (mut options, folder) = (settings.options, entry.folder.as_deref());
         if settings.forced == Some(FormatName::LeveldbDatabase) && entry.is_named {
-            return Err(Refusal(Cause::Unrecognised, "is a file, and a LevelDB database is a folder".into()).into());
+            return Err(Refusal(
+                Cause::Unrecognised,
+                "is a file, and a LevelDB database is a folder".into(),
+            )
+            .into());
         }
         // A named file is judged on its own, but for the order of its keys.
-        let database = folder.filter(|_| !entry.is_named || options.depth == Depth::Deep).and_then(Folder::database);
-        let mut standing = database.map(|database| database.standing(&entry.path)).unwrap_or_default();
+        let database = folder
+            .filter(|_| !entry.is_named || options.depth == Depth::Deep)
+            .and_then(Folder::database);
+        let mut standing = database
+            .map(|database| database.standing(&entry.path))
+            .unwrap_or_default();
         standing.is_leftover &= !entry.is_named;
         options.bytewise = standing.is_bytewise;
-        options.keys = options.keys.or((standing.is_listed && !entry.is_named).then_some(KeyMode::Internal));
+        options.keys = options
+            .keys
+            .or((standing.is_listed && !entry.is_named).then_some(KeyMode::Internal));
         let hints = Hints {
             path: &entry.path,
             forced: settings.forced,
@@ -93,7 +107,9 @@ impl<'e> Input<'e> {
     /// `order` carries what the folder's earlier journal files said.
     pub fn decode(&self, order: &mut journald::Order, sink: &mut dyn Sink) -> Result<()> {
         match self.format {
-            Format::Journald(version) => journald::decode(&self.source, version, order, &self.options, sink),
+            Format::Journald(version) => {
+                journald::decode(&self.source, version, order, &self.options, sink)
+            }
             Format::Fs2(reading) if !self.entry.is_named => {
                 fs2::check_chain(self.path(), &self.source, reading, sink)?;
                 self.format.decode(&self.source, &self.options, sink)
@@ -104,10 +120,14 @@ impl<'e> Input<'e> {
 
     pub fn decode_alone(&self, options: &Options, sink: &mut dyn Sink) -> Result<()> {
         if self.standing.is_leftover {
-            return self.format.decode(&self.source, options, &mut Leftover(sink));
+            return self
+                .format
+                .decode(&self.source, options, &mut Leftover(sink));
         }
         if self.is_in_database
-            && let Some(damage) = self.standing.misplacement(self.path(), &self.source, &self.format, options)
+            && let Some(damage) =
+                self.standing
+                    .misplacement(self.path(), &self.source, &self.format, options)
         {
             sink.damage(&damage)?;
         }
@@ -127,7 +147,11 @@ impl Sink for Leftover<'_> {
                     (Cause::Truncated | Cause::TornTail, 1..) | (Cause::EmptyTable, _)
                 ) =>
             {
-                self.0.note(damage.offset, Cause::LeftoverFile, "this leftover file was never finished".into())
+                self.0.note(
+                    damage.offset,
+                    Cause::LeftoverFile,
+                    "this leftover file was never finished".into(),
+                )
             }
             _ => self.0.event(event),
         }

@@ -5,7 +5,11 @@ use clap_mangen::Man;
 
 use crate::output::Out;
 
-pub fn completions(mut command: clap::Command, shell: clap_complete::Shell, out: &mut Out) -> Result<()> {
+pub fn completions(
+    mut command: clap::Command,
+    shell: clap_complete::Shell,
+    out: &mut Out,
+) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut command, env!("CARGO_PKG_NAME"), &mut script);
     out.write(&script)
@@ -21,15 +25,27 @@ pub fn man(command: clap::Command, out: &mut Out) -> Result<()> {
     whole.render_synopsis_section(&mut page)?;
     whole.render_description_section(&mut page)?;
     whole.render_extra_section(&mut page)?;
-    out.write(String::from_utf8_lossy(&page).replace(".SH EXTRA", ".SH \"EXIT STATUS AND EXAMPLES\"").as_bytes())?;
+    out.write(
+        String::from_utf8_lossy(&page)
+            .replace(".SH EXTRA", ".SH \"EXIT STATUS AND EXAMPLES\"")
+            .as_bytes(),
+    )?;
     for subcommand in command.get_subcommands() {
         let (mut section, part) = (Vec::new(), Man::new(subcommand.clone()));
         part.render_synopsis_section(&mut section)?;
         part.render_description_section(&mut section)?;
         part.render_options_section(&mut section)?;
         part.render_extra_section(&mut section)?;
-        let section = String::from_utf8_lossy(&section).replace(".SH EXTRA", ".PP").replace(".SH ", ".SS ");
-        out.write(format!(".SH \"COMMAND {}\"\n{section}", subcommand.get_name().to_uppercase()).as_bytes())?;
+        let section = String::from_utf8_lossy(&section)
+            .replace(".SH EXTRA", ".PP")
+            .replace(".SH ", ".SS ");
+        out.write(
+            format!(
+                ".SH \"COMMAND {}\"\n{section}",
+                subcommand.get_name().to_uppercase()
+            )
+            .as_bytes(),
+        )?;
     }
     Ok(())
 }

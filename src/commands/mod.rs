@@ -91,14 +91,23 @@ impl Session {
         self.printer.drop_heading();
         self.printer.error(
             None,
-            error.downcast_ref().map_or(Cause::Unreadable, |Refusal(cause, _)| *cause),
+            error
+                .downcast_ref()
+                .map_or(Cause::Unreadable, |Refusal(cause, _)| *cause),
             &format!("{error:#}"),
         )
     }
 
     /// Does `work` on `path`, and reports its failure.
-    fn attempt<T>(&mut self, path: &Path, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<Option<T>> {
+    fn attempt<T>(
+        &mut self,
+        path: &Path,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<Option<T>> {
         self.printer.set_path(path);
-        work(self).map_or_else(|error| self.fail(path, error).map(|()| None), |done| Ok(Some(done)))
+        work(self).map_or_else(
+            |error| self.fail(path, error).map(|()| None),
+            |done| Ok(Some(done)),
+        )
     }
 }

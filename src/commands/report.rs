@@ -45,7 +45,15 @@ impl Selection {
         if let Some(meaning) = &mut meaning {
             meaning.time = time();
         }
-        printer.record(record, &Extras { meaning: meaning.as_ref(), ..extras }).map(|()| true)
+        printer
+            .record(
+                record,
+                &Extras {
+                    meaning: meaning.as_ref(),
+                    ..extras
+                },
+            )
+            .map(|()| true)
     }
 }
 
@@ -62,8 +70,15 @@ impl Counter {
     fn take(&mut self, printer: &mut Printer, event: &Event<'_>) -> Result<()> {
         self.tally.count(event);
         if let (Event::Record(record), Some(selection)) = (event, &self.selection) {
-            let time = || if let Body::Version(version) = &record.body { self.clock.time(version) } else { None };
-            self.tally.shown += u64::from(selection.show(printer, record, Extras::default(), time)?);
+            let time = || {
+                if let Body::Version(version) = &record.body {
+                    self.clock.time(version)
+                } else {
+                    None
+                }
+            };
+            self.tally.shown +=
+                u64::from(selection.show(printer, record, Extras::default(), time)?);
         }
         Ok(())
     }
@@ -80,14 +95,30 @@ pub struct Report<'p> {
 
 impl<'p> Report<'p> {
     /// Without a `selection`, no records are shown.
-    pub fn new(printer: &'p mut Printer, source: Option<&'p Source>, selection: Option<Selection>) -> Self {
-        Self { printer, counter: Counter { selection, ..Counter::default() }, source, reported: 0 }
+    pub fn new(
+        printer: &'p mut Printer,
+        source: Option<&'p Source>,
+        selection: Option<Selection>,
+    ) -> Self {
+        Self {
+            printer,
+            counter: Counter {
+                selection,
+                ..Counter::default()
+            },
+            source,
+            reported: 0,
+        }
     }
 
     pub fn finish(mut self) -> Result<Tally> {
         self.bad_sectors(u64::MAX)?;
         if let Some(change) = self.source.and_then(Source::change) {
-            self.note(self.source.map_or(0, Source::size), Cause::FileChanged, change)?;
+            self.note(
+                self.source.map_or(0, Source::size),
+                Cause::FileChanged,
+                change,
+            )?;
         }
         if self.is_brief() && self.counter.tally.notes > MAX_NOTES {
             self.printer.line(&format!(
@@ -136,11 +167,16 @@ impl<'p> Report<'p> {
                     .transpose()?;
                 self.printer.damage(damage, &bytes.unwrap_or_default())
             }
-            Event::Resync { offset, skipped } if !self.is_brief() => self.printer.resync(*offset, *skipped),
+            Event::Resync { offset, skipped } if !self.is_brief() => {
+                self.printer.resync(*offset, *skipped)
+            }
             Event::Note(note) if !self.is_brief() || self.counter.tally.notes <= MAX_NOTES => {
                 self.printer.note(note, self.source.is_some())
             }
-            Event::Skipped(note) => self.printer.error(Some(note.offset), note.cause, &note.message),
+            Event::Skipped(note) => {
+                self.printer
+                    .error(Some(note.offset), note.cause, &note.message)
+            }
             _ => Ok(()),
         }
     }
@@ -150,7 +186,9 @@ impl Sink for Report<'_> {
     #[inline]
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
         match event {
-            Event::Damage(damage) => self.bad_sectors(damage.end()).and_then(|()| self.print(event)),
+            Event::Damage(damage) => self
+                .bad_sectors(damage.end())
+                .and_then(|()| self.print(event)),
             Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => self.print(event),
             _ => self.counter.take(self.printer, event),
         }
@@ -159,7 +197,10 @@ impl Sink for Report<'_> {
     fn fork(&self) -> Option<Box<dyn Fork>> {
         Some(Box::new(Piece {
             printer: self.printer.captured(),
-            counter: Counter { selection: self.counter.selection.clone(), ..Counter::default() },
+            counter: Counter {
+                selection: self.counter.selection.clone(),
+                ..Counter::default()
+            },
         }))
     }
 
@@ -178,7 +219,9 @@ impl Sink for Piece {
     #[inline(always)]
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
         match event {
-            Event::Damage(_) | Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => bail!("not healthy"),
+            Event::Damage(_) | Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => {
+                bail!("not healthy")
+            }
             _ => self.counter.take(&mut self.printer, event),
         }
     }
@@ -191,7 +234,10 @@ impl Fork for Piece {
     }
 
     fn part(&self) -> Part<'_> {
-        Part { output: &self.printer.out.buffer, tally: &self.counter.tally }
+        Part {
+            output: &self.printer.out.buffer,
+            tally: &self.counter.tally,
+        }
     }
 }
 
@@ -232,13 +278,39 @@ mod tests {
     fn a_bad_sector_is_reported_for_its_range_and_reading_goes_on() {
         let bytes = include_bytes!("../../fixtures/leveldb/history/000013.log").to_vec();
         let size = bytes.len() as u64;
-        let source = Source::new(FailingDisk { bytes, bad: 1024..1536 }, size);
-        let style = Style { mode: Mode::Json, bytes: Encoding::Hex, has_color: false, has_panels: false };
+        let source = Source::new(
+            FailingDisk {
+                bytes,
+                bad: 1024..1536,
+            },
+            size,
+        );
+        let style = Style {
+            mode: Mode::Json,
+            bytes: Encoding::Hex,
+            has_color: false,
+            has_panels: false,
+        };
         let mut printer = Printer::new(style, Out::held());
         let mut report = Report::new(&mut printer, Some(&source), None);
-        log::decode(&source, log::Profile::of(&source, None).unwrap(), &Options::default(), &mut report).unwrap();
-        let (tally, lines) = (report.finish().unwrap(), String::from_utf8(printer.out.buffer).unwrap());
-        assert!(lines.contains(r#""offset":1024,"length":512,"cause":"read-error""#), "{lines}");
-        assert!((500..518).contains(&tally.records) && tally.places == 1, "{tally:?}");
+        log::decode(
+            &source,
+            log::Profile::of(&source, None).unwrap(),
+            &Options::default(),
+            &mut report,
+        )
+        .unwrap();
+        let (tally, lines) = (
+            report.finish().unwrap(),
+            String::from_utf8(printer.out.buffer).unwrap(),
+        );
+        assert!(
+            lines.contains(r#""offset":1024,"length":512,"cause":"read-error""#),
+            "{lines}"
+        );
+        assert!(
+            (500..518).contains(&tally.records) && tally.places == 1,
+            "{tally:?}"
+        );
     }
 }

@@ -57,9 +57,12 @@ impl Checked<'_> {
     /// Prints what is wrong with the folder, and which of its files are bad.
     pub fn report(&self, printer: &mut Printer) -> Result<Tally> {
         for (path, keys) in self.bad {
-            let stake = keys
-                .as_ref()
-                .map_or(String::new(), |keys| format!("; it holds {}", output::key_range(keys, printer.style.bytes)));
+            let stake = keys.as_ref().map_or(String::new(), |keys| {
+                format!(
+                    "; it holds {}",
+                    output::key_range(keys, printer.style.bytes)
+                )
+            });
             printer.line(&format!(
                 "{}bad     {}{stake}",
                 String::from_utf8_lossy(&printer.prefix),
@@ -73,7 +76,10 @@ impl Checked<'_> {
 
     pub fn verdict<'t>(&'t self, tally: &'t Tally, fails: bool) -> Verdict<'t> {
         let name = |path: &'t PathBuf| platform::name_bytes(path);
-        let mut work = format!("LevelDB database, {} read", words::count(self.files, "file"));
+        let mut work = format!(
+            "LevelDB database, {} read",
+            words::count(self.files, "file")
+        );
         if !self.bad.is_empty() {
             work += &format!(", {} bad", words::grouped(self.bad.len() as u64));
         }
@@ -84,17 +90,28 @@ impl Checked<'_> {
                 .filter(|path| path.file_name().is_some())
                 .or_else(|| path.canonicalize().ok())
                 .unwrap_or_default();
-            let [old, new] = [platform::path_bytes(path), &[platform::path_bytes(&whole), b".rebuilt"].concat()]
-                .map(output::shell_word);
+            let [old, new] = [
+                platform::path_bytes(path),
+                &[platform::path_bytes(&whole), b".rebuilt"].concat(),
+            ]
+            .map(output::shell_word);
             remarks.push(format!("try: blocksleuth recover {old} -o {new}"));
         }
-        let bad_files = Value::List(self.bad.iter().map(|(path, _)| Value::text(name(path))).collect());
+        let bad_files = Value::List(
+            self.bad
+                .iter()
+                .map(|(path, _)| Value::text(name(path)))
+                .collect(),
+        );
         Verdict {
             tally,
             fails: fails || !self.bad.is_empty(),
             work,
             remarks,
-            more: vec![("files", Value::Number(self.files)), ("bad_files", bad_files)],
+            more: vec![
+                ("files", Value::Number(self.files)),
+                ("bad_files", bad_files),
+            ],
         }
     }
 }
@@ -143,29 +160,60 @@ pub fn run<J: Job>(session: &mut Session, paths: &[PathBuf], job: &J) -> Result<
         max_record: own.max_record.min(WORKER_LIMIT),
         ..own
     };
-    let (walk, settings) = (Walk::new(paths, &session.settings), Settings { options, ..session.settings.clone() });
+    let (walk, settings) = (
+        Walk::new(paths, &session.settings),
+        Settings {
+            options,
+            ..session.settings.clone()
+        },
+    );
     let is_alone = own.jobs == 1 || matches!(paths, [only] if !only.is_dir());
-    let slots = (0..if is_alone { 1 } else { parallel::slots(own.jobs) }).map(|_| session.printer.captured()).collect();
+    let slots = (0..if is_alone {
+        1
+    } else {
+        parallel::slots(own.jobs)
+    })
+        .map(|_| session.printer.captured())
+        .collect();
     let work = |printer: &mut Printer, item: &Item| match item {
-        Item::File(entry) if !is_alone && entry.size.is_some_and(|size| size <= job.small_file()) => {
+        Item::File(entry)
+            if !is_alone && entry.size.is_some_and(|size| size <= job.small_file()) =>
+        {
             work_ahead(job, entry, &settings, printer).unwrap_or(Ahead::Left)
         }
         _ => Ahead::Left,
     };
-    let mut run =
-        Run { session, job, totals: Totals::default(), journals: Vec::new(), files: 0, bad: Vec::new(), root: (0, 0) };
-    parallel::in_order(slots, walk, work, |printer, item, ahead| run.finish(printer, item, ahead).map(|()| true))?;
+    let mut run = Run {
+        session,
+        job,
+        totals: Totals::default(),
+        journals: Vec::new(),
+        files: 0,
+        bad: Vec::new(),
+        root: (0, 0),
+    };
+    parallel::in_order(slots, walk, work, |printer, item, ahead| {
+        run.finish(printer, item, ahead).map(|()| true)
+    })?;
     run.read_journals()?;
     Ok(run.totals)
 }
 
 /// Only a healthy file's result is kept, since the worker's limits could change any other.
-fn work_ahead(job: &impl Job, entry: &Entry, settings: &Settings, printer: &mut Printer) -> Result<Ahead> {
+fn work_ahead(
+    job: &impl Job,
+    entry: &Entry,
+    settings: &Settings,
+    printer: &mut Printer,
+) -> Result<Ahead> {
     printer.reset();
     printer.set_path(&entry.path);
     Ok(match Input::open(entry, settings)? {
         None => Ahead::Skipped,
-        Some(Input { format: Format::Journald(_), .. }) => Ahead::Left,
+        Some(Input {
+            format: Format::Journald(_),
+            ..
+        }) => Ahead::Left,
         Some(input) => Some(job.file(&input, &mut Carry::default(), printer)?)
             .filter(|_| !printer.has_damage)
             .map_or(Ahead::Left, Ahead::Done),
@@ -204,7 +252,12 @@ impl<J: Job> Run<'_, J> {
 
     fn file(&mut self, entry: Entry) -> Result<()> {
         let opened = Input::open(&entry, &self.session.settings);
-        if let Ok(Some(Input { format: Format::Journald(version), source, .. })) = &opened {
+        if let Ok(Some(Input {
+            format: Format::Journald(version),
+            source,
+            ..
+        })) = &opened
+        {
             let (number, pinned) = (
                 journald::Header::read(source, *version)
                     .ok()
@@ -212,23 +265,37 @@ impl<J: Job> Run<'_, J> {
                     .map(|header| header.number),
                 (!source.can_reopen()).then(|| source.clone()),
             );
-            if self.journals.last().is_some_and(|last| last.entry.path.parent() != entry.path.parent()) {
+            if self
+                .journals
+                .last()
+                .is_some_and(|last| last.entry.path.parent() != entry.path.parent())
+            {
                 self.read_journals()?;
             }
-            self.journals.push(Waiting { entry, number, pinned });
+            self.journals.push(Waiting {
+                entry,
+                number,
+                pinned,
+            });
             return Ok(());
         }
         self.read_named_journals()?;
         self.read(&entry, opened, &mut Carry::default())
     }
 
-    fn read(&mut self, entry: &Entry, opened: Result<Option<Input<'_>>>, carry: &mut Carry) -> Result<()> {
+    fn read(
+        &mut self,
+        entry: &Entry,
+        opened: Result<Option<Input<'_>>>,
+        carry: &mut Carry,
+    ) -> Result<()> {
         let Some(opened) = opened.transpose() else {
             self.skip();
             return Ok(());
         };
-        let status =
-            self.session.attempt(&entry.path, |session| self.job.file(&opened?, carry, &mut session.printer))?;
+        let status = self.session.attempt(&entry.path, |session| {
+            self.job.file(&opened?, carry, &mut session.printer)
+        })?;
         self.count(entry, status.unwrap_or(Status::NotDone));
         Ok(())
     }
@@ -242,15 +309,27 @@ impl<J: Job> Run<'_, J> {
         self.session.raise(status);
         self.totals.files[status as usize] += 1;
         (self.root.0, self.files) = (self.root.0 + 1, self.files + 1);
-        if let Some(database) =
-            entry.folder.as_deref().filter(|_| status == Status::Damaged && !entry.is_named).and_then(Folder::database)
+        if let Some(database) = entry
+            .folder
+            .as_deref()
+            .filter(|_| status == Status::Damaged && !entry.is_named)
+            .and_then(Folder::database)
         {
-            self.bad.push((entry.path.clone(), database.standing(&entry.path).keys));
+            self.bad
+                .push((entry.path.clone(), database.standing(&entry.path).keys));
         }
     }
 
     fn read_named_journals(&mut self) -> Result<()> {
-        if self.journals.first().is_some_and(|first| first.entry.is_named) { self.read_journals() } else { Ok(()) }
+        if self
+            .journals
+            .first()
+            .is_some_and(|first| first.entry.is_named)
+        {
+            self.read_journals()
+        } else {
+            Ok(())
+        }
     }
 
     /// Rotated files are named by time, and the newest is `current`. Under other names, their
@@ -260,21 +339,36 @@ impl<J: Job> Run<'_, J> {
         let is_timed = |waiting: &Waiting| {
             let name = platform::name_bytes(&waiting.entry.path);
             name.eq_ignore_ascii_case(b"current")
-                || (name.len() > 9 && name.iter().all(|byte| byte.is_ascii_digit() || *byte == b'.'))
+                || (name.len() > 9
+                    && name
+                        .iter()
+                        .all(|byte| byte.is_ascii_digit() || *byte == b'.'))
         };
         let mut numbers: Vec<Option<u32>> = journals.iter().map(|waiting| waiting.number).collect();
         numbers.sort_unstable();
         if journals.iter().all(is_timed) {
             journals.sort_by_key(|waiting| {
-                (platform::name_bytes(&waiting.entry.path).eq_ignore_ascii_case(b"current"), waiting.entry.path.clone())
+                (
+                    platform::name_bytes(&waiting.entry.path).eq_ignore_ascii_case(b"current"),
+                    waiting.entry.path.clone(),
+                )
             });
         } else if numbers.is_sorted_by(|one, other| one.is_some() && one < other) {
             journals.sort_by_key(|waiting| waiting.number);
         }
         let mut carry = Carry::default();
-        for (index, Waiting { entry, pinned, number }) in journals.iter().enumerate() {
-            carry.order.has_successor =
-                journals.get(index + 1).is_some_and(|next| next.number.is_none() || next.number > *number);
+        for (
+            index,
+            Waiting {
+                entry,
+                pinned,
+                number,
+            },
+        ) in journals.iter().enumerate()
+        {
+            carry.order.has_successor = journals
+                .get(index + 1)
+                .is_some_and(|next| next.number.is_none() || next.number > *number);
             let source = pinned.clone().map_or_else(|| Source::open(&entry.path), Ok);
             self.read(
                 entry,
@@ -287,11 +381,19 @@ impl<J: Job> Run<'_, J> {
 
     fn end_folder(&mut self, folder: &Folder) -> Result<()> {
         self.read_journals()?;
-        let (files, bad) = (std::mem::take(&mut self.files), std::mem::take(&mut self.bad));
+        let (files, bad) = (
+            std::mem::take(&mut self.files),
+            std::mem::take(&mut self.bad),
+        );
         if let Some(database) = folder.database() {
-            let checked = Checked { database, files, bad: &bad };
-            let status =
-                self.session.attempt(&folder.path, |session| self.job.database(&checked, &mut session.printer))?;
+            let checked = Checked {
+                database,
+                files,
+                bad: &bad,
+            };
+            let status = self.session.attempt(&folder.path, |session| {
+                self.job.database(&checked, &mut session.printer)
+            })?;
             self.session.raise(status.unwrap_or(Status::NotDone));
             self.totals.bad_databases += u64::from(status == Some(Status::Damaged));
             self.root.0 += 1;
@@ -302,12 +404,21 @@ impl<J: Job> Run<'_, J> {
     fn end_root(&mut self, path: &Path) -> Result<()> {
         let (recognised, skipped) = self.root;
         if recognised == 0 {
-            let why = format!("nothing recognised in this folder; {} skipped", words::count(skipped, "other file"));
-            return self.session.fail(path, anyhow!(Refusal(Cause::Unrecognised, why)));
+            let why = format!(
+                "nothing recognised in this folder; {} skipped",
+                words::count(skipped, "other file")
+            );
+            return self
+                .session
+                .fail(path, anyhow!(Refusal(Cause::Unrecognised, why)));
         }
         self.session.printer.set_path(path);
-        self.session
-            .printer
-            .json("folder", &[("recognised", Value::Number(recognised)), ("skipped", Value::Number(skipped))])
+        self.session.printer.json(
+            "folder",
+            &[
+                ("recognised", Value::Number(recognised)),
+                ("skipped", Value::Number(skipped)),
+            ],
+        )
     }
 }

@@ -11,7 +11,9 @@ use super::input::Input;
 use super::report::{self, Report};
 use super::run::Carry;
 use super::{Filter, Status};
-use crate::event::{Body, ChunkState, Event, Integrity, Record, Sink, Stream, StreamState, Tally, Visit};
+use crate::event::{
+    Body, ChunkState, Event, Integrity, Record, Sink, Stream, StreamState, Tally, Visit,
+};
 use crate::formats::journald::{self, Assembled, Assembler, Version};
 use crate::output::{Extras, Printer};
 use crate::source::{Source, Window};
@@ -42,9 +44,10 @@ impl Files {
             };
             let mut window = Window::with_read_ahead(&self.open.insert((file, source)).1, 0);
             for extent in extents {
-                window.for_each(extent.offset..extent.offset + u64::from(extent.length), |piece| {
-                    Ok(out.write_all(piece)?)
-                })?;
+                window.for_each(
+                    extent.offset..extent.offset + u64::from(extent.length),
+                    |piece| Ok(out.write_all(piece)?),
+                )?;
             }
         }
         Ok(())
@@ -53,10 +56,19 @@ impl Files {
     /// The name has a running number, so that equal identifiers stay apart, and only plain
     /// characters of the identifier, so that it cannot leave the folder.
     fn save(&mut self, stream: &Assembled, folder: &Path) -> Result<PathBuf> {
-        let plain = |&byte: &u8| if byte.is_ascii_alphanumeric() || byte == b'-' { char::from(byte) } else { '_' };
+        let plain = |&byte: &u8| {
+            if byte.is_ascii_alphanumeric() || byte == b'-' {
+                char::from(byte)
+            } else {
+                '_'
+            }
+        };
         let id: String = stream.id.iter().flatten().take(100).map(plain).collect();
-        let suffix =
-            if stream.state() == StreamState::Complete { String::new() } else { format!(".{}", stream.state().word()) };
+        let suffix = if stream.state() == StreamState::Complete {
+            String::new()
+        } else {
+            format!(".{}", stream.state().word())
+        };
         let mut draft = Draft::in_folder(folder)?;
         self.copy(stream, &mut draft.file)?;
         loop {
@@ -86,9 +98,17 @@ struct Giver<'a, 'e> {
 }
 
 impl Giver<'_, '_> {
-    fn give(&mut self, whole: &Assembled, files: &mut Files, report: &mut Report<'_>) -> Result<()> {
+    fn give(
+        &mut self,
+        whole: &Assembled,
+        files: &mut Files,
+        report: &mut Report<'_>,
+    ) -> Result<()> {
         self.counts[whole.state() as usize] += 1;
-        let (mut bytes, is_needed) = (Vec::new(), self.folder.is_none() || !self.filter.patterns.is_empty());
+        let (mut bytes, is_needed) = (
+            Vec::new(),
+            self.folder.is_none() || !self.filter.patterns.is_empty(),
+        );
         let is_loaded = is_needed && whole.size <= self.input.options.max_record;
         if is_loaded {
             bytes
@@ -114,7 +134,11 @@ impl Giver<'_, '_> {
         }
         let saved = self
             .folder
-            .map(|folder| files.save(whole, folder).with_context(|| draft::cannot_write(folder)))
+            .map(|folder| {
+                files
+                    .save(whole, folder)
+                    .with_context(|| draft::cannot_write(folder))
+            })
             .transpose()?;
         let stream = Stream {
             value: stream.value.filter(|_| saved.is_none()),
@@ -125,10 +149,15 @@ impl Giver<'_, '_> {
         // Its offset is in the file where it began.
         printer.set_path(path);
         if path != self.input.path() {
-            printer.prefix = format!("{}: ", crate::output::escaped(platform::name_bytes(path))).into_bytes();
+            printer.prefix =
+                format!("{}: ", crate::output::escaped(platform::name_bytes(path))).into_bytes();
         }
         let printed = printer.record(
-            &Record { offset: whole.offset, integrity: Integrity::Verified, body: Body::Stream(&stream) },
+            &Record {
+                offset: whole.offset,
+                integrity: Integrity::Verified,
+                body: Body::Stream(&stream),
+            },
             &Extras::default(),
         );
         printer.prefix.clear();
@@ -146,20 +175,32 @@ pub fn recover(
     folder: Option<&Path>,
     printer: &mut Printer,
 ) -> Result<Status> {
-    let (Carry { order, streams: Streams { assembler, files } }, source) = (carry, &input.source);
+    let (
+        Carry {
+            order,
+            streams: Streams { assembler, files },
+        },
+        source,
+    ) = (carry, &input.source);
     let header = journald::Header::read(source, version)?;
     assembler.begin_file(files.known.len() as u32, version, &header);
-    files.known.push((input.path().to_owned(), (!source.can_reopen()).then(|| source.clone())));
+    files.known.push((
+        input.path().to_owned(),
+        (!source.can_reopen()).then(|| source.clone()),
+    ));
     if version == Version::Two {
         let mut first_global = header.is_sound.then_some(header.number);
         let mut hold_stale = Visit(|event: &Event<'_>| {
             match event {
-                Event::Record(Record { offset, body: Body::Chunk(chunk), .. }) if chunk.state == ChunkState::Stale => {
-                    assembler.hold(*offset, chunk)
-                }
-                Event::Record(Record { body: Body::Chunk(chunk), .. }) => {
-                    first_global = first_global.or(chunk.paged.map(|(_, global)| global))
-                }
+                Event::Record(Record {
+                    offset,
+                    body: Body::Chunk(chunk),
+                    ..
+                }) if chunk.state == ChunkState::Stale => assembler.hold(*offset, chunk),
+                Event::Record(Record {
+                    body: Body::Chunk(chunk),
+                    ..
+                }) => first_global = first_global.or(chunk.paged.map(|(_, global)| global)),
                 _ => {}
             }
             Ok(())
@@ -168,9 +209,19 @@ pub fn recover(
         assembler.add_held(first_global.unwrap_or(0));
     }
     let mut report = dump.begin(input, printer)?;
-    let mut giver = Giver { input, filter: &dump.filter, folder, counts: [0; 3], shown: 0 };
+    let mut giver = Giver {
+        input,
+        filter: &dump.filter,
+        folder,
+        counts: [0; 3],
+        shown: 0,
+    };
     let mut assemble = Visit(|event: &Event<'_>| match event {
-        Event::Record(Record { offset, integrity: Integrity::Verified, body: Body::Chunk(chunk) }) => {
+        Event::Record(Record {
+            offset,
+            integrity: Integrity::Verified,
+            body: Body::Chunk(chunk),
+        }) => {
             if chunk.state != ChunkState::Stale {
                 assembler.add(*offset, chunk);
             }
@@ -188,7 +239,8 @@ pub fn recover(
         assembler.close_all();
     }
     assembler.drain(|whole| giver.give(&whole, files, &mut report))?;
-    let (mut tally, [complete, aborted, partial]): (Tally, _) = (report.finish()?, giver.counts.map(words::grouped));
+    let (mut tally, [complete, aborted, partial]): (Tally, _) =
+        (report.finish()?, giver.counts.map(words::grouped));
     (tally.records, tally.shown) = (giver.counts.iter().sum(), tally.shown + giver.shown);
     let mut verdict = report::verdict(&tally, None);
     verdict.work = format!(

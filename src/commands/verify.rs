@@ -25,12 +25,21 @@ pub fn run(session: &mut Session, paths: &[PathBuf], verify: &Verify) -> Result<
     if verify.is_quiet || all == 0 || all + totals.skipped < 2 {
         return Ok(());
     }
-    let mut line = format!("total: {}: {} sound", words::count(all, "file"), words::grouped(sound));
-    for (count, what) in [(failed, "failed"), (not_done, "not checked")].into_iter().filter(|(count, _)| *count > 0) {
+    let mut line = format!(
+        "total: {}: {} sound",
+        words::count(all, "file"),
+        words::grouped(sound)
+    );
+    for (count, what) in [(failed, "failed"), (not_done, "not checked")]
+        .into_iter()
+        .filter(|(count, _)| *count > 0)
+    {
         line += &format!(", {} {what}", words::grouped(count));
     }
-    for (count, noun, what) in [(totals.bad_databases, "database", "failed"), (totals.skipped, "other file", "skipped")]
-    {
+    for (count, noun, what) in [
+        (totals.bad_databases, "database", "failed"),
+        (totals.skipped, "other file", "skipped"),
+    ] {
         if count > 0 {
             line += &format!("; {} {what}", words::count(count, noun));
         }
@@ -40,7 +49,13 @@ pub fn run(session: &mut Session, paths: &[PathBuf], verify: &Verify) -> Result<
 
 impl Verify {
     fn fails(&self, tally: &Tally) -> bool {
-        tally.damage > if self.allows_torn_tail { tally.torn_tails } else { 0 } || (self.is_strict && tally.notes > 0)
+        tally.damage
+            > if self.allows_torn_tail {
+                tally.torn_tails
+            } else {
+                0
+            }
+            || (self.is_strict && tally.notes > 0)
     }
 
     /// Text has the verdict first, so the findings are held until it is known.
@@ -64,7 +79,12 @@ impl Verify {
         }
     }
 
-    fn print(&self, mut verdict: Verdict<'_>, findings: Out, printer: &mut Printer) -> Result<Status> {
+    fn print(
+        &self,
+        mut verdict: Verdict<'_>,
+        findings: Out,
+        printer: &mut Printer,
+    ) -> Result<Status> {
         let (status, tally) = (Status::of(verdict.tally, verdict.fails), verdict.tally);
         if tally.damage > 0 && !verdict.fails {
             verdict.remarks.push("a torn tail is allowed".into());
@@ -73,8 +93,12 @@ impl Verify {
         }
         match printer.is_text() {
             _ if self.is_quiet && status == Status::Sound => {}
-            true => printer.verdict(&verdict).and_then(|()| printer.append(findings))?,
-            false => printer.append(findings).and_then(|()| printer.verdict(&verdict))?,
+            true => printer
+                .verdict(&verdict)
+                .and_then(|()| printer.append(findings))?,
+            false => printer
+                .append(findings)
+                .and_then(|()| printer.verdict(&verdict))?,
         }
         Ok(status)
     }
@@ -92,7 +116,10 @@ impl Job for Verify {
             input.decode(&mut carry.order, &mut report)?;
             report.finish()
         })?;
-        let mut verdict = Verdict { fails: self.fails(&tally), ..report::verdict(&tally, input.format.caveat()) };
+        let mut verdict = Verdict {
+            fails: self.fails(&tally),
+            ..report::verdict(&tally, input.format.caveat())
+        };
         if matches!(input.format, Format::Table(_)) && input.options.depth == Depth::Checksums {
             verdict.work = format!("{} read", words::count(tally.all_blocks(), "data block"));
         }
@@ -102,7 +129,13 @@ impl Job for Verify {
 
     fn database(&self, checked: &Checked<'_>, printer: &mut Printer) -> Result<Status> {
         let (tally, findings) =
-            self.findings(&checked.database.describe(), printer, |printer| checked.report(printer))?;
-        self.print(checked.verdict(&tally, self.fails(&tally)), findings, printer)
+            self.findings(&checked.database.describe(), printer, |printer| {
+                checked.report(printer)
+            })?;
+        self.print(
+            checked.verdict(&tally, self.fails(&tally)),
+            findings,
+            printer,
+        )
     }
 }

@@ -26,7 +26,8 @@ pub struct Folder {
 
 impl Folder {
     fn new(path: &Path, listing: Listing, settings: &Settings) -> Self {
-        let is_forced = settings.forced == Some(FormatName::LeveldbDatabase) && !listing.files.is_empty();
+        let is_forced =
+            settings.forced == Some(FormatName::LeveldbDatabase) && !listing.files.is_empty();
         let is_database = is_forced || listing.is_database();
         Self {
             path: path.to_owned(),
@@ -39,13 +40,20 @@ impl Folder {
     }
 
     pub fn database(&self) -> Option<&Database> {
-        self.is_database
-            .then(|| self.database.get_or_init(|| Database::open(&self.path, self.listing.clone(), &self.options)))
+        self.is_database.then(|| {
+            self.database
+                .get_or_init(|| Database::open(&self.path, self.listing.clone(), &self.options))
+        })
     }
 
     pub fn storage(&self) -> Arc<Storage> {
         self.storage
-            .get_or_init(|| Arc::new(Storage::of(self.listing.data().map(|(_, path)| path), &self.options)))
+            .get_or_init(|| {
+                Arc::new(Storage::of(
+                    self.listing.data().map(|(_, path)| path),
+                    &self.options,
+                ))
+            })
             .clone()
     }
 }
@@ -102,23 +110,39 @@ impl<'a> Walk<'a> {
 
     /// Takes no notice of databases, so that no folder is refused.
     pub fn everything(roots: &'a [PathBuf], settings: &Settings) -> Self {
-        Self { is_blind: true, ..Self::new(roots, settings) }
+        Self {
+            is_blind: true,
+            ..Self::new(roots, settings)
+        }
     }
 
     fn named(&mut self, path: &Path, size: Option<u64>) -> Entry {
-        let (parent, has_name) =
-            (platform::folder_of(path), matches!(Name::of(path), Some(Name::Log(_) | Name::Table(_))));
+        let (parent, has_name) = (
+            platform::folder_of(path),
+            matches!(Name::of(path), Some(Name::Log(_) | Name::Table(_))),
+        );
         if has_name && self.home.as_ref().is_none_or(|home| home.path != parent) {
-            self.home = Listing::of(parent).ok().map(|listing| Arc::new(Folder::new(parent, listing, &self.settings)));
+            self.home = Listing::of(parent)
+                .ok()
+                .map(|listing| Arc::new(Folder::new(parent, listing, &self.settings)));
         }
-        Entry { path: path.to_owned(), size, is_named: true, folder: self.home.clone().filter(|_| has_name) }
+        Entry {
+            path: path.to_owned(),
+            size,
+            is_named: true,
+            folder: self.home.clone().filter(|_| has_name),
+        }
     }
 
     fn enter(&mut self, path: &Path) -> Result<()> {
-        if !self.entered.insert(path.canonicalize().context("cannot open")?) {
+        if !self
+            .entered
+            .insert(path.canonicalize().context("cannot open")?)
+        {
             return Ok(());
         }
-        let entries = std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+        let entries = std::fs::read_dir(path)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
         let mut paths: Vec<PathBuf> = entries.context("cannot list the folder")?;
         paths.sort();
         let (mut files, first_folder) = (Vec::new(), self.folders.len());
@@ -126,25 +150,42 @@ impl<'a> Walk<'a> {
             match path.metadata() {
                 Ok(metadata) if metadata.is_dir() => self.folders.push(path),
                 Ok(metadata) if metadata.is_file() => files.push((path, metadata.len())),
-                Err(error) if !path.is_symlink() => {
-                    self.ready.push_back(Item::Failure(path, anyhow::Error::new(error).context("cannot open")))
-                }
+                Err(error) if !path.is_symlink() => self.ready.push_back(Item::Failure(
+                    path,
+                    anyhow::Error::new(error).context("cannot open"),
+                )),
                 _ => self.ready.push_back(Item::Other),
             }
         }
         self.folders[first_folder..].reverse();
         let folder = Arc::new(Folder::new(
             path,
-            if self.is_blind { Listing::default() } else { Listing::new(&files) },
+            if self.is_blind {
+                Listing::default()
+            } else {
+                Listing::new(&files)
+            },
             &self.settings,
         ));
         if let Some(program) = folder.database().and_then(Database::foreign) {
-            let tool = if program == "Pebble" { "pebble db" } else { "ldb" };
-            let why = format!("a {program} database, not LevelDB's; try `{tool}`. Its logs can be read one by one");
+            let tool = if program == "Pebble" {
+                "pebble db"
+            } else {
+                "ldb"
+            };
+            let why = format!(
+                "a {program} database, not LevelDB's; try `{tool}`. Its logs can be read one by one"
+            );
             return Err(Refusal(Cause::Unsupported, why).into());
         }
-        let entry =
-            |(path, size)| Item::File(Entry { path, size: Some(size), is_named: false, folder: Some(folder.clone()) });
+        let entry = |(path, size)| {
+            Item::File(Entry {
+                path,
+                size: Some(size),
+                is_named: false,
+                folder: Some(folder.clone()),
+            })
+        };
         self.ready.extend(files.into_iter().map(entry));
         self.ready.push_back(Item::FolderEnd(folder));
         Ok(())
@@ -162,8 +203,10 @@ impl Iterator for Walk<'_> {
                 self.ready.push_back(Item::Failure(folder, error));
             }
         }
-        if let Some(item) =
-            self.ready.pop_front().or_else(|| self.root.take().map(|root| Item::RootEnd(root.to_owned())))
+        if let Some(item) = self
+            .ready
+            .pop_front()
+            .or_else(|| self.root.take().map(|root| Item::RootEnd(root.to_owned())))
         {
             return Some(item);
         }
@@ -176,7 +219,12 @@ impl Iterator for Walk<'_> {
             return Some(Item::RootStart);
         }
         Some(Item::File(
-            self.named(root, metadata.filter(|metadata| metadata.is_file()).map(|metadata| metadata.len())),
+            self.named(
+                root,
+                metadata
+                    .filter(|metadata| metadata.is_file())
+                    .map(|metadata| metadata.len()),
+            ),
         ))
     }
 }

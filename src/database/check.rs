@@ -22,13 +22,31 @@ pub struct Findings {
 /// The MANIFEST that `CURRENT` names, also after an editor has saved it in its own way.
 pub fn named_manifest(current: &[u8]) -> Option<Name> {
     let is_wide = current.starts_with(b"\xff\xfe") || current.starts_with(b"\xfe\xff");
-    let narrow: Vec<u8> = current.iter().skip(2).copied().filter(|&byte| byte != 0).collect();
-    let text = if is_wide { &narrow } else { current.strip_prefix("\u{feff}".as_bytes()).unwrap_or(current) };
+    let narrow: Vec<u8> = current
+        .iter()
+        .skip(2)
+        .copied()
+        .filter(|&byte| byte != 0)
+        .collect();
+    let text = if is_wide {
+        &narrow
+    } else {
+        current
+            .strip_prefix("\u{feff}".as_bytes())
+            .unwrap_or(current)
+    };
     Name::parse(text.trim_ascii()).filter(|name| matches!(name, Name::Manifest(_)))
 }
 
 impl Findings {
-    fn add(&mut self, file: impl ToString, cause: Cause, message: String, lost: u64, keys: Option<&KeyRange>) {
+    fn add(
+        &mut self,
+        file: impl ToString,
+        cause: Cause,
+        message: String,
+        lost: u64,
+        keys: Option<&KeyRange>,
+    ) {
         self.damage.push(Damage {
             lost,
             keys: keys.cloned(),
@@ -46,9 +64,13 @@ impl Findings {
         }
         let instead = newest.map_or(String::new(), |name| format!("; {name} is read instead"));
         match (current, named) {
-            (_, Some(name)) if newest.is_none() => {
-                self.add(name, Cause::MissingManifest, format!("{name}, which CURRENT names, is missing"), 0, None)
-            }
+            (_, Some(name)) if newest.is_none() => self.add(
+                name,
+                Cause::MissingManifest,
+                format!("{name}, which CURRENT names, is missing"),
+                0,
+                None,
+            ),
             (_, Some(name)) => self.add(
                 "CURRENT",
                 Cause::BadCurrent,
@@ -56,10 +78,20 @@ impl Findings {
                 0,
                 None,
             ),
-            (None, _) if listing.files.contains_key(&Name::Current) => {
-                self.add("CURRENT", Cause::BadCurrent, format!("CURRENT cannot be read{instead}"), 0, None)
-            }
-            (None, _) => self.add("CURRENT", Cause::MissingCurrent, format!("CURRENT is missing{instead}"), 0, None),
+            (None, _) if listing.files.contains_key(&Name::Current) => self.add(
+                "CURRENT",
+                Cause::BadCurrent,
+                format!("CURRENT cannot be read{instead}"),
+                0,
+                None,
+            ),
+            (None, _) => self.add(
+                "CURRENT",
+                Cause::MissingCurrent,
+                format!("CURRENT is missing{instead}"),
+                0,
+                None,
+            ),
             (Some(text), _) => {
                 let what = if text.is_empty() {
                     "is empty"
@@ -68,19 +100,40 @@ impl Findings {
                 } else {
                     "names no MANIFEST"
                 };
-                self.add("CURRENT", Cause::BadCurrent, format!("CURRENT {what}{instead}"), 0, None);
+                self.add(
+                    "CURRENT",
+                    Cause::BadCurrent,
+                    format!("CURRENT {what}{instead}"),
+                    0,
+                    None,
+                );
             }
         }
         if newest.is_none() && named.is_none() {
-            self.add("MANIFEST", Cause::MissingManifest, "the folder has no MANIFEST".into(), 0, None);
+            self.add(
+                "MANIFEST",
+                Cause::MissingManifest,
+                "the folder has no MANIFEST".into(),
+                0,
+                None,
+            );
         }
         newest
     }
 
-    pub fn hold_against(&mut self, listing: &Listing, name: Name, manifest: &Manifest, options: &Options) {
+    pub fn hold_against(
+        &mut self,
+        listing: &Listing,
+        name: Name,
+        manifest: &Manifest,
+        options: &Options,
+    ) {
         let is_unknown = |name| matches!(name, Name::Table(number) if !manifest.tables.contains_key(&number) && Some(number) >= manifest.next_file_number);
         let has_newer_tables = listing.data().any(|(name, _)| is_unknown(name));
-        let own_log = manifest.log_number.filter(|&number| number > 0).map(Name::Log);
+        let own_log = manifest
+            .log_number
+            .filter(|&number| number > 0)
+            .map(Name::Log);
         let first_log = listing
             .data()
             .find(|(name, _)| matches!(name, Name::Log(number) if *number >= manifest.log_number.unwrap_or(0)));
@@ -108,14 +161,19 @@ impl Findings {
                 None,
             );
         }
-        let is_whole = manifest.is_complete() && !is_outlived && (!manifest.has_gaps || manifest.is_only_torn);
+        let is_whole =
+            manifest.is_complete() && !is_outlived && (!manifest.has_gaps || manifest.is_only_torn);
         let mut is_any_missing = false;
         for (&number, table) in &manifest.tables {
             let name = Name::Table(number);
             match listing.files.get(&name) {
-                None if is_whole => {
-                    self.add(name, Cause::MissingTable, format!("{name} is missing"), table.size, Some(&table.keys))
-                }
+                None if is_whole => self.add(
+                    name,
+                    Cause::MissingTable,
+                    format!("{name} is missing"),
+                    table.size,
+                    Some(&table.keys),
+                ),
                 None => self.add(
                     name,
                     Cause::MissingTable,
@@ -125,20 +183,30 @@ impl Findings {
                 ),
                 Some((path, size)) if *size != table.size => {
                     let (file, size) = (file_name(path), words::count(*size, "byte"));
-                    let message = format!("{file} has {size}, but the MANIFEST says {}", words::grouped(table.size));
+                    let message = format!(
+                        "{file} has {size}, but the MANIFEST says {}",
+                        words::grouped(table.size)
+                    );
                     self.add(file, Cause::WrongSize, message, 0, Some(&table.keys));
                 }
                 Some(_) => {}
             }
             is_any_missing |= !listing.files.contains_key(&name);
         }
-        self.is_manifest_sound = is_whole && !(has_newer_tables && (is_any_missing || manifest.has_gaps));
+        self.is_manifest_sound =
+            is_whole && !(has_newer_tables && (is_any_missing || manifest.has_gaps));
         if self.is_manifest_sound {
             self.note_other_files(listing, name, manifest, own_log);
         }
     }
 
-    fn note_other_files(&mut self, listing: &Listing, own: Name, manifest: &Manifest, own_log: Option<Name>) {
+    fn note_other_files(
+        &mut self,
+        listing: &Listing,
+        own: Name,
+        manifest: &Manifest,
+        own_log: Option<Name>,
+    ) {
         if let Some(log) = own_log.filter(|log| !listing.files.contains_key(log)) {
             let message = format!(
                 "{log}, which the MANIFEST names, is not here: any writes that it held are gone, and LevelDB opens without them"
@@ -155,7 +223,10 @@ impl Findings {
             if !is_used {
                 self.notes.push((
                     Cause::LeftoverFile,
-                    format!("{} is a leftover that the database does not use", file_name(path)),
+                    format!(
+                        "{} is a leftover that the database does not use",
+                        file_name(path)
+                    ),
                 ));
             }
         }
@@ -172,7 +243,12 @@ fn first_sequence(path: &Path, options: &Options) -> Option<u64> {
     first_version(&source, &format, options, |version| version.seq)
 }
 
-fn first_version<T>(source: &Source, format: &Format, options: &Options, take: impl Fn(Version<'_>) -> T) -> Option<T> {
+fn first_version<T>(
+    source: &Source,
+    format: &Format,
+    options: &Options,
+    take: impl Fn(Version<'_>) -> T,
+) -> Option<T> {
     let mut first = None;
     let mut stop_at_first = Visit(|event: &Event<'_>| {
         if let Event::Record(record) = event
@@ -183,25 +259,44 @@ fn first_version<T>(source: &Source, format: &Format, options: &Options, take: i
         }
         Ok(())
     });
-    format.decode(source, &options.silent(), &mut stop_at_first).err().and(first)
+    format
+        .decode(source, &options.silent(), &mut stop_at_first)
+        .err()
+        .and(first)
 }
 
 impl Standing {
     /// A sound file can still be the wrong one, as when a file system has crossed two files.
-    pub fn misplacement(&self, path: &Path, source: &Source, format: &Format, options: &Options) -> Option<Damage> {
+    pub fn misplacement(
+        &self,
+        path: &Path,
+        source: &Source,
+        format: &Format,
+        options: &Options,
+    ) -> Option<Damage> {
         let found = format.describe(source.size()).title;
         let why = match (Name::of(path)?, format) {
-            (Name::Log(_), Format::Log(profile)) if profile.content != log::Content::Edits => return None,
+            (Name::Log(_), Format::Log(profile)) if profile.content != log::Content::Edits => {
+                return None;
+            }
             (Name::Log(_), _) => format!("this is a {found}, where the database expects a log"),
             (Name::Table(_), Format::Table(_)) => {
-                let keys = self.keys.as_ref().filter(|_| self.is_bytewise && options.depth == Depth::Deep)?;
-                let first = first_version(source, format, options, |version| Some(version.key.to_vec()))?;
+                let keys = self
+                    .keys
+                    .as_ref()
+                    .filter(|_| self.is_bytewise && options.depth == Depth::Deep)?;
+                let first = first_version(source, format, options, |version| {
+                    Some(version.key.to_vec())
+                })?;
                 (first < keys.from || first > keys.to)
                     .then(|| "its keys are not those that the MANIFEST lists".into())?
             }
             (Name::Table(_), _) => format!("this is a {found}, where the database expects a table"),
             (Name::Current | Name::Manifest(_), _) => return None,
         };
-        Some(Damage { keys: Some(self.keys.clone().unwrap_or_default()), ..Damage::flaw(0..0, Cause::WrongFile, why) })
+        Some(Damage {
+            keys: Some(self.keys.clone().unwrap_or_default()),
+            ..Damage::flaw(0..0, Cause::WrongFile, why)
+        })
     }
 }

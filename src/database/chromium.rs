@@ -33,9 +33,15 @@ struct Sniffer {
 
 impl Sink for Sniffer {
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
-        let Event::Record(record) = event else { return Ok(()) };
-        let Body::Version(Version { key, value, .. }) = record.body else { bail!("no database's data") };
-        let origin = key.strip_prefix(b"namespace-").and_then(|rest| rest.get(36..)?.strip_prefix(b"-"));
+        let Event::Record(record) = event else {
+            return Ok(());
+        };
+        let Body::Version(Version { key, value, .. }) = record.body else {
+            bail!("no database's data")
+        };
+        let origin = key
+            .strip_prefix(b"namespace-")
+            .and_then(|rest| rest.get(36..)?.strip_prefix(b"-"));
         if let Some((origin, map)) = origin.zip(value) {
             self.maps.insert(map.to_vec(), origin.to_vec());
         }
@@ -58,7 +64,9 @@ impl Sniffer {
     }
 
     fn storage(self) -> Storage {
-        Storage { maps: (!self.is_other && !self.maps.is_empty()).then_some(self.maps) }
+        Storage {
+            maps: (!self.is_other && !self.maps.is_empty()).then_some(self.maps),
+        }
     }
 }
 
@@ -71,8 +79,16 @@ impl Storage {
         {
             if path.is_file()
                 && let Ok(source) = Source::open(path)
-                && let Ok(Detected::Known(format)) =
-                    detect(&source, Hints { path, forced: None, is_named: false, in_database: true }, options)
+                && let Ok(Detected::Known(format)) = detect(
+                    &source,
+                    Hints {
+                        path,
+                        forced: None,
+                        is_named: false,
+                        in_database: true,
+                    },
+                    options,
+                )
             {
                 sniffer.read(&source, &format, options);
             }
@@ -99,14 +115,23 @@ impl Storage {
             });
         }
         let (origin, name) = local_item(key)?;
-        Some(Meaning { origin: Some(origin.to_vec()), name: tagged(name)?, text: value.and_then(tagged), time: None })
+        Some(Meaning {
+            origin: Some(origin.to_vec()),
+            name: tagged(name)?,
+            text: value.and_then(tagged),
+            time: None,
+        })
     }
 }
 
 /// The map number and the name.
 fn session_item(key: &[u8]) -> Option<(&[u8], &[u8])> {
     let rest = key.strip_prefix(b"map-")?;
-    let (map, rest) = rest.split_at(rest.iter().position(|byte| !byte.is_ascii_digit()).filter(|&digits| digits > 0)?);
+    let (map, rest) = rest.split_at(
+        rest.iter()
+            .position(|byte| !byte.is_ascii_digit())
+            .filter(|&digits| digits > 0)?,
+    );
     Some((map, rest.strip_prefix(b"-")?))
 }
 
@@ -115,27 +140,41 @@ fn session_item(key: &[u8]) -> Option<(&[u8], &[u8])> {
 fn local_item(key: &[u8]) -> Option<(&[u8], &[u8])> {
     let rest = key.strip_prefix(b"_")?;
     let (origin, name) = rest.split_at(memchr::memchr(0, rest)?);
-    (origin.windows(3).any(|part| part == b"://") && matches!(name, [0, 0 | 1, ..])).then(|| (origin, &name[1..]))
+    (origin.windows(3).any(|part| part == b"://") && matches!(name, [0, 0 | 1, ..]))
+        .then(|| (origin, &name[1..]))
 }
 
 fn tagged(bytes: &[u8]) -> Option<Vec<u8>> {
     match bytes.split_first()? {
         (0, wide) => from_utf16(wide),
-        (1, latin) => Some(latin.iter().map(|&byte| char::from(byte)).collect::<String>().into_bytes()),
+        (1, latin) => Some(
+            latin
+                .iter()
+                .map(|&byte| char::from(byte))
+                .collect::<String>()
+                .into_bytes(),
+        ),
         _ => None,
     }
 }
 
 /// A lone surrogate gets the three bytes that UTF-8 would give it, so that nothing is lost.
 fn from_utf16(bytes: &[u8]) -> Option<Vec<u8>> {
-    let (units, []) = bytes.as_chunks() else { return None };
+    let (units, []) = bytes.as_chunks() else {
+        return None;
+    };
     let mut text = Vec::new();
     for decoded in char::decode_utf16(units.iter().map(|unit| u16::from_le_bytes(*unit))) {
         match decoded.map_err(|error| error.unpaired_surrogate()) {
             Ok(character) => text.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
-            Err(unit) => {
-                text.extend([0xe0 | unit >> 12, 0x80 | unit >> 6 & 0x3f, 0x80 | unit & 0x3f].map(|byte| byte as u8))
-            }
+            Err(unit) => text.extend(
+                [
+                    0xe0 | unit >> 12,
+                    0x80 | unit >> 6 & 0x3f,
+                    0x80 | unit & 0x3f,
+                ]
+                .map(|byte| byte as u8),
+            ),
         }
     }
     Some(text)
@@ -153,11 +192,20 @@ impl Clock {
     /// Microseconds since 1970.
     #[inline]
     pub fn time(&mut self, version: &Version<'_>) -> Option<i64> {
-        let ((origin, _), header) = (local_item(version.key)?, batch::Header::parse(version.batch)?);
+        let ((origin, _), header) = (
+            local_item(version.key)?,
+            batch::Header::parse(version.batch)?,
+        );
         if self.batch.replace((header, version.batch.len())) != self.batch {
-            let timed =
-                |meta: Version<'_>| Some((meta.key.strip_prefix(b"META:")?.to_vec(), commit_time(meta.value?)?));
-            self.times = batch::Operations::new(version.batch, header).filter_map(timed).collect();
+            let timed = |meta: Version<'_>| {
+                Some((
+                    meta.key.strip_prefix(b"META:")?.to_vec(),
+                    commit_time(meta.value?)?,
+                ))
+            };
+            self.times = batch::Operations::new(version.batch, header)
+                .filter_map(timed)
+                .collect();
         }
         self.times.get(origin).copied()
     }
@@ -167,7 +215,10 @@ impl Clock {
 fn commit_time(meta: &[u8]) -> Option<i64> {
     let mut cursor = Cursor::new(meta);
     loop {
-        let (tag, number) = (cursor.varint().filter(|tag| tag & 7 == 0)?, cursor.varint()?);
+        let (tag, number) = (
+            cursor.varint().filter(|tag| tag & 7 == 0)?,
+            cursor.varint()?,
+        );
         if tag >> 3 == 1 {
             return i64::try_from(number).ok()?.checked_sub(EPOCH);
         }

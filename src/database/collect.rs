@@ -52,20 +52,38 @@ impl Collector {
         decode: impl Fn(&mut dyn Sink) -> Result<()>,
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        let (file, is_table, start) = (self.files.len(), matches!(format, Format::Table(_)), self.blocks.size());
+        let (file, is_table, start) = (
+            self.files.len(),
+            matches!(format, Format::Table(_)),
+            self.blocks.size(),
+        );
         let pinned = (!source.can_reopen()).then(|| source.clone());
-        self.files.push(File { path: path.to_owned(), is_leftover, pinned });
-        let (mut first_key, mut last, mut is_sorted, mut is_plain) = (None, (Vec::new(), u64::MAX), true, true);
+        self.files.push(File {
+            path: path.to_owned(),
+            is_leftover,
+            pinned,
+        });
+        let (mut first_key, mut last, mut is_sorted, mut is_plain) =
+            (None, (Vec::new(), u64::MAX), true, true);
         let mut take = Visit(|event: &Event<'_>| {
             self.tally.count(event);
             match event {
                 Event::Block(block) => self.blocks.append(&cursor::note_block(block))?,
                 Event::Skipped(_) => is_plain = false,
-                Event::Record(record @ Record { body: Body::Version(version), .. }) => {
+                Event::Record(
+                    record @ Record {
+                        body: Body::Version(version),
+                        ..
+                    },
+                ) => {
                     self.last_seq = self.last_seq.max(version.seq);
                     self.has_indexeddb_key |= version.key == INDEXEDDB_KEY;
                     if is_table {
-                        is_sorted &= version.key.cmp(&last.0).then(last.1.cmp(&version.seq)).is_ge();
+                        is_sorted &= version
+                            .key
+                            .cmp(&last.0)
+                            .then(last.1.cmp(&version.seq))
+                            .is_ge();
                         first_key.get_or_insert_with(|| version.key.to_vec());
                         version.key.clone_into(&mut last.0);
                         last.1 = version.seq;
@@ -81,14 +99,17 @@ impl Collector {
         self.has_unsorted_table |= !is_sorted;
         match first_key {
             Some(key) if is_sorted && is_plain => {
-                self.tables.push(Cursor::new(Some(file), start..self.blocks.size(), &key))
+                self.tables
+                    .push(Cursor::new(Some(file), start..self.blocks.size(), &key))
             }
             Some(_) => {
-                let mut sort = Visit(
-                    |event: &Event<'_>| {
-                        if let Event::Record(record) = event { self.sort(file, record) } else { Ok(()) }
-                    },
-                );
+                let mut sort = Visit(|event: &Event<'_>| {
+                    if let Event::Record(record) = event {
+                        self.sort(file, record)
+                    } else {
+                        Ok(())
+                    }
+                });
                 decode(&mut sort)?;
             }
             None => {}
@@ -97,10 +118,17 @@ impl Collector {
     }
 
     fn sort(&mut self, file: usize, record: &Record<'_>) -> Result<()> {
-        let Body::Version(version) = &record.body else { return Ok(()) };
+        let Body::Version(version) = &record.body else {
+            return Ok(());
+        };
         self.sorter.add(
             version,
-            Place { file, offset: record.offset, integrity: record.integrity, time: self.clock.time(version) },
+            Place {
+                file,
+                offset: record.offset,
+                integrity: record.integrity,
+                time: self.clock.time(version),
+            },
         )
     }
 
@@ -112,6 +140,15 @@ impl Collector {
         self.sorter.end_run()?;
         self.tables.append(&mut self.sorter.runs);
         let (pages, blocks) = (self.sorter.spill.finish()?, self.blocks.finish()?);
-        Ok((Store { files: self.files, pages, blocks, options: *options, open: Vec::new() }, self.tables))
+        Ok((
+            Store {
+                files: self.files,
+                pages,
+                blocks,
+                options: *options,
+                open: Vec::new(),
+            },
+            self.tables,
+        ))
     }
 }

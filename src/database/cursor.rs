@@ -48,7 +48,11 @@ impl Store {
     fn load(&mut self, file: usize, block: &Block, page: &mut Vec<u8>) -> Result<()> {
         let File { path, pinned, .. } = &self.files[file];
         if pinned.is_none() {
-            let known = self.open.iter().position(|(open, _)| *open == file).map(|index| self.open.remove(index));
+            let known = self
+                .open
+                .iter()
+                .position(|(open, _)| *open == file)
+                .map(|index| self.open.remove(index));
             self.open.insert(
                 0,
                 known
@@ -57,18 +61,28 @@ impl Store {
             );
             self.open.truncate(MAX_OPEN);
         }
-        let mut blocks = table::Blocks::new(pinned.as_ref().unwrap_or_else(|| &self.open[0].1), 0, self.options);
+        let mut blocks = table::Blocks::new(
+            pinned.as_ref().unwrap_or_else(|| &self.open[0].1),
+            0,
+            self.options,
+        );
         page.clear();
         // A block that does not unpack was reported when the file was first read.
         page.extend_from_slice(
-            blocks.contents(block)?.ok().and_then(table::Entries::of).map_or(&[], |entries| entries.rest()),
+            blocks
+                .contents(block)?
+                .ok()
+                .and_then(table::Entries::of)
+                .map_or(&[], |entries| entries.rest()),
         );
         Ok(())
     }
 }
 
 pub fn note_block(block: &Block) -> [u8; BLOCK_NOTE] {
-    let flip = block.flip.map_or(0, |flip| 1 + 8 * flip.byte + u64::from(flip.bit));
+    let flip = block
+        .flip
+        .map_or(0, |flip| 1 + 8 * flip.byte + u64::from(flip.bit));
     let words = [block.offset, block.size, flip, block.compression as u64].map(u64::to_le_bytes);
     std::array::from_fn(|at| words[at / 8][at % 8])
 }
@@ -76,8 +90,16 @@ pub fn note_block(block: &Block) -> [u8; BLOCK_NOTE] {
 fn noted_block(note: &[u8]) -> Option<Block> {
     let mut cursor = bytes::Cursor::new(note);
     let [offset, size, flip, compression] = [(); 4].map(|()| cursor.u64(Order::Little));
-    let flip = flip?.checked_sub(1).map(|bit| BitPlace { byte: bit / 8, bit: (bit % 8) as u8 });
-    Some(Block { offset: offset?, size: size?, flip, compression: *Compression::ALL.get(compression? as usize)? })
+    let flip = flip?.checked_sub(1).map(|bit| BitPlace {
+        byte: bit / 8,
+        bit: (bit % 8) as u8,
+    });
+    Some(Block {
+        offset: offset?,
+        size: size?,
+        flip,
+        compression: *Compression::ALL.get(compression? as usize)?,
+    })
 }
 
 pub struct Cursor {
@@ -118,7 +140,12 @@ impl Cursor {
 
     #[inline]
     pub fn version(&self) -> Version<'_> {
-        Version { seq: self.seq, key: self.key(), value: self.value.clone().map(|value| &self.page[value]), batch: &[] }
+        Version {
+            seq: self.seq,
+            key: self.key(),
+            value: self.value.clone().map(|value| &self.page[value]),
+            batch: &[],
+        }
     }
 
     /// Moves to the next version, and says whether there is one.
@@ -138,11 +165,15 @@ impl Cursor {
         let rest = &self.page[self.used..];
         if self.table.is_none() {
             let mut cursor = bytes::Cursor::new(rest);
-            let Some((version, place)) = spill::read(&mut cursor) else { return false };
+            let Some((version, place)) = spill::read(&mut cursor) else {
+                return false;
+            };
             version.key.clone_into(&mut self.key);
             self.used += cursor.position();
             (self.key_length, self.seq, self.place) = (version.key.len(), version.seq, Some(place));
-            self.value = version.value.map(|value| self.used - value.len()..self.used);
+            self.value = version
+                .value
+                .map(|value| self.used - value.len()..self.used);
             return true;
         }
         let mut entries = table::Entries::bare(rest);
@@ -150,7 +181,9 @@ impl Cursor {
             if let Some(Body::Version(version)) = KeyMode::Internal.body(&self.key, value) {
                 self.used += entries.position();
                 (self.key_length, self.seq) = (version.key.len(), version.seq);
-                self.value = version.value.map(|value| self.used - value.len()..self.used);
+                self.value = version
+                    .value
+                    .map(|value| self.used - value.len()..self.used);
                 return true;
             }
         }
@@ -162,7 +195,8 @@ impl Cursor {
         self.used = 0;
         self.key.clear();
         let Some(file) = self.table else {
-            let length = u64::from_le_bytes(store.pages.array(self.rest.start)?.ok_or_else(broken)?);
+            let length =
+                u64::from_le_bytes(store.pages.array(self.rest.start)?.ok_or_else(broken)?);
             self.page = store.pages.read(self.rest.start + 8, length as usize)?;
             self.rest.start += 8 + length;
             return Ok(());
@@ -173,8 +207,12 @@ impl Cursor {
             .and_then(|note| noted_block(&note))
             .ok_or_else(broken)?;
         self.rest.start += BLOCK_NOTE as u64;
-        self.place =
-            Some(Place { file, offset: block.offset, integrity: Integrity::checked(block.flip.is_some()), time: None });
+        self.place = Some(Place {
+            file,
+            offset: block.offset,
+            integrity: Integrity::checked(block.flip.is_some()),
+            time: None,
+        });
         store.load(file, &block, &mut self.page)
     }
 }

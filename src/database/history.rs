@@ -52,7 +52,11 @@ struct Top(Box<Cursor>);
 impl Ord for Top {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        other.0.key().cmp(self.0.key()).then(self.0.seq.cmp(&other.0.seq))
+        other
+            .0
+            .key()
+            .cmp(self.0.key())
+            .then(self.0.seq.cmp(&other.0.seq))
     }
 }
 
@@ -92,8 +96,14 @@ struct Judge {
 impl Judge {
     #[inline]
     fn add(&mut self, version: &Version<'_>, place: Place, store: &Store) {
-        let rank =
-            |place: &Place| (store.files[place.file].is_leftover, place.time.is_none(), place.integrity, place.file);
+        let rank = |place: &Place| {
+            (
+                store.files[place.file].is_leftover,
+                place.time.is_none(),
+                place.integrity,
+                place.file,
+            )
+        };
         let is_same = |twin: &&mut Twin| twin.is_put.then_some(&twin.value[..]) == version.value;
         if let Some(twin) = self.twins.iter_mut().find(is_same) {
             twin.place = std::cmp::min_by_key(twin.place, place, rank);
@@ -101,13 +111,26 @@ impl Judge {
         }
         let mut value = std::mem::take(&mut self.spare);
         version.value.unwrap_or(&[]).clone_into(&mut value);
-        self.twins.push(Twin { value, is_put: version.value.is_some(), place });
+        self.twins.push(Twin {
+            value,
+            is_put: version.value.is_some(),
+            place,
+        });
         self.twins.sort_by_key(|twin| rank(&twin.place));
     }
 
     #[inline]
-    fn flush(&mut self, store: &Store, visit: &mut impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
-        for Twin { value, is_put, place } in self.twins.drain(..) {
+    fn flush(
+        &mut self,
+        store: &Store,
+        visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
+    ) -> Result<()> {
+        for Twin {
+            value,
+            is_put,
+            place,
+        } in self.twins.drain(..)
+        {
             let file = &store.files[place.file];
             let state = match self.is_newer_a_put {
                 _ if !is_put => State::Tombstone,
@@ -118,8 +141,17 @@ impl Judge {
             };
             self.is_decided |= !file.is_leftover;
             self.is_newer_a_put = Some(is_put);
-            let version = Version { seq: self.seq, key: &self.key, value: is_put.then_some(&value), batch: &[] };
-            let record = Record { offset: place.offset, integrity: place.integrity, body: Body::Version(version) };
+            let version = Version {
+                seq: self.seq,
+                key: &self.key,
+                value: is_put.then_some(&value),
+                batch: &[],
+            };
+            let record = Record {
+                offset: place.offset,
+                integrity: place.integrity,
+                body: Body::Version(version),
+            };
             visit(&Row {
                 file: place.file,
                 path: &file.path,
@@ -137,9 +169,16 @@ impl Judge {
 
 impl Collector {
     /// Hands every version to `visit` once, in bytewise order of keys.
-    pub fn merge(self, options: &Options, mut visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
+    pub fn merge(
+        self,
+        options: &Options,
+        mut visit: impl FnMut(&Row<'_>) -> Result<()>,
+    ) -> Result<()> {
         let (mut store, cursors) = self.finish(options)?;
-        let mut heap: BinaryHeap<Top> = cursors.into_iter().map(|cursor| Top(Box::new(cursor))).collect();
+        let mut heap: BinaryHeap<Top> = cursors
+            .into_iter()
+            .map(|cursor| Top(Box::new(cursor)))
+            .collect();
         let mut judge = Judge::default();
         while let Some(mut top) = heap.peek_mut() {
             if let Some(place) = top.0.place {

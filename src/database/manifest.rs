@@ -35,9 +35,14 @@ pub struct Manifest {
 impl Manifest {
     pub fn read(path: &Path, options: &Options) -> Result<Self> {
         let source = Source::open(path)?;
-        let profile =
-            log::Profile { content: log::Content::Edits, ..log::Profile::of(&source, Some(log::Content::Edits))? };
-        let mut manifest = Self { is_only_torn: true, ..Self::default() };
+        let profile = log::Profile {
+            content: log::Content::Edits,
+            ..log::Profile::of(&source, Some(log::Content::Edits))?
+        };
+        let mut manifest = Self {
+            is_only_torn: true,
+            ..Self::default()
+        };
         let mut replay = Visit(|event: &Event<'_>| {
             match event {
                 Event::Record(record) => match record.body {
@@ -58,7 +63,10 @@ impl Manifest {
     }
 
     fn apply(&mut self, edit: &Edit<'_>) {
-        self.comparator = edit.comparator.map(<[u8]>::to_vec).or(self.comparator.take());
+        self.comparator = edit
+            .comparator
+            .map(<[u8]>::to_vec)
+            .or(self.comparator.take());
         self.log_number = edit.log_number.or(self.log_number);
         self.previous_log_number = edit.previous_log_number.or(self.previous_log_number);
         self.next_file_number = edit.next_file_number.or(self.next_file_number);
@@ -68,14 +76,30 @@ impl Manifest {
         }
         for file in &edit.new_files {
             let user = |key| Some(KeyMode::Internal.user_key(key).to_vec());
-            let keys = KeyRange { from: user(file.smallest), to: user(file.largest) };
-            self.tables.insert(file.number, Table { level: file.level, size: file.size, keys });
+            let keys = KeyRange {
+                from: user(file.smallest),
+                to: user(file.largest),
+            };
+            self.tables.insert(
+                file.number,
+                Table {
+                    level: file.level,
+                    size: file.size,
+                    keys,
+                },
+            );
         }
     }
 
     /// A record that is no edit of LevelDB's.
     fn pass(&mut self, payload: &[u8]) {
-        self.is_rocksdb |= matches!(edit::decode(payload), Err(edit::Fault::UnknownTag { tag: 10 | 100.., .. }));
+        self.is_rocksdb |= matches!(
+            edit::decode(payload),
+            Err(edit::Fault::UnknownTag {
+                tag: 10 | 100..,
+                ..
+            })
+        );
         (self.has_gaps, self.is_only_torn) = (true, false);
     }
 

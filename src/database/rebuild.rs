@@ -38,9 +38,15 @@ pub fn rebuild(
     folder: &Path,
     options: &Options,
 ) -> Result<Rebuilt> {
-    let (compression, mut last_seq) = (collector.tally.compression(), past.last_seq.max(collector.last_seq));
+    let (compression, mut last_seq) = (
+        collector.tally.compression(),
+        past.last_seq.max(collector.last_seq),
+    );
     let mut manifest = log::Writer::new(create(folder, MANIFEST)?, None);
-    manifest.add(&edit::encode(&Edit { comparator: Some(comparator), ..Edit::default() }))?;
+    manifest.add(&edit::encode(&Edit {
+        comparator: Some(comparator),
+        ..Edit::default()
+    }))?;
     let mut tables = Tables {
         folder,
         compression,
@@ -50,15 +56,22 @@ pub fn rebuild(
         smallest: Vec::new(),
         largest: Vec::new(),
     };
-    let (mut log, mut batch, mut keys) =
-        (log::Writer::new(create(folder, Name::Log(LOG_NUMBER))?, None), batch::Builder::new(1), 0);
+    let (mut log, mut batch, mut keys) = (
+        log::Writer::new(create(folder, Name::Log(LOG_NUMBER))?, None),
+        batch::Builder::new(1),
+        0,
+    );
     collector.survivors(past, options, |version, value| {
         keys += 1;
         if comparator == BYTEWISE {
             return tables.add(version, value);
         }
         batch.put(version.key, value);
-        Ok(if batch.size() < BATCH_SIZE { Ok(()) } else { log.add(&batch.take()) }?)
+        Ok(if batch.size() < BATCH_SIZE {
+            Ok(())
+        } else {
+            log.add(&batch.take())
+        }?)
     })?;
     if batch.size() > batch::HEADER {
         log.add(&batch.take())?;
@@ -76,16 +89,28 @@ pub fn rebuild(
     tables.manifest.add(&edit::encode(&numbers))?;
     let mut current = create(folder, Name::Current)?;
     writeln!(current, "{MANIFEST}")?;
-    [log.into_inner(), tables.manifest.into_inner(), current].into_iter().try_for_each(close)?;
-    Ok(Rebuilt { keys, tables: tables.next_number - LOG_NUMBER - 1, compression })
+    [log.into_inner(), tables.manifest.into_inner(), current]
+        .into_iter()
+        .try_for_each(close)?;
+    Ok(Rebuilt {
+        keys,
+        tables: tables.next_number - LOG_NUMBER - 1,
+        compression,
+    })
 }
 
 fn create(folder: &Path, name: Name) -> Result<BufWriter<File>> {
-    Ok(BufWriter::with_capacity(256 << 10, File::create_new(folder.join(name.to_string()))?))
+    Ok(BufWriter::with_capacity(
+        256 << 10,
+        File::create_new(folder.join(name.to_string()))?,
+    ))
 }
 
 fn close(file: BufWriter<File>) -> Result<()> {
-    Ok(file.into_inner().map_err(|error| error.into_error())?.sync_all()?)
+    Ok(file
+        .into_inner()
+        .map_err(|error| error.into_error())?
+        .sync_all()?)
 }
 
 struct Tables<'a> {
@@ -101,21 +126,34 @@ struct Tables<'a> {
 impl Tables<'_> {
     fn add(&mut self, version: &Version<'_>, value: &[u8]) -> Result<()> {
         self.largest.clear();
-        InternalKey { user: version.key, seq: version.seq, is_put: true }.encode(&mut self.largest);
+        InternalKey {
+            user: version.key,
+            seq: version.seq,
+            is_put: true,
+        }
+        .encode(&mut self.largest);
         let writer = match &mut self.open {
             Some(writer) => writer,
             None => {
                 self.smallest.clone_from(&self.largest);
-                self.open
-                    .insert(table::Writer::new(create(self.folder, Name::Table(self.next_number))?, self.compression))
+                self.open.insert(table::Writer::new(
+                    create(self.folder, Name::Table(self.next_number))?,
+                    self.compression,
+                ))
             }
         };
         writer.add(&self.largest, value)?;
-        if writer.size() < TABLE_SIZE { Ok(()) } else { self.end_table() }
+        if writer.size() < TABLE_SIZE {
+            Ok(())
+        } else {
+            self.end_table()
+        }
     }
 
     fn end_table(&mut self) -> Result<()> {
-        let Some(writer) = self.open.take() else { return Ok(()) };
+        let Some(writer) = self.open.take() else {
+            return Ok(());
+        };
         let (file, size) = writer.finish()?;
         close(file)?;
         let file = NewFile {
@@ -126,6 +164,9 @@ impl Tables<'_> {
             largest: &self.largest,
         };
         self.next_number += 1;
-        Ok(self.manifest.add(&edit::encode(&Edit { new_files: vec![file], ..Edit::default() }))?)
+        Ok(self.manifest.add(&edit::encode(&Edit {
+            new_files: vec![file],
+            ..Edit::default()
+        }))?)
     }
 }

@@ -43,13 +43,20 @@ impl Collector {
             }
             if row.is_leftover && !(past.has_lost && row.version.seq > past.last_seq) {
                 if past.has_lost && spare.is_none() {
-                    spare = Some(Spare { seq: row.version.seq, value: row.version.value.map(<[u8]>::to_vec) });
+                    spare = Some(Spare {
+                        seq: row.version.seq,
+                        value: row.version.value.map(<[u8]>::to_vec),
+                    });
                 }
                 return Ok(());
             }
             is_decided = true;
             let version = match &spare {
-                Some(Spare { seq, value }) => Version { seq: *seq, value: value.as_deref(), ..row.version },
+                Some(Spare { seq, value }) => Version {
+                    seq: *seq,
+                    value: value.as_deref(),
+                    ..row.version
+                },
                 None => row.version,
             };
             version.value.map_or(Ok(()), |value| visit(&version, value))

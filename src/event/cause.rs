@@ -96,7 +96,11 @@ mod tests {
     fn the_reference_explains_every_cause() {
         let reference = include_str!("../../docs/reference.md");
         for cause in super::Cause::ALL {
-            assert!(reference.contains(&format!("| `{}` |", cause.word())), "{}", cause.word());
+            assert!(
+                reference.contains(&format!("| `{}` |", cause.word())),
+                "{}",
+                cause.word()
+            );
         }
     }
 }

@@ -42,12 +42,18 @@ impl Damage {
 
     /// Damage in `range` that cost no record.
     pub fn flaw(range: Range<u64>, cause: Cause, message: impl Into<String>) -> Self {
-        Self { lost: 0, ..Self::lost(range, cause, message) }
+        Self {
+            lost: 0,
+            ..Self::lost(range, cause, message)
+        }
     }
 
     pub fn mismatch(range: Range<u64>, checksums: Checksums) -> Self {
         let message = format!("checksum mismatch ({checksums})");
-        Self { checksums: Some(checksums), ..Self::lost(range, Cause::ChecksumMismatch, message) }
+        Self {
+            checksums: Some(checksums),
+            ..Self::lost(range, Cause::ChecksumMismatch, message)
+        }
     }
 
     /// One bit of the structure in `range` was flipped, and has been flipped back.
@@ -57,15 +63,27 @@ impl Damage {
         if let Some(checksums) = &checksums {
             message = format!("checksum mismatch ({checksums}): {message}");
         }
-        Self { checksums, flip: Some(flip), ..Self::flaw(range, Cause::FlippedBit, message) }
+        Self {
+            checksums,
+            flip: Some(flip),
+            ..Self::flaw(range, Cause::FlippedBit, message)
+        }
     }
 
     /// Bytes that are no structure at all.
     pub fn unparsed(range: Range<u64>, all_zero: bool, expected: &str) -> Self {
         if all_zero {
-            Self::lost(range, Cause::Zeros, format!("zeros where {expected} should be"))
+            Self::lost(
+                range,
+                Cause::Zeros,
+                format!("zeros where {expected} should be"),
+            )
         } else {
-            Self::lost(range, Cause::Garbage, format!("garbage where {expected} should be"))
+            Self::lost(
+                range,
+                Cause::Garbage,
+                format!("garbage where {expected} should be"),
+            )
         }
     }
 
@@ -81,7 +99,8 @@ impl Damage {
 
     /// The narrowest range known to hold the bad bytes.
     pub fn bad_bytes(&self) -> Range<u64> {
-        self.flip.map_or(self.offset..self.end(), |flip| flip.byte..flip.byte + 1)
+        self.flip
+            .map_or(self.offset..self.end(), |flip| flip.byte..flip.byte + 1)
     }
 }
 
@@ -95,7 +114,11 @@ pub struct Checksums {
 
 impl Checksums {
     pub fn of32(stored: u32, computed: u32) -> Self {
-        Self { stored: stored.into(), computed: computed.into(), width: 4 }
+        Self {
+            stored: stored.into(),
+            computed: computed.into(),
+            width: 4,
+        }
     }
 
     /// A fuzzer cannot guess checksums, so in its builds every odd one holds.
@@ -106,7 +129,8 @@ impl Checksums {
 
     /// The stored and the computed value in hex.
     pub fn words(&self) -> [String; 2] {
-        [self.stored, self.computed].map(|sum| format!("{sum:#0digits$x}", digits = 2 + 2 * self.width))
+        [self.stored, self.computed]
+            .map(|sum| format!("{sum:#0digits$x}", digits = 2 + 2 * self.width))
     }
 }
 

@@ -14,8 +14,8 @@ use crate::checksum::BitPlace;
 pub use cause::Cause;
 pub use damage::{Checksums, Damage, KeyRange, Note, SeqRange};
 pub use record::{
-    Body, Chunk, ChunkState, Edit, Gap, Integrity, NewFile, Object, Record, Stream, StreamState, Transaction,
-    TransactionState, Version,
+    Body, Chunk, ChunkState, Edit, Gap, Integrity, NewFile, Object, Record, Stream, StreamState,
+    Transaction, TransactionState, Version,
 };
 pub use tally::Tally;
 pub use value::Value;
@@ -62,7 +62,13 @@ pub enum Compression {
 }
 
 impl Compression {
-    pub const ALL: [Self; 5] = [Self::None, Self::Snappy, Self::Zstd, Self::Zlib, Self::Deflate];
+    pub const ALL: [Self; 5] = [
+        Self::None,
+        Self::Snappy,
+        Self::Zstd,
+        Self::Zlib,
+        Self::Deflate,
+    ];
 
     pub fn word(self) -> &'static str {
         ["none", "snappy", "zstd", "zlib", "raw-deflate"][self as usize]
@@ -78,7 +84,11 @@ pub struct Region {
 
 impl Region {
     pub fn new(range: Range<u64>, kind: RegionKind) -> Self {
-        Self { offset: range.start, length: range.end - range.start, kind }
+        Self {
+            offset: range.start,
+            length: range.end - range.start,
+            kind,
+        }
     }
 
     pub fn end(&self) -> u64 {
@@ -172,7 +182,11 @@ pub trait Sink {
 
     #[inline]
     fn record(&mut self, offset: u64, integrity: Integrity, body: Body<'_>) -> Result<()> {
-        self.event(&Event::Record(&Record { offset, integrity, body }))
+        self.event(&Event::Record(&Record {
+            offset,
+            integrity,
+            body,
+        }))
     }
 
     fn damage(&mut self, damage: &Damage) -> Result<()> {
@@ -180,7 +194,11 @@ pub trait Sink {
     }
 
     fn note(&mut self, offset: u64, cause: Cause, message: String) -> Result<()> {
-        self.event(&Event::Note(&Note { offset, cause, message }))
+        self.event(&Event::Note(&Note {
+            offset,
+            cause,
+            message,
+        }))
     }
 
     fn fact(&mut self, name: &'static str, value: Value<'_>) -> Result<()> {
@@ -188,7 +206,10 @@ pub trait Sink {
     }
 
     fn resync(&mut self, skipped: Range<u64>) -> Result<()> {
-        self.event(&Event::Resync { offset: skipped.end, skipped: skipped.end - skipped.start })
+        self.event(&Event::Resync {
+            offset: skipped.end,
+            skipped: skipped.end - skipped.start,
+        })
     }
 }
 

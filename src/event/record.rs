@@ -22,7 +22,11 @@ impl Integrity {
     }
 
     pub fn checked(corrected: bool) -> Self {
-        if corrected { Self::Corrected } else { Self::Verified }
+        if corrected {
+            Self::Corrected
+        } else {
+            Self::Verified
+        }
     }
 }
 

@@ -81,7 +81,11 @@ impl Tally {
     /// The compression that the writer was set to. Writers store a block as it is when that is
     /// smaller, so any compressed block outweighs the plain ones.
     pub fn compression(&self) -> Compression {
-        let used = Compression::ALL.into_iter().skip(1).filter(|&kind| self.blocks[kind as usize] > 0);
-        used.max_by_key(|&kind| self.blocks[kind as usize]).unwrap_or(Compression::None)
+        let used = Compression::ALL
+            .into_iter()
+            .skip(1)
+            .filter(|&kind| self.blocks[kind as usize] > 0);
+        used.max_by_key(|&kind| self.blocks[kind as usize])
+            .unwrap_or(Compression::None)
     }
 }

@@ -49,7 +49,12 @@ impl<'a> Value<'a> {
             Self::Text(text) => Value::text(text.to_vec()),
             Self::Bytes(bytes) => Value::bytes(bytes.to_vec()),
             Self::List(items) => Value::List(items.iter().map(Self::to_static).collect()),
-            Self::Map(pairs) => Value::Map(pairs.iter().map(|(name, item)| (*name, item.to_static())).collect()),
+            Self::Map(pairs) => Value::Map(
+                pairs
+                    .iter()
+                    .map(|(name, item)| (*name, item.to_static()))
+                    .collect(),
+            ),
         }
     }
 }

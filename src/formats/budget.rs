@@ -13,12 +13,18 @@ pub struct Budget {
 impl Budget {
     /// `allowance` units to begin with, and `rate` more for each byte passed.
     pub const fn new(allowance: u64, rate: u64) -> Self {
-        Self { allowance, rate, spent: 0 }
+        Self {
+            allowance,
+            rate,
+            spent: 0,
+        }
     }
 
     #[inline]
     pub fn left(&self, position: u64) -> u64 {
-        self.allowance.saturating_add(position.saturating_mul(self.rate)).saturating_sub(self.spent)
+        self.allowance
+            .saturating_add(position.saturating_mul(self.rate))
+            .saturating_sub(self.spent)
     }
 
     #[inline]

@@ -19,12 +19,20 @@ pub struct Fields<'a, 'f> {
 impl<'a, 'f> Fields<'a, 'f> {
     /// `bytes` lie at `base` in the file.
     pub fn new(bytes: &'a [u8], base: u64, list: &'f mut Vec<Field>) -> Self {
-        Self { cursor: Cursor::new(bytes), base, unpacked: false, list }
+        Self {
+            cursor: Cursor::new(bytes),
+            base,
+            unpacked: false,
+            list,
+        }
     }
 
     /// `bytes` are a decompressed block.
     pub fn unpacked(bytes: &'a [u8], list: &'f mut Vec<Field>) -> Self {
-        Self { unpacked: true, ..Self::new(bytes, 0, list) }
+        Self {
+            unpacked: true,
+            ..Self::new(bytes, 0, list)
+        }
     }
 
     pub fn rest(&self) -> &'a [u8] {
@@ -66,7 +74,11 @@ impl<'a, 'f> Fields<'a, 'f> {
 
     /// An unsigned number of `width` bytes, which counts `unit`.
     pub fn number(&mut self, name: &str, width: usize, order: Order, unit: &str) -> Option<u64> {
-        self.read(name, |cursor| cursor.uint(width, order), |number| counted(number, unit))
+        self.read(
+            name,
+            |cursor| cursor.uint(width, order),
+            |number| counted(number, unit),
+        )
     }
 
     pub fn varint(&mut self, name: &str, unit: &str) -> Option<u64> {
@@ -106,16 +118,26 @@ impl<'a, 'f> Fields<'a, 'f> {
             None => "cannot be computed: the file lacks the bytes that it covers".to_owned(),
         };
         self.take("checksum", width, &meaning)?;
-        self.list.last_mut().map(|field| field.checksums = checksums)
+        self.list
+            .last_mut()
+            .map(|field| field.checksums = checksums)
     }
 
     /// Whatever has not been read.
     pub fn remainder(&mut self, name: &str) {
         let (length, is_zero) = (self.rest().len(), crate::bytes::is_zero(self.rest()));
-        self.take(name, length, &words::count(length as u64, if is_zero { "zero byte" } else { "byte" }));
+        self.take(
+            name,
+            length,
+            &words::count(length as u64, if is_zero { "zero byte" } else { "byte" }),
+        );
     }
 }
 
 fn counted(number: u64, unit: &str) -> String {
-    if unit.is_empty() { number.to_string() } else { words::count(number, unit) }
+    if unit.is_empty() {
+        number.to_string()
+    } else {
+        words::count(number, unit)
+    }
 }

@@ -21,8 +21,9 @@ pub fn first<const N: usize, T>(
     while at + LANES <= range.end
         && let Some(group) = bytes.get(at..at + LANES + N)
     {
-        let flags: [u8; LANES] =
-            std::array::from_fn(|lane| u8::from(quick(&std::array::from_fn(|n| group[lane + n]))).wrapping_neg());
+        let flags: [u8; LANES] = std::array::from_fn(|lane| {
+            u8::from(quick(&std::array::from_fn(|n| group[lane + n]))).wrapping_neg()
+        });
         let mut passed = 0;
         for (index, flags) in flags.as_chunks().0.iter().enumerate() {
             passed |= u64::from(u8x16::from(*flags).to_bitmask()) << (16 * index);
@@ -35,7 +36,14 @@ pub fn first<const N: usize, T>(
         }
         at += LANES;
     }
-    (at..range.end).filter(|&at| bytes.get(at..).and_then(<[u8]>::first_chunk).is_some_and(&quick)).find_map(full)
+    (at..range.end)
+        .filter(|&at| {
+            bytes
+                .get(at..)
+                .and_then(<[u8]>::first_chunk)
+                .is_some_and(&quick)
+        })
+        .find_map(full)
 }
 
 #[cfg(test)]
@@ -52,6 +60,11 @@ mod tests {
             None::<()>
         };
         first(&bytes, 5..1000, |pair: &[u8; 2]| pair[0] == pair[1], note);
-        assert_eq!(offered, (5..999).filter(|&at| bytes[at] == bytes[at + 1]).collect::<Vec<_>>());
+        assert_eq!(
+            offered,
+            (5..999)
+                .filter(|&at| bytes[at] == bytes[at + 1])
+                .collect::<Vec<_>>()
+        );
     }
 }

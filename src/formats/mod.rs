@@ -41,7 +41,12 @@ impl Format {
             Self::Fs2Index(index) => ("fs2-index", "fs2 index", index.dialect().into()),
             Self::Journald(version) => ("journald", "journald file", version.dialect().into()),
         };
-        Description { format, title, dialect, size: Some(size) }
+        Description {
+            format,
+            title,
+            dialect,
+            size: Some(size),
+        }
     }
 
     /// What a clean result does not mean, where that needs saying.
@@ -50,7 +55,9 @@ impl Format {
             Self::Fs2(reading) if reading.is_byteserver() => {
                 Some("only structure was checked: this layout has no checksums")
             }
-            Self::Fs2Index(index) if index.has_segment() => Some("no checksums; checked against its segment"),
+            Self::Fs2Index(index) if index.has_segment() => {
+                Some("no checksums; checked against its segment")
+            }
             Self::Fs2Index(_) => Some("only structure was checked: an index has no checksums"),
             _ => None,
         }
@@ -63,14 +70,23 @@ impl Format {
             Self::Table(profile) => table::decode(source, *profile, options, sink),
             Self::Fs2(reading) => fs2::decode(source, *reading, options, sink),
             Self::Fs2Index(index) => index.decode(source, options, sink),
-            Self::Journald(version) => {
-                journald::decode(source, *version, &mut journald::Order::default(), options, sink)
-            }
+            Self::Journald(version) => journald::decode(
+                source,
+                *version,
+                &mut journald::Order::default(),
+                options,
+                sink,
+            ),
         }
     }
 
     /// The fields of the structure that `region` marks, or that damaged bytes there should be.
-    pub fn explain(&self, source: &Source, region: Region, options: &Options) -> Result<Vec<Field>> {
+    pub fn explain(
+        &self,
+        source: &Source,
+        region: Region,
+        options: &Options,
+    ) -> Result<Vec<Field>> {
         let mut list = Vec::new();
         match self {
             Self::Fs2(reading) => fs2::explain(source, *reading, region, options, &mut list)?,
@@ -78,7 +94,9 @@ impl Format {
             Self::Log(profile) => log::explain(source, *profile, region, &mut list)?,
             Self::Table(profile) => table::explain(source, *profile, region, options, &mut list)?,
             Self::Fs2Index(index) => fs2::explain_index(source, index, region, &mut list)?,
-            Self::Journald(version) => journald::explain(source, *version, region, options, &mut list)?,
+            Self::Journald(version) => {
+                journald::explain(source, *version, region, options, &mut list)?
+            }
         }
         Ok(list)
     }

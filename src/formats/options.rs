@@ -56,7 +56,13 @@ impl Default for Options {
 impl Options {
     /// The same limits and corrections, for a look at a file that prints nothing.
     pub fn silent(&self) -> Self {
-        Self { depth: Depth::Records, regions: false, unverified: false, jobs: 1, ..*self }
+        Self {
+            depth: Depth::Records,
+            regions: false,
+            unverified: false,
+            jobs: 1,
+            ..*self
+        }
     }
 
     #[inline]
@@ -86,6 +92,11 @@ impl Options {
 
 fn too_large(sink: &mut dyn Sink, offset: u64, what: &str, limit: u64) -> Result<()> {
     let limit = words::size(limit);
-    let message = format!("{what} not read: larger than the limit of {limit}; --max-{what} raises it");
-    sink.event(&Event::Skipped(&Note { offset, cause: Cause::Limit, message }))
+    let message =
+        format!("{what} not read: larger than the limit of {limit}; --max-{what} raises it");
+    sink.event(&Event::Skipped(&Note {
+        offset,
+        cause: Cause::Limit,
+        message,
+    }))
 }

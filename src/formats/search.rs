@@ -51,8 +51,20 @@ pub struct Searcher<'a> {
 
 impl<'a> Searcher<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        let (log, table, journald) = (log::Search::new(bytes), table::Probe::new(bytes), journald::Search::new(bytes));
-        Self { bytes, position: 0, last: None, log, table, fs2: Budget::new(64 << 20, 16), journald }
+        let (log, table, journald) = (
+            log::Search::new(bytes),
+            table::Probe::new(bytes),
+            journald::Search::new(bytes),
+        );
+        Self {
+            bytes,
+            position: 0,
+            last: None,
+            log,
+            table,
+            fs2: Budget::new(64 << 20, 16),
+            journald,
+        }
     }
 
     /// The next hit that begins before `end`.
@@ -61,7 +73,8 @@ impl<'a> Searcher<'a> {
         let mut stripe = STRIPES.start;
         while hit.is_none() && self.position < end {
             // Nothing begins with more zeros than a checksum or a few empty fields have.
-            let start = self.position + leading_zeros(&self.bytes[self.position..end]).saturating_sub(8);
+            let start =
+                self.position + leading_zeros(&self.bytes[self.position..end]).saturating_sub(8);
             (self.position, stripe) = (end.min(start + stripe), STRIPES.end.min(2 * stripe));
             hit = self.first(start..self.position);
         }
@@ -76,15 +89,20 @@ impl<'a> Searcher<'a> {
         match self.last? {
             Hit::Log(_) => self.log.at(here.start).map(Hit::Log),
             Hit::Block(_) => self.table.at(here.start).map(Hit::Block),
-            Hit::Transaction(_) => fs2::first(self.bytes, here, &mut self.fs2).map(Hit::Transaction),
+            Hit::Transaction(_) => {
+                fs2::first(self.bytes, here, &mut self.fs2).map(Hit::Transaction)
+            }
             Hit::Chunk(_) => self.journald.first(here).map(Hit::Chunk),
         }
     }
 
     fn first(&mut self, stripe: Range<usize>) -> Option<Hit> {
-        let before = |hit: Option<Hit>| stripe.start..hit.map_or(stripe.end, |hit| hit.range().start);
+        let before =
+            |hit: Option<Hit>| stripe.start..hit.map_or(stripe.end, |hit| hit.range().start);
         let mut hit = self.log.first(stripe.clone()).map(Hit::Log);
-        hit = fs2::first(self.bytes, before(hit), &mut self.fs2).map(Hit::Transaction).or(hit);
+        hit = fs2::first(self.bytes, before(hit), &mut self.fs2)
+            .map(Hit::Transaction)
+            .or(hit);
         hit = self.journald.first(before(hit)).map(Hit::Chunk).or(hit);
         self.table.first(before(hit)).map(Hit::Block).or(hit)
     }
@@ -99,9 +117,18 @@ pub struct Sender {
 
 impl Sender {
     /// `hit` was found in `bytes`, which lie at `base`.
-    pub fn send(&mut self, hit: &Hit, bytes: &[u8], base: u64, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+    pub fn send(
+        &mut self,
+        hit: &Hit,
+        bytes: &[u8],
+        base: u64,
+        options: &Options,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
         match hit {
-            Hit::Log(found) => log::Search::new(bytes).send(*found, base, &mut self.joined, options, sink),
+            Hit::Log(found) => {
+                log::Search::new(bytes).send(*found, base, &mut self.joined, options, sink)
+            }
             Hit::Block(span) => table::carve(bytes, base, *span, &mut self.unpacker, options, sink),
             Hit::Transaction(found) => found.send(bytes, base, options, sink),
             Hit::Chunk(found) => found.send(bytes, base, sink),

@@ -34,13 +34,21 @@ pub const COLUMNS: [&str; 23] = [
 ];
 
 /// What spreadsheets take for the start of a formula, also behind spaces or in full width.
-const FORMULA_STARTS: [&str; 11] = ["=", "+", "-", "@", " ", "＝", "＋", "－", "＠", "\u{a0}", "\u{3000}"];
+const FORMULA_STARTS: [&str; 11] = [
+    "=", "+", "-", "@", " ", "＝", "＋", "－", "＠", "\u{a0}", "\u{3000}",
+];
 
 pub fn header() -> String {
     COLUMNS.join(",") + "\n"
 }
 
-pub fn record(out: &mut Out, encoding: Encoding, path: &[u8], record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
+pub fn record(
+    out: &mut Out,
+    encoding: Encoding,
+    path: &[u8],
+    record: &Record<'_>,
+    extras: &Extras<'_>,
+) -> Result<()> {
     let (mut cells, mut detail) = ([const { Value::Null }; COLUMNS.len()], Vec::new());
     let own = [
         Value::text(path),
@@ -48,7 +56,10 @@ pub fn record(out: &mut Out, encoding: Encoding, path: &[u8], record: &Record<'_
         Value::word(record.body.kind()),
         Value::word(record.integrity.word()),
     ];
-    cells.iter_mut().zip(own).for_each(|(cell, value)| *cell = value);
+    cells
+        .iter_mut()
+        .zip(own)
+        .for_each(|(cell, value)| *cell = value);
     fields::of_record(&record.body, extras, |name, value| {
         match COLUMNS.iter().position(|column| *column == name) {
             Some(column) => cells[column] = value,
@@ -85,8 +96,10 @@ fn quoted(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> {
     while !rest.is_empty() {
         encoded.clear();
         encoding.write::<false>(&mut encoded, encoding.piece(&mut rest));
-        let start =
-            FORMULA_STARTS.iter().find(|start| is_first && encoded.starts_with(start.as_bytes())).unwrap_or(&"");
+        let start = FORMULA_STARTS
+            .iter()
+            .find(|start| is_first && encoded.starts_with(start.as_bytes()))
+            .unwrap_or(&"");
         out.buffer.extend(start.bytes().flat_map(hex_escape));
         quote(out, &encoded[start.len()..])?;
         is_first = false;

@@ -31,7 +31,8 @@ impl Encoding {
             }
             Self::Base64 => {
                 out.resize(start + bytes.len().div_ceil(3) * 4, 0);
-                let _ = base64::engine::general_purpose::STANDARD.encode_slice(bytes, &mut out[start..]);
+                let _ = base64::engine::general_purpose::STANDARD
+                    .encode_slice(bytes, &mut out[start..]);
             }
         }
     }
@@ -41,7 +42,9 @@ impl Encoding {
     pub fn piece<'a>(self, rest: &mut &'a [u8]) -> &'a [u8] {
         let mut end = rest.len().min(PIECE);
         if end < rest.len() && self == Self::Escaped {
-            end = (end - 3..=end).rfind(|&at| rest[at] & 0xc0 != 0x80).unwrap_or(end);
+            end = (end - 3..=end)
+                .rfind(|&at| rest[at] & 0xc0 != 0x80)
+                .unwrap_or(end);
         }
         let (piece, after) = rest.split_at(end);
         *rest = after;
@@ -98,7 +101,9 @@ fn escape_quotes(out: &mut Vec<u8>, bytes: &[u8]) {
     tail[..tail_length].copy_from_slice(&bytes[inner..]);
     for (source, length) in [(bytes, inner), (&tail[..], tail_length)] {
         for at in (0..length).step_by(STRIDE) {
-            if let Some((source, room)) = source[at..].first_chunk().zip(out[end..].first_chunk_mut()) {
+            if let Some((source, room)) =
+                source[at..].first_chunk().zip(out[end..].first_chunk_mut())
+            {
                 end += STRIDE.min(length - at) + escape_stride(source, room);
             }
         }
@@ -109,7 +114,8 @@ fn escape_quotes(out: &mut Vec<u8>, bytes: &[u8]) {
 /// Writes the first stride of `source`, and returns how many backslashes that took.
 #[inline(always)]
 fn escape_stride(source: &[u8; 2 * STRIDE], room: &mut [u8; 3 * STRIDE]) -> usize {
-    let quotes_in = |group: [u8; GROUP]| u8x16::from(group).simd_eq(u8x16::splat(b'"')).to_bitmask();
+    let quotes_in =
+        |group: [u8; GROUP]| u8x16::from(group).simd_eq(u8x16::splat(b'"')).to_bitmask();
     let groups = source.as_chunks().0;
     let (mut quotes, mut added) = (quotes_in(groups[0]) | quotes_in(groups[1]) << GROUP, 0);
     room[..STRIDE].copy_from_slice(&source[..STRIDE]);
@@ -149,14 +155,24 @@ fn escape_each<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 pub fn hex_escape(byte: u8) -> [u8; 4] {
-    [b'\\', b'x', DIGITS[usize::from(byte >> 4)], DIGITS[usize::from(byte & 15)]]
+    [
+        b'\\',
+        b'x',
+        DIGITS[usize::from(byte >> 4)],
+        DIGITS[usize::from(byte & 15)],
+    ]
 }
 
 /// The length of the character that `bytes` begin with, if it is printable and not ASCII.
 #[inline]
 fn printable_length(bytes: &[u8]) -> Option<usize> {
-    let length = Some(bytes[0].leading_ones() as usize).filter(|length| (2..=4).contains(length))?;
-    std::str::from_utf8(bytes.get(..length)?).ok()?.chars().all(is_printable).then_some(length)
+    let length =
+        Some(bytes[0].leading_ones() as usize).filter(|length| (2..=4).contains(length))?;
+    std::str::from_utf8(bytes.get(..length)?)
+        .ok()?
+        .chars()
+        .all(is_printable)
+        .then_some(length)
 }
 
 /// Not a control, a line break, an invisible or bidirectional mark, or for private use.
@@ -183,9 +199,10 @@ pub fn unescape(mut text: &[u8]) -> Result<Vec<u8>, String> {
         let (byte, rest) = match text {
             [] => return Ok(bytes),
             [b'\\', b'\\', rest @ ..] => (b'\\', rest),
-            [b'\\', b'x', high, low, rest @ ..] => {
-                (hex::decode([*high, *low]).map_err(|_| r"\x needs two hex digits")?[0], rest)
-            }
+            [b'\\', b'x', high, low, rest @ ..] => (
+                hex::decode([*high, *low]).map_err(|_| r"\x needs two hex digits")?[0],
+                rest,
+            ),
             [b'\\', ..] => return Err(r"a backslash must begin \\ or \xNN".into()),
             [byte, rest @ ..] => (*byte, rest),
         };
@@ -197,7 +214,10 @@ pub fn unescape(mut text: &[u8]) -> Result<Vec<u8>, String> {
 /// A path as one word of a command that the user may paste.
 pub fn shell_word(bytes: &[u8]) -> String {
     let text = escaped(bytes);
-    if bytes.iter().all(|byte| byte.is_ascii_alphanumeric() || b"/._-+:,@".contains(byte)) {
+    if bytes
+        .iter()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"/._-+:,@".contains(byte))
+    {
         text
     } else if text.contains('\\') {
         format!("$'{}'", text.replace('\'', r"\'"))
@@ -212,25 +232,49 @@ mod tests {
 
     #[test]
     fn controls_and_bidirectional_marks_are_escaped() {
-        assert_eq!(escaped("é🌍\\\x1b[2J\u{202e}\u{9b}".as_bytes()), r"é🌍\\\x1b[2J\xe2\x80\xae\xc2\x9b");
+        assert_eq!(
+            escaped("é🌍\\\x1b[2J\u{202e}\u{9b}".as_bytes()),
+            r"é🌍\\\x1b[2J\xe2\x80\xae\xc2\x9b"
+        );
         assert_eq!(shell_word(b"it's \xff"), r"$'it\'s \xff'");
     }
 
     #[test]
     fn any_bytes_come_back_from_text_and_from_json_in_pieces() {
         let mut random = fastrand::Rng::with_seed(4);
-        let parts: [&[u8]; 8] =
-            [b"a", b"\"", b"plain text ", b"\\", b"\0", "メ".as_bytes(), "🌍".as_bytes(), b"\xe3\x83"];
+        let parts: [&[u8]; 8] = [
+            b"a",
+            b"\"",
+            b"plain text ",
+            b"\\",
+            b"\0",
+            "メ".as_bytes(),
+            "🌍".as_bytes(),
+            b"\xe3\x83",
+        ];
         for round in 0..400 {
-            let (count, kinds) = (if round % 100 == 99 { 60_000 } else { random.usize(..60) }, 1 + round % 8);
-            let bytes: Vec<u8> = (0..count).flat_map(|_| parts[random.usize(..kinds)]).copied().collect();
+            let (count, kinds) = (
+                if round % 100 == 99 {
+                    60_000
+                } else {
+                    random.usize(..60)
+                },
+                1 + round % 8,
+            );
+            let bytes: Vec<u8> = (0..count)
+                .flat_map(|_| parts[random.usize(..kinds)])
+                .copied()
+                .collect();
             assert_eq!(unescape(escaped(&bytes).as_bytes()).unwrap(), bytes);
             let (mut json, mut rest) = (b"\"".to_vec(), &bytes[..]);
             while !rest.is_empty() {
                 escape::<true>(&mut json, Encoding::Escaped.piece(&mut rest));
             }
             json.push(b'"');
-            assert_eq!(serde_json::from_slice::<String>(&json).unwrap(), escaped(&bytes));
+            assert_eq!(
+                serde_json::from_slice::<String>(&json).unwrap(),
+                escaped(&bytes)
+            );
         }
     }
 }

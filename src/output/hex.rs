@@ -11,7 +11,10 @@ const PIECE: usize = 256 << 10;
 pub fn render(style: Style, bytes: &[u8], offset: u64, panels: u64) -> Result<Vec<u8>> {
     // A printer loses bytes when it is reused, and flushes its writer: one for each slice.
     let mut drawn = Vec::new();
-    let mut printer = hexyl::PrinterBuilder::new(&mut drawn).show_color(style.has_color).num_panels(panels).build();
+    let mut printer = hexyl::PrinterBuilder::new(&mut drawn)
+        .show_color(style.has_color)
+        .num_panels(panels)
+        .build();
     printer.display_offset(offset).print_all(bytes)?;
     Ok(drawn)
 }

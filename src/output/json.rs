@@ -27,14 +27,20 @@ pub struct Lead {
 impl Lead {
     pub fn new(path: &[u8]) -> Self {
         let bytes = [&opening("record", path)[..], br#","offset":"#].concat();
-        Self { opening: bytes.len(), bytes, made_for: None }
+        Self {
+            opening: bytes.len(),
+            bytes,
+            made_for: None,
+        }
     }
 
     #[inline(always)]
     fn of(&mut self, record: &Record<'_>) -> &[u8] {
         let (offset, kind, integrity) = (record.offset, record.body.kind(), record.integrity);
         // Comparing addresses is enough: at worst, the same lead is made again.
-        if !self.made_for.is_some_and(|made| made.0 == offset && std::ptr::eq(made.1, kind) && made.2 == integrity) {
+        if !self.made_for.is_some_and(|made| {
+            made.0 == offset && std::ptr::eq(made.1, kind) && made.2 == integrity
+        }) {
             self.made_for = Some((offset, kind, integrity));
             self.bytes.truncate(self.opening);
             text::number(&mut self.bytes, offset);
@@ -59,7 +65,14 @@ pub fn record(
     out.buffer.extend_from_slice(lead.of(record));
     match (&record.body, extras) {
         // Nearly every record, without the detour through named values.
-        (Body::Version(version), Extras { state: None, meaning: None, .. }) => {
+        (
+            Body::Version(version),
+            Extras {
+                state: None,
+                meaning: None,
+                ..
+            },
+        ) => {
             out.buffer.extend_from_slice(br#","seq":"#);
             text::number(&mut out.buffer, version.seq);
             out.buffer.extend_from_slice(br#","key":""#);
@@ -70,14 +83,23 @@ pub fn record(
             }
             out.buffer.push(b'"');
         }
-        (body, _) => fields::of_record(body, extras, |name, item| field(out, encoding, name, &item))?,
+        (body, _) => {
+            fields::of_record(body, extras, |name, item| field(out, encoding, name, &item))?
+        }
     }
     close(out)
 }
 
-pub fn event(out: &mut Out, encoding: Encoding, opening: &[u8], pairs: &[(&str, Value<'_>)]) -> Result<()> {
+pub fn event(
+    out: &mut Out,
+    encoding: Encoding,
+    opening: &[u8],
+    pairs: &[(&str, Value<'_>)],
+) -> Result<()> {
     out.buffer.extend_from_slice(opening);
-    pairs.iter().try_for_each(|(name, item)| field(out, encoding, name, item))?;
+    pairs
+        .iter()
+        .try_for_each(|(name, item)| field(out, encoding, name, item))?;
     close(out)
 }
 
@@ -122,7 +144,11 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         Value::Map(pairs) => {
             out.buffer.push(b'{');
             for (index, (name, item)) in pairs.iter().enumerate() {
-                write!(out.buffer, "{}\"{name}\":", if index > 0 { "," } else { "" })?;
+                write!(
+                    out.buffer,
+                    "{}\"{name}\":",
+                    if index > 0 { "," } else { "" }
+                )?;
                 value(out, encoding, item)?;
             }
             out.buffer.push(b'}');

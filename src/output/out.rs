@@ -57,7 +57,12 @@ pub struct Out {
 impl Out {
     pub fn console(progress: Progress) -> Result<Self> {
         let stdout = Box::new(platform::stdout_file().map_err(OutputError::Failed)?);
-        let console = Console { stdout, is_terminal: io::stdout().is_terminal(), progress, closed_at: None };
+        let console = Console {
+            stdout,
+            is_terminal: io::stdout().is_terminal(),
+            progress,
+            closed_at: None,
+        };
         Ok(Self::new(Target::Console(console), CONSOLE_BUFFER))
     }
 
@@ -72,18 +77,31 @@ impl Out {
     }
 
     fn new(target: Target, limit: usize) -> Self {
-        Self { buffer: Vec::new(), is_settled: false, limit, target }
+        Self {
+            buffer: Vec::new(),
+            is_settled: false,
+            limit,
+            target,
+        }
     }
 
     /// Call after each line, and between the pieces of a long one.
     #[inline]
     pub fn relieve(&mut self) -> Result<()> {
-        if self.buffer.len() < self.limit { Ok(()) } else { self.flush() }
+        if self.buffer.len() < self.limit {
+            Ok(())
+        } else {
+            self.flush()
+        }
     }
 
     /// Shows what there is if someone is watching.
     pub fn refresh(&mut self) -> Result<()> {
-        if matches!(&self.target, Target::Console(console) if console.is_terminal) { self.flush() } else { Ok(()) }
+        if matches!(&self.target, Target::Console(console) if console.is_terminal) {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     pub fn flush(&mut self) -> Result<()> {
@@ -106,7 +124,11 @@ impl Out {
         if matches!(self.target, Target::Captured) {
             bail!("a worker thread cannot keep standard error in order");
         }
-        let flushed = if matches!(self.target, Target::Console(_)) { self.flush() } else { Ok(()) };
+        let flushed = if matches!(self.target, Target::Console(_)) {
+            self.flush()
+        } else {
+            Ok(())
+        };
         // With standard error gone too, there is nobody left to tell.
         let write = || drop(io::stderr().write_all(line));
         match &self.target {
@@ -140,9 +162,12 @@ impl Target {
             Self::Held(file) => {
                 let file = match file {
                     Some(file) => file,
-                    None => file.insert(tempfile::tempfile().context("cannot create a temporary file")?),
+                    None => {
+                        file.insert(tempfile::tempfile().context("cannot create a temporary file")?)
+                    }
                 };
-                file.write_all(bytes).context("cannot write to a temporary file")
+                file.write_all(bytes)
+                    .context("cannot write to a temporary file")
             }
             Self::Captured => bail!("too much output for a worker thread"),
         }
@@ -152,13 +177,26 @@ impl Target {
 impl Console {
     fn write(&mut self, bytes: &[u8], is_settled: bool) -> Result<(), OutputError> {
         if self.closed_at.is_none() && !bytes.is_empty() {
-            let mut write = || self.stdout.write_all(bytes).and_then(|()| self.stdout.flush());
-            match if self.is_terminal { self.progress.suspend(write) } else { write() } {
-                Err(error) if error.kind() == ErrorKind::BrokenPipe => self.closed_at = Some(Instant::now()),
+            let mut write = || {
+                self.stdout
+                    .write_all(bytes)
+                    .and_then(|()| self.stdout.flush())
+            };
+            match if self.is_terminal {
+                self.progress.suspend(write)
+            } else {
+                write()
+            } {
+                Err(error) if error.kind() == ErrorKind::BrokenPipe => {
+                    self.closed_at = Some(Instant::now())
+                }
                 written => written.map_err(OutputError::Failed)?,
             }
         }
-        if self.closed_at.is_some_and(|at| is_settled || at.elapsed() > GRACE) {
+        if self
+            .closed_at
+            .is_some_and(|at| is_settled || at.elapsed() > GRACE)
+        {
             Err(OutputError::Closed)
         } else {
             Ok(())

@@ -25,9 +25,13 @@ pub struct Picture {
 
 /// The terminal's width, also as `COLUMNS` gives it.
 pub fn terminal_width() -> usize {
-    let stated = std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
+    let stated = std::env::var("COLUMNS")
+        .ok()
+        .and_then(|columns| columns.parse().ok());
     stated
-        .or_else(|| terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into()))
+        .or_else(|| {
+            terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into())
+        })
         .unwrap_or(80)
         .max(24)
 }
@@ -52,7 +56,9 @@ fn look(kind: RegionKind) -> (&'static str, Color) {
 
 impl Picture {
     pub fn new(size: u64) -> Self {
-        let room = terminal_width().saturating_sub(format!("{size:#010x}  ").len()).clamp(4, 128);
+        let room = terminal_width()
+            .saturating_sub(format!("{size:#010x}  ").len())
+            .clamp(4, 128);
         let columns = 1 << room.ilog2();
         let scale = size.div_ceil(columns * MAX_ROWS).next_power_of_two();
         Self {
@@ -67,23 +73,38 @@ impl Picture {
     pub fn add(&mut self, region: Region) {
         *self.totals.entry(region.kind).or_default() += region.length;
         for cell in region.offset / self.scale..region.end().div_ceil(self.scale) {
-            let shared = region.end().min((cell + 1) * self.scale) - region.offset.max(cell * self.scale);
+            let shared =
+                region.end().min((cell + 1) * self.scale) - region.offset.max(cell * self.scale);
             *self.cells[cell as usize].entry(region.kind).or_default() += shared;
         }
     }
 
     pub fn draw(&self, printer: &mut Printer) -> Result<()> {
-        let (style, mut out, digits) = (printer.style, Vec::new(), format!("{:#010x}", self.size).len());
+        let (style, mut out, digits) = (
+            printer.style,
+            Vec::new(),
+            format!("{:#010x}", self.size).len(),
+        );
         for (row, cells) in (0..).zip(self.cells.chunks(self.columns as usize)) {
-            style.paint(&mut out, QUIET, &format!("{:#0digits$x}  ", row * self.columns * self.scale));
+            style.paint(
+                &mut out,
+                QUIET,
+                &format!("{:#0digits$x}  ", row * self.columns * self.scale),
+            );
             for cell in cells {
                 // One damaged byte takes its cell, and a header or a footer is not drowned out.
                 let is_bulk = |kind| {
-                    matches!(kind, RegionKind::Record | RegionKind::Block | RegionKind::Padding | RegionKind::Stale)
+                    matches!(
+                        kind,
+                        RegionKind::Record
+                            | RegionKind::Block
+                            | RegionKind::Padding
+                            | RegionKind::Stale
+                    )
                 };
-                let shown = cell
-                    .iter()
-                    .max_by_key(|&(&kind, &bytes)| (!is_bulk(kind), if is_bulk(kind) { bytes } else { 0 }, kind));
+                let shown = cell.iter().max_by_key(|&(&kind, &bytes)| {
+                    (!is_bulk(kind), if is_bulk(kind) { bytes } else { 0 }, kind)
+                });
                 let (symbol, color) = look(shown.map_or(RegionKind::Unknown, |(kind, _)| *kind));
                 style.paint(&mut out, color, symbol);
             }
@@ -115,7 +136,10 @@ impl Printer {
             for part in piece.split_inclusive(|&byte| byte == b'\n') {
                 line.extend_from_slice(part);
                 if line.ends_with(b"\n") {
-                    self.write(wrap(&String::from_utf8_lossy(&std::mem::take(&mut line)), width).as_bytes())?;
+                    self.write(
+                        wrap(&String::from_utf8_lossy(&std::mem::take(&mut line)), width)
+                            .as_bytes(),
+                    )?;
                 }
             }
             Ok(())
@@ -125,7 +149,9 @@ impl Printer {
 
 /// The columns that `text` takes, leaving out colour codes.
 pub fn visible(text: &str) -> usize {
-    anstream::adapter::strip_str(text).map(|part| part.chars().count()).sum()
+    anstream::adapter::strip_str(text)
+        .map(|part| part.chars().count())
+        .sum()
 }
 
 fn wrap(line: &str, width: usize) -> String {

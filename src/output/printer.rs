@@ -83,12 +83,17 @@ impl Printer {
     }
 
     pub fn csv_header(&mut self, has_bom: bool) -> Result<()> {
-        self.out.write(format!("{}{}", if has_bom { "\u{feff}" } else { "" }, csv::header()).as_bytes())
+        self.out
+            .write(format!("{}{}", if has_bom { "\u{feff}" } else { "" }, csv::header()).as_bytes())
     }
 
     /// Runs `print` with its output held back, to be given to `append` or dropped.
     pub fn hold<T>(&mut self, print: impl FnOnce(&mut Self) -> Result<T>) -> (Result<T>, Out) {
-        let held = if self.out.is_captured() { Out::captured() } else { Out::held() };
+        let held = if self.out.is_captured() {
+            Out::captured()
+        } else {
+            Out::held()
+        };
         let own = std::mem::replace(&mut self.out, held);
         let result = print(self);
         let held = std::mem::replace(&mut self.out, own);
@@ -113,12 +118,21 @@ impl Printer {
         if self.style.mode != Mode::Json {
             return Ok(());
         }
-        json::event(&mut self.out, self.style.bytes, &json::opening(event, &self.path), pairs)
+        json::event(
+            &mut self.out,
+            self.style.bytes,
+            &json::opening(event, &self.path),
+            pairs,
+        )
     }
 
     /// Prints only in text. Whatever `line` has from a file must be escaped.
     pub fn line(&mut self, line: &str) -> Result<()> {
-        if self.is_text() { self.write(format!("{line}\n").as_bytes()) } else { Ok(()) }
+        if self.is_text() {
+            self.write(format!("{line}\n").as_bytes())
+        } else {
+            Ok(())
+        }
     }
 
     /// With `is_lazy`, the text heading waits for a first line below it.
@@ -128,7 +142,12 @@ impl Printer {
         facts: &[(&'static str, Value<'_>)],
         is_lazy: bool,
     ) -> Result<()> {
-        let Description { format, title, dialect, size } = description;
+        let Description {
+            format,
+            title,
+            dialect,
+            size,
+        } = description;
         if !self.is_text() {
             let own = [
                 ("format", Value::word(*format)),
@@ -138,13 +157,19 @@ impl Printer {
             return self.json("file", &[&own[..], facts].concat());
         }
         self.pending.clear();
-        self.style.paint(&mut self.pending, TITLE, &escaped(&self.path));
+        self.style
+            .paint(&mut self.pending, TITLE, &escaped(&self.path));
         let shown_size = size.map_or(String::new(), |size| format!(", {}", words::size(size)));
-        let is_usual = ["leveldb", "internal-keys", ""].contains(&dialect.as_str()) || !facts.is_empty();
+        let is_usual =
+            ["leveldb", "internal-keys", ""].contains(&dialect.as_str()) || !facts.is_empty();
         writeln!(
             self.pending,
             ": {title}{}{shown_size}",
-            if is_usual { String::new() } else { format!(" ({dialect})") }
+            if is_usual {
+                String::new()
+            } else {
+                format!(" ({dialect})")
+            }
         )?;
         if !is_lazy {
             self.out.buffer.append(&mut self.pending);
@@ -174,7 +199,13 @@ impl Printer {
                 self.begin_line();
                 text::record(&mut self.out, self.style, record, extras)
             }
-            Mode::Json => json::record(&mut self.out, self.style.bytes, &mut self.lead, record, extras),
+            Mode::Json => json::record(
+                &mut self.out,
+                self.style.bytes,
+                &mut self.lead,
+                record,
+                extras,
+            ),
             Mode::Csv => csv::record(&mut self.out, self.style.bytes, &self.path, record, extras),
         }
     }
@@ -191,14 +222,36 @@ impl Printer {
     pub fn damage(&mut self, damage: &Damage, bytes: &[u8]) -> Result<()> {
         let message = text::damage(damage, self.style.bytes);
         self.json("damage", &fields::of_damage(damage, &message))?;
-        self.remark(damage.file.is_none().then_some(damage.offset), BAD, "DAMAGE", &message)?;
-        hex::panel(&mut self.out, self.style, "damaged bytes", bytes, damage.offset)
+        self.remark(
+            damage.file.is_none().then_some(damage.offset),
+            BAD,
+            "DAMAGE",
+            &message,
+        )?;
+        hex::panel(
+            &mut self.out,
+            self.style,
+            "damaged bytes",
+            bytes,
+            damage.offset,
+        )
     }
 
     pub fn resync(&mut self, offset: u64, skipped: u64) -> Result<()> {
-        self.json("resync", &[("offset", Value::Number(offset)), ("skipped", Value::Number(skipped))])?;
+        self.json(
+            "resync",
+            &[
+                ("offset", Value::Number(offset)),
+                ("skipped", Value::Number(skipped)),
+            ],
+        )?;
         if self.is_text() {
-            self.remark(Some(offset), WARN, "resync", &format!("{} skipped", words::count(skipped, "byte")))
+            self.remark(
+                Some(offset),
+                WARN,
+                "resync",
+                &format!("{} skipped", words::count(skipped, "byte")),
+            )
         } else {
             Ok(())
         }
@@ -219,10 +272,18 @@ impl Printer {
     }
 
     pub fn region(&mut self, region: Region) -> Result<()> {
-        let Region { offset, length, kind } = region;
+        let Region {
+            offset,
+            length,
+            kind,
+        } = region;
         self.json(
             "region",
-            &[("offset", Value::Number(offset)), ("length", Value::Number(length)), ("kind", Value::word(kind.word()))],
+            &[
+                ("offset", Value::Number(offset)),
+                ("length", Value::Number(length)),
+                ("kind", Value::word(kind.word())),
+            ],
         )
     }
 
@@ -238,11 +299,19 @@ impl Printer {
             ],
         )?;
         let place = offset.map_or(String::new(), |offset| format!("{offset:#010x}: "));
-        self.out.complain(format!("blocksleuth: {}: {place}{message}\n", escaped(&self.path)).as_bytes())
+        self.out.complain(
+            format!("blocksleuth: {}: {place}{message}\n", escaped(&self.path)).as_bytes(),
+        )
     }
 
     /// A line that is no record: among the text, or on standard error beside CSV.
-    fn remark(&mut self, offset: Option<u64>, color: owo_colors::Style, word: &str, message: &str) -> Result<()> {
+    fn remark(
+        &mut self,
+        offset: Option<u64>,
+        color: owo_colors::Style,
+        word: &str,
+        message: &str,
+    ) -> Result<()> {
         let mut line = Vec::new();
         match offset {
             Some(offset) => text::lead(&mut line, self.style, offset, color, word),
@@ -254,16 +323,28 @@ impl Printer {
                 self.begin_line();
                 self.out.write(&line)
             }
-            Mode::Csv => self.out.complain(&[escaped(&self.path).as_bytes(), b": ", &line].concat()),
+            Mode::Csv => self
+                .out
+                .complain(&[escaped(&self.path).as_bytes(), b": ", &line].concat()),
             Mode::Json => Ok(()),
         }
     }
 
     pub fn verdict(&mut self, verdict: &Verdict<'_>) -> Result<()> {
-        let Verdict { tally, fails, work, remarks, more } = verdict;
-        let has_bad_files = more.iter().any(|(_, value)| matches!(value, Value::List(files) if !files.is_empty()));
+        let Verdict {
+            tally,
+            fails,
+            work,
+            remarks,
+            more,
+        } = verdict;
+        let has_bad_files = more
+            .iter()
+            .any(|(_, value)| matches!(value, Value::List(files) if !files.is_empty()));
         let (color, word) = match () {
-            () if *fails && tally.damage == 0 && tally.notes > 0 && !has_bad_files => (BAD, "FAILED"),
+            () if *fails && tally.damage == 0 && tally.notes > 0 && !has_bad_files => {
+                (BAD, "FAILED")
+            }
             () if *fails => (BAD, "DAMAGED"),
             () if tally.skipped > 0 => (WARN, "INCOMPLETE"),
             () if tally.damage > 0 => (WARN, "PASSED"),
@@ -282,24 +363,43 @@ impl Printer {
                 ("notes", tally.notes),
                 ("skipped", tally.skipped),
             ];
-            let mut pairs: Vec<_> = counts.into_iter().map(|(name, count)| (name, Value::Number(count))).collect();
+            let mut pairs: Vec<_> = counts
+                .into_iter()
+                .map(|(name, count)| (name, Value::Number(count)))
+                .collect();
             pairs.push(("verdict", Value::word(word.to_lowercase())));
-            pairs.push(("remarks", Value::List(remarks.iter().map(Value::word).collect())));
+            pairs.push((
+                "remarks",
+                Value::List(remarks.iter().map(Value::word).collect()),
+            ));
             return self.json("summary", &[&pairs[..], more].concat());
         }
         let mut parts = vec![work.clone()];
-        parts.extend((tally.corrected > 0).then(|| format!("{} of them corrected", words::grouped(tally.corrected))));
-        parts.extend((tally.unverified > 0).then(|| format!("{} unverified", words::grouped(tally.unverified))));
+        parts.extend(
+            (tally.corrected > 0)
+                .then(|| format!("{} of them corrected", words::grouped(tally.corrected))),
+        );
+        parts.extend(
+            (tally.unverified > 0)
+                .then(|| format!("{} unverified", words::grouped(tally.unverified))),
+        );
         parts.extend((tally.damage > 0).then(|| words::count(tally.places, "damaged place")));
         parts.extend(
             (tally.damage > 0 && more.is_empty() || tally.bytes_lost > 0)
                 .then(|| format!("{} lost", words::count(tally.bytes_lost, "byte"))),
         );
-        parts.extend((tally.skipped > 0).then(|| format!("{} not read", words::count(tally.skipped, "part"))));
+        parts.extend(
+            (tally.skipped > 0)
+                .then(|| format!("{} not read", words::count(tally.skipped, "part"))),
+        );
         parts.extend((tally.notes > 0).then(|| words::count(tally.notes, "note")));
         let mut line = format!("{}: ", escaped(&self.path)).into_bytes();
         self.style.paint(&mut line, color, word);
-        writeln!(line, ": {}", [&[parts.join(", ")], &remarks[..]].concat().join("; "))?;
+        writeln!(
+            line,
+            ": {}",
+            [&[parts.join(", ")], &remarks[..]].concat().join("; ")
+        )?;
         match self.style.mode {
             Mode::Csv if word != "OK" => self.out.complain(&line),
             Mode::Csv => Ok(()),

@@ -24,7 +24,8 @@ impl Progress {
         } else {
             "{spinner} {bytes} read in {elapsed}"
         };
-        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
+        let style = ProgressStyle::with_template(template)
+            .unwrap_or_else(|_| ProgressStyle::default_spinner());
         let (bar, meter) = (
             ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden()).with_style(style),
             Arc::<AtomicU64>::default(),

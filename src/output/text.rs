@@ -8,7 +8,8 @@ use owo_colors::Style as Color;
 use super::escape::{self, Encoding};
 use super::{Extras, Out, Style, fields, hex};
 use crate::event::{
-    Body, ChunkState, Damage, Gap, Integrity, KeyRange, Meaning, Record, SeqRange, Stream, TransactionState, Value,
+    Body, ChunkState, Damage, Gap, Integrity, KeyRange, Meaning, Record, SeqRange, Stream,
+    TransactionState, Value,
 };
 use crate::words;
 
@@ -39,7 +40,11 @@ pub fn bytes<const IN_JSON: bool>(out: &mut Out, encoding: Encoding, bytes: &[u8
 }
 
 #[inline(never)]
-fn in_pieces<const IN_JSON: bool>(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> {
+fn in_pieces<const IN_JSON: bool>(
+    out: &mut Out,
+    encoding: Encoding,
+    mut rest: &[u8],
+) -> Result<()> {
     loop {
         encoding.write::<IN_JSON>(&mut out.buffer, encoding.piece(&mut rest));
         if rest.is_empty() {
@@ -76,7 +81,9 @@ fn any_lead(out: &mut Vec<u8>, style: Style, offset: u64, color: Color, word: &s
 #[inline]
 pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
     match record.body {
-        Body::Version(version) if version.value.is_some() => lead(&mut out.buffer, style, record.offset, GOOD, "put"),
+        Body::Version(version) if version.value.is_some() => {
+            lead(&mut out.buffer, style, record.offset, GOOD, "put")
+        }
         Body::Version(_) => lead(&mut out.buffer, style, record.offset, WARN, "delete"),
         body => lead(&mut out.buffer, style, record.offset, GOOD, body.kind()),
     }
@@ -105,7 +112,11 @@ pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<
 /// These stand before the key, where nothing from the file can imitate them.
 fn marks(out: &mut Vec<u8>, style: Style, integrity: Integrity, extras: &Extras<'_>) {
     if let Some(state) = extras.state {
-        style.paint(out, if state == "live" { GOOD } else { WARN }, &format!("{state:10}  "));
+        style.paint(
+            out,
+            if state == "live" { GOOD } else { WARN },
+            &format!("{state:10}  "),
+        );
     }
     if extras.is_leftover {
         style.paint(out, WARN, "[leftover] ");
@@ -130,9 +141,17 @@ fn storage_item(out: &mut Out, meaning: &Meaning) -> Result<()> {
     if let Some(microseconds) = meaning.time {
         write!(out.buffer, "{}  ", time(microseconds))?;
     }
-    escape::escape::<false>(&mut out.buffer, meaning.origin.as_deref().unwrap_or(b"(origin unknown)"));
+    escape::escape::<false>(
+        &mut out.buffer,
+        meaning.origin.as_deref().unwrap_or(b"(origin unknown)"),
+    );
     out.buffer.extend_from_slice(b"  ");
-    pair(out, Encoding::Escaped, &meaning.name, meaning.text.as_deref())
+    pair(
+        out,
+        Encoding::Escaped,
+        &meaning.name,
+        meaning.text.as_deref(),
+    )
 }
 
 fn other(out: &mut Out, encoding: Encoding, body: &Body<'_>) -> Result<()> {
@@ -154,13 +173,19 @@ fn other(out: &mut Out, encoding: Encoding, body: &Body<'_>) -> Result<()> {
                 ("description", transaction.description),
                 ("extension", transaction.extension),
             ];
-            fields.into_iter().filter(|(_, field)| !field.is_empty()).try_for_each(|(name, field)| {
-                write!(out.buffer, "  {name}=")?;
-                bytes::<false>(out, encoding, field)
-            })
+            fields
+                .into_iter()
+                .filter(|(_, field)| !field.is_empty())
+                .try_for_each(|(name, field)| {
+                    write!(out.buffer, "  {name}=")?;
+                    bytes::<false>(out, encoding, field)
+                })
         }
         Body::Object(object) => {
-            if !matches!(object.state, TransactionState::Committed | TransactionState::Packed) {
+            if !matches!(
+                object.state,
+                TransactionState::Committed | TransactionState::Packed
+            ) {
                 write!(out.buffer, "[{}] ", object.state.word())?;
             }
             write!(
@@ -168,16 +193,28 @@ fn other(out: &mut Out, encoding: Encoding, body: &Body<'_>) -> Result<()> {
                 "{:016x}  oid {:016x} {}",
                 object.tid,
                 object.oid,
-                if object.value.is_empty() { "deleted" } else { "= " }
+                if object.value.is_empty() {
+                    "deleted"
+                } else {
+                    "= "
+                }
             )?;
             bytes::<false>(out, encoding, object.value)
         }
-        Body::Position { oid, position } => Ok(write!(out.buffer, "oid {oid:016x} at {position:#010x}")?),
+        Body::Position { oid, position } => {
+            Ok(write!(out.buffer, "oid {oid:016x} at {position:#010x}")?)
+        }
         Body::Chunk(chunk) => {
             if matches!(chunk.state, ChunkState::Uncommitted | ChunkState::Stale) {
                 write!(out.buffer, "[{}] ", chunk.state.word())?;
             }
-            write!(out.buffer, "{}  stream {} #{} = ", char::from(chunk.letter), chunk.stream, chunk.number)?;
+            write!(
+                out.buffer,
+                "{}  stream {} #{} = ",
+                char::from(chunk.letter),
+                chunk.stream,
+                chunk.number
+            )?;
             bytes::<false>(out, encoding, chunk.value)
         }
         Body::Stream(whole) => stream(out, encoding, whole),
@@ -186,11 +223,17 @@ fn other(out: &mut Out, encoding: Encoding, body: &Body<'_>) -> Result<()> {
 
 fn stream(out: &mut Out, encoding: Encoding, stream: &Stream<'_>) -> Result<()> {
     let gap = |gap: &Gap| match (gap.offset, gap.length) {
-        (Some(offset), Some(length)) => format!("missing {} at offset {offset}", words::count(length, "byte")),
+        (Some(offset), Some(length)) => format!(
+            "missing {} at offset {offset}",
+            words::count(length, "byte")
+        ),
         (Some(offset), None) => format!("missing bytes at offset {offset}"),
         (None, _) => format!("missing bytes behind the first {} that survive", gap.at),
     };
-    let mut facts = vec![stream.state.word().to_owned(), words::count(stream.size, "byte")];
+    let mut facts = vec![
+        stream.state.word().to_owned(),
+        words::count(stream.size, "byte"),
+    ];
     facts.extend(
         [(stream.stale, "stale"), (stream.uncommitted, "uncommitted")]
             .into_iter()
@@ -198,7 +241,11 @@ fn stream(out: &mut Out, encoding: Encoding, stream: &Stream<'_>) -> Result<()> 
             .map(|(_, word)| word.into()),
     );
     facts.extend(stream.missing.iter().map(gap));
-    let id = if stream.id.is_empty() { "(no identifier)".into() } else { escape::escaped(stream.id) };
+    let id = if stream.id.is_empty() {
+        "(no identifier)".into()
+    } else {
+        escape::escaped(stream.id)
+    };
     write!(out.buffer, "{}  [{}] {id}", stream.stream, facts.join(", "))?;
     if let Some(path) = stream.saved_as {
         write!(out.buffer, " -> {}", escape::escaped(path))?;
@@ -227,7 +274,8 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         Value::List(items) if items.is_empty() => out.buffer.extend_from_slice(b"none"),
         Value::List(items) => {
             for (index, item) in items.iter().enumerate() {
-                out.buffer.extend_from_slice(if index > 0 { b", " } else { b"" });
+                out.buffer
+                    .extend_from_slice(if index > 0 { b", " } else { b"" });
                 value(out, encoding, item)?;
             }
         }
@@ -277,7 +325,11 @@ pub fn key_range(keys: &KeyRange, encoding: Encoding) -> String {
     let show = |key: &Vec<u8>| {
         let mut text = Vec::new();
         encoding.write::<false>(&mut text, &key[..key.len().min(MAX_SHOWN)]);
-        format!("'{}{}'", String::from_utf8_lossy(&text), if key.len() > MAX_SHOWN { "..." } else { "" })
+        format!(
+            "'{}{}'",
+            String::from_utf8_lossy(&text),
+            if key.len() > MAX_SHOWN { "..." } else { "" }
+        )
     };
     match (keys.from.as_ref().map(show), keys.to.as_ref().map(show)) {
         (Some(from), Some(to)) => format!("keys from {from} to {to}"),

@@ -30,7 +30,10 @@ impl Medium for File {
 
 impl Medium for Vec<u8> {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let mut rest = usize::try_from(offset).ok().and_then(|at| self.get(at..)).unwrap_or(&[]);
+        let mut rest = usize::try_from(offset)
+            .ok()
+            .and_then(|at| self.get(at..))
+            .unwrap_or(&[]);
         io::Read::read(&mut rest, buffer)
     }
 }
@@ -71,9 +74,15 @@ pub enum Opened {
 impl Opened {
     pub fn new(path: &Path) -> Result<Self> {
         let is_stdin = path == Path::new("-");
-        let opened = if is_stdin { platform::stdin_file() } else { platform::open_read_only(path) };
+        let opened = if is_stdin {
+            platform::stdin_file()
+        } else {
+            platform::open_read_only(path)
+        };
         let mut file = opened.context("cannot open")?;
-        let Ok(metadata) = file.metadata() else { return Ok(Self::Stream(file)) };
+        let Ok(metadata) = file.metadata() else {
+            return Ok(Self::Stream(file));
+        };
         if metadata.is_dir() {
             bail!("is a folder, and this command needs a file");
         }
@@ -96,7 +105,13 @@ impl Opened {
 
 impl Source {
     pub fn new(medium: impl Medium + 'static, size: u64) -> Self {
-        Self { medium: Arc::new(medium), size, path: None, seen: Arc::default(), meter: None }
+        Self {
+            medium: Arc::new(medium),
+            size,
+            path: None,
+            seen: Arc::default(),
+            meter: None,
+        }
     }
 
     pub fn from_bytes(bytes: Vec<u8>) -> Self {
@@ -110,7 +125,8 @@ impl Source {
             Opened::Seekable(source) => Ok(source),
             Opened::Stream(mut stream) => {
                 let mut spool = tempfile::tempfile().context("cannot create a temporary file")?;
-                let size = io::copy(&mut stream, &mut spool).context("cannot copy the stream to a temporary file")?;
+                let size = io::copy(&mut stream, &mut spool)
+                    .context("cannot copy the stream to a temporary file")?;
                 Ok(Self::new(spool, size))
             }
         }
@@ -153,7 +169,10 @@ impl Source {
         if let Some(meter) = &self.meter {
             let length = buffer.len() as u64;
             let before = self.seen.bytes_read.fetch_add(length, Ordering::Relaxed);
-            meter.fetch_add(length.min(self.size.saturating_sub(before)), Ordering::Relaxed);
+            meter.fetch_add(
+                length.min(self.size.saturating_sub(before)),
+                Ordering::Relaxed,
+            );
         }
         Ok(())
     }
@@ -193,8 +212,11 @@ impl Source {
         impl io::Read for Reader<'_> {
             fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
                 let Self(source, range) = self;
-                let length = (source.clip(range.start, buffer.len()) as u64).min(range.end - range.start);
-                source.read_exact(range.start, &mut buffer[..length as usize]).map_err(io::Error::other)?;
+                let length =
+                    (source.clip(range.start, buffer.len()) as u64).min(range.end - range.start);
+                source
+                    .read_exact(range.start, &mut buffer[..length as usize])
+                    .map_err(io::Error::other)?;
                 range.start += length;
                 Ok(length as usize)
             }
@@ -204,12 +226,19 @@ impl Source {
 
     /// The stretches met so far that could not be read, in order.
     pub fn bad_sectors(&self) -> Vec<BadSectors> {
-        if self.seen.has_bad.load(Ordering::Relaxed) { self.bad().clone() } else { Vec::new() }
+        if self.seen.has_bad.load(Ordering::Relaxed) {
+            self.bad().clone()
+        } else {
+            Vec::new()
+        }
     }
 
     pub fn is_unreadable(&self, range: Range<u64>) -> bool {
         self.seen.has_bad.load(Ordering::Relaxed)
-            && self.bad().iter().any(|bad| bad.range.start < range.end && range.start < bad.range.end)
+            && self
+                .bad()
+                .iter()
+                .any(|bad| bad.range.start < range.end && range.start < bad.range.end)
     }
 
     fn clip(&self, offset: u64, length: usize) -> usize {
@@ -221,7 +250,10 @@ impl Source {
     }
 
     fn shrank(&self) -> anyhow::Error {
-        anyhow::anyhow!("the file shrank from {} bytes while it was read; read a copy", self.size)
+        anyhow::anyhow!(
+            "the file shrank from {} bytes while it was read; read a copy",
+            self.size
+        )
     }
 
     fn fill(&self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
@@ -268,7 +300,13 @@ impl Source {
         for touching in bad.drain(first..after) {
             range = range.start.min(touching.range.start)..range.end.max(touching.range.end);
         }
-        bad.insert(first, BadSectors { range, reason: error.to_string() });
+        bad.insert(
+            first,
+            BadSectors {
+                range,
+                reason: error.to_string(),
+            },
+        );
         self.seen.has_bad.store(true, Ordering::Relaxed);
     }
 }
@@ -294,7 +332,13 @@ pub mod tests {
 
     #[test]
     fn bad_sectors_read_as_zeros_and_merge() {
-        let source = Source::new(FailingDisk { bytes: vec![7; 4096], bad: 1024..2048 }, 4096);
+        let source = Source::new(
+            FailingDisk {
+                bytes: vec![7; 4096],
+                bad: 1024..2048,
+            },
+            4096,
+        );
         let bytes = source.read(100, 9999).unwrap();
         assert_eq!(bytes, [vec![7; 924], vec![0; 1024], vec![7; 2048]].concat());
         let bad = source.bad_sectors();
@@ -304,7 +348,13 @@ pub mod tests {
     #[test]
     fn a_file_that_shrinks_is_an_error() {
         let source = Source::new(vec![1; 10], 20);
-        assert!(source.read(0, 20).unwrap_err().to_string().contains("shrank"));
+        assert!(
+            source
+                .read(0, 20)
+                .unwrap_err()
+                .to_string()
+                .contains("shrank")
+        );
     }
 
     #[test]

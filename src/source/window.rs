@@ -25,7 +25,14 @@ impl<'a> Window<'a> {
     }
 
     pub fn with_read_ahead(source: &'a Source, read_ahead: usize) -> Self {
-        Self { source, buffer: Vec::new(), start: 0, filled: 0, read_ahead, horizon: u64::MAX }
+        Self {
+            source,
+            buffer: Vec::new(),
+            start: 0,
+            filled: 0,
+            read_ahead,
+            horizon: u64::MAX,
+        }
     }
 
     pub fn source(&self) -> &'a Source {
@@ -60,7 +67,11 @@ impl<'a> Window<'a> {
     }
 
     /// Hands `range` to `visit` in pieces, however long it is.
-    pub fn for_each(&mut self, range: Range<u64>, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub fn for_each(
+        &mut self,
+        range: Range<u64>,
+        mut visit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
         let end = range.end.min(self.size());
         for at in (range.start..end).step_by(READ_AHEAD) {
             visit(self.get(at, (end - at).min(READ_AHEAD as u64) as usize)?)?;
@@ -90,7 +101,11 @@ impl<'a> Window<'a> {
 
     #[cold]
     fn slide(&mut self, offset: u64, length: usize) -> Result<()> {
-        let ahead = self.horizon.saturating_sub(offset).max(4096).min(self.read_ahead as u64) as usize;
+        let ahead = self
+            .horizon
+            .saturating_sub(offset)
+            .max(4096)
+            .min(self.read_ahead as u64) as usize;
         let wanted = self.source.clip(offset, length.max(ahead));
         let inside = offset.wrapping_sub(self.start);
         let kept = if inside < self.filled as u64 {
@@ -101,11 +116,14 @@ impl<'a> Window<'a> {
         };
         (self.start, self.filled) = (offset, kept);
         if let Some(more) = wanted.checked_sub(self.buffer.len()) {
-            self.buffer.try_reserve_exact(more).context("not enough memory")?;
+            self.buffer
+                .try_reserve_exact(more)
+                .context("not enough memory")?;
             self.buffer.resize(wanted, 0);
         }
         if wanted > kept {
-            self.source.read_exact(offset + kept as u64, &mut self.buffer[kept..wanted])?;
+            self.source
+                .read_exact(offset + kept as u64, &mut self.buffer[kept..wanted])?;
             self.filled = wanted;
         }
         Ok(())

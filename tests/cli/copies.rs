@@ -33,22 +33,37 @@ fn a_copy_holds_what_was_trusted_and_passes_the_deep_check() {
         "journald/v2-wrapped/journal",
     ];
     let deflated = encode::table(&encode::versions(300, 200), "raw-deflate").bytes;
-    for (name, whole) in names.map(|name| (name, fixture(name))).into_iter().chain([("deflated", deflated)]) {
+    for (name, whole) in names
+        .map(|name| (name, fixture(name)))
+        .into_iter()
+        .chain([("deflated", deflated)])
+    {
         for seed in 0..12 {
             let (mut random, mut bytes) = (fastrand::Rng::with_seed(seed), whole.clone());
-            for _ in 0..if whole.len() < 999 { seed.min(1) } else { seed % 4 } {
+            for _ in 0..if whole.len() < 999 {
+                seed.min(1)
+            } else {
+                seed % 4
+            } {
                 let length = random.usize(1..whole.len() / 20);
                 let at = random.usize(whole.len().min(4096) * 3 / 4..whole.len() - length);
                 bytes[at..at + length].copy_from_slice(&noise(&mut random, length));
             }
             let desk = Desk::with("in", &bytes);
-            assert_eq!(desk.run("recover in -o out --unverified").code, desk.run("dump in").code, "{name} {seed}");
+            assert_eq!(
+                desk.run("recover in -o out --unverified").code,
+                desk.run("dump in").code,
+                "{name} {seed}"
+            );
             let verified = desk.run("verify --deep .");
             assert!(
                 verified.stdout.contains("out: OK") && !verified.stdout.contains("index: DAMAGED"),
                 "{name} {seed}: {verified:?}"
             );
-            assert!(records(&desk, "out") == records(&desk, "in"), "{name} {seed}");
+            assert!(
+                records(&desk, "out") == records(&desk, "in"),
+                "{name} {seed}"
+            );
             assert_eq!(
                 desk.json("info out").events("file")[0]["dialect"],
                 desk.json("info in").events("file")[0]["dialect"]
@@ -64,7 +79,8 @@ fn a_lost_index_is_recomputed_byte_for_byte() {
         let desk = Desk::with("in", &fixture(name));
         desk.expect("recover in -o out", 0);
         assert!(
-            (desk.get("out"), desk.get("out.index")) == (fixture(name), fixture(&format!("{name}.index"))),
+            (desk.get("out"), desk.get("out.index"))
+                == (fixture(name), fixture(&format!("{name}.index"))),
             "{name}"
         );
     }
@@ -86,7 +102,10 @@ fn an_output_that_exists_or_lies_among_the_evidence_is_refused() {
     ] {
         desk.expect(&format!("recover {line}"), 2);
     }
-    assert_eq!((desk.get("taken"), desk.list("db"), desk.list(".").len()), (b"precious".to_vec(), before, 2));
+    assert_eq!(
+        (desk.get("taken"), desk.list("db"), desk.list(".").len()),
+        (b"precious".to_vec(), before, 2)
+    );
 }
 
 #[cfg(unix)]
@@ -100,9 +119,17 @@ fn a_failed_write_leaves_nothing_behind() {
             env!("CARGO_BIN_EXE_blocksleuth"),
             input,
         ];
-        let run = crate::support::Run::of(std::process::Command::new("sh").args(script).current_dir(&desk.path));
+        let run = crate::support::Run::of(
+            std::process::Command::new("sh")
+                .args(script)
+                .current_dir(&desk.path),
+        );
         assert_eq!(
-            (run.code, run.stderr.contains("cannot write out"), desk.list(".")),
+            (
+                run.code,
+                run.stderr.contains("cannot write out"),
+                desk.list(".")
+            ),
             (2, true, vec!["db".to_owned()])
         );
     }

@@ -11,10 +11,16 @@ fn a_lost_current_or_manifest_is_damage_and_costs_no_key() {
         ("missing-current", |desk| desk.remove("db/CURRENT")),
         ("bad-current", |desk| desk.put("db/CURRENT", &[0; 16])),
         ("bad-current", |desk| desk.put("db/CURRENT", b"")),
-        ("bad-current", |desk| desk.put("db/CURRENT", b"MANIFEST-000099\n")),
+        ("bad-current", |desk| {
+            desk.put("db/CURRENT", b"MANIFEST-000099\n")
+        }),
         ("missing-manifest", |desk| desk.remove("db/MANIFEST-000011")),
-        ("bad-manifest", |desk| desk.edit("db/MANIFEST-000011", |bytes| bytes.truncate(0x81))),
-        ("torn-tail", |desk| desk.edit("db/MANIFEST-000011", |bytes| bytes.truncate(150))),
+        ("bad-manifest", |desk| {
+            desk.edit("db/MANIFEST-000011", |bytes| bytes.truncate(0x81))
+        }),
+        ("torn-tail", |desk| {
+            desk.edit("db/MANIFEST-000011", |bytes| bytes.truncate(150))
+        }),
         ("bad-manifest", |desk| desk.put("db/MANIFEST-000011", b"")),
     ];
     for (cause, breakage) in breakages {
@@ -25,7 +31,10 @@ fn a_lost_current_or_manifest_is_damage_and_costs_no_key() {
         desk.expect("recover db -o new", 1);
         desk.expect("verify --deep --strict new", 0);
         for folder in ["db", "new"] {
-            assert!(live_lines(&desk, folder).as_bytes() == fixture("leveldb/history.live.txt"), "{cause}");
+            assert!(
+                live_lines(&desk, folder).as_bytes() == fixture("leveldb/history.live.txt"),
+                "{cause}"
+            );
         }
         assert_eq!(desk.list("db"), before);
     }
@@ -40,8 +49,16 @@ fn a_folder_that_passed_through_other_systems_reads_the_same() {
     ] {
         let desk = Desk::with_folder("leveldb/history");
         desk.put("db/CURRENT", current);
-        for (old, new) in [("000005.ldb", "000005.sst"), ("000008.ldb", "000008.LDB"), ("000013.log", "000013.LOG")] {
-            std::fs::rename(desk.path.join("db").join(old), desk.path.join("db").join(new)).unwrap();
+        for (old, new) in [
+            ("000005.ldb", "000005.sst"),
+            ("000008.ldb", "000008.LDB"),
+            ("000013.log", "000013.LOG"),
+        ] {
+            std::fs::rename(
+                desk.path.join("db").join(old),
+                desk.path.join("db").join(new),
+            )
+            .unwrap();
         }
         ["._000005.sst", "._CURRENT", ".DS_Store", "CURRENT.bak"]
             .iter()
@@ -51,7 +68,13 @@ fn a_folder_that_passed_through_other_systems_reads_the_same() {
             std::os::unix::fs::symlink("..", desk.path.join("db/loop")).unwrap();
             std::os::unix::net::UnixListener::bind(desk.path.join("db/socket")).unwrap();
         }
-        assert_eq!(desk.expect("verify --deep --strict .", 0).stdout.matches("LevelDB database").count(), 1);
+        assert_eq!(
+            desk.expect("verify --deep --strict .", 0)
+                .stdout
+                .matches("LevelDB database")
+                .count(),
+            1
+        );
         assert!(live_lines(&desk, "db").as_bytes() == fixture("leveldb/history.live.txt"));
     }
 }
@@ -60,7 +83,14 @@ fn states(desk: &Desk) -> Vec<String> {
     desk.run("history db --json")
         .events("record")
         .iter()
-        .map(|row| format!("{} {} {}", text(&row["key"]), row["seq"], text(&row["state"])))
+        .map(|row| {
+            format!(
+                "{} {} {}",
+                text(&row["key"]),
+                row["seq"],
+                text(&row["state"])
+            )
+        })
         .collect()
 }
 
@@ -69,13 +99,30 @@ fn a_version_only_in_a_leftover_is_never_live_and_copies_show_once() {
     let put = |seq, key: &str| (seq, key.as_bytes().to_vec(), Some(b"value".to_vec()));
     let table = encode::table(&[put(3, "kept")], "none").bytes;
     let desk = Desk::with("db/000005.ldb", &table);
-    desk.put("db/000002.log", &log_of(&[batch(&[put(1, "gone"), put(2, "kept"), put(3, "kept")])]));
-    desk.put("db/000004.ldb", &encode::table(&encode::versions(1, 2), "none").bytes[..50]);
+    desk.put(
+        "db/000002.log",
+        &log_of(&[batch(&[put(1, "gone"), put(2, "kept"), put(3, "kept")])]),
+    );
+    desk.put(
+        "db/000004.ldb",
+        &encode::table(&encode::versions(1, 2), "none").bytes[..50],
+    );
     desk.put("db/000003.ldb", b"");
     desk.put("db/000006.log", b"");
-    desk.put("db/MANIFEST-000001", &manifest(BYTEWISE, 6, &[(5, table.len())]));
+    desk.put(
+        "db/MANIFEST-000001",
+        &manifest(BYTEWISE, 6, &[(5, table.len())]),
+    );
     desk.put("db/CURRENT", b"MANIFEST-000001\n");
-    assert_eq!(states(&desk), ["gone 1 deleted", "kept 3 live", "kept 2 superseded", "key000001 1 deleted"]);
+    assert_eq!(
+        states(&desk),
+        [
+            "gone 1 deleted",
+            "kept 3 live",
+            "kept 2 superseded",
+            "key000001 1 deleted"
+        ]
+    );
     desk.expect("verify db", 0);
     desk.expect("verify --strict db", 1);
     desk.remove("db/MANIFEST-000001");
@@ -85,18 +132,28 @@ fn a_version_only_in_a_leftover_is_never_live_and_copies_show_once() {
 #[test]
 fn a_leftover_fills_a_loss_but_brings_back_no_deleted_key() {
     let put = |seq, key: &str| (seq, key.as_bytes().to_vec(), Some(vec![seq as u8]));
-    let [old, new] = [put(2, "kept"), put(3, "kept")].map(|version| encode::table(&[version], "none").bytes);
+    let [old, new] =
+        [put(2, "kept"), put(3, "kept")].map(|version| encode::table(&[version], "none").bytes);
     let desk = Desk::with("db/000004.ldb", &old);
     desk.put("db/000005.ldb", &new);
-    desk.put("db/000002.log", &log_of(&[batch(&[put(1, "gone"), put(2, "kept"), put(3, "kept")])]));
+    desk.put(
+        "db/000002.log",
+        &log_of(&[batch(&[put(1, "gone"), put(2, "kept"), put(3, "kept")])]),
+    );
     desk.put("db/000006.log", b"");
-    desk.put("db/MANIFEST-000001", &manifest(BYTEWISE, 6, &[(4, old.len()), (5, new.len())]));
+    desk.put(
+        "db/MANIFEST-000001",
+        &manifest(BYTEWISE, 6, &[(4, old.len()), (5, new.len())]),
+    );
     desk.put("db/CURRENT", b"MANIFEST-000001\n");
     desk.expect("recover db -o sound", 0);
     desk.remove("db/000005.ldb");
     desk.expect("recover db -o damaged", 1);
     for folder in ["sound", "damaged"] {
-        assert_eq!(desk.json(&format!("dump {folder}")).versions(), [put(3, "kept")]);
+        assert_eq!(
+            desk.json(&format!("dump {folder}")).versions(),
+            [put(3, "kept")]
+        );
     }
 }
 
@@ -106,15 +163,27 @@ fn key_order_is_damage_only_under_the_bytewise_comparator() {
     let table = encode::table(&versions, "snappy").bytes;
     let desk = Desk::with("db/000005.ldb", &table);
     desk.put("db/CURRENT", b"MANIFEST-000001\n");
-    desk.put("db/MANIFEST-000001", &manifest(BYTEWISE, 6, &[(5, table.len())]));
-    assert_eq!(desk.json("verify --deep db").causes("damage")[0], "key-order");
-    desk.put("db/MANIFEST-000001", &manifest("reverse", 6, &[(5, table.len())]));
+    desk.put(
+        "db/MANIFEST-000001",
+        &manifest(BYTEWISE, 6, &[(5, table.len())]),
+    );
+    assert_eq!(
+        desk.json("verify --deep db").causes("damage")[0],
+        "key-order"
+    );
+    desk.put(
+        "db/MANIFEST-000001",
+        &manifest("reverse", 6, &[(5, table.len())]),
+    );
     desk.expect("verify --deep db", 0);
     assert_eq!(desk.json("history db").versions(), encode::versions(50, 9));
     desk.remove("db/MANIFEST-000001");
     desk.expect("recover db -o new", 2);
     desk.expect("recover db -o new --comparator reverse", 1);
-    assert_eq!(desk.json("dump new").kinds("edit")[0]["comparator"], "reverse");
+    assert_eq!(
+        desk.json("dump new").kinds("edit")[0]["comparator"],
+        "reverse"
+    );
     assert_eq!(live_lines(&desk, "new"), live_lines(&desk, "db"));
 }
 
@@ -124,7 +193,11 @@ fn rebuilding_keeps_the_compression_and_warns_of_older_values() {
     desk.edit("db/000005.ldb", |bytes| bytes[3000..3100].fill(0));
     let run = desk.json("recover db -o new");
     assert_eq!(
-        (run.code, run.causes("note"), &run.events("written")[0]["compression"]),
+        (
+            run.code,
+            run.causes("note"),
+            &run.events("written")[0]["compression"]
+        ),
         (1, vec!["older-values".into()], &"zstd".into())
     );
     assert!(run.events("damage")[0]["from_key"].is_string());
@@ -134,11 +207,23 @@ fn rebuilding_keeps_the_compression_and_warns_of_older_values() {
 #[test]
 fn a_log_larger_than_the_sort_buffer_is_merged_in_order() {
     let versions: Vec<_> = (1..=1200_u64)
-        .map(|seq| (seq, format!("{:03}", seq * 7 % 400).into_bytes(), Some(vec![seq as u8; 16_000])))
+        .map(|seq| {
+            (
+                seq,
+                format!("{:03}", seq * 7 % 400).into_bytes(),
+                Some(vec![seq as u8; 16_000]),
+            )
+        })
         .collect();
     let run = Desk::with("db/000003.log", &encode::log(&versions).bytes)
         .expect("history db --key 007 --state live,superseded --json", 0);
-    assert_eq!(run.events("record").iter().map(|row| &row["seq"]).collect::<Vec<_>>(), [801, 401, 1]);
+    assert_eq!(
+        run.events("record")
+            .iter()
+            .map(|row| &row["seq"])
+            .collect::<Vec<_>>(),
+        [801, 401, 1]
+    );
     assert_eq!(run.events("history")[0]["live"], 400);
 }
 
@@ -147,24 +232,53 @@ fn a_log_larger_than_the_sort_buffer_is_merged_in_order() {
 fn many_overlapping_tables_need_few_open_files() {
     let desk = Desk::new();
     for number in 1..=400_u64 {
-        let versions: Vec<_> =
-            (0..45).map(|key| (100 * number + key, format!("{key:02}").into_bytes(), Some(vec![]))).collect();
-        desk.put(&format!("db/{number:06}.ldb"), &encode::table(&versions, "snappy").bytes);
+        let versions: Vec<_> = (0..45)
+            .map(|key| {
+                (
+                    100 * number + key,
+                    format!("{key:02}").into_bytes(),
+                    Some(vec![]),
+                )
+            })
+            .collect();
+        desk.put(
+            &format!("db/{number:06}.ldb"),
+            &encode::table(&versions, "snappy").bytes,
+        );
     }
-    let script = ["-c", "ulimit -n 64 && exec \"$0\" history db --state live", env!("CARGO_BIN_EXE_blocksleuth")];
-    let run = Run::of(std::process::Command::new("sh").args(script).current_dir(&desk.path));
-    assert!(run.code == 0 && run.stdout.contains("18,000 versions: 45 live"), "{run:?}");
+    let script = [
+        "-c",
+        "ulimit -n 64 && exec \"$0\" history db --state live",
+        env!("CARGO_BIN_EXE_blocksleuth"),
+    ];
+    let run = Run::of(
+        std::process::Command::new("sh")
+            .args(script)
+            .current_dir(&desk.path),
+    );
+    assert!(
+        run.code == 0 && run.stdout.contains("18,000 versions: 45 live"),
+        "{run:?}"
+    );
 }
 
 #[test]
 fn a_sound_file_in_anothers_place_is_damage() {
     let other = encode::table(&[(1, b"~".to_vec(), None)], "none").bytes;
-    for (name, bytes) in
-        [("000013.log", &other), ("000005.ldb", &other), ("000005.ldb", &fixture("leveldb/nested/clean.log"))]
-    {
+    for (name, bytes) in [
+        ("000013.log", &other),
+        ("000005.ldb", &other),
+        ("000005.ldb", &fixture("leveldb/nested/clean.log")),
+    ] {
         let desk = Desk::with_folder("leveldb/history");
         desk.put(&format!("db/{name}"), bytes);
-        assert_eq!(desk.json("verify --deep db").causes("damage")[0], "wrong-file");
-        assert_eq!(desk.json("recover db -o new").causes("note"), ["older-values"]);
+        assert_eq!(
+            desk.json("verify --deep db").causes("damage")[0],
+            "wrong-file"
+        );
+        assert_eq!(
+            desk.json("recover db -o new").causes("note"),
+            ["older-values"]
+        );
     }
 }

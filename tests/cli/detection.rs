@@ -2,19 +2,29 @@ use crate::support::{Desk, encode, fixture, noise, text};
 
 #[test]
 fn content_decides_also_when_the_start_is_ruined() {
-    let (log, table) =
-        (encode::log(&encode::versions(2000, 200)).bytes, encode::table(&encode::versions(2000, 200), "snappy").bytes);
+    let (log, table) = (
+        encode::log(&encode::versions(2000, 200)).bytes,
+        encode::table(&encode::versions(2000, 200), "snappy").bytes,
+    );
     let files = [
         ("leveldb-log", log, 100_000),
         ("leveldb-table", table[..table.len() - 99].to_vec(), 9000),
-        ("leveldb-manifest", fixture("leveldb/history/MANIFEST-000011"), 20),
+        (
+            "leveldb-manifest",
+            fixture("leveldb/history/MANIFEST-000011"),
+            20,
+        ),
         ("fs2", fixture("fs2/superword.fs2"), 5000),
         ("fs2", fixture("fs2/byteserver.fs"), 5000),
         ("journald", fixture("journald/v1-single/current"), 5000),
         ("journald", fixture("journald/v2-wrapped/journal"), 5000),
     ];
     for (format, whole, ruined) in files {
-        for head in [whole[..ruined].to_vec(), vec![0; ruined], noise(&mut fastrand::Rng::with_seed(1), ruined)] {
+        for head in [
+            whole[..ruined].to_vec(),
+            vec![0; ruined],
+            noise(&mut fastrand::Rng::with_seed(1), ruined),
+        ] {
             let run = Desk::with("d/photo.jpg", &[&head, &whole[ruined..]].concat()).json("info d");
             assert_eq!(text(&run.events("file")[0]["format"]), format);
             assert!(run.code == 1 || head == whole[..ruined], "{format}");
@@ -38,9 +48,17 @@ fn neighbours_are_named_and_never_called_damaged() {
         (filled(b"journald\x03\0\0\0", b""), "version 3"),
     ] {
         let run = Desk::with("000005.ldb", &bytes).expect("verify 000005.ldb", 2);
-        assert!(run.stderr.contains(word) && run.stdout.is_empty(), "{run:?}");
+        assert!(
+            run.stderr.contains(word) && run.stdout.is_empty(),
+            "{run:?}"
+        );
     }
-    assert!(Desk::fixtures().expect("history rocksdb", 2).stderr.contains("RocksDB"));
+    assert!(
+        Desk::fixtures()
+            .expect("history rocksdb", 2)
+            .stderr
+            .contains("RocksDB")
+    );
 }
 
 #[test]
@@ -58,7 +76,11 @@ fn text_is_not_recognised_but_garbage_under_a_databases_name_is_damage() {
     }
     desk.put("empty", b"");
     desk.expect("verify empty", 0);
-    assert!(desk.expect("verify missing 000003.log", 2).stdout.contains("DAMAGED"));
+    assert!(
+        desk.expect("verify missing 000003.log", 2)
+            .stdout
+            .contains("DAMAGED")
+    );
 }
 
 #[test]
@@ -71,13 +93,17 @@ fn standard_input_reads_like_a_file() {
     ] {
         let desk = Desk::with("x", &fixture(name));
         assert_eq!(
-            desk.pipe(&format!("{line} - --json"), &fixture(name)).stdout,
-            desk.run(&format!("{line} x --json")).stdout.replace(r#""path":"x""#, r#""path":"-""#)
+            desk.pipe(&format!("{line} - --json"), &fixture(name))
+                .stdout,
+            desk.run(&format!("{line} x --json"))
+                .stdout
+                .replace(r#""path":"x""#, r#""path":"-""#)
         );
     }
 }
 
 #[test]
 fn the_front_of_a_zstd_table_is_no_archive() {
-    Desk::with("000005.ldb", &fixture("leveldb/zstd/000005.ldb")[..500]).expect("verify 000005.ldb", 1);
+    Desk::with("000005.ldb", &fixture("leveldb/zstd/000005.ldb")[..500])
+        .expect("verify 000005.ldb", 1);
 }

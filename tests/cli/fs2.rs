@@ -2,16 +2,30 @@ use std::ops::Range;
 
 use crate::support::{Desk, Run, fixture, noise, number, text};
 
-const SEGMENTS: [&str; 3] = ["fs2/superword.fs2", "fs2/superword-other-reading.fs2", "fs2/byteserver.fs"];
+const SEGMENTS: [&str; 3] = [
+    "fs2/superword.fs2",
+    "fs2/superword-other-reading.fs2",
+    "fs2/byteserver.fs",
+];
 
 /// Each object with its offset.
 fn objects(run: &Run) -> Vec<(usize, String)> {
-    let object = |row: &serde_json::Value| ["tid", "oid", "value", "state"].map(|field| text(&row[field])).join(" ");
-    run.kinds("object").iter().map(|row| (number(&row["offset"]), object(row))).collect()
+    let object = |row: &serde_json::Value| {
+        ["tid", "oid", "value", "state"]
+            .map(|field| text(&row[field]))
+            .join(" ")
+    };
+    run.kinds("object")
+        .iter()
+        .map(|row| (number(&row["offset"]), object(row)))
+        .collect()
 }
 
 fn overwriting_loses_only(name: &str, ranges: Vec<Range<usize>>) {
-    let (whole, all) = (fixture(name), objects(&Desk::fixtures().json(&format!("dump {name}"))));
+    let (whole, all) = (
+        fixture(name),
+        objects(&Desk::fixtures().json(&format!("dump {name}"))),
+    );
     for (seed, range) in (0..).zip(ranges) {
         let mut bytes = whole.clone();
         bytes[range.clone()].copy_from_slice(&if seed % 2 == 1
@@ -22,18 +36,31 @@ fn overwriting_loses_only(name: &str, ranges: Vec<Range<usize>>) {
             noise(&mut fastrand::Rng::with_seed(seed), range.len())
         });
         let run = Desk::with("segment", &bytes).json("recover segment");
-        let expected: Vec<_> = all.iter().filter(|(offset, _)| !range.contains(offset)).cloned().collect();
-        assert_eq!((run.code, objects(&run) == expected), (1, true), "{name} {range:?}");
+        let expected: Vec<_> = all
+            .iter()
+            .filter(|(offset, _)| !range.contains(offset))
+            .cloned()
+            .collect();
+        assert_eq!(
+            (run.code, objects(&run) == expected),
+            (1, true),
+            "{name} {range:?}"
+        );
     }
 }
 
 #[test]
 fn overwriting_any_one_record_loses_only_that_record() {
     for name in SEGMENTS {
-        let regions = Desk::fixtures().json(&format!("map {name}")).events("region");
+        let regions = Desk::fixtures()
+            .json(&format!("map {name}"))
+            .events("region");
         overwriting_loses_only(
             name,
-            regions.iter().map(|row| number(&row["offset"])..number(&row["offset"]) + number(&row["length"])).collect(),
+            regions
+                .iter()
+                .map(|row| number(&row["offset"])..number(&row["offset"]) + number(&row["length"]))
+                .collect(),
         );
     }
 }
@@ -41,7 +68,10 @@ fn overwriting_any_one_record_loses_only_that_record() {
 #[test]
 fn a_zeroed_last_record_is_damage_and_space_set_aside_is_not() {
     let desk = Desk::with("segment", &[fixture(SEGMENTS[0]), vec![0; 4096]].concat());
-    assert_eq!(desk.json("verify segment").causes("note"), ["uncommitted", "zero-tail"]);
+    assert_eq!(
+        desk.json("verify segment").causes("note"),
+        ["uncommitted", "zero-tail"]
+    );
     desk.put("segment", &fixture(SEGMENTS[0]));
     desk.edit("segment", |bytes| bytes[0x3bb0..].fill(0));
     assert_eq!(desk.json("verify segment").causes("damage"), ["zeros"]);
@@ -50,7 +80,9 @@ fn a_zeroed_last_record_is_damage_and_space_set_aside_is_not() {
 #[test]
 fn zeros_from_an_objects_length_on_are_no_deletion() {
     let name = SEGMENTS[0];
-    let rows = Desk::fixtures().json(&format!("dump {name}")).kinds("object");
+    let rows = Desk::fixtures()
+        .json(&format!("dump {name}"))
+        .kinds("object");
     for row in rows.iter().filter(|row| text(&row["value"]).len() > 40) {
         let (mut bytes, at) = (fixture(name), number(&row["offset"]));
         bytes[at + 20..at + 28 + text(&row["value"]).len() / 2].fill(0);
@@ -62,11 +94,16 @@ fn zeros_from_an_objects_length_on_are_no_deletion() {
 #[test]
 fn a_bad_object_does_not_cost_its_neighbours() {
     for (name, head) in SEGMENTS.into_iter().zip([28, 28, 36]) {
-        let rows = Desk::fixtures().json(&format!("dump {name}")).kinds("object");
+        let rows = Desk::fixtures()
+            .json(&format!("dump {name}"))
+            .kinds("object");
         overwriting_loses_only(
             name,
             rows.iter()
-                .map(|row| number(&row["offset"])..number(&row["offset"]) + head + text(&row["value"]).len() / 2)
+                .map(|row| {
+                    number(&row["offset"])
+                        ..number(&row["offset"]) + head + text(&row["value"]).len() / 2
+                })
                 .collect(),
         );
     }
@@ -81,12 +118,19 @@ fn a_flipped_bit_in_the_length_the_checksum_or_the_data_is_corrected() {
             bytes[at] ^= 1 << (at % 7);
             let run = Desk::with("segment", &bytes).json("dump segment");
             assert_eq!(
-                (run.code, objects(&run) == all, &run.kinds("object")[2]["integrity"]),
+                (
+                    run.code,
+                    objects(&run) == all,
+                    &run.kinds("object")[2]["integrity"]
+                ),
                 (1, true, &"corrected".into()),
                 "{name} at {at}"
             );
             assert_eq!(
-                (number(&run.events("damage")[0]["byte"]), number(&run.events("damage")[0]["bit"])),
+                (
+                    number(&run.events("damage")[0]["byte"]),
+                    number(&run.events("damage")[0]["bit"])
+                ),
                 (at, at % 7)
             );
         }
@@ -96,7 +140,10 @@ fn a_flipped_bit_in_the_length_the_checksum_or_the_data_is_corrected() {
 #[test]
 fn reading_resumes_behind_missing_bytes() {
     for name in SEGMENTS {
-        let (mut bytes, all) = (fixture(name), objects(&Desk::fixtures().json(&format!("dump {name}"))));
+        let (mut bytes, all) = (
+            fixture(name),
+            objects(&Desk::fixtures().json(&format!("dump {name}"))),
+        );
         let hit = (20..).find(|&index| all[index].1.len() > 120).unwrap();
         bytes.drain(all[hit].0 + 40..all[hit].0 + 47);
         let found: Vec<_> = objects(&Desk::with("segment", &bytes).json("dump segment"))
@@ -104,8 +151,17 @@ fn reading_resumes_behind_missing_bytes() {
             .map(|(_, object)| object)
             .collect();
         let is_near = |object: &String| object[..16] == all[hit].1[..16];
-        assert!(all.iter().all(|(_, object)| is_near(object) || found.contains(object)), "{name}");
-        assert!(found.iter().all(|object| all.iter().any(|(_, known)| known == object)), "{name}");
+        assert!(
+            all.iter()
+                .all(|(_, object)| is_near(object) || found.contains(object)),
+            "{name}"
+        );
+        assert!(
+            found
+                .iter()
+                .all(|object| all.iter().any(|(_, known)| known == object)),
+            "{name}"
+        );
     }
 }
 
@@ -122,7 +178,12 @@ fn an_index_is_held_against_its_segment() {
         desk.put("s.index", &index[16..]);
         desk.expect("verify s.index", 1);
         desk.put("alone", &index);
-        assert_eq!(desk.json("dump alone --format fs2-index").kinds("position").len(), 25);
+        assert_eq!(
+            desk.json("dump alone --format fs2-index")
+                .kinds("position")
+                .len(),
+            25
+        );
     }
 }
 
@@ -146,21 +207,39 @@ fn the_chain_is_looked_up_by_last_component_inside_the_folder() {
         ("../outside", 8192..12288, 0),
     ] {
         desk.put("d/new", &segment(previous, &whole[records]));
-        assert_eq!(desk.json("verify d").causes("damage"), vec!["bad-chain"; damage], "{previous}");
+        assert_eq!(
+            desk.json("verify d").causes("damage"),
+            vec!["bad-chain"; damage],
+            "{previous}"
+        );
     }
 }
 
 #[test]
 fn bytes_cut_out_of_an_object_or_put_in_cost_only_that_object() {
     for name in SEGMENTS {
-        let rows = Desk::fixtures().json(&format!("dump {name}")).kinds("object");
-        let values = |rows: &[serde_json::Value]| rows.iter().map(|row| text(&row["value"])).collect::<Vec<_>>();
-        for (index, row) in rows.iter().enumerate().filter(|(_, row)| text(&row["value"]).len() > 40).take(24) {
+        let rows = Desk::fixtures()
+            .json(&format!("dump {name}"))
+            .kinds("object");
+        let values = |rows: &[serde_json::Value]| {
+            rows.iter()
+                .map(|row| text(&row["value"]))
+                .collect::<Vec<_>>()
+        };
+        for (index, row) in rows
+            .iter()
+            .enumerate()
+            .filter(|(_, row)| text(&row["value"]).len() > 40)
+            .take(24)
+        {
             let (mut bytes, at) = (fixture(name), number(&row["offset"]) + 40);
             drop(bytes.splice(at..at + 9, vec![0xee; [1, 16, 5][index % 3]]));
             let run = Desk::with("segment", &bytes).json("recover segment");
             let expected = [values(&rows[..index]), values(&rows[index + 1..])].concat();
-            assert!(run.code == 1 && values(&run.kinds("object")) == expected, "{name} {at}");
+            assert!(
+                run.code == 1 && values(&run.kinds("object")) == expected,
+                "{name} {at}"
+            );
         }
     }
 }

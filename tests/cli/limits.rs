@@ -3,10 +3,19 @@ use crate::support::{Desk, number};
 
 #[test]
 fn a_block_past_the_limit_is_left_out_and_the_rest_is_read() {
-    let (small, large) = ((2, b"b".to_vec(), Some(vec![1])), (1, b"a".to_vec(), Some(vec![0; 3 << 20])));
-    let (after, contents) = (packed(&block(&[internal(&small)], 1), "none"), block(&[internal(&large)], 1));
+    let (small, large) = (
+        (2, b"b".to_vec(), Some(vec![1])),
+        (1, b"a".to_vec(), Some(vec![0; 3 << 20])),
+    );
+    let (after, contents) = (
+        packed(&block(&[internal(&small)], 1), "none"),
+        block(&[internal(&large)], 1),
+    );
     for compression in encode::COMPRESSIONS {
-        let desk = Desk::with("table", &table_of(&[packed(&contents, compression), after.clone()]));
+        let desk = Desk::with(
+            "table",
+            &table_of(&[packed(&contents, compression), after.clone()]),
+        );
         let run = desk.json("dump table --max-block 1M");
         assert_eq!(
             (run.code, run.versions(), run.stderr.contains("--max-block")),
@@ -17,7 +26,10 @@ fn a_block_past_the_limit_is_left_out_and_the_rest_is_read() {
     }
     let claim = sealed(&[varint(0xffff_ffff), vec![0, 0]].concat(), 1);
     let run = Desk::with("table", &table_of(&[claim, after])).json("dump table");
-    assert_eq!((run.code, run.causes("error"), run.versions()), (2, vec!["limit".into()], vec![small]));
+    assert_eq!(
+        (run.code, run.causes("error"), run.versions()),
+        (2, vec!["limit".into()], vec![small])
+    );
 }
 
 #[test]
@@ -37,8 +49,13 @@ fn offsets_past_4_gib_are_right() {
     use std::os::unix::fs::FileExt;
     let (desk, far, versions) = (Desk::new(), (1 << 32) + 32768, encode::versions(4, 9));
     let file = std::fs::File::create(desk.path.join("sparse")).unwrap();
-    file.write_all_at(&encode::log(&versions[..2]).bytes, 0).unwrap();
-    file.write_all_at(&encode::log(&versions[2..]).bytes, far as u64).unwrap();
+    file.write_all_at(&encode::log(&versions[..2]).bytes, 0)
+        .unwrap();
+    file.write_all_at(&encode::log(&versions[2..]).bytes, far as u64)
+        .unwrap();
     let run = desk.json("dump sparse");
-    assert_eq!((run.versions(), number(&run.events("record")[2]["offset"])), (versions, far));
+    assert_eq!(
+        (run.versions(), number(&run.events("record")[2]["offset"])),
+        (versions, far)
+    );
 }

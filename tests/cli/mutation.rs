@@ -23,7 +23,9 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut fastrand::Rng) {
     } else {
         [0, bytes.len().saturating_sub(60)][random.usize(..2)] + random.usize(..bytes.len().min(60))
     };
-    let range = at..bytes.len().min(at + [1, 2, 8, 100, 5000][random.usize(..5)]);
+    let range = at..bytes
+        .len()
+        .min(at + [1, 2, 8, 100, 5000][random.usize(..5)]);
     match random.u8(..7) {
         0 => bytes[at] ^= 1 << random.u8(..8),
         1 => bytes[range].fill([0, 0xff, 0x7f][random.usize(..3)]),
@@ -59,14 +61,22 @@ fn every_command_survives_mutated_files() {
             let run = desk.run(line);
             let is_text = !(run.stdout.clone() + &run.stderr)
                 .contains(|character: char| character.is_control() && character != '\n');
-            assert!((0..=2).contains(&run.code) && is_text, "seed {seed}: {line}: {}", run.stderr);
+            assert!(
+                (0..=2).contains(&run.code) && is_text,
+                "seed {seed}: {line}: {}",
+                run.stderr
+            );
         }
         let map = desk.json(&format!("map {path}"));
         if map.code < 2 {
             crate::map::assert_tiles(&map, bytes.len());
             assert_eq!(
                 desk.run(&format!("recover {path} -o copy")).code,
-                if name.ends_with(".index") { 2 } else { map.code },
+                if name.ends_with(".index") {
+                    2
+                } else {
+                    map.code
+                },
                 "seed {seed}"
             );
             if !name.ends_with(".index") {

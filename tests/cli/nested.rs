@@ -5,8 +5,22 @@ use crate::support::{Desk, Version, text};
 
 /// Twenty versions, of which the one at `place` holds `value`.
 fn holding(value: &[u8], place: usize) -> Vec<Version> {
-    let value_at = |index| if index == place { value.to_vec() } else { b"plain".to_vec() };
-    (0..20).map(|index| (index as u64 + 1, format!("outer{index:02}").into_bytes(), Some(value_at(index)))).collect()
+    let value_at = |index| {
+        if index == place {
+            value.to_vec()
+        } else {
+            b"plain".to_vec()
+        }
+    };
+    (0..20)
+        .map(|index| {
+            (
+                index as u64 + 1,
+                format!("outer{index:02}").into_bytes(),
+                Some(value_at(index)),
+            )
+        })
+        .collect()
 }
 
 #[test]
@@ -17,15 +31,27 @@ fn a_log_in_a_log() {
         |bytes, at| bytes.truncate(at + 900),
         |bytes, at| drop(bytes.splice(at + 900..at + 900, [0xee; 9])),
     ];
-    for (first, place) in [0, 22].into_iter().flat_map(|first| [0, 10, 19].map(|place| (first, place))) {
+    for (first, place) in [0, 22]
+        .into_iter()
+        .flat_map(|first| [0, 10, 19].map(|place| (first, place)))
+    {
         let inner = encode::log(&encode::versions(90, 20)[first..]).bytes;
         let (versions, mut whole) = (holding(&inner, place), Vec::new());
-        let starts: Vec<_> = versions.chunks(1).map(|one| append(&mut whole, &batch(one)).start).collect();
+        let starts: Vec<_> = versions
+            .chunks(1)
+            .map(|one| append(&mut whole, &batch(one)).start)
+            .collect();
         for (number, harm) in harms.iter().enumerate() {
             let mut bytes = whole.clone();
             harm(&mut bytes, starts[place]);
-            let behind = if number == 0 || number == 3 { &versions[place + 1..] } else { &[] };
-            let found = Desk::with("000003.log", &bytes).json("dump 000003.log").versions();
+            let behind = if number == 0 || number == 3 {
+                &versions[place + 1..]
+            } else {
+                &[]
+            };
+            let found = Desk::with("000003.log", &bytes)
+                .json("dump 000003.log")
+                .versions();
             assert!(
                 found == [&versions[..place], behind].concat(),
                 "harm {number}, #{first} in {place}: {}",
@@ -53,10 +79,23 @@ fn a_table_in_a_table_that_is_cut_inside_it() {
 
 #[test]
 fn a_journal_in_a_journal() {
-    let stream = |number, id, data: &[u8]| [journal_info(number, 0, id), journal_record(b'O', number, 0, data)];
+    let stream = |number, id, data: &[u8]| {
+        [
+            journal_info(number, 0, id),
+            journal_record(b'O', number, 0, data),
+        ]
+    };
     let mut holder = stream(1, "backup", &journal(0, &stream(5, "inner", b"data")));
     holder[1][..13].fill(0xee);
-    let bytes = journal(0, &[stream(0, "first", b"one"), holder, stream(2, "last", b"three")].concat());
+    let bytes = journal(
+        0,
+        &[
+            stream(0, "first", b"one"),
+            holder,
+            stream(2, "last", b"three"),
+        ]
+        .concat(),
+    );
     let mut ids: Vec<_> = Desk::with("current", &bytes)
         .json("recover current")
         .kinds("stream")

@@ -9,22 +9,45 @@ fn every_compression_is_read_and_named() {
         desk.expect("verify --deep --strict table", 0);
         assert_eq!(desk.json("dump table").versions(), versions);
         let file = &desk.json("info table").events("file")[0];
-        assert_eq!((&file["compression"], &file["meta_blocks"][0]), (&compression.into(), &"stats".into()));
+        assert_eq!(
+            (&file["compression"], &file["meta_blocks"][0]),
+            (&compression.into(), &"stats".into())
+        );
     }
 }
 
 #[test]
 fn without_a_footer_a_lone_block_between_two_holes_is_found() {
     for (seed, compression) in (0..40).zip(COMPRESSIONS.into_iter().cycle()) {
-        let (table, mut random) =
-            (encode::table(&encode::versions(200 + seed, 100), compression), fastrand::Rng::with_seed(seed));
-        let (lone, mut bytes) = (table.units[random.usize(1..8)].0.clone(), table.bytes.clone());
-        let holes = [lone.start - random.usize(9..200)..lone.start, lone.end..lone.end + random.usize(9..200)];
-        holes.iter().for_each(|hole| bytes[hole.clone()].iter_mut().for_each(|byte| *byte ^= random.u8(1..)));
+        let (table, mut random) = (
+            encode::table(&encode::versions(200 + seed, 100), compression),
+            fastrand::Rng::with_seed(seed),
+        );
+        let (lone, mut bytes) = (
+            table.units[random.usize(1..8)].0.clone(),
+            table.bytes.clone(),
+        );
+        let holes = [
+            lone.start - random.usize(9..200)..lone.start,
+            lone.end..lone.end + random.usize(9..200),
+        ];
+        holes.iter().for_each(|hole| {
+            bytes[hole.clone()]
+                .iter_mut()
+                .for_each(|byte| *byte ^= random.u8(1..))
+        });
         bytes.truncate(bytes.len() - 20);
         let run = Desk::with("unnamed", &bytes).json("recover unnamed");
-        assert_eq!((run.code, run.versions()), (1, table.outside(&holes)), "seed {seed}");
-        assert_eq!(run.events("record").len(), run.versions().len(), "seed {seed}");
+        assert_eq!(
+            (run.code, run.versions()),
+            (1, table.outside(&holes)),
+            "seed {seed}"
+        );
+        assert_eq!(
+            run.events("record").len(),
+            run.versions().len(),
+            "seed {seed}"
+        );
     }
 }
 
@@ -38,7 +61,11 @@ fn a_flipped_bit_anywhere_is_damage_and_costs_nothing() {
             bytes[at] ^= 1 << (at % 8);
             let run = Desk::with("table", &bytes).json("dump table");
             assert_eq!(
-                (run.code, run.versions() == versions, run.events("record").len()),
+                (
+                    run.code,
+                    run.versions() == versions,
+                    run.events("record").len()
+                ),
                 (1, true, 45),
                 "{compression} at {at}"
             );
@@ -55,12 +82,19 @@ fn a_lost_block_names_its_keys_and_can_be_guessed_at() {
         let desk = Desk::with("table", &table.bytes);
         let damage = &desk.json("dump table").events("damage")[0];
         assert_eq!(
-            (number(&damage["offset"]), bytes(&damage["from_key"]), bytes(&damage["to_key"])),
+            (
+                number(&damage["offset"]),
+                bytes(&damage["from_key"]),
+                bytes(&damage["to_key"])
+            ),
             (unit.start, b"key000020".to_vec(), b"key000040".to_vec())
         );
         let run = desk.json("dump table --unverified");
         assert_eq!(
-            (run.versions()[20..30] == table.units[1].1[..10], &run.events("record")[20]["integrity"]),
+            (
+                run.versions()[20..30] == table.units[1].1[..10],
+                &run.events("record")[20]["integrity"]
+            ),
             (true, &"unverified".into())
         );
     }
@@ -70,8 +104,17 @@ fn a_lost_block_names_its_keys_and_can_be_guessed_at() {
 fn blocks_that_moved_are_found_again() {
     let table = encode::table(&encode::versions(400, 100), "snappy");
     let (cut, put) = (table.units[3].0.start + 9, table.units[9].0.start + 9);
-    let bytes = [&table.bytes[..cut], &table.bytes[cut + 50..put], &[7; 50], &table.bytes[put..]].concat();
-    assert_eq!(Desk::with("table", &bytes).json("dump table").versions(), table.outside(&[cut..cut + 1, put..put + 1]));
+    let bytes = [
+        &table.bytes[..cut],
+        &table.bytes[cut + 50..put],
+        &[7; 50],
+        &table.bytes[put..],
+    ]
+    .concat();
+    assert_eq!(
+        Desk::with("table", &bytes).json("dump table").versions(),
+        table.outside(&[cut..cut + 1, put..put + 1])
+    );
 }
 
 #[test]
@@ -83,38 +126,60 @@ fn a_table_inside_a_value_is_not_taken_for_the_files_own() {
     table.bytes[start..start + 40].fill(0xee);
     table.bytes.truncate(table.bytes.len() - 30);
     assert_eq!(
-        Desk::with("table", &table.bytes).json("dump table").versions(),
+        Desk::with("table", &table.bytes)
+            .json("dump table")
+            .versions(),
         [&versions[..20], &versions[40..]].concat()
     );
 }
 
 #[test]
 fn plain_keys_are_detected_and_can_be_overridden() {
-    let entries: Vec<_> = (0..5_u64).map(|key| (key.to_be_bytes().to_vec(), b"value".to_vec())).collect();
+    let entries: Vec<_> = (0..5_u64)
+        .map(|key| (key.to_be_bytes().to_vec(), b"value".to_vec()))
+        .collect();
     let plain = table_of(&[packed(&block(&entries, 16), "none")]);
     let desk = Desk::with("plain", &plain);
     desk.put("cut", &plain[..plain.len() - 9]);
-    desk.put("internal", &encode::table(&encode::versions(5, 9), "none").bytes);
+    desk.put(
+        "internal",
+        &encode::table(&encode::versions(5, 9), "none").bytes,
+    );
     for line in ["dump plain", "dump cut", "dump internal --keys plain"] {
         assert_eq!(desk.json(line).kinds("entry").len(), 5, "{line}");
     }
-    assert_eq!(desk.json("dump plain --keys internal").causes("damage"), ["bad-key"]);
+    assert_eq!(
+        desk.json("dump plain --keys internal").causes("damage"),
+        ["bad-key"]
+    );
 }
 
 #[test]
 fn a_block_of_megabytes_survives_its_footer() {
-    let versions = [(1, b"key".to_vec(), Some(noise(&mut fastrand::Rng::with_seed(1), 26 << 20)))];
+    let versions = [(
+        1,
+        b"key".to_vec(),
+        Some(noise(&mut fastrand::Rng::with_seed(1), 26 << 20)),
+    )];
     let whole = encode::table(&versions, "none").bytes;
-    let run = Desk::with("000001.ldb", &whole[..whole.len() - 9]).run("verify --deep 000001.ldb --json");
-    assert_eq!((run.code, &run.events("summary")[0]["records"]), (1, &1.into()));
+    let run =
+        Desk::with("000001.ldb", &whole[..whole.len() - 9]).run("verify --deep 000001.ldb --json");
+    assert_eq!(
+        (run.code, &run.events("summary")[0]["records"]),
+        (1, &1.into())
+    );
 }
 
 #[test]
 fn a_large_index_is_streamed() {
     for compression in ["none", "snappy"] {
-        let (mut file, mut random, mut index) = (Vec::new(), fastrand::Rng::with_seed(2), Vec::new());
+        let (mut file, mut random, mut index) =
+            (Vec::new(), fastrand::Rng::with_seed(2), Vec::new());
         for version in encode::versions(3000, 9) {
-            index.push((noise(&mut random, 900), place(&mut file, &packed(&block(&[internal(&version)], 1), "none"))));
+            index.push((
+                noise(&mut random, 900),
+                place(&mut file, &packed(&block(&[internal(&version)], 1), "none")),
+            ));
         }
         encode::close_table(&mut file, &index, compression);
         let run = Desk::with("table", &file).json("dump table");
@@ -125,8 +190,10 @@ fn a_large_index_is_streamed() {
 #[test]
 fn index_entries_that_repeat_or_overlap_give_each_record_once() {
     let (mut file, versions) = (Vec::new(), encode::versions(3, 9));
-    let handles: Vec<_> =
-        versions.iter().map(|version| place(&mut file, &packed(&block(&[internal(version)], 1), "none"))).collect();
+    let handles: Vec<_> = versions
+        .iter()
+        .map(|version| place(&mut file, &packed(&block(&[internal(version)], 1), "none")))
+        .collect();
     let index: Vec<_> = [&handles[0], &vec![1, 40], &handles[2]]
         .into_iter()
         .cycle()
@@ -135,7 +202,10 @@ fn index_entries_that_repeat_or_overlap_give_each_record_once() {
         .collect();
     encode::close_table(&mut file, &index, "snappy");
     let run = Desk::with("table", &file).json("dump table");
-    assert_eq!((run.code, run.versions(), run.causes("damage")), (1, versions, vec!["bad-index".to_owned(); 2]));
+    assert_eq!(
+        (run.code, run.versions(), run.causes("damage")),
+        (1, versions, vec!["bad-index".to_owned(); 2])
+    );
 }
 
 #[test]
@@ -146,7 +216,13 @@ fn the_index_and_meta_block_of_a_table_with_one_block_are_no_records() {
     for hole in [data_end - 9..data_end, data_end - 9..data_end + 50] {
         let mut bytes = table.bytes[..size - 48].to_vec();
         bytes[hole].fill(0);
-        assert_eq!(Desk::with("000005.ldb", &bytes).json("dump 000005.ldb").events("record").len(), 0);
+        assert_eq!(
+            Desk::with("000005.ldb", &bytes)
+                .json("dump 000005.ldb")
+                .events("record")
+                .len(),
+            0
+        );
     }
     let desk = Desk::with("table", &table.bytes);
     desk.edit("table", |bytes| bytes[50] ^= 1);

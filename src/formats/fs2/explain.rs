@@ -20,22 +20,43 @@ pub fn explain(
     options: &Options,
     list: &mut Vec<Field>,
 ) -> Result<()> {
-    let bytes = source.read(region.offset, region.length.min(options.max_record) as usize)?;
+    let bytes = source.read(
+        region.offset,
+        region.length.min(options.max_record) as usize,
+    )?;
     let mut fields = Fields::new(&bytes, region.offset, list);
     let is_header = region.offset == 0;
-    let length_unit = if is_header && !reading.is_byteserver() { SUPERWORD } else { reading.length_unit };
+    let length_unit = if is_header && !reading.is_byteserver() {
+        SUPERWORD
+    } else {
+        reading.length_unit
+    };
     let width = reading.length_width() as usize;
     fields.text("marker", 4);
     if let Some((state, _)) = frame::marker(&bytes) {
-        fields.mean(if region.kind == RegionKind::Padding { "padding" } else { state.word() }.as_bytes());
+        fields.mean(
+            if region.kind == RegionKind::Padding {
+                "padding"
+            } else {
+                state.word()
+            }
+            .as_bytes(),
+        );
     }
     fields.number("length", width, reading.order, unit(length_unit));
     if is_header {
         header(&mut fields, reading);
-    } else if let Some(head) = Head::parse(&bytes, reading).filter(|_| region.kind != RegionKind::Padding) {
+    } else if let Some(head) =
+        Head::parse(&bytes, reading).filter(|_| region.kind != RegionKind::Padding)
+    {
         transaction(&mut fields, reading, &head);
     }
-    if let Some(padding) = fields.rest().len().checked_sub(width).filter(|_| !is_header || region.length == HEADER) {
+    if let Some(padding) = fields
+        .rest()
+        .len()
+        .checked_sub(width)
+        .filter(|_| !is_header || region.length == HEADER)
+    {
         fields.take("padding", padding, "");
         fields.number("trailing length", width, reading.order, unit(length_unit));
     }
@@ -51,14 +72,20 @@ fn unit(bytes: u64) -> &'static str {
 }
 
 fn id(fields: &mut Fields<'_, '_>, name: &str) -> Option<u64> {
-    fields.read(name, |cursor| cursor.u64(Order::Big), |id| format!("{id:016x}"))
+    fields.read(
+        name,
+        |cursor| cursor.u64(Order::Big),
+        |id| format!("{id:016x}"),
+    )
 }
 
 fn header(fields: &mut Fields<'_, '_>, reading: Reading) -> Option<()> {
     if reading.is_byteserver() {
         fields.number("alignment", 8, reading.order, "byte")?;
     } else {
-        fields.read("alignment", Cursor::u8, |log2| format!("2^{log2} super words"))?;
+        fields.read("alignment", Cursor::u8, |log2| {
+            format!("2^{log2} super words")
+        })?;
     }
     let length = fields.number("path length", 2, reading.order, "byte")?;
     fields.text("previous segment", length).map(|_| ())
@@ -74,14 +101,20 @@ fn transaction(fields: &mut Fields<'_, '_>, reading: Reading, head: &Head) -> Op
         ("count", 4, "object"),
     ];
     numbers.rotate_right(usize::from(reading.is_byteserver()));
-    numbers.into_iter().try_for_each(|(name, width, unit)| fields.number(name, width, order, unit).map(|_| ()))?;
+    numbers
+        .into_iter()
+        .try_for_each(|(name, width, unit)| fields.number(name, width, order, unit).map(|_| ()))?;
     ["user", "description", "extension"]
         .into_iter()
         .zip(head.field_lengths)
         .try_for_each(|(name, length)| fields.text(name, length).map(|_| ()))?;
     for _ in 0..head.count {
         let position = fields.position() as u64;
-        fields.take("padding", (reading.padded(position) - position) as usize, "")?;
+        fields.take(
+            "padding",
+            (reading.padded(position) - position) as usize,
+            "",
+        )?;
         let sub = Sub::parse(fields.rest(), reading)?;
         if reading.is_byteserver() {
             fields.number("data length", 4, order, "byte")?;
@@ -100,17 +133,27 @@ fn transaction(fields: &mut Fields<'_, '_>, reading: Reading, head: &Head) -> Op
         if let Some(crc) = reading.crc {
             fields.number("data length", 4, order, "byte")?;
             let data = fields.rest()[4..].get(..sub.length as usize);
-            fields.checksum(4, data.map(|data| Checksums::of32(sub.checksum, crc.of(data))))?;
+            fields.checksum(
+                4,
+                data.map(|data| Checksums::of32(sub.checksum, crc.of(data))),
+            )?;
         }
         fields.text("data", sub.length)?;
     }
     Some(())
 }
 
-pub fn explain_index(source: &Source, index: &Index, region: Region, list: &mut Vec<Field>) -> Result<()> {
+pub fn explain_index(
+    source: &Source,
+    index: &Index,
+    region: Region,
+    list: &mut Vec<Field>,
+) -> Result<()> {
     let bytes = source.read(region.offset, region.length.min(2 * SUMMARY) as usize)?;
-    let (mut fields, unit) =
-        (Fields::new(&bytes, region.offset, list), if index.is_byteserver { "byte" } else { "word" });
+    let (mut fields, unit) = (
+        Fields::new(&bytes, region.offset, list),
+        if index.is_byteserver { "byte" } else { "word" },
+    );
     if region.kind == RegionKind::Header {
         fields.text("magic", 4);
         fields.number("count", 8, index.order, "pair");

@@ -9,8 +9,11 @@ use crate::event::TransactionState;
 use crate::formats::haystack;
 use crate::source::{Source, Window};
 
-const STATES: [TransactionState; 3] =
-    [TransactionState::Committed, TransactionState::Packed, TransactionState::Uncommitted];
+const STATES: [TransactionState; 3] = [
+    TransactionState::Committed,
+    TransactionState::Packed,
+    TransactionState::Uncommitted,
+];
 
 /// A marker is this letter four times. Padding has the marker of an uncommitted transaction.
 pub fn letter(state: TransactionState) -> u8 {
@@ -25,7 +28,10 @@ pub fn letter(state: TransactionState) -> u8 {
 pub fn marker(bytes: &[u8]) -> Option<(TransactionState, bool)> {
     let bytes = bytes.first_chunk::<4>()?;
     let votes = |state| bytes.iter().filter(|&&byte| byte == letter(state)).count();
-    STATES.into_iter().find(|&state| votes(state) >= 3).map(|state| (state, votes(state) == 4))
+    STATES
+        .into_iter()
+        .find(|&state| votes(state) >= 3)
+        .map(|state| (state, votes(state) == 4))
 }
 
 /// For `haystack`.
@@ -47,7 +53,11 @@ pub struct Frames<'a> {
 
 impl<'a> Frames<'a> {
     pub fn new(source: &'a Source, reading: Reading, read_ahead: usize) -> Self {
-        Self { reading, near: Window::with_read_ahead(source, read_ahead), far: Window::with_read_ahead(source, 512) }
+        Self {
+            reading,
+            near: Window::with_read_ahead(source, read_ahead),
+            far: Window::with_read_ahead(source, 512),
+        }
     }
 
     pub fn size(&self) -> u64 {
@@ -56,14 +66,21 @@ impl<'a> Frames<'a> {
 
     #[inline]
     pub fn peek(&mut self, offset: u64, length: u64) -> Result<&[u8]> {
-        let window = if self.near.holds(offset, length as usize) { &mut self.near } else { &mut self.far };
+        let window = if self.near.holds(offset, length as usize) {
+            &mut self.near
+        } else {
+            &mut self.far
+        };
         window.get(offset, length as usize)
     }
 
     #[inline]
     pub fn head(&mut self, offset: u64) -> Result<Option<Head>> {
         let reading = self.reading;
-        Ok(Head::parse(self.peek(offset, Head::size(reading))?, reading))
+        Ok(Head::parse(
+            self.peek(offset, Head::size(reading))?,
+            reading,
+        ))
     }
 
     #[inline]
@@ -83,7 +100,8 @@ impl<'a> Frames<'a> {
 
     /// The length stored at the end of a record that ends at `end`.
     pub fn length_before(&mut self, end: u64) -> Result<Option<u64>> {
-        end.checked_sub(self.reading.length_width()).map_or(Ok(None), |at| self.length(at))
+        end.checked_sub(self.reading.length_width())
+            .map_or(Ok(None), |at| self.length(at))
     }
 
     /// Where the record at `offset` ends, if its two lengths agree.
@@ -92,9 +110,12 @@ impl<'a> Frames<'a> {
         let (reading, room) = (self.reading, self.size().saturating_sub(offset));
         let least = 4 + 2 * reading.length_width();
         let is_valid = |&length: &u64| {
-            (least..=room).contains(&length) && reading.framed(length - reading.length_width()) == length
+            (least..=room).contains(&length)
+                && reading.framed(length - reading.length_width()) == length
         };
-        let Some(length) = self.length(offset + 4)?.filter(is_valid) else { return Ok(None) };
+        let Some(length) = self.length(offset + 4)?.filter(is_valid) else {
+            return Ok(None);
+        };
         Ok((self.length_before(offset + length)? == Some(length)).then_some(offset + length))
     }
 
@@ -116,10 +137,14 @@ impl<'a> Frames<'a> {
             if self.end(offset)?.is_some() {
                 return Ok(Some(offset));
             }
-            if let Some(head) = self.head(offset)?.filter(|head| head.objects_at(self.reading) < head.length)
+            if let Some(head) = self
+                .head(offset)?
+                .filter(|head| head.objects_at(self.reading) < head.length)
                 && let distance = head.objects_at(self.reading)
                 && offset + distance < self.size()
-                && self.sub(offset + distance)?.is_some_and(|sub| sub.belongs(distance, &head))
+                && self
+                    .sub(offset + distance)?
+                    .is_some_and(|sub| sub.belongs(distance, &head))
             {
                 return Ok(Some(offset));
             }
@@ -132,7 +157,9 @@ impl<'a> Frames<'a> {
     pub fn next_sub(&mut self, marker: u64, from: u64, end: u64) -> Result<Option<u64>> {
         let (reading, size) = (self.reading, Sub::size(self.reading));
         for at in from..(end + 1).saturating_sub(size) {
-            if Sub::parse(self.near.get(at, size as usize)?, reading).is_some_and(|sub| sub.distance == at - marker) {
+            if Sub::parse(self.near.get(at, size as usize)?, reading)
+                .is_some_and(|sub| sub.distance == at - marker)
+            {
                 return Ok(Some(at));
             }
         }

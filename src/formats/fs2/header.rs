@@ -15,13 +15,20 @@ pub struct Header {
 
 impl Default for Header {
     fn default() -> Self {
-        Self { alignment: 1 << 32, previous: Vec::new() }
+        Self {
+            alignment: 1 << 32,
+            previous: Vec::new(),
+        }
     }
 }
 
 /// The header's own length, which is in super words under every reading of that layout.
 fn own_length(reading: Reading) -> u64 {
-    if reading.is_byteserver() { HEADER } else { HEADER / SUPERWORD }
+    if reading.is_byteserver() {
+        HEADER
+    } else {
+        HEADER / SUPERWORD
+    }
 }
 
 /// Whether the length behind the magic is that of `reading`.
@@ -41,24 +48,36 @@ impl Header {
         if !bytes.starts_with(MAGIC) {
             return Err("its magic is wrong");
         }
-        if !announces(bytes, reading) || !announces(&bytes[HEADER as usize - width - 4..], reading) {
+        if !announces(bytes, reading) || !announces(&bytes[HEADER as usize - width - 4..], reading)
+        {
             return Err("its two lengths are not those of a header");
         }
         let mut cursor = Cursor::new(body);
         let alignment = if reading.is_byteserver() {
             cursor.u64(reading.order)
         } else {
-            cursor.u8().filter(|log2| (8..60).contains(log2)).map(|log2| SUPERWORD << log2)
+            cursor
+                .u8()
+                .filter(|log2| (8..60).contains(log2))
+                .map(|log2| SUPERWORD << log2)
         };
-        let previous = cursor.u16(reading.order).and_then(|length| cursor.take(length.into()));
+        let previous = cursor
+            .u16(reading.order)
+            .and_then(|length| cursor.take(length.into()));
         Ok(Self {
             alignment: alignment.ok_or("its alignment is out of range")?,
-            previous: previous.ok_or("the previous segment's path does not fit")?.to_vec(),
+            previous: previous
+                .ok_or("the previous segment's path does not fit")?
+                .to_vec(),
         })
     }
 
     pub fn encode(&self, reading: Reading) -> Vec<u8> {
-        let (mut out, order, width) = (MAGIC.to_vec(), reading.order, reading.length_width() as usize);
+        let (mut out, order, width) = (
+            MAGIC.to_vec(),
+            reading.order,
+            reading.length_width() as usize,
+        );
         order.put(&mut out, own_length(reading), width);
         if reading.is_byteserver() {
             order.put(&mut out, self.alignment, 8);

@@ -8,7 +8,9 @@ use super::frame::{self, Frames};
 use super::transaction::{Head, Sub};
 use crate::bytes::Order;
 use crate::checksum::{BitPlace, Crc, MAX_CORRECTED};
-use crate::event::{Body, Cause, Checksums, Damage, Event, Integrity, Object, Sink, TransactionState};
+use crate::event::{
+    Body, Cause, Checksums, Damage, Event, Integrity, Object, Sink, TransactionState,
+};
 use crate::formats::budget::Budget;
 use crate::formats::{Depth, Options};
 use crate::source::SECTOR;
@@ -74,17 +76,30 @@ pub struct Walked {
 impl Objects<'_, '_> {
     pub fn walk(&mut self, start: u64, sink: &mut dyn Sink) -> Result<Walked> {
         let size = Sub::size(self.frames.reading);
-        let mut walked = Walked { end: start, found: 0, has_lost: false, lost_since: None };
+        let mut walked = Walked {
+            end: start,
+            found: 0,
+            has_lost: false,
+            lost_since: None,
+        };
         let mut is_any_missing = self.moved_marker.map(|_| false);
         while walked.end + size <= self.end {
             let at = walked.end;
-            if walked.found == u64::from(self.head.count) && self.frames.near.is_zero(at..self.end)? {
+            if walked.found == u64::from(self.head.count)
+                && self.frames.near.is_zero(at..self.end)?
+            {
                 break;
             }
             self.frames.near.get(at, size as usize)?;
             let sub = self.frames.sub(at)?;
             let next = match sub {
-                Some(sub) => self.read(at, sub, walked.lost_since.is_some(), &mut is_any_missing, sink)?,
+                Some(sub) => self.read(
+                    at,
+                    sub,
+                    walked.lost_since.is_some(),
+                    &mut is_any_missing,
+                    sink,
+                )?,
                 None => None,
             };
             walked.lost_since = next.is_none().then_some(at);
@@ -111,8 +126,9 @@ impl Objects<'_, '_> {
         // Garbage that ran into this sub-record from the front hit the oid, which has no checksum.
         let is_suspect = follows_damage && !self.pointer_holds(at, &sub)?;
         // A checksum can vouch for an offset that is one bit off, unless it covers nothing.
-        let is_near =
-            ((sub.distance ^ distance) / reading.pointer_unit).is_power_of_two() && !follows_damage && sub.length > 0;
+        let is_near = ((sub.distance ^ distance) / reading.pointer_unit).is_power_of_two()
+            && !follows_damage
+            && sub.length > 0;
         if is_suspect
             || !(sub.distance == distance || is_near)
             || (sub.tid.is_some_and(|tid| tid != self.head.tid) && !self.is_guess)
@@ -123,7 +139,10 @@ impl Objects<'_, '_> {
         if let Some(crc) = reading.crc {
             let sums = self.checksums(crc, at, &sub)?;
             if !sums.is_some_and(|sums| sums.hold()) {
-                let Some(flip) = self.flipped_bit(crc, at, &mut sub, sums)?.filter(|_| sub.distance == distance) else {
+                let Some(flip) = self
+                    .flipped_bit(crc, at, &mut sub, sums)?
+                    .filter(|_| sub.distance == distance)
+                else {
                     return Ok(None);
                 };
                 correction = Some(Damage::corrected(at..at + sub.total(reading), flip, sums));
@@ -134,17 +153,29 @@ impl Objects<'_, '_> {
         if (reading.crc.is_none() || sub.length == 0) && !self.lines_up(at + sub.total(reading))? {
             let may_be_wiped = reading.crc.is_some()
                 && (at + Sub::LENGTH_AT).is_multiple_of(SECTOR)
-                && self.frames.near.is_zero(at + Sub::LENGTH_AT..at + Sub::LENGTH_AT + SECTOR)?;
+                && self
+                    .frames
+                    .near
+                    .is_zero(at + Sub::LENGTH_AT..at + Sub::LENGTH_AT + SECTOR)?;
             if may_be_wiped || !self.is_next_missing(at, &sub, is_any_missing)? {
                 return Ok(None);
             }
         }
-        let (range, data_end) = (at..self.end.min(at + sub.total(reading)), at + Sub::size(reading) + sub.length);
+        let (range, data_end) = (
+            at..self.end.min(at + sub.total(reading)),
+            at + Sub::size(reading) + sub.length,
+        );
         if !self.is_guess {
             let flaw = if sub.distance != distance {
-                Some((Cause::BadObject, "an object's offset does not lead back to its transaction"))
+                Some((
+                    Cause::BadObject,
+                    "an object's offset does not lead back to its transaction",
+                ))
             } else if !self.frames.near.is_zero(data_end..range.end)? {
-                Some((Cause::BadPadding, "the padding behind an object is not zero"))
+                Some((
+                    Cause::BadPadding,
+                    "the padding behind an object is not zero",
+                ))
             } else if self.options.depth == Depth::Deep && !self.pointer_holds(at, &sub)? {
                 Some((
                     Cause::BadPointer,
@@ -154,12 +185,19 @@ impl Objects<'_, '_> {
                 None
             };
             let flaw = flaw.map(|(cause, why)| Damage::flaw(range.clone(), cause, why));
-            correction.iter().chain(&flaw).try_for_each(|damage| sink.damage(damage))?;
+            correction
+                .iter()
+                .chain(&flaw)
+                .try_for_each(|damage| sink.damage(damage))?;
         }
         self.send(
             at,
             &sub,
-            if self.is_guess { Integrity::Unverified } else { integrity },
+            if self.is_guess {
+                Integrity::Unverified
+            } else {
+                integrity
+            },
             correction.and_then(|damage| damage.flip),
             sink,
         )?;
@@ -191,7 +229,13 @@ impl Objects<'_, '_> {
         sink.record(
             at,
             integrity,
-            Body::Object(&Object { tid, oid: sub.oid, previous: sub.previous, value, state: self.state }),
+            Body::Object(&Object {
+                tid,
+                oid: sub.oid,
+                previous: sub.previous,
+                value,
+                state: self.state,
+            }),
         )
     }
 
@@ -214,25 +258,43 @@ impl Objects<'_, '_> {
             Some(end) if found.is_none() && end <= self.end && self.lines_up(end)? => end,
             _ => found.unwrap_or(self.end),
         };
-        let sums = sub.zip(reading.crc).map(|(sub, crc)| self.checksums(crc, at, &sub)).transpose()?.flatten();
+        let sums = sub
+            .zip(reading.crc)
+            .map(|(sub, crc)| self.checksums(crc, at, &sub))
+            .transpose()?
+            .flatten();
         let damage = match (sums.filter(|sums| !sums.hold()), own_end) {
             (Some(sums), _) => Damage::mismatch(at..next, sums).in_part("object"),
             (_, Some(end)) if end > next && next == self.frames.size() => {
                 Damage::lost(at..next, Cause::TornTail, "the file ends inside an object")
             }
-            (_, Some(end)) if end != next => {
-                Damage::lost(at..next, Cause::BadLength, "an object's length does not lead to the next one")
-            }
-            _ => Damage::lost(at..next, Cause::BadObject, "an object's header is overwritten"),
+            (_, Some(end)) if end != next => Damage::lost(
+                at..next,
+                Cause::BadLength,
+                "an object's length does not lead to the next one",
+            ),
+            _ => Damage::lost(
+                at..next,
+                Cause::BadObject,
+                "an object's header is overwritten",
+            ),
         };
         if !self.is_guess {
             self.lost.add(at..next);
             sink.damage(&damage)?;
         }
         if let Some(sub) = sub.filter(|_| self.options.unverified) {
-            let length = sub.length.min((next - at).saturating_sub(Sub::size(reading)));
+            let length = sub
+                .length
+                .min((next - at).saturating_sub(Sub::size(reading)));
             if length > 0 {
-                self.send(at, &Sub { length, ..sub }, Integrity::Unverified, None, sink)?;
+                self.send(
+                    at,
+                    &Sub { length, ..sub },
+                    Integrity::Unverified,
+                    None,
+                    sink,
+                )?;
             }
         }
         if found.is_some() && !self.is_guess {
@@ -248,10 +310,12 @@ impl Objects<'_, '_> {
             return Ok(None);
         }
         let mut computed = 0;
-        self.frames.near.for_each(data..data + sub.length, |piece| {
-            computed = crc.append(computed, piece);
-            Ok(())
-        })?;
+        self.frames
+            .near
+            .for_each(data..data + sub.length, |piece| {
+                computed = crc.append(computed, piece);
+                Ok(())
+            })?;
         if computed != sub.checksum {
             self.budget.spend(sub.length);
         }
@@ -260,20 +324,33 @@ impl Objects<'_, '_> {
 
     /// The bit that explains a mismatch. If it is in the length, `sub` is put right.
     #[cold]
-    fn flipped_bit(&mut self, crc: Crc, at: u64, sub: &mut Sub, sums: Option<Checksums>) -> Result<Option<BitPlace>> {
+    fn flipped_bit(
+        &mut self,
+        crc: Crc,
+        at: u64,
+        sub: &mut Sub,
+        sums: Option<Checksums>,
+    ) -> Result<Option<BitPlace>> {
         if !self.options.correct {
             return Ok(None);
         }
         let reading = self.frames.reading;
         let in_word = |place: BitPlace, word_at| {
-            BitPlace { byte: if reading.order == Order::Big { 3 - place.byte } else { place.byte }, ..place }
-                .plus(at + word_at)
+            BitPlace {
+                byte: if reading.order == Order::Big {
+                    3 - place.byte
+                } else {
+                    place.byte
+                },
+                ..place
+            }
+            .plus(at + word_at)
         };
         if let Some(sums) = sums.filter(|_| sub.length <= MAX_CORRECTED)
             && self.lines_up(at + sub.total(reading))?
         {
-            let in_checksum =
-                BitPlace::between(sub.checksum, sums.computed as u32).map(|place| in_word(place, Sub::CHECKSUM_AT));
+            let in_checksum = BitPlace::between(sub.checksum, sums.computed as u32)
+                .map(|place| in_word(place, Sub::CHECKSUM_AT));
             let in_data = || {
                 crc.flipped_bit(sub.checksum, sums.computed as u32, sub.length)
                     .map(|place| place.plus(at + Sub::size(reading)))
@@ -283,9 +360,14 @@ impl Objects<'_, '_> {
             }
         }
         for bit in 0..32 {
-            let other = Sub { length: sub.length ^ 1 << bit, ..*sub };
+            let other = Sub {
+                length: sub.length ^ 1 << bit,
+                ..*sub
+            };
             if self.lines_up(at + other.total(reading))?
-                && self.checksums(crc, at, &other)?.is_some_and(|sums| sums.hold())
+                && self
+                    .checksums(crc, at, &other)?
+                    .is_some_and(|sums| sums.hold())
             {
                 *sub = other;
                 return Ok(Some(in_word(BitPlace::nth(bit), Sub::LENGTH_AT)));
@@ -300,17 +382,23 @@ impl Objects<'_, '_> {
         if at > self.end || at + Sub::size(reading) > self.end {
             let is_cut = self.end == self.frames.size();
             return Ok(at <= self.end
-                && (is_cut || reading.framed(at - self.marker) == self.end + reading.length_width() - self.marker));
+                && (is_cut
+                    || reading.framed(at - self.marker)
+                        == self.end + reading.length_width() - self.marker));
         }
-        Ok(self
-            .frames
-            .sub(at)?
-            .is_some_and(|next| next.distance == at - self.marker || next.tid == Some(self.head.tid)))
+        Ok(self.frames.sub(at)?.is_some_and(|next| {
+            next.distance == at - self.marker || next.tid == Some(self.head.tid)
+        }))
     }
 
     /// Without a checksum, only the count tells a wrong length from an overwritten next object.
     #[cold]
-    fn is_next_missing(&mut self, at: u64, sub: &Sub, is_any_missing: &mut Option<bool>) -> Result<bool> {
+    fn is_next_missing(
+        &mut self,
+        at: u64,
+        sub: &Sub,
+        is_any_missing: &mut Option<bool>,
+    ) -> Result<bool> {
         let reading = self.frames.reading;
         if is_any_missing.is_none() {
             let (mut from, mut found) = (at.min(self.marker + self.head.objects_at(reading)), 0);
@@ -319,20 +407,30 @@ impl Objects<'_, '_> {
             }
             *is_any_missing = Some(found < u64::from(self.head.count));
         }
-        let next = self.frames.next_sub(self.marker, at + 1, self.end)?.unwrap_or(self.end);
+        let next = self
+            .frames
+            .next_sub(self.marker, at + 1, self.end)?
+            .unwrap_or(self.end);
         Ok(*is_any_missing == Some(true) && at + sub.total(reading) + Sub::size(reading) <= next)
     }
 
     fn pointer_holds(&mut self, at: u64, sub: &Sub) -> Result<bool> {
         if sub.previous <= 1
-            || (self.lost.contains(sub.previous) && sub.previous < self.frames.size().saturating_mul(2))
+            || (self.lost.contains(sub.previous)
+                && sub.previous < self.frames.size().saturating_mul(2))
         {
             return Ok(true);
         }
-        let earlier = if sub.previous < at { self.frames.sub(sub.previous)? } else { None };
+        let earlier = if sub.previous < at {
+            self.frames.sub(sub.previous)?
+        } else {
+            None
+        };
         let marker = earlier
             .filter(|earlier| earlier.oid == sub.oid && earlier.distance > 0)
             .and_then(|earlier| sub.previous.checked_sub(earlier.distance));
-        marker.map_or(Ok(false), |marker| Ok(frame::marker(self.frames.peek(marker, 4)?).is_some()))
+        marker.map_or(Ok(false), |marker| {
+            Ok(frame::marker(self.frames.peek(marker, 4)?).is_some())
+        })
     }
 }

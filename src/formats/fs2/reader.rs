@@ -14,7 +14,12 @@ use crate::formats::Options;
 use crate::formats::budget::Budget;
 use crate::source::{SECTOR, Source};
 
-pub fn decode(source: &Source, reading: Reading, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+pub fn decode(
+    source: &Source,
+    reading: Reading,
+    options: &Options,
+    sink: &mut dyn Sink,
+) -> Result<()> {
     let frames = Frames::new(source, reading, 256 << 10);
     let mut reader = Reader {
         frames,
@@ -51,7 +56,10 @@ impl Reader<'_, '_> {
                 sink.fact("alignment", Value::Number(header.alignment))?;
                 sink.fact(
                     "previous_segment",
-                    Value::maybe(Some(header.previous).filter(|path| !path.is_empty()), Value::text),
+                    Value::maybe(
+                        Some(header.previous).filter(|path| !path.is_empty()),
+                        Value::text,
+                    ),
                 )?;
                 self.options.region(sink, 0..HEADER, RegionKind::Header)?;
                 Ok(HEADER)
@@ -77,15 +85,19 @@ impl Reader<'_, '_> {
             // Space is set aside in whole sectors. Zeros that are whole super words instead were records.
             let were_records = !reading.is_byteserver()
                 && (size - at).is_multiple_of(SUPERWORD)
-                && [size, size - at].iter().all(|length| !length.is_multiple_of(SECTOR));
+                && [size, size - at]
+                    .iter()
+                    .all(|length| !length.is_multiple_of(SECTOR));
             if !were_records && self.frames.near.is_zero(at..size)? {
                 return self.options.zero_tail(sink, at..size).map(|()| size);
             }
             let end = framed.map_or_else(|| self.next_start(at), Ok)?;
             let damage = match framed {
-                Some(_) => {
-                    Damage::lost(at..end, Cause::BadMarker, "a record's marker is overwritten, so its state is unknown")
-                }
+                Some(_) => Damage::lost(
+                    at..end,
+                    Cause::BadMarker,
+                    "a record's marker is overwritten, so its state is unknown",
+                ),
                 None if end == size && size - at < 4 => torn(at..end),
                 None => Damage::unparsed(at..end, self.frames.near.is_zero(at..end)?, "a record"),
             };
@@ -96,12 +108,26 @@ impl Reader<'_, '_> {
             None => self.natural_end(at, head)?,
         };
         let end = extent.map_or_else(|| self.next_start(at), Ok)?;
-        let is_torn =
-            extent.is_none() && end == size && self.frames.length(at + 4)?.is_none_or(|length| length > size - at);
-        let room = end - at - if extent.is_some() { reading.length_width() } else { 0 };
+        let is_torn = extent.is_none()
+            && end == size
+            && self
+                .frames
+                .length(at + 4)?
+                .is_none_or(|length| length > size - at);
+        let room = end
+            - at
+            - if extent.is_some() {
+                reading.length_width()
+            } else {
+                0
+            };
         let mut fitting = head.filter(|head| head.tid != 0 || state.is_committed());
         if fitting.is_some_and(|head| head.objects_at(reading) > room)
-            && (framed.is_none() || self.frames.next_sub(at, at + Head::size(reading), at + room)?.is_none())
+            && (framed.is_none()
+                || self
+                    .frames
+                    .next_sub(at, at + Head::size(reading), at + room)?
+                    .is_none())
         {
             fitting = None;
         }
@@ -118,7 +144,11 @@ impl Reader<'_, '_> {
             return self.lose(&damage, head, state, sink);
         }
         if !is_exact {
-            sink.damage(&Damage::flaw(at..at + 4, Cause::BadMarker, "one byte of a record's marker is wrong"))?;
+            sink.damage(&Damage::flaw(
+                at..at + 4,
+                Cause::BadMarker,
+                "one byte of a record's marker is wrong",
+            ))?;
         }
         if framed.is_none() && extent.is_some() {
             sink.damage(&Damage::flaw(
@@ -127,15 +157,24 @@ impl Reader<'_, '_> {
                 "a transaction's two lengths differ; its objects show where it ends",
             ))?;
         }
-        if self.alignment.is_some_and(|alignment| at / alignment != (end - 1) / alignment)
+        if self
+            .alignment
+            .is_some_and(|alignment| at / alignment != (end - 1) / alignment)
             && extent.is_some()
             && !self.lost.has_moved
         {
-            sink.damage(&Damage::flaw(at..end, Cause::Misaligned, "a record crosses an alignment boundary"))?;
+            sink.damage(&Damage::flaw(
+                at..end,
+                Cause::Misaligned,
+                "a record crosses an alignment boundary",
+            ))?;
         }
         match fitting {
             Some(head) => self.transaction(at..end, at + room, head, state, is_torn, sink),
-            None => self.options.region(sink, at..end, RegionKind::Padding).map(|()| end),
+            None => self
+                .options
+                .region(sink, at..end, RegionKind::Padding)
+                .map(|()| end),
         }
     }
 
@@ -158,23 +197,43 @@ impl Reader<'_, '_> {
             ))?;
             head.tid = tid;
         }
-        if state.is_committed() && (head.tid <= self.last_tid || self.is_too_late(head.tid, range.end)?) {
-            let why = format!("tid {:016x} does not lie between those of the transactions around it", head.tid);
-            return self.lose(&Damage::lost(range, Cause::TidOrder, why), Some(head), state, sink);
+        if state.is_committed()
+            && (head.tid <= self.last_tid || self.is_too_late(head.tid, range.end)?)
+        {
+            let why = format!(
+                "tid {:016x} does not lie between those of the transactions around it",
+                head.tid
+            );
+            return self.lose(
+                &Damage::lost(range, Cause::TidOrder, why),
+                Some(head),
+                state,
+                sink,
+            );
         }
         if state.is_committed() {
             self.last_tid = head.tid;
         } else {
-            sink.note(at, Cause::Uncommitted, format!("transaction {:016x} was never committed", head.tid))?;
+            sink.note(
+                at,
+                Cause::Uncommitted,
+                format!("transaction {:016x} was never committed", head.tid),
+            )?;
         }
-        self.options.region(sink, range.clone(), RegionKind::Record)?;
+        self.options
+            .region(sink, range.clone(), RegionKind::Record)?;
         let start = self.first_object(at, &mut head, objects_end, sink)?;
         self.send_head(at, &head, state, Integrity::Unchecked, sink)?;
         // If the trailing length is there but not where it should be, what lies before it has moved.
-        let has_moved = objects_end == range.end && self.frames.length_before(range.end)? == Some(head.length);
+        let has_moved =
+            objects_end == range.end && self.frames.length_before(range.end)? == Some(head.length);
         let moved_marker = range.end.checked_sub(head.length).filter(|_| has_moved);
         let end = objects_end - if has_moved { reading.length_width() } else { 0 };
-        let walked = Objects { moved_marker, ..self.objects(at, head, state, end, false) }.walk(start, sink)?;
+        let walked = Objects {
+            moved_marker,
+            ..self.objects(at, head, state, end, false)
+        }
+        .walk(start, sink)?;
         let rest = walked.end..objects_end;
         if objects_end == range.end {
             self.lost.has_moved = true;
@@ -192,19 +251,40 @@ impl Reader<'_, '_> {
                 sink.resync(since..range.end)?;
             }
         } else if walked.found != u64::from(head.count) && !walked.has_lost {
-            let why = format!("a transaction's count of objects is {}, but it holds {}", head.count, walked.found);
+            let why = format!(
+                "a transaction's count of objects is {}, but it holds {}",
+                head.count, walked.found
+            );
             sink.damage(&Damage::flaw(range.clone(), Cause::BadCount, why))?;
         } else if !self.frames.near.is_zero(rest.clone())? {
-            sink.damage(&Damage::flaw(rest, Cause::BadPadding, "the padding at a transaction's end is not zero"))?;
+            sink.damage(&Damage::flaw(
+                rest,
+                Cause::BadPadding,
+                "the padding at a transaction's end is not zero",
+            ))?;
         }
         Ok(range.end)
     }
 
     /// Where the objects begin: where the header says, unless one is found before that.
     /// In that case the fields are taken out of `head`.
-    fn first_object(&mut self, at: u64, head: &mut Head, end: u64, sink: &mut dyn Sink) -> Result<u64> {
-        let (fields, start) = (at + Head::size(self.frames.reading), at + head.objects_at(self.frames.reading));
-        if (head.count == 0 && start <= end) || self.frames.sub(start)?.is_some_and(|sub| sub.distance == start - at) {
+    fn first_object(
+        &mut self,
+        at: u64,
+        head: &mut Head,
+        end: u64,
+        sink: &mut dyn Sink,
+    ) -> Result<u64> {
+        let (fields, start) = (
+            at + Head::size(self.frames.reading),
+            at + head.objects_at(self.frames.reading),
+        );
+        if (head.count == 0 && start <= end)
+            || self
+                .frames
+                .sub(start)?
+                .is_some_and(|sub| sub.distance == start - at)
+        {
             let padding = fields + head.fields_length()..start;
             if !self.frames.near.is_zero(padding.clone())? {
                 sink.damage(&Damage::flaw(
@@ -213,9 +293,16 @@ impl Reader<'_, '_> {
                     "the padding behind a transaction's header is not zero",
                 ))?;
             }
-        } else if let Some(earlier) = self.frames.next_sub(at, fields, end)?.filter(|&found| found < start) {
+        } else if let Some(earlier) = self
+            .frames
+            .next_sub(at, fields, end)?
+            .filter(|&found| found < start)
+        {
             let why = "a transaction's user, description and extension overrun its objects, and are left out";
-            sink.damage(&Damage { lost: earlier - fields, ..Damage::flaw(at..earlier, Cause::BadLength, why) })?;
+            sink.damage(&Damage {
+                lost: earlier - fields,
+                ..Damage::flaw(at..earlier, Cause::BadLength, why)
+            })?;
             head.field_lengths = [0; 3];
             return Ok(earlier);
         }
@@ -233,9 +320,14 @@ impl Reader<'_, '_> {
         if head.fields_length() > self.options.max_record {
             return self.options.record_too_large(sink, at);
         }
-        let fields = self.frames.near.get(at + Head::size(self.frames.reading), head.fields_length() as usize)?;
+        let fields = self.frames.near.get(
+            at + Head::size(self.frames.reading),
+            head.fields_length() as usize,
+        )?;
         head.with_fields(fields, state)
-            .map_or(Ok(()), |transaction| sink.record(at, integrity, Body::Transaction(&transaction)))
+            .map_or(Ok(()), |transaction| {
+                sink.record(at, integrity, Body::Transaction(&transaction))
+            })
     }
 
     /// Reports a stretch in which no transaction can be trusted, and returns its end.
@@ -274,7 +366,10 @@ impl Reader<'_, '_> {
         let reading = self.frames.reading;
         let mut distance = head.objects_at(reading);
         for _ in 0..head.count {
-            let sub = self.frames.sub(at + distance)?.filter(|sub| sub.distance == distance);
+            let sub = self
+                .frames
+                .sub(at + distance)?
+                .filter(|sub| sub.distance == distance);
             let Some(sub) = sub else { return Ok(None) };
             distance += sub.total(reading);
         }
@@ -283,10 +378,14 @@ impl Reader<'_, '_> {
             return Ok(None);
         }
         // The front length alone does not show that no bytes were cut out of the last object, or put in.
-        let next = self.frames.next_record(at + 1)?.unwrap_or(self.frames.size());
-        let is_next_there =
-            next == at + length || (next > at + length && self.frames.length_before(next)? != Some(length));
-        Ok((self.frames.length_before(at + length)? == Some(length) || (head.length == length && is_next_there))
+        let next = self
+            .frames
+            .next_record(at + 1)?
+            .unwrap_or(self.frames.size());
+        let is_next_there = next == at + length
+            || (next > at + length && self.frames.length_before(next)? != Some(length));
+        Ok((self.frames.length_before(at + length)? == Some(length)
+            || (head.length == length && is_next_there))
             .then_some(at + length))
     }
 
@@ -315,9 +414,12 @@ impl Reader<'_, '_> {
     /// byteserver repeats the tid in each object, so two of them can outvote the header.
     fn outvoted_tid(&mut self, at: u64, head: &Head) -> Result<Option<u64>> {
         let (reading, distance) = (self.frames.reading, head.objects_at(self.frames.reading));
-        let differs =
-            |sub: &Sub| head.count > 1 && sub.distance == distance && sub.tid.is_some_and(|tid| tid != head.tid);
-        let Some(first) = self.frames.sub(at + distance)?.filter(differs) else { return Ok(None) };
+        let differs = |sub: &Sub| {
+            head.count > 1 && sub.distance == distance && sub.tid.is_some_and(|tid| tid != head.tid)
+        };
+        let Some(first) = self.frames.sub(at + distance)?.filter(differs) else {
+            return Ok(None);
+        };
         Ok(self
             .frames
             .sub(at + distance + first.total(reading))?
@@ -331,14 +433,17 @@ impl Reader<'_, '_> {
         let mut earlier = 0;
         // Padding and uncommitted transactions may lie between.
         for _ in 0..6 {
-            let is_committed = frame::marker(self.frames.peek(next, 4)?).is_some_and(|(state, _)| state.is_committed());
+            let is_committed = frame::marker(self.frames.peek(next, 4)?)
+                .is_some_and(|(state, _)| state.is_committed());
             if let Some(head) = self.frames.head(next)?.filter(|_| is_committed) {
                 if head.tid >= tid || head.tid <= self.last_tid {
                     return Ok(false);
                 }
                 earlier += 1;
             }
-            let Some(end) = self.frames.end(next)?.filter(|_| earlier < 2) else { break };
+            let Some(end) = self.frames.end(next)?.filter(|_| earlier < 2) else {
+                break;
+            };
             next = end;
         }
         Ok(earlier == 2 || (earlier == 1 && self.last_tid > 0 && tid - self.last_tid > MONTH))
@@ -354,11 +459,32 @@ impl<'a> Reader<'_, 'a> {
         end: u64,
         is_guess: bool,
     ) -> Objects<'_, 'a> {
-        let Self { frames, options, lost, budget, .. } = self;
-        Objects { frames, options, marker, moved_marker: None, head, state, end, is_guess, lost, budget }
+        let Self {
+            frames,
+            options,
+            lost,
+            budget,
+            ..
+        } = self;
+        Objects {
+            frames,
+            options,
+            marker,
+            moved_marker: None,
+            head,
+            state,
+            end,
+            is_guess,
+            lost,
+            budget,
+        }
     }
 }
 
 fn torn(range: Range<u64>) -> Damage {
-    Damage::lost(range, Cause::TornTail, "the segment ends in the middle of a record")
+    Damage::lost(
+        range,
+        Cause::TornTail,
+        "the segment ends in the middle of a record",
+    )
 }

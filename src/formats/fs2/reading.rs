@@ -24,15 +24,28 @@ pub struct Reading {
 }
 
 impl Reading {
-    pub const BYTESERVER: Self = Self { order: Order::Big, length_unit: 1, pointer_unit: 1, crc: None };
+    pub const BYTESERVER: Self = Self {
+        order: Order::Big,
+        length_unit: 1,
+        pointer_unit: 1,
+        crc: None,
+    };
 
     /// Every reading, first choices first.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         let superword = |choices: u8| Self {
-            order: if choices & 8 == 0 { Order::Little } else { Order::Big },
+            order: if choices & 8 == 0 {
+                Order::Little
+            } else {
+                Order::Big
+            },
             length_unit: if choices & 4 == 0 { SUPERWORD } else { WORD },
             pointer_unit: if choices & 2 == 0 { 1 } else { WORD },
-            crc: Some(if choices & 1 == 0 { Crc::Zlib } else { Crc::Castagnoli }),
+            crc: Some(if choices & 1 == 0 {
+                Crc::Zlib
+            } else {
+                Crc::Castagnoli
+            }),
         };
         (0..16).map(superword).chain([Self::BYTESERVER])
     }
@@ -43,11 +56,18 @@ impl Reading {
         const MAX_MARKERS: usize = 4096;
         const ENOUGH_OBJECTS: u64 = 8;
         let head = source.read(0, 12)?;
-        let mut scores: Vec<(Self, u64)> =
-            Self::all().map(|reading| (reading, 2 * u64::from(header::announces(&head, reading)))).collect();
-        let (mut frames, mut from, mut objects) = (Frames::new(source, Self::BYTESERVER, 16 << 10), 0, 0);
+        let mut scores: Vec<(Self, u64)> = Self::all()
+            .map(|reading| (reading, 2 * u64::from(header::announces(&head, reading))))
+            .collect();
+        let (mut frames, mut from, mut objects) =
+            (Frames::new(source, Self::BYTESERVER, 16 << 10), 0, 0);
         for _ in 0..MAX_MARKERS {
-            let Some(offset) = frames.next_marker(from)?.filter(|_| objects < ENOUGH_OBJECTS) else { break };
+            let Some(offset) = frames
+                .next_marker(from)?
+                .filter(|_| objects < ENOUGH_OBJECTS)
+            else {
+                break;
+            };
             for (reading, score) in &mut scores {
                 frames.reading = *reading;
                 let (points, confirmed) = evidence(&mut frames, offset)?;
@@ -55,7 +75,11 @@ impl Reading {
             }
             from = offset + 1;
         }
-        Ok(scores.iter().rev().max_by_key(|(_, score)| *score).map_or(Self::BYTESERVER, |(reading, _)| *reading))
+        Ok(scores
+            .iter()
+            .rev()
+            .max_by_key(|(_, score)| *score)
+            .map_or(Self::BYTESERVER, |(reading, _)| *reading))
     }
 
     pub fn is_byteserver(self) -> bool {
@@ -69,21 +93,43 @@ impl Reading {
 
     /// `size` bytes, padded to where the next sub-record begins.
     pub fn padded(self, size: u64) -> u64 {
-        if self.is_byteserver() { size } else { size.next_multiple_of(WORD) }
+        if self.is_byteserver() {
+            size
+        } else {
+            size.next_multiple_of(WORD)
+        }
     }
 
     /// The size of a record whose last field ends `size` bytes behind its start.
     pub fn framed(self, size: u64) -> u64 {
-        (size + self.length_width()).next_multiple_of(if self.is_byteserver() { 1 } else { SUPERWORD })
+        (size + self.length_width()).next_multiple_of(if self.is_byteserver() {
+            1
+        } else {
+            SUPERWORD
+        })
     }
 
     pub fn dialect(self) -> String {
-        let Some(crc) = self.crc else { return "byteserver".into() };
+        let Some(crc) = self.crc else {
+            return "byteserver".into();
+        };
         format!(
             "superword {}-endian lengths={} pointers={} {}",
-            if self.order == Order::Big { "big" } else { "little" },
-            if self.length_unit == WORD { "words" } else { "superwords" },
-            if self.pointer_unit == WORD { "words" } else { "bytes" },
+            if self.order == Order::Big {
+                "big"
+            } else {
+                "little"
+            },
+            if self.length_unit == WORD {
+                "words"
+            } else {
+                "superwords"
+            },
+            if self.pointer_unit == WORD {
+                "words"
+            } else {
+                "bytes"
+            },
             if crc == Crc::Zlib { "crc32" } else { "crc32c" },
         )
     }
@@ -95,10 +141,15 @@ fn evidence(frames: &mut Frames<'_>, offset: u64) -> Result<(u64, u64)> {
     const MAX_DATA: u64 = 16 << 20;
     let reading = frames.reading;
     let (mut points, mut confirmed) = (3 * u64::from(frames.end(offset)?.is_some()), 0);
-    let Some(head) = frames.head(offset)?.filter(|head| head.tid != 0) else { return Ok((points, 0)) };
+    let Some(head) = frames.head(offset)?.filter(|head| head.tid != 0) else {
+        return Ok((points, 0));
+    };
     let mut at = offset + head.objects_at(reading);
     for _ in 0..head.count.min(MAX_OBJECTS) {
-        let Some(sub) = frames.sub(at)?.filter(|sub| sub.belongs(at - offset, &head)) else {
+        let Some(sub) = frames
+            .sub(at)?
+            .filter(|sub| sub.belongs(at - offset, &head))
+        else {
             return Ok((points, confirmed));
         };
         let data = at + Sub::size(reading);
@@ -112,7 +163,10 @@ fn evidence(frames: &mut Frames<'_>, offset: u64) -> Result<(u64, u64)> {
         at += sub.total(reading);
     }
     Ok((
-        points + u64::from(at - offset >= Head::size(reading) && reading.framed(at - offset) == head.length),
+        points
+            + u64::from(
+                at - offset >= Head::size(reading) && reading.framed(at - offset) == head.length,
+            ),
         confirmed,
     ))
 }

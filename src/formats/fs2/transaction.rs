@@ -25,18 +25,42 @@ impl Head {
         let (mut cursor, order) = (Cursor::new(bytes.get(4..)?), reading.order);
         let length = cursor.uint(reading.length_width() as usize, order)? * reading.length_unit;
         let tid = cursor.u64(Order::Big)?;
-        let early_count = if reading.is_byteserver() { Some(cursor.u32(order)?) } else { None };
-        let field_lengths = [cursor.u16(order)?.into(), cursor.u16(order)?.into(), cursor.u32(order)?.into()];
-        Some(Self { length, tid, count: early_count.or_else(|| cursor.u32(order))?, field_lengths })
+        let early_count = if reading.is_byteserver() {
+            Some(cursor.u32(order)?)
+        } else {
+            None
+        };
+        let field_lengths = [
+            cursor.u16(order)?.into(),
+            cursor.u16(order)?.into(),
+            cursor.u32(order)?.into(),
+        ];
+        Some(Self {
+            length,
+            tid,
+            count: early_count.or_else(|| cursor.u32(order))?,
+            field_lengths,
+        })
     }
 
     pub fn encode(&self, reading: Reading, out: &mut Vec<u8>) {
         let (order, [user, description, extension]) = (reading.order, self.field_lengths);
-        order.put(out, self.length / reading.length_unit, reading.length_width() as usize);
+        order.put(
+            out,
+            self.length / reading.length_unit,
+            reading.length_width() as usize,
+        );
         out.extend_from_slice(&self.tid.to_be_bytes());
-        let mut numbers = [(user, 2), (description, 2), (extension, 4), (self.count.into(), 4)];
+        let mut numbers = [
+            (user, 2),
+            (description, 2),
+            (extension, 4),
+            (self.count.into(), 4),
+        ];
         numbers.rotate_right(usize::from(reading.is_byteserver()));
-        numbers.into_iter().for_each(|(number, width)| order.put(out, number, width));
+        numbers
+            .into_iter()
+            .for_each(|(number, width)| order.put(out, number, width));
     }
 
     pub fn fields_length(&self) -> u64 {
@@ -49,9 +73,15 @@ impl Head {
     }
 
     /// The record, given the bytes of its three fields.
-    pub fn with_fields<'a>(&self, fields: &'a [u8], state: TransactionState) -> Option<Transaction<'a>> {
+    pub fn with_fields<'a>(
+        &self,
+        fields: &'a [u8],
+        state: TransactionState,
+    ) -> Option<Transaction<'a>> {
         let mut cursor = Cursor::new(fields);
-        let [user, description, extension] = self.field_lengths.map(|length| cursor.take(length as usize));
+        let [user, description, extension] = self
+            .field_lengths
+            .map(|length| cursor.take(length as usize));
         Some(Transaction {
             tid: self.tid,
             time: time(self.tid),
@@ -90,7 +120,11 @@ impl Sub {
     pub fn parse(bytes: &[u8], reading: Reading) -> Option<Self> {
         let (mut cursor, order) = (Cursor::new(bytes), reading.order);
         if reading.is_byteserver() {
-            let (length, oid, tid) = (cursor.u32(order)?.into(), cursor.u64(order)?, cursor.u64(order));
+            let (length, oid, tid) = (
+                cursor.u32(order)?.into(),
+                cursor.u64(order)?,
+                cursor.u64(order),
+            );
             return Some(Self {
                 oid,
                 tid,
@@ -104,7 +138,11 @@ impl Sub {
         Some(Self {
             oid,
             tid: None,
-            previous: if previous > 1 { previous.saturating_mul(reading.pointer_unit) } else { previous },
+            previous: if previous > 1 {
+                previous.saturating_mul(reading.pointer_unit)
+            } else {
+                previous
+            },
             distance: u64::from(cursor.u32(order)?) * reading.pointer_unit,
             length: cursor.u32(order)?.into(),
             checksum: cursor.u32(order)?,
@@ -120,7 +158,15 @@ impl Sub {
                 .for_each(|number| order.put(out, number, 8));
         }
         out.extend_from_slice(&self.oid.to_be_bytes());
-        order.put(out, if self.previous > 1 { self.previous / unit } else { self.previous }, 8);
+        order.put(
+            out,
+            if self.previous > 1 {
+                self.previous / unit
+            } else {
+                self.previous
+            },
+            8,
+        );
         [self.distance / unit, self.length, self.checksum.into()]
             .into_iter()
             .for_each(|number| order.put(out, number, 4));
@@ -149,7 +195,10 @@ pub fn time(tid: u64) -> Option<i64> {
         (days % 31 + 1) as i8,
     )
     .ok()?;
-    let midnight = jiff::tz::Offset::UTC.to_timestamp(date.into()).ok()?.as_microsecond();
+    let midnight = jiff::tz::Offset::UTC
+        .to_timestamp(date.into())
+        .ok()?
+        .as_microsecond();
     Some(midnight + (minute_of_day * 60_000_000 + ((fraction * 60_000_000) >> 32)) as i64)
 }
 
@@ -157,8 +206,13 @@ pub fn time(tid: u64) -> Option<i64> {
 mod tests {
     #[test]
     fn tids_are_dates() {
-        let minutes = |year: u64, month: u64, day: u64| (((year - 1900) * 12 + month - 1) * 31 + day - 1) * 1440;
-        assert_eq!(super::time((minutes(1970, 1, 2) + 1) << 32 | 1 << 31), Some(86_490_000_000));
+        let minutes = |year: u64, month: u64, day: u64| {
+            (((year - 1900) * 12 + month - 1) * 31 + day - 1) * 1440
+        };
+        assert_eq!(
+            super::time((minutes(1970, 1, 2) + 1) << 32 | 1 << 31),
+            Some(86_490_000_000)
+        );
         assert_eq!(super::time(minutes(2001, 2, 30) << 32), None);
     }
 }

@@ -37,9 +37,13 @@ pub struct Writer<W: Write + Seek> {
 impl<W: Write + Seek> Writer<W> {
     /// The header is that of `original`, if it survives.
     pub fn new(mut out: W, reading: Reading, original: &Source) -> Result<Self> {
-        let header = Header::parse(&original.read(0, HEADER as usize)?, reading).unwrap_or_default();
+        let header =
+            Header::parse(&original.read(0, HEADER as usize)?, reading).unwrap_or_default();
         out.write_all(&header.encode(reading))?;
-        let summary = Summary { size: HEADER, ..Summary::default() };
+        let summary = Summary {
+            size: HEADER,
+            ..Summary::default()
+        };
         Ok(Self {
             out,
             reading,
@@ -53,23 +57,51 @@ impl<W: Write + Seek> Writer<W> {
 
     pub fn begin(&mut self, transaction: &Transaction<'_>) -> io::Result<()> {
         self.end_transaction()?;
-        let fields = [transaction.user, transaction.description, transaction.extension];
-        let head =
-            Head { length: 0, tid: transaction.tid, count: 0, field_lengths: fields.map(|field| field.len() as u64) };
-        fields.into_iter().try_for_each(|field| self.body.write_all(field))?;
+        let fields = [
+            transaction.user,
+            transaction.description,
+            transaction.extension,
+        ];
+        let head = Head {
+            length: 0,
+            tid: transaction.tid,
+            count: 0,
+            field_lengths: fields.map(|field| field.len() as u64),
+        };
+        fields
+            .into_iter()
+            .try_for_each(|field| self.body.write_all(field))?;
         let size = head.objects_at(self.reading);
-        zeros(&mut self.body, size - Head::size(self.reading) - head.fields_length())?;
-        self.open = Some(Open { head, state: transaction.state, size, objects: Vec::new() });
+        zeros(
+            &mut self.body,
+            size - Head::size(self.reading) - head.fields_length(),
+        )?;
+        self.open = Some(Open {
+            head,
+            state: transaction.state,
+            size,
+            objects: Vec::new(),
+        });
         Ok(())
     }
 
     pub fn add(&mut self, object: &Object<'_>) -> io::Result<()> {
-        let Some(open) = self.open.as_mut().filter(|open| open.head.tid == object.tid) else { return Ok(()) };
+        let Some(open) = self
+            .open
+            .as_mut()
+            .filter(|open| open.head.tid == object.tid)
+        else {
+            return Ok(());
+        };
         let (reading, mut bytes) = (self.reading, Vec::new());
         let sub = Sub {
             oid: object.oid,
             tid: reading.is_byteserver().then_some(object.tid),
-            previous: self.newest.get(&object.oid).copied().unwrap_or(u64::from(object.previous == 1)),
+            previous: self
+                .newest
+                .get(&object.oid)
+                .copied()
+                .unwrap_or(u64::from(object.previous == 1)),
             distance: open.size,
             length: object.value.len() as u64,
             checksum: reading.crc.map_or(0, |crc| crc.of(object.value)),
@@ -86,12 +118,25 @@ impl<W: Write + Seek> Writer<W> {
         self.end_transaction()?;
         self.out.rewind()?;
         self.out.write_all(&self.header.encode(self.reading))?;
-        index::write(self.reading, self.summary, self.newest.into_iter(), index_out)?;
+        index::write(
+            self.reading,
+            self.summary,
+            self.newest.into_iter(),
+            index_out,
+        )?;
         Ok(self.out)
     }
 
     fn end_transaction(&mut self) -> io::Result<()> {
-        let Some(Open { head, state, size, objects }) = self.open.take() else { return Ok(()) };
+        let Some(Open {
+            head,
+            state,
+            size,
+            objects,
+        }) = self.open.take()
+        else {
+            return Ok(());
+        };
         let (reading, length) = (self.reading, self.reading.framed(size));
         if !reading.is_byteserver() {
             // Boundaries of a larger alignment are among those kept so far.
@@ -105,14 +150,30 @@ impl<W: Write + Seek> Writer<W> {
             }
         }
         let mut front = vec![frame::letter(state); 4];
-        Head { length, count: objects.len() as u32, ..head }.encode(reading, &mut front);
+        Head {
+            length,
+            count: objects.len() as u32,
+            ..head
+        }
+        .encode(reading, &mut front);
         self.out.write_all(&front)?;
         self.body.rewind()?;
-        io::copy(&mut Read::by_ref(&mut self.body).take(size - Head::size(reading)), &mut self.out)?;
+        io::copy(
+            &mut Read::by_ref(&mut self.body).take(size - Head::size(reading)),
+            &mut self.out,
+        )?;
         self.body.rewind()?;
         if state.is_committed() {
-            self.newest.extend(objects.into_iter().map(|(oid, distance)| (oid, self.summary.size + distance)));
-            self.summary.first_tid = if self.summary.first_tid == 0 { head.tid } else { self.summary.first_tid };
+            self.newest.extend(
+                objects
+                    .into_iter()
+                    .map(|(oid, distance)| (oid, self.summary.size + distance)),
+            );
+            self.summary.first_tid = if self.summary.first_tid == 0 {
+                head.tid
+            } else {
+                self.summary.first_tid
+            };
             self.summary.last_tid = head.tid;
         }
         self.close(size, length)
@@ -121,7 +182,11 @@ impl<W: Write + Seek> Writer<W> {
     /// Ends a record of `length` bytes, of which `written` are out.
     fn close(&mut self, written: u64, length: u64) -> io::Result<()> {
         let (width, mut trailer) = (self.reading.length_width(), Vec::new());
-        self.reading.order.put(&mut trailer, length / self.reading.length_unit, width as usize);
+        self.reading.order.put(
+            &mut trailer,
+            length / self.reading.length_unit,
+            width as usize,
+        );
         zeros(&mut self.out, length - written - width)?;
         self.summary.size += length;
         self.out.write_all(&trailer)

@@ -21,7 +21,12 @@ pub struct Ahead {
 
 impl Ahead {
     /// Whether the hash of the record at `at` is known to hold.
-    pub fn vouches_for(&mut self, at: u64, version: Version, window: &mut Window<'_>) -> Result<bool> {
+    pub fn vouches_for(
+        &mut self,
+        at: u64,
+        version: Version,
+        window: &mut Window<'_>,
+    ) -> Result<bool> {
         if at >= self.until {
             let (bytes, mut heads, mut next) = (window.get(at, BATCH)?, Vec::new(), 0);
             while let Some(head) = Head::parse(&bytes[next..], version)
@@ -32,9 +37,15 @@ impl Ahead {
                 next += head.total() as usize;
                 next += leading_zeros(&bytes[next..]);
             }
-            let holds =
-                |(start, head): &&(usize, Head)| head.checksums(&bytes[*start..]).is_some_and(|sums| sums.hold());
-            self.sound = heads.par_iter().filter(holds).map(|(start, _)| at + *start as u64).collect();
+            let holds = |(start, head): &&(usize, Head)| {
+                head.checksums(&bytes[*start..])
+                    .is_some_and(|sums| sums.hold())
+            };
+            self.sound = heads
+                .par_iter()
+                .filter(holds)
+                .map(|(start, _)| at + *start as u64)
+                .collect();
             // Behind damage, the reader goes on alone for a while.
             self.until = at + next.max(BATCH / 2) as u64;
         }

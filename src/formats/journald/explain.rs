@@ -16,7 +16,10 @@ pub fn explain(
     options: &Options,
     list: &mut Vec<Field>,
 ) -> Result<()> {
-    let bytes = source.read(region.offset, region.length.min(options.max_record) as usize)?;
+    let bytes = source.read(
+        region.offset,
+        region.length.min(options.max_record) as usize,
+    )?;
     let (mut fields, order) = (Fields::new(&bytes, region.offset, list), version.order());
     if region.offset == 0 {
         fields.text("magic", 8);
@@ -34,7 +37,12 @@ pub fn explain(
         return Ok(());
     }
     let mut finder = Finder::new(source, version);
-    let Some(head) = finder.uncommitted(region.offset)?.or(finder.head(region.offset)?) else { return Ok(()) };
+    let Some(head) = finder
+        .uncommitted(region.offset)?
+        .or(finder.head(region.offset)?)
+    else {
+        return Ok(());
+    };
     let meaning = match head.letter() {
         Some(b'I') => "I: names a stream",
         Some(b'O') => "O: a stream's only data",
@@ -54,12 +62,17 @@ pub fn explain(
     fields.number("record number", 4, order, "");
     fields.number("length", 4, order, "byte");
     let data = if head.letter() == Some(b'I') && head.length >= 4 {
-        fields.number("stream offset", 4, order, "byte").and_then(|_| fields.text("identifier", head.length - 4))
+        fields
+            .number("stream offset", 4, order, "byte")
+            .and_then(|_| fields.text("identifier", head.length - 4))
     } else {
         fields.text("data", head.length)
     };
     if data.is_some() {
-        fields.checksum(head.check_width() as usize, finder.checksums(region.offset, &head)?);
+        fields.checksum(
+            head.check_width() as usize,
+            finder.checksums(region.offset, &head)?,
+        );
     }
     fields.remainder("unparsed");
     Ok(())

@@ -67,7 +67,9 @@ impl<'a> Finder<'a> {
     #[inline]
     pub fn sound(&mut self, at: u64) -> Result<Option<Head>> {
         // Version 2's flags are a whole word, and no writer sets its upper bytes.
-        let head = self.head(at)?.filter(|head| (1..=0xff).contains(&head.kind));
+        let head = self
+            .head(at)?
+            .filter(|head| (1..=0xff).contains(&head.kind));
         let Some(head) = head else { return Ok(None) };
         if let Some(ahead) = self.ahead.as_mut().filter(|_| head.length <= FREE)
             && ahead.vouches_for(at, self.version, &mut self.window)?
@@ -79,11 +81,20 @@ impl<'a> Finder<'a> {
 
     /// The record at `at` under its real type, if its type byte was left NUL.
     pub fn uncommitted(&mut self, at: u64) -> Result<Option<Head>> {
-        let Some(head) = self.head(at)?.filter(|head| head.kind == 0 && head.version == Version::One) else {
+        let Some(head) = self
+            .head(at)?
+            .filter(|head| head.kind == 0 && head.version == Version::One)
+        else {
             return Ok(None);
         };
         for letter in LETTERS {
-            if let Some(head) = self.holding(at, Head { kind: (*letter).into(), ..head })? {
+            if let Some(head) = self.holding(
+                at,
+                Head {
+                    kind: (*letter).into(),
+                    ..head
+                },
+            )? {
                 return Ok(Some(head));
             }
         }
@@ -95,7 +106,10 @@ impl<'a> Finder<'a> {
         if head.length > FREE {
             return Ok(self.try_candidate(at, &head)?.then_some(head));
         }
-        Ok(self.checksums(at, &head)?.is_some_and(|sums| sums.hold()).then_some(head))
+        Ok(self
+            .checksums(at, &head)?
+            .is_some_and(|sums| sums.hold())
+            .then_some(head))
     }
 
     fn try_candidate(&mut self, at: u64, head: &Head) -> Result<bool> {
@@ -104,7 +118,9 @@ impl<'a> Finder<'a> {
             return Ok(false);
         }
         let next = self.aside.get(end, MAX_HEAD)?;
-        let is_followed = Head::parse(next, self.version).is_none_or(|next| next.letter().is_some()) || next[0] == 0;
+        let is_followed = Head::parse(next, self.version)
+            .is_none_or(|next| next.letter().is_some())
+            || next[0] == 0;
         let budget = self.budgets.of(head, is_followed);
         if budget.left(at) == 0 {
             self.was_limited |= is_followed;
@@ -120,8 +136,9 @@ impl<'a> Finder<'a> {
         const STEP: usize = 16 << 10;
         while from < self.window.size() {
             let (bytes, version) = (self.window.get(from, STEP + MAX_HEAD)?, self.version);
-            let (range, parse) =
-                (0..STEP.min(bytes.len()), |at: usize| Head::parse(&bytes[at..], version).map(|head| (at, head)));
+            let (range, parse) = (0..STEP.min(bytes.len()), |at: usize| {
+                Head::parse(&bytes[at..], version).map(|head| (at, head))
+            });
             let candidate = match version {
                 Version::One => haystack::first(bytes, range, record::may_start_v1, parse),
                 Version::Two => haystack::first(bytes, range, record::may_start_v2, parse),
@@ -142,27 +159,45 @@ impl<'a> Finder<'a> {
     /// Passes the records that follow a file's header inside the broken record at `at`.
     fn next_outside_a_journal(&mut self, at: u64) -> Result<Option<(u64, Head)>> {
         let next = self.next(at + 1)?;
-        let Some((mut end, _)) = next.filter(|(first, head)| *first >= at + head.size() + V1_HEADER) else {
+        let Some((mut end, _)) =
+            next.filter(|(first, head)| *first >= at + head.size() + V1_HEADER)
+        else {
             return Ok(next);
         };
-        if !self.window.get(end - V1_HEADER, MAGIC.len())?.starts_with(MAGIC) {
+        if !self
+            .window
+            .get(end - V1_HEADER, MAGIC.len())?
+            .starts_with(MAGIC)
+        {
             return Ok(next);
         }
         while let Some(inner) = self.sound(end)? {
             end += inner.total();
         }
         // The check code of the record around them must still follow.
-        if self.window.is_zero(end..self.window.size())? { Ok(next) } else { self.next(end) }
+        if self.window.is_zero(end..self.window.size())? {
+            Ok(next)
+        } else {
+            self.next(end)
+        }
     }
 
     /// The next record behind the broken one at `at`. Data can hold a journal, so the broken
     /// record's own length wins over nearer records, unless they lead up to the same place.
     pub fn next_behind(&mut self, at: u64) -> Result<Option<(u64, Head)>> {
-        let Some((first, head)) = self.next_outside_a_journal(at)? else { return Ok(None) };
-        let own_end = self.head(at)?.filter(|own| own.letter().is_some()).map(|own| at + own.total());
+        let Some((first, head)) = self.next_outside_a_journal(at)? else {
+            return Ok(None);
+        };
+        let own_end = self
+            .head(at)?
+            .filter(|own| own.letter().is_some())
+            .map(|own| at + own.total());
         if let Some(own_end) = own_end.filter(|&end| end > first)
             && let Some(behind) = self.sound(own_end)?
-            && behind.global.wrapping_sub(self.head(at)?.map_or(0, |own| own.global)) <= 1
+            && behind
+                .global
+                .wrapping_sub(self.head(at)?.map_or(0, |own| own.global))
+                <= 1
         {
             let mut reached = first;
             while reached < own_end
@@ -191,5 +226,7 @@ fn checksums(window: &mut Window<'_>, at: u64, head: &Head) -> Result<Option<Che
         hasher.update(piece);
         Ok(())
     })?;
-    Ok(Some(hasher.against(window.get(data + head.length, head.check_width() as usize)?)))
+    Ok(Some(hasher.against(
+        window.get(data + head.length, head.check_width() as usize)?,
+    )))
 }

@@ -28,22 +28,41 @@ impl Version {
 
     /// As the header says, or else as the first sound record shows.
     pub fn of(source: &Source) -> Result<Self> {
-        if let Some(version) =
-            Self::ALL.into_iter().find(|version| source.array(8).is_ok_and(|bytes| bytes == Some(version.bytes())))
-        {
+        if let Some(version) = Self::ALL.into_iter().find(|version| {
+            source
+                .array(8)
+                .is_ok_and(|bytes| bytes == Some(version.bytes()))
+        }) {
             return Ok(version);
         }
-        let first =
-            |version| Ok::<_, anyhow::Error>(Finder::new(source, version).next(0)?.map_or(u64::MAX, |(at, _)| at));
-        Ok(if first(Self::Two)? < first(Self::One)? { Self::Two } else { Self::One })
+        let first = |version| {
+            Ok::<_, anyhow::Error>(
+                Finder::new(source, version)
+                    .next(0)?
+                    .map_or(u64::MAX, |(at, _)| at),
+            )
+        };
+        Ok(if first(Self::Two)? < first(Self::One)? {
+            Self::Two
+        } else {
+            Self::One
+        })
     }
 
     pub fn bytes(self) -> [u8; 4] {
-        if self == Self::One { [0, 0, 0, 1] } else { [2, 0, 0, 0] }
+        if self == Self::One {
+            [0, 0, 0, 1]
+        } else {
+            [2, 0, 0, 0]
+        }
     }
 
     pub fn order(self) -> Order {
-        if self == Self::One { Order::Big } else { Order::Little }
+        if self == Self::One {
+            Order::Big
+        } else {
+            Order::Little
+        }
     }
 
     pub fn dialect(self) -> &'static str {
@@ -78,19 +97,38 @@ impl Header {
                 checksums: None,
             });
         }
-        let (number, options) =
-            (cursor.u32(Order::Little).unwrap_or(0), cursor.u32(Order::Little).unwrap_or(0) as usize);
-        let covered = FIXED + if options <= cursor.rest().len().saturating_sub(8) { options } else { 0 };
-        let stored = bytes.get(covered..).and_then(|rest| Cursor::new(rest).u64(Order::Little));
+        let (number, options) = (
+            cursor.u32(Order::Little).unwrap_or(0),
+            cursor.u32(Order::Little).unwrap_or(0) as usize,
+        );
+        let covered = FIXED
+            + if options <= cursor.rest().len().saturating_sub(8) {
+                options
+            } else {
+                0
+            };
+        let stored = bytes
+            .get(covered..)
+            .and_then(|rest| Cursor::new(rest).u64(Order::Little));
         let checksums = stored.map(|stored| Checksums {
             stored: stored.into(),
             computed: CRC.checksum(&bytes[..covered]).into(),
             width: 8,
         });
-        let page = first.map(u64::from).filter(|page| (64..=1 << 26).contains(page));
+        let page = first
+            .map(u64::from)
+            .filter(|page| (64..=1 << 26).contains(page));
         let is_sound = has_magic && page.is_some() && checksums.is_some_and(|sums| sums.hold());
-        let page = page.filter(|page| is_sound || page.is_power_of_two() && *page <= USUAL_PAGE).unwrap_or(USUAL_PAGE);
-        Ok(Self { is_sound, number, page, size: covered as u64 + 8, checksums })
+        let page = page
+            .filter(|page| is_sound || page.is_power_of_two() && *page <= USUAL_PAGE)
+            .unwrap_or(USUAL_PAGE);
+        Ok(Self {
+            is_sound,
+            number,
+            page,
+            size: covered as u64 + 8,
+            checksums,
+        })
     }
 
     /// Where the first record lies.
@@ -104,7 +142,11 @@ impl Header {
             out.extend_from_slice(&self.number.to_be_bytes());
             return out;
         }
-        out.extend([self.page as u32, self.number, 0].into_iter().flat_map(u32::to_le_bytes));
+        out.extend(
+            [self.page as u32, self.number, 0]
+                .into_iter()
+                .flat_map(u32::to_le_bytes),
+        );
         out.extend_from_slice(&CRC.checksum(&out).to_le_bytes());
         out.resize(self.page as usize, 0);
         out

@@ -48,13 +48,17 @@ impl Order {
     /// Returns how many files are missing before this one.
     pub(super) fn begin_file(&mut self, version: Version, header: &Header) -> u32 {
         let number = (version == Version::One && header.is_sound).then_some(header.number);
-        let step = number.zip(self.last_file).and_then(|(number, last)| number.checked_sub(last));
+        let step = number
+            .zip(self.last_file)
+            .and_then(|(number, last)| number.checked_sub(last));
         if step != Some(1) {
             self.open.clear();
         }
         self.knows_all = step == Some(1) && self.knows_all && self.losses == self.losses_at_start
             || number == Some(0) && self.last_file.is_none();
-        self.open.values_mut().for_each(|open| open.is_announced = false);
+        self.open
+            .values_mut()
+            .for_each(|open| open.is_announced = false);
         (self.last_file, self.losses_at_start) = (number, self.losses);
         step.map_or(0, |step| step.saturating_sub(1))
     }
@@ -65,13 +69,19 @@ impl Order {
 
     /// Whether the stream's last record repeated its info record.
     pub(super) fn has_declared_gap(&self, stream: u32) -> bool {
-        self.open.get(&stream).is_some_and(|open| open.declared.is_some())
+        self.open
+            .get(&stream)
+            .is_some_and(|open| open.declared.is_some())
     }
 
     /// The numbers of the streams that have not ended, and that no damage explains.
     pub(super) fn unfinished(&self) -> Vec<u32> {
-        let mut streams: Vec<u32> =
-            self.open.iter().filter(|(_, open)| open.losses == self.losses).map(|(stream, _)| *stream).collect();
+        let mut streams: Vec<u32> = self
+            .open
+            .iter()
+            .filter(|(_, open)| open.losses == self.losses)
+            .map(|(stream, _)| *stream)
+            .collect();
         streams.sort_unstable();
         streams
     }
@@ -83,8 +93,11 @@ impl Order {
             self.lose();
         }
         let known = self.open.get(&head.stream).copied();
-        let (open, finding) =
-            if letter == b'I' { self.announce(head, known, info) } else { self.extend(head, letter, known) };
+        let (open, finding) = if letter == b'I' {
+            self.announce(head, known, info)
+        } else {
+            self.extend(head, letter, known)
+        };
         if b"OEA".contains(&letter) {
             self.open.remove(&head.stream);
         } else {
@@ -95,26 +108,48 @@ impl Order {
 
     fn announce(&self, head: &Head, known: Option<Open>, info: &[u8]) -> (Open, Option<Finding>) {
         let offset = record::info(info, head.version.order()).map(|(offset, _)| offset);
-        let (is_paged, has_data) = (head.version == Version::Two, offset != Some(0) || head.number > 0);
-        let next_number = if is_paged || !has_data { Some(head.number) } else { None };
-        let mut open = Open { next_number, offset, has_data, is_announced: true, declared: None, losses: self.losses };
+        let (is_paged, has_data) = (
+            head.version == Version::Two,
+            offset != Some(0) || head.number > 0,
+        );
+        let next_number = if is_paged || !has_data {
+            Some(head.number)
+        } else {
+            None
+        };
+        let mut open = Open {
+            next_number,
+            offset,
+            has_data,
+            is_announced: true,
+            declared: None,
+            losses: self.losses,
+        };
         let stream = head.stream;
         let fault = match (offset, known.filter(|known| known.losses == self.losses)) {
-            (None, _) => {
-                Some((Cause::BadLength, format!("stream {stream}: its info record is too short to hold an offset")))
-            }
+            (None, _) => Some((
+                Cause::BadLength,
+                format!("stream {stream}: its info record is too short to hold an offset"),
+            )),
             _ if !is_paged && head.number != 0 => Some((
                 Cause::RecordNumber,
-                format!("stream {stream}: its info record has number {}, not 0", head.number),
+                format!(
+                    "stream {stream}: its info record has number {}, not 0",
+                    head.number
+                ),
             )),
             // Whether this declares a gap, or is out of place, shows at the next record.
             (Some(offset), Some(known)) if known.is_announced && known.declared.is_none() => {
-                open = Open { declared: Some(offset), ..known };
+                open = Open {
+                    declared: Some(offset),
+                    ..known
+                };
                 None
             }
-            (_, Some(known)) if known.is_announced => {
-                Some((Cause::TypeOrder, format!("stream {stream}: it is announced again")))
-            }
+            (_, Some(known)) if known.is_announced => Some((
+                Cause::TypeOrder,
+                format!("stream {stream}: it is announced again"),
+            )),
             (Some(offset), Some(known)) => {
                 open.next_number = next_number.or(known.next_number);
                 let reached = known.offset.filter(|&reached| reached != offset);
@@ -125,13 +160,18 @@ impl Order {
                     )
                 })
             }
-            (Some(offset @ 1..), None) if known.is_none() && self.knows_all && self.last_file != Some(0) => {
-                let why = format!("stream {stream}: it goes on at offset {offset}, but no earlier file has it");
+            (Some(offset @ 1..), None)
+                if known.is_none() && self.knows_all && self.last_file != Some(0) =>
+            {
+                let why = format!(
+                    "stream {stream}: it goes on at offset {offset}, but no earlier file has it"
+                );
                 return (open, Some(Finding::Note(Cause::StreamGap, why)));
             }
-            (Some(offset @ 1..), None) if is_paged && head.number == 0 => {
-                Some((Cause::StreamOffset, format!("stream {stream}: it begins at offset {offset}, not at 0")))
-            }
+            (Some(offset @ 1..), None) if is_paged && head.number == 0 => Some((
+                Cause::StreamOffset,
+                format!("stream {stream}: it begins at offset {offset}, not at 0"),
+            )),
             _ => None,
         };
         (open, fault.map(|(cause, why)| Finding::Damage(cause, why)))
@@ -152,35 +192,61 @@ impl Order {
             declared: None,
             losses: self.losses,
         };
-        let damage = |cause, why: String| Some(Finding::Damage(cause, format!("stream {stream}: {why}")));
+        let damage =
+            |cause, why: String| Some(Finding::Damage(cause, format!("stream {stream}: {why}")));
         let finding = match known {
             Some(known) if known.losses != self.losses => None,
             None if self.losses > self.losses_at_start => None,
-            None | Some(Open { is_announced: false, .. }) => {
-                damage(Cause::TypeOrder, format!("a record of type {name} comes before its info record"))
-            }
-            Some(Open { declared: Some(declared), offset: reached, .. }) => match reached {
-                _ if is_later && reached.is_none_or(|reached| reached <= declared) => Some(Finding::Note(
-                    Cause::StreamGap,
-                    format!("stream {stream}: records before number {number} are declared missing"),
-                )),
-                Some(reached) if reached != declared => {
-                    damage(Cause::StreamOffset, format!("it goes on at offset {declared}, but had reached {reached}"))
+            None
+            | Some(Open {
+                is_announced: false,
+                ..
+            }) => damage(
+                Cause::TypeOrder,
+                format!("a record of type {name} comes before its info record"),
+            ),
+            Some(Open {
+                declared: Some(declared),
+                offset: reached,
+                ..
+            }) => match reached {
+                _ if is_later && reached.is_none_or(|reached| reached <= declared) => {
+                    Some(Finding::Note(
+                        Cause::StreamGap,
+                        format!(
+                            "stream {stream}: records before number {number} are declared missing"
+                        ),
+                    ))
                 }
+                Some(reached) if reached != declared => damage(
+                    Cause::StreamOffset,
+                    format!("it goes on at offset {declared}, but had reached {reached}"),
+                ),
                 _ => damage(Cause::TypeOrder, "it is announced again".into()),
             },
-            Some(_) if !is_next => {
-                damage(Cause::RecordNumber, format!("record number {number} where {} is due", expected.unwrap_or(0)))
+            Some(_) if !is_next => damage(
+                Cause::RecordNumber,
+                format!(
+                    "record number {number} where {} is due",
+                    expected.unwrap_or(0)
+                ),
+            ),
+            Some(known) if known.has_data && b"OS".contains(&letter) => damage(
+                Cause::TypeOrder,
+                format!("a record of type {name} follows its data"),
+            ),
+            Some(known)
+                if !known.has_data && head.version == Version::One && b"CE".contains(&letter) =>
+            {
+                damage(
+                    Cause::TypeOrder,
+                    format!("a record of type {name} comes before its start"),
+                )
             }
-            Some(known) if known.has_data && b"OS".contains(&letter) => {
-                damage(Cause::TypeOrder, format!("a record of type {name} follows its data"))
-            }
-            Some(known) if !known.has_data && head.version == Version::One && b"CE".contains(&letter) => {
-                damage(Cause::TypeOrder, format!("a record of type {name} comes before its start"))
-            }
-            Some(known) if known.has_data && number == 0 && expected.is_none() => {
-                damage(Cause::RecordNumber, "record number 0 follows its data".into())
-            }
+            Some(known) if known.has_data && number == 0 && expected.is_none() => damage(
+                Cause::RecordNumber,
+                "record number 0 follows its data".into(),
+            ),
             Some(_) if letter == b'A' && head.length > 0 && head.version == Version::One => {
                 damage(Cause::BadLength, "its abort record holds data".into())
             }

@@ -33,8 +33,11 @@ impl Head {
     #[inline]
     pub fn parse(bytes: &[u8], version: Version) -> Option<Self> {
         let (mut cursor, order) = (Cursor::new(bytes), version.order());
-        let (kind, global) =
-            if version == Version::One { (cursor.u8()?.into(), 0) } else { (cursor.u32(order)?, cursor.u32(order)?) };
+        let (kind, global) = if version == Version::One {
+            (cursor.u8()?.into(), 0)
+        } else {
+            (cursor.u32(order)?, cursor.u32(order)?)
+        };
         Some(Self {
             version,
             kind,
@@ -48,7 +51,14 @@ impl Head {
     /// The head that `chunk` is written with.
     pub fn of(chunk: &Chunk<'_>, version: Version) -> Self {
         let (kind, global) = chunk.paged.unwrap_or((chunk.letter.into(), 0));
-        Self { version, kind, global, stream: chunk.stream, number: chunk.number, length: chunk.value.len() as u64 }
+        Self {
+            version,
+            kind,
+            global,
+            stream: chunk.stream,
+            number: chunk.number,
+            length: chunk.value.len() as u64,
+        }
     }
 
     /// The same stream's info record, with `length` bytes of data.
@@ -64,18 +74,36 @@ impl Head {
 
     pub fn encode(&self) -> [u8; MAX_HEAD] {
         let mut bytes = [0; MAX_HEAD];
-        let words = [self.kind, self.global, self.stream, self.number, self.length as u32];
-        let (start, words) = if self.version == Version::One { (1, &words[2..]) } else { (0, &words[..]) };
+        let words = [
+            self.kind,
+            self.global,
+            self.stream,
+            self.number,
+            self.length as u32,
+        ];
+        let (start, words) = if self.version == Version::One {
+            (1, &words[2..])
+        } else {
+            (0, &words[..])
+        };
         bytes[0] = self.kind as u8;
         for (place, word) in bytes[start..].as_chunks_mut().0.iter_mut().zip(words) {
-            *place = if self.version == Version::One { word.to_be_bytes() } else { word.to_le_bytes() };
+            *place = if self.version == Version::One {
+                word.to_be_bytes()
+            } else {
+                word.to_le_bytes()
+            };
         }
         bytes
     }
 
     #[inline]
     pub fn size(&self) -> u64 {
-        if self.version == Version::One { 13 } else { MAX_HEAD as u64 }
+        if self.version == Version::One {
+            13
+        } else {
+            MAX_HEAD as u64
+        }
     }
 
     #[inline]
@@ -102,12 +130,21 @@ impl Head {
 
     pub fn chunk<'a>(&self, value: &'a [u8], state: ChunkState) -> Chunk<'a> {
         let paged = (self.version == Version::Two).then_some((self.kind, self.global));
-        Chunk { letter: self.letter().unwrap_or(b'?'), stream: self.stream, number: self.number, paged, value, state }
+        Chunk {
+            letter: self.letter().unwrap_or(b'?'),
+            stream: self.stream,
+            number: self.number,
+            paged,
+            value,
+            state,
+        }
     }
 
     /// The checksums of a record in memory; `None` if `bytes` do not hold all of it.
     pub fn checksums(&self, bytes: &[u8]) -> Option<Checksums> {
-        let (data, stored) = bytes.get(self.size() as usize..self.total() as usize)?.split_at(self.length as usize);
+        let (data, stored) = bytes
+            .get(self.size() as usize..self.total() as usize)?
+            .split_at(self.length as usize);
         let mut hasher = Hasher::new(self);
         hasher.update(data);
         Some(hasher.against(stored))
@@ -118,7 +155,12 @@ impl Head {
 #[inline]
 pub fn may_start_v1(head: &[u8; 10]) -> bool {
     let [kind, ..] = *head;
-    ((kind == b'I') | (kind == b'O') | (kind == b'S') | (kind == b'A') | (kind.wrapping_sub(b'C') < 3)) & (head[5] == 0)
+    ((kind == b'I')
+        | (kind == b'O')
+        | (kind == b'S')
+        | (kind == b'A')
+        | (kind.wrapping_sub(b'C') < 3))
+        & (head[5] == 0)
 }
 
 /// For `haystack`: flags, and a record number whose top byte is zero.
@@ -141,7 +183,11 @@ pub enum Hasher {
 impl Hasher {
     /// Has taken in the head, as it is once committed.
     pub fn new(head: &Head) -> Self {
-        let mut hasher = if head.version == Version::One { Self::Md4(Md4::new()) } else { Self::Crc(CRC.digest()) };
+        let mut hasher = if head.version == Version::One {
+            Self::Md4(Md4::new())
+        } else {
+            Self::Crc(CRC.digest())
+        };
         hasher.update(&head.encode()[..head.size() as usize]);
         hasher
     }
@@ -165,11 +211,19 @@ impl Hasher {
     pub fn against(self, stored: &[u8]) -> Checksums {
         let mut cursor = Cursor::new(stored);
         let (stored, computed) = match self {
-            Self::Md4(md4) => {
-                (cursor.array().map_or(0, u128::from_be_bytes), u128::from_be_bytes(md4.finalize().into()))
-            }
-            Self::Crc(crc) => (cursor.u64(Order::Little).unwrap_or(0).into(), crc.finalize().into()),
+            Self::Md4(md4) => (
+                cursor.array().map_or(0, u128::from_be_bytes),
+                u128::from_be_bytes(md4.finalize().into()),
+            ),
+            Self::Crc(crc) => (
+                cursor.u64(Order::Little).unwrap_or(0).into(),
+                crc.finalize().into(),
+            ),
         };
-        Checksums { stored, computed, width: cursor.position() }
+        Checksums {
+            stored,
+            computed,
+            width: cursor.position(),
+        }
     }
 }

@@ -40,20 +40,29 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, budgets: Budgets::new(128 << 10) }
+        Self {
+            bytes,
+            budgets: Budgets::new(128 << 10),
+        }
     }
 
     /// The first record that begins in `range`.
     pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
         let bytes = self.bytes;
-        let one = haystack::first(bytes, range.clone(), record::may_start_v1, |at| self.at(at, Version::One));
+        let one = haystack::first(bytes, range.clone(), record::may_start_v1, |at| {
+            self.at(at, Version::One)
+        });
         let before = range.start..one.map_or(range.end, |found| found.start);
-        haystack::first(bytes, before, record::may_start_v2, |at| self.at(at, Version::Two)).or(one)
+        haystack::first(bytes, before, record::may_start_v2, |at| {
+            self.at(at, Version::Two)
+        })
+        .or(one)
     }
 
     #[inline]
     fn at(&mut self, start: usize, version: Version) -> Option<Found> {
-        let head = Head::parse(&self.bytes[start..], version).filter(|head| head.letter().is_some())?;
+        let head =
+            Head::parse(&self.bytes[start..], version).filter(|head| head.letter().is_some())?;
         let is_first = version == Version::One && matches!(head.kind as u8, b'I' | b'O' | b'S');
         if (is_first && head.number > 0) || (head.kind == u32::from(b'A') && head.length > 0) {
             return None;
@@ -61,7 +70,9 @@ impl<'a> Search<'a> {
         let (record, rest) = self.bytes[start..].split_at_checked(head.total() as usize)?;
         // A check code looks random. Tables of small numbers, which pass for heads, do not.
         let code = &record[record.len() - head.check_width() as usize..];
-        if code.iter().filter(|&&byte| byte == 0).count() > 3 + code.len() / 16 || code[..4] == code[4..8] {
+        if code.iter().filter(|&&byte| byte == 0).count() > 3 + code.len() / 16
+            || code[..4] == code[4..8]
+        {
             return None;
         }
         // Streams and records are numbered in a row, so neighbours' numbers are close, or zeros follow.

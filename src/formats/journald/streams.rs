@@ -52,9 +52,16 @@ impl Assembled {
     fn lack(&mut self, length: Option<u64>) {
         match self.missing.last_mut().filter(|gap| gap.at == self.size) {
             Some(gap) => gap.length = gap.length.zip(length).map(|(known, more)| known + more),
-            None => self.missing.push(Gap { at: self.size, offset: self.position, length }),
+            None => self.missing.push(Gap {
+                at: self.size,
+                offset: self.position,
+                length,
+            }),
         }
-        self.position = self.position.zip(length).map(|(position, length)| position + length);
+        self.position = self
+            .position
+            .zip(length)
+            .map(|(position, length)| position + length);
     }
 
     /// An info record says that the stream has come as far as `offset`.
@@ -69,7 +76,9 @@ impl Assembled {
             None => {
                 // What came since the last gap tells how long that was.
                 if let Some(gap) = self.missing.last_mut().filter(|gap| gap.length.is_none()) {
-                    gap.length = gap.offset.and_then(|start| u64::from(offset).checked_sub(start + self.size - gap.at));
+                    gap.length = gap.offset.and_then(|start| {
+                        u64::from(offset).checked_sub(start + self.size - gap.at)
+                    });
                 }
             }
         }
@@ -103,11 +112,16 @@ impl Assembler {
     /// Streams go on into a file only if the daemon has not started anew.
     pub fn begin_file(&mut self, file: u32, version: Version, header: &Header) {
         let number = header.is_sound.then_some(header.number);
-        let goes_on =
-            version == Version::One && number.zip(self.last_number).is_none_or(|(number, last)| number > last);
+        let goes_on = version == Version::One
+            && number
+                .zip(self.last_number)
+                .is_none_or(|(number, last)| number > last);
         if !goes_on {
             self.close_all();
-        } else if number.zip(self.last_number).is_none_or(|(number, last)| number - last > 1) {
+        } else if number
+            .zip(self.last_number)
+            .is_none_or(|(number, last)| number - last > 1)
+        {
             self.lose();
         }
         (self.file, self.last_number) = (file, number.filter(|_| version == Version::One));
@@ -144,18 +158,28 @@ impl Assembler {
     }
 
     pub fn close_all(&mut self) {
-        self.open.keys().copied().collect::<Vec<_>>().into_iter().for_each(|stream| self.close(stream));
+        self.open
+            .keys()
+            .copied()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|stream| self.close(stream));
     }
 
     /// Hands over the streams that no further record can add to.
     pub fn drain(&mut self, mut take: impl FnMut(Assembled) -> Result<()>) -> Result<()> {
-        while let Some(first) = self.waiting.first_entry().filter(|first| first.get().is_closed) {
+        while let Some(first) = self
+            .waiting
+            .first_entry()
+            .filter(|first| first.get().is_closed)
+        {
             self.closed -= 1;
             take(first.remove())?;
         }
         if self.closed > MAX_WAITING {
-            let (closed, open): (BTreeMap<_, _>, _) =
-                std::mem::take(&mut self.waiting).into_iter().partition(|(_, stream)| stream.is_closed);
+            let (closed, open): (BTreeMap<_, _>, _) = std::mem::take(&mut self.waiting)
+                .into_iter()
+                .partition(|(_, stream)| stream.is_closed);
             (self.waiting, self.closed) = (open, 0);
             closed.into_values().try_for_each(take)?;
         }
@@ -163,7 +187,11 @@ impl Assembler {
     }
 
     fn close(&mut self, stream: u32) {
-        if let Some(stream) = self.open.remove(&stream).and_then(|key| self.waiting.get_mut(&key)) {
+        if let Some(stream) = self
+            .open
+            .remove(&stream)
+            .and_then(|key| self.waiting.get_mut(&key))
+        {
             if stream.ending.is_none() {
                 stream.lack(None);
             }
@@ -176,20 +204,32 @@ impl Assembler {
         let Step { head, letter, .. } = step;
         // A clean copy puts this in place of an info record that was lost. It tells nothing.
         if self.open.contains_key(&head.stream)
-            && step.info.as_ref().is_some_and(|(offset, id)| *offset == 0 && id.is_empty())
+            && step
+                .info
+                .as_ref()
+                .is_some_and(|(offset, id)| *offset == 0 && id.is_empty())
         {
             return;
         }
         let is_another = |known: &Assembled| match &step.info {
             Some((offset, id)) => {
-                known.id.as_ref().is_some_and(|known| known != id) || (*offset == 0 && known.size > 0)
+                known.id.as_ref().is_some_and(|known| known != id)
+                    || (*offset == 0 && known.size > 0)
             }
             None => known.next_number.is_some_and(|next| head.number < next),
         };
-        if self.open.get(&head.stream).and_then(|key| self.waiting.get(key)).is_some_and(is_another) {
+        if self
+            .open
+            .get(&head.stream)
+            .and_then(|key| self.waiting.get(key))
+            .is_some_and(is_another)
+        {
             self.close(head.stream);
         }
-        let (key, losses) = (*self.open.entry(head.stream).or_insert(self.started), self.losses);
+        let (key, losses) = (
+            *self.open.entry(head.stream).or_insert(self.started),
+            self.losses,
+        );
         self.started += 1;
         let stream = self.waiting.entry(key).or_insert_with(|| Assembled {
             file: self.file,
@@ -220,7 +260,10 @@ impl Assembler {
             }
             return;
         }
-        if stream.next_number.map_or(may_have_lost, |next| next != head.number) {
+        if stream
+            .next_number
+            .map_or(may_have_lost, |next| next != head.number)
+        {
             stream.lack(None);
         }
         if head.length > 0 {
@@ -241,8 +284,18 @@ impl Assembler {
 }
 
 fn step(offset: u64, chunk: &Chunk<'_>) -> Step {
-    let version = if chunk.paged.is_some() { Version::Two } else { Version::One };
+    let version = if chunk.paged.is_some() {
+        Version::Two
+    } else {
+        Version::One
+    };
     let info = record::info(chunk.value, version.order()).filter(|_| chunk.letter == b'I');
     let info = info.map(|(offset, id)| (offset, id[..id.len().min(MAX_ID)].to_vec()));
-    Step { head: Head::of(chunk, version), letter: chunk.letter, offset, state: chunk.state, info }
+    Step {
+        head: Head::of(chunk, version),
+        letter: chunk.letter,
+        offset,
+        state: chunk.state,
+        info,
+    }
 }

@@ -31,7 +31,10 @@ pub struct Writer<W: Write> {
 
 impl<W: Write> Writer<W> {
     pub fn new(out: W, version: Version, header: Header) -> Self {
-        let header = Header { number: if header.is_sound { header.number } else { 0 }, ..header };
+        let header = Header {
+            number: if header.is_sound { header.number } else { 0 },
+            ..header
+        };
         Self {
             out,
             version,
@@ -59,30 +62,55 @@ impl<W: Write> Writer<W> {
         }
         if chunk.letter == b'I' {
             // A second one is written again where it is needed.
-            let Some((offset, id)) = record::info(chunk.value, self.version.order()) else { return Ok(()) };
-            if let Some(open) = self.open.get_mut(&chunk.stream).filter(|open| open.id == id || open.id.is_empty()) {
+            let Some((offset, id)) = record::info(chunk.value, self.version.order()) else {
+                return Ok(());
+            };
+            if let Some(open) = self
+                .open
+                .get_mut(&chunk.stream)
+                .filter(|open| open.id == id || open.id.is_empty())
+            {
                 open.offset = open.offset.max(offset);
                 return Ok(());
             }
             let next_number = (self.version == Version::Two || offset == 0).then_some(chunk.number);
-            self.open.insert(chunk.stream, Open { id: id.to_vec(), offset, next_number });
+            self.open.insert(
+                chunk.stream,
+                Open {
+                    id: id.to_vec(),
+                    offset,
+                    next_number,
+                },
+            );
             self.write(head, chunk.value, chunk.state)?;
             self.lone_info = Some((head, chunk.value.to_vec()));
             return Ok(());
         }
         let known = self.open.remove(&chunk.stream);
         let is_announced = known.is_some();
-        let mut open = known.unwrap_or(Open { id: Vec::new(), offset: 0, next_number: Some(0) });
+        let mut open = known.unwrap_or(Open {
+            id: Vec::new(),
+            offset: 0,
+            next_number: Some(0),
+        });
         let mut info = Vec::new();
         self.version.order().put(&mut info, open.offset.into(), 4);
         info.extend_from_slice(&open.id);
         let has_gap = open.next_number.is_some_and(|next| next != chunk.number);
-        for number in [(!is_announced).then_some(0), has_gap.then_some(chunk.number)].into_iter().flatten() {
+        for number in [
+            (!is_announced).then_some(0),
+            has_gap.then_some(chunk.number),
+        ]
+        .into_iter()
+        .flatten()
+        {
             self.write(head.info(number, info.len() as u64), &info, chunk.state)?;
         }
         if !b"OEA".contains(&chunk.letter) {
-            (open.offset, open.next_number) =
-                (open.offset.wrapping_add(head.length as u32), chunk.number.checked_add(1));
+            (open.offset, open.next_number) = (
+                open.offset.wrapping_add(head.length as u32),
+                chunk.number.checked_add(1),
+            );
             self.open.insert(chunk.stream, open);
         }
         self.write(head, chunk.value, chunk.state)
@@ -94,13 +122,21 @@ impl<W: Write> Writer<W> {
     }
 
     fn begin(&mut self) -> io::Result<()> {
-        if self.size == 0 { self.put(&self.header.encode(self.version)) } else { Ok(()) }
+        if self.size == 0 {
+            self.put(&self.header.encode(self.version))
+        } else {
+            Ok(())
+        }
     }
 
     /// Ends the records: with a NUL in version 1, and with a page of zeros in version 2.
     fn end_pages(&mut self) -> io::Result<()> {
         self.begin()?;
-        if let Some((head, info)) = self.lone_info.take().filter(|_| self.version == Version::Two) {
+        if let Some((head, info)) = self
+            .lone_info
+            .take()
+            .filter(|_| self.version == Version::Two)
+        {
             self.write(head, &info, self.state)?;
         }
         let end = self.size.next_multiple_of(self.header.page) + self.header.page;
@@ -120,7 +156,9 @@ impl<W: Write> Writer<W> {
         if std::mem::replace(&mut self.state, state) != state && state == ChunkState::Uncommitted {
             front[0] = 0;
         }
-        [&front[..head.size() as usize], data, &hasher.finish()].into_iter().try_for_each(|bytes| self.put(bytes))
+        [&front[..head.size() as usize], data, &hasher.finish()]
+            .into_iter()
+            .try_for_each(|bytes| self.put(bytes))
     }
 
     fn put(&mut self, bytes: &[u8]) -> io::Result<()> {

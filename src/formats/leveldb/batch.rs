@@ -18,7 +18,10 @@ impl Header {
     #[inline]
     pub fn parse(payload: &[u8]) -> Option<Self> {
         let mut cursor = Cursor::new(payload);
-        let header = Self { seq: cursor.u64(Order::Little)?, count: cursor.u32(Order::Little)? };
+        let header = Self {
+            seq: cursor.u64(Order::Little)?,
+            count: cursor.u32(Order::Little)?,
+        };
         (header.seq <= MAX_SEQ && header.next() <= MAX_SEQ + 1).then_some(header)
     }
 
@@ -61,7 +64,11 @@ impl<'a> Operations<'a> {
     pub fn new(payload: &'a [u8], header: Header) -> Self {
         let mut cursor = Cursor::new(payload);
         cursor.take(HEADER);
-        Self { payload, cursor, seq: header.seq }
+        Self {
+            payload,
+            cursor,
+            seq: header.seq,
+        }
     }
 
     /// Where the next operation, or the fault, begins.
@@ -78,10 +85,19 @@ impl<'a> Iterator for Operations<'a> {
         let mut cursor = self.cursor;
         let tag = cursor.u8().filter(|&tag| tag <= 1)?;
         let key = cursor.string()?;
-        let value = if tag == 1 { Some(cursor.string()?) } else { None };
+        let value = if tag == 1 {
+            Some(cursor.string()?)
+        } else {
+            None
+        };
         self.cursor = cursor;
         self.seq += 1;
-        Some(Version { seq: self.seq - 1, key, value, batch: self.payload })
+        Some(Version {
+            seq: self.seq - 1,
+            key,
+            value,
+            batch: self.payload,
+        })
     }
 }
 
@@ -141,7 +157,10 @@ pub struct Builder {
 
 impl Builder {
     pub fn new(seq: u64) -> Self {
-        Self { header: Header { seq, count: 0 }, bytes: vec![0; HEADER] }
+        Self {
+            header: Header { seq, count: 0 },
+            bytes: vec![0; HEADER],
+        }
     }
 
     pub fn put(&mut self, key: &[u8], value: &[u8]) {

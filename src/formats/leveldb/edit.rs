@@ -48,8 +48,12 @@ fn read_field<'a>(edit: &mut Edit<'a>, tag: u64, cursor: &mut Cursor<'a>) -> Opt
         PREVIOUS_LOG_NUMBER => edit.previous_log_number = Some(cursor.varint()?),
         NEXT_FILE_NUMBER => edit.next_file_number = Some(cursor.varint()?),
         LAST_SEQUENCE => edit.last_sequence = Some(cursor.varint()?),
-        COMPACTION_POINTER => edit.compaction_pointers.push((cursor.varint()?, key(cursor)?)),
-        DELETED_FILE => edit.deleted_files.push((cursor.varint()?, cursor.varint()?)),
+        COMPACTION_POINTER => edit
+            .compaction_pointers
+            .push((cursor.varint()?, key(cursor)?)),
+        DELETED_FILE => edit
+            .deleted_files
+            .push((cursor.varint()?, cursor.varint()?)),
         _ => edit.new_files.push(NewFile {
             level: cursor.varint()?,
             number: cursor.varint()?,
@@ -63,7 +67,9 @@ fn read_field<'a>(edit: &mut Edit<'a>, tag: u64, cursor: &mut Cursor<'a>) -> Opt
 
 /// Whether it says what every edit of a real database says.
 pub fn is_likely(edit: &Edit<'_>) -> bool {
-    edit.comparator.is_some_and(is_name) || edit.next_file_number.is_some() || !edit.new_files.is_empty()
+    edit.comparator.is_some_and(is_name)
+        || edit.next_file_number.is_some()
+        || !edit.new_files.is_empty()
 }
 
 fn is_name(name: &[u8]) -> bool {
@@ -73,20 +79,29 @@ fn is_name(name: &[u8]) -> bool {
 /// Names an edit's fields, up to the first unknown tag.
 pub fn explain(fields: &mut Fields<'_, '_>) -> Option<()> {
     loop {
-        let (name, numbers, strings): (&str, &[&str], &[&str]) = match Cursor::new(fields.rest()).varint()? {
-            COMPARATOR => ("comparator", &[], &["name"]),
-            LOG_NUMBER => ("log number", &["number"], &[]),
-            PREVIOUS_LOG_NUMBER => ("previous log number", &["number"], &[]),
-            NEXT_FILE_NUMBER => ("next file number", &["number"], &[]),
-            LAST_SEQUENCE => ("last sequence", &["number"], &[]),
-            COMPACTION_POINTER => ("compaction pointer", &["level"], &["key"]),
-            DELETED_FILE => ("deleted file", &["level", "file number"], &[]),
-            NEW_FILE => ("new file", &["level", "file number", "file size"], &["smallest key", "largest key"]),
-            _ => return None,
-        };
+        let (name, numbers, strings): (&str, &[&str], &[&str]) =
+            match Cursor::new(fields.rest()).varint()? {
+                COMPARATOR => ("comparator", &[], &["name"]),
+                LOG_NUMBER => ("log number", &["number"], &[]),
+                PREVIOUS_LOG_NUMBER => ("previous log number", &["number"], &[]),
+                NEXT_FILE_NUMBER => ("next file number", &["number"], &[]),
+                LAST_SEQUENCE => ("last sequence", &["number"], &[]),
+                COMPACTION_POINTER => ("compaction pointer", &["level"], &["key"]),
+                DELETED_FILE => ("deleted file", &["level", "file number"], &[]),
+                NEW_FILE => (
+                    "new file",
+                    &["level", "file number", "file size"],
+                    &["smallest key", "largest key"],
+                ),
+                _ => return None,
+            };
         fields.read("tag", Cursor::varint, |_| name.to_owned())?;
-        numbers.iter().try_for_each(|name| fields.varint(name, "").map(|_| ()))?;
-        strings.iter().try_for_each(|name| fields.string(name).map(|_| ()))?;
+        numbers
+            .iter()
+            .try_for_each(|name| fields.varint(name, "").map(|_| ()))?;
+        strings
+            .iter()
+            .try_for_each(|name| fields.string(name).map(|_| ()))?;
     }
 }
 
@@ -100,8 +115,12 @@ pub fn leading_comparator(payload: &[u8]) -> Option<&[u8]> {
 pub fn encode(edit: &Edit<'_>) -> Vec<u8> {
     let mut out = Vec::new();
     let mut put = |numbers: &[u64], strings: &[&[u8]]| {
-        numbers.iter().for_each(|&number| put_varint(&mut out, number));
-        strings.iter().for_each(|string| put_string(&mut out, string));
+        numbers
+            .iter()
+            .for_each(|&number| put_varint(&mut out, number));
+        strings
+            .iter()
+            .for_each(|string| put_string(&mut out, string));
     };
     if let Some(name) = edit.comparator {
         put(&[COMPARATOR], &[name]);
@@ -123,7 +142,10 @@ pub fn encode(edit: &Edit<'_>) -> Vec<u8> {
         put(&[DELETED_FILE, level, number], &[]);
     }
     for file in &edit.new_files {
-        put(&[NEW_FILE, file.level, file.number, file.size], &[file.smallest, file.largest]);
+        put(
+            &[NEW_FILE, file.level, file.number, file.size],
+            &[file.smallest, file.largest],
+        );
     }
     out
 }
@@ -136,7 +158,10 @@ mod tests {
     fn an_edit_from_leveldb_encodes_to_the_same_bytes() {
         let manifest = include_bytes!("../../../fixtures/chromium/indexeddb/MANIFEST-000001");
         let edit = decode(&manifest[7..]).unwrap();
-        assert_eq!((edit.comparator, edit.next_file_number), (Some(&b"idb_cmp1"[..]), Some(2)));
+        assert_eq!(
+            (edit.comparator, edit.next_file_number),
+            (Some(&b"idb_cmp1"[..]), Some(2))
+        );
         assert_eq!(encode(&edit), &manifest[7..]);
     }
 }

@@ -26,7 +26,11 @@ impl<'a> InternalKey<'a> {
     #[inline]
     pub fn parse(key: &'a [u8]) -> Option<Self> {
         let (user, suffix) = key.split_last_chunk::<SUFFIX>()?;
-        (suffix[0] <= 1).then(|| Self { user, seq: u64::from_le_bytes(*suffix) >> 8, is_put: suffix[0] == 1 })
+        (suffix[0] <= 1).then(|| Self {
+            user,
+            seq: u64::from_le_bytes(*suffix) >> 8,
+            is_put: suffix[0] == 1,
+        })
     }
 
     pub fn encode(&self, out: &mut Vec<u8>) {
@@ -43,7 +47,12 @@ impl KeyMode {
             return Some(Body::Entry { key, value });
         }
         let InternalKey { user, seq, is_put } = InternalKey::parse(key)?;
-        let version = Version { seq, key: user, value: is_put.then_some(value), batch: &[] };
+        let version = Version {
+            seq,
+            key: user,
+            value: is_put.then_some(value),
+            batch: &[],
+        };
         (is_put || value.is_empty()).then_some(Body::Version(version))
     }
 
@@ -58,9 +67,15 @@ impl KeyMode {
     /// The order of a table under the bytewise comparator: newer versions of a key come first.
     #[inline]
     pub fn compare(self, one: &[u8], other: &[u8]) -> Ordering {
-        match (self, one.split_last_chunk::<SUFFIX>(), other.split_last_chunk::<SUFFIX>()) {
+        match (
+            self,
+            one.split_last_chunk::<SUFFIX>(),
+            other.split_last_chunk::<SUFFIX>(),
+        ) {
             (Self::Internal, Some((one, one_suffix)), Some((other, other_suffix))) => {
-                one.cmp(other).then_with(|| u64::from_le_bytes(*other_suffix).cmp(&u64::from_le_bytes(*one_suffix)))
+                one.cmp(other).then_with(|| {
+                    u64::from_le_bytes(*other_suffix).cmp(&u64::from_le_bytes(*one_suffix))
+                })
             }
             _ => one.cmp(other),
         }

@@ -20,7 +20,8 @@ impl Name {
     pub fn parse(name: &[u8]) -> Option<Self> {
         let name = std::str::from_utf8(name).ok()?.to_ascii_lowercase();
         let number = |digits: &str| {
-            (digits.len() >= 6 && digits.bytes().all(|byte| byte.is_ascii_digit())).then(|| digits.parse().ok())?
+            (digits.len() >= 6 && digits.bytes().all(|byte| byte.is_ascii_digit()))
+                .then(|| digits.parse().ok())?
         };
         if name == "current" {
             return Some(Self::Current);
@@ -54,8 +55,18 @@ mod tests {
     #[test]
     fn only_database_names_parse() {
         assert_eq!(Name::parse(b"000005.SST"), Some(Name::Table(5)));
-        assert_eq!(Name::parse(b"manifest-1000002"), Some(Name::Manifest(1_000_002)));
-        for other in ["._000005.ldb", "app.log", "1.log", "CURRENT.bak", "000003.log.old", "+00005.ldb"] {
+        assert_eq!(
+            Name::parse(b"manifest-1000002"),
+            Some(Name::Manifest(1_000_002))
+        );
+        for other in [
+            "._000005.ldb",
+            "app.log",
+            "1.log",
+            "CURRENT.bak",
+            "000003.log.old",
+            "+00005.ldb",
+        ] {
             assert_eq!(Name::parse(other.as_bytes()), None, "{other}");
         }
     }

@@ -26,7 +26,11 @@ pub fn noise(random: &mut fastrand::Rng, length: usize) -> Vec<u8> {
 
 pub fn command(folder: &Path, args: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_blocksleuth"));
-    command.current_dir(folder).args(args).env("COLUMNS", "80").env_remove("CLICOLOR_FORCE");
+    command
+        .current_dir(folder)
+        .args(args)
+        .env("COLUMNS", "80")
+        .env_remove("CLICOLOR_FORCE");
     command
 }
 
@@ -43,29 +47,56 @@ impl Run {
     }
 
     pub fn from(output: std::process::Output) -> Self {
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Self { code: output.status.code().expect("killed by a signal"), stdout, stderr }
+        let [stdout, stderr] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self {
+            code: output.status.code().expect("killed by a signal"),
+            stdout,
+            stderr,
+        }
     }
 
     pub fn rows(&self) -> Vec<Value> {
-        self.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.stdout
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 
     pub fn events(&self, event: &str) -> Vec<Value> {
-        self.rows().into_iter().filter(|row| row["event"] == event).collect()
+        self.rows()
+            .into_iter()
+            .filter(|row| row["event"] == event)
+            .collect()
     }
 
     pub fn kinds(&self, kind: &str) -> Vec<Value> {
-        self.events("record").into_iter().filter(|row| row["kind"] == kind).collect()
+        self.events("record")
+            .into_iter()
+            .filter(|row| row["kind"] == kind)
+            .collect()
     }
 
     pub fn causes(&self, event: &str) -> Vec<String> {
-        self.events(event).iter().map(|row| text(&row["cause"])).collect()
+        self.events(event)
+            .iter()
+            .map(|row| text(&row["cause"]))
+            .collect()
     }
 
     pub fn versions(&self) -> Vec<Version> {
-        let rows = self.events("record").into_iter().filter(|row| row.get("seq").is_some());
-        rows.map(|row| (number(&row["seq"]) as u64, bytes(&row["key"]), row.get("value").map(bytes))).collect()
+        let rows = self
+            .events("record")
+            .into_iter()
+            .filter(|row| row.get("seq").is_some());
+        rows.map(|row| {
+            (
+                number(&row["seq"]) as u64,
+                bytes(&row["key"]),
+                row.get("value").map(bytes),
+            )
+        })
+        .collect()
     }
 }
 
@@ -90,11 +121,17 @@ pub struct Desk {
 impl Desk {
     pub fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        Self { path: folder.path().to_owned(), _folder: Some(folder) }
+        Self {
+            path: folder.path().to_owned(),
+            _folder: Some(folder),
+        }
     }
 
     pub fn fixtures() -> Self {
-        Self { path: fixtures(), _folder: None }
+        Self {
+            path: fixtures(),
+            _folder: None,
+        }
     }
 
     pub fn with(name: &str, bytes: &[u8]) -> Self {
@@ -107,7 +144,10 @@ impl Desk {
     pub fn with_folder(name: &str) -> Self {
         let desk = Self::new();
         for entry in std::fs::read_dir(fixtures().join(name)).unwrap().flatten() {
-            desk.put(&format!("db/{}", entry.file_name().display()), &std::fs::read(entry.path()).unwrap());
+            desk.put(
+                &format!("db/{}", entry.file_name().display()),
+                &std::fs::read(entry.path()).unwrap(),
+            );
         }
         desk
     }
@@ -134,7 +174,9 @@ impl Desk {
 
     pub fn list(&self, folder: &str) -> Vec<String> {
         let entries = std::fs::read_dir(self.path.join(folder)).unwrap().flatten();
-        let mut names: Vec<_> = entries.map(|entry| entry.file_name().display().to_string()).collect();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.file_name().display().to_string())
+            .collect();
         names.sort();
         names
     }
@@ -148,7 +190,12 @@ impl Desk {
     }
 
     pub fn pipe(&self, line: &str, input: &[u8]) -> Run {
-        Run::from(assert_cmd::Command::from_std(self.command(line)).write_stdin(input).output().unwrap())
+        Run::from(
+            assert_cmd::Command::from_std(self.command(line))
+                .write_stdin(input)
+                .output()
+                .unwrap(),
+        )
     }
 
     pub fn json(&self, line: &str) -> Run {

@@ -10,10 +10,20 @@ use crate::formats::fields::Fields;
 use crate::formats::leveldb::edit;
 use crate::source::Source;
 
-pub fn explain(source: &Source, profile: Profile, region: Region, list: &mut Vec<Field>) -> Result<()> {
+pub fn explain(
+    source: &Source,
+    profile: Profile,
+    region: Region,
+    list: &mut Vec<Field>,
+) -> Result<()> {
     let bytes = source.read(region.offset, 2 * BLOCK + HEADER)?;
-    let Some(header) = Header::parse(&bytes) else { return Ok(()) };
-    let length = header.total().min(bytes.len()).min((region.length as usize).max(HEADER));
+    let Some(header) = Header::parse(&bytes) else {
+        return Ok(());
+    };
+    let length = header
+        .total()
+        .min(bytes.len())
+        .min((region.length as usize).max(HEADER));
     let mut fields = Fields::new(&bytes[..length], region.offset, list);
     fields.checksum(4, header.checksums(&bytes));
     fields.number("length", 2, Order::Little, "byte");
@@ -39,10 +49,20 @@ pub fn explain(source: &Source, profile: Profile, region: Region, list: &mut Vec
 }
 
 fn batch(fields: &mut Fields<'_, '_>) -> Option<()> {
-    let seq = fields.read("sequence", |cursor| cursor.u64(Order::Little), |seq| format!("#{seq}"))?;
+    let seq = fields.read(
+        "sequence",
+        |cursor| cursor.u64(Order::Little),
+        |seq| format!("#{seq}"),
+    )?;
     for index in 0..fields.number("count", 4, Order::Little, "operation")? {
         let tag = |cursor: &mut Cursor<'_>| cursor.u8().filter(|&tag| tag <= 1);
-        let meaning = |tag| format!("{} #{}", if tag == 1 { "put" } else { "delete" }, seq.wrapping_add(index));
+        let meaning = |tag| {
+            format!(
+                "{} #{}",
+                if tag == 1 { "put" } else { "delete" },
+                seq.wrapping_add(index)
+            )
+        };
         let is_put = fields.read("tag", tag, meaning)? == 1;
         fields.string("key")?;
         if is_put {

@@ -46,7 +46,11 @@ impl Header {
     #[inline]
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let mut cursor = Cursor::new(bytes);
-        Some(Self { stored: cursor.u32(Order::Little)?, length: cursor.u16(Order::Little)?.into(), kind: cursor.u8()? })
+        Some(Self {
+            stored: cursor.u32(Order::Little)?,
+            length: cursor.u16(Order::Little)?.into(),
+            kind: cursor.u8()?,
+        })
     }
 
     #[inline]
@@ -63,7 +67,11 @@ impl Header {
     /// The header's own size. 11 and 131 are the reusable forms of RocksDB's metadata records.
     #[inline]
     pub fn size(self) -> usize {
-        if matches!(self.kind, 5..=8 | 11 | 131) { RECYCLED_HEADER } else { HEADER }
+        if matches!(self.kind, 5..=8 | 11 | 131) {
+            RECYCLED_HEADER
+        } else {
+            HEADER
+        }
     }
 
     /// Header and data.
@@ -90,8 +98,9 @@ impl Header {
 pub fn sound_in(spans: &mut Spans<'_>, at: usize) -> Option<Header> {
     let header = Header::parse(spans.bytes().get(at..)?).filter(|header| header.is_plausible())?;
     let end = at + header.total();
-    (end <= spans.bytes().len() && Checksums::of32(header.stored, mask(spans.crc(at + TYPE_AT..end))).hold())
-        .then_some(header)
+    (end <= spans.bytes().len()
+        && Checksums::of32(header.stored, mask(spans.crc(at + TYPE_AT..end))).hold())
+    .then_some(header)
 }
 
 /// A fragment whose checksum holds, perhaps after a bit is flipped back.
@@ -106,8 +115,17 @@ pub struct Fragment {
 impl Fragment {
     #[inline]
     fn new(offset: u64, header: Header, bytes: &[u8], flip: Option<BitPlace>) -> Self {
-        let log_number = if header.size() == RECYCLED_HEADER { le32(bytes, HEADER) } else { None };
-        Self { offset, header, log_number, flip }
+        let log_number = if header.size() == RECYCLED_HEADER {
+            le32(bytes, HEADER)
+        } else {
+            None
+        };
+        Self {
+            offset,
+            header,
+            log_number,
+            flip,
+        }
     }
 
     #[inline]
@@ -134,10 +152,16 @@ pub struct Grid {
 }
 
 impl Grid {
-    pub const UNMOVED: Self = Self { phase: 0, is_sure: true };
+    pub const UNMOVED: Self = Self {
+        phase: 0,
+        is_sure: true,
+    };
 
     pub fn ending_at(boundary: u64) -> Self {
-        Self { phase: boundary % BLOCK as u64, is_sure: true }
+        Self {
+            phase: boundary % BLOCK as u64,
+            is_sure: true,
+        }
     }
 
     /// The bytes from `offset` to the end of its block.
@@ -157,7 +181,11 @@ pub struct Fragments<'a> {
 
 impl<'a> Fragments<'a> {
     pub fn new(window: Window<'a>, correct: bool) -> Self {
-        Self { window, correct, budget: Budget::new(256 << 20, 512) }
+        Self {
+            window,
+            correct,
+            budget: Budget::new(256 << 20, 512),
+        }
     }
 
     #[inline]
@@ -172,13 +200,18 @@ impl<'a> Fragments<'a> {
 
     /// The checksums of the fragment as it stands, if the file holds all that it claims.
     pub fn checksums(&mut self, offset: u64) -> Result<Option<Checksums>> {
-        let Some(header) = self.header(offset)? else { return Ok(None) };
+        let Some(header) = self.header(offset)? else {
+            return Ok(None);
+        };
         Ok(header.checksums(self.window.get(offset, header.total())?))
     }
 
     #[inline]
     pub fn sound(&mut self, offset: u64) -> Result<Option<Fragment>> {
-        let Some(header) = self.header(offset)?.filter(|header| header.total() <= BLOCK) else {
+        let Some(header) = self
+            .header(offset)?
+            .filter(|header| header.total() <= BLOCK)
+        else {
             return Ok(None);
         };
         let bytes = self.window.get(offset, header.total())?;
@@ -212,14 +245,28 @@ impl<'a> Fragments<'a> {
 
     /// The report for a fragment that was repaired.
     pub fn correction(&mut self, fragment: &Fragment) -> Result<Option<Damage>> {
-        let Some(flip) = fragment.flip else { return Ok(None) };
-        Ok(Some(Damage::corrected(fragment.range(), flip, self.checksums(fragment.offset)?)))
+        let Some(flip) = fragment.flip else {
+            return Ok(None);
+        };
+        Ok(Some(Damage::corrected(
+            fragment.range(),
+            flip,
+            self.checksums(fragment.offset)?,
+        )))
     }
 
     /// Appends at most `limit` bytes of the fragment's data, corrected.
-    pub fn copy_data(&mut self, fragment: &Fragment, limit: usize, out: &mut Vec<u8>) -> Result<()> {
+    pub fn copy_data(
+        &mut self,
+        fragment: &Fragment,
+        limit: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
         let start = out.len();
-        out.extend_from_slice(self.window.get(fragment.data_offset(), fragment.header.length.min(limit))?);
+        out.extend_from_slice(
+            self.window
+                .get(fragment.data_offset(), fragment.header.length.min(limit))?,
+        );
         if let Some(flip) = fragment.flip {
             flip.flip(&mut out[start..], fragment.data_offset());
         }
@@ -232,7 +279,11 @@ impl<'a> Fragments<'a> {
         while from < self.size() {
             let bytes = self.window.get(from, STEP + BLOCK)?;
             let mut spans = Spans::new(bytes);
-            let kinds = bytes.iter().enumerate().take(STEP + TYPE_AT).skip(leading_zeros(bytes).max(TYPE_AT));
+            let kinds = bytes
+                .iter()
+                .enumerate()
+                .take(STEP + TYPE_AT)
+                .skip(leading_zeros(bytes).max(TYPE_AT));
             for (kind_at, _) in kinds.filter(|(_, kind)| (1..=8).contains(*kind)) {
                 if sound_in(&mut spans, kind_at - TYPE_AT).is_some() {
                     return Ok(Some(from + (kind_at - TYPE_AT) as u64));
@@ -254,10 +305,14 @@ fn flipped_bit(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
     {
         let (covered, computed) = ((header.total() - TYPE_AT) as u64, sums.computed as u32);
         *cost += BACKWARDS * covered;
-        let in_data = || Crc::Castagnoli.flipped_bit(unmask(header.stored), unmask(computed), covered);
+        let in_data =
+            || Crc::Castagnoli.flipped_bit(unmask(header.stored), unmask(computed), covered);
         // A flip in the type byte can change the header's size, so it is left to the loop below.
-        let place = BitPlace::between(header.stored, computed)
-            .or_else(|| in_data().filter(|place| place.byte > 0).map(|place| place.plus(TYPE_AT as u64)));
+        let place = BitPlace::between(header.stored, computed).or_else(|| {
+            in_data()
+                .filter(|place| place.byte > 0)
+                .map(|place| place.plus(TYPE_AT as u64))
+        });
         if place.is_some() {
             return place;
         }
@@ -271,6 +326,8 @@ fn flipped_bit(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
         };
         *cost += header.total() as u64;
         let crc = |data| crc32c::crc32c_append(crc32c::crc32c(&[header.kind]), data);
-        bytes.get(HEADER..header.total()).is_some_and(|data| mask(crc(data)) == header.stored)
+        bytes
+            .get(HEADER..header.total())
+            .is_some_and(|data| mask(crc(data)) == header.stored)
     })
 }

@@ -51,7 +51,10 @@ impl Losses {
         options: &Options,
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        let cause = self.held.iter().position(|damage| damage.cause != Cause::OrphanFragment);
+        let cause = self
+            .held
+            .iter()
+            .position(|damage| damage.cause != Cause::OrphanFragment);
         if let Some(damage) = self.held.get_mut(cause.unwrap_or(0)) {
             damage.seqs = seqs;
         }
@@ -61,7 +64,8 @@ impl Losses {
             sink.damage(&damage)?;
             if options.unverified && damage.lost > 0 {
                 let starts = damage.offset.max(guessed_until)..damage.end();
-                guessed_until = guessed_until.max(guess::send(fragments, starts, end, content, options, sink)?);
+                guessed_until =
+                    guessed_until.max(guess::send(fragments, starts, end, content, options, sink)?);
             }
         }
         Ok(())
@@ -81,6 +85,9 @@ pub fn between(expected: Option<u64>, found: Option<u64>) -> Option<SeqRange> {
     match (expected, found) {
         (None, None) => None,
         (_, Some(found)) if found <= expected.unwrap_or(1) => None,
-        _ => Some(SeqRange { first: expected, last: found.map(|found| found - 1) }),
+        _ => Some(SeqRange {
+            first: expected,
+            last: found.map(|found| found - 1),
+        }),
     }
 }

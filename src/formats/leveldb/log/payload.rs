@@ -36,16 +36,18 @@ pub fn decode(content: Content, payload: &[u8], expected: Option<u64>) -> Decode
                 known: at,
                 is_rocksdb: tag >= 100,
             },
-            Err(edit::Fault::Malformed) => {
-                Decoded::Malformed(Cause::BadEdit, "a version edit ends in the middle of a field".into())
-            }
+            Err(edit::Fault::Malformed) => Decoded::Malformed(
+                Cause::BadEdit,
+                "a version edit ends in the middle of a field".into(),
+            ),
         },
     }
 }
 
 #[cold]
 fn faulty_batch(fault: batch::Fault, payload: &[u8], expected: Option<u64>) -> Decoded<'static> {
-    let header = batch::Header::parse(payload).filter(|header| header.is_likely() || Some(header.seq) == expected);
+    let header = batch::Header::parse(payload)
+        .filter(|header| header.is_likely() || Some(header.seq) == expected);
     match (fault, header) {
         (batch::Fault::UnknownTag { tag, at }, Some(_)) => Decoded::Foreign {
             why: format!("a write batch with tag {tag}, which LevelDB does not have"),
@@ -54,19 +56,33 @@ fn faulty_batch(fault: batch::Fault, payload: &[u8], expected: Option<u64>) -> D
         },
         (batch::Fault::Count { found }, Some(header)) => Decoded::Malformed(
             Cause::BadBatch,
-            format!("a write batch's count is {}, but it holds {found}", header.count),
+            format!(
+                "a write batch's count is {}, but it holds {found}",
+                header.count
+            ),
         ),
-        (batch::Fault::Truncated, Some(_)) => {
-            Decoded::Malformed(Cause::BadBatch, "a write batch ends in the middle of an operation".into())
-        }
-        _ => Decoded::Foreign { why: "a record that is not a write batch".into(), known: 0, is_rocksdb: false },
+        (batch::Fault::Truncated, Some(_)) => Decoded::Malformed(
+            Cause::BadBatch,
+            "a write batch ends in the middle of an operation".into(),
+        ),
+        _ => Decoded::Foreign {
+            why: "a record that is not a write batch".into(),
+            known: 0,
+            is_rocksdb: false,
+        },
     }
 }
 
 impl Decoded<'_> {
     /// Sends the records. What does not decode is sent whole, as a payload.
     #[inline]
-    pub fn send(&self, sink: &mut dyn Sink, offset: u64, integrity: Integrity, payload: &[u8]) -> Result<()> {
+    pub fn send(
+        &self,
+        sink: &mut dyn Sink,
+        offset: u64,
+        integrity: Integrity,
+        payload: &[u8],
+    ) -> Result<()> {
         match self {
             Self::Batch(header) => batch::Operations::new(payload, *header)
                 .try_for_each(|version| sink.record(offset, integrity, Body::Version(version))),

@@ -44,24 +44,48 @@ impl Worker<'_> {
     }
 }
 
-pub fn decode(source: &Source, profile: Profile, options: &Options, sink: &mut dyn Sink) -> Result<()> {
-    let mut reader = Reader::new(Fragments::new(Window::new(source), options.correct), profile, *options);
+pub fn decode(
+    source: &Source,
+    profile: Profile,
+    options: &Options,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let mut reader = Reader::new(
+        Fragments::new(Window::new(source), options.correct),
+        profile,
+        *options,
+    );
     let worker = || {
-        let fragments = Fragments::new(Window::with_read_ahead(source, parallel::READ_AHEAD), false);
-        let limited = Options { max_record: options.max_record.min(WORKER_RECORD), ..*options };
+        let fragments =
+            Fragments::new(Window::with_read_ahead(source, parallel::READ_AHEAD), false);
+        let limited = Options {
+            max_record: options.max_record.min(WORKER_RECORD),
+            ..*options
+        };
         let mut reader = Reader::new(fragments, profile, limited);
         reader.is_hasty = true;
-        Some(Worker { reader, fork: sink.fork()? })
+        Some(Worker {
+            reader,
+            fork: sink.fork()?,
+        })
     };
     let is_worth_it = options.jobs > 1 && source.size() > PIECE;
-    let workers: Vec<Worker<'_>> =
-        std::iter::from_fn(worker).take(if is_worth_it { parallel::slots(options.jobs) } else { 0 }).collect();
+    let workers: Vec<Worker<'_>> = std::iter::from_fn(worker)
+        .take(if is_worth_it {
+            parallel::slots(options.jobs)
+        } else {
+            0
+        })
+        .collect();
     if !workers.is_empty() {
         let pieces = (0..source.size()).step_by(PIECE as usize);
         let read = |worker: &mut Worker<'_>, &piece: &u64| worker.read(piece).ok().flatten();
         parallel::in_order(workers, pieces, read, |worker, piece, start| {
             reader.read_until(start.unwrap_or(piece + PIECE), sink)?;
-            let numbers_meet = reader.next_seq.zip(worker.reader.first_seq).is_none_or(|(next, first)| next == first);
+            let numbers_meet = reader
+                .next_seq
+                .zip(worker.reader.first_seq)
+                .is_none_or(|(next, first)| next == first);
             if start == Some(reader.position) && reader.is_at_rest() && numbers_meet {
                 sink.join(worker.fork.part())?;
                 reader.position = worker.reader.position;

@@ -43,14 +43,18 @@ impl Votes {
             Ok(header) if is_likely || header.count > 0 => self.batches += 1,
             Err(batch::Fault::Count { found: 1.. }) if is_likely => self.batches += 1,
             Err(batch::Fault::Truncated) if is_likely && !is_whole => self.batches += 1,
-            Err(batch::Fault::UnknownTag { tag, .. }) if is_likely && tag < batch::FOREIGN_TAGS_END => {
+            Err(batch::Fault::UnknownTag { tag, .. })
+                if is_likely && tag < batch::FOREIGN_TAGS_END =>
+            {
                 self.foreign_batches += 1;
             }
             _ => {}
         }
         self.comparators += usize::from(edit::leading_comparator(data).is_some());
         match edit::decode(data) {
-            Ok(edit) if edit.next_file_number.is_some() || !edit.new_files.is_empty() => self.edits += 1,
+            Ok(edit) if edit.next_file_number.is_some() || !edit.new_files.is_empty() => {
+                self.edits += 1
+            }
             Err(edit::Fault::UnknownTag { .. }) => self.foreign_edits += 1,
             _ => {}
         }
@@ -65,7 +69,9 @@ impl Profile {
         let (mut at, mut data) = (0, Vec::new());
         for _ in 0..4 * SAMPLE {
             let Some(fragment) = fragments.usable(at)? else {
-                let Some(next) = fragments.find(at + 1)? else { break };
+                let Some(next) = fragments.find(at + 1)? else {
+                    break;
+                };
                 at = next;
                 continue;
             };
@@ -83,21 +89,28 @@ impl Profile {
             }
         }
         let batches = votes.batches + votes.foreign_batches;
-        let content = if votes.comparators > batches || (votes.edits > 0 && 2 * votes.edits >= votes.records) {
+        let content = if votes.comparators > batches
+            || (votes.edits > 0 && 2 * votes.edits >= votes.records)
+        {
             Content::Edits
         } else if batches > 0 {
             Content::Batches
         } else if votes.records == 0 {
             hint.unwrap_or(Content::Batches)
         } else {
-            hint.filter(|&hint| hint == Content::Edits).unwrap_or(Content::Payloads)
+            hint.filter(|&hint| hint == Content::Edits)
+                .unwrap_or(Content::Payloads)
         };
         let has_foreign_tags = match content {
             Content::Batches => votes.foreign_batches > 0,
             Content::Edits => votes.foreign_edits > 0,
             Content::Payloads => false,
         };
-        Ok(Self { content, is_rocksdb: has_foreign_tags || log_number.is_some(), log_number })
+        Ok(Self {
+            content,
+            is_rocksdb: has_foreign_tags || log_number.is_some(),
+            log_number,
+        })
     }
 
     pub fn dialect(&self) -> &'static str {
@@ -110,7 +123,11 @@ impl Profile {
 
     /// Fewer bytes than this at the end of a block are its trailer.
     pub(super) fn header_size(&self) -> usize {
-        if self.log_number.is_some() { RECYCLED_HEADER } else { HEADER }
+        if self.log_number.is_some() {
+            RECYCLED_HEADER
+        } else {
+            HEADER
+        }
     }
 }
 
@@ -125,11 +142,14 @@ pub fn starts_like_a_log(source: &Source, even_damaged: bool) -> Result<bool> {
         return Ok(true);
     }
     let head = fragments.window.get(0, 256)?;
-    let Some(header) = Header::parse(head).filter(|header| header.is_plausible() && header.kind <= 2) else {
+    let Some(header) =
+        Header::parse(head).filter(|header| header.is_plausible() && header.kind <= 2)
+    else {
         return Ok(false);
     };
     let data = &head[HEADER..];
-    let is_batch = batch::Header::parse(data).is_some_and(|batch| batch.is_likely() && batch.count > 0)
+    let is_batch = batch::Header::parse(data)
+        .is_some_and(|batch| batch.is_likely() && batch.count > 0)
         && data.get(batch::HEADER).is_none_or(|&tag| tag <= 1)
         && header.length > batch::HEADER
         && header.stored > 0xffff;

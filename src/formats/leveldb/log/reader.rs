@@ -73,9 +73,13 @@ impl<'a> Reader<'a> {
 
     /// Reads the records that begin before `end`.
     pub fn read_until(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
-        while (self.position < end || self.open.is_some()) && self.position < self.fragments.size() {
+        while (self.position < end || self.open.is_some()) && self.position < self.fragments.size()
+        {
             // Records that are begun but never ended would lead every worker to the end of the file.
-            ensure!(!self.is_hasty || self.position.saturating_sub(end) <= self.options.max_record, "not healthy");
+            ensure!(
+                !self.is_hasty || self.position.saturating_sub(end) <= self.options.max_record,
+                "not healthy"
+            );
             if self.skim(end, sink)? || self.skip_trailer(sink)? {
                 continue;
             }
@@ -99,20 +103,25 @@ impl<'a> Reader<'a> {
     #[inline]
     fn skim(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
         let is_wanted = self.options.depth == Depth::Checksums && !self.options.regions;
-        let is_plain = self.open.is_none() && self.losses.is_empty() && self.profile.log_number.is_none();
-        let Some(mut seq) = self.next_seq.filter(|_| is_wanted && is_plain) else { return Ok(false) };
+        let is_plain =
+            self.open.is_none() && self.losses.is_empty() && self.profile.log_number.is_none();
+        let Some(mut seq) = self.next_seq.filter(|_| is_wanted && is_plain) else {
+            return Ok(false);
+        };
         let (start, first_seq) = (self.position, seq);
         let mut rest = self.fragments.window.get(start, self.grid.room(start))?;
         while self.position < end
             && let Some(header) = Header::parse(rest).filter(|header| header.kind == 1)
             && header.checksums(rest).is_some_and(|sums| sums.hold())
-            && let Some(batch) = batch::Header::parse(&rest[HEADER..header.total()]).filter(|batch| batch.seq == seq)
+            && let Some(batch) =
+                batch::Header::parse(&rest[HEADER..header.total()]).filter(|batch| batch.seq == seq)
         {
             (seq, rest) = (batch.next(), &rest[header.total()..]);
             self.position += header.total() as u64;
         }
         self.next_seq = Some(seq);
-        sink.event(&Event::Counted(seq - first_seq)).map(|()| self.position > start)
+        sink.event(&Event::Counted(seq - first_seq))
+            .map(|()| self.position > start)
     }
 
     #[inline]
@@ -127,9 +136,17 @@ impl<'a> Reader<'a> {
             return Ok(false);
         }
         if self.fragments.window.is_zero(trailer.clone())? {
-            self.options.region(sink, trailer.clone(), RegionKind::Padding)?;
-        } else if self.open.is_none() && self.losses.is_empty() && self.fragments.sound(trailer.end)?.is_some() {
-            sink.damage(&Damage::flaw(trailer.clone(), Cause::BadPadding, "a block's trailer is not zero"))?;
+            self.options
+                .region(sink, trailer.clone(), RegionKind::Padding)?;
+        } else if self.open.is_none()
+            && self.losses.is_empty()
+            && self.fragments.sound(trailer.end)?.is_some()
+        {
+            sink.damage(&Damage::flaw(
+                trailer.clone(),
+                Cause::BadPadding,
+                "a block's trailer is not zero",
+            ))?;
         } else {
             return Ok(false);
         }
@@ -146,20 +163,39 @@ impl<'a> Reader<'a> {
         if fragment.header.total() > self.grid.room(fragment.offset) {
             self.leave_grid(&fragment, sink)?;
         }
-        let Some(part) = fragment.header.part() else { return self.pass_unknown(&fragment, sink) };
-        self.options.region(sink, fragment.range(), RegionKind::Record)?;
-        if part == Part::Full && fragment.flip.is_none() && self.open.is_none() && self.losses.is_empty() {
-            let data = self.fragments.window.get(fragment.data_offset(), fragment.header.length)?;
+        let Some(part) = fragment.header.part() else {
+            return self.pass_unknown(&fragment, sink);
+        };
+        self.options
+            .region(sink, fragment.range(), RegionKind::Record)?;
+        if part == Part::Full
+            && fragment.flip.is_none()
+            && self.open.is_none()
+            && self.losses.is_empty()
+        {
+            let data = self
+                .fragments
+                .window
+                .get(fragment.data_offset(), fragment.header.length)?;
             let fits = data.len() as u64 <= self.options.max_record;
             let header = match self.profile.content {
-                Content::Batches if self.options.depth == Depth::Checksums => batch::Header::parse(data),
+                Content::Batches if self.options.depth == Depth::Checksums => {
+                    batch::Header::parse(data)
+                }
                 Content::Batches if fits => batch::check(data).ok(),
                 _ => None,
             };
             // Nearly every record ends here: one sound fragment, the batch that was expected.
             if let Some(header) = header.filter(|header| Some(header.seq) == self.next_seq) {
                 self.next_seq = Some(header.next());
-                return send(&Decoded::Batch(header), fragment.offset, Integrity::Verified, data, &self.options, sink);
+                return send(
+                    &Decoded::Batch(header),
+                    fragment.offset,
+                    Integrity::Verified,
+                    data,
+                    &self.options,
+                    sink,
+                );
             }
         }
         self.join(&fragment, part, sink)
@@ -171,25 +207,45 @@ impl<'a> Reader<'a> {
         }
         if part.starts() {
             // Old writers could leave an empty first fragment at the end of a block, and go on.
-            if self.joined.is_empty() && self.open.as_ref().is_some_and(|open| open.corrections.is_empty()) {
+            if self.joined.is_empty()
+                && self
+                    .open
+                    .as_ref()
+                    .is_some_and(|open| open.corrections.is_empty())
+            {
                 self.open = None;
             }
             self.abandon();
             self.joined.clear();
             let (range, first_length) = (fragment.range(), fragment.header.length);
-            self.open = Some(Open { range, first_length, corrections: Vec::new(), is_too_large: false });
+            self.open = Some(Open {
+                range,
+                first_length,
+                corrections: Vec::new(),
+                is_too_large: false,
+            });
         }
         let Some(open) = &mut self.open else {
             ensure!(!self.is_hasty, "not healthy");
             return self.lose(orphan(fragment.range()), sink);
         };
         open.range.end = fragment.end();
-        open.corrections.extend(self.fragments.correction(fragment)?);
-        open.is_too_large |= (self.joined.len() + fragment.header.length) as u64 > self.options.max_record;
-        ensure!(!(self.is_hasty && open.is_too_large), "too large for a worker");
+        open.corrections
+            .extend(self.fragments.correction(fragment)?);
+        open.is_too_large |=
+            (self.joined.len() + fragment.header.length) as u64 > self.options.max_record;
+        ensure!(
+            !(self.is_hasty && open.is_too_large),
+            "too large for a worker"
+        );
         // The batch header is kept in any case, so that the sequence numbers stay known.
-        let limit = if open.is_too_large { batch::HEADER.saturating_sub(self.joined.len()) } else { usize::MAX };
-        self.fragments.copy_data(fragment, limit, &mut self.joined)?;
+        let limit = if open.is_too_large {
+            batch::HEADER.saturating_sub(self.joined.len())
+        } else {
+            usize::MAX
+        };
+        self.fragments
+            .copy_data(fragment, limit, &mut self.joined)?;
         if let Some(open) = self.open.take_if(|_| part.ends()) {
             let joined = std::mem::take(&mut self.joined);
             let delivered = self.deliver(open, &joined, sink);
@@ -205,9 +261,12 @@ impl<'a> Reader<'a> {
         // Fragments can be sound and yet belong to different records, if whole blocks are gone.
         // Only decoding shows that, so it is done at every depth, as it is for a corrected record.
         let is_doubtful = open.first_length < data.len() || !open.corrections.is_empty();
-        let header = batch::Header::parse(data).filter(|_| self.profile.content == Content::Batches);
+        let header =
+            batch::Header::parse(data).filter(|_| self.profile.content == Content::Batches);
         let decoded = match header {
-            Some(header) if open.is_too_large || (is_shallow && !is_doubtful && header.is_likely()) => {
+            Some(header)
+                if open.is_too_large || (is_shallow && !is_doubtful && header.is_likely()) =>
+            {
                 Decoded::Batch(header)
             }
             _ if open.is_too_large || (is_shallow && !is_doubtful) => Decoded::Opaque,
@@ -217,17 +276,34 @@ impl<'a> Reader<'a> {
             ensure!(!self.is_hasty, "not healthy");
             return self.lose(damage, sink);
         }
-        let header = header.filter(|header| matches!(decoded, Decoded::Batch(_)) || header.is_likely());
+        let header =
+            header.filter(|header| matches!(decoded, Decoded::Batch(_)) || header.is_likely());
         self.sequence(offset, header, sink)?;
-        let (before, after): (Vec<_>, Vec<_>) = open.corrections.iter().partition(|damage| damage.offset == offset);
-        before.into_iter().try_for_each(|damage| sink.damage(damage))?;
+        let (before, after): (Vec<_>, Vec<_>) = open
+            .corrections
+            .iter()
+            .partition(|damage| damage.offset == offset);
+        before
+            .into_iter()
+            .try_for_each(|damage| sink.damage(damage))?;
         if let Decoded::Foreign { why, .. } = &decoded {
-            sink.note(offset, Cause::UnknownTag, format!("{why}; shown as a payload"))?;
+            sink.note(
+                offset,
+                Cause::UnknownTag,
+                format!("{why}; shown as a payload"),
+            )?;
         }
         if open.is_too_large && !is_shallow {
             self.options.record_too_large(sink, offset)?;
         } else {
-            send(&decoded, offset, Integrity::checked(!open.corrections.is_empty()), data, &self.options, sink)?;
+            send(
+                &decoded,
+                offset,
+                Integrity::checked(!open.corrections.is_empty()),
+                data,
+                &self.options,
+                sink,
+            )?;
         }
         after.into_iter().try_for_each(|damage| sink.damage(damage))
     }
@@ -236,28 +312,42 @@ impl<'a> Reader<'a> {
     fn fault(&self, open: &Open, decoded: &Decoded<'_>) -> Option<Damage> {
         let fault = match decoded {
             Decoded::Malformed(cause, why) => (*cause, why.clone()),
-            Decoded::Foreign { known, is_rocksdb, .. } if !self.profile.is_rocksdb => {
+            Decoded::Foreign {
+                known, is_rocksdb, ..
+            } if !self.profile.is_rocksdb => {
                 // Where decoding fails only behind a joint, and no known writer explains it, it is the joint.
                 let is_misjoined = *known >= open.first_length.max(1) && !is_rocksdb;
                 if !is_misjoined && open.corrections.is_empty() {
                     return None;
                 }
-                (Cause::OrphanFragment, "fragments that do not make one record; blocks are missing or repeated".into())
+                (
+                    Cause::OrphanFragment,
+                    "fragments that do not make one record; blocks are missing or repeated".into(),
+                )
             }
             _ => return None,
         };
-        Some(match open.corrections.first().and_then(|damage| damage.checksums) {
-            Some(sums) => Damage::mismatch(open.range.clone(), sums),
-            None => Damage::lost(open.range.clone(), fault.0, fault.1),
-        })
+        Some(
+            match open.corrections.first().and_then(|damage| damage.checksums) {
+                Some(sums) => Damage::mismatch(open.range.clone(), sums),
+                None => Damage::lost(open.range.clone(), fault.0, fault.1),
+            },
+        )
     }
 
     /// Accounts for the numbers between the last record and the one at `offset`.
-    fn sequence(&mut self, offset: u64, header: Option<batch::Header>, sink: &mut dyn Sink) -> Result<()> {
+    fn sequence(
+        &mut self,
+        offset: u64,
+        header: Option<batch::Header>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
         let found = header.map(|header| header.seq);
         if !self.losses.is_empty() {
             self.report_losses(found, Some(offset), sink)?;
-        } else if let Some((expected, found)) = self.next_seq.zip(found).filter(|pair| pair.0 != pair.1) {
+        } else if let Some((expected, found)) =
+            self.next_seq.zip(found).filter(|pair| pair.0 != pair.1)
+        {
             self.is_ordered &= found > expected;
             let message = format!("sequence numbers go on at #{found}, not at #{expected}");
             sink.note(offset, Cause::SequenceGap, message)?;
@@ -279,24 +369,37 @@ impl<'a> Reader<'a> {
             return self.options.zero_tail(sink, at..size);
         }
         if !self.grid.is_sure
-            && let Some(next) = resync::behind_trailer(&mut self.fragments, at, self.profile.header_size())?
+            && let Some(next) =
+                resync::behind_trailer(&mut self.fragments, at, self.profile.header_size())?
         {
             (self.position, self.grid) = (next.offset, Grid::ending_at(next.offset));
-            return self.options.region(sink, at..next.offset, RegionKind::Padding);
+            return self
+                .options
+                .region(sink, at..next.offset, RegionKind::Padding);
         }
         if let Some(fragment) = self.fragments.repaired(at)? {
             return self.accept(fragment, sink);
         }
         let next = self.next_start(at)?;
-        if self.fragments.sound(next)?.is_some_and(|fragment| self.is_stale(&fragment)) {
+        if self
+            .fragments
+            .sound(next)?
+            .is_some_and(|fragment| self.is_stale(&fragment))
+        {
             return self.end_in_stale_records(sink);
         }
         let mut damage = self.describe(at..next)?;
         if damage.cause == Cause::TornTail && self.open.is_some() {
             self.tear(size);
         } else {
-            if self.plan.refused.iter().any(|start| (at..next).contains(start)) {
-                damage.message += ", with records inside that belong to another log (`carve` shows them)";
+            if self
+                .plan
+                .refused
+                .iter()
+                .any(|start| (at..next).contains(start))
+            {
+                damage.message +=
+                    ", with records inside that belong to another log (`carve` shows them)";
             }
             self.abandon();
             self.lose(damage, sink)?;
@@ -316,30 +419,53 @@ impl<'a> Reader<'a> {
                 grid: self.grid,
                 is_ordered: self.is_ordered,
                 expected: self.next_seq,
-                after: own.filter(|_| self.profile.content == Content::Batches).map(batch::Header::next),
+                after: own
+                    .filter(|_| self.profile.content == Content::Batches)
+                    .map(batch::Header::next),
             }
             .plan(broken)?;
         }
-        Ok(self.plan.starts.front().copied().unwrap_or(self.fragments.size()))
+        Ok(self
+            .plan
+            .starts
+            .front()
+            .copied()
+            .unwrap_or(self.fragments.size()))
     }
 
     fn describe(&mut self, range: Range<u64>) -> Result<Damage> {
         let at_end = range.end == self.fragments.size();
-        let Some(header) = self.fragments.header(range.start)? else { return Ok(torn(range)) };
+        let Some(header) = self.fragments.header(range.start)? else {
+            return Ok(torn(range));
+        };
         let length = range.end - range.start;
-        let fits_block = header.total() <= if self.grid.is_sure { self.grid.room(range.start) } else { BLOCK };
+        let fits_block = header.total()
+            <= if self.grid.is_sure {
+                self.grid.room(range.start)
+            } else {
+                BLOCK
+            };
         let is_exact = header.total() as u64 == length;
         Ok(match self.fragments.checksums(range.start)? {
-            _ if self.fragments.window.is_zero(range.clone())? => Damage::unparsed(range, true, "records"),
-            Some(sums) if is_exact || (header.part().is_some() && fits_block) => Damage::mismatch(range, sums),
+            _ if self.fragments.window.is_zero(range.clone())? => {
+                Damage::unparsed(range, true, "records")
+            }
+            Some(sums) if is_exact || (header.part().is_some() && fits_block) => {
+                Damage::mismatch(range, sums)
+            }
             _ if header.part().is_none() => {
-                let all_zero = self.fragments.window.is_zero(range.start..range.start + HEADER as u64)?;
+                let all_zero = self
+                    .fragments
+                    .window
+                    .is_zero(range.start..range.start + HEADER as u64)?;
                 Damage::unparsed(range, all_zero, "a record's header")
             }
             None if at_end && fits_block && !self.is_whole_batch(&range)? => torn(range),
             _ => {
-                let message =
-                    format!("a record claims {}, which do not fit", words::count(header.length as u64, "byte"));
+                let message = format!(
+                    "a record claims {}, which do not fit",
+                    words::count(header.length as u64, "byte")
+                );
                 Damage::lost(range, Cause::BadLength, message)
             }
         })
@@ -347,8 +473,13 @@ impl<'a> Reader<'a> {
 
     /// Whether the record is all there, so that it is its length that is wrong.
     fn is_whole_batch(&mut self, range: &Range<u64>) -> Result<bool> {
-        let bytes = self.fragments.window.get(range.start + self.profile.header_size() as u64, BLOCK)?;
-        Ok(self.profile.content == Content::Batches && self.open.is_none() && batch::measure(bytes).is_some())
+        let bytes = self
+            .fragments
+            .window
+            .get(range.start + self.profile.header_size() as u64, BLOCK)?;
+        Ok(self.profile.content == Content::Batches
+            && self.open.is_none()
+            && batch::measure(bytes).is_some())
     }
 
     /// The open record, if any, stops for good at `end`.
@@ -368,22 +499,44 @@ impl<'a> Reader<'a> {
     fn lose(&mut self, damage: Damage, sink: &mut dyn Sink) -> Result<()> {
         self.losses.hold(damage);
         if self.losses.is_full() {
-            self.losses.report(None, self.profile.content, &mut self.fragments, &self.options, sink)?;
+            self.losses.report(
+                None,
+                self.profile.content,
+                &mut self.fragments,
+                &self.options,
+                sink,
+            )?;
         }
         Ok(())
     }
 
-    fn report_losses(&mut self, found: Option<u64>, resume: Option<u64>, sink: &mut dyn Sink) -> Result<()> {
+    fn report_losses(
+        &mut self,
+        found: Option<u64>,
+        resume: Option<u64>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
         let seqs = loss::between(self.next_seq, found);
-        self.losses.report(seqs, self.profile.content, &mut self.fragments, &self.options, sink)?;
+        self.losses.report(
+            seqs,
+            self.profile.content,
+            &mut self.fragments,
+            &self.options,
+            sink,
+        )?;
         self.losses.resume(resume, sink)
     }
 
     #[cold]
     fn leave_grid(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
         if std::mem::replace(&mut self.grid.is_sure, false) {
-            let message = "a record crosses a block boundary: bytes were cut out or put in before it";
-            let damage = Damage::flaw(fragment.offset..fragment.data_offset(), Cause::Misaligned, message);
+            let message =
+                "a record crosses a block boundary: bytes were cut out or put in before it";
+            let damage = Damage::flaw(
+                fragment.offset..fragment.data_offset(),
+                Cause::Misaligned,
+                message,
+            );
             self.report_losses(None, Some(fragment.offset), sink)?;
             sink.damage(&damage)?;
         }
@@ -394,14 +547,21 @@ impl<'a> Reader<'a> {
     fn pass_unknown(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
         self.abandon();
         self.report_losses(None, Some(fragment.offset), sink)?;
-        let (kind, size) = (fragment.header.kind, words::count(fragment.header.length as u64, "byte"));
+        let (kind, size) = (
+            fragment.header.kind,
+            words::count(fragment.header.length as u64, "byte"),
+        );
         let message = format!("a record of unknown type {kind} and {size}; its checksum holds");
         sink.note(fragment.offset, Cause::UnknownType, message)?;
-        self.options.region(sink, fragment.range(), RegionKind::Record)
+        self.options
+            .region(sink, fragment.range(), RegionKind::Record)
     }
 
     fn is_stale(&self, fragment: &Fragment) -> bool {
-        fragment.log_number.zip(self.profile.log_number).is_some_and(|(its, ours)| its < ours)
+        fragment
+            .log_number
+            .zip(self.profile.log_number)
+            .is_some_and(|(its, ours)| its < ours)
     }
 
     /// A reused file is not cleared first, so its log ends where the earlier one shows through.
@@ -430,13 +590,25 @@ fn send(
         sink.event(&Event::Payload(data))?;
         return decoded.send(sink, offset, integrity, data);
     }
-    sink.event(&Event::Counted(if let Decoded::Batch(header) = decoded { header.count.into() } else { 1 }))
+    sink.event(&Event::Counted(if let Decoded::Batch(header) = decoded {
+        header.count.into()
+    } else {
+        1
+    }))
 }
 
 fn torn(range: Range<u64>) -> Damage {
-    Damage::lost(range, Cause::TornTail, "the log ends in the middle of a record")
+    Damage::lost(
+        range,
+        Cause::TornTail,
+        "the log ends in the middle of a record",
+    )
 }
 
 fn orphan(range: Range<u64>) -> Damage {
-    Damage::lost(range, Cause::OrphanFragment, "a sound part of a record whose other parts are lost")
+    Damage::lost(
+        range,
+        Cause::OrphanFragment,
+        "a sound part of a record whose other parts are lost",
+    )
 }

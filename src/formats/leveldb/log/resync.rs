@@ -41,7 +41,10 @@ pub struct Plan {
 impl Search<'_, '_> {
     pub fn plan(&mut self, broken: u64) -> Result<Plan> {
         if let Some(end) = self.own_end(broken, self.expected, self.after)? {
-            return Ok(Plan { starts: [end].into(), refused: Vec::new() });
+            return Ok(Plan {
+                starts: [end].into(),
+                refused: Vec::new(),
+            });
         }
         let mut runs: Vec<Run> = Vec::new();
         let mut from = broken + 1;
@@ -49,18 +52,32 @@ impl Search<'_, '_> {
             && let Some(start) = self.fragments.find(from)?
         {
             let end = self.follow(start, &mut runs)?;
-            let Some(last) = runs.last().filter(|run| !(run.is_anchor && self.can_judge_by(run))) else { break };
-            from = self.own_end(end, last.seqs.map(|seqs| seqs.1), None)?.unwrap_or(end + 1);
+            let Some(last) = runs
+                .last()
+                .filter(|run| !(run.is_anchor && self.can_judge_by(run)))
+            else {
+                break;
+            };
+            from = self
+                .own_end(end, last.seqs.map(|seqs| seqs.1), None)?
+                .unwrap_or(end + 1);
         }
         self.refuse_values(broken, &mut runs)?;
         let keep = runs::choose(&runs, broken, self.expected);
         let mut plan = Plan::default();
         for (run, keep) in runs.iter().zip(keep) {
-            if keep { plan.starts.push_back(run.start) } else { plan.refused.push(run.start) }
+            if keep {
+                plan.starts.push_back(run.start)
+            } else {
+                plan.refused.push(run.start)
+            }
         }
         // Without an anchor or too many runs, the search came to the end of the file.
-        let stopped_at = runs.last().filter(|run| run.is_anchor || runs.len() >= MAX_RUNS);
-        plan.starts.push_back(stopped_at.map_or(self.fragments.size(), |run| run.end));
+        let stopped_at = runs
+            .last()
+            .filter(|run| run.is_anchor || runs.len() >= MAX_RUNS);
+        plan.starts
+            .push_back(stopped_at.map_or(self.fragments.size(), |run| run.end));
         Ok(plan)
     }
 
@@ -74,21 +91,38 @@ impl Search<'_, '_> {
 
     /// The batch header that would follow a fragment's header at `offset`, checksum or not.
     fn batch_at(&mut self, offset: u64) -> Result<Option<batch::Header>> {
-        let bytes = self.fragments.window.get(offset + self.profile.header_size() as u64, batch::HEADER)?;
-        Ok(batch::Header::parse(bytes).filter(|header| header.is_likely() && self.profile.content == Content::Batches))
+        let bytes = self
+            .fragments
+            .window
+            .get(offset + self.profile.header_size() as u64, batch::HEADER)?;
+        Ok(batch::Header::parse(bytes)
+            .filter(|header| header.is_likely() && self.profile.content == Content::Batches))
     }
 
     /// Where the next fragment begins if one ends at `end`.
     fn past_trailer(&self, end: u64) -> u64 {
         let room = self.grid.room(end);
-        if room < self.profile.header_size() { end + room as u64 } else { end }
+        if room < self.profile.header_size() {
+            end + room as u64
+        } else {
+            end
+        }
     }
 
     /// Where the damaged fragment at `offset` ends, if its length or its batch says so and what
     /// lies there bears it out.
-    fn own_end(&mut self, offset: u64, expected: Option<u64>, after: Option<u64>) -> Result<Option<u64>> {
-        let Some(header) = self.fragments.header(offset)? else { return Ok(None) };
-        let own = self.batch_at(offset)?.filter(|own| after.is_none() && expected.is_none_or(|seq| seq == own.seq));
+    fn own_end(
+        &mut self,
+        offset: u64,
+        expected: Option<u64>,
+        after: Option<u64>,
+    ) -> Result<Option<u64>> {
+        let Some(header) = self.fragments.header(offset)? else {
+            return Ok(None);
+        };
+        let own = self
+            .batch_at(offset)?
+            .filter(|own| after.is_none() && expected.is_none_or(|seq| seq == own.seq));
         let after = after.or(own.map(batch::Header::next));
         let data = offset + self.profile.header_size() as u64;
         let measured = match own {
@@ -96,13 +130,22 @@ impl Search<'_, '_> {
             None => None,
         };
         let by_length = (header.length <= BLOCK).then_some((header.length, header.part()));
-        for (length, part) in by_length.into_iter().chain(measured.map(|length| (length, Some(Part::Full)))) {
+        for (length, part) in by_length
+            .into_iter()
+            .chain(measured.map(|length| (length, Some(Part::Full))))
+        {
             let end = data + length as u64;
             let next = self.past_trailer(end);
-            let numbers_agree = after.is_some() && self.batch_at(next)?.map(|next| next.seq) == after;
-            let next_part = self.fragments.sound(next)?.and_then(|next| next.header.part());
+            let numbers_agree =
+                after.is_some() && self.batch_at(next)?.map(|next| next.seq) == after;
+            let next_part = self
+                .fragments
+                .sound(next)?
+                .and_then(|next| next.header.part());
             let borne_out = match (part, next_part) {
-                (Some(part), _) if end == self.fragments.size() => part.ends() || self.grid.room(end) == BLOCK,
+                (Some(part), _) if end == self.fragments.size() => {
+                    part.ends() || self.grid.room(end) == BLOCK
+                }
                 (Some(part), Some(next)) if !part.ends() => !next.starts(),
                 // A wrong length can land on a later record by chance. Numbers would tell.
                 (Some(_), Some(next)) => next.starts() && !self.has_seqs(),
@@ -117,7 +160,9 @@ impl Search<'_, '_> {
 
     /// Refuses the runs that a length, the record's or a value's, shows to lie inside the record.
     fn refuse_values(&mut self, broken: u64, runs: &mut [Run]) -> Result<()> {
-        let Some(first) = runs.first() else { return Ok(()) };
+        let Some(first) = runs.first() else {
+            return Ok(());
+        };
         let value_end = self.value_end(broken, first.start)?;
         // A run that is the file's own would not break off exactly there.
         if let Some(last) = runs.iter().position(|run| Some(run.end) == value_end) {
@@ -141,23 +186,35 @@ impl Search<'_, '_> {
             [low @ 0x80..=0xff, middle @ 0x80..=0xff, 1] => {
                 Some(u64::from(low & 0x7f) | u64::from(middle & 0x7f) << 7 | 1 << 14)
             }
-            [_, low @ 0x80..=0xff, high @ 1..0x80] => Some(u64::from(low & 0x7f) | u64::from(high) << 7),
+            [_, low @ 0x80..=0xff, high @ 1..0x80] => {
+                Some(u64::from(low & 0x7f) | u64::from(high) << 7)
+            }
             _ => None,
         }
         .map(|length| start + length))
     }
 
     fn claim(&mut self, offset: u64) -> Result<Option<Claim>> {
-        let Some(header) = self.fragments.header(offset)?.filter(|header| header.is_plausible()) else {
+        let Some(header) = self
+            .fragments
+            .header(offset)?
+            .filter(|header| header.is_plausible())
+        else {
             return Ok(None);
         };
-        let own = self.batch_at(offset)?.filter(|own| self.expected.is_none_or(|seq| seq == own.seq));
+        let own = self
+            .batch_at(offset)?
+            .filter(|own| self.expected.is_none_or(|seq| seq == own.seq));
         let seqs = match self.after.or(own.map(batch::Header::next)) {
             Some(after) => Some(after..after + header.length as u64),
             None => (self.profile.content == Content::Payloads).then_some(0..0),
         };
         let own_seq = self.expected.or(own.map(|own| own.seq));
-        Ok(seqs.map(|seqs| Claim { end: offset + header.total() as u64, seqs, own_seq }))
+        Ok(seqs.map(|seqs| Claim {
+            end: offset + header.total() as u64,
+            seqs,
+            own_seq,
+        }))
     }
 
     /// Adds the runs of the fragments that follow each other from `start`. Returns their end.
@@ -183,23 +240,30 @@ impl Search<'_, '_> {
                 run.is_suspect |= run.start == record && self.is_foreign(&fragment)?;
             }
             if wants_head {
-                self.fragments.copy_data(&fragment, batch::HEADER, &mut head)?;
+                self.fragments
+                    .copy_data(&fragment, batch::HEADER, &mut head)?;
                 wants_head = head.len() < batch::HEADER;
                 if let Some(batch) = batch::Header::parse(&head).filter(|_| self.has_seqs()) {
                     self.number(&mut run, runs, record, batch);
                 }
             }
             run.end = fragment.end();
-            run.is_anchor |= self.grid.room(fragment.offset) == BLOCK || run.end - run.start > BLOCK as u64;
+            run.is_anchor |=
+                self.grid.room(fragment.offset) == BLOCK || run.end - run.start > BLOCK as u64;
             if (run.is_anchor && self.can_judge_by(&run)) || runs.len() >= MAX_RUNS {
                 runs.push(run);
                 return Ok(run.end);
             }
         }
-        let is_fresh = run.seqs.zip(self.expected).is_none_or(|((first, _), expected)| first >= expected);
+        let is_fresh = run
+            .seqs
+            .zip(self.expected)
+            .is_none_or(|((first, _), expected)| first >= expected);
         let size = self.fragments.size();
-        run.ends_the_file =
-            !run.is_anchor && is_fresh && !run.is_suspect && self.fragments.window.is_zero(run.end..size)?;
+        run.ends_the_file = !run.is_anchor
+            && is_fresh
+            && !run.is_suspect
+            && self.fragments.window.is_zero(run.end..size)?;
         run.is_anchor |= run.ends_the_file;
         runs.push(run);
         Ok(run.end)
@@ -208,10 +272,18 @@ impl Search<'_, '_> {
     /// Extends `run` by the batch at `offset`, or starts a new run with it.
     fn number(&self, run: &mut Run, runs: &mut Vec<Run>, offset: u64, batch: batch::Header) {
         if let Some((first, next)) = run.seqs {
-            let overtakes = self.expected.is_some_and(|expected| first < expected && expected < batch.seq);
+            let overtakes = self
+                .expected
+                .is_some_and(|expected| first < expected && expected < batch.seq);
             if next != batch.seq || overtakes {
-                runs.push(Run { end: offset, ..*run });
-                *run = Run { is_suspect: next == batch.seq, ..Run::at(offset) };
+                runs.push(Run {
+                    end: offset,
+                    ..*run
+                });
+                *run = Run {
+                    is_suspect: next == batch.seq,
+                    ..Run::at(offset)
+                };
             }
         }
         run.seqs = Some((run.seqs.map_or(batch.seq, |seqs| seqs.0), batch.next()));
@@ -238,14 +310,19 @@ impl Search<'_, '_> {
         Ok(match self.profile.content {
             Content::Batches => batch::Header::parse(&data).is_none() && self.expected.is_some(),
             Content::Edits | Content::Payloads => {
-                batch::check(&data).is_ok_and(|header| header.count > 0) && edit::decode(&data).is_err()
+                batch::check(&data).is_ok_and(|header| header.count > 0)
+                    && edit::decode(&data).is_err()
             }
         })
     }
 }
 
 /// The sound fragment behind the few zeros at `offset` that end a block of a moved grid.
-pub fn behind_trailer(fragments: &mut Fragments<'_>, offset: u64, header_size: usize) -> Result<Option<Fragment>> {
+pub fn behind_trailer(
+    fragments: &mut Fragments<'_>,
+    offset: u64,
+    header_size: usize,
+) -> Result<Option<Fragment>> {
     let zeros = crate::bytes::leading_zeros(fragments.window.get(offset, header_size - 1)?);
     for length in (1..=zeros as u64).rev() {
         if let Some(fragment) = fragments.sound(offset + length)? {

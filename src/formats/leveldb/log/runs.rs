@@ -21,7 +21,14 @@ pub struct Run {
 
 impl Run {
     pub fn at(start: u64) -> Self {
-        Self { start, end: start, seqs: None, is_anchor: false, ends_the_file: false, is_suspect: false }
+        Self {
+            start,
+            end: start,
+            seqs: None,
+            is_anchor: false,
+            ends_the_file: false,
+            is_suspect: false,
+        }
     }
 
     pub fn refuse(&mut self) {
@@ -53,10 +60,15 @@ impl Claim {
     /// If the record holds a log, nothing inside it is the file's own but the very next record.
     /// `value_end` is where the first run would end if it were a value.
     pub fn judge(&self, runs: &mut [Run], value_end: Option<u64>) {
-        let is_foreign = |run: &Run| run.seqs.is_some_and(|(first, _)| Some(first) <= self.own_seq);
+        let is_foreign = |run: &Run| {
+            run.seqs
+                .is_some_and(|(first, _)| Some(first) <= self.own_seq)
+        };
         if value_end == Some(self.end) || runs.first().is_some_and(is_foreign) {
             let inside = runs.iter_mut().take_while(|run| run.start < self.end);
-            inside.filter(|run| run.seqs.is_none_or(|(first, _)| first != self.seqs.start)).for_each(Run::refuse);
+            inside
+                .filter(|run| run.seqs.is_none_or(|(first, _)| first != self.seqs.start))
+                .for_each(Run::refuse);
         }
     }
 }
@@ -65,25 +77,50 @@ impl Claim {
 pub fn choose(runs: &[Run], broken: u64, expected: Option<u64>) -> Vec<bool> {
     let floor = expected.unwrap_or(0);
     let anchor = runs.last().filter(|run| run.is_anchor);
-    let ceiling = anchor.and_then(|run| run.seqs).map(|seqs| seqs.0).filter(|&first| first >= floor);
-    let mut keep: Vec<bool> = runs.iter().map(|run| run.is_anchor || (run.seqs.is_none() && !run.is_suspect)).collect();
+    let ceiling = anchor
+        .and_then(|run| run.seqs)
+        .map(|seqs| seqs.0)
+        .filter(|&first| first >= floor);
+    let mut keep: Vec<bool> = runs
+        .iter()
+        .map(|run| run.is_anchor || (run.seqs.is_none() && !run.is_suspect))
+        .collect();
     // For each run that fits: its index, the weight of the best series that ends in it, and
     // the run before it in that series.
     let mut series: Vec<(usize, u64, Option<usize>)> = Vec::new();
-    for (index, run) in runs.iter().enumerate().filter(|(_, run)| !run.is_anchor && !run.is_suspect) {
-        let fits = |&(first, next): &(u64, u64)| first >= floor && ceiling.is_none_or(|ceiling| next <= ceiling);
-        let Some((first, _)) = run.seqs.filter(fits) else { continue };
+    for (index, run) in runs
+        .iter()
+        .enumerate()
+        .filter(|(_, run)| !run.is_anchor && !run.is_suspect)
+    {
+        let fits = |&(first, next): &(u64, u64)| {
+            first >= floor && ceiling.is_none_or(|ceiling| next <= ceiling)
+        };
+        let Some((first, _)) = run.seqs.filter(fits) else {
+            continue;
+        };
         // An operation takes two bytes at least, so bytes bound the numbers that can be lost.
         let is_near = expected.is_some() && first - floor <= run.start - broken;
         let weight = run.end - run.start + if is_near { 2 * BLOCK as u64 } else { 0 };
         let earlier = (0..series.len())
-            .filter(|&earlier| runs[series[earlier].0].seqs.is_some_and(|seqs| seqs.1 <= first))
+            .filter(|&earlier| {
+                runs[series[earlier].0]
+                    .seqs
+                    .is_some_and(|seqs| seqs.1 <= first)
+            })
             .max_by_key(|&earlier| series[earlier].1);
-        series.push((index, weight + earlier.map_or(0, |earlier| series[earlier].1), earlier));
+        series.push((
+            index,
+            weight + earlier.map_or(0, |earlier| series[earlier].1),
+            earlier,
+        ));
     }
     // With no record before the damage, a lone run must at least lead up to the anchor.
-    if let ([(index, ..)], None, Some(anchor), Some(ceiling)) = (&series[..], expected, anchor, ceiling)
-        && runs[*index].seqs.is_some_and(|seqs| ceiling - seqs.1 > anchor.start - runs[*index].end)
+    if let ([(index, ..)], None, Some(anchor), Some(ceiling)) =
+        (&series[..], expected, anchor, ceiling)
+        && runs[*index]
+            .seqs
+            .is_some_and(|seqs| ceiling - seqs.1 > anchor.start - runs[*index].end)
     {
         return keep;
     }

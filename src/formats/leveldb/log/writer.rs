@@ -14,11 +14,19 @@ pub struct Writer<W: Write> {
 
 impl<W: Write> Writer<W> {
     pub fn new(out: W, log_number: Option<u32>) -> Self {
-        Self { out, log_number, room: BLOCK }
+        Self {
+            out,
+            log_number,
+            room: BLOCK,
+        }
     }
 
     pub fn add(&mut self, mut payload: &[u8]) -> io::Result<()> {
-        let (header_size, first_type) = if self.log_number.is_some() { (RECYCLED_HEADER, 5) } else { (HEADER, 1) };
+        let (header_size, first_type) = if self.log_number.is_some() {
+            (RECYCLED_HEADER, 5)
+        } else {
+            (HEADER, 1)
+        };
         let mut is_first = true;
         loop {
             if self.room < header_size {

@@ -17,9 +17,17 @@ impl Lengths {
             && (shared | unshared | value) < 0x80
         {
             cursor.take(3);
-            return Some(Self { shared: shared.into(), unshared: unshared.into(), value: value.into() });
+            return Some(Self {
+                shared: shared.into(),
+                unshared: unshared.into(),
+                value: value.into(),
+            });
         }
-        Some(Self { shared: cursor.length()?, unshared: cursor.length()?, value: cursor.length()? })
+        Some(Self {
+            shared: cursor.length()?,
+            unshared: cursor.length()?,
+            value: cursor.length()?,
+        })
     }
 
     /// Passes one entry that follows a key of `key_length` bytes.
@@ -61,7 +69,9 @@ impl<'a> Entries<'a> {
     /// Entries without the restart offsets behind them.
     #[inline]
     pub fn bare(entries: &'a [u8]) -> Self {
-        Self { cursor: Cursor::new(entries) }
+        Self {
+            cursor: Cursor::new(entries),
+        }
     }
 
     /// Turns `key`, which holds the key before, into the next key, and gives its value.
@@ -105,7 +115,10 @@ const BAD_RESTART: &str = "a restart point is not at the start of a whole key";
 /// Checks that the entries fill the block and that each restart point begins one.
 pub fn check(contents: &[u8]) -> Result<(), &'static str> {
     let (entries, restarts) = split(contents).ok_or(NO_RESTARTS)?;
-    let mut restarts = restarts.iter().map(|bytes| u32::from_le_bytes(*bytes) as usize).peekable();
+    let mut restarts = restarts
+        .iter()
+        .map(|bytes| u32::from_le_bytes(*bytes) as usize)
+        .peekable();
     if entries.is_empty() {
         restarts.next_if_eq(&0);
     } else if restarts.peek() != Some(&0) {
@@ -114,7 +127,12 @@ pub fn check(contents: &[u8]) -> Result<(), &'static str> {
     let (mut cursor, mut key_length) = (Cursor::new(entries), 0);
     while !cursor.is_empty() {
         let is_restart = restarts.next_if_eq(&cursor.position()).is_some();
-        if Lengths::skip(&mut cursor, &mut key_length).ok_or(BROKEN_ENTRY)?.shared > 0 && is_restart {
+        if Lengths::skip(&mut cursor, &mut key_length)
+            .ok_or(BROKEN_ENTRY)?
+            .shared
+            > 0
+            && is_restart
+        {
             return Err(BAD_RESTART);
         }
     }
@@ -132,13 +150,23 @@ pub struct Builder {
 impl Builder {
     /// Every `interval`th key is stored whole.
     pub fn new(interval: usize) -> Self {
-        Self { interval, bytes: Vec::new(), restarts: vec![0], count: 0, last_key: Vec::new() }
+        Self {
+            interval,
+            bytes: Vec::new(),
+            restarts: vec![0],
+            count: 0,
+            last_key: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, key: &[u8], value: &[u8]) {
         let mut shared = 0;
         if !self.count.is_multiple_of(self.interval) {
-            shared = key.iter().zip(&self.last_key).take_while(|(one, other)| one == other).count();
+            shared = key
+                .iter()
+                .zip(&self.last_key)
+                .take_while(|(one, other)| one == other)
+                .count();
         } else if self.count > 0 {
             self.restarts.push(self.bytes.len() as u32);
         }
@@ -159,7 +187,12 @@ impl Builder {
     pub fn take(&mut self) -> Vec<u8> {
         let mut bytes = std::mem::take(&mut self.bytes);
         let count = self.restarts.len() as u32;
-        bytes.extend(self.restarts.drain(..).chain([count]).flat_map(u32::to_le_bytes));
+        bytes.extend(
+            self.restarts
+                .drain(..)
+                .chain([count])
+                .flat_map(u32::to_le_bytes),
+        );
         self.restarts.push(0);
         self.count = 0;
         bytes

@@ -27,7 +27,8 @@ pub fn identify(type_byte: u8, stored: &[u8]) -> Option<Compression> {
 /// LevelDB's frames give their size and have no checksum, which the `zstd` command adds.
 pub fn starts_like_a_zstd_block(head: &[u8]) -> bool {
     const HAS_CHECKSUM: u8 = 4;
-    zstd::zstd_safe::get_frame_content_size(head).is_ok_and(|size| size.is_some_and(|size| size > 0))
+    zstd::zstd_safe::get_frame_content_size(head)
+        .is_ok_and(|size| size.is_some_and(|size| size > 0))
         && head[ZSTD_MAGIC.len()] & HAS_CHECKSUM == 0
 }
 
@@ -74,7 +75,9 @@ impl Unpacker {
     }
 
     fn snappy(&mut self, stored: &[u8], limit: u64) -> Result<usize, Failure> {
-        let length = crate::bytes::Cursor::new(stored).varint().ok_or(Failure::Corrupt)?;
+        let length = crate::bytes::Cursor::new(stored)
+            .varint()
+            .ok_or(Failure::Corrupt)?;
         if length > limit {
             return Err(Failure::TooLarge);
         }
@@ -82,11 +85,14 @@ impl Unpacker {
             return Err(Failure::Corrupt);
         }
         self.grow(length as usize)?;
-        snap::raw::Decoder::new().decompress(stored, &mut self.buffer).map_err(|_| Failure::Corrupt)
+        snap::raw::Decoder::new()
+            .decompress(stored, &mut self.buffer)
+            .map_err(|_| Failure::Corrupt)
     }
 
     fn zstd(&mut self, stored: &[u8], limit: u64) -> Result<usize, Failure> {
-        let claimed = zstd::zstd_safe::get_frame_content_size(stored).map_err(|_| Failure::Corrupt)?;
+        let claimed =
+            zstd::zstd_safe::get_frame_content_size(stored).map_err(|_| Failure::Corrupt)?;
         if claimed.is_some_and(|length| length > limit) {
             return Err(Failure::TooLarge);
         }
@@ -102,7 +108,10 @@ impl Unpacker {
         let mut filled = 0;
         loop {
             self.make_room(filled, limit)?;
-            match decoder.read(&mut self.buffer[filled..]).map_err(|_| Failure::Corrupt)? {
+            match decoder
+                .read(&mut self.buffer[filled..])
+                .map_err(|_| Failure::Corrupt)?
+            {
                 0 => return Ok(filled),
                 more => filled += more,
             }
@@ -110,12 +119,19 @@ impl Unpacker {
     }
 
     fn inflate(&mut self, stored: &[u8], is_zlib: bool, limit: u64) -> Result<usize, Failure> {
-        let mut state = self.inflate.take().unwrap_or_else(|| Decompress::new(is_zlib));
+        let mut state = self
+            .inflate
+            .take()
+            .unwrap_or_else(|| Decompress::new(is_zlib));
         state.reset(is_zlib);
         loop {
             let (read, filled) = (state.total_in() as usize, state.total_out() as usize);
             self.make_room(filled, limit)?;
-            let status = state.decompress(&stored[read..], &mut self.buffer[filled..], FlushDecompress::None);
+            let status = state.decompress(
+                &stored[read..],
+                &mut self.buffer[filled..],
+                FlushDecompress::None,
+            );
             let length = state.total_out();
             match status {
                 Ok(Status::StreamEnd) if length <= limit => {
@@ -134,12 +150,18 @@ impl Unpacker {
             return Err(Failure::TooLarge);
         }
         let wanted = (filled as u64 + filled as u64 / 4 + (64 << 10)).min(limit.saturating_add(1));
-        if filled == self.buffer.len() { self.grow(wanted as usize) } else { Ok(()) }
+        if filled == self.buffer.len() {
+            self.grow(wanted as usize)
+        } else {
+            Ok(())
+        }
     }
 
     fn grow(&mut self, length: usize) -> Result<(), Failure> {
         if let Some(more) = length.checked_sub(self.buffer.len()) {
-            self.buffer.try_reserve_exact(more).map_err(|_| Failure::TooLarge)?;
+            self.buffer
+                .try_reserve_exact(more)
+                .map_err(|_| Failure::TooLarge)?;
             self.buffer.resize(length, 0);
         }
         Ok(())
@@ -147,7 +169,10 @@ impl Unpacker {
 }
 
 /// Decompresses as the bytes are read.
-pub fn stream<'a>(compression: Compression, stored: impl BufRead + 'a) -> io::Result<Box<dyn Read + 'a>> {
+pub fn stream<'a>(
+    compression: Compression,
+    stored: impl BufRead + 'a,
+) -> io::Result<Box<dyn Read + 'a>> {
     Ok(match compression {
         Compression::None => Box::new(stored),
         Compression::Snappy => Box::new(snappy::Pieces::new(stored)),
@@ -163,7 +188,9 @@ pub fn front(compression: Compression, stored: &[u8], limit: u64) -> Vec<u8> {
         return snappy::front(stored, limit);
     }
     let (mut bytes, mut piece) = (Vec::new(), [0; 64]);
-    let Ok(mut stream) = stream(compression, stored) else { return bytes };
+    let Ok(mut stream) = stream(compression, stored) else {
+        return bytes;
+    };
     // A read that fails loses its output, so each asks for little.
     while let Ok(length @ 1..) = stream.read(&mut piece)
         && (bytes.len() as u64) < limit
@@ -201,9 +228,18 @@ mod tests {
         for compression in Compression::ALL.into_iter().skip(1) {
             let stored = pack(compression, &contents).unwrap();
             assert_eq!(identify(type_byte(compression), &stored), Some(compression));
-            assert_eq!(unpacker.unpack(compression, &stored, 2_000_000), Ok(&contents[..]));
-            assert_eq!(unpacker.unpack(compression, &stored, 1_999_999), Err(Failure::TooLarge));
-            assert_eq!(unpacker.unpack(compression, &stored[..stored.len() - 9], 1 << 30), Err(Failure::Corrupt));
+            assert_eq!(
+                unpacker.unpack(compression, &stored, 2_000_000),
+                Ok(&contents[..])
+            );
+            assert_eq!(
+                unpacker.unpack(compression, &stored, 1_999_999),
+                Err(Failure::TooLarge)
+            );
+            assert_eq!(
+                unpacker.unpack(compression, &stored[..stored.len() - 9], 1 << 30),
+                Err(Failure::Corrupt)
+            );
         }
     }
 }

@@ -34,7 +34,9 @@ pub fn starts_deflate(bytes: &[u8]) -> bool {
 /// For `bytes` that pass `may_start_deflate`.
 #[inline(always)]
 pub fn has_deflate_header(bytes: &[u8]) -> bool {
-    let Some(&[first, second, ref rest @ ..]) = bytes.first_chunk::<10>() else { return false };
+    let Some(&[first, second, ref rest @ ..]) = bytes.first_chunk::<10>() else {
+        return false;
+    };
     let rest = u64::from_le_bytes(*rest);
     if first & 6 != 4 {
         return first > 1 || rest as u8 == !(rest >> 16) as u8;
@@ -42,5 +44,8 @@ pub fn has_deflate_header(bytes: &[u8]) -> bool {
     // The code that a dynamic block's lengths are written in must use all of the code space.
     let count = 4 + (u64::from(second >> 5) | (rest & 1) << 3);
     let lengths = rest >> 1 & ((1 << (3 * count)) - 1);
-    (0..5).map(|group| CODE_SPACE[(lengths >> (12 * group) & 0xfff) as usize]).sum::<u16>() == 128
+    (0..5)
+        .map(|group| CODE_SPACE[(lengths >> (12 * group) & 0xfff) as usize])
+        .sum::<u16>()
+        == 128
 }

@@ -26,22 +26,40 @@ pub fn explain(
         footer(&mut Fields::new(&bytes, region.offset, list));
         return Ok(());
     }
-    let handle = Handle::filling(region.offset..region.end()).filter(|_| bytes.len() as u64 == region.length);
-    let trailer = handle.map(|handle| Blocks::new(source, 0, *options).trailer(handle)).transpose()?.flatten();
-    let Some((sums, type_byte)) = trailer else { return Ok(()) };
+    let handle = Handle::filling(region.offset..region.end())
+        .filter(|_| bytes.len() as u64 == region.length);
+    let trailer = handle
+        .map(|handle| Blocks::new(source, 0, *options).trailer(handle))
+        .transpose()?
+        .flatten();
+    let Some((sums, type_byte)) = trailer else {
+        return Ok(());
+    };
     let (stored, trailer) = bytes.split_at(bytes.len() - TRAILER);
     let compression = compression::identify(type_byte, stored);
     if compression == Some(Compression::None) {
-        contents(&mut Fields::new(stored, region.offset, list), region.kind, profile.keys);
+        contents(
+            &mut Fields::new(stored, region.offset, list),
+            region.kind,
+            profile.keys,
+        );
     } else {
         Fields::new(stored, region.offset, list).remainder("stored bytes");
     }
     let mut fields = Fields::new(trailer, region.end() - TRAILER as u64, list);
-    fields.take("compression", 1, compression.map_or("unknown", Compression::word));
+    fields.take(
+        "compression",
+        1,
+        compression.map_or("unknown", Compression::word),
+    );
     fields.checksum(4, Some(sums));
     if let Some(compression) = compression.filter(|&compression| compression != Compression::None) {
         let unpacked = compression::front(compression, stored, options.max_block);
-        contents(&mut Fields::unpacked(&unpacked, list), region.kind, profile.keys);
+        contents(
+            &mut Fields::unpacked(&unpacked, list),
+            region.kind,
+            profile.keys,
+        );
     }
     Ok(())
 }
@@ -51,8 +69,16 @@ fn footer(fields: &mut Fields<'_, '_>) -> Option<()> {
         fields.varint(&format!("{name} offset"), "")?;
         fields.varint(&format!("{name} size"), "byte")?;
     }
-    fields.take("padding", fields.rest().len().checked_sub(MAGIC.len())?, "should be zeros")?;
-    let meaning = if fields.rest() == MAGIC { "a LevelDB table" } else { "WRONG for a LevelDB table" };
+    fields.take(
+        "padding",
+        fields.rest().len().checked_sub(MAGIC.len())?,
+        "should be zeros",
+    )?;
+    let meaning = if fields.rest() == MAGIC {
+        "a LevelDB table"
+    } else {
+        "WRONG for a LevelDB table"
+    };
     fields.take("magic", MAGIC.len(), meaning).map(|_| ())
 }
 
@@ -75,37 +101,60 @@ fn filters(fields: &mut Fields<'_, '_>) -> Option<()> {
         &format!("where each of {} begins", (tail_at - array) / 4),
     )?;
     fields.number("array offset", 4, Order::Little, "")?;
-    fields.read("range", Cursor::u8, |log2| format!("one filter for each 2^{log2} bytes of the file")).map(|_| ())
+    fields
+        .read("range", Cursor::u8, |log2| {
+            format!("one filter for each 2^{log2} bytes of the file")
+        })
+        .map(|_| ())
 }
 
 fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, mode: KeyMode) -> Option<()> {
     let (length, restarts) = block::split(fields.rest())
-        .map_or((fields.rest().len(), 0), |(entries, restarts)| (entries.len(), restarts.len()));
+        .map_or((fields.rest().len(), 0), |(entries, restarts)| {
+            (entries.len(), restarts.len())
+        });
     let (mut key, mut number) = (Vec::new(), 0);
     while fields.position() < length {
         let name = |part: &str| format!("entry {number} {part}");
         let shared = fields.varint(&name("shared"), "key byte")?;
         let unshared = fields.varint(&name("unshared"), "key byte")?;
         let value = fields.varint(&name("value length"), "byte")?;
-        key.truncate(usize::try_from(shared).ok().filter(|&shared| shared <= key.len())?);
+        key.truncate(
+            usize::try_from(shared)
+                .ok()
+                .filter(|&shared| shared <= key.len())?,
+        );
         key.extend_from_slice(fields.text(&name("key"), unshared)?);
         if unshared > 0 {
             let parsed = InternalKey::parse(&key).filter(|_| mode == KeyMode::Internal);
-            let lead = parsed
-                .map_or(String::new(), |key| format!("{} #{} ", if key.is_put { "put" } else { "delete" }, key.seq));
+            let lead = parsed.map_or(String::new(), |key| {
+                format!(
+                    "{} #{} ",
+                    if key.is_put { "put" } else { "delete" },
+                    key.seq
+                )
+            });
             let user = parsed.map_or(&key[..], |key| key.user);
             fields.mean(&[lead.as_bytes(), &user[..user.len().min(256)]].concat());
         }
         let value = fields.text(&name("value"), value)?;
-        if let Some(handle) =
-            Handle::exactly(value).filter(|_| matches!(kind, RegionKind::Index | RegionKind::Metaindex))
+        if let Some(handle) = Handle::exactly(value)
+            .filter(|_| matches!(kind, RegionKind::Index | RegionKind::Metaindex))
         {
-            fields.mean(format!("the block at {:#x}, of {} bytes", handle.offset, handle.size).as_bytes());
+            fields.mean(
+                format!(
+                    "the block at {:#x}, of {} bytes",
+                    handle.offset, handle.size
+                )
+                .as_bytes(),
+            );
         }
         number += 1;
     }
     for restart in 0..restarts {
         fields.number(&format!("restart {restart}"), 4, Order::Little, "")?;
     }
-    fields.number("restart count", 4, Order::Little, "").map(|_| ())
+    fields
+        .number("restart count", 4, Order::Little, "")
+        .map(|_| ())
 }

@@ -22,12 +22,18 @@ pub struct Handle {
 impl Handle {
     /// The block that fills `range` with its trailer.
     pub fn filling(range: Range<u64>) -> Option<Self> {
-        Some(Self { offset: range.start, size: range.end.checked_sub(range.start + TRAILER as u64)? })
+        Some(Self {
+            offset: range.start,
+            size: range.end.checked_sub(range.start + TRAILER as u64)?,
+        })
     }
 
     #[inline]
     pub fn read(cursor: &mut Cursor<'_>) -> Option<Self> {
-        Some(Self { offset: cursor.varint()?, size: cursor.varint()? })
+        Some(Self {
+            offset: cursor.varint()?,
+            size: cursor.varint()?,
+        })
     }
 
     /// The handle that `bytes` are, with nothing left over.
@@ -43,7 +49,9 @@ impl Handle {
 
     #[inline]
     pub fn end(self) -> u64 {
-        self.offset.saturating_add(self.size).saturating_add(TRAILER as u64)
+        self.offset
+            .saturating_add(self.size)
+            .saturating_add(TRAILER as u64)
     }
 
     pub fn range(self) -> Range<u64> {
@@ -75,7 +83,9 @@ impl Footer {
 
     /// The file's last bytes, taken for a footer.
     pub fn of(source: &Source) -> Result<Option<Self>> {
-        let Some(offset) = source.size().checked_sub(FOOTER as u64) else { return Ok(None) };
+        let Some(offset) = source.size().checked_sub(FOOTER as u64) else {
+            return Ok(None);
+        };
         Ok(source.array(offset)?.and_then(|bytes| Self::parse(&bytes)))
     }
 
@@ -96,7 +106,12 @@ impl Footer {
 
 /// Whether the file ends in a footer that is its own, or with `even_damaged` in the magic alone.
 pub fn ends_like_a_table(source: &Source, even_damaged: bool) -> Result<bool> {
-    let Some(offset) = source.size().checked_sub(FOOTER as u64) else { return Ok(false) };
-    let Some(bytes) = source.array(offset)? else { return Ok(false) };
-    Ok((even_damaged && bytes.ends_with(&MAGIC)) || Footer::parse(&bytes).is_some_and(|footer| footer.fits(offset)))
+    let Some(offset) = source.size().checked_sub(FOOTER as u64) else {
+        return Ok(false);
+    };
+    let Some(bytes) = source.array(offset)? else {
+        return Ok(false);
+    };
+    Ok((even_damaged && bytes.ends_with(&MAGIC))
+        || Footer::parse(&bytes).is_some_and(|footer| footer.fits(offset)))
 }

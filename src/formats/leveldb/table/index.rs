@@ -34,7 +34,11 @@ impl<'a> Index<'a> {
         is_deep: bool,
     ) -> Result<Result<Self, Failure>> {
         let limit = blocks.options.max_block;
-        let streamed = if block.size > WHOLE && block.flip.is_none() { stream(source, block).ok() } else { None };
+        let streamed = if block.size > WHOLE && block.flip.is_none() {
+            stream(source, block).ok()
+        } else {
+            None
+        };
         let (entries, fault) = match streamed {
             Some(entries) => (entries, None),
             None => {
@@ -42,13 +46,26 @@ impl<'a> Index<'a> {
                     Ok(contents) => contents,
                     Err(failure) => return Ok(Err(failure)),
                 };
-                let Some((entries, _)) = block::split(contents) else { return Ok(Err(Failure::Corrupt)) };
-                let fault = if is_deep { block::check(contents).err() } else { None };
+                let Some((entries, _)) = block::split(contents) else {
+                    return Ok(Err(Failure::Corrupt));
+                };
+                let fault = if is_deep {
+                    block::check(contents).err()
+                } else {
+                    None
+                };
                 let whole: Box<dyn Read> = Box::new(io::Cursor::new(entries.to_vec()));
                 (whole.take(entries.len() as u64), fault)
             }
         };
-        Ok(Ok(Self { entries, buffer: Vec::new(), used: 0, key: Vec::new(), max_entry: limit, fault }))
+        Ok(Ok(Self {
+            entries,
+            buffer: Vec::new(),
+            used: 0,
+            key: Vec::new(),
+            max_entry: limit,
+            fault,
+        }))
     }
 
     /// The next block, and a key that is not below its keys.
@@ -72,8 +89,17 @@ impl<'a> Index<'a> {
     fn refill(&mut self) -> bool {
         self.buffer.drain(..std::mem::take(&mut self.used));
         let held = self.buffer.len() as u64;
-        let wanted = if held < self.max_entry { STEP.max(held) } else { 0 };
-        let more = self.entries.by_ref().take(wanted).read_to_end(&mut self.buffer).unwrap_or(0);
+        let wanted = if held < self.max_entry {
+            STEP.max(held)
+        } else {
+            0
+        };
+        let more = self
+            .entries
+            .by_ref()
+            .take(wanted)
+            .read_to_end(&mut self.buffer)
+            .unwrap_or(0);
         if more == 0 && (held > 0 || self.entries.limit() > 0) {
             self.fault = Some(block::BROKEN_ENTRY);
         }
@@ -87,7 +113,10 @@ fn stream<'a>(source: &'a Source, block: &Block) -> io::Result<io::Take<Box<dyn 
     const MAX_RATIO: u64 = 64;
     let open = || {
         let stored = source.reader(block.offset..block.offset + block.size);
-        compression::stream(block.compression, BufReader::with_capacity(STEP as usize, stored))
+        compression::stream(
+            block.compression,
+            BufReader::with_capacity(STEP as usize, stored),
+        )
     };
     let (mut contents, mut length, mut tail) = (open()?, 0, Vec::new());
     while let more @ 1.. = contents.by_ref().take(STEP).read_to_end(&mut tail)? {
@@ -97,6 +126,7 @@ fn stream<'a>(source: &'a Source, block: &Block) -> io::Result<io::Take<Box<dyn 
             return Err(io::ErrorKind::InvalidData.into());
         }
     }
-    let entries = crate::bytes::le32(&tail, 0).and_then(|restarts| block::entries_length(length, restarts));
+    let entries =
+        crate::bytes::le32(&tail, 0).and_then(|restarts| block::entries_length(length, restarts));
     Ok(open()?.take(entries.ok_or(io::ErrorKind::InvalidData)?))
 }

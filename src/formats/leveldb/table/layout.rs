@@ -41,20 +41,36 @@ pub struct Layout {
 impl Layout {
     /// `None` if the footer does not lead to the place of the index.
     pub fn read(blocks: &mut Blocks<'_>) -> Result<Option<Self>> {
-        let Some(footer) = Footer::of(blocks.window.source())? else { return Ok(None) };
+        let Some(footer) = Footer::of(blocks.window.source())? else {
+            return Ok(None);
+        };
         let footer_offset = blocks.window.size() - FOOTER as u64;
-        if footer.index.end() > footer_offset || !(footer.has_magic || footer.index.end() == footer_offset) {
+        if footer.index.end() > footer_offset
+            || !(footer.has_magic || footer.index.end() == footer_offset)
+        {
             return Ok(None);
         }
         let mut part = |handle, kind| -> Result<Option<Part>> {
-            let part = Part { handle, kind, name: Vec::new(), checked: blocks.check(handle)? };
+            let part = Part {
+                handle,
+                kind,
+                name: Vec::new(),
+                checked: blocks.check(handle)?,
+            };
             // A block that fails its checksum is only known to lie there if the handles add up.
             Ok((part.trusted().is_some() || footer.fits(footer_offset)).then_some(part))
         };
-        let Some(index) = part(footer.index, RegionKind::Index)? else { return Ok(None) };
+        let Some(index) = part(footer.index, RegionKind::Index)? else {
+            return Ok(None);
+        };
         let is_apart = footer.metaindex.end() <= footer.index.offset
-            || (footer.index.end() <= footer.metaindex.offset && footer.metaindex.end() <= footer_offset);
-        let metaindex = if is_apart { part(footer.metaindex, RegionKind::Metaindex)? } else { None };
+            || (footer.index.end() <= footer.metaindex.offset
+                && footer.metaindex.end() <= footer_offset);
+        let metaindex = if is_apart {
+            part(footer.metaindex, RegionKind::Metaindex)?
+        } else {
+            None
+        };
         let footer_fault = match () {
             () if !footer.has_magic => Some("its magic number is wrong"),
             () if metaindex.is_none() => Some("it does not point at the metaindex"),
@@ -63,7 +79,12 @@ impl Layout {
         };
         let listing = metaindex.as_ref().and_then(Part::trusted).copied();
         let parts = [Some(index), metaindex].into_iter().flatten().collect();
-        let mut layout = Self { parts, footer_offset, footer_fault, metaindex_fault: None };
+        let mut layout = Self {
+            parts,
+            footer_offset,
+            footer_fault,
+            metaindex_fault: None,
+        };
         if let Some(listing) = listing {
             layout.add_meta_blocks(&listing, blocks)?;
         }
@@ -73,30 +94,49 @@ impl Layout {
 
     fn add_meta_blocks(&mut self, metaindex: &Block, blocks: &mut Blocks<'_>) -> Result<()> {
         // One that does not decompress is reported when its turn comes.
-        let Ok(contents) = blocks.contents(metaindex)? else { return Ok(()) };
+        let Ok(contents) = blocks.contents(metaindex)? else {
+            return Ok(());
+        };
         let Some(listed) = meta_blocks(contents) else {
             self.metaindex_fault = Some("its entries are not names and block handles");
             return Ok(());
         };
         for (name, handle) in listed {
-            let overlaps = |part: &Part| handle.offset < part.handle.end() && part.handle.offset < handle.end();
+            let overlaps = |part: &Part| {
+                handle.offset < part.handle.end() && part.handle.offset < handle.end()
+            };
             if handle.end() > self.footer_offset || self.parts.iter().any(overlaps) {
-                self.metaindex_fault = Some("it lists a block that overlaps another or lies outside the file");
+                self.metaindex_fault =
+                    Some("it lists a block that overlaps another or lies outside the file");
                 continue;
             }
-            let kind = if name.starts_with(filter::PREFIX) { RegionKind::Filter } else { RegionKind::Meta };
-            self.parts.push(Part { handle, kind, name, checked: blocks.check(handle)? });
+            let kind = if name.starts_with(filter::PREFIX) {
+                RegionKind::Filter
+            } else {
+                RegionKind::Meta
+            };
+            self.parts.push(Part {
+                handle,
+                kind,
+                name,
+                checked: blocks.check(handle)?,
+            });
         }
         Ok(())
     }
 
     /// Where the data blocks must end.
     pub fn data_end(&self) -> u64 {
-        self.parts.first().map_or(self.footer_offset, |part| part.handle.offset)
+        self.parts
+            .first()
+            .map_or(self.footer_offset, |part| part.handle.offset)
     }
 
     pub fn find(&self, wanted: impl Fn(&Part) -> bool) -> Option<&Block> {
-        self.parts.iter().find(|part| wanted(part)).and_then(Part::trusted)
+        self.parts
+            .iter()
+            .find(|part| wanted(part))
+            .and_then(Part::trusted)
     }
 }
 
@@ -106,7 +146,10 @@ pub fn meta_blocks(contents: &[u8]) -> Option<Vec<(Vec<u8>, Handle)>> {
     while listed.len() < MAX_META_BLOCKS
         && let Some(value) = entries.next(&mut name)
     {
-        listed.push((name[..name.len().min(MAX_NAME)].to_vec(), Handle::read(&mut Cursor::new(value))?));
+        listed.push((
+            name[..name.len().min(MAX_NAME)].to_vec(),
+            Handle::read(&mut Cursor::new(value))?,
+        ));
     }
     entries.rest().is_empty().then_some(listed)
 }

@@ -31,7 +31,12 @@ pub struct Blocks<'a> {
 impl<'a> Blocks<'a> {
     pub fn new(source: &'a Source, read_ahead: usize, options: Options) -> Self {
         let window = Window::with_read_ahead(source, read_ahead);
-        Self { window, options, unpacker: Unpacker::default(), corrected: Vec::new() }
+        Self {
+            window,
+            options,
+            unpacker: Unpacker::default(),
+            corrected: Vec::new(),
+        }
     }
 
     /// The checksums and the type byte, if the block lies within the file.
@@ -46,9 +51,13 @@ impl<'a> Blocks<'a> {
             crc = crc32c::crc32c_append(crc, piece);
             Ok(())
         })?;
-        let (covered, stored) = self.window.get(last_at, last as usize + TRAILER)?.split_at(last as usize + 1);
+        let (covered, stored) = self
+            .window
+            .get(last_at, last as usize + TRAILER)?
+            .split_at(last as usize + 1);
         let computed = mask(crc32c::crc32c_append(crc, covered));
-        Ok(le32(stored, 0).map(|stored| (Checksums::of32(stored, computed), covered[last as usize])))
+        Ok(le32(stored, 0)
+            .map(|stored| (Checksums::of32(stored, computed), covered[last as usize])))
     }
 
     #[inline]
@@ -65,44 +74,80 @@ impl<'a> Blocks<'a> {
             return self.mismatch(handle, sums);
         }
         let Handle { offset, size } = handle;
-        Ok(match compression::identify(type_byte, self.window.get(offset, 4)?) {
-            Some(compression) => Checked::Trusted(Block { offset, size, compression, flip: None }, None),
-            None => Checked::UnknownCompression(type_byte),
-        })
+        Ok(
+            match compression::identify(type_byte, self.window.get(offset, 4)?) {
+                Some(compression) => Checked::Trusted(
+                    Block {
+                        offset,
+                        size,
+                        compression,
+                        flip: None,
+                    },
+                    None,
+                ),
+                None => Checked::UnknownCompression(type_byte),
+            },
+        )
     }
 
     #[cold]
     fn mismatch(&mut self, handle: Handle, sums: Checksums) -> Result<Checked> {
         if self.window.is_zero(handle.range())? {
             let damage = Damage::unparsed(handle.range(), true, "a block");
-            return Ok(Checked::Broken(Box::new(Damage { checksums: Some(sums), ..damage })));
+            return Ok(Checked::Broken(Box::new(Damage {
+                checksums: Some(sums),
+                ..damage
+            })));
         }
         Ok(match self.correct(handle, sums)? {
-            Some((block, flip)) => {
-                Checked::Trusted(block, Some(Box::new(Damage::corrected(handle.range(), flip, Some(sums)))))
-            }
+            Some((block, flip)) => Checked::Trusted(
+                block,
+                Some(Box::new(Damage::corrected(
+                    handle.range(),
+                    flip,
+                    Some(sums),
+                ))),
+            ),
             None => Checked::Broken(Box::new(Damage::mismatch(handle.range(), sums))),
         })
     }
 
-    fn correct(&mut self, Handle { offset, size }: Handle, sums: Checksums) -> Result<Option<(Block, BitPlace)>> {
+    fn correct(
+        &mut self,
+        Handle { offset, size }: Handle,
+        sums: Checksums,
+    ) -> Result<Option<(Block, BitPlace)>> {
         if !self.options.correct || size > MAX_CORRECTED {
             return Ok(None);
         }
         let (stored, computed) = (sums.stored as u32, sums.computed as u32);
         let in_checksum = BitPlace::between(stored, computed).map(|place| place.plus(size + 1));
         let in_block = || Crc::Castagnoli.flipped_bit(unmask(stored), unmask(computed), size + 1);
-        let Some(flip) = in_checksum.or_else(in_block).map(|place| place.plus(offset)) else { return Ok(None) };
+        let Some(flip) = in_checksum
+            .or_else(in_block)
+            .map(|place| place.plus(offset))
+        else {
+            return Ok(None);
+        };
         let mut bytes = self.window.get(offset, size as usize + 1)?.to_vec();
         flip.flip(&mut bytes, offset);
-        let Some(compression) = compression::identify(bytes[size as usize], &bytes) else { return Ok(None) };
-        let block = Block { offset, size, compression, flip: Some(flip) };
+        let Some(compression) = compression::identify(bytes[size as usize], &bytes) else {
+            return Ok(None);
+        };
+        let block = Block {
+            offset,
+            size,
+            compression,
+            flip: Some(flip),
+        };
         Ok(self.decodes(&block)?.then_some((block, flip)))
     }
 
     /// Whether the block holds entries or filters.
     pub(super) fn decodes(&mut self, block: &Block) -> Result<bool> {
-        Ok(self.contents(block)?.is_ok_and(|contents| block::check(contents).is_ok() || filter::is_filter(contents)))
+        Ok(self
+            .contents(block)?
+            .is_ok_and(|contents| block::check(contents).is_ok() || filter::is_filter(contents)))
     }
 
     /// The bytes of a trusted block, corrected and decompressed.
@@ -117,10 +162,15 @@ impl<'a> Blocks<'a> {
             flip.flip(&mut self.corrected, block.offset);
             stored = &self.corrected;
         }
-        Ok(self.unpacker.unpack(block.compression, stored, self.options.max_block))
+        Ok(self
+            .unpacker
+            .unpack(block.compression, stored, self.options.max_block))
     }
 }
 
 pub fn handle_of(block: &Block) -> Handle {
-    Handle { offset: block.offset, size: block.size }
+    Handle {
+        offset: block.offset,
+        size: block.size,
+    }
 }

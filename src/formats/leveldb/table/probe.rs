@@ -57,8 +57,11 @@ pub struct Probe<'a> {
 
 impl<'a> Probe<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        let (entries, stored, unpacked) =
-            (Budget::new(1 << 20, 2), Budget::new(32 << 20, 32), Budget::new(64 << 20, 64));
+        let (entries, stored, unpacked) = (
+            Budget::new(1 << 20, 2),
+            Budget::new(32 << 20, 32),
+            Budget::new(64 << 20, 64),
+        );
         let budgets = [entries, stored, stored, unpacked, unpacked];
         Self {
             bytes,
@@ -73,7 +76,9 @@ impl<'a> Probe<'a> {
 
     /// The block that begins at `start`.
     pub fn at(&mut self, start: usize) -> Option<Span> {
-        Compression::ALL.into_iter().find_map(|compression| self.confirmed(start, compression))
+        Compression::ALL
+            .into_iter()
+            .find_map(|compression| self.confirmed(start, compression))
     }
 
     /// The first block that begins in `range`.
@@ -87,21 +92,33 @@ impl<'a> Probe<'a> {
         keep(self.first_uncompressed(range.clone()), &mut range);
         keep(self.first_snappy(range.clone()), &mut range);
         let framed = |head: &[u8; 2]| {
-            ((head[0] == ZSTD_MAGIC[0]) & (head[1] == ZSTD_MAGIC[1])) | ((head[0] & 0x8f == 8) & (head[1] & 0x20 == 0))
+            ((head[0] == ZSTD_MAGIC[0]) & (head[1] == ZSTD_MAGIC[1]))
+                | ((head[0] & 0x8f == 8) & (head[1] & 0x20 == 0))
         };
         let either = |at: usize| match bytes[at..].starts_with(&ZSTD_MAGIC) {
             true => self.confirmed(at, Compression::Zstd),
             false => starts_zlib(&bytes[at..]).then(|| self.confirmed(at, Compression::Zlib))?,
         };
-        keep(haystack::first(bytes, range.clone(), framed, either), &mut range);
-        let deflate = |at| has_deflate_header(&bytes[at..]).then(|| self.confirmed(at, Compression::Deflate))?;
-        keep(haystack::first(bytes, range.clone(), may_start_deflate, deflate), &mut range);
+        keep(
+            haystack::first(bytes, range.clone(), framed, either),
+            &mut range,
+        );
+        let deflate = |at| {
+            has_deflate_header(&bytes[at..]).then(|| self.confirmed(at, Compression::Deflate))?
+        };
+        keep(
+            haystack::first(bytes, range.clone(), may_start_deflate, deflate),
+            &mut range,
+        );
         found
     }
 
     /// The sizes that the structure at `start` suggests for a block, checksum or not.
     pub fn sizes(&mut self, start: usize) -> Vec<usize> {
-        Compression::ALL.into_iter().filter_map(|compression| self.measure(start, compression, &mut 0)).collect()
+        Compression::ALL
+            .into_iter()
+            .filter_map(|compression| self.measure(start, compression, &mut 0))
+            .collect()
     }
 
     /// With no tail near, only a large block can begin here. That is tried if it has a database's keys.
@@ -109,7 +126,9 @@ impl<'a> Probe<'a> {
         let bytes = self.bytes;
         if self.tails.is_any_near(bytes, range.start, range.end) {
             let quick = |head: &[u8; 4]| (head[0] == 0) & (head[1] | head[2] | head[3] != 0);
-            return haystack::first(bytes, range, quick, |at| self.confirmed(at, Compression::None));
+            return haystack::first(bytes, range, quick, |at| {
+                self.confirmed(at, Compression::None)
+            });
         }
         let quick = |head: &[u8; 2]| (head[0] == 0) & (head[1] >= SUFFIX as u8);
         haystack::first(bytes, range, quick, |at| {
@@ -127,17 +146,32 @@ impl<'a> Probe<'a> {
                 | ((head[0] == 0xf8) & (head[4] == 0))
         };
         let tag = |head: &[u8; 6]| (head[0].wrapping_sub(1) < 0x7f) & is_literal(&head[1..]);
-        haystack::first(bytes, range.start..bytes.len().min(range.end + SNAPPY_LEAD), tag, |last| {
-            let more = bytes[range.start..last].iter().rev().take(4).take_while(|&&byte| byte >= 0x80).count();
-            (last - more..range.end.min(last + 1)).find_map(|start| self.confirmed(start, Compression::Snappy))
-        })
+        haystack::first(
+            bytes,
+            range.start..bytes.len().min(range.end + SNAPPY_LEAD),
+            tag,
+            |last| {
+                let more = bytes[range.start..last]
+                    .iter()
+                    .rev()
+                    .take(4)
+                    .take_while(|&&byte| byte >= 0x80)
+                    .count();
+                (last - more..range.end.min(last + 1))
+                    .find_map(|start| self.confirmed(start, Compression::Snappy))
+            },
+        )
     }
 
     #[inline(never)]
     fn confirmed(&mut self, start: usize, compression: Compression) -> Option<Span> {
         let mut cost = 0;
         let size = self.measure(start, compression, &mut cost);
-        let span = size.map(|size| Span { start, size, compression });
+        let span = size.map(|size| Span {
+            start,
+            size,
+            compression,
+        });
         let found = span.filter(|span| self.holds(span));
         if found.is_none() && cost > LONG_WALK {
             self.budgets[compression as usize].spend(cost.saturating_sub(FREE));
@@ -151,8 +185,9 @@ impl<'a> Probe<'a> {
     fn holds(&mut self, span: &Span) -> bool {
         let type_at = span.start + span.size;
         self.bytes.get(type_at) == Some(&compression::type_byte(span.compression))
-            && le32(self.bytes, type_at + 1)
-                .is_some_and(|stored| Checksums::of32(stored, mask(self.spans.crc(span.start..type_at + 1))).hold())
+            && le32(self.bytes, type_at + 1).is_some_and(|stored| {
+                Checksums::of32(stored, mask(self.spans.crc(span.start..type_at + 1))).hold()
+            })
     }
 
     #[inline]
@@ -160,7 +195,14 @@ impl<'a> Probe<'a> {
         let bytes = self.bytes.get(start..)?;
         let allowed = FREE + self.budgets[compression as usize].left(start as u64);
         match compression {
-            Compression::None if self.dead.get(start / 64).is_some_and(|word| word >> (start % 64) & 1 == 1) => None,
+            Compression::None
+                if self
+                    .dead
+                    .get(start / 64)
+                    .is_some_and(|word| word >> (start % 64) & 1 == 1) =>
+            {
+                None
+            }
             Compression::None => measure_entries(bytes, allowed, cost),
             Compression::Snappy => measure_snappy(bytes, allowed, cost),
             Compression::Zstd if bytes.starts_with(&ZSTD_MAGIC) => {
@@ -168,10 +210,12 @@ impl<'a> Probe<'a> {
                 *cost = 4096;
                 zstd::zstd_safe::find_frame_compressed_size(bytes).ok()
             }
-            Compression::Zlib if starts_zlib(bytes) => {
-                self.measure_deflate(&bytes[2..], allowed, cost).map(|size| size + 6)
+            Compression::Zlib if starts_zlib(bytes) => self
+                .measure_deflate(&bytes[2..], allowed, cost)
+                .map(|size| size + 6),
+            Compression::Deflate if starts_deflate(bytes) => {
+                self.measure_deflate(bytes, allowed, cost)
             }
-            Compression::Deflate if starts_deflate(bytes) => self.measure_deflate(bytes, allowed, cost),
             _ => None,
         }
     }
@@ -183,9 +227,21 @@ impl<'a> Probe<'a> {
         let (mut cursor, mut key_length) = (Cursor::new(&self.bytes[start..]), 0);
         for _ in 0..entries {
             let at = start + cursor.position();
-            let Some(lengths) = Lengths::skip(&mut cursor, &mut key_length) else { break };
-            let tail = |span: Span| Some(Span { start: at, size: span.size.checked_sub(at - start)?, ..span });
-            if lengths.shared == 0 && !ended_in.and_then(tail).is_some_and(|span| self.holds(&span)) {
+            let Some(lengths) = Lengths::skip(&mut cursor, &mut key_length) else {
+                break;
+            };
+            let tail = |span: Span| {
+                Some(Span {
+                    start: at,
+                    size: span.size.checked_sub(at - start)?,
+                    ..span
+                })
+            };
+            if lengths.shared == 0
+                && !ended_in
+                    .and_then(tail)
+                    .is_some_and(|span| self.holds(&span))
+            {
                 self.dead.resize(self.dead.len().max(at / 64 + 1), 0);
                 self.dead[at / 64] |= 1 << (at % 64);
             }
@@ -200,11 +256,17 @@ impl<'a> Probe<'a> {
         let mut room = 1;
         while *cost <= allowed {
             let (read, written) = (state.total_in(), state.total_out());
-            let status = state.decompress(&bytes[read as usize..], &mut self.scratch[..room], FlushDecompress::None);
+            let status = state.decompress(
+                &bytes[read as usize..],
+                &mut self.scratch[..room],
+                FlushDecompress::None,
+            );
             *cost = state.total_out().max(state.total_in());
             match status.ok()? {
                 _ if written == 0 && self.scratch[0] != 0 => return None,
-                Status::StreamEnd => return (state.total_out() >= MIN_CONTENTS).then_some(state.total_in() as usize),
+                Status::StreamEnd => {
+                    return (state.total_out() >= MIN_CONTENTS).then_some(state.total_in() as usize);
+                }
                 _ if state.total_out() == written => return None,
                 _ => room = self.scratch.len(),
             }
@@ -229,9 +291,12 @@ fn measure_entries(bytes: &[u8], allowed: u64, cost: &mut u64) -> Option<usize> 
         Lengths::skip(&mut cursor, &mut key_length).filter(|_| *cost < allowed)?;
         *cost += 1;
     }
-    let (entries_end, mut previous, mut size) = (cursor.position(), cursor.u32(Order::Little)?, None);
+    let (entries_end, mut previous, mut size) =
+        (cursor.position(), cursor.u32(Order::Little)?, None);
     for count in 1..=*cost as u32 {
-        let Some(word) = cursor.u32(Order::Little) else { break };
+        let Some(word) = cursor.u32(Order::Little) else {
+            break;
+        };
         if word == count && cursor.rest().first() == Some(&0) {
             size = Some(cursor.position());
         }

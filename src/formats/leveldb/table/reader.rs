@@ -29,7 +29,12 @@ const WORKER_BLOCK: u64 = 1 << 20;
 /// A table of nothing but damage is reported in instalments of this many blocks.
 const MAX_HELD: usize = 1024;
 
-pub fn decode(source: &Source, profile: Profile, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+pub fn decode(
+    source: &Source,
+    profile: Profile,
+    options: &Options,
+    sink: &mut dyn Sink,
+) -> Result<()> {
     if source.size() == 0 {
         return sink.damage(&Damage::lost(
             0..0,
@@ -40,21 +45,36 @@ pub fn decode(source: &Source, profile: Profile, options: &Options, sink: &mut d
     let mut blocks = Blocks::new(source, 4096, *options);
     let layout = Layout::read(&mut blocks)?;
     let records = Records::new(Blocks::new(source, READ_AHEAD, *options), profile);
-    let mut reader = Reader { records, position: 0, last_key: None, held: Vec::new() };
-    let Some(layout) = layout else { return reader.read_without_footer(sink) };
+    let mut reader = Reader {
+        records,
+        position: 0,
+        last_key: None,
+        held: Vec::new(),
+    };
+    let Some(layout) = layout else {
+        return reader.read_without_footer(sink);
+    };
     let mut index_fault = None;
     let listing = layout.find(|part| part.kind == RegionKind::Index).copied();
-    let index =
-        listing.map(|block| Index::open(source, &block, &mut blocks, options.depth == Depth::Deep)).transpose()?;
+    let index = listing
+        .map(|block| Index::open(source, &block, &mut blocks, options.depth == Depth::Deep))
+        .transpose()?;
     drop(blocks);
     let has_index = matches!(index, Some(Ok(_)));
     match index {
         Some(Ok(index)) => index_fault = reader.read_listed(index, &layout, sink)?,
-        Some(Err(Failure::TooLarge)) => options.block_too_large(sink, listing.map_or(0, |block| block.offset))?,
+        Some(Err(Failure::TooLarge)) => {
+            options.block_too_large(sink, listing.map_or(0, |block| block.offset))?
+        }
         Some(Err(Failure::Corrupt)) => index_fault = Some("it does not decode"),
         None => {}
     }
-    reader.read_tail(&layout, has_index && index_fault.is_none(), index_fault, sink)
+    reader.read_tail(
+        &layout,
+        has_index && index_fault.is_none(),
+        index_fault,
+        sink,
+    )
 }
 
 /// Neighbouring blocks, with the index key before them and then that of each.
@@ -73,18 +93,27 @@ impl Run {
     }
 
     fn key(&self, index: usize) -> &[u8] {
-        &self.keys[index.checked_sub(1).map_or(0, |before| self.key_ends[before])..self.key_ends[index]]
+        &self.keys[index
+            .checked_sub(1)
+            .map_or(0, |before| self.key_ends[before])..self.key_ends[index]]
     }
 
     fn blocks(&self) -> impl Iterator<Item = (Handle, Bounds<'_>)> {
         self.handles.iter().enumerate().map(|(index, &handle)| {
             let above = (index > 0 || !self.is_first).then(|| self.key(index));
-            (handle, Bounds { above, until: Some(self.key(index + 1)) })
+            (
+                handle,
+                Bounds {
+                    above,
+                    until: Some(self.key(index + 1)),
+                },
+            )
         })
     }
 
     fn range(&self) -> Range<u64> {
-        self.handles.first().map_or(0, |first| first.offset)..self.handles.last().map_or(0, |last| last.end())
+        self.handles.first().map_or(0, |first| first.offset)
+            ..self.handles.last().map_or(0, |last| last.end())
     }
 }
 
@@ -102,7 +131,8 @@ impl Iterator for Runs<'_, '_> {
     fn next(&mut self) -> Option<Run> {
         while let Some((handle, key)) = self.index.next() {
             if handle.offset < self.free.start || handle.end() > self.free.end {
-                self.index.fault = Some("it lists a block that overlaps another or lies outside the data");
+                self.index.fault =
+                    Some("it lists a block that overlaps another or lies outside the data");
                 continue;
             }
             let is_full = self.run.handles.first().is_some_and(|first| {
@@ -139,7 +169,9 @@ impl Worker<'_> {
         self.fork.clear();
         self.records.blocks.window.stop_at(range.end);
         for (handle, bounds) in run.blocks() {
-            let Checked::Trusted(block, None) = self.records.blocks.check(handle)? else { bail!("not healthy") };
+            let Checked::Trusted(block, None) = self.records.blocks.check(handle)? else {
+                bail!("not healthy")
+            };
             self.records.send(&block, bounds, &mut *self.fork)?;
         }
         Ok(())
@@ -157,34 +189,65 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     /// Reads the blocks that the index lists, and returns what is wrong with the index.
-    fn read_listed(&mut self, index: Index<'a>, layout: &Layout, sink: &mut dyn Sink) -> Result<Option<&'static str>> {
-        let (source, options, profile) =
-            (self.records.blocks.window.source(), self.records.blocks.options, self.records.profile);
+    fn read_listed(
+        &mut self,
+        index: Index<'a>,
+        layout: &Layout,
+        sink: &mut dyn Sink,
+    ) -> Result<Option<&'static str>> {
+        let (source, options, profile) = (
+            self.records.blocks.window.source(),
+            self.records.blocks.options,
+            self.records.profile,
+        );
         let bloom = layout
             .find(|part| part.name == filter::BLOOM)
             .filter(|block| block.flip.is_none() && options.depth == Depth::Deep);
-        let bloom = bloom.filter(|block| block.compression == crate::event::Compression::None).map(handle_of);
+        let bloom = bloom
+            .filter(|block| block.compression == crate::event::Compression::None)
+            .map(handle_of);
         let filters = || bloom.map_or(Ok(None), |handle| Filters::new(source, handle));
         self.records.filters = filters()?;
-        let span = Cell::new(if options.depth == Depth::Checksums { WORKER_BLOCK } else { 128 << 10 });
+        let span = Cell::new(if options.depth == Depth::Checksums {
+            WORKER_BLOCK
+        } else {
+            128 << 10
+        });
         let mut workers = Vec::new();
         while options.jobs > 1
             && layout.data_end() > 2 * span.get()
             && workers.len() < parallel::slots(options.jobs)
             && let Some(fork) = sink.fork()
         {
-            let limited = Options { correct: false, max_block: options.max_block.min(WORKER_BLOCK), ..options };
-            let mut records = Records::new(Blocks::new(source, parallel::READ_AHEAD, limited), profile);
+            let limited = Options {
+                correct: false,
+                max_block: options.max_block.min(WORKER_BLOCK),
+                ..options
+            };
+            let mut records =
+                Records::new(Blocks::new(source, parallel::READ_AHEAD, limited), profile);
             records.filters = filters()?;
             workers.push(Some(Worker { records, fork }));
         }
         if workers.is_empty() {
             workers.push(None);
         }
-        let first = Run { is_first: true, key_ends: vec![0], ..Run::default() };
-        let mut runs = Runs { index, span: &span, free: 0..layout.data_end(), run: first };
-        let work =
-            |worker: &mut Option<Worker<'_>>, run: &Run| worker.as_mut().is_some_and(|worker| worker.read(run).is_ok());
+        let first = Run {
+            is_first: true,
+            key_ends: vec![0],
+            ..Run::default()
+        };
+        let mut runs = Runs {
+            index,
+            span: &span,
+            free: 0..layout.data_end(),
+            run: first,
+        };
+        let work = |worker: &mut Option<Worker<'_>>, run: &Run| {
+            worker
+                .as_mut()
+                .is_some_and(|worker| worker.read(run).is_ok())
+        };
         parallel::in_order(workers, &mut runs, work, |worker, run, is_healthy| {
             let range = run.range();
             if self.position < range.start {
@@ -192,24 +255,33 @@ impl<'a> Reader<'a> {
                 self.read_unlisted(range.start, true, false, sink)?;
             }
             match worker.as_ref().filter(|_| is_healthy) {
-                Some(worker) => self.release(sink).and_then(|()| sink.join(worker.fork.part()))?,
+                Some(worker) => self
+                    .release(sink)
+                    .and_then(|()| sink.join(worker.fork.part()))?,
                 None => {
                     if worker.is_some() && self.held.is_empty() {
                         // Its output may have been too much for a worker.
                         span.set((span.get() / 2).max(16 << 10));
                     }
-                    run.blocks().try_for_each(|(handle, bounds)| self.read_block(handle, bounds, sink))?;
+                    run.blocks()
+                        .try_for_each(|(handle, bounds)| self.read_block(handle, bounds, sink))?;
                 }
             }
             self.position = range.end;
-            run.key(run.handles.len()).clone_into(self.last_key.get_or_insert_default());
+            run.key(run.handles.len())
+                .clone_into(self.last_key.get_or_insert_default());
             Ok(true)
         })?;
         self.release(sink)?;
         Ok(runs.index.fault)
     }
 
-    fn read_block(&mut self, handle: Handle, bounds: Bounds<'_>, sink: &mut dyn Sink) -> Result<()> {
+    fn read_block(
+        &mut self,
+        handle: Handle,
+        bounds: Bounds<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
         match self.records.blocks.check(handle)? {
             Checked::Trusted(block, correction) => {
                 self.release(sink)?;
@@ -218,43 +290,65 @@ impl<'a> Reader<'a> {
             }
             Checked::UnknownCompression(type_byte) => {
                 self.release(sink)?;
-                self.records.blocks.options.region(sink, handle.range(), RegionKind::Block)?;
+                self.records
+                    .blocks
+                    .options
+                    .region(sink, handle.range(), RegionKind::Block)?;
                 records::unknown_compression(handle.offset, type_byte, sink)
             }
             Checked::Broken(damage) => {
-                self.held.push(Damage { keys: Some(bounds.user_keys(self.records.profile.keys)), ..*damage });
-                if self.held.len() == MAX_HELD { self.release(sink) } else { Ok(()) }
+                self.held.push(Damage {
+                    keys: Some(bounds.user_keys(self.records.profile.keys)),
+                    ..*damage
+                });
+                if self.held.len() == MAX_HELD {
+                    self.release(sink)
+                } else {
+                    Ok(())
+                }
             }
         }
     }
 
     /// Reports the held blocks, unless they have only moved.
     fn release(&mut self, sink: &mut dyn Sink) -> Result<()> {
-        let (Some(first), Some(last)) = (self.held.first(), self.held.last()) else { return Ok(()) };
+        let (Some(first), Some(last)) = (self.held.first(), self.held.last()) else {
+            return Ok(());
+        };
         let (range, held) = (first.offset..last.end(), std::mem::take(&mut self.held));
         let mut has_moved = false;
         if held.len() > 1 {
             let mut window = Window::with_read_ahead(self.records.blocks.window.source(), 0);
             scan::probe(&mut window, range.clone(), |block, _| {
-                has_moved = held.iter().any(|listed| listed.length == block.size + footer::TRAILER as u64);
+                has_moved = held
+                    .iter()
+                    .any(|listed| listed.length == block.size + footer::TRAILER as u64);
                 Ok(!has_moved)
             })?;
         }
         if has_moved {
             let mut scan = Scan::new(&mut self.records);
-            scan.complaint = Some("blocks are not where the index says: bytes were cut out or put in");
+            scan.complaint =
+                Some("blocks are not where the index says: bytes were cut out or put in");
             let rest = scan.read(range, sink)?;
             return scan.report(rest, sink);
         }
         for damage in held {
             sink.damage(&damage)?;
-            self.records.guess(damage.offset..damage.end(), None, sink)?;
+            self.records
+                .guess(damage.offset..damage.end(), None, sink)?;
         }
         sink.resync(range)
     }
 
     /// Reads from the position to `end`, which no handle covers.
-    fn read_unlisted(&mut self, end: u64, has_index: bool, is_past_data: bool, sink: &mut dyn Sink) -> Result<()> {
+    fn read_unlisted(
+        &mut self,
+        end: u64,
+        has_index: bool,
+        is_past_data: bool,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
         let range = std::mem::replace(&mut self.position, end)..end;
         if range.is_empty() {
             return Ok(());
@@ -308,34 +402,51 @@ impl<'a> Reader<'a> {
             sink.damage(&Damage::flaw(footer, Cause::BadFooter, why).in_part("footer"))?;
         }
         let named = layout.parts.iter().filter(|part| !part.name.is_empty());
-        sink.fact("meta_blocks", Value::List(named.map(|part| Value::text(&part.name[..])).collect()))
+        sink.fact(
+            "meta_blocks",
+            Value::List(named.map(|part| Value::text(&part.name[..])).collect()),
+        )
     }
 
     /// What is wrong inside a metaindex, filter or meta block whose checksum holds.
-    fn fault_of(&mut self, part: &Part, sink: &mut dyn Sink) -> Result<Option<(Cause, &'static str)>> {
+    fn fault_of(
+        &mut self,
+        part: &Part,
+        sink: &mut dyn Sink,
+    ) -> Result<Option<(Cause, &'static str)>> {
         /// Larger filter blocks are only checked piece by piece, through the keys.
         const MAX_FILTER: u64 = 8 << 20;
         let options = self.records.blocks.options;
-        let is_wanted =
-            part.kind == RegionKind::Metaindex || (options.depth == Depth::Deep && part.handle.size <= MAX_FILTER);
-        let Some(block) = part.trusted().filter(|_| is_wanted) else { return Ok(None) };
+        let is_wanted = part.kind == RegionKind::Metaindex
+            || (options.depth == Depth::Deep && part.handle.size <= MAX_FILTER);
+        let Some(block) = part.trusted().filter(|_| is_wanted) else {
+            return Ok(None);
+        };
         Ok(match self.records.blocks.contents(block)? {
             Err(Failure::TooLarge) => options.block_too_large(sink, block.offset).map(|()| None)?,
             Err(Failure::Corrupt) => Some((Cause::BadCompression, "it does not decompress")),
-            Ok(contents) if part.kind == RegionKind::Filter => {
-                (!filter::is_filter(contents)).then_some((Cause::BadFilter, "its offsets do not fit"))
-            }
+            Ok(contents) if part.kind == RegionKind::Filter => (!filter::is_filter(contents))
+                .then_some((Cause::BadFilter, "its offsets do not fit")),
             Ok(contents) if part.kind == RegionKind::Metaindex || part.name == b"stats" => {
-                block::check(contents).err().map(|why| (Cause::BadBlock, why))
+                block::check(contents)
+                    .err()
+                    .map(|why| (Cause::BadBlock, why))
             }
             Ok(_) => None,
         })
     }
 
     fn read_without_footer(&mut self, sink: &mut dyn Sink) -> Result<()> {
-        let (source, mode) = (self.records.blocks.window.source(), self.records.profile.keys);
+        let (source, mode) = (
+            self.records.blocks.window.source(),
+            self.records.profile.keys,
+        );
         let (size, has_magic) = (source.size(), footer::ends_like_a_table(source, true)?);
-        let end = if has_magic { size - FOOTER as u64 } else { size };
+        let end = if has_magic {
+            size - FOOTER as u64
+        } else {
+            size
+        };
         let mut scan = Scan::new(&mut self.records);
         let rest = scan.read(0..end, sink)?;
         if has_magic {
@@ -343,19 +454,35 @@ impl<'a> Reader<'a> {
             let why = "it does not point at the index: it is damaged, or bytes were cut out or put in before it";
             return sink.damage(&Damage::flaw(end..size, Cause::BadFooter, why).in_part("footer"));
         }
-        let from = scan.last_key.as_ref().map(|key| mode.user_key(key).to_vec());
+        let from = scan
+            .last_key
+            .as_ref()
+            .map(|key| mode.user_key(key).to_vec());
         let keys = (!scan.is_past_data).then_some(KeyRange { from, to: None });
-        let mut damage = rest.unwrap_or(Damage { keys, ..Damage::lost(size..size, Cause::Truncated, "") });
+        let mut damage = rest.unwrap_or(Damage {
+            keys,
+            ..Damage::lost(size..size, Cause::Truncated, "")
+        });
         (damage.cause, damage.message) = match damage.cause {
-            _ if scan.has_footer => (Cause::BadFooter, "bytes follow the footer, so LevelDB cannot find it".into()),
-            Cause::Zeros => (Cause::Zeros, "zeros where the table's end and footer should be".into()),
-            _ if damage.length == size => {
-                (Cause::Garbage, "garbage where a table should be: no block and no footer".into())
-            }
+            _ if scan.has_footer => (
+                Cause::BadFooter,
+                "bytes follow the footer, so LevelDB cannot find it".into(),
+            ),
+            Cause::Zeros => (
+                Cause::Zeros,
+                "zeros where the table's end and footer should be".into(),
+            ),
+            _ if damage.length == size => (
+                Cause::Garbage,
+                "garbage where a table should be: no block and no footer".into(),
+            ),
             _ if damage.length == FOOTER as u64 && scan.is_past_data => {
                 (Cause::BadFooter, "footer: overwritten".into())
             }
-            _ => (Cause::Truncated, "the table has no footer: it was cut short, or its end is overwritten".into()),
+            _ => (
+                Cause::Truncated,
+                "the table has no footer: it was cut short, or its end is overwritten".into(),
+            ),
         };
         scan.report(Some(damage), sink)
     }

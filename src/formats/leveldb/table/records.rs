@@ -9,7 +9,9 @@ use super::compression::{self, Failure};
 use super::filter::{self, Filters};
 use super::load::{Blocks, handle_of};
 use super::profile::Profile;
-use crate::event::{Block, Body, Cause, Compression, Damage, Event, Integrity, KeyRange, Note, RegionKind, Sink};
+use crate::event::{
+    Block, Body, Cause, Compression, Damage, Event, Integrity, KeyRange, Note, RegionKind, Sink,
+};
 use crate::formats::leveldb::KeyMode;
 use crate::formats::{Depth, Options};
 
@@ -26,7 +28,10 @@ pub struct Bounds<'k> {
 impl Bounds<'_> {
     pub fn user_keys(&self, mode: KeyMode) -> KeyRange {
         let user = |key: &[u8]| mode.user_key(key).to_vec();
-        KeyRange { from: self.above.map(user), to: self.until.map(user) }
+        KeyRange {
+            from: self.above.map(user),
+            to: self.until.map(user),
+        }
     }
 }
 
@@ -40,12 +45,22 @@ pub struct Records<'a> {
 
 impl<'a> Records<'a> {
     pub fn new(blocks: Blocks<'a>, profile: Profile) -> Self {
-        Self { blocks, profile, filters: None, key: Vec::new(), previous: Vec::new() }
+        Self {
+            blocks,
+            profile,
+            filters: None,
+            key: Vec::new(),
+            previous: Vec::new(),
+        }
     }
 
     #[inline]
     pub fn send(&mut self, block: &Block, bounds: Bounds<'_>, sink: &mut dyn Sink) -> Result<()> {
-        let (options, range, mode) = (self.blocks.options, handle_of(block).range(), self.profile.keys);
+        let (options, range, mode) = (
+            self.blocks.options,
+            handle_of(block).range(),
+            self.profile.keys,
+        );
         options.region(sink, range.clone(), RegionKind::Block)?;
         sink.event(&Event::Block(*block))?;
         if options.depth == Depth::Checksums {
@@ -53,7 +68,11 @@ impl<'a> Records<'a> {
         }
         let lost = |cause, why: &str| Damage {
             keys: Some(bounds.user_keys(mode)),
-            ..Damage::lost(range.clone(), cause, format!("a block's checksum holds, but {why}"))
+            ..Damage::lost(
+                range.clone(),
+                cause,
+                format!("a block's checksum holds, but {why}"),
+            )
         };
         let contents = match self.blocks.contents(block)? {
             Ok(contents) => contents,
@@ -68,11 +87,18 @@ impl<'a> Records<'a> {
             return self.guess(range, Some(block.compression), sink);
         };
         let is_deep = options.depth == Depth::Deep;
-        let mut check = Check { mode, bounds, filter: None, is_ordered: is_deep && options.bytewise, fault: None };
+        let mut check = Check {
+            mode,
+            bounds,
+            filter: None,
+            is_ordered: is_deep && options.bytewise,
+            fault: None,
+        };
         if let Some(filters) = self.filters.as_mut().filter(|_| bounds.until.is_some()) {
             check.filter = filters.covering(block.offset, options.max_block)?;
         }
-        let (integrity, mut key_bytes, mut has_plain_key) = (Integrity::checked(block.flip.is_some()), 0, false);
+        let (integrity, mut key_bytes, mut has_plain_key) =
+            (Integrity::checked(block.flip.is_some()), 0, false);
         self.key.clear();
         while let Some(value) = entries.next(&mut self.key) {
             if is_deep {
@@ -85,7 +111,10 @@ impl<'a> Records<'a> {
             }
             let body = mode.body(&self.key, value).unwrap_or_else(|| {
                 has_plain_key = true;
-                Body::Entry { key: &self.key, value }
+                Body::Entry {
+                    key: &self.key,
+                    value,
+                }
             });
             sink.record(block.offset, integrity, body)?;
         }
@@ -102,28 +131,56 @@ impl<'a> Records<'a> {
         if is_deep && key_bytes > 0 {
             check.last_key(&self.key);
         }
-        let restart_fault = if is_deep { block::check(contents).err() } else { None };
-        match check.fault.or(restart_fault.map(|why| (Cause::BadBlock, why))) {
-            Some((cause, why)) => sink.damage(&Damage { lost: 0, ..lost(cause, why) }),
+        let restart_fault = if is_deep {
+            block::check(contents).err()
+        } else {
+            None
+        };
+        match check
+            .fault
+            .or(restart_fault.map(|why| (Cause::BadBlock, why)))
+        {
+            Some((cause, why)) => sink.damage(&Damage {
+                lost: 0,
+                ..lost(cause, why)
+            }),
             None => Ok(()),
         }
     }
 
     /// Sends what can still be parsed from the front of `range`, if guesses are wanted.
-    pub fn guess(&mut self, range: Range<u64>, known: Option<Compression>, sink: &mut dyn Sink) -> Result<()> {
-        let Options { unverified, max_block, .. } = self.blocks.options;
+    pub fn guess(
+        &mut self,
+        range: Range<u64>,
+        known: Option<Compression>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let Options {
+            unverified,
+            max_block,
+            ..
+        } = self.blocks.options;
         if !unverified {
             return Ok(());
         }
-        let stored = self.blocks.window.get(range.start, (range.end - range.start).min(MAX_GUESSED) as usize)?;
+        let stored = self.blocks.window.get(
+            range.start,
+            (range.end - range.start).min(MAX_GUESSED) as usize,
+        )?;
         let (mode, limit) = (self.profile.keys, max_block.min(MAX_GUESSED));
         // The type byte may be what was hit, so each compression is tried.
-        let candidates =
-            Compression::ALL.into_iter().filter(|&compression| known.is_none_or(|known| known == compression));
+        let candidates = Compression::ALL
+            .into_iter()
+            .filter(|&compression| known.is_none_or(|known| known == compression));
         let fronts = candidates.map(|compression| {
             let whole = stored.len().saturating_sub(super::footer::TRAILER);
-            let is_whole = compression == Compression::None && block::split(&stored[..whole]).is_some();
-            compression::front(compression, if is_whole { &stored[..whole] } else { stored }, limit)
+            let is_whole =
+                compression == Compression::None && block::split(&stored[..whole]).is_some();
+            compression::front(
+                compression,
+                if is_whole { &stored[..whole] } else { stored },
+                limit,
+            )
         });
         let count = |front: &Vec<u8>| {
             let mut count = 0_u64;
@@ -134,7 +191,9 @@ impl<'a> Records<'a> {
             .map_or(0, |()| count)
         };
         let best = fronts.max_by_key(count).unwrap_or_default();
-        for_each_guess(&best, mode, limit, |body| sink.record(range.start, Integrity::Unverified, body))
+        for_each_guess(&best, mode, limit, |body| {
+            sink.record(range.start, Integrity::Unverified, body)
+        })
     }
 }
 
@@ -170,27 +229,53 @@ impl Check<'_> {
     fn key(&mut self, key: &[u8], previous: &mut Vec<u8>, is_first: bool) {
         if self.is_ordered {
             if !is_first && self.mode.compare(previous, key).is_ge() {
-                self.fault.get_or_insert((Cause::KeyOrder, "its keys are out of order"));
-            } else if is_first && self.bounds.above.is_some_and(|above| self.mode.compare(above, key).is_ge()) {
-                self.fault.get_or_insert((Cause::KeyOrder, "its first key is not above the index key before it"));
+                self.fault
+                    .get_or_insert((Cause::KeyOrder, "its keys are out of order"));
+            } else if is_first
+                && self
+                    .bounds
+                    .above
+                    .is_some_and(|above| self.mode.compare(above, key).is_ge())
+            {
+                self.fault.get_or_insert((
+                    Cause::KeyOrder,
+                    "its first key is not above the index key before it",
+                ));
             }
             key.clone_into(previous);
         }
         // A database filters the user's keys; a table written on its own filters whole keys.
-        if self.filter.is_some_and(|bits| !filter::admits(bits, self.mode.user_key(key)) && !filter::admits(bits, key))
-        {
-            self.fault.get_or_insert((Cause::BadFilter, "the filter hides one of its keys from lookups"));
+        if self.filter.is_some_and(|bits| {
+            !filter::admits(bits, self.mode.user_key(key)) && !filter::admits(bits, key)
+        }) {
+            self.fault.get_or_insert((
+                Cause::BadFilter,
+                "the filter hides one of its keys from lookups",
+            ));
         }
     }
 
     fn last_key(&mut self, key: &[u8]) {
-        if self.is_ordered && self.bounds.until.is_some_and(|until| self.mode.compare(key, until).is_gt()) {
-            self.fault.get_or_insert((Cause::BadIndex, "its last key is above its index key, so lookups miss it"));
+        if self.is_ordered
+            && self
+                .bounds
+                .until
+                .is_some_and(|until| self.mode.compare(key, until).is_gt())
+        {
+            self.fault.get_or_insert((
+                Cause::BadIndex,
+                "its last key is above its index key, so lookups miss it",
+            ));
         }
     }
 }
 
 pub fn unknown_compression(offset: u64, type_byte: u8, sink: &mut dyn Sink) -> Result<()> {
-    let message = format!("block not read: its checksum holds, but compression type {type_byte} is unknown");
-    sink.event(&Event::Skipped(&Note { offset, cause: Cause::UnknownCompression, message }))
+    let message =
+        format!("block not read: its checksum holds, but compression type {type_byte} is unknown");
+    sink.event(&Event::Skipped(&Note {
+        offset,
+        cause: Cause::UnknownCompression,
+        message,
+    }))
 }

@@ -13,18 +13,24 @@ pub fn of(contents: &[u8], is_past_data: bool, following: &[u8]) -> RegionKind {
     if block::check(contents).is_err() && filter::is_filter(contents) {
         return RegionKind::Filter;
     }
-    let Some(mut entries) = Entries::of(contents) else { return RegionKind::Unknown };
+    let Some(mut entries) = Entries::of(contents) else {
+        return RegionKind::Unknown;
+    };
     if entries.rest().is_empty() {
         return RegionKind::Metaindex;
     }
     let (mut key, mut count, mut end, mut is_named) = (Vec::new(), 0, 0, false);
     let (mut is_chain, mut is_listing) = (true, true);
     while let Some(value) = entries.next(&mut key) {
-        let Some(handle) = Handle::exactly(value) else { return RegionKind::Block };
+        let Some(handle) = Handle::exactly(value) else {
+            return RegionKind::Block;
+        };
         is_chain &= handle.offset == end && handle.size >= 8;
         is_listing = is_listing && key.len() < 256 && key.iter().all(u8::is_ascii_graphic);
-        is_named |=
-            key == b"stats" || [filter::PREFIX, b"rocksdb.", b"fullfilter."].iter().any(|name| key.starts_with(name));
+        is_named |= key == b"stats"
+            || [filter::PREFIX, b"rocksdb.", b"fullfilter."]
+                .iter()
+                .any(|name| key.starts_with(name));
         (count, end) = (count + 1, handle.end());
     }
     // One small value can look like a handle by chance, so an index of one block needs more signs.
@@ -33,7 +39,9 @@ pub fn of(contents: &[u8], is_past_data: bool, following: &[u8]) -> RegionKind {
     match () {
         () if count == 0 => RegionKind::Unknown,
         () if is_listing && is_named => RegionKind::Metaindex,
-        () if is_last || (is_chain && (count > 1 || is_separator || is_past_data)) => RegionKind::Index,
+        () if is_last || (is_chain && (count > 1 || is_separator || is_past_data)) => {
+            RegionKind::Index
+        }
         () => RegionKind::Block,
     }
 }
@@ -43,7 +51,9 @@ pub fn is_index_of_one(contents: &[u8], offset: u64) -> bool {
     Entries::of(contents).is_some_and(|mut entries| {
         let handle = entries.next(&mut Vec::new()).and_then(Handle::exactly);
         entries.rest().is_empty()
-            && handle.is_some_and(|handle| handle.offset == 0 && handle.size >= 8 && handle.end() < offset)
+            && handle.is_some_and(|handle| {
+                handle.offset == 0 && handle.size >= 8 && handle.end() < offset
+            })
     })
 }
 
@@ -51,13 +61,17 @@ pub fn is_index_of_one(contents: &[u8], offset: u64) -> bool {
 pub fn is_listed(size: u64, next: &[u8]) -> bool {
     let is_name = |name: &[u8]| name.iter().all(u8::is_ascii_graphic);
     of(next, false, &[]) == RegionKind::Metaindex
-        && layout::meta_blocks(next)
-            .is_some_and(|all| all.iter().any(|(name, handle)| handle.size == size && is_name(name)))
+        && layout::meta_blocks(next).is_some_and(|all| {
+            all.iter()
+                .any(|(name, handle)| handle.size == size && is_name(name))
+        })
 }
 
 /// Internal if every key can be. Without `is_expected`, sequence numbers must be likely ones too.
 pub fn key_mode(contents: &[u8], is_expected: bool) -> KeyMode {
-    let Some(mut entries) = Entries::of(contents) else { return KeyMode::Internal };
+    let Some(mut entries) = Entries::of(contents) else {
+        return KeyMode::Internal;
+    };
     let mut key = Vec::new();
     while let Some(value) = entries.next(&mut key) {
         let is_likely = is_expected || key.last() == Some(&0);

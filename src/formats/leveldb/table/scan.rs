@@ -35,9 +35,16 @@ pub fn probe(
     let is_table_end = |end: u64| Window::with_read_ahead(source, 4096).is_zero(end..source.size());
     while from < range.end {
         let base = from;
-        let bytes = window.get(base, (range.end - base).min((SEGMENT + LOOKAHEAD) as u64) as usize)?;
+        let bytes = window.get(
+            base,
+            (range.end - base).min((SEGMENT + LOOKAHEAD) as u64) as usize,
+        )?;
         let (mut probe, mut tables, mut at) = (Probe::new(bytes), None, 0);
-        let stop = if base + bytes.len() as u64 == range.end { bytes.len() } else { SEGMENT };
+        let stop = if base + bytes.len() as u64 == range.end {
+            bytes.len()
+        } else {
+            SEGMENT
+        };
         while at < stop {
             let stripe = at..stop.min(at + STRIPE);
             let Some(span) = probe.at(at).or_else(|| probe.first(stripe.clone())) else {
@@ -52,20 +59,31 @@ pub fn probe(
                 }
                 let tables = tables.get_or_insert_with(|| whole_tables(bytes, base));
                 let next = tables.get(tables.partition_point(|table| table.end <= offset));
-                if let Some(table) = next.filter(|table| known_until < table.start && table.start <= offset)
+                if let Some(table) =
+                    next.filter(|table| known_until < table.start && table.start <= offset)
                     && !is_table_end(table.end)?
                 {
                     at = (table.end - base) as usize;
                     continue;
                 }
-                let front = known_until.checked_sub(base).map(|start| &bytes[start as usize..span.start]);
-                if let Some(length) = front.and_then(block::value_behind).filter(|&length| length > span.size) {
+                let front = known_until
+                    .checked_sub(base)
+                    .map(|start| &bytes[start as usize..span.start]);
+                if let Some(length) = front
+                    .and_then(block::value_behind)
+                    .filter(|&length| length > span.size)
+                {
                     (at, inner) = (span.end(), base + span.end() as u64..offset + length as u64);
                     continue;
                 }
             }
             (at, known_until) = (span.end(), base + span.end() as u64);
-            let block = Block { offset, size: span.size as u64, compression: span.compression, flip: None };
+            let block = Block {
+                offset,
+                size: span.size as u64,
+                compression: span.compression,
+                flip: None,
+            };
             if !visit(block, &bytes[at..])? {
                 return Ok(());
             }
@@ -83,7 +101,9 @@ fn whole_tables(bytes: &[u8], base: u64) -> Vec<Range<u64>> {
         let offset = base + offset as u64;
         Some(offset.checked_sub(footer.index.end())?..offset + FOOTER as u64)
     };
-    memmem::find_iter(bytes, &MAGIC).filter_map(extent).collect()
+    memmem::find_iter(bytes, &MAGIC)
+        .filter_map(extent)
+        .collect()
 }
 
 pub struct Scan<'r, 'a> {
@@ -136,7 +156,11 @@ impl<'r, 'a> Scan<'r, 'a> {
     pub fn report(&mut self, damage: Option<Damage>, sink: &mut dyn Sink) -> Result<()> {
         let Some(damage) = damage else { return Ok(()) };
         sink.damage(&damage)?;
-        if damage.keys.is_some() { self.records.guess(damage.offset..damage.end(), None, sink) } else { Ok(()) }
+        if damage.keys.is_some() {
+            self.records.guess(damage.offset..damage.end(), None, sink)
+        } else {
+            Ok(())
+        }
     }
 
     /// Accounts for the bytes from the position to `end`, where probing found nothing.
@@ -144,10 +168,14 @@ impl<'r, 'a> Scan<'r, 'a> {
         let (mut behind, mut hole_end, mut has_looked_back) = (None, end, false);
         while self.position < hole_end {
             let (gap, blocks) = (self.position..hole_end, &mut self.records.blocks);
-            if gap.end - gap.start >= FOOTER as u64 && blocks.window.get(gap.start, FOOTER)?.ends_with(&MAGIC) {
+            if gap.end - gap.start >= FOOTER as u64
+                && blocks.window.get(gap.start, FOOTER)?.ends_with(&MAGIC)
+            {
                 self.position += FOOTER as u64;
                 (self.has_footer, self.is_past_data) = (true, true);
-                blocks.options.region(sink, gap.start..self.position, RegionKind::Footer)?;
+                blocks
+                    .options
+                    .region(sink, gap.start..self.position, RegionKind::Footer)?;
                 continue;
             }
             let mut found = gap::measured(blocks, gap.clone())?;
@@ -170,38 +198,61 @@ impl<'r, 'a> Scan<'r, 'a> {
 
     fn hold(&mut self, gap: Range<u64>) -> Result<()> {
         let blocks = &mut self.records.blocks;
-        let mut damage = Damage::unparsed(gap.clone(), blocks.window.is_zero(gap.clone())?, "a block");
+        let mut damage =
+            Damage::unparsed(gap.clone(), blocks.window.is_zero(gap.clone())?, "a block");
         // If it ends in a trailer, it is most likely one block.
-        if let Some(handle) = super::footer::Handle::filling(gap.clone()).filter(|_| damage.cause != Cause::Zeros)
+        if let Some(handle) =
+            super::footer::Handle::filling(gap.clone()).filter(|_| damage.cause != Cause::Zeros)
             && let Some((sums, 0..=4)) = blocks.trailer(handle)?
             && gap.end < blocks.window.size()
         {
             damage = Damage::mismatch(gap.clone(), sums);
         }
-        let from = self.last_key.as_ref().map(|key| self.records.profile.keys.user_key(key).to_vec());
+        let from = self
+            .last_key
+            .as_ref()
+            .map(|key| self.records.profile.keys.user_key(key).to_vec());
         damage.keys = (!self.is_past_data).then_some(KeyRange { from, to: None });
         (self.held, self.has_damage, self.position) = (Some(damage), true, gap.end);
         Ok(())
     }
 
     fn take_from_file(&mut self, found: Found, sink: &mut dyn Sink) -> Result<()> {
-        let following = self.records.blocks.window.source().read(handle_of(&found.0).end(), 4096)?;
+        let following = self
+            .records
+            .blocks
+            .window
+            .source()
+            .read(handle_of(&found.0).end(), 4096)?;
         self.take(found, &following, sink)
     }
 
-    fn take(&mut self, (block, correction): Found, following: &[u8], sink: &mut dyn Sink) -> Result<()> {
-        let (range, mode, options) =
-            (handle_of(&block).range(), self.records.profile.keys, self.records.blocks.options);
+    fn take(
+        &mut self,
+        (block, correction): Found,
+        following: &[u8],
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let (range, mode, options) = (
+            handle_of(&block).range(),
+            self.records.profile.keys,
+            self.records.blocks.options,
+        );
         let (mut first_key, above) = (None, self.last_key.clone());
         let kind = match self.records.blocks.contents(&block)? {
             Ok(contents) => {
                 let mut kind = kind_of(contents, block.size, mode, self.is_past_data, following);
                 // Damage can take the metaindex, which would have shown that the data has ended.
-                if self.held.is_some() && self.data_blocks <= 1 && role::is_index_of_one(contents, block.offset) {
+                if self.held.is_some()
+                    && self.data_blocks <= 1
+                    && role::is_index_of_one(contents, block.offset)
+                {
                     kind = RegionKind::Index;
                 }
                 self.data_blocks += u64::from(kind == RegionKind::Block);
-                if let Some(mut entries) = Entries::of(contents).filter(|_| kind == RegionKind::Block) {
+                if let Some(mut entries) =
+                    Entries::of(contents).filter(|_| kind == RegionKind::Block)
+                {
                     let key = self.last_key.insert(Vec::new());
                     first_key = entries.next(key).map(|_| mode.user_key(key).to_vec());
                     while entries.next(key).is_some() {}
@@ -223,19 +274,35 @@ impl<'r, 'a> Scan<'r, 'a> {
             self.has_damage = true;
             sink.damage(&damage)?;
         }
-        (self.position, self.is_past_data) = (range.end, kind != RegionKind::Block && kind != RegionKind::Unknown);
+        (self.position, self.is_past_data) = (
+            range.end,
+            kind != RegionKind::Block && kind != RegionKind::Unknown,
+        );
         if kind != RegionKind::Block {
             return options.region(sink, range, kind);
         }
         if let Some(why) = self.complaint.take() {
             sink.damage(&Damage::flaw(range, Cause::BadIndex, why))?;
         }
-        self.records.send(&block, Bounds { above: above.as_deref(), until: None }, sink)
+        self.records.send(
+            &block,
+            Bounds {
+                above: above.as_deref(),
+                until: None,
+            },
+            sink,
+        )
     }
 }
 
 /// Like `role::of`, but also knows meta blocks, which look like data with plain keys.
-pub fn kind_of(contents: &[u8], size: u64, mode: KeyMode, is_past_data: bool, following: &[u8]) -> RegionKind {
+pub fn kind_of(
+    contents: &[u8],
+    size: u64,
+    mode: KeyMode,
+    is_past_data: bool,
+    following: &[u8],
+) -> RegionKind {
     let kind = role::of(contents, is_past_data, following);
     if kind != RegionKind::Block || role::key_mode(contents, true) == KeyMode::Internal {
         return kind;
@@ -244,7 +311,16 @@ pub fn kind_of(contents: &[u8], size: u64, mode: KeyMode, is_past_data: bool, fo
     let is_listed = || {
         let next = Probe::new(following).at(0)?;
         let mut unpacker = super::compression::Unpacker::default();
-        Some(role::is_listed(size, unpacker.unpack(next.compression, &following[..next.size], 1 << 16).ok()?))
+        Some(role::is_listed(
+            size,
+            unpacker
+                .unpack(next.compression, &following[..next.size], 1 << 16)
+                .ok()?,
+        ))
     };
-    if mode == KeyMode::Internal || is_past_data || is_listed() == Some(true) { RegionKind::Meta } else { kind }
+    if mode == KeyMode::Internal || is_past_data || is_listed() == Some(true) {
+        RegionKind::Meta
+    } else {
+        kind
+    }
 }

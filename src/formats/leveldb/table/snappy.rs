@@ -20,9 +20,13 @@ pub struct Progress {
 pub fn walk(elements: &[u8], wanted: u64) -> Progress {
     let (mut cursor, mut done) = (Cursor::new(elements), Progress::default());
     while done.produced < wanted
-        && let Some(length) = element(&mut cursor, done.produced).filter(|&length| length <= wanted - done.produced)
+        && let Some(length) =
+            element(&mut cursor, done.produced).filter(|&length| length <= wanted - done.produced)
     {
-        done = Progress { consumed: cursor.position(), produced: done.produced + length };
+        done = Progress {
+            consumed: cursor.position(),
+            produced: done.produced + length,
+        };
     }
     done
 }
@@ -46,7 +50,13 @@ fn element(cursor: &mut Cursor<'_>, produced: u64) -> Option<u64> {
 #[inline]
 pub fn literal_length(tag: u8, cursor: &mut Cursor<'_>) -> Option<u64> {
     let high = usize::from(tag >> 2);
-    Some(1 + if high < 60 { high as u64 } else { cursor.uint(high - 59, Order::Little)? })
+    Some(
+        1 + if high < 60 {
+            high as u64
+        } else {
+            cursor.uint(high - 59, Order::Little)?
+        },
+    )
 }
 
 fn unpack(elements: &[u8], walked: Progress) -> io::Result<Vec<u8>> {
@@ -81,14 +91,25 @@ pub struct Pieces<R: BufRead> {
 
 impl<R: BufRead> Pieces<R> {
     pub fn new(stored: R) -> Self {
-        Self { stored, elements: Vec::new(), left: None, piece: io::Cursor::default() }
+        Self {
+            stored,
+            elements: Vec::new(),
+            left: None,
+            piece: io::Cursor::default(),
+        }
     }
 
     fn next_piece(&mut self) -> io::Result<Vec<u8>> {
         let room = 2 * PIECE - self.elements.len() as u64;
-        self.stored.by_ref().take(room).read_to_end(&mut self.elements)?;
+        self.stored
+            .by_ref()
+            .take(room)
+            .read_to_end(&mut self.elements)?;
         let mut cursor = Cursor::new(&self.elements);
-        let left = self.left.or_else(|| cursor.varint()).ok_or(io::ErrorKind::InvalidData)?;
+        let left = self
+            .left
+            .or_else(|| cursor.varint())
+            .ok_or(io::ErrorKind::InvalidData)?;
         let walked = walk(cursor.rest(), left.min(PIECE));
         if walked.produced != left.min(PIECE) {
             return Err(io::ErrorKind::InvalidData.into());
@@ -115,7 +136,9 @@ mod tests {
 
     #[test]
     fn pieces_and_fronts_agree_with_the_whole() {
-        let text: Vec<u8> = (0..60_000u32).flat_map(|n| format!("{} ", n * n % 977).into_bytes()).collect();
+        let text: Vec<u8> = (0..60_000u32)
+            .flat_map(|n| format!("{} ", n * n % 977).into_bytes())
+            .collect();
         let stream = snap::raw::Encoder::new().compress_vec(&text).unwrap();
         let mut whole = Vec::new();
         Pieces::new(&stream[..]).read_to_end(&mut whole).unwrap();

@@ -22,12 +22,17 @@ impl Tails {
     /// Whether a tail lies within reach of any start from `start` up to `end`.
     pub fn is_any_near(&mut self, bytes: &[u8], start: usize, end: usize) -> bool {
         if !(self.from..=self.until).contains(&start) {
-            *self = Self { from: start, until: start, is_at_tail: false };
+            *self = Self {
+                from: start,
+                until: start,
+                is_at_tail: false,
+            };
         }
         let limit = bytes.len().min(end + REACH);
         if !self.is_at_tail && self.until < limit {
-            let found =
-                haystack::first(bytes, self.until..limit, may_be_tail, |at| has_restarts(bytes, at + 4).then_some(at));
+            let found = haystack::first(bytes, self.until..limit, may_be_tail, |at| {
+                has_restarts(bytes, at + 4).then_some(at)
+            });
             (self.until, self.is_at_tail) = (found.unwrap_or(limit), found.is_some());
         }
         self.is_at_tail && self.until < limit
@@ -38,7 +43,10 @@ impl Tails {
 /// checksum that is not a small number.
 #[inline]
 fn may_be_tail(tail: &[u8; TAIL]) -> bool {
-    let (is_first, is_only) = (tail[0] | tail[1] | tail[2] == 0, (tail[4] ^ 1) | tail[5] == 0);
+    let (is_first, is_only) = (
+        tail[0] | tail[1] | tail[2] == 0,
+        (tail[4] ^ 1) | tail[5] == 0,
+    );
     (is_first == is_only)
         & (tail[4] | tail[5] != 0)
         & (tail[3] | tail[6] | tail[7] | tail[8] == 0)
@@ -50,7 +58,14 @@ fn may_be_tail(tail: &[u8; TAIL]) -> bool {
 fn has_restarts(bytes: &[u8], at: usize) -> bool {
     let first = le32(bytes, at).and_then(|count| at.checked_sub(4 * count as usize));
     first.is_some_and(|first| {
-        let offsets = bytes[first..at].as_chunks().0.iter().map(|word| u32::from_le_bytes(*word));
-        le32(bytes, first) == Some(0) && offsets.take(64).is_sorted_by(|one, other| one < other && *other < 1 << 24)
+        let offsets = bytes[first..at]
+            .as_chunks()
+            .0
+            .iter()
+            .map(|word| u32::from_le_bytes(*word));
+        le32(bytes, first) == Some(0)
+            && offsets
+                .take(64)
+                .is_sorted_by(|one, other| one < other && *other < 1 << 24)
     })
 }

@@ -22,14 +22,28 @@ pub struct Writer<W: Write> {
 
 impl<W: Write> Writer<W> {
     pub fn new(out: W, compression: Compression) -> Self {
-        Self { out, compression, data: Builder::new(RESTART_INTERVAL), index: Builder::new(1), size: 0 }
+        Self {
+            out,
+            compression,
+            data: Builder::new(RESTART_INTERVAL),
+            index: Builder::new(1),
+            size: 0,
+        }
     }
 
     pub fn add(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
         self.data.add(key, value);
         // Deflate needs long blocks to do well, which is why Minecraft writes them so.
-        let factor = if matches!(self.compression, Compression::Zlib | Compression::Deflate) { 40 } else { 1 };
-        if self.data.size() >= factor * BLOCK_SIZE { self.end_block() } else { Ok(()) }
+        let factor = if matches!(self.compression, Compression::Zlib | Compression::Deflate) {
+            40
+        } else {
+            1
+        };
+        if self.data.size() >= factor * BLOCK_SIZE {
+            self.end_block()
+        } else {
+            Ok(())
+        }
     }
 
     pub fn size(&self) -> u64 {
@@ -57,12 +71,21 @@ impl<W: Write> Writer<W> {
 
     fn write_block(&mut self, contents: &[u8]) -> io::Result<Handle> {
         let packed = compression::pack(self.compression, contents)?;
-        let (stored, compression) =
-            if packed.len() < contents.len() { (&packed[..], self.compression) } else { (contents, Compression::None) };
+        let (stored, compression) = if packed.len() < contents.len() {
+            (&packed[..], self.compression)
+        } else {
+            (contents, Compression::None)
+        };
         let type_byte = [compression::type_byte(compression)];
-        let checksum = mask(crc32c::crc32c_append(crc32c::crc32c(stored), &type_byte)).to_le_bytes();
-        [stored, &type_byte, &checksum].into_iter().try_for_each(|bytes| self.out.write_all(bytes))?;
-        let handle = Handle { offset: self.size, size: stored.len() as u64 };
+        let checksum =
+            mask(crc32c::crc32c_append(crc32c::crc32c(stored), &type_byte)).to_le_bytes();
+        [stored, &type_byte, &checksum]
+            .into_iter()
+            .try_for_each(|bytes| self.out.write_all(bytes))?;
+        let handle = Handle {
+            offset: self.size,
+            size: stored.len() as u64,
+        };
         self.size = handle.end();
         Ok(handle)
     }
