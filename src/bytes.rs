@@ -50,9 +50,9 @@ impl<'a> Cursor<'a> {
     }
 
     #[inline]
-    pub fn u16(&mut self, order: Order) -> Option<u16> {
+    pub fn u16(&mut self, order: ByteOrder) -> Option<u16> {
         self.array().map(u16::from_le_bytes).map(|n| {
-            if order == Order::Big {
+            if order == ByteOrder::Big {
                 n.swap_bytes()
             } else {
                 n
@@ -61,9 +61,9 @@ impl<'a> Cursor<'a> {
     }
 
     #[inline]
-    pub fn u32(&mut self, order: Order) -> Option<u32> {
+    pub fn u32(&mut self, order: ByteOrder) -> Option<u32> {
         self.array().map(u32::from_le_bytes).map(|n| {
-            if order == Order::Big {
+            if order == ByteOrder::Big {
                 n.swap_bytes()
             } else {
                 n
@@ -72,9 +72,9 @@ impl<'a> Cursor<'a> {
     }
 
     #[inline]
-    pub fn u64(&mut self, order: Order) -> Option<u64> {
+    pub fn u64(&mut self, order: ByteOrder) -> Option<u64> {
         self.array().map(u64::from_le_bytes).map(|n| {
-            if order == Order::Big {
+            if order == ByteOrder::Big {
                 n.swap_bytes()
             } else {
                 n
@@ -84,11 +84,11 @@ impl<'a> Cursor<'a> {
 
     /// An unsigned number of up to eight bytes.
     #[inline]
-    pub fn uint(&mut self, width: usize, order: Order) -> Option<u64> {
+    pub fn uint(&mut self, width: usize, order: ByteOrder) -> Option<u64> {
         let (bytes, append) = (self.take(width)?.iter(), |number: u64, &byte: &u8| {
             number << 8 | u64::from(byte)
         });
-        Some(if order == Order::Big {
+        Some(if order == ByteOrder::Big {
             bytes.fold(0, append)
         } else {
             bytes.rfold(0, append)
@@ -129,12 +129,12 @@ impl<'a> Cursor<'a> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Order {
+pub enum ByteOrder {
     Little,
     Big,
 }
 
-impl Order {
+impl ByteOrder {
     /// Appends the low `width` bytes of `value`.
     pub fn put(self, out: &mut Vec<u8>, value: u64, width: usize) {
         match self {
@@ -146,7 +146,7 @@ impl Order {
 
 #[inline]
 pub fn le32(bytes: &[u8], at: usize) -> Option<u32> {
-    Cursor::new(bytes.get(at..)?).u32(Order::Little)
+    Cursor::new(bytes.get(at..)?).u32(ByteOrder::Little)
 }
 
 pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {

@@ -4,7 +4,7 @@ mod flip;
 mod span;
 
 pub use flip::BitPlace;
-pub use span::Spans;
+pub use span::SpanCrcs;
 
 /// Longer spans are not corrected: each of their bits is one more chance of a false correction.
 pub const MAX_CORRECTED: u64 = 16 << 20;
@@ -96,9 +96,9 @@ const fn backward_table(polynomial: u32) -> [u32; 256] {
 }
 
 /// Runs a CRC-32C backwards from its final value, to find where the checksummed span began.
-pub struct Backwards(u32);
+pub struct ReverseCrc(u32);
 
-impl Backwards {
+impl ReverseCrc {
     pub fn new(crc: u32) -> Self {
         Self(!crc)
     }
@@ -126,7 +126,7 @@ mod tests {
     #[test]
     fn running_backwards_finds_the_start() {
         let bytes = b"junk before|the span";
-        let mut backwards = Backwards::new(Crc::Castagnoli.of(b"the span"));
+        let mut backwards = ReverseCrc::new(Crc::Castagnoli.of(b"the span"));
         assert_eq!(
             bytes.iter().rposition(|&byte| backwards.undo(byte)),
             Some(12)

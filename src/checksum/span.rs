@@ -34,7 +34,7 @@ fn multiply(one: u32, mut other: u32) -> u32 {
     product
 }
 
-pub struct Spans<'a> {
+pub struct SpanCrcs<'a> {
     bytes: &'a [u8],
     /// `P` at every `STRIDE` bytes, as far as has been needed.
     prefixes: Vec<u32>,
@@ -42,7 +42,7 @@ pub struct Spans<'a> {
     spent: usize,
 }
 
-impl<'a> Spans<'a> {
+impl<'a> SpanCrcs<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self {
             bytes,
@@ -92,7 +92,7 @@ mod tests {
     fn spans_equal_plain_checksums() {
         let mut random = fastrand::Rng::with_seed(2);
         let bytes: Vec<u8> = (0..200_000).map(|_| random.u8(..)).collect();
-        let mut spans = Spans::new(&bytes);
+        let mut spans = SpanCrcs::new(&bytes);
         for _ in 0..300 {
             let start = random.usize(..bytes.len());
             let span = start..random.usize(start..=bytes.len());

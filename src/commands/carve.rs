@@ -14,7 +14,7 @@ use anyhow::{Context, Result};
 use super::report::{self, Report, Selection};
 use super::walk::{Item, Walk};
 use super::{Filter, Session, Status};
-use crate::event::{Description, Fork, Sink};
+use crate::event::{Description, Sink, WorkerSink};
 use crate::formats::Options;
 use crate::formats::search::{Hit, Searcher, Sender};
 use crate::output::Verdict;
@@ -33,7 +33,7 @@ pub fn run(session: &mut Session, paths: &[PathBuf], filter: &Filter) -> Result<
     for item in Walk::everything(paths, &session.settings) {
         match item {
             Item::File(entry) => {
-                drop(session.attempt(&entry.path, |session| carve(session, &entry.path, filter))?)
+                session.attempt(&entry.path, |session| carve(session, &entry.path, filter))?;
             }
             Item::Failure(path, error) => session.fail(&path, error)?,
             _ => {}
@@ -147,13 +147,13 @@ fn fill(stream: &mut impl Read, buffer: &mut [u8]) -> std::io::Result<usize> {
 }
 
 struct Worker {
-    fork: Box<dyn Fork>,
+    fork: Box<dyn WorkerSink>,
     sender: Sender,
     hits: Vec<Hit>,
 }
 
 impl Worker {
-    fn new(fork: Box<dyn Fork>) -> Self {
+    fn new(fork: Box<dyn WorkerSink>) -> Self {
         Self {
             fork,
             sender: Sender::default(),
@@ -225,7 +225,7 @@ impl Carver {
                     .clone()
                     .all(|hit| hit.is_silent(&options) && hit.range().end <= inside);
                 if is_ready && is_clean {
-                    sink.join(worker.fork.part())?;
+                    sink.join(worker.fork.output())?;
                 } else {
                     if intruders.last().is_some_and(|hit| hit.range().end > inside) {
                         worker.search(bytes, inside..TASK.min(end - start), base, &options);

@@ -11,7 +11,7 @@ use super::input::Input;
 use super::report::{self, Report};
 use super::walk::Entry;
 use super::{Refusal, Session};
-use crate::event::{Body, Cause, Compression, Event, Sink, Value, Visit};
+use crate::event::{Body, Cause, Compression, Event, FnSink, Sink, Value};
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::{log, table};
 use crate::formats::{Format, Options, fs2, journald};
@@ -107,7 +107,7 @@ pub fn run(session: &mut Session, path: &Path, out: &Path) -> Result<()> {
     let printer = &mut session.printer;
     printer.file(&input.describe(), &[], false)?;
     let mut report = Report::new(printer, Some(&input.source), None);
-    let mut copy = Visit(|event: &Event<'_>| {
+    let mut copy = FnSink(|event: &Event<'_>| {
         writer.take(event).with_context(failed)?;
         report.event(event)
     });

@@ -10,7 +10,7 @@ use super::input::Input;
 use super::report::{self, Report};
 use super::run::{Carry, Checked, Job};
 use super::{Session, Status, dump};
-use crate::event::{Body, ChunkState, Compression, Event, Record, Sink, Tally, Value, Visit};
+use crate::event::{Body, ChunkState, Compression, Event, FnSink, Record, Sink, Tally, Value};
 use crate::formats::Format;
 use crate::output::Printer;
 use crate::source::{Source, Window};
@@ -30,7 +30,7 @@ impl Job for Info {
         let mut summary = Summary::default();
         let (tally, findings) = printer.hold(|printer| {
             let mut report = Report::new(printer, Some(&input.source), None);
-            let mut watch = Visit(|event: &Event<'_>| {
+            let mut watch = FnSink(|event: &Event<'_>| {
                 summary.add(event);
                 report.event(event)
             });

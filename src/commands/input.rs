@@ -9,7 +9,7 @@ use super::walk::{Entry, Folder};
 use super::{Refusal, Settings};
 use crate::database::Standing;
 use crate::database::chromium::Storage;
-use crate::event::{Cause, Description, Event, Fork, Part, Sink};
+use crate::event::{Cause, Description, Event, Sink, WorkerOutput, WorkerSink};
 use crate::formats::leveldb::KeyMode;
 use crate::formats::{Depth, Detected, Format, FormatName, Hints, Options, detect, fs2, journald};
 use crate::source::Source;
@@ -157,11 +157,11 @@ impl Sink for Leftover<'_> {
         }
     }
 
-    fn fork(&self) -> Option<Box<dyn Fork>> {
+    fn fork(&self) -> Option<Box<dyn WorkerSink>> {
         self.0.fork()
     }
 
-    fn join(&mut self, part: Part<'_>) -> Result<()> {
+    fn join(&mut self, part: WorkerOutput<'_>) -> Result<()> {
         self.0.join(part)
     }
 }

@@ -10,7 +10,7 @@ use super::input::Input;
 use super::report::{self, Report};
 use super::walk::Entry;
 use super::{Refusal, Session, Status};
-use crate::event::{Cause, Damage, Event, Region, RegionKind, Sink, Visit};
+use crate::event::{Cause, Damage, Event, FnSink, Region, RegionKind, Sink};
 use crate::formats::Options;
 use crate::output::{Picture, Printer};
 use crate::words;
@@ -61,7 +61,7 @@ fn map(input: &Input<'_>, at: Option<u64>, printer: &mut Printer) -> Result<Stat
     let (mut tiler, mut hit) = (Tiler::default(), None);
     let (tally, findings) = printer.hold(|printer| {
         let mut report = Report::new(printer, Some(&input.source), None);
-        let mut watch = Visit(|event: &Event<'_>| {
+        let mut watch = FnSink(|event: &Event<'_>| {
             if let Event::Damage(damage) = event {
                 tiler.mark(damage.bad_bytes());
                 if at.is_some_and(|at| (damage.offset..damage.end()).contains(&at)) {
@@ -96,7 +96,7 @@ fn map(input: &Input<'_>, at: Option<u64>, printer: &mut Printer) -> Result<Stat
             Ok(())
         }
     };
-    let mut lay = Visit(|event: &Event<'_>| {
+    let mut lay = FnSink(|event: &Event<'_>| {
         let Event::Region(region) = event else {
             return Ok(());
         };

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 
 use super::{Filter, Status};
 use crate::database::chromium::{Clock, Storage};
-use crate::event::{Body, Cause, Damage, Event, Fork, Part, Record, Sink, Tally};
+use crate::event::{Body, Cause, Damage, Event, Record, Sink, Tally, WorkerOutput, WorkerSink};
 use crate::output::{Extras, Printer, Verdict};
 use crate::source::Source;
 use crate::words;
@@ -149,7 +149,11 @@ impl<'p> Report<'p> {
                     words::count(range.end - range.start, "byte"),
                     bad.reason
                 );
-                self.print(&Event::Damage(&Damage::flaw(range, Cause::ReadError, why)))?;
+                self.print(&Event::Damage(&Damage::without_loss(
+                    range,
+                    Cause::ReadError,
+                    why,
+                )))?;
             }
         }
         Ok(())
@@ -194,7 +198,7 @@ impl Sink for Report<'_> {
         }
     }
 
-    fn fork(&self) -> Option<Box<dyn Fork>> {
+    fn fork(&self) -> Option<Box<dyn WorkerSink>> {
         Some(Box::new(Piece {
             printer: self.printer.captured(),
             counter: Counter {
@@ -204,9 +208,9 @@ impl Sink for Report<'_> {
         }))
     }
 
-    fn join(&mut self, part: Part<'_>) -> Result<()> {
+    fn join(&mut self, part: WorkerOutput<'_>) -> Result<()> {
         self.counter.tally.add(part.tally);
-        self.printer.write(part.output)
+        self.printer.write(part.printed)
     }
 }
 
@@ -220,22 +224,22 @@ impl Sink for Piece {
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
         match event {
             Event::Damage(_) | Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => {
-                bail!("not healthy")
+                bail!(crate::event::Declined::Finding)
             }
             _ => self.counter.take(&mut self.printer, event),
         }
     }
 }
 
-impl Fork for Piece {
+impl WorkerSink for Piece {
     fn clear(&mut self) {
         self.printer.out.buffer.clear();
         self.counter.tally = Tally::default();
     }
 
-    fn part(&self) -> Part<'_> {
-        Part {
-            output: &self.printer.out.buffer,
+    fn output(&self) -> WorkerOutput<'_> {
+        WorkerOutput {
+            printed: &self.printer.out.buffer,
             tally: &self.counter.tally,
         }
     }

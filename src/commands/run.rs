@@ -10,7 +10,7 @@ use super::streams::Streams;
 use super::walk::{Entry, Folder, Item, Walk};
 use super::{Refusal, Session, Settings, Status};
 use crate::database::Database;
-use crate::event::{Cause, Event, KeyRange, Sink, Tally, Value, Visit};
+use crate::event::{Cause, Event, FnSink, KeyRange, Sink, Tally, Value};
 use crate::formats::{Format, Options, journald};
 use crate::output::{self, Printer, Verdict};
 use crate::source::Source;
@@ -45,7 +45,7 @@ pub struct Checked<'a> {
 impl Checked<'_> {
     pub fn facts(&self) -> Result<Vec<(&'static str, Value<'static>)>> {
         let mut facts = Vec::new();
-        self.database.check(&mut Visit(|event: &Event<'_>| {
+        self.database.check(&mut FnSink(|event: &Event<'_>| {
             if let Event::Fact(name, value) = event {
                 facts.push((*name, value.to_static()));
             }

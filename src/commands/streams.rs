@@ -12,7 +12,7 @@ use super::report::{self, Report};
 use super::run::Carry;
 use super::{Filter, Status};
 use crate::event::{
-    Body, ChunkState, Event, Integrity, Record, Sink, Stream, StreamState, Tally, Visit,
+    Body, ChunkState, Event, FnSink, Integrity, Record, Sink, Stream, StreamState, Tally,
 };
 use crate::formats::journald::{self, Assembled, Assembler, Version};
 use crate::output::{Extras, Printer};
@@ -190,7 +190,7 @@ pub fn recover(
     ));
     if version == Version::Two {
         let mut first_global = header.is_sound.then_some(header.number);
-        let mut hold_stale = Visit(|event: &Event<'_>| {
+        let mut hold_stale = FnSink(|event: &Event<'_>| {
             match event {
                 Event::Record(Record {
                     offset,
@@ -205,7 +205,7 @@ pub fn recover(
             }
             Ok(())
         });
-        input.decode_alone(&input.options.silent(), &mut hold_stale)?;
+        input.decode_alone(&input.options.for_probe(), &mut hold_stale)?;
         assembler.add_held(first_global.unwrap_or(0));
     }
     let mut report = dump.begin(input, printer)?;
@@ -216,7 +216,7 @@ pub fn recover(
         counts: [0; 3],
         shown: 0,
     };
-    let mut assemble = Visit(|event: &Event<'_>| match event {
+    let mut assemble = FnSink(|event: &Event<'_>| match event {
         Event::Record(Record {
             offset,
             integrity: Integrity::Verified,

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::folder::{Listing, Standing};
 use super::manifest::Manifest;
-use crate::event::{Body, Cause, Damage, Event, KeyRange, Version, Visit};
+use crate::event::{Body, Cause, Damage, Event, FnSink, KeyRange, Version};
 use crate::formats::leveldb::log;
 use crate::formats::leveldb::names::Name;
 use crate::formats::{Depth, Format, Options};
@@ -51,7 +51,7 @@ impl Findings {
             lost,
             keys: keys.cloned(),
             file: Some(file.to_string()),
-            ..Damage::flaw(0..0, cause, message)
+            ..Damage::without_loss(0..0, cause, message)
         });
     }
 
@@ -250,17 +250,17 @@ fn first_version<T>(
     take: impl Fn(Version<'_>) -> T,
 ) -> Option<T> {
     let mut first = None;
-    let mut stop_at_first = Visit(|event: &Event<'_>| {
+    let mut stop_at_first = FnSink(|event: &Event<'_>| {
         if let Event::Record(record) = event
             && let Body::Version(version) = record.body
         {
             first = Some(take(version));
-            anyhow::bail!("found");
+            anyhow::bail!(crate::event::Stop);
         }
         Ok(())
     });
     format
-        .decode(source, &options.silent(), &mut stop_at_first)
+        .decode(source, &options.for_probe(), &mut stop_at_first)
         .err()
         .and(first)
 }
@@ -296,7 +296,7 @@ impl Standing {
         };
         Some(Damage {
             keys: Some(self.keys.clone().unwrap_or_default()),
-            ..Damage::flaw(0..0, Cause::WrongFile, why)
+            ..Damage::without_loss(0..0, Cause::WrongFile, why)
         })
     }
 }

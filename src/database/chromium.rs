@@ -59,7 +59,7 @@ impl Sniffer {
     /// A file that cannot be read is reported when its records are wanted.
     fn read(&mut self, source: &Source, format: &Format, options: &Options) {
         if matches!(format, Format::Log(_) | Format::Table(_)) {
-            let _ = format.decode(source, &options.silent(), self);
+            let _ = format.decode(source, &options.for_probe(), self);
         }
     }
 

@@ -10,7 +10,7 @@ use anyhow::Result;
 use super::chromium::Clock;
 use super::cursor::{self, Cursor, File, Place, Store};
 use super::spill::{Sorter, Spill};
-use crate::event::{Body, Event, Record, Sink, Tally, Visit};
+use crate::event::{Body, Event, FnSink, Record, Sink, Tally};
 use crate::formats::leveldb::{KeyMode, log};
 use crate::formats::{Format, Options};
 use crate::source::Source;
@@ -65,7 +65,7 @@ impl Collector {
         });
         let (mut first_key, mut last, mut is_sorted, mut is_plain) =
             (None, (Vec::new(), u64::MAX), true, true);
-        let mut take = Visit(|event: &Event<'_>| {
+        let mut take = FnSink(|event: &Event<'_>| {
             self.tally.count(event);
             match event {
                 Event::Block(block) => self.blocks.append(&cursor::note_block(block))?,
@@ -103,7 +103,7 @@ impl Collector {
                     .push(Cursor::new(Some(file), start..self.blocks.size(), &key))
             }
             Some(_) => {
-                let mut sort = Visit(|event: &Event<'_>| {
+                let mut sort = FnSink(|event: &Event<'_>| {
                     if let Event::Record(record) = event {
                         self.sort(file, record)
                     } else {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, anyhow};
 
 use super::spill;
-use crate::bytes::{self, Order};
+use crate::bytes::{self, ByteOrder};
 use crate::checksum::BitPlace;
 use crate::event::{Block, Body, Compression, Integrity, Version};
 use crate::formats::Options;
@@ -89,7 +89,7 @@ pub fn note_block(block: &Block) -> [u8; BLOCK_NOTE] {
 
 fn noted_block(note: &[u8]) -> Option<Block> {
     let mut cursor = bytes::Cursor::new(note);
-    let [offset, size, flip, compression] = [(); 4].map(|()| cursor.u64(Order::Little));
+    let [offset, size, flip, compression] = [(); 4].map(|()| cursor.u64(ByteOrder::Little));
     let flip = flip?.checked_sub(1).map(|bit| BitPlace {
         byte: bit / 8,
         bit: (bit % 8) as u8,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use crate::event::{Body, Cause, Edit, Event, KeyRange, Visit};
+use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange};
 use crate::formats::Options;
 use crate::formats::leveldb::{KeyMode, edit, log};
 use crate::source::Source;
@@ -43,7 +43,7 @@ impl Manifest {
             is_only_torn: true,
             ..Self::default()
         };
-        let mut replay = Visit(|event: &Event<'_>| {
+        let mut replay = FnSink(|event: &Event<'_>| {
             match event {
                 Event::Record(record) => match record.body {
                     Body::Edit(edit) => manifest.apply(edit),
@@ -58,7 +58,7 @@ impl Manifest {
             }
             Ok(())
         });
-        log::decode(&source, profile, &options.silent(), &mut replay)?;
+        log::decode(&source, profile, &options.for_probe(), &mut replay)?;
         Ok(manifest)
     }
 

@@ -41,7 +41,7 @@ impl Damage {
     }
 
     /// Damage in `range` that cost no record.
-    pub fn flaw(range: Range<u64>, cause: Cause, message: impl Into<String>) -> Self {
+    pub fn without_loss(range: Range<u64>, cause: Cause, message: impl Into<String>) -> Self {
         Self {
             lost: 0,
             ..Self::lost(range, cause, message)
@@ -66,7 +66,7 @@ impl Damage {
         Self {
             checksums,
             flip: Some(flip),
-            ..Self::flaw(range, Cause::FlippedBit, message)
+            ..Self::without_loss(range, Cause::FlippedBit, message)
         }
     }
 

@@ -9,7 +9,7 @@ use super::leveldb::{log, table};
 use super::search::{Hit, Searcher};
 use super::{Format, Options, fs2, journald, neighbours};
 use crate::bytes::leading_zeros;
-use crate::event::{Event, Visit};
+use crate::event::{Event, FnSink};
 use crate::source::{Source, Window};
 
 const HEAD: usize = 16 << 10;
@@ -201,7 +201,7 @@ fn is_index(source: &Source, path: &Path, options: &Options) -> Result<bool> {
         return Ok(false);
     }
     let index = fs2::Index::new(source, segment_of(path)?)?;
-    let mut refuse_damage = Visit(|event: &Event<'_>| match event {
+    let mut refuse_damage = FnSink(|event: &Event<'_>| match event {
         Event::Damage(_) => anyhow::bail!("no index"),
         Event::Fact("segment_size", crate::event::Value::Number(size)) if *size >= 1 << 48 => {
             anyhow::bail!("no index")
@@ -210,7 +210,7 @@ fn is_index(source: &Source, path: &Path, options: &Options) -> Result<bool> {
     });
     Ok(index.has_segment()
         || index
-            .decode(source, &options.silent(), &mut refuse_damage)
+            .decode(source, &options.for_probe(), &mut refuse_damage)
             .is_ok())
 }
 

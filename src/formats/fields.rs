@@ -1,6 +1,6 @@
 //! Names the fields of a structure, for `map --at`.
 
-use crate::bytes::{Cursor, Order};
+use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Checksums, Field};
 use crate::words;
 
@@ -73,7 +73,13 @@ impl<'a, 'f> Fields<'a, 'f> {
     }
 
     /// An unsigned number of `width` bytes, which counts `unit`.
-    pub fn number(&mut self, name: &str, width: usize, order: Order, unit: &str) -> Option<u64> {
+    pub fn number(
+        &mut self,
+        name: &str,
+        width: usize,
+        order: ByteOrder,
+        unit: &str,
+    ) -> Option<u64> {
         self.read(
             name,
             |cursor| cursor.uint(width, order),

@@ -4,10 +4,10 @@ mod budget;
 mod detect;
 mod fields;
 pub mod fs2;
-mod haystack;
 pub mod journald;
 pub mod leveldb;
 mod neighbours;
+mod offset_scan;
 mod options;
 pub mod search;
 

@@ -55,7 +55,7 @@ impl Default for Options {
 
 impl Options {
     /// The same limits and corrections, for a look at a file that prints nothing.
-    pub fn silent(&self) -> Self {
+    pub fn for_probe(&self) -> Self {
         Self {
             depth: Depth::Records,
             regions: false,

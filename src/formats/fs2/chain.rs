@@ -29,7 +29,8 @@ pub fn check_chain(
         committed_tid(source, reading, false)?,
         vec![platform::name_bytes(path).to_vec()],
     );
-    let mut broken = |why: String| sink.damage(&Damage::flaw(0..HEADER, Cause::BadChain, why));
+    let mut broken =
+        |why: String| sink.damage(&Damage::without_loss(0..HEADER, Cause::BadChain, why));
     while seen.len() < PATIENCE {
         let shown = String::from_utf8_lossy(&name).into_owned();
         if seen.contains(&name) {

@@ -7,7 +7,7 @@ use super::header::HEADER;
 use super::index::{Index, PAIR, SUMMARY};
 use super::reading::{Reading, SUPERWORD, WORD};
 use super::transaction::{Head, Sub};
-use crate::bytes::{Cursor, Order};
+use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Checksums, Field, Region, RegionKind};
 use crate::formats::Options;
 use crate::formats::fields::Fields;
@@ -74,7 +74,7 @@ fn unit(bytes: u64) -> &'static str {
 fn id(fields: &mut Fields<'_, '_>, name: &str) -> Option<u64> {
     fields.read(
         name,
-        |cursor| cursor.u64(Order::Big),
+        |cursor| cursor.u64(ByteOrder::Big),
         |id| format!("{id:016x}"),
     )
 }

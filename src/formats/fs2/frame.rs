@@ -6,7 +6,7 @@ use super::reading::Reading;
 use super::transaction::{Head, Sub};
 use crate::bytes::Cursor;
 use crate::event::TransactionState;
-use crate::formats::haystack;
+use crate::formats::offset_scan;
 use crate::source::{Source, Window};
 
 const STATES: [TransactionState; 3] = [
@@ -34,7 +34,7 @@ pub fn marker(bytes: &[u8]) -> Option<(TransactionState, bool)> {
         .map(|state| (state, votes(state) == 4))
 }
 
-/// For `haystack`.
+/// For `offset_scan`.
 #[inline]
 pub fn is_marker(head: &[u8; 4]) -> bool {
     ((head[0] == b'T') | (head[0] == b't') | (head[0] == b'P'))
@@ -123,7 +123,7 @@ impl<'a> Frames<'a> {
         const STEP: usize = 8192;
         while from < self.size() {
             let bytes = self.near.get(from, STEP + 3)?;
-            if let Some(at) = haystack::first(bytes, 0..STEP.min(bytes.len()), is_marker, Some) {
+            if let Some(at) = offset_scan::first(bytes, 0..STEP.min(bytes.len()), is_marker, Some) {
                 return Ok(Some(from + at as u64));
             }
             from += STEP as u64;

@@ -9,8 +9,8 @@ use super::header::HEADER;
 use super::objects::Lost;
 use super::reader;
 use super::reading::{Reading, WORD};
-use crate::bytes::{Cursor, Order};
-use crate::event::{Body, Cause, Damage, Event, Integrity, RegionKind, Sink, Value, Visit};
+use crate::bytes::{ByteOrder, Cursor};
+use crate::event::{Body, Cause, Damage, Event, FnSink, Integrity, RegionKind, Sink, Value};
 use crate::formats::Options;
 use crate::source::{Source, Window};
 use crate::words;
@@ -27,7 +27,7 @@ const PAIRS_A_PASS: u64 = 800_000;
 
 pub struct Index {
     pub is_byteserver: bool,
-    pub order: Order,
+    pub order: ByteOrder,
     segment: Option<(Source, Reading)>,
 }
 
@@ -67,11 +67,15 @@ impl Index {
         let is_big = is_byteserver
             || segment.as_ref().map_or(
                 u64::from_be_bytes(size) < u64::from_le_bytes(size),
-                |(_, reading)| reading.order == Order::Big,
+                |(_, reading)| reading.order == ByteOrder::Big,
             );
         Ok(Self {
             is_byteserver,
-            order: if is_big { Order::Big } else { Order::Little },
+            order: if is_big {
+                ByteOrder::Big
+            } else {
+                ByteOrder::Little
+            },
             segment,
         })
     }
@@ -79,8 +83,8 @@ impl Index {
     pub fn dialect(&self) -> &'static str {
         match self.order {
             _ if self.is_byteserver => "byteserver",
-            Order::Big => "superword big-endian",
-            Order::Little => "superword little-endian",
+            ByteOrder::Big => "superword big-endian",
+            ByteOrder::Little => "superword little-endian",
         }
     }
 
@@ -117,8 +121,8 @@ impl Index {
         let mut next = |order| cursor.u64(order).unwrap_or(0);
         let summary = Summary {
             size: next(self.order).saturating_mul(self.unit()),
-            first_tid: next(Order::Big),
-            last_tid: next(Order::Big),
+            first_tid: next(ByteOrder::Big),
+            last_tid: next(ByteOrder::Big),
         };
         let summary = (self.is_byteserver || !is_cut).then_some(summary);
         let truth = self
@@ -136,7 +140,7 @@ impl Index {
             }
             options.region(sink, frame.clone(), RegionKind::Header)?;
             fault.take().map_or(Ok(()), |why| {
-                sink.damage(&Damage::flaw(frame.clone(), Cause::BadIndex, why))
+                sink.damage(&Damage::without_loss(frame.clone(), Cause::BadIndex, why))
             })?;
         }
         for (number, at) in pairs.clone().step_by(PAIR as usize).enumerate() {
@@ -169,7 +173,7 @@ impl Index {
         if !self.is_byteserver {
             options.region(sink, frame.clone(), RegionKind::Footer)?;
             fault.map_or(Ok(()), |why| {
-                sink.damage(&Damage::flaw(frame.clone(), Cause::BadIndex, why))
+                sink.damage(&Damage::without_loss(frame.clone(), Cause::BadIndex, why))
             })?;
         }
         summary.map_or(Ok(()), |summary| self.tell(summary, frame.start, sink))
@@ -200,7 +204,7 @@ impl Index {
     fn pair(&self, window: &mut Window<'_>, at: u64) -> Result<(u64, u64)> {
         let mut cursor = Cursor::new(window.get(at, PAIR as usize)?);
         Ok((
-            cursor.u64(Order::Big).unwrap_or(0),
+            cursor.u64(ByteOrder::Big).unwrap_or(0),
             cursor
                 .u64(self.order)
                 .unwrap_or(0)
@@ -255,7 +259,7 @@ impl Index {
                 newest.extend(Some((self.pair(window, at)?.0, 0)).filter(|&(oid, _)| is_mine(oid)));
             }
             truth.lost = Lost::default();
-            let mut watch = Visit(|event: &Event<'_>| {
+            let mut watch = FnSink(|event: &Event<'_>| {
                 match event {
                     Event::Region(region) => {
                         truth.ends_at_a_record |= region.end() == covered
@@ -295,7 +299,7 @@ impl Index {
                 *reading,
                 &Options {
                     regions: true,
-                    ..options.silent()
+                    ..options.for_probe()
                 },
                 &mut watch,
             )?;

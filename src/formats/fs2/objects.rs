@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::frame::{self, Frames};
 use super::transaction::{Head, Sub};
-use crate::bytes::Order;
+use crate::bytes::ByteOrder;
 use crate::checksum::{BitPlace, Crc, MAX_CORRECTED};
 use crate::event::{
     Body, Cause, Checksums, Damage, Event, Integrity, Object, Sink, TransactionState,
@@ -184,7 +184,7 @@ impl Objects<'_, '_> {
             } else {
                 None
             };
-            let flaw = flaw.map(|(cause, why)| Damage::flaw(range.clone(), cause, why));
+            let flaw = flaw.map(|(cause, why)| Damage::without_loss(range.clone(), cause, why));
             correction
                 .iter()
                 .chain(&flaw)
@@ -337,7 +337,7 @@ impl Objects<'_, '_> {
         let reading = self.frames.reading;
         let in_word = |place: BitPlace, word_at| {
             BitPlace {
-                byte: if reading.order == Order::Big {
+                byte: if reading.order == ByteOrder::Big {
                     3 - place.byte
                 } else {
                     place.byte

@@ -144,14 +144,14 @@ impl Reader<'_, '_> {
             return self.lose(&damage, head, state, sink);
         }
         if !is_exact {
-            sink.damage(&Damage::flaw(
+            sink.damage(&Damage::without_loss(
                 at..at + 4,
                 Cause::BadMarker,
                 "one byte of a record's marker is wrong",
             ))?;
         }
         if framed.is_none() && extent.is_some() {
-            sink.damage(&Damage::flaw(
+            sink.damage(&Damage::without_loss(
                 at..end,
                 Cause::BadLength,
                 "a transaction's two lengths differ; its objects show where it ends",
@@ -163,7 +163,7 @@ impl Reader<'_, '_> {
             && extent.is_some()
             && !self.lost.has_moved
         {
-            sink.damage(&Damage::flaw(
+            sink.damage(&Damage::without_loss(
                 at..end,
                 Cause::Misaligned,
                 "a record crosses an alignment boundary",
@@ -190,7 +190,7 @@ impl Reader<'_, '_> {
     ) -> Result<u64> {
         let (reading, at) = (self.frames.reading, range.start);
         if let Some(tid) = self.outvoted_tid(at, &head)? {
-            sink.damage(&Damage::flaw(
+            sink.damage(&Damage::without_loss(
                 at..at + Head::size(reading),
                 Cause::TidOrder,
                 "a transaction's tid differs from that of its objects, which is taken",
@@ -255,9 +255,9 @@ impl Reader<'_, '_> {
                 "a transaction's count of objects is {}, but it holds {}",
                 head.count, walked.found
             );
-            sink.damage(&Damage::flaw(range.clone(), Cause::BadCount, why))?;
+            sink.damage(&Damage::without_loss(range.clone(), Cause::BadCount, why))?;
         } else if !self.frames.near.is_zero(rest.clone())? {
-            sink.damage(&Damage::flaw(
+            sink.damage(&Damage::without_loss(
                 rest,
                 Cause::BadPadding,
                 "the padding at a transaction's end is not zero",
@@ -287,7 +287,7 @@ impl Reader<'_, '_> {
         {
             let padding = fields + head.fields_length()..start;
             if !self.frames.near.is_zero(padding.clone())? {
-                sink.damage(&Damage::flaw(
+                sink.damage(&Damage::without_loss(
                     padding,
                     Cause::BadPadding,
                     "the padding behind a transaction's header is not zero",
@@ -301,7 +301,7 @@ impl Reader<'_, '_> {
             let why = "a transaction's user, description and extension overrun its objects, and are left out";
             sink.damage(&Damage {
                 lost: earlier - fields,
-                ..Damage::flaw(at..earlier, Cause::BadLength, why)
+                ..Damage::without_loss(at..earlier, Cause::BadLength, why)
             })?;
             head.field_lengths = [0; 3];
             return Ok(earlier);

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::frame::Frames;
 use super::header;
 use super::transaction::{Head, Sub};
-use crate::bytes::Order;
+use crate::bytes::ByteOrder;
 use crate::checksum::Crc;
 use crate::source::Source;
 
@@ -14,7 +14,7 @@ pub const WORD: u64 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reading {
-    pub order: Order,
+    pub order: ByteOrder,
     /// Bytes in a unit of a record's length.
     pub length_unit: u64,
     /// Bytes in a unit of a sub-record's two pointers.
@@ -25,7 +25,7 @@ pub struct Reading {
 
 impl Reading {
     pub const BYTESERVER: Self = Self {
-        order: Order::Big,
+        order: ByteOrder::Big,
         length_unit: 1,
         pointer_unit: 1,
         crc: None,
@@ -35,9 +35,9 @@ impl Reading {
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         let superword = |choices: u8| Self {
             order: if choices & 8 == 0 {
-                Order::Little
+                ByteOrder::Little
             } else {
-                Order::Big
+                ByteOrder::Big
             },
             length_unit: if choices & 4 == 0 { SUPERWORD } else { WORD },
             pointer_unit: if choices & 2 == 0 { 1 } else { WORD },
@@ -115,7 +115,7 @@ impl Reading {
         };
         format!(
             "superword {}-endian lengths={} pointers={} {}",
-            if self.order == Order::Big {
+            if self.order == ByteOrder::Big {
                 "big"
             } else {
                 "little"

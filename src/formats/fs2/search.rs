@@ -10,7 +10,7 @@ use super::transaction::{Head, Sub};
 use crate::bytes::Cursor;
 use crate::event::{Body, Integrity, Object, Sink, TransactionState};
 use crate::formats::budget::Budget;
-use crate::formats::{Options, haystack};
+use crate::formats::{Options, offset_scan};
 
 /// A transaction that its checksums confirm, or for byteserver all of its redundant structure.
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ pub struct Found {
 
 /// The first transaction that begins in `range`. `budget` counts the bytes of failed checksums.
 pub fn first(bytes: &[u8], range: Range<usize>, budget: &mut Budget) -> Option<Found> {
-    haystack::first(bytes, range, frame::is_marker, |start| {
+    offset_scan::first(bytes, range, frame::is_marker, |start| {
         let (record, state) = (&bytes[start..], frame::marker(&bytes[start..])?.0);
         // A run of one letter, as in text, is no length.
         record.get(4..8).filter(|length| **length != record[..4])?;

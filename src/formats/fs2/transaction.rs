@@ -1,7 +1,7 @@
 //! The fixed parts of a transaction and of its sub-records.
 
 use super::reading::Reading;
-use crate::bytes::{Cursor, Order};
+use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Transaction, TransactionState};
 
 /// The start of a transaction.
@@ -24,7 +24,7 @@ impl Head {
     pub fn parse(bytes: &[u8], reading: Reading) -> Option<Self> {
         let (mut cursor, order) = (Cursor::new(bytes.get(4..)?), reading.order);
         let length = cursor.uint(reading.length_width() as usize, order)? * reading.length_unit;
-        let tid = cursor.u64(Order::Big)?;
+        let tid = cursor.u64(ByteOrder::Big)?;
         let early_count = if reading.is_byteserver() {
             Some(cursor.u32(order)?)
         } else {
@@ -134,7 +134,7 @@ impl Sub {
                 checksum: 0,
             });
         }
-        let (oid, previous) = (cursor.u64(Order::Big)?, cursor.u64(order)?);
+        let (oid, previous) = (cursor.u64(ByteOrder::Big)?, cursor.u64(order)?);
         Some(Self {
             oid,
             tid: None,

@@ -7,7 +7,7 @@ use super::header::{MAGIC, V1_HEADER, Version};
 use super::record::{self, Hasher, Head, LETTERS, MAX_HEAD};
 use crate::event::Checksums;
 use crate::formats::budget::Budget;
-use crate::formats::haystack;
+use crate::formats::offset_scan;
 use crate::source::{Source, Window};
 
 /// A wrong length costs no more than this before the budget has a say.
@@ -140,8 +140,8 @@ impl<'a> Finder<'a> {
                 Head::parse(&bytes[at..], version).map(|head| (at, head))
             });
             let candidate = match version {
-                Version::One => haystack::first(bytes, range, record::may_start_v1, parse),
-                Version::Two => haystack::first(bytes, range, record::may_start_v2, parse),
+                Version::One => offset_scan::first(bytes, range, record::may_start_v1, parse),
+                Version::Two => offset_scan::first(bytes, range, record::may_start_v2, parse),
             };
             let Some((at, head)) = candidate else {
                 from += STEP as u64;

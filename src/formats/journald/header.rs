@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::finder::Finder;
 use super::record::CRC;
-use crate::bytes::{Cursor, Order};
+use crate::bytes::{ByteOrder, Cursor};
 use crate::event::Checksums;
 use crate::source::Source;
 
@@ -57,11 +57,11 @@ impl Version {
         }
     }
 
-    pub fn order(self) -> Order {
+    pub fn order(self) -> ByteOrder {
         if self == Self::One {
-            Order::Big
+            ByteOrder::Big
         } else {
-            Order::Little
+            ByteOrder::Little
         }
     }
 
@@ -98,8 +98,8 @@ impl Header {
             });
         }
         let (number, options) = (
-            cursor.u32(Order::Little).unwrap_or(0),
-            cursor.u32(Order::Little).unwrap_or(0) as usize,
+            cursor.u32(ByteOrder::Little).unwrap_or(0),
+            cursor.u32(ByteOrder::Little).unwrap_or(0) as usize,
         );
         let covered = FIXED
             + if options <= cursor.rest().len().saturating_sub(8) {
@@ -109,7 +109,7 @@ impl Header {
             };
         let stored = bytes
             .get(covered..)
-            .and_then(|rest| Cursor::new(rest).u64(Order::Little));
+            .and_then(|rest| Cursor::new(rest).u64(ByteOrder::Little));
         let checksums = stored.map(|stored| Checksums {
             stored: stored.into(),
             computed: CRC.checksum(&bytes[..covered]).into(),

@@ -60,7 +60,7 @@ pub fn decode(
         .last_end
         .filter(|end| end.next_multiple_of(header.page) > at && reader.state != ChunkState::Stale)
     {
-        sink.damage(&Damage::flaw(
+        sink.damage(&Damage::without_loss(
             end..at,
             Cause::TornTail,
             "the journal ends in the middle of a page",
@@ -123,13 +123,13 @@ impl Reader<'_, '_> {
             }
             self.options.region(sink, 0..end, RegionKind::Header)?;
             if end < header.end() {
-                sink.damage(&Damage::flaw(
+                sink.damage(&Damage::without_loss(
                     end..end,
                     Cause::Truncated,
                     "the file ends inside the header's page",
                 ))?;
             } else if !self.finder.window.is_zero(header.size..end)? {
-                sink.damage(&Damage::flaw(
+                sink.damage(&Damage::without_loss(
                     header.size..end,
                     Cause::BadPadding,
                     "the rest of the header's page is not zero",
@@ -319,7 +319,11 @@ impl Reader<'_, '_> {
                 "global record number {} where {expected} is due",
                 head.global
             );
-            sink.damage(&Damage::flaw(range.clone(), Cause::GlobalNumber, why))?;
+            sink.damage(&Damage::without_loss(
+                range.clone(),
+                Cause::GlobalNumber,
+                why,
+            ))?;
         }
         let Some(letter) = head.letter() else {
             let why = format!(
@@ -334,7 +338,7 @@ impl Reader<'_, '_> {
             .and_then(|info| self.order.check(head, letter, info))
         {
             Some(Finding::Damage(cause, why)) => {
-                sink.damage(&Damage::flaw(range.clone(), cause, why))?
+                sink.damage(&Damage::without_loss(range.clone(), cause, why))?
             }
             Some(Finding::Note(cause, why)) => sink.note(at, cause, why)?,
             None => {}

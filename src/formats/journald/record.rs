@@ -4,7 +4,7 @@ use crc::{CRC_64_WE, Crc, Table};
 use md4::{Digest, Md4};
 
 use super::header::Version;
-use crate::bytes::{Cursor, Order};
+use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Checksums, Chunk, ChunkState};
 
 pub static CRC: Crc<u64, Table<16>> = Crc::<u64, Table<16>>::new(&CRC_64_WE);
@@ -151,7 +151,7 @@ impl Head {
     }
 }
 
-/// For `haystack`: a type, and a record number whose top byte is zero.
+/// For `offset_scan`: a type, and a record number whose top byte is zero.
 #[inline]
 pub fn may_start_v1(head: &[u8; 10]) -> bool {
     let [kind, ..] = *head;
@@ -163,14 +163,14 @@ pub fn may_start_v1(head: &[u8; 10]) -> bool {
         & (head[5] == 0)
 }
 
-/// For `haystack`: flags, and a record number whose top byte is zero.
+/// For `offset_scan`: flags, and a record number whose top byte is zero.
 #[inline]
 pub fn may_start_v2(head: &[u8; 16]) -> bool {
     (head[0].wrapping_sub(1) < 15) & (head[1] | head[2] | head[3] | head[15] == 0)
 }
 
 /// An info record's data: the stream's offset so far, and its identifier.
-pub fn info(value: &[u8], order: Order) -> Option<(u32, &[u8])> {
+pub fn info(value: &[u8], order: ByteOrder) -> Option<(u32, &[u8])> {
     let mut cursor = Cursor::new(value);
     Some((cursor.u32(order)?, cursor.rest()))
 }
@@ -216,7 +216,7 @@ impl Hasher {
                 u128::from_be_bytes(md4.finalize().into()),
             ),
             Self::Crc(crc) => (
-                cursor.u64(Order::Little).unwrap_or(0).into(),
+                cursor.u64(ByteOrder::Little).unwrap_or(0).into(),
                 crc.finalize().into(),
             ),
         };

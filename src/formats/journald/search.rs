@@ -8,7 +8,7 @@ use super::finder::Budgets;
 use super::header::Version;
 use super::record::{self, Head};
 use crate::event::{Body, ChunkState, Integrity, Sink};
-use crate::formats::haystack;
+use crate::formats::offset_scan;
 
 /// A record whose check code holds.
 #[derive(Clone, Copy)]
@@ -49,11 +49,11 @@ impl<'a> Search<'a> {
     /// The first record that begins in `range`.
     pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
         let bytes = self.bytes;
-        let one = haystack::first(bytes, range.clone(), record::may_start_v1, |at| {
+        let one = offset_scan::first(bytes, range.clone(), record::may_start_v1, |at| {
             self.at(at, Version::One)
         });
         let before = range.start..one.map_or(range.end, |found| found.start);
-        haystack::first(bytes, before, record::may_start_v2, |at| {
+        offset_scan::first(bytes, before, record::may_start_v2, |at| {
             self.at(at, Version::Two)
         })
         .or(one)

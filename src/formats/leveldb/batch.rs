@@ -1,7 +1,7 @@
 //! Write batches: the payloads of a write-ahead log.
 
 use super::key::MAX_SEQ;
-use crate::bytes::{Cursor, Order, put_string};
+use crate::bytes::{ByteOrder, Cursor, put_string};
 use crate::event::Version;
 
 pub const HEADER: usize = 12;
@@ -19,8 +19,8 @@ impl Header {
     pub fn parse(payload: &[u8]) -> Option<Self> {
         let mut cursor = Cursor::new(payload);
         let header = Self {
-            seq: cursor.u64(Order::Little)?,
-            count: cursor.u32(Order::Little)?,
+            seq: cursor.u64(ByteOrder::Little)?,
+            count: cursor.u32(ByteOrder::Little)?,
         };
         (header.seq <= MAX_SEQ && header.next() <= MAX_SEQ + 1).then_some(header)
     }

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::fragment::{BLOCK, HEADER, Header, Part};
 use super::profile::{Content, Profile};
-use crate::bytes::{Cursor, Order};
+use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Field, Region};
 use crate::formats::fields::Fields;
 use crate::formats::leveldb::edit;
@@ -26,7 +26,7 @@ pub fn explain(
         .min((region.length as usize).max(HEADER));
     let mut fields = Fields::new(&bytes[..length], region.offset, list);
     fields.checksum(4, header.checksums(&bytes));
-    fields.number("length", 2, Order::Little, "byte");
+    fields.number("length", 2, ByteOrder::Little, "byte");
     let meaning = match header.part() {
         Some(Part::Full) => "FULL: a whole record",
         Some(Part::First) => "FIRST: a record that goes on in the next block",
@@ -36,7 +36,7 @@ pub fn explain(
     };
     fields.take("type", 1, meaning);
     if header.size() > HEADER {
-        fields.number("log number", 4, Order::Little, "");
+        fields.number("log number", 4, ByteOrder::Little, "");
     }
     match profile.content {
         _ if !header.part().is_some_and(Part::starts) => None,
@@ -51,10 +51,10 @@ pub fn explain(
 fn batch(fields: &mut Fields<'_, '_>) -> Option<()> {
     let seq = fields.read(
         "sequence",
-        |cursor| cursor.u64(Order::Little),
+        |cursor| cursor.u64(ByteOrder::Little),
         |seq| format!("#{seq}"),
     )?;
-    for index in 0..fields.number("count", 4, Order::Little, "operation")? {
+    for index in 0..fields.number("count", 4, ByteOrder::Little, "operation")? {
         let tag = |cursor: &mut Cursor<'_>| cursor.u8().filter(|&tag| tag <= 1);
         let meaning = |tag| {
             format!(

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use crate::bytes::{Cursor, Order, le32, leading_zeros};
-use crate::checksum::{BitPlace, Crc, Spans, mask, unmask};
+use crate::bytes::{ByteOrder, Cursor, le32, leading_zeros};
+use crate::checksum::{BitPlace, Crc, SpanCrcs, mask, unmask};
 use crate::event::{Checksums, Damage};
 use crate::formats::budget::Budget;
 use crate::source::Window;
@@ -47,8 +47,8 @@ impl Header {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let mut cursor = Cursor::new(bytes);
         Some(Self {
-            stored: cursor.u32(Order::Little)?,
-            length: cursor.u16(Order::Little)?.into(),
+            stored: cursor.u32(ByteOrder::Little)?,
+            length: cursor.u16(ByteOrder::Little)?.into(),
             kind: cursor.u8()?,
         })
     }
@@ -95,7 +95,7 @@ impl Header {
 
 /// The header at `at`, if a fragment of a known type begins there and its checksum holds.
 #[inline]
-pub fn sound_in(spans: &mut Spans<'_>, at: usize) -> Option<Header> {
+pub fn sound_in(spans: &mut SpanCrcs<'_>, at: usize) -> Option<Header> {
     let header = Header::parse(spans.bytes().get(at..)?).filter(|header| header.is_plausible())?;
     let end = at + header.total();
     (end <= spans.bytes().len()
@@ -278,7 +278,7 @@ impl<'a> Fragments<'a> {
         const STEP: usize = 4 * BLOCK;
         while from < self.size() {
             let bytes = self.window.get(from, STEP + BLOCK)?;
-            let mut spans = Spans::new(bytes);
+            let mut spans = SpanCrcs::new(bytes);
             let kinds = bytes
                 .iter()
                 .enumerate()

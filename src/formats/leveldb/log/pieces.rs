@@ -9,7 +9,7 @@ use anyhow::Result;
 use super::fragment::{BLOCK, Fragments, Part};
 use super::profile::Profile;
 use super::reader::Reader;
-use crate::event::{Fork, Sink};
+use crate::event::{Sink, WorkerSink};
 use crate::formats::Options;
 use crate::parallel;
 use crate::source::{Source, Window};
@@ -20,7 +20,7 @@ const WORKER_RECORD: u64 = 512 << 10;
 
 struct Worker<'a> {
     reader: Reader<'a>,
-    fork: Box<dyn Fork>,
+    fork: Box<dyn WorkerSink>,
 }
 
 impl Worker<'_> {
@@ -87,7 +87,7 @@ pub fn decode(
                 .zip(worker.reader.first_seq)
                 .is_none_or(|(next, first)| next == first);
             if start == Some(reader.position) && reader.is_at_rest() && numbers_meet {
-                sink.join(worker.fork.part())?;
+                sink.join(worker.fork.output())?;
                 reader.position = worker.reader.position;
                 reader.next_seq = worker.reader.next_seq.or(reader.next_seq);
             }

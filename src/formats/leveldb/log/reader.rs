@@ -142,7 +142,7 @@ impl<'a> Reader<'a> {
             && self.losses.is_empty()
             && self.fragments.sound(trailer.end)?.is_some()
         {
-            sink.damage(&Damage::flaw(
+            sink.damage(&Damage::without_loss(
                 trailer.clone(),
                 Cause::BadPadding,
                 "a block's trailer is not zero",
@@ -532,7 +532,7 @@ impl<'a> Reader<'a> {
         if std::mem::replace(&mut self.grid.is_sure, false) {
             let message =
                 "a record crosses a block boundary: bytes were cut out or put in before it";
-            let damage = Damage::flaw(
+            let damage = Damage::without_loss(
                 fragment.offset..fragment.data_offset(),
                 Cause::Misaligned,
                 message,

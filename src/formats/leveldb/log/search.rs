@@ -7,10 +7,10 @@ use anyhow::Result;
 use super::fragment::{HEADER, Header, Part, RECYCLED_HEADER, sound_in};
 use super::payload::Decoded;
 use crate::bytes::{is_zero, leading_zeros};
-use crate::checksum::Spans;
+use crate::checksum::SpanCrcs;
 use crate::event::{Body, Integrity, Sink};
 use crate::formats::leveldb::{batch, edit};
-use crate::formats::{Options, haystack};
+use crate::formats::{Options, offset_scan};
 
 /// Sound fragments that follow each other and belong together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,13 +23,13 @@ pub struct Found {
 }
 
 pub struct Search<'a> {
-    spans: Spans<'a>,
+    spans: SpanCrcs<'a>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self {
-            spans: Spans::new(bytes),
+            spans: SpanCrcs::new(bytes),
         }
     }
 
@@ -62,7 +62,7 @@ impl<'a> Search<'a> {
                 & (head[5] < 0x80)
                 & (head[0] | head[1] | head[2] | head[3] != 0)
         };
-        haystack::first(bytes, range, quick, |at| {
+        offset_scan::first(bytes, range, quick, |at| {
             (is_likely(&bytes[at..]) && sound_in(&mut self.spans, at).is_some())
                 .then(|| self.at(at))?
         })

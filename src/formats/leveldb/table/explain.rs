@@ -6,7 +6,7 @@ use super::footer::{FOOTER, Handle, MAGIC, TRAILER};
 use super::load::Blocks;
 use super::profile::Profile;
 use super::{block, compression, filter};
-use crate::bytes::{Cursor, Order, le32};
+use crate::bytes::{ByteOrder, Cursor, le32};
 use crate::event::{Compression, Field, Region, RegionKind};
 use crate::formats::Options;
 use crate::formats::fields::Fields;
@@ -100,7 +100,7 @@ fn filters(fields: &mut Fields<'_, '_>) -> Option<()> {
         tail_at.checked_sub(array)?,
         &format!("where each of {} begins", (tail_at - array) / 4),
     )?;
-    fields.number("array offset", 4, Order::Little, "")?;
+    fields.number("array offset", 4, ByteOrder::Little, "")?;
     fields
         .read("range", Cursor::u8, |log2| {
             format!("one filter for each 2^{log2} bytes of the file")
@@ -152,9 +152,9 @@ fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, mode: KeyMode) -> Opti
         number += 1;
     }
     for restart in 0..restarts {
-        fields.number(&format!("restart {restart}"), 4, Order::Little, "")?;
+        fields.number(&format!("restart {restart}"), 4, ByteOrder::Little, "")?;
     }
     fields
-        .number("restart count", 4, Order::Little, "")
+        .number("restart count", 4, ByteOrder::Little, "")
         .map(|_| ())
 }

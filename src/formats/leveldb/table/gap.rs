@@ -9,9 +9,9 @@ use super::footer::{Handle, TRAILER};
 use super::load::{Blocks, Checked};
 use super::probe::Probe;
 use crate::bytes::le32;
-use crate::checksum::{Backwards, mask, unmask};
+use crate::checksum::{ReverseCrc, mask, unmask};
 use crate::event::{Block, Damage};
-use crate::formats::haystack;
+use crate::formats::offset_scan;
 
 const STEP: usize = 128 << 10;
 
@@ -65,7 +65,7 @@ pub fn forwards(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<Found
         let (last, mut done) = (bytes.len() + 1 - TRAILER, 0);
         let may_be_trailer =
             |head: &[u8; TRAILER]| (head[0] <= 4) & (head[1] | head[2] | head[3] | head[4] != 0);
-        let met = haystack::first(bytes, 0..last, may_be_trailer, |type_at| {
+        let met = offset_scan::first(bytes, 0..last, may_be_trailer, |type_at| {
             crc = crc32c::crc32c_append(
                 crc,
                 &bytes[std::mem::replace(&mut done, type_at + 1)..=type_at],
@@ -107,7 +107,7 @@ pub fn backwards(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<Foun
     let floor = gap
         .start
         .max(type_at.saturating_sub(blocks.options.max_block));
-    let (mut crc, mut end) = (Backwards::new(unmask(stored)), type_at + 1);
+    let (mut crc, mut end) = (ReverseCrc::new(unmask(stored)), type_at + 1);
     while end > floor {
         let start = floor.max(end.saturating_sub(STEP as u64));
         let met = blocks

@@ -12,12 +12,12 @@ use super::deflate::{has_deflate_header, may_start_deflate, starts_deflate, star
 use super::footer::TRAILER;
 use super::snappy;
 use super::tails::Tails;
-use crate::bytes::{Cursor, Order, le32};
-use crate::checksum::{Spans, mask};
+use crate::bytes::{ByteOrder, Cursor, le32};
+use crate::checksum::{SpanCrcs, mask};
 use crate::event::{Checksums, Compression};
 use crate::formats::budget::Budget;
-use crate::formats::haystack;
 use crate::formats::leveldb::key::SUFFIX;
+use crate::formats::offset_scan;
 
 /// The smallest block with an entry: three lengths, a restart point and their count.
 const MIN_CONTENTS: u64 = 11;
@@ -45,7 +45,7 @@ impl Span {
 
 pub struct Probe<'a> {
     bytes: &'a [u8],
-    spans: Spans<'a>,
+    spans: SpanCrcs<'a>,
     /// Counts entries, or bytes, passed in candidates that came to nothing; one for each compression.
     budgets: [Budget; Compression::ALL.len()],
     /// A bit for each offset at which no uncompressed block can begin.
@@ -65,7 +65,7 @@ impl<'a> Probe<'a> {
         let budgets = [entries, stored, stored, unpacked, unpacked];
         Self {
             bytes,
-            spans: Spans::new(bytes),
+            spans: SpanCrcs::new(bytes),
             budgets,
             dead: Vec::new(),
             tails: Tails::default(),
@@ -100,14 +100,14 @@ impl<'a> Probe<'a> {
             false => starts_zlib(&bytes[at..]).then(|| self.confirmed(at, Compression::Zlib))?,
         };
         keep(
-            haystack::first(bytes, range.clone(), framed, either),
+            offset_scan::first(bytes, range.clone(), framed, either),
             &mut range,
         );
         let deflate = |at| {
             has_deflate_header(&bytes[at..]).then(|| self.confirmed(at, Compression::Deflate))?
         };
         keep(
-            haystack::first(bytes, range.clone(), may_start_deflate, deflate),
+            offset_scan::first(bytes, range.clone(), may_start_deflate, deflate),
             &mut range,
         );
         found
@@ -126,12 +126,12 @@ impl<'a> Probe<'a> {
         let bytes = self.bytes;
         if self.tails.is_any_near(bytes, range.start, range.end) {
             let quick = |head: &[u8; 4]| (head[0] == 0) & (head[1] | head[2] | head[3] != 0);
-            return haystack::first(bytes, range, quick, |at| {
+            return offset_scan::first(bytes, range, quick, |at| {
                 self.confirmed(at, Compression::None)
             });
         }
         let quick = |head: &[u8; 2]| (head[0] == 0) & (head[1] >= SUFFIX as u8);
-        haystack::first(bytes, range, quick, |at| {
+        offset_scan::first(bytes, range, quick, |at| {
             starts_with_internal_key(&bytes[at..]).then(|| self.confirmed(at, Compression::None))?
         })
     }
@@ -146,7 +146,7 @@ impl<'a> Probe<'a> {
                 | ((head[0] == 0xf8) & (head[4] == 0))
         };
         let tag = |head: &[u8; 6]| (head[0].wrapping_sub(1) < 0x7f) & is_literal(&head[1..]);
-        haystack::first(
+        offset_scan::first(
             bytes,
             range.start..bytes.len().min(range.end + SNAPPY_LEAD),
             tag,
@@ -265,7 +265,8 @@ impl<'a> Probe<'a> {
             match status.ok()? {
                 _ if written == 0 && self.scratch[0] != 0 => return None,
                 Status::StreamEnd => {
-                    return (state.total_out() >= MIN_CONTENTS).then_some(state.total_in() as usize);
+                    return (state.total_out() >= MIN_CONTENTS)
+                        .then_some(state.total_in() as usize);
                 }
                 _ if state.total_out() == written => return None,
                 _ => room = self.scratch.len(),
@@ -292,9 +293,9 @@ fn measure_entries(bytes: &[u8], allowed: u64, cost: &mut u64) -> Option<usize> 
         *cost += 1;
     }
     let (entries_end, mut previous, mut size) =
-        (cursor.position(), cursor.u32(Order::Little)?, None);
+        (cursor.position(), cursor.u32(ByteOrder::Little)?, None);
     for count in 1..=*cost as u32 {
-        let Some(word) = cursor.u32(Order::Little) else {
+        let Some(word) = cursor.u32(ByteOrder::Little) else {
             break;
         };
         if word == count && cursor.rest().first() == Some(&0) {

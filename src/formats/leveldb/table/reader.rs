@@ -18,7 +18,7 @@ use super::profile::Profile;
 use super::records::{self, Bounds, Records};
 use super::scan::{self, Scan};
 use super::{block, footer};
-use crate::event::{Cause, Damage, Fork, KeyRange, RegionKind, Sink, Value};
+use crate::event::{Cause, Damage, KeyRange, RegionKind, Sink, Value, WorkerSink};
 use crate::formats::{Depth, Options};
 use crate::parallel;
 use crate::source::{Source, Window};
@@ -157,20 +157,20 @@ impl Iterator for Runs<'_, '_> {
 
 struct Worker<'a> {
     records: Records<'a>,
-    fork: Box<dyn Fork>,
+    fork: Box<dyn WorkerSink>,
 }
 
 impl Worker<'_> {
     fn read(&mut self, run: &Run) -> Result<()> {
         let range = run.range();
         if range.end - range.start > WORKER_BLOCK {
-            bail!("too large for a worker");
+            bail!(crate::event::Declined::TooLarge);
         }
         self.fork.clear();
         self.records.blocks.window.stop_at(range.end);
         for (handle, bounds) in run.blocks() {
             let Checked::Trusted(block, None) = self.records.blocks.check(handle)? else {
-                bail!("not healthy")
+                bail!(crate::event::Declined::Finding)
             };
             self.records.send(&block, bounds, &mut *self.fork)?;
         }
@@ -257,7 +257,7 @@ impl<'a> Reader<'a> {
             match worker.as_ref().filter(|_| is_healthy) {
                 Some(worker) => self
                     .release(sink)
-                    .and_then(|()| sink.join(worker.fork.part()))?,
+                    .and_then(|()| sink.join(worker.fork.output()))?,
                 None => {
                     if worker.is_some() && self.held.is_empty() {
                         // Its output may have been too much for a worker.
@@ -392,14 +392,14 @@ impl<'a> Reader<'a> {
                 }
             }
             if let Some((cause, why)) = fault {
-                sink.damage(&Damage::flaw(part.handle.range(), cause, why).in_part(&name))?;
+                sink.damage(&Damage::without_loss(part.handle.range(), cause, why).in_part(&name))?;
             }
         }
         self.read_unlisted(layout.footer_offset, has_index, true, sink)?;
         let footer = layout.footer_offset..layout.footer_offset + FOOTER as u64;
         options.region(sink, footer.clone(), RegionKind::Footer)?;
         if let Some(why) = layout.footer_fault {
-            sink.damage(&Damage::flaw(footer, Cause::BadFooter, why).in_part("footer"))?;
+            sink.damage(&Damage::without_loss(footer, Cause::BadFooter, why).in_part("footer"))?;
         }
         let named = layout.parts.iter().filter(|part| !part.name.is_empty());
         sink.fact(
@@ -452,7 +452,8 @@ impl<'a> Reader<'a> {
         if has_magic {
             scan.report(rest, sink)?;
             let why = "it does not point at the index: it is damaged, or bytes were cut out or put in before it";
-            return sink.damage(&Damage::flaw(end..size, Cause::BadFooter, why).in_part("footer"));
+            return sink
+                .damage(&Damage::without_loss(end..size, Cause::BadFooter, why).in_part("footer"));
         }
         let from = scan
             .last_key

@@ -282,7 +282,7 @@ impl<'r, 'a> Scan<'r, 'a> {
             return options.region(sink, range, kind);
         }
         if let Some(why) = self.complaint.take() {
-            sink.damage(&Damage::flaw(range, Cause::BadIndex, why))?;
+            sink.damage(&Damage::without_loss(range, Cause::BadIndex, why))?;
         }
         self.records.send(
             &block,

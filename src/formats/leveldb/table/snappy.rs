@@ -3,7 +3,7 @@
 
 use std::io::{self, BufRead, Read};
 
-use crate::bytes::{Cursor, Order, put_varint};
+use crate::bytes::{ByteOrder, Cursor, put_varint};
 
 /// Compressors start afresh every so many bytes, and never refer back across that point.
 const PIECE: u64 = 64 << 10;
@@ -41,8 +41,8 @@ fn element(cursor: &mut Cursor<'_>, produced: u64) -> Option<u64> {
             return cursor.take(usize::try_from(length).ok()?).map(|_| length);
         }
         1 => (4 + (high & 7), high >> 3 << 8 | u64::from(cursor.u8()?)),
-        2 => (high + 1, cursor.u16(Order::Little)?.into()),
-        _ => (high + 1, cursor.u32(Order::Little)?.into()),
+        2 => (high + 1, cursor.u16(ByteOrder::Little)?.into()),
+        _ => (high + 1, cursor.u32(ByteOrder::Little)?.into()),
     };
     (1..=produced).contains(&distance).then_some(length)
 }
@@ -54,7 +54,7 @@ pub fn literal_length(tag: u8, cursor: &mut Cursor<'_>) -> Option<u64> {
         1 + if high < 60 {
             high as u64
         } else {
-            cursor.uint(high - 59, Order::Little)?
+            cursor.uint(high - 59, ByteOrder::Little)?
         },
     )
 }

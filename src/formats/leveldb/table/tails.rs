@@ -3,7 +3,7 @@
 
 use super::footer::TRAILER;
 use crate::bytes::le32;
-use crate::formats::haystack;
+use crate::formats::offset_scan;
 
 /// A little more than the largest usual block, which is TensorFlow's.
 const REACH: usize = 272 << 10;
@@ -30,7 +30,7 @@ impl Tails {
         }
         let limit = bytes.len().min(end + REACH);
         if !self.is_at_tail && self.until < limit {
-            let found = haystack::first(bytes, self.until..limit, may_be_tail, |at| {
+            let found = offset_scan::first(bytes, self.until..limit, may_be_tail, |at| {
                 has_restarts(bytes, at + 4).then_some(at)
             });
             (self.until, self.is_at_tail) = (found.unwrap_or(limit), found.is_some());

@@ -1,0 +1,11 @@
+//! What a file is.
+
+pub struct Description {
+    /// The stable word.
+    pub format: &'static str,
+    /// The same for people.
+    pub title: &'static str,
+    pub dialect: String,
+    /// Unknown for a pipe that is read as it comes.
+    pub size: Option<u64>,
+}

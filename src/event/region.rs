@@ -1,0 +1,75 @@
+//! What the bytes of a file are, for `map`.
+
+use std::ops::Range;
+
+use super::damage::Checksums;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Region {
+    pub offset: u64,
+    pub length: u64,
+    pub kind: RegionKind,
+}
+
+impl Region {
+    pub fn new(range: Range<u64>, kind: RegionKind) -> Self {
+        Self {
+            offset: range.start,
+            length: range.end - range.start,
+            kind,
+        }
+    }
+
+    pub fn end(&self) -> u64 {
+        self.offset + self.length
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum RegionKind {
+    Header,
+    Record,
+    Block,
+    Filter,
+    Meta,
+    Metaindex,
+    Index,
+    Footer,
+    Padding,
+    Stale,
+    Unknown,
+    Damaged,
+}
+
+impl RegionKind {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Header => "header",
+            Self::Record => "record",
+            Self::Block => "block",
+            Self::Filter => "filter",
+            Self::Meta => "meta",
+            Self::Metaindex => "metaindex",
+            Self::Index => "index",
+            Self::Footer => "footer",
+            Self::Padding => "padding",
+            Self::Stale => "stale",
+            Self::Unknown => "unknown",
+            Self::Damaged => "damaged",
+        }
+    }
+}
+
+/// One field of a structure, for `map --at`.
+pub struct Field {
+    pub name: String,
+    /// In the file, or in the decompressed block if `unpacked`.
+    pub offset: u64,
+    pub length: u64,
+    /// The field's first bytes.
+    pub bytes: Vec<u8>,
+    /// Our words, or text from the file.
+    pub meaning: Vec<u8>,
+    pub unpacked: bool,
+    pub checksums: Option<Checksums>,
+}
