@@ -1,5 +1,9 @@
 //! A borrowed cursor over bytes. Every read is checked, and `None` means that the bytes ran out.
 
+/// The bit of a varint's byte that says that more bytes follow, and the bits of its number.
+const VARINT_MORE: u8 = 0x80;
+const VARINT_BITS: u8 = 0x7f;
+
 #[derive(Clone, Copy)]
 pub struct Cursor<'a> {
     rest: &'a [u8],
@@ -51,47 +55,39 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     pub fn u16(&mut self, order: ByteOrder) -> Option<u16> {
-        self.array().map(u16::from_le_bytes).map(|n| {
-            if order == ByteOrder::Big {
-                n.swap_bytes()
-            } else {
-                n
-            }
+        let bytes = self.array()?;
+        Some(match order {
+            ByteOrder::Little => u16::from_le_bytes(bytes),
+            ByteOrder::Big => u16::from_be_bytes(bytes),
         })
     }
 
     #[inline]
     pub fn u32(&mut self, order: ByteOrder) -> Option<u32> {
-        self.array().map(u32::from_le_bytes).map(|n| {
-            if order == ByteOrder::Big {
-                n.swap_bytes()
-            } else {
-                n
-            }
+        let bytes = self.array()?;
+        Some(match order {
+            ByteOrder::Little => u32::from_le_bytes(bytes),
+            ByteOrder::Big => u32::from_be_bytes(bytes),
         })
     }
 
     #[inline]
     pub fn u64(&mut self, order: ByteOrder) -> Option<u64> {
-        self.array().map(u64::from_le_bytes).map(|n| {
-            if order == ByteOrder::Big {
-                n.swap_bytes()
-            } else {
-                n
-            }
+        let bytes = self.array()?;
+        Some(match order {
+            ByteOrder::Little => u64::from_le_bytes(bytes),
+            ByteOrder::Big => u64::from_be_bytes(bytes),
         })
     }
 
     /// An unsigned number of up to eight bytes.
     #[inline]
     pub fn uint(&mut self, width: usize, order: ByteOrder) -> Option<u64> {
-        let (bytes, append) = (self.take(width)?.iter(), |number: u64, &byte: &u8| {
-            number << 8 | u64::from(byte)
-        });
-        Some(if order == ByteOrder::Big {
-            bytes.fold(0, append)
-        } else {
-            bytes.rfold(0, append)
+        let bytes = self.take(width)?.iter();
+        let append = |number: u64, &byte: &u8| number << u8::BITS | u64::from(byte);
+        Some(match order {
+            ByteOrder::Little => bytes.rfold(0, append),
+            ByteOrder::Big => bytes.fold(0, append),
         })
     }
 
@@ -99,14 +95,14 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     pub fn varint(&mut self) -> Option<u64> {
         let mut byte = self.u8()?;
-        let mut value = u64::from(byte & 0x7f);
+        let mut value = u64::from(byte & VARINT_BITS);
         let mut shift = 7;
-        while byte >= 0x80 {
-            if shift > 63 {
+        while byte >= VARINT_MORE {
+            if shift >= u64::BITS {
                 return None;
             }
             byte = self.u8()?;
-            value |= u64::from(byte & 0x7f) << shift;
+            value |= u64::from(byte & VARINT_BITS) << shift;
             shift += 7;
         }
         Some(value)
@@ -150,8 +146,8 @@ pub fn le32(bytes: &[u8], at: usize) -> Option<u32> {
 }
 
 pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
+    while value >= u64::from(VARINT_MORE) {
+        out.push(value as u8 | VARINT_MORE);
         value >>= 7;
     }
     out.push(value as u8);
@@ -164,13 +160,11 @@ pub fn put_string(out: &mut Vec<u8>, bytes: &[u8]) {
 
 /// How many zero bytes `bytes` begins with.
 pub fn leading_zeros(bytes: &[u8]) -> usize {
-    let whole = 32
-        * bytes
-            .as_chunks::<32>()
-            .0
-            .iter()
-            .take_while(|chunk| **chunk == [0; 32])
-            .count();
+    /// So many bytes are compared at once.
+    const CHUNK: usize = 32;
+    let (chunks, _) = bytes.as_chunks::<CHUNK>();
+    let zero_chunks = chunks.iter().take_while(|chunk| **chunk == [0; CHUNK]);
+    let whole = CHUNK * zero_chunks.count();
     whole + bytes[whole..].iter().take_while(|&&byte| byte == 0).count()
 }
 

@@ -3,8 +3,13 @@
 //! A CRC is linear: flipping a bit changes it by a pattern that depends only on how far the bit
 //! lies from the end. Taking the difference back one byte at a time therefore reaches a single
 //! set bit exactly at the damaged byte, in time linear in the length and without reading the data.
+//!
+//! For example, if three steps back leave `0b100`, bit 2 of the third byte from the end is flipped.
 
-use super::Crc;
+use super::crc::Crc;
+
+/// Longer spans are not corrected: each of their bits is one more chance of a false correction.
+pub const MAX_CORRECTED: u64 = 16 << 20;
 
 /// A bit within some bytes; bit 0 is the lowest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +27,7 @@ impl BitPlace {
             .then(|| Self::nth(difference.trailing_zeros()))
     }
 
+    /// Counts from the lowest bit of the first byte.
     pub fn nth(bit: u32) -> Self {
         Self {
             byte: u64::from(bit / 8),
@@ -53,13 +59,14 @@ impl Crc {
     /// The bit, among `length` bytes whose CRC is `computed`, that would make it `expected`.
     pub fn flipped_bit(self, expected: u32, computed: u32, length: u64) -> Option<BitPlace> {
         let mut difference = expected ^ computed;
-        (0..length).rev().find_map(|byte| {
+        for byte in (0..length).rev() {
             difference = self.step_back(difference);
-            (difference < 0x100 && difference.is_power_of_two()).then(|| BitPlace {
-                byte,
-                bit: difference.trailing_zeros() as u8,
-            })
-        })
+            if difference <= u32::from(u8::MAX) && difference.is_power_of_two() {
+                let bit = difference.trailing_zeros() as u8;
+                return Some(BitPlace { byte, bit });
+            }
+        }
+        None
     }
 }
 

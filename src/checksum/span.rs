@@ -2,20 +2,29 @@
 //! every offset claims to begin a long record.
 //!
 //! With `P(i)` the CRC of the first `i` bytes, the CRC of `a..b` is `P(b) ^ P(a) * x^(8(b-a))`.
+//! So `P` is kept at regular offsets, and the powers of `x` in a table. For 300..9000, `P(300)` is
+//! the kept `P(256)` and 44 bytes more, and `P(9000)` is the kept `P(8960)` and 40 more.
 
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::Crc;
+use super::crc::Crc;
 
+/// The distance between the offsets at which `P` is kept.
 const STRIDE: usize = 256;
+/// A span up to this long is faster to checksum the plain way.
+const SHORT_SPAN: usize = 4 * STRIDE;
+
+/// Polynomials are bit-reversed: the top bit is `x^0`.
+const ONE: u32 = 1 << 31;
+const X_TO_THE_8: u32 = ONE >> 8;
 
 /// `x^(8n)` for each value of each byte of `n`.
 static POWERS: LazyLock<[[u32; 256]; 4]> = LazyLock::new(|| {
     let mut powers = [[0; 256]; 4];
-    let mut step = 1 << 23;
+    let mut step = X_TO_THE_8;
     for row in &mut powers {
-        let mut power = 1 << 31;
+        let mut power = ONE;
         for cell in row {
             *cell = power;
             power = multiply(power, step);
@@ -25,11 +34,13 @@ static POWERS: LazyLock<[[u32; 256]; 4]> = LazyLock::new(|| {
     powers
 });
 
+/// The product of two polynomials, modulo that of CRC-32C. Masks take the place of branches.
 fn multiply(one: u32, mut other: u32) -> u32 {
+    let mask_of_low_bit = |bits: u32| (bits & 1).wrapping_neg();
     let mut product = 0;
-    for bit in (0..32).rev() {
-        product ^= other & (one >> bit & 1).wrapping_neg();
-        other = other >> 1 ^ Crc::Castagnoli.polynomial() & (other & 1).wrapping_neg();
+    for bit in (0..u32::BITS).rev() {
+        product ^= other & mask_of_low_bit(one >> bit);
+        other = (other >> 1) ^ (Crc::Castagnoli.polynomial() & mask_of_low_bit(other));
     }
     product
 }
@@ -56,7 +67,7 @@ impl<'a> SpanCrcs<'a> {
     }
 
     pub fn crc(&mut self, span: Range<usize>) -> u32 {
-        if span.len() <= 4 * STRIDE || self.spent <= 2 * span.end {
+        if span.len() <= SHORT_SPAN || self.spent <= 2 * span.end {
             self.spent += span.len();
             return crc32c::crc32c(&self.bytes[span]);
         }
@@ -69,15 +80,17 @@ impl<'a> SpanCrcs<'a> {
         self.prefix(span.end) ^ shifted
     }
 
+    /// `P(end)`.
     fn prefix(&mut self, end: usize) -> u32 {
         let stop = end / STRIDE;
         while self.prefixes.len() <= stop {
-            let next = self.prefixes.last().map_or(0, |&last| {
-                crc32c::crc32c_append(
-                    last,
-                    &self.bytes[(self.prefixes.len() - 1) * STRIDE..][..STRIDE],
-                )
-            });
+            let next = match self.prefixes.last() {
+                Some(&last) => {
+                    let start = (self.prefixes.len() - 1) * STRIDE;
+                    crc32c::crc32c_append(last, &self.bytes[start..start + STRIDE])
+                }
+                None => 0,
+            };
             self.prefixes.push(next);
         }
         crc32c::crc32c_append(self.prefixes[stop], &self.bytes[stop * STRIDE..end])

@@ -4,19 +4,23 @@ use std::ops::Range;
 
 use anyhow::{Context, Result};
 
-use super::Source;
+use super::input::Source;
 use crate::bytes::leading_zeros;
 
 /// Large enough to hide the cost of a system call, small enough to stay in a core's own cache.
 const READ_AHEAD: usize = 256 << 10;
+/// A shorter read saves no time.
+const PAGE: u64 = 4096;
 
 pub struct Window<'a> {
     source: &'a Source,
     buffer: Vec<u8>,
+    /// The offset of the buffer's first byte, and how many of its bytes are valid.
     start: u64,
     filled: usize,
     read_ahead: usize,
-    horizon: u64,
+    /// Reading ahead stops near this offset.
+    read_ahead_end: u64,
 }
 
 impl<'a> Window<'a> {
@@ -31,7 +35,7 @@ impl<'a> Window<'a> {
             start: 0,
             filled: 0,
             read_ahead,
-            horizon: u64::MAX,
+            read_ahead_end: u64::MAX,
         }
     }
 
@@ -56,7 +60,7 @@ impl<'a> Window<'a> {
 
     /// Reads ahead only a little beyond `end`, where another worker's share begins.
     pub fn stop_at(&mut self, end: u64) {
-        self.horizon = end;
+        self.read_ahead_end = end;
     }
 
     /// Whether `get` would need no read.
@@ -84,7 +88,7 @@ impl<'a> Window<'a> {
         let end = range.end.min(self.size());
         let mut at = range.start;
         while at < end {
-            let bytes = self.get(at, (end - at).min(4096) as usize)?;
+            let bytes = self.get(at, (end - at).min(PAGE) as usize)?;
             let zeros = leading_zeros(bytes);
             at += zeros as u64;
             if zeros < bytes.len() {
@@ -99,12 +103,13 @@ impl<'a> Window<'a> {
         Ok(self.skip_zeros(range)? >= end)
     }
 
+    /// Makes the buffer begin at `offset`, and reads what it does not hold yet.
     #[cold]
     fn slide(&mut self, offset: u64, length: usize) -> Result<()> {
         let ahead = self
-            .horizon
+            .read_ahead_end
             .saturating_sub(offset)
-            .max(4096)
+            .max(PAGE)
             .min(self.read_ahead as u64) as usize;
         let wanted = self.source.clip(offset, length.max(ahead));
         let inside = offset.wrapping_sub(self.start);
@@ -114,7 +119,8 @@ impl<'a> Window<'a> {
         } else {
             0
         };
-        (self.start, self.filled) = (offset, kept);
+        self.start = offset;
+        self.filled = kept;
         if let Some(more) = wanted.checked_sub(self.buffer.len()) {
             self.buffer
                 .try_reserve_exact(more)
@@ -141,7 +147,8 @@ mod tests {
         let source = Source::from_bytes(bytes.clone());
         let mut window = Window::with_read_ahead(&source, 300);
         for _ in 0..2000 {
-            let (at, length) = (random.usize(..5200), random.usize(..700));
+            let at = random.usize(..5200);
+            let length = random.usize(..700);
             let expected = &bytes[at.min(5000)..(at + length).min(5000)];
             assert_eq!(window.get(at as u64, length).unwrap(), expected);
         }

@@ -1,12 +1,19 @@
 //! Write batches: the payloads of a write-ahead log.
+//!
+//! A batch is the sequence number of its first operation, a count, and the operations: each a
+//! tag, a key and, for a put, a value.
 
-use super::key::MAX_SEQ;
+use super::key::{MAX_SEQ, PUT, is_kind};
 use crate::bytes::{ByteOrder, Cursor, put_string};
 use crate::event::Version;
 
 pub const HEADER: usize = 12;
 /// RocksDB and Pebble number their further operations upwards from 2, and stay below this.
 pub const FOREIGN_TAGS_END: u8 = 0x20;
+const COUNT_AT: usize = 8;
+/// Real databases stay far below these.
+const LIKELY_SEQS_END: u64 = 1 << 48;
+const LIKELY_COUNTS_END: u32 = 1 << 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
@@ -33,7 +40,7 @@ impl Header {
 
     /// Whether it looks like what real databases write, as unchecked bytes seldom do.
     pub fn is_likely(self) -> bool {
-        (1..1 << 48).contains(&self.seq) && self.count < 1 << 24
+        (1..LIKELY_SEQS_END).contains(&self.seq) && self.count < LIKELY_COUNTS_END
     }
 }
 
@@ -48,7 +55,7 @@ pub enum Fault {
 impl Fault {
     /// Whether RocksDB's further tags explain this fault of `payload`.
     pub fn is_rocksdbs(self, payload: &[u8]) -> bool {
-        matches!(self, Self::UnknownTag { at, .. } if are_rocksdbs(&payload[at..]))
+        matches!(self, Self::UnknownTag { at, .. } if are_rocksdb_operations(&payload[at..]))
     }
 }
 
@@ -83,17 +90,18 @@ impl<'a> Iterator for Operations<'a> {
     #[inline(always)]
     fn next(&mut self) -> Option<Version<'a>> {
         let mut cursor = self.cursor;
-        let tag = cursor.u8().filter(|&tag| tag <= 1)?;
+        let tag = cursor.u8().filter(|&tag| is_kind(tag))?;
         let key = cursor.string()?;
-        let value = if tag == 1 {
+        let value = if tag == PUT {
             Some(cursor.string()?)
         } else {
             None
         };
         self.cursor = cursor;
+        let seq = self.seq;
         self.seq += 1;
         Some(Version {
-            seq: self.seq - 1,
+            seq,
             key,
             value,
             batch: self.payload,
@@ -111,34 +119,46 @@ pub fn check(payload: &[u8]) -> Result<Header, Fault> {
     match payload.get(at) {
         None if found == u64::from(header.count) => Ok(header),
         None => Err(Fault::Count { found }),
-        Some(0 | 1) => Err(Fault::Truncated),
+        Some(&tag) if is_kind(tag) => Err(Fault::Truncated),
         Some(&tag) => Err(Fault::UnknownTag { tag, at }),
     }
 }
 
 /// Whether `bytes` are whole operations under RocksDB's tags.
-fn are_rocksdbs(bytes: &[u8]) -> bool {
-    let pass = |cursor: &mut Cursor<'_>| {
-        let (has_family, strings) = match cursor.u8()? {
-            9 | 13 | 18 | 19 => (false, 0),
-            0 | 3 | 7 | 10..=12 => (false, 1),
-            1 | 2 | 15 | 17 | 21 | 22 | 24 => (false, 2),
-            4 | 8 => (true, 1),
-            5 | 6 | 14 | 16 | 23 | 25 => (true, 2),
-            _ => return None,
-        };
-        if has_family {
-            cursor.varint()?;
-        }
-        (0..strings).try_for_each(|_| cursor.string().map(drop))
-    };
+fn are_rocksdb_operations(bytes: &[u8]) -> bool {
     let mut cursor = Cursor::new(bytes);
     while !cursor.is_empty() {
-        if pass(&mut cursor).is_none() {
+        if skip_rocksdb_operation(&mut cursor).is_none() {
             return false;
         }
     }
     true
+}
+
+fn skip_rocksdb_operation(cursor: &mut Cursor<'_>) -> Option<()> {
+    let strings = match cursor.u8()? {
+        // The start of a transaction, or no operation.
+        9 | 13 | 18 | 19 => 0,
+        // A deletion, log data, or a later step of a transaction.
+        0 | 3 | 7 | 10..=12 => 1,
+        // A key with some kind of value, a range, or a commit with its timestamp.
+        1 | 2 | 15 | 17 | 21 | 22 | 24 => 2,
+        // A deletion, after the number of its column family.
+        4 | 8 => {
+            cursor.varint()?;
+            1
+        }
+        // A key with a value or a range, after the number of its column family.
+        5 | 6 | 14 | 16 | 23 | 25 => {
+            cursor.varint()?;
+            2
+        }
+        _ => return None,
+    };
+    for _ in 0..strings {
+        cursor.string()?;
+    }
+    Some(())
 }
 
 /// The length of the batch that `bytes` begin with, going by its own count.
@@ -165,7 +185,7 @@ impl Builder {
 
     pub fn put(&mut self, key: &[u8], value: &[u8]) {
         self.header.count += 1;
-        self.bytes.push(1);
+        self.bytes.push(PUT);
         put_string(&mut self.bytes, key);
         put_string(&mut self.bytes, value);
     }
@@ -177,8 +197,8 @@ impl Builder {
     /// Gives the batch, and starts the one that follows it.
     pub fn take(&mut self) -> Vec<u8> {
         let Self { header, mut bytes } = std::mem::replace(self, Self::new(self.header.next()));
-        bytes[..8].copy_from_slice(&header.seq.to_le_bytes());
-        bytes[8..HEADER].copy_from_slice(&header.count.to_le_bytes());
+        bytes[..COUNT_AT].copy_from_slice(&header.seq.to_le_bytes());
+        bytes[COUNT_AT..HEADER].copy_from_slice(&header.count.to_le_bytes());
         bytes
     }
 }

@@ -13,6 +13,11 @@ const COMPACTION_POINTER: u64 = 5;
 const DELETED_FILE: u64 = 6;
 const NEW_FILE: u64 = 7;
 const PREVIOUS_LOG_NUMBER: u64 = 9;
+/// RocksDB numbers most of its own fields from here on.
+pub const FIRST_ROCKSDB_TAG: u64 = 100;
+
+/// Shorter text turns up in other data by chance.
+const MIN_COMPARATOR_NAME: usize = 4;
 
 /// A decoded edit is some times larger than its bytes; real ones list far fewer files than this.
 const MAX_ITEMS: usize = 1 << 20;
@@ -48,12 +53,16 @@ fn read_field<'a>(edit: &mut Edit<'a>, tag: u64, cursor: &mut Cursor<'a>) -> Opt
         PREVIOUS_LOG_NUMBER => edit.previous_log_number = Some(cursor.varint()?),
         NEXT_FILE_NUMBER => edit.next_file_number = Some(cursor.varint()?),
         LAST_SEQUENCE => edit.last_sequence = Some(cursor.varint()?),
-        COMPACTION_POINTER => edit
-            .compaction_pointers
-            .push((cursor.varint()?, key(cursor)?)),
-        DELETED_FILE => edit
-            .deleted_files
-            .push((cursor.varint()?, cursor.varint()?)),
+        COMPACTION_POINTER => {
+            let level = cursor.varint()?;
+            let pointer = key(cursor)?;
+            edit.compaction_pointers.push((level, pointer));
+        }
+        DELETED_FILE => {
+            let level = cursor.varint()?;
+            let number = cursor.varint()?;
+            edit.deleted_files.push((level, number));
+        }
         _ => edit.new_files.push(NewFile {
             level: cursor.varint()?,
             number: cursor.varint()?,
@@ -67,41 +76,64 @@ fn read_field<'a>(edit: &mut Edit<'a>, tag: u64, cursor: &mut Cursor<'a>) -> Opt
 
 /// Whether it says what every edit of a real database says.
 pub fn is_likely(edit: &Edit<'_>) -> bool {
-    edit.comparator.is_some_and(is_name)
+    edit.comparator.is_some_and(is_comparator_name)
         || edit.next_file_number.is_some()
         || !edit.new_files.is_empty()
 }
 
-fn is_name(name: &[u8]) -> bool {
-    name.len() >= 4 && name.iter().all(u8::is_ascii_graphic)
+fn is_comparator_name(name: &[u8]) -> bool {
+    name.len() >= MIN_COMPARATOR_NAME && name.iter().all(u8::is_ascii_graphic)
+}
+
+/// Whether an edit that a database wrote can begin with this byte.
+#[inline]
+pub fn is_usual_first_tag(byte: u8) -> bool {
+    (COMPARATOR..=NEW_FILE).contains(&u64::from(byte))
+}
+
+/// The names of a field and of its parts: first varints, then strings.
+struct Layout {
+    name: &'static str,
+    numbers: &'static [&'static str],
+    strings: &'static [&'static str],
+}
+
+impl Layout {
+    fn of(tag: u64) -> Option<Self> {
+        let layout = |name, numbers, strings| Self {
+            name,
+            numbers,
+            strings,
+        };
+        Some(match tag {
+            COMPARATOR => layout("comparator", &[], &["name"]),
+            LOG_NUMBER => layout("log number", &["number"], &[]),
+            PREVIOUS_LOG_NUMBER => layout("previous log number", &["number"], &[]),
+            NEXT_FILE_NUMBER => layout("next file number", &["number"], &[]),
+            LAST_SEQUENCE => layout("last sequence", &["number"], &[]),
+            COMPACTION_POINTER => layout("compaction pointer", &["level"], &["key"]),
+            DELETED_FILE => layout("deleted file", &["level", "file number"], &[]),
+            NEW_FILE => layout(
+                "new file",
+                &["level", "file number", "file size"],
+                &["smallest key", "largest key"],
+            ),
+            _ => return None,
+        })
+    }
 }
 
 /// Names an edit's fields, up to the first unknown tag.
 pub fn explain(fields: &mut Fields<'_, '_>) -> Option<()> {
     loop {
-        let (name, numbers, strings): (&str, &[&str], &[&str]) =
-            match Cursor::new(fields.rest()).varint()? {
-                COMPARATOR => ("comparator", &[], &["name"]),
-                LOG_NUMBER => ("log number", &["number"], &[]),
-                PREVIOUS_LOG_NUMBER => ("previous log number", &["number"], &[]),
-                NEXT_FILE_NUMBER => ("next file number", &["number"], &[]),
-                LAST_SEQUENCE => ("last sequence", &["number"], &[]),
-                COMPACTION_POINTER => ("compaction pointer", &["level"], &["key"]),
-                DELETED_FILE => ("deleted file", &["level", "file number"], &[]),
-                NEW_FILE => (
-                    "new file",
-                    &["level", "file number", "file size"],
-                    &["smallest key", "largest key"],
-                ),
-                _ => return None,
-            };
-        fields.read("tag", Cursor::varint, |_| name.to_owned())?;
-        numbers
-            .iter()
-            .try_for_each(|name| fields.varint(name, "").map(|_| ()))?;
-        strings
-            .iter()
-            .try_for_each(|name| fields.string(name).map(|_| ()))?;
+        let layout = Layout::of(Cursor::new(fields.rest()).varint()?)?;
+        fields.read("tag", Cursor::varint, |_| layout.name.to_owned())?;
+        for name in layout.numbers {
+            fields.varint(name, "")?;
+        }
+        for name in layout.strings {
+            fields.string(name)?;
+        }
     }
 }
 
@@ -109,18 +141,18 @@ pub fn explain(fields: &mut Fields<'_, '_>) -> Option<()> {
 pub fn leading_comparator(payload: &[u8]) -> Option<&[u8]> {
     let mut cursor = Cursor::new(payload);
     cursor.varint().filter(|&tag| tag == COMPARATOR)?;
-    cursor.string().filter(|name| is_name(name))
+    cursor.string().filter(|name| is_comparator_name(name))
 }
 
 pub fn encode(edit: &Edit<'_>) -> Vec<u8> {
     let mut out = Vec::new();
     let mut put = |numbers: &[u64], strings: &[&[u8]]| {
-        numbers
-            .iter()
-            .for_each(|&number| put_varint(&mut out, number));
-        strings
-            .iter()
-            .for_each(|string| put_string(&mut out, string));
+        for &number in numbers {
+            put_varint(&mut out, number);
+        }
+        for string in strings {
+            put_string(&mut out, string);
+        }
     };
     if let Some(name) = edit.comparator {
         put(&[COMPARATOR], &[name]);

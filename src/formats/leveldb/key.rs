@@ -7,6 +7,15 @@ use crate::event::{Body, Version};
 pub const SUFFIX: usize = 8;
 pub const MAX_SEQ: u64 = (1 << 56) - 1;
 
+/// The kinds of write, in a key's suffix and as the tags of a batch.
+pub const DELETE: u8 = 0;
+pub const PUT: u8 = 1;
+
+#[inline]
+pub fn is_kind(byte: u8) -> bool {
+    matches!(byte, DELETE | PUT)
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum KeyMode {
     /// Keys end in a sequence number and a kind, as in a database
@@ -26,16 +35,19 @@ impl<'a> InternalKey<'a> {
     #[inline]
     pub fn parse(key: &'a [u8]) -> Option<Self> {
         let (user, suffix) = key.split_last_chunk::<SUFFIX>()?;
-        (suffix[0] <= 1).then(|| Self {
+        let kind = suffix[0];
+        is_kind(kind).then(|| Self {
             user,
-            seq: u64::from_le_bytes(*suffix) >> 8,
-            is_put: suffix[0] == 1,
+            seq: u64::from_le_bytes(*suffix) >> u8::BITS,
+            is_put: kind == PUT,
         })
     }
 
     pub fn encode(&self, out: &mut Vec<u8>) {
+        let kind = if self.is_put { PUT } else { DELETE };
+        let suffix = self.seq << u8::BITS | u64::from(kind);
         out.extend_from_slice(self.user);
-        out.extend_from_slice(&(self.seq << 8 | u64::from(self.is_put)).to_le_bytes());
+        out.extend_from_slice(&suffix.to_le_bytes());
     }
 }
 
@@ -67,17 +79,14 @@ impl KeyMode {
     /// The order of a table under the bytewise comparator: newer versions of a key come first.
     #[inline]
     pub fn compare(self, one: &[u8], other: &[u8]) -> Ordering {
-        match (
-            self,
-            one.split_last_chunk::<SUFFIX>(),
-            other.split_last_chunk::<SUFFIX>(),
-        ) {
-            (Self::Internal, Some((one, one_suffix)), Some((other, other_suffix))) => {
-                one.cmp(other).then_with(|| {
-                    u64::from_le_bytes(*other_suffix).cmp(&u64::from_le_bytes(*one_suffix))
-                })
-            }
-            _ => one.cmp(other),
+        if self == Self::Internal
+            && let Some((one_user, one_suffix)) = one.split_last_chunk::<SUFFIX>()
+            && let Some((other_user, other_suffix)) = other.split_last_chunk::<SUFFIX>()
+        {
+            let newer_first =
+                || u64::from_le_bytes(*other_suffix).cmp(&u64::from_le_bytes(*one_suffix));
+            return one_user.cmp(other_user).then_with(newer_first);
         }
+        one.cmp(other)
     }
 }

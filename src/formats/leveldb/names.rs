@@ -4,6 +4,9 @@ use std::path::Path;
 
 use crate::platform::name_bytes;
 
+/// LevelDB pads file numbers with zeros to this width.
+const MIN_DIGITS: usize = 6;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Name {
     Current,
@@ -19,31 +22,34 @@ impl Name {
 
     pub fn parse(name: &[u8]) -> Option<Self> {
         let name = std::str::from_utf8(name).ok()?.to_ascii_lowercase();
-        let number = |digits: &str| {
-            (digits.len() >= 6 && digits.bytes().all(|byte| byte.is_ascii_digit()))
-                .then(|| digits.parse().ok())?
-        };
         if name == "current" {
             return Some(Self::Current);
         }
         if let Some(digits) = name.strip_prefix("manifest-") {
-            return number(digits).map(Self::Manifest);
+            return parse_number(digits).map(Self::Manifest);
         }
         match name.split_once('.')? {
-            (digits, "log") => number(digits).map(Self::Log),
-            (digits, "ldb" | "sst") => number(digits).map(Self::Table),
+            (digits, "log") => parse_number(digits).map(Self::Log),
+            (digits, "ldb" | "sst") => parse_number(digits).map(Self::Table),
             _ => None,
         }
     }
+}
+
+fn parse_number(digits: &str) -> Option<u64> {
+    if digits.len() < MIN_DIGITS || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    digits.parse().ok()
 }
 
 impl std::fmt::Display for Name {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Current => write!(out, "CURRENT"),
-            Self::Manifest(number) => write!(out, "MANIFEST-{number:06}"),
-            Self::Log(number) => write!(out, "{number:06}.log"),
-            Self::Table(number) => write!(out, "{number:06}.ldb"),
+            Self::Manifest(number) => write!(out, "MANIFEST-{number:0MIN_DIGITS$}"),
+            Self::Log(number) => write!(out, "{number:0MIN_DIGITS$}.log"),
+            Self::Table(number) => write!(out, "{number:0MIN_DIGITS$}.ldb"),
         }
     }
 }

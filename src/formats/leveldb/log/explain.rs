@@ -2,13 +2,17 @@
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, HEADER, Header, Part};
+use super::fragment::{HEADER, Header, LENGTH_AT, Part, RECYCLED_HEADER, TYPE_AT};
 use super::profile::{Content, Profile};
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Field, Region};
 use crate::formats::fields::Fields;
 use crate::formats::leveldb::edit;
+use crate::formats::leveldb::key::{PUT, is_kind};
 use crate::source::Source;
+
+/// All that a header can claim, with its 16 bits of length.
+const MAX_CLAIMED: usize = HEADER + (1 << 16);
 
 pub fn explain(
     source: &Source,
@@ -16,7 +20,7 @@ pub fn explain(
     region: Region,
     list: &mut Vec<Field>,
 ) -> Result<()> {
-    let bytes = source.read(region.offset, 2 * BLOCK + HEADER)?;
+    let bytes = source.read(region.offset, MAX_CLAIMED)?;
     let Some(header) = Header::parse(&bytes) else {
         return Ok(());
     };
@@ -25,8 +29,8 @@ pub fn explain(
         .min(bytes.len())
         .min((region.length as usize).max(HEADER));
     let mut fields = Fields::new(&bytes[..length], region.offset, list);
-    fields.checksum(4, header.checksums(&bytes));
-    fields.number("length", 2, ByteOrder::Little, "byte");
+    fields.checksum(LENGTH_AT, header.checksums(&bytes));
+    fields.number("length", TYPE_AT - LENGTH_AT, ByteOrder::Little, "byte");
     let meaning = match header.part() {
         Some(Part::Full) => "FULL: a whole record",
         Some(Part::First) => "FIRST: a record that goes on in the next block",
@@ -36,34 +40,39 @@ pub fn explain(
     };
     fields.take("type", 1, meaning);
     if header.size() > HEADER {
-        fields.number("log number", 4, ByteOrder::Little, "");
+        fields.number(
+            "log number",
+            RECYCLED_HEADER - HEADER,
+            ByteOrder::Little,
+            "",
+        );
     }
-    match profile.content {
-        _ if !header.part().is_some_and(Part::starts) => None,
-        Content::Batches => batch(&mut fields),
-        Content::Edits => edit::explain(&mut fields),
-        Content::Payloads => None,
-    };
+    if header.starts_record() {
+        // Whatever these do not get through is shown as data.
+        match profile.content {
+            Content::Batches => explain_batch(&mut fields),
+            Content::Edits => edit::explain(&mut fields),
+            Content::Payloads => None,
+        };
+    }
     fields.text("data", fields.rest().len() as u64);
     Ok(())
 }
 
-fn batch(fields: &mut Fields<'_, '_>) -> Option<()> {
+fn explain_batch(fields: &mut Fields<'_, '_>) -> Option<()> {
     let seq = fields.read(
         "sequence",
         |cursor| cursor.u64(ByteOrder::Little),
         |seq| format!("#{seq}"),
     )?;
-    for index in 0..fields.number("count", 4, ByteOrder::Little, "operation")? {
-        let tag = |cursor: &mut Cursor<'_>| cursor.u8().filter(|&tag| tag <= 1);
+    let count = fields.number("count", size_of::<u32>(), ByteOrder::Little, "operation")?;
+    for index in 0..count {
+        let read_tag = |cursor: &mut Cursor<'_>| cursor.u8().filter(|&tag| is_kind(tag));
         let meaning = |tag| {
-            format!(
-                "{} #{}",
-                if tag == 1 { "put" } else { "delete" },
-                seq.wrapping_add(index)
-            )
+            let kind = if tag == PUT { "put" } else { "delete" };
+            format!("{kind} #{}", seq.wrapping_add(index))
         };
-        let is_put = fields.read("tag", tag, meaning)? == 1;
+        let is_put = fields.read("tag", read_tag, meaning)? == PUT;
         fields.string("key")?;
         if is_put {
             fields.string("value")?;

@@ -1,6 +1,6 @@
 //! Physical records: a checksum, a length, a type and a piece of a logical record.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use anyhow::Result;
 
@@ -12,11 +12,32 @@ use crate::source::Window;
 
 pub const BLOCK: usize = 32 << 10;
 pub const HEADER: usize = 7;
-/// RocksDB and Pebble put the log's number behind the type when they reuse old files.
+/// RocksDB and Pebble put the log's number after the type when they reuse old files.
 pub const RECYCLED_HEADER: usize = 11;
+/// The header begins with the checksum; the length follows it.
+pub const LENGTH_AT: usize = 4;
 /// The checksum covers everything from the type byte on.
-const TYPE_AT: usize = 6;
+pub const TYPE_AT: usize = 6;
 
+pub const FULL_TYPE: u8 = 1;
+pub const FIRST_TYPE: u8 = 2;
+const MIDDLE_TYPE: u8 = 3;
+const LAST_TYPE: u8 = 4;
+const RECYCLED_FULL_TYPE: u8 = 5;
+const RECYCLED_FIRST_TYPE: u8 = 6;
+const RECYCLED_MIDDLE_TYPE: u8 = 7;
+const RECYCLED_LAST_TYPE: u8 = 8;
+/// Two of RocksDB's metadata records, which also have the longer header.
+const RECYCLED_TIMESTAMP_SIZE_TYPE: u8 = 11;
+const RECYCLED_PREDECESSOR_TYPE: u8 = 131;
+/// The types that are a [`Part`] of a record.
+pub const PART_TYPES: RangeInclusive<u8> = FULL_TYPE..=RECYCLED_LAST_TYPE;
+
+/// The bytes that failed repairs may checksum: so many at first, and more for each byte read.
+const REPAIR_BUDGET: u64 = 256 << 20;
+const REPAIR_BUDGET_PER_BYTE: u64 = 512;
+
+/// Which part of its record a fragment is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part {
     Full,
@@ -33,10 +54,29 @@ impl Part {
     pub fn ends(self) -> bool {
         matches!(self, Self::Full | Self::Last)
     }
+
+    pub fn can_follow(self, previous: Self) -> bool {
+        self.starts() == previous.ends()
+    }
+
+    /// The byte that stands for it in a header.
+    pub fn type_byte(self, is_recycled: bool) -> u8 {
+        match self {
+            Self::Full if is_recycled => RECYCLED_FULL_TYPE,
+            Self::First if is_recycled => RECYCLED_FIRST_TYPE,
+            Self::Middle if is_recycled => RECYCLED_MIDDLE_TYPE,
+            Self::Last if is_recycled => RECYCLED_LAST_TYPE,
+            Self::Full => FULL_TYPE,
+            Self::First => FIRST_TYPE,
+            Self::Middle => MIDDLE_TYPE,
+            Self::Last => LAST_TYPE,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Header {
+    /// The masked checksum.
     pub stored: u32,
     pub length: usize,
     pub kind: u8,
@@ -56,21 +96,37 @@ impl Header {
     #[inline]
     pub fn part(self) -> Option<Part> {
         match self.kind {
-            1 | 5 => Some(Part::Full),
-            2 | 6 => Some(Part::First),
-            3 | 7 => Some(Part::Middle),
-            4 | 8 => Some(Part::Last),
+            FULL_TYPE | RECYCLED_FULL_TYPE => Some(Part::Full),
+            FIRST_TYPE | RECYCLED_FIRST_TYPE => Some(Part::First),
+            MIDDLE_TYPE | RECYCLED_MIDDLE_TYPE => Some(Part::Middle),
+            LAST_TYPE | RECYCLED_LAST_TYPE => Some(Part::Last),
             _ => None,
         }
     }
 
-    /// The header's own size. 11 and 131 are the reusable forms of RocksDB's metadata records.
+    #[inline]
+    pub fn starts_record(self) -> bool {
+        self.part().is_some_and(Part::starts)
+    }
+
+    #[inline]
+    pub fn continues_record(self) -> bool {
+        matches!(self.part(), Some(Part::Middle | Part::Last))
+    }
+
+    #[inline]
+    pub fn ends_record(self) -> bool {
+        self.part().is_some_and(Part::ends)
+    }
+
+    /// The header's own size.
     #[inline]
     pub fn size(self) -> usize {
-        if matches!(self.kind, 5..=8 | 11 | 131) {
-            RECYCLED_HEADER
-        } else {
-            HEADER
+        match self.kind {
+            RECYCLED_FULL_TYPE..=RECYCLED_LAST_TYPE
+            | RECYCLED_TIMESTAMP_SIZE_TYPE
+            | RECYCLED_PREDECESSOR_TYPE => RECYCLED_HEADER,
+            _ => HEADER,
         }
     }
 
@@ -91,6 +147,12 @@ impl Header {
         let covered = bytes.get(TYPE_AT..self.total())?;
         Some(Checksums::of32(self.stored, mask(crc32c::crc32c(covered))))
     }
+
+    /// Whether `bytes`, which begin with this header, are a whole fragment with the right checksum.
+    #[inline]
+    pub fn holds(self, bytes: &[u8]) -> bool {
+        self.checksums(bytes).is_some_and(|sums| sums.hold())
+    }
 }
 
 /// The header at `at`, if a fragment of a known type begins there and its checksum holds.
@@ -98,9 +160,13 @@ impl Header {
 pub fn sound_in(spans: &mut SpanCrcs<'_>, at: usize) -> Option<Header> {
     let header = Header::parse(spans.bytes().get(at..)?).filter(|header| header.is_plausible())?;
     let end = at + header.total();
-    (end <= spans.bytes().len()
-        && Checksums::of32(header.stored, mask(spans.crc(at + TYPE_AT..end))).hold())
-    .then_some(header)
+    if end > spans.bytes().len() {
+        return None;
+    }
+    let computed = mask(spans.crc(at + TYPE_AT..end));
+    Checksums::of32(header.stored, computed)
+        .hold()
+        .then_some(header)
 }
 
 /// A fragment whose checksum holds, perhaps after a bit is flipped back.
@@ -146,20 +212,21 @@ impl Fragment {
 /// Where blocks end. Bytes that were cut out or put in move the grid.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Grid {
-    phase: u64,
+    /// How far block boundaries lie past the multiples of the block size.
+    shift: u64,
     /// False from a damaged place until the next sign of a block's end.
     pub is_sure: bool,
 }
 
 impl Grid {
     pub const UNMOVED: Self = Self {
-        phase: 0,
+        shift: 0,
         is_sure: true,
     };
 
     pub fn ending_at(boundary: u64) -> Self {
         Self {
-            phase: boundary % BLOCK as u64,
+            shift: boundary % BLOCK as u64,
             is_sure: true,
         }
     }
@@ -167,13 +234,25 @@ impl Grid {
     /// The bytes from `offset` to the end of its block.
     #[inline]
     pub fn room(self, offset: u64) -> usize {
-        BLOCK - (offset.wrapping_sub(self.phase) % BLOCK as u64) as usize
+        BLOCK - (offset.wrapping_sub(self.shift) % BLOCK as u64) as usize
+    }
+
+    #[inline]
+    pub fn is_boundary(self, offset: u64) -> bool {
+        self.room(offset) == BLOCK
+    }
+
+    /// Whether `fragment` lies within one block.
+    #[inline]
+    pub fn fits(self, fragment: &Fragment) -> bool {
+        fragment.header.total() <= self.room(fragment.offset)
     }
 }
 
 /// Reads fragments at any offset of a file.
 pub struct Fragments<'a> {
     pub window: Window<'a>,
+    /// Whether to repair single flipped bits.
     correct: bool,
     /// Counts the bytes checksummed in repairs that came to nothing.
     budget: Budget,
@@ -184,7 +263,7 @@ impl<'a> Fragments<'a> {
         Self {
             window,
             correct,
-            budget: Budget::new(256 << 20, 512),
+            budget: Budget::new(REPAIR_BUDGET, REPAIR_BUDGET_PER_BYTE),
         }
     }
 
@@ -206,6 +285,7 @@ impl<'a> Fragments<'a> {
         Ok(header.checksums(self.window.get(offset, header.total())?))
     }
 
+    /// The fragment at `offset`, if its checksum holds. Its type may be unknown.
     #[inline]
     pub fn sound(&mut self, offset: u64) -> Result<Option<Fragment>> {
         let Some(header) = self
@@ -215,10 +295,22 @@ impl<'a> Fragments<'a> {
             return Ok(None);
         };
         let bytes = self.window.get(offset, header.total())?;
-        let holds = header.checksums(bytes).is_some_and(|sums| sums.hold());
+        let holds = header.holds(bytes);
         Ok(holds.then(|| Fragment::new(offset, header, bytes, None)))
     }
 
+    /// The sound fragment after the few zeros at `offset` that end a block of a moved grid.
+    pub fn after_trailer(&mut self, offset: u64, header_size: usize) -> Result<Option<Fragment>> {
+        let zeros = leading_zeros(self.window.get(offset, header_size - 1)?);
+        for length in (1..=zeros as u64).rev() {
+            if let Some(fragment) = self.sound(offset + length)? {
+                return Ok(Some(fragment));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The fragment at `offset`, sound or repaired.
     pub fn usable(&mut self, offset: u64) -> Result<Option<Fragment>> {
         match self.sound(offset)? {
             None => self.repaired(offset),
@@ -255,6 +347,13 @@ impl<'a> Fragments<'a> {
         )))
     }
 
+    /// The fragment's data as it is stored.
+    #[inline]
+    pub fn data(&mut self, fragment: &Fragment) -> Result<&[u8]> {
+        self.window
+            .get(fragment.data_offset(), fragment.header.length)
+    }
+
     /// Appends at most `limit` bytes of the fragment's data, corrected.
     pub fn copy_data(
         &mut self,
@@ -279,14 +378,12 @@ impl<'a> Fragments<'a> {
         while from < self.size() {
             let bytes = self.window.get(from, STEP + BLOCK)?;
             let mut spans = SpanCrcs::new(bytes);
-            let kinds = bytes
-                .iter()
-                .enumerate()
-                .take(STEP + TYPE_AT)
-                .skip(leading_zeros(bytes).max(TYPE_AT));
-            for (kind_at, _) in kinds.filter(|(_, kind)| (1..=8).contains(*kind)) {
-                if sound_in(&mut spans, kind_at - TYPE_AT).is_some() {
-                    return Ok(Some(from + (kind_at - TYPE_AT) as u64));
+            // A type is never zero, so none lies among leading zeros.
+            let first = leading_zeros(bytes).saturating_sub(TYPE_AT);
+            let types = bytes.iter().skip(TYPE_AT).take(STEP);
+            for (at, kind) in types.enumerate().skip(first) {
+                if PART_TYPES.contains(kind) && sound_in(&mut spans, at).is_some() {
+                    return Ok(Some(from + at as u64));
                 }
             }
             from += STEP as u64;
@@ -295,39 +392,44 @@ impl<'a> Fragments<'a> {
     }
 }
 
+/// The one bit that would make the fragment at the start of `bytes` sound. Adds the work that the
+/// search took to `cost`, in bytes checksummed.
 fn flipped_bit(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
+    flip_in_checksum_or_data(bytes, cost).or_else(|| flip_in_length_or_type(bytes, cost))
+}
+
+fn flip_in_checksum_or_data(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
     /// Taking a CRC back is this much slower than computing it.
-    const BACKWARDS: u64 = 16;
-    let head: [u8; HEADER] = *bytes.first_chunk()?;
-    let header = Header::parse(&head)?;
-    if header.is_plausible()
-        && let Some(sums) = header.checksums(bytes)
-    {
-        let (covered, computed) = ((header.total() - TYPE_AT) as u64, sums.computed as u32);
-        *cost += BACKWARDS * covered;
-        let in_data =
-            || Crc::Castagnoli.flipped_bit(unmask(header.stored), unmask(computed), covered);
-        // A flip in the type byte can change the header's size, so it is left to the loop below.
-        let place = BitPlace::between(header.stored, computed).or_else(|| {
-            in_data()
-                .filter(|place| place.byte > 0)
-                .map(|place| place.plus(TYPE_AT as u64))
-        });
-        if place.is_some() {
-            return place;
+    const BACKWARDS_COST: u64 = 16;
+    let header = Header::parse(bytes).filter(|header| header.is_plausible())?;
+    let computed = header.checksums(bytes)?.computed as u32;
+    let covered = (header.total() - TYPE_AT) as u64;
+    *cost += BACKWARDS_COST * covered;
+    if let Some(in_checksum) = BitPlace::between(header.stored, computed) {
+        return Some(in_checksum);
+    }
+    let place = Crc::Castagnoli.flipped_bit(unmask(header.stored), unmask(computed), covered)?;
+    // The first byte covered is the type, and a flip there can change the header's size.
+    (place.byte > 0).then(|| place.plus(TYPE_AT as u64))
+}
+
+/// A wrong length or type changes which bytes are checksummed, so each of their bits is tried.
+fn flip_in_length_or_type(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
+    let stored: [u8; HEADER] = *bytes.first_chunk()?;
+    let bits = LENGTH_AT as u32 * u8::BITS..HEADER as u32 * u8::BITS;
+    for place in bits.map(BitPlace::nth) {
+        let mut flipped = stored;
+        place.flip(&mut flipped, 0);
+        let header = Header::parse(&flipped)?;
+        if !header.is_plausible() {
+            continue;
+        }
+        *cost += header.total() as u64;
+        if let Some(rest) = bytes.get(HEADER..header.total())
+            && mask(crc32c::crc32c_append(crc32c::crc32c(&[header.kind]), rest)) == header.stored
+        {
+            return Some(place);
         }
     }
-    // The length is not checksummed, and a wrong one changes what is: try each of its bits.
-    (32..8 * HEADER as u32).map(BitPlace::nth).find(|place| {
-        let mut head = head;
-        place.flip(&mut head, 0);
-        let Some(header) = Header::parse(&head).filter(|header| header.is_plausible()) else {
-            return false;
-        };
-        *cost += header.total() as u64;
-        let crc = |data| crc32c::crc32c_append(crc32c::crc32c(&[header.kind]), data);
-        bytes
-            .get(HEADER..header.total())
-            .is_some_and(|data| mask(crc(data)) == header.stored)
-    })
+    None
 }

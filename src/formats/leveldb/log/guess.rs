@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, Fragments, HEADER, Part};
+use super::fragment::{BLOCK, Fragments, HEADER, Header};
 use super::payload;
 use super::profile::Content;
 use crate::bytes::is_zero;
@@ -23,68 +23,87 @@ pub fn send(
 ) -> Result<u64> {
     let mut at = starts.start;
     let mut data = Vec::new();
-    while at < starts.end {
-        let offset = at;
-        let Some(first) = fragments.header(at)? else {
-            break;
-        };
-        data.clear();
-        if !first.is_plausible() {
-            // With the header gone, only a batch shows that a record lies behind it.
-            let length = (starts.end - at).min(BLOCK as u64) as usize;
-            let bytes = fragments
-                .window
-                .get(at, length)?
-                .get(HEADER..)
-                .unwrap_or(&[]);
-            let batch = &bytes[..batch::measure(bytes).unwrap_or(bytes.len())];
-            let used = if content == Content::Batches {
-                send_operations(batch, offset, sink)?
+    while at < starts.end
+        && let Some(first) = fragments.header(at)?
+    {
+        if first.is_plausible() {
+            let offset = at;
+            at = join(fragments, first, offset..end, options.max_record, &mut data)?;
+            // The middle or the end of a record can only be shown raw.
+            let content = if first.starts_record() {
+                content
             } else {
-                0
+                Content::Payloads
             };
-            if used == 0 {
-                break;
-            }
-            at += (HEADER + used) as u64;
-            continue;
-        }
-        let mut header = first;
-        loop {
-            let start = at + header.size() as u64;
-            let length = end.saturating_sub(start).min(header.length as u64);
-            data.extend_from_slice(fragments.window.get(start, length as usize)?);
-            at = start + length;
-            let goes_on = !header.part().is_some_and(Part::ends) && at < end;
-            match fragments
-                .header(at)?
-                .filter(|_| goes_on && (data.len() as u64) < options.max_record)
-            {
-                Some(next) if next.is_plausible() && !next.part().is_some_and(Part::starts) => {
-                    header = next
-                }
-                _ => break,
-            }
-        }
-        let has_start = first.part().is_some_and(Part::starts);
-        let used = match content {
-            Content::Batches if has_start => send_operations(&data, offset, sink)?,
-            Content::Edits if has_start => {
-                payload::decode(content, &data, None).send(
-                    sink,
-                    offset,
-                    Integrity::Unverified,
-                    &data,
-                )?;
-                data.len()
-            }
-            _ => 0,
-        };
-        if !is_zero(&data[used..]) {
-            sink.record(offset, Integrity::Unverified, Body::Payload(&data[used..]))?;
+            send_record(&data, offset, content, sink)?;
+        } else if content == Content::Batches
+            && let Some(batch_end) = send_bare_batch(fragments, at..starts.end, sink)?
+        {
+            at = batch_end;
+        } else {
+            break;
         }
     }
     Ok(at)
+}
+
+/// Puts into `data` the record that begins `range` with the header `first`, going by lengths and
+/// types alone. Returns its end.
+fn join(
+    fragments: &mut Fragments<'_>,
+    first: Header,
+    range: Range<u64>,
+    max_record: u64,
+    data: &mut Vec<u8>,
+) -> Result<u64> {
+    data.clear();
+    let mut at = range.start;
+    let mut header = first;
+    loop {
+        let start = at + header.size() as u64;
+        let length = range.end.saturating_sub(start).min(header.length as u64);
+        data.extend_from_slice(fragments.window.get(start, length as usize)?);
+        at = start + length;
+        if header.ends_record() || at >= range.end || data.len() as u64 >= max_record {
+            return Ok(at);
+        }
+        match fragments.header(at)? {
+            Some(next) if next.is_plausible() && next.continues_record() => header = next,
+            _ => return Ok(at),
+        }
+    }
+}
+
+/// Sends what decodes of `data`, and the rest as a payload.
+fn send_record(data: &[u8], offset: u64, content: Content, sink: &mut dyn Sink) -> Result<()> {
+    let used = match content {
+        Content::Batches => send_operations(data, offset, sink)?,
+        Content::Edits => {
+            let decoded = payload::decode(content, data, None);
+            return decoded.send(sink, offset, Integrity::Unverified, data);
+        }
+        Content::Payloads => 0,
+    };
+    let rest = &data[used..];
+    if !is_zero(rest) {
+        sink.record(offset, Integrity::Unverified, Body::Payload(rest))?;
+    }
+    Ok(())
+}
+
+/// Sends the batch after the destroyed header that begins `range`, if there is one, and returns
+/// where its last whole operation ends.
+fn send_bare_batch(
+    fragments: &mut Fragments<'_>,
+    range: Range<u64>,
+    sink: &mut dyn Sink,
+) -> Result<Option<u64>> {
+    let length = (range.end - range.start).min(BLOCK as u64) as usize;
+    let fragment = fragments.window.get(range.start, length)?;
+    let data = fragment.get(HEADER..).unwrap_or(&[]);
+    let batch = &data[..batch::measure(data).unwrap_or(data.len())];
+    let used = send_operations(batch, range.start, sink)?;
+    Ok((used > 0).then(|| range.start + (HEADER + used) as u64))
 }
 
 /// Sends the operations at the front of `data`, and returns how many bytes they take.

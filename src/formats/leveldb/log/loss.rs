@@ -10,35 +10,38 @@ use crate::formats::Options;
 
 /// A file of nothing but damage is reported in instalments of this many events.
 const MAX_HELD: usize = 1024;
+/// The number of a new database's first write.
+const FIRST_SEQ: u64 = 1;
 
 #[derive(Default)]
 pub struct Losses {
     held: Vec<Damage>,
-    /// Where reading lost its way, until it resumes.
-    since: Option<u64>,
+    /// Where the first damage since the last good record begins.
+    start: Option<u64>,
 }
 
 impl Losses {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.since.is_none()
+        self.start.is_none()
     }
 
     pub fn is_full(&self) -> bool {
         self.held.len() >= MAX_HELD
     }
 
+    /// Orphans that touch each other become one.
     pub fn hold(&mut self, damage: Damage) {
-        self.since.get_or_insert(damage.offset);
-        match self.held.last_mut() {
-            Some(last)
-                if (last.cause, damage.cause) == (Cause::OrphanFragment, Cause::OrphanFragment)
-                    && last.end() == damage.offset =>
-            {
-                last.length += damage.length;
-                last.lost += damage.lost;
-            }
-            _ => self.held.push(damage),
+        self.start.get_or_insert(damage.offset);
+        if let Some(last) = self.held.last_mut()
+            && is_orphan(last)
+            && is_orphan(&damage)
+            && last.end() == damage.offset
+        {
+            last.length += damage.length;
+            last.lost += damage.lost;
+        } else {
+            self.held.push(damage);
         }
     }
 
@@ -51,10 +54,7 @@ impl Losses {
         options: &Options,
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        let cause = self
-            .held
-            .iter()
-            .position(|damage| damage.cause != Cause::OrphanFragment);
+        let cause = self.held.iter().position(|damage| !is_orphan(damage));
         if let Some(damage) = self.held.get_mut(cause.unwrap_or(0)) {
             damage.seqs = seqs;
         }
@@ -64,27 +64,28 @@ impl Losses {
             sink.damage(&damage)?;
             if options.unverified && damage.lost > 0 {
                 let starts = damage.offset.max(guessed_until)..damage.end();
-                guessed_until =
-                    guessed_until.max(guess::send(fragments, starts, end, content, options, sink)?);
+                let reached = guess::send(fragments, starts, end, content, options, sink)?;
+                guessed_until = guessed_until.max(reached);
             }
         }
         Ok(())
     }
 
-    /// Ends the episode: reading goes on at `offset`, or the file has ended.
-    pub fn resume(&mut self, offset: Option<u64>, sink: &mut dyn Sink) -> Result<()> {
-        match (self.since.take(), offset) {
-            (Some(since), Some(offset)) => sink.resync(since..offset),
-            _ => Ok(()),
-        }
+    /// Ends a stretch of damage, once it is reported, and returns where it began.
+    pub fn take_start(&mut self) -> Option<u64> {
+        self.start.take()
     }
+}
+
+fn is_orphan(damage: &Damage) -> bool {
+    damage.cause == Cause::OrphanFragment
 }
 
 /// The sequence numbers between those expected and those found, if there are any.
 pub fn between(expected: Option<u64>, found: Option<u64>) -> Option<SeqRange> {
     match (expected, found) {
         (None, None) => None,
-        (_, Some(found)) if found <= expected.unwrap_or(1) => None,
+        (_, Some(found)) if found <= expected.unwrap_or(FIRST_SEQ) => None,
         _ => Some(SeqRange {
             first: expected,
             last: found.map(|found| found - 1),

@@ -1,9 +1,15 @@
 //! The log format, which write-ahead logs and MANIFESTs share.
 //!
-//! `fragment` knows physical records, `reader` joins them into logical ones, and `payload` says
-//! what those hold. After damage, `resync` chooses where to go on and `loss` tells what it cost.
+//! - A healthy log: `fragment` knows the framing, `reader` joins fragments into records, `decoder`
+//!   and `payload` turn those into events, and `pieces` shares the work among threads.
+//! - A damaged log: `salvage` takes over where `reader` stops. `resync` chooses where to go on,
+//!   `diagnosis` names the damage, and `loss` tells what it cost.
+//! - No log around the records: `search`.
 
+mod decoder;
+mod diagnosis;
 mod explain;
+mod follow;
 mod fragment;
 mod guess;
 mod loss;
@@ -11,8 +17,10 @@ mod payload;
 mod pieces;
 mod profile;
 mod reader;
+mod record;
 mod resync;
 mod runs;
+mod salvage;
 mod search;
 mod writer;
 

@@ -34,7 +34,7 @@ pub fn decode(content: Content, payload: &[u8], expected: Option<u64>) -> Decode
             Err(edit::Fault::UnknownTag { tag, at }) => Decoded::Foreign {
                 why: format!("a version edit with tag {tag}, which LevelDB does not have"),
                 known: at,
-                is_rocksdb: tag >= 100,
+                is_rocksdb: tag >= edit::FIRST_ROCKSDB_TAG,
             },
             Err(edit::Fault::Malformed) => Decoded::Malformed(
                 Cause::BadEdit,
@@ -44,6 +44,7 @@ pub fn decode(content: Content, payload: &[u8], expected: Option<u64>) -> Decode
     }
 }
 
+/// A fault is damage only if the header shows that the payload was meant to be a batch.
 #[cold]
 fn faulty_batch(fault: batch::Fault, payload: &[u8], expected: Option<u64>) -> Decoded<'static> {
     let header = batch::Header::parse(payload)

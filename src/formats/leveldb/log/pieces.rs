@@ -1,14 +1,19 @@
 //! Reads a log in pieces on all cores.
 //!
-//! A worker reads the records that begin in its piece. Its result is taken only if the reader on
-//! this thread arrives at the very offset and sequence number with which the worker began.
-//! Otherwise that reader reads the piece itself, so the events never depend on the workers.
+//! 1. A worker runs the healthy reader on the records that begin in its piece.
+//! 2. The salvager on this thread reads up to the worker's first record.
+//! 3. If it arrives at that very offset and sequence number, it takes the worker's output.
+//!    Otherwise it reads the piece itself, so the events never depend on the workers.
+//!
+//! For example, a piece begins with a LAST fragment of 100 bytes. Its worker starts after that, at
+//! batch #900. The piece before ended at the same offset with #899, so the output is taken.
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, Fragments, Part};
+use super::fragment::{BLOCK, Fragments};
 use super::profile::Profile;
-use super::reader::Reader;
+use super::reader::{Outcome, Reader};
+use super::salvage::Salvager;
 use crate::event::{Sink, WorkerSink};
 use crate::formats::Options;
 use crate::parallel;
@@ -16,33 +21,7 @@ use crate::source::{Source, Window};
 
 const PIECE: u64 = 16 * BLOCK as u64;
 /// Workers leave larger records alone, so that only one of them is in memory at a time.
-const WORKER_RECORD: u64 = 512 << 10;
-
-struct Worker<'a> {
-    reader: Reader<'a>,
-    fork: Box<dyn WorkerSink>,
-}
-
-impl Worker<'_> {
-    /// Returns where the piece's first record begins, if all of it is healthy.
-    fn read(&mut self, piece: u64) -> Result<Option<u64>> {
-        let fragments = &mut self.reader.fragments;
-        fragments.window.stop_at(piece + PIECE);
-        let mut start = piece;
-        while let Some(header) = fragments.header(start)?
-            && matches!(header.part(), Some(Part::Middle | Part::Last))
-        {
-            start += header.total() as u64;
-            if start >= piece + PIECE {
-                return Ok(None);
-            }
-        }
-        self.fork.clear();
-        self.reader.restart(start);
-        self.reader.read_until(piece + PIECE, &mut *self.fork)?;
-        Ok(Some(start))
-    }
-}
+const MAX_WORKER_RECORD: u64 = 512 << 10;
 
 pub fn decode(
     source: &Source,
@@ -50,49 +29,86 @@ pub fn decode(
     options: &Options,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let mut reader = Reader::new(
-        Fragments::new(Window::new(source), options.correct),
-        profile,
-        *options,
-    );
-    let worker = || {
-        let fragments =
-            Fragments::new(Window::with_read_ahead(source, parallel::READ_AHEAD), false);
-        let limited = Options {
-            max_record: options.max_record.min(WORKER_RECORD),
-            ..*options
-        };
-        let mut reader = Reader::new(fragments, profile, limited);
-        reader.is_hasty = true;
-        Some(Worker {
-            reader,
-            fork: sink.fork()?,
-        })
-    };
-    let is_worth_it = options.jobs > 1 && source.size() > PIECE;
-    let workers: Vec<Worker<'_>> = std::iter::from_fn(worker)
-        .take(if is_worth_it {
-            parallel::slots(options.jobs)
-        } else {
-            0
-        })
-        .collect();
+    let fragments = Fragments::new(Window::new(source), options.correct);
+    let mut salvager = Salvager::new(Reader::new(fragments, profile, *options));
+    let mut workers = Vec::new();
+    if options.jobs > 1 && source.size() > PIECE {
+        while workers.len() < parallel::slots(options.jobs)
+            && let Some(fork) = sink.fork()
+        {
+            workers.push(Worker::new(source, profile, options, fork));
+        }
+    }
     if !workers.is_empty() {
         let pieces = (0..source.size()).step_by(PIECE as usize);
-        let read = |worker: &mut Worker<'_>, &piece: &u64| worker.read(piece).ok().flatten();
+        // If a worker fails, this thread reads its piece again and meets the failure itself.
+        let read = |worker: &mut Worker<'_>, &piece: &u64| worker.read(piece).unwrap_or(None);
         parallel::in_order(workers, pieces, read, |worker, piece, start| {
-            reader.read_until(start.unwrap_or(piece + PIECE), sink)?;
-            let numbers_meet = reader
-                .next_seq
-                .zip(worker.reader.first_seq)
-                .is_none_or(|(next, first)| next == first);
-            if start == Some(reader.position) && reader.is_at_rest() && numbers_meet {
-                sink.join(worker.fork.output())?;
-                reader.position = worker.reader.position;
-                reader.next_seq = worker.reader.next_seq.or(reader.next_seq);
+            salvager.read_until(start.unwrap_or(piece + PIECE), sink)?;
+            if start == Some(salvager.reader.position) && worker.carries_on(&salvager) {
+                worker.hand_over(&mut salvager.reader, sink)?;
             }
             Ok(true)
         })?;
     }
-    reader.finish(sink)
+    salvager.finish(sink)
+}
+
+struct Worker<'a> {
+    reader: Reader<'a>,
+    sink: Box<dyn WorkerSink>,
+}
+
+impl<'a> Worker<'a> {
+    fn new(
+        source: &'a Source,
+        profile: Profile,
+        options: &Options,
+        sink: Box<dyn WorkerSink>,
+    ) -> Self {
+        let window = Window::with_read_ahead(source, parallel::READ_AHEAD);
+        let options = Options {
+            max_record: options.max_record.min(MAX_WORKER_RECORD),
+            ..*options
+        };
+        let reader = Reader::new(Fragments::new(window, false), profile, options);
+        Self { reader, sink }
+    }
+
+    /// Returns where the piece's first record begins, if all of its records are healthy.
+    fn read(&mut self, piece: u64) -> Result<Option<u64>> {
+        let end = piece + PIECE;
+        let fragments = &mut self.reader.fragments;
+        fragments.window.stop_at(end);
+        let mut start = piece;
+        while let Some(header) = fragments.header(start)?
+            && header.continues_record()
+        {
+            start += header.total() as u64;
+            if start >= end {
+                return Ok(None);
+            }
+        }
+        self.sink.clear();
+        self.reader.restart(start);
+        Ok(match self.reader.read_until(end, &mut *self.sink)? {
+            Outcome::Read => Some(start),
+            Outcome::Declined(_) => None,
+        })
+    }
+
+    /// Whether `salvager`, which stands where this worker began, would send the same events.
+    fn carries_on(&self, salvager: &Salvager<'_>) -> bool {
+        let expected = salvager.reader.decoder.next_seq;
+        let found = self.reader.decoder.first_seq;
+        salvager.is_like_new() && (expected.is_none() || found.is_none() || expected == found)
+    }
+
+    /// Passes on the output, and moves `main` to where this worker stopped.
+    fn hand_over(&self, main: &mut Reader<'_>, sink: &mut dyn Sink) -> Result<()> {
+        sink.join(self.sink.output())?;
+        main.position = self.reader.position;
+        main.decoder.next_seq = self.reader.decoder.next_seq.or(main.decoder.next_seq);
+        Ok(())
+    }
 }

@@ -2,11 +2,23 @@
 
 use anyhow::Result;
 
-use super::fragment::{Fragments, HEADER, Header, Part, RECYCLED_HEADER};
+use super::fragment::{
+    FIRST_TYPE, FULL_TYPE, Fragment, Fragments, HEADER, Header, Part, RECYCLED_HEADER,
+};
+use crate::formats::leveldb::key::is_kind;
 use crate::formats::leveldb::{batch, edit};
 use crate::source::{Source, Window};
 
-const SAMPLE: usize = 32;
+/// So many records vote on what the log holds.
+const SAMPLE_RECORDS: usize = 32;
+/// The sample also ends after so many fragments and damaged places.
+const SAMPLE_STEPS: usize = 4 * SAMPLE_RECORDS;
+const SAMPLE_READ_AHEAD: usize = 16 << 10;
+const START_READ_AHEAD: usize = 4096;
+/// So much of a damaged first fragment is looked at.
+const START_BYTES: usize = 256;
+/// A first word below this is more likely some other format's count or version than a checksum.
+const MIN_LIKELY_CHECKSUM: u32 = 1 << 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Content {
@@ -25,6 +37,7 @@ pub struct Profile {
     pub log_number: Option<u32>,
 }
 
+/// How many of the sampled records look like each kind. Foreign ones have tags that LevelDB lacks.
 #[derive(Default)]
 struct Votes {
     records: usize,
@@ -59,15 +72,42 @@ impl Votes {
             _ => {}
         }
     }
+
+    fn content(&self, hint: Option<Content>) -> Content {
+        let batches = self.batches + self.foreign_batches;
+        let is_half_edits = self.edits > 0 && 2 * self.edits >= self.records;
+        if self.comparators > batches || is_half_edits {
+            Content::Edits
+        } else if batches > 0 {
+            Content::Batches
+        } else if self.records == 0 {
+            hint.unwrap_or(Content::Batches)
+        } else if hint == Some(Content::Edits) {
+            Content::Edits
+        } else {
+            Content::Payloads
+        }
+    }
+
+    fn has_foreign_tags(&self, content: Content) -> bool {
+        match content {
+            Content::Batches => self.foreign_batches > 0,
+            Content::Edits => self.foreign_edits > 0,
+            Content::Payloads => false,
+        }
+    }
 }
 
 impl Profile {
     /// `hint` decides when the records do not.
     pub fn of(source: &Source, hint: Option<Content>) -> Result<Self> {
-        let mut fragments = Fragments::new(Window::with_read_ahead(source, 16 << 10), true);
-        let (mut votes, mut log_number) = (Votes::default(), None);
-        let (mut at, mut data) = (0, Vec::new());
-        for _ in 0..4 * SAMPLE {
+        let window = Window::with_read_ahead(source, SAMPLE_READ_AHEAD);
+        let mut fragments = Fragments::new(window, true);
+        let mut votes = Votes::default();
+        let mut log_number = None;
+        let mut at = 0;
+        let mut data = Vec::new();
+        for _ in 0..SAMPLE_STEPS {
             let Some(fragment) = fragments.usable(at)? else {
                 let Some(next) = fragments.find(at + 1)? else {
                     break;
@@ -78,37 +118,20 @@ impl Profile {
             if votes.records == 0 {
                 log_number = fragment.log_number;
             }
-            if let Some(part) = fragment.header.part().filter(|part| part.starts()) {
+            if fragment.header.starts_record() {
                 data.clear();
                 fragments.copy_data(&fragment, usize::MAX, &mut data)?;
-                votes.add(&data, part == Part::Full);
+                votes.add(&data, fragment.header.part() == Some(Part::Full));
             }
             at = fragment.end();
-            if votes.records == SAMPLE {
+            if votes.records == SAMPLE_RECORDS {
                 break;
             }
         }
-        let batches = votes.batches + votes.foreign_batches;
-        let content = if votes.comparators > batches
-            || (votes.edits > 0 && 2 * votes.edits >= votes.records)
-        {
-            Content::Edits
-        } else if batches > 0 {
-            Content::Batches
-        } else if votes.records == 0 {
-            hint.unwrap_or(Content::Batches)
-        } else {
-            hint.filter(|&hint| hint == Content::Edits)
-                .unwrap_or(Content::Payloads)
-        };
-        let has_foreign_tags = match content {
-            Content::Batches => votes.foreign_batches > 0,
-            Content::Edits => votes.foreign_edits > 0,
-            Content::Payloads => false,
-        };
+        let content = votes.content(hint);
         Ok(Self {
             content,
-            is_rocksdb: has_foreign_tags || log_number.is_some(),
+            is_rocksdb: votes.has_foreign_tags(content) || log_number.is_some(),
             log_number,
         })
     }
@@ -118,6 +141,15 @@ impl Profile {
             _ if self.is_rocksdb => "rocksdb",
             Content::Payloads => "payloads",
             Content::Batches | Content::Edits => "leveldb",
+        }
+    }
+
+    /// Whether `fragment` is left over from an earlier use of the file.
+    #[inline]
+    pub(super) fn is_of_earlier_log(&self, fragment: &Fragment) -> bool {
+        match (fragment.log_number, self.log_number) {
+            (Some(its), Some(ours)) => its < ours,
+            _ => false,
         }
     }
 
@@ -134,25 +166,25 @@ impl Profile {
 /// Whether the file begins with a sound fragment. With `even_damaged`, one that is torn or fails
 /// its checksum also counts if the rest of it is unmistakable.
 pub fn starts_like_a_log(source: &Source, even_damaged: bool) -> Result<bool> {
-    let mut fragments = Fragments::new(Window::with_read_ahead(source, 4096), true);
+    let mut fragments = Fragments::new(Window::with_read_ahead(source, START_READ_AHEAD), true);
     if !even_damaged {
         return Ok(fragments.sound(0)?.is_some());
     }
     if fragments.repaired(0)?.is_some() {
         return Ok(true);
     }
-    let head = fragments.window.get(0, 256)?;
-    let Some(header) =
-        Header::parse(head).filter(|header| header.is_plausible() && header.kind <= 2)
+    let head = fragments.window.get(0, START_BYTES)?;
+    let Some(header) = Header::parse(head)
+        .filter(|header| header.is_plausible() && matches!(header.kind, FULL_TYPE | FIRST_TYPE))
     else {
         return Ok(false);
     };
     let data = &head[HEADER..];
     let is_batch = batch::Header::parse(data)
         .is_some_and(|batch| batch.is_likely() && batch.count > 0)
-        && data.get(batch::HEADER).is_none_or(|&tag| tag <= 1)
+        && data.get(batch::HEADER).is_none_or(|&tag| is_kind(tag))
         && header.length > batch::HEADER
-        && header.stored > 0xffff;
-    let fills_the_file = header.kind == 1 && header.total() as u64 == source.size();
+        && header.stored >= MIN_LIKELY_CHECKSUM;
+    let fills_the_file = header.kind == FULL_TYPE && header.total() as u64 == source.size();
     Ok(is_batch || fills_the_file || edit::leading_comparator(data).is_some())
 }

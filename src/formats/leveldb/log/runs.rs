@@ -1,20 +1,40 @@
-//! Judges the runs of sound fragments that lie behind damage: which are the log's own, and which
-//! lie inside one of its values.
+//! Decides which runs of sound fragments after damage are the log's own, and which lie inside one
+//! of its values.
+//!
+//! 1. Keep the anchor, and the runs that have no numbers and are not suspect.
+//! 2. A run with numbers is a candidate if they lie between the damaged record's and the anchor's.
+//! 3. Of all series of candidates whose numbers rise, keep the one with the most bytes.
+//!
+//! For example, #50 is damaged and the anchor begins at #90. Between them lie the runs #1 to #9,
+//! #51 to #70, #60 to #61 and #72 to #88. The first is no candidate. The second and the third
+//! overlap, and the second is longer, so it and the fourth are kept.
 
 use std::ops::Range;
 
 use super::fragment::BLOCK;
+
+/// Added to the weight of a run whose numbers are near the damaged record's. It is more than any
+/// run weighs that is not an anchor.
+const NEARNESS_BONUS: u64 = 2 * BLOCK as u64;
+
+/// The sequence numbers of a run.
+#[derive(Clone, Copy)]
+pub struct Seqs {
+    pub first: u64,
+    /// The one after the last.
+    pub next: u64,
+}
 
 /// Sound fragments in a row, with unbroken sequence numbers.
 #[derive(Clone, Copy)]
 pub struct Run {
     pub start: u64,
     pub end: u64,
-    /// The first sequence number, and the one after the last.
-    pub seqs: Option<(u64, u64)>,
+    pub seqs: Option<Seqs>,
+    /// It cannot lie inside a value, since it starts a block, is longer than one, or ends the file.
     pub is_anchor: bool,
     /// Only the end of the file makes it an anchor, and a value can end there too.
-    pub ends_the_file: bool,
+    pub is_anchor_by_file_end: bool,
     /// It is not of this log's kind, or its numbers or its place say that it is inside a value.
     pub is_suspect: bool,
 }
@@ -26,14 +46,29 @@ impl Run {
             end: start,
             seqs: None,
             is_anchor: false,
-            ends_the_file: false,
+            is_anchor_by_file_end: false,
             is_suspect: false,
         }
     }
 
+    pub fn size(&self) -> u64 {
+        self.end - self.start
+    }
+
+    /// Whether it is an anchor against which the runs before it can be held.
+    pub fn ends_search(&self, uses_seqs: bool) -> bool {
+        self.is_anchor && (self.seqs.is_some() || !uses_seqs)
+    }
+
     pub fn refuse(&mut self) {
         self.is_suspect = true;
-        self.is_anchor &= !self.ends_the_file;
+        if self.is_anchor_by_file_end {
+            self.is_anchor = false;
+        }
+    }
+
+    fn first_seq(&self) -> Option<u64> {
+        self.seqs.map(|seqs| seqs.first)
     }
 }
 
@@ -41,93 +76,123 @@ impl Run {
 pub struct Claim {
     pub end: u64,
     /// The numbers with which a real record could begin before that end, if bytes were cut out.
-    pub seqs: Range<u64>,
-    /// That of the damaged record.
+    pub later_seqs: Range<u64>,
+    /// The number of the damaged record.
     pub own_seq: Option<u64>,
 }
 
 impl Claim {
     /// The file ends inside the record, unless bytes were cut out of it. Then what follows runs
     /// to the very end, and carries on its numbers.
-    pub fn judge_as_torn(&self, runs: &mut [Run]) {
+    pub fn refuse_inside_torn_record(&self, runs: &mut [Run]) {
         for run in runs {
-            let fits = run.seqs.is_none_or(|(first, _)| self.seqs.contains(&first));
-            run.is_suspect |= !(run.is_anchor && fits);
-            run.is_anchor &= fits;
+            let first_seq = run.first_seq();
+            run.is_anchor &= first_seq.is_none_or(|first| self.later_seqs.contains(&first));
+            run.is_suspect |= !run.is_anchor;
         }
     }
 
     /// If the record holds a log, nothing inside it is the file's own but the very next record.
     /// `value_end` is where the first run would end if it were a value.
-    pub fn judge(&self, runs: &mut [Run], value_end: Option<u64>) {
-        let is_foreign = |run: &Run| {
-            run.seqs
-                .is_some_and(|(first, _)| Some(first) <= self.own_seq)
+    pub fn refuse_nested_log(&self, runs: &mut [Run], value_end: Option<u64>) {
+        let begins_with_older_batch = match (runs.first().and_then(Run::first_seq), self.own_seq) {
+            (Some(first), Some(own)) => first <= own,
+            _ => false,
         };
-        if value_end == Some(self.end) || runs.first().is_some_and(is_foreign) {
-            let inside = runs.iter_mut().take_while(|run| run.start < self.end);
-            inside
-                .filter(|run| run.seqs.is_none_or(|(first, _)| first != self.seqs.start))
-                .for_each(Run::refuse);
+        if value_end != Some(self.end) && !begins_with_older_batch {
+            return;
+        }
+        for run in runs.iter_mut().take_while(|run| run.start < self.end) {
+            if run.first_seq() != Some(self.later_seqs.start) {
+                run.refuse();
+            }
         }
     }
 }
 
-/// Which runs are the log's own: the anchors, and the best rising series of the others.
-pub fn choose(runs: &[Run], broken: u64, expected: Option<u64>) -> Vec<bool> {
-    let floor = expected.unwrap_or(0);
-    let anchor = runs.last().filter(|run| run.is_anchor);
-    let ceiling = anchor
-        .and_then(|run| run.seqs)
-        .map(|seqs| seqs.0)
-        .filter(|&first| first >= floor);
-    let mut keep: Vec<bool> = runs
+/// A run whose numbers fit, as the end of the best series that leads to it.
+struct Candidate {
+    run_index: usize,
+    seqs: Seqs,
+    series_weight: u64,
+    /// The index of the candidate before it in that series.
+    previous: Option<usize>,
+}
+
+/// For each run, whether it is the log's own. The record at `damaged` had `expected_seq`.
+pub fn choose(runs: &[Run], damaged: u64, expected_seq: Option<u64>) -> Vec<bool> {
+    let mut kept: Vec<bool> = runs
         .iter()
         .map(|run| run.is_anchor || (run.seqs.is_none() && !run.is_suspect))
         .collect();
-    // For each run that fits: its index, the weight of the best series that ends in it, and
-    // the run before it in that series.
-    let mut series: Vec<(usize, u64, Option<usize>)> = Vec::new();
-    for (index, run) in runs
-        .iter()
-        .enumerate()
-        .filter(|(_, run)| !run.is_anchor && !run.is_suspect)
+    let anchor = runs.last().filter(|run| run.is_anchor);
+    let anchor_seq = anchor
+        .and_then(Run::first_seq)
+        .filter(|&first| first >= expected_seq.unwrap_or(0));
+    let candidates = candidates(runs, damaged, expected_seq, anchor_seq);
+
+    // With no record before the damage, a lone run must at least lead up to the anchor.
+    if expected_seq.is_none()
+        && let [lone] = &candidates[..]
+        && let Some(anchor) = anchor
+        && let Some(anchor_seq) = anchor_seq
     {
-        let fits = |&(first, next): &(u64, u64)| {
-            first >= floor && ceiling.is_none_or(|ceiling| next <= ceiling)
-        };
-        let Some((first, _)) = run.seqs.filter(fits) else {
+        let bytes_between = anchor.start - runs[lone.run_index].end;
+        if !can_hold(bytes_between, anchor_seq - lone.seqs.next) {
+            return kept;
+        }
+    }
+    let mut link = heaviest(&candidates, |_| true);
+    while let Some(index) = link {
+        kept[candidates[index].run_index] = true;
+        link = candidates[index].previous;
+    }
+    kept
+}
+
+fn candidates(
+    runs: &[Run],
+    damaged: u64,
+    expected_seq: Option<u64>,
+    anchor_seq: Option<u64>,
+) -> Vec<Candidate> {
+    let mut candidates: Vec<Candidate> = Vec::new();
+    for (run_index, run) in runs.iter().enumerate() {
+        let Some(seqs) = run.seqs else {
             continue;
         };
-        // An operation takes two bytes at least, so bytes bound the numbers that can be lost.
-        let is_near = expected.is_some() && first - floor <= run.start - broken;
-        let weight = run.end - run.start + if is_near { 2 * BLOCK as u64 } else { 0 };
-        let earlier = (0..series.len())
-            .filter(|&earlier| {
-                runs[series[earlier].0]
-                    .seqs
-                    .is_some_and(|seqs| seqs.1 <= first)
-            })
-            .max_by_key(|&earlier| series[earlier].1);
-        series.push((
-            index,
-            weight + earlier.map_or(0, |earlier| series[earlier].1),
-            earlier,
-        ));
+        let fits = expected_seq.is_none_or(|expected| expected <= seqs.first)
+            && anchor_seq.is_none_or(|anchor| seqs.next <= anchor);
+        if run.is_anchor || run.is_suspect || !fits {
+            continue;
+        }
+        let mut series_weight = run.size();
+        if expected_seq.is_some_and(|expected| can_hold(run.start - damaged, seqs.first - expected))
+        {
+            series_weight += NEARNESS_BONUS;
+        }
+        let previous = heaviest(&candidates, |earlier| earlier.seqs.next <= seqs.first);
+        if let Some(previous) = previous {
+            series_weight += candidates[previous].series_weight;
+        }
+        candidates.push(Candidate {
+            run_index,
+            seqs,
+            series_weight,
+            previous,
+        });
     }
-    // With no record before the damage, a lone run must at least lead up to the anchor.
-    if let ([(index, ..)], None, Some(anchor), Some(ceiling)) =
-        (&series[..], expected, anchor, ceiling)
-        && runs[*index]
-            .seqs
-            .is_some_and(|seqs| ceiling - seqs.1 > anchor.start - runs[*index].end)
-    {
-        return keep;
-    }
-    let mut link = (0..series.len()).max_by_key(|&last| series[last].1);
-    while let Some(&(index, _, earlier)) = link.map(|link| &series[link]) {
-        keep[index] = true;
-        link = earlier;
-    }
-    keep
+    candidates
+}
+
+/// The index of the allowed candidate that ends the heaviest series.
+fn heaviest(candidates: &[Candidate], is_allowed: impl Fn(&Candidate) -> bool) -> Option<usize> {
+    (0..candidates.len())
+        .filter(|&index| is_allowed(&candidates[index]))
+        .max_by_key(|&index| candidates[index].series_weight)
+}
+
+/// Every operation takes up room, so the bytes that are lost bound the numbers that can be.
+fn can_hold(bytes: u64, operations: u64) -> bool {
+    operations <= bytes
 }

@@ -1,16 +1,31 @@
 //! Finds log records at any offset, with no file around them.
+//!
+//! 1. Pass over the offsets whose bytes cannot be a header, or are not worth a checksum.
+//! 2. From a sound fragment, take those that follow it directly and continue its record.
+//! 3. The record is verified if it has its start and its end, and its joints are credible.
+//!
+//! For example, a disk holds a FIRST fragment of batch #7, and right after it a LAST one and batch
+//! #300. All three are sound, but #300 does not follow #7: the first two are only `unverified`.
 
 use std::ops::Range;
 
 use anyhow::Result;
 
-use super::fragment::{HEADER, Header, Part, RECYCLED_HEADER, sound_in};
+use super::fragment::{
+    BLOCK, HEADER, Header, PART_TYPES, Part, RECYCLED_HEADER, TYPE_AT, sound_in,
+};
+use super::guess;
 use super::payload::Decoded;
-use crate::bytes::{is_zero, leading_zeros};
+use crate::bytes::leading_zeros;
 use crate::checksum::SpanCrcs;
 use crate::event::{Body, Integrity, Sink};
 use crate::formats::leveldb::{batch, edit};
 use crate::formats::{Options, offset_scan};
+
+/// So many zeros after a record look like a trailer, whatever follows them.
+const CONVINCING_ZEROS: usize = 4;
+/// Longer data is not decoded on the mere chance that it is an edit.
+const MAX_TRIED_EDIT: usize = 4096;
 
 /// Sound fragments that follow each other and belong together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +34,13 @@ pub struct Found {
     pub end: usize,
     has_start: bool,
     pub is_whole: bool,
+    /// There is more than one.
     is_joined: bool,
+}
+
+struct SoundFragment {
+    start: usize,
+    header: Header,
 }
 
 pub struct Search<'a> {
@@ -33,45 +54,75 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The record that begins at `start`, or behind a block's trailer there.
+    /// The record that begins at `start`, or after a block's trailer there.
     pub fn at(&mut self, start: usize) -> Option<Found> {
-        let (start, first) = self.fragment(start)?;
-        let (part, mut end) = (first.part()?, start + first.total());
-        let mut is_whole = part.ends();
-        while !is_whole
-            && let Some(next) =
-                sound_in(&mut self.spans, end).filter(|next| !next.part().is_some_and(Part::starts))
+        let SoundFragment { start, header } = self.fragment(start)?;
+        let first_end = start + header.total();
+        let mut end = first_end;
+        let mut has_end = header.ends_record();
+        while !has_end
+            && let Some(next) = sound_in(&mut self.spans, end)
+            && next.continues_record()
         {
-            (end, is_whole) = (end + next.total(), next.part() == Some(Part::Last));
+            end += next.total();
+            has_end = next.ends_record();
         }
-        let is_joined = end > start + first.total();
+        let has_start = header.starts_record();
         Some(Found {
             start,
             end,
-            has_start: part.starts(),
-            is_whole: is_whole && part.starts(),
-            is_joined,
+            has_start,
+            is_whole: has_start && has_end,
+            is_joined: end > first_end,
         })
     }
 
     /// The first record that begins in `range`.
     pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
         let bytes = self.spans.bytes();
-        let quick = |head: &[u8; HEADER]| {
-            (head[6].wrapping_sub(1) < 8)
-                & (head[5] < 0x80)
-                & (head[0] | head[1] | head[2] | head[3] != 0)
-        };
-        offset_scan::first(bytes, range, quick, |at| {
-            (is_likely(&bytes[at..]) && sound_in(&mut self.spans, at).is_some())
-                .then(|| self.at(at))?
+        offset_scan::first(bytes, range, can_be_header, |at| {
+            if !is_worth_a_checksum(&bytes[at..]) {
+                return None;
+            }
+            sound_in(&mut self.spans, at)?;
+            self.at(at)
         })
     }
 
-    fn fragment(&mut self, at: usize) -> Option<(usize, Header)> {
+    /// The fragment at `at`, or after a block's trailer there.
+    fn fragment(&mut self, at: usize) -> Option<SoundFragment> {
         let rest = self.spans.bytes().get(at..)?;
         let zeros = leading_zeros(&rest[..rest.len().min(RECYCLED_HEADER - 1)]);
-        (at..=at + zeros).find_map(|at| Some((at, sound_in(&mut self.spans, at)?)))
+        (at..=at + zeros).find_map(|start| {
+            let header = sound_in(&mut self.spans, start)?;
+            Some(SoundFragment { start, header })
+        })
+    }
+
+    /// The batch header of the record that begins at `at`, or after a block's trailer there.
+    fn batch_at(&mut self, at: usize) -> Option<batch::Header> {
+        let SoundFragment { start, header } = self.fragment(at)?;
+        if !header.starts_record() {
+            return None;
+        }
+        batch::Header::parse(&self.spans.bytes()[start + header.size()..start + header.total()])
+    }
+
+    /// Pieces of a file can lie side by side in another order. Then sound fragments meet that do
+    /// not make a batch, or the batch after them does not carry on their numbers.
+    fn is_misjoined(&mut self, found: Found, data: &[u8], decoded: &Decoded<'_>) -> bool {
+        if !found.is_joined {
+            return false;
+        }
+        let is_opaque = matches!(decoded, Decoded::Opaque);
+        let next = self.batch_at(found.end);
+        let Some(own) = likely_batch(found, data) else {
+            return is_opaque && next.is_some_and(batch::Header::is_likely);
+        };
+        if next.is_some_and(|next| next.seq != own.next()) {
+            return true;
+        }
+        is_opaque && !batch::check(data).is_err_and(|fault| fault.is_rocksdbs(data))
     }
 
     /// Sends the records of `found`. The searched bytes lie at `base`.
@@ -83,8 +134,8 @@ impl<'a> Search<'a> {
         options: &Options,
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        let (bytes, offset) = (self.spans.bytes(), base + found.start as u64);
-        let mut rest = &bytes[found.start..found.end];
+        let offset = base + found.start as u64;
+        let mut rest = &self.spans.bytes()[found.start..found.end];
         joined.clear();
         while let Some(header) = Header::parse(rest) {
             joined.extend_from_slice(&rest[header.size()..header.total()]);
@@ -93,81 +144,91 @@ impl<'a> Search<'a> {
         if joined.len() as u64 > options.max_record {
             return options.record_too_large(sink, offset);
         }
-        let header =
-            batch::Header::parse(joined).filter(|header| found.has_start && header.is_likely());
-        let checked = batch::check(joined);
-        let decoded = match checked {
-            Ok(own) if header.is_some() || own.count > 0 => Decoded::Batch(own),
-            _ => edit::decode(joined)
-                .ok()
-                .filter(edit::is_likely)
-                .map_or(Decoded::Opaque, |edit| Decoded::Edit(Box::new(edit))),
-        };
-        // Pieces of a file can lie side by side in another order. Then sound fragments meet that
-        // do not make a batch, or the batch behind them does not carry on their numbers.
-        let is_misjoined = found.is_joined && {
-            let next = self
-                .fragment(found.end)
-                .filter(|(_, next)| next.part().is_some_and(Part::starts));
-            let next = next.and_then(|(at, next)| {
-                batch::Header::parse(&bytes[at + next.size()..at + next.total()])
-            });
-            let breaks_off = header
-                .zip(next)
-                .is_some_and(|(header, next)| next.seq != header.next());
-            let is_among_batches = header.is_some() || next.is_some_and(batch::Header::is_likely);
-            let is_rocksdbs =
-                header.is_some() && checked.is_err_and(|fault| fault.is_rocksdbs(joined));
-            breaks_off || (is_among_batches && matches!(decoded, Decoded::Opaque) && !is_rocksdbs)
-        };
-        if found.is_whole && !is_misjoined {
+        let decoded = decode(found, joined);
+        if found.is_whole && !self.is_misjoined(found, joined, &decoded) {
             return decoded.send(sink, offset, Integrity::Verified, joined);
         }
-        if options.unverified {
-            let used = if found.has_start {
-                super::guess::send_operations(joined, offset, sink)?
-            } else {
-                0
-            };
-            if used < joined.len() {
-                sink.record(
-                    offset,
-                    Integrity::Unverified,
-                    Body::Payload(&joined[used..]),
-                )?;
-            }
+        if !options.unverified {
+            return Ok(());
+        }
+        let used = if found.has_start {
+            guess::send_operations(joined, offset, sink)?
+        } else {
+            0
+        };
+        let rest = &joined[used..];
+        if !rest.is_empty() {
+            sink.record(offset, Integrity::Unverified, Body::Payload(rest))?;
         }
         Ok(())
     }
 }
 
-/// Whether the fragment that `bytes` begin with is worth a checksum: it holds a batch or an edit,
-/// or the next header follows it.
+fn likely_batch(found: Found, data: &[u8]) -> Option<batch::Header> {
+    batch::Header::parse(data).filter(|header| found.has_start && header.is_likely())
+}
+
+/// With no log around it, only a record's own bytes can say what it holds.
+fn decode(found: Found, data: &[u8]) -> Decoded<'_> {
+    if let Ok(header) = batch::check(data)
+        && (header.count > 0 || likely_batch(found, data).is_some())
+    {
+        return Decoded::Batch(header);
+    }
+    match edit::decode(data) {
+        Ok(edit) if edit::is_likely(&edit) => Decoded::Edit(Box::new(edit)),
+        _ => Decoded::Opaque,
+    }
+}
+
+/// It has no branches, so that many offsets can be tested at once.
+#[inline(always)]
+fn can_be_header(bytes: &[u8; HEADER]) -> bool {
+    let has_known_type = bytes[TYPE_AT].wrapping_sub(*PART_TYPES.start()) < *PART_TYPES.end();
+    let high_length_byte = bytes[TYPE_AT - 1];
+    let fits_block = high_length_byte < (BLOCK >> u8::BITS) as u8;
+    let has_checksum = bytes[0] | bytes[1] | bytes[2] | bytes[3] != 0;
+    has_known_type & fits_block & has_checksum
+}
+
+/// Whether the fragment that `bytes` begin with holds a batch or an edit, or the next header
+/// follows it.
 #[inline]
-fn is_likely(bytes: &[u8]) -> bool {
+fn is_worth_a_checksum(bytes: &[u8]) -> bool {
     let Some(header) = Header::parse(bytes).filter(|header| header.is_plausible()) else {
+        return false;
+    };
+    let Some(part) = header.part() else {
         return false;
     };
     let Some((fragment, rest)) = bytes.split_at_checked(header.total()) else {
         return false;
     };
-    let (data, is_whole) = (
-        &fragment[header.size()..],
-        header.part() == Some(Part::Full),
-    );
-    let ends = header.part().is_some_and(Part::ends);
-    let follows =
-        |next: Header| next.is_plausible() && next.part().is_some_and(Part::starts) == ends;
+    let data = &fragment[header.size()..];
     batch::Header::parse(data).is_some_and(batch::Header::is_likely)
-        || Header::parse(rest).is_none_or(follows)
-        || (ends
-            && is_zero(&rest[..1])
-            && (1..HEADER).any(|zeros| {
-                is_zero(&rest[..zeros])
-                    && (zeros > 3 || Header::parse(&rest[zeros..]).is_some_and(follows))
-            }))
-        || (is_whole
-            && data.first().is_some_and(|tag| (1..=7).contains(tag))
-            && data.len() < 4096
-            && edit::decode(data).is_ok())
+        || can_follow(rest, part)
+        || (part == Part::Full && is_short_edit(data))
+}
+
+/// Whether `rest` begins as the bytes after a fragment that is a `part` of its record would.
+#[inline]
+fn can_follow(rest: &[u8], part: Part) -> bool {
+    let is_next = |next: Header| next.is_plausible() && next.starts_record() == part.ends();
+    if Header::parse(rest).is_none_or(is_next) {
+        return true;
+    }
+    if !part.ends() {
+        return false;
+    }
+    let zeros = leading_zeros(&rest[..CONVINCING_ZEROS]);
+    zeros == CONVINCING_ZEROS
+        || (1..=zeros).any(|trailer| Header::parse(&rest[trailer..]).is_some_and(is_next))
+}
+
+#[inline]
+fn is_short_edit(data: &[u8]) -> bool {
+    data.first()
+        .is_some_and(|&tag| edit::is_usual_first_tag(tag))
+        && data.len() < MAX_TRIED_EDIT
+        && edit::decode(data).is_ok()
 }

@@ -1,0 +1,379 @@
+//! Reads any log: takes over where the healthy reader stops, until that can go on.
+//!
+//! It works a fragment at a time. Where none is sound, it tries in turn:
+//! 1. Only zeros are left: the log has ended.
+//! 2. A few zeros lead to a sound fragment: they are a trailer, and the blocks have moved.
+//! 3. One flipped bit explains the checksum: the fragment is corrected.
+//! 4. Otherwise `resync` chooses where to go on, and `diagnosis` names the bytes in between.
+//!
+//! Damage is held back until the next good record, whose number tells what was lost.
+//!
+//! For example, of the batches #1, #2 and #3, the second has ten bytes overwritten. The reader
+//! sends #1 and stops. Step 4 finds #3 and holds a checksum mismatch. Once #3 has decoded, the
+//! mismatch is sent with "#2 lost", then #3, and the reader goes on.
+
+use anyhow::Result;
+
+use super::decoder::Gap;
+use super::diagnosis::{self, orphan, torn};
+use super::fragment::{Fragment, Grid, Part};
+use super::loss::{self, Losses};
+use super::payload::Decoded;
+use super::reader::{Outcome, Reader};
+use super::record::Record;
+use super::resync::{Plan, Resync};
+use crate::event::{Cause, Damage, Integrity, RegionKind, SeqRange, Sink};
+use crate::formats::Depth;
+use crate::formats::leveldb::batch;
+use crate::words;
+
+pub struct Salvager<'a> {
+    pub reader: Reader<'a>,
+    /// A record whose last fragment is still to come. Its data so far is in `Reader::joined`.
+    open: Option<Record>,
+    losses: Losses,
+    plan: Plan,
+    /// Whether sequence numbers have only risen so far.
+    is_ordered: bool,
+}
+
+impl<'a> Salvager<'a> {
+    pub fn new(reader: Reader<'a>) -> Self {
+        Self {
+            reader,
+            open: None,
+            losses: Losses::default(),
+            plan: Plan::default(),
+            is_ordered: true,
+        }
+    }
+
+    /// Whether a new reader that started at the position would behave as this one does.
+    pub fn is_like_new(&self) -> bool {
+        self.has_nothing_pending() && self.reader.grid == Grid::UNMOVED
+    }
+
+    /// Reads the records that begin before `end`.
+    pub fn read_until(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
+        while self.reader.position < self.size()
+            && (self.reader.position < end || self.open.is_some())
+        {
+            if self.has_nothing_pending() && self.reader.read_until(end, sink)? == Outcome::Read {
+                break;
+            }
+            self.step(sink)?;
+        }
+        Ok(())
+    }
+
+    /// Reads the rest of the log.
+    pub fn finish(mut self, sink: &mut dyn Sink) -> Result<()> {
+        self.read_until(u64::MAX, sink)?;
+        self.end_log_at(self.size(), sink)
+    }
+
+    fn size(&self) -> u64 {
+        self.reader.fragments.size()
+    }
+
+    fn has_nothing_pending(&self) -> bool {
+        self.open.is_none() && self.losses.is_empty()
+    }
+
+    /// Gets past one trailer, fragment or damaged stretch.
+    fn step(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        if self.reader.skip_zero_trailer(sink)? || self.skip_bad_trailer(sink)? {
+            return Ok(());
+        }
+        match self.reader.fragments.sound(self.reader.position)? {
+            Some(fragment) => self.take_fragment(&fragment, sink),
+            None => self.recover(sink),
+        }
+    }
+
+    /// Skips a trailer that is not zero, if all around it is well. Says whether it did.
+    fn skip_bad_trailer(&mut self, sink: &mut dyn Sink) -> Result<bool> {
+        let Some(trailer) = self.reader.trailer()? else {
+            return Ok(false);
+        };
+        if !self.has_nothing_pending() || self.reader.fragments.sound(trailer.end)?.is_none() {
+            return Ok(false);
+        }
+        self.reader.position = trailer.end;
+        let message = "a block's trailer is not zero";
+        sink.damage(&Damage::without_loss(trailer, Cause::BadPadding, message))?;
+        Ok(true)
+    }
+
+    /// Takes a fragment that is sound or corrected.
+    fn take_fragment(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
+        if self.reader.profile.is_of_earlier_log(fragment) {
+            return self.skip_earlier_log(sink);
+        }
+        self.reader.position = fragment.end();
+        if self.reader.grid.is_sure && !self.reader.grid.fits(fragment) {
+            self.report_misalignment(fragment, sink)?;
+        }
+        let Some(part) = fragment.header.part() else {
+            return self.skip_unknown_type(fragment, sink);
+        };
+        self.reader
+            .options
+            .region(sink, fragment.range(), RegionKind::Record)?;
+        if part == Part::Full && fragment.flip.is_none() && self.has_nothing_pending() {
+            let decoder = &mut self.reader.decoder;
+            let data = self.reader.fragments.data(fragment)?;
+            if let Some(batch) = decoder.expected_batch(data) {
+                return decoder.send_batch(batch, fragment.offset, data, sink);
+            }
+        }
+        self.join(fragment, part, sink)
+    }
+
+    /// Adds a fragment to the open record, and delivers that once it is whole.
+    fn join(&mut self, fragment: &Fragment, part: Part, sink: &mut dyn Sink) -> Result<()> {
+        // A record is only ever split at a block's end.
+        if !part.ends() && !self.reader.grid.is_sure {
+            self.reader.grid = Grid::ending_at(fragment.end());
+        }
+        if part.starts() {
+            self.start_record(fragment);
+        }
+        let Some(open) = &mut self.open else {
+            return self.hold_loss(orphan(fragment.range()), sink);
+        };
+        let reader = &mut self.reader;
+        let max_record = reader.options.max_record;
+        open.append(
+            fragment,
+            &mut reader.fragments,
+            max_record,
+            &mut reader.joined,
+        )?;
+        if part.ends()
+            && let Some(record) = self.open.take()
+        {
+            let data = std::mem::take(&mut self.reader.joined);
+            self.deliver(&record, &data, sink)?;
+            self.reader.joined = data;
+        }
+        Ok(())
+    }
+
+    fn start_record(&mut self, first: &Fragment) {
+        // Old writers could leave an empty FIRST fragment at the end of a block, and start anew.
+        let is_corrected = self.open.as_ref().is_some_and(Record::is_corrected);
+        if is_corrected || !self.reader.joined.is_empty() {
+            self.abandon_open_record();
+        }
+        self.reader.joined.clear();
+        self.open = Some(Record::starting_with(first));
+    }
+
+    /// Sends a whole record with its corrections and notes, unless it turns out to be damaged.
+    fn deliver(&mut self, record: &Record, data: &[u8], sink: &mut dyn Sink) -> Result<()> {
+        let offset = record.range.start;
+        let decoded = if record.is_too_large {
+            self.reader.decoder.decode_start(data)
+        } else {
+            self.reader.decoder.decode(data, record.is_doubtful(data))
+        };
+        if let Some(damage) = record.fault(&decoded, self.reader.profile) {
+            return self.hold_loss(damage, sink);
+        }
+        let batch = self.reader.decoder.batch_header(data, &decoded);
+        self.account_for_numbers(offset, batch, sink)?;
+
+        // Events go by offset, so the corrections of later fragments follow the record.
+        let corrections = record.corrections.iter();
+        for correction in corrections.clone().filter(|damage| damage.offset == offset) {
+            sink.damage(correction)?;
+        }
+        if let Decoded::Foreign { why, .. } = &decoded {
+            let message = format!("{why}; shown as a payload");
+            sink.note(offset, Cause::UnknownTag, message)?;
+        }
+        let reader = &self.reader;
+        if record.is_too_large && reader.options.depth > Depth::Checksums {
+            reader.options.record_too_large(sink, offset)?;
+        } else {
+            let integrity = Integrity::checked(record.is_corrected());
+            reader
+                .decoder
+                .send(&decoded, offset, integrity, data, sink)?;
+        }
+        for correction in corrections.filter(|damage| damage.offset != offset) {
+            sink.damage(correction)?;
+        }
+        Ok(())
+    }
+
+    /// Reports what became of the sequence numbers between the last record and the one at `offset`.
+    fn account_for_numbers(
+        &mut self,
+        offset: u64,
+        batch: Option<batch::Header>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        if !self.losses.is_empty() {
+            self.resume_at(offset, batch.map(|batch| batch.seq), sink)?;
+        } else if let Some(Gap { expected, found }) = self.reader.decoder.gap_before(batch) {
+            self.is_ordered &= found > expected;
+            let message = format!("sequence numbers go on at #{found}, not at #{expected}");
+            sink.note(offset, Cause::SequenceGap, message)?;
+        }
+        self.reader.decoder.advance(batch);
+        Ok(())
+    }
+
+    /// There is no sound fragment at the position: the four steps at the top of this file.
+    #[cold]
+    fn recover(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        let at = self.reader.position;
+        let size = self.size();
+        if self.reader.fragments.window.is_zero(at..size)? {
+            self.end_log_at(at, sink)?;
+            return self.reader.options.zero_tail(sink, at..size);
+        }
+        let reader = &mut self.reader;
+        let header_size = reader.profile.header_size();
+        if !reader.grid.is_sure
+            && let Some(next) = reader.fragments.after_trailer(at, header_size)?
+        {
+            reader.position = next.offset;
+            reader.grid = Grid::ending_at(next.offset);
+            let trailer = at..next.offset;
+            return reader.options.region(sink, trailer, RegionKind::Padding);
+        }
+        match reader.fragments.repaired(at)? {
+            Some(fragment) => self.take_fragment(&fragment, sink),
+            None => self.skip_damage(sink),
+        }
+    }
+
+    /// Gives up the bytes from the position to the next fragment of this log.
+    fn skip_damage(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        let start = self.reader.position;
+        let end = self.next_start(start)?;
+        if let Some(next) = self.reader.fragments.sound(end)?
+            && self.reader.profile.is_of_earlier_log(&next)
+        {
+            return self.skip_earlier_log(sink);
+        }
+        let mut damage = diagnosis::describe(&mut self.reader, start..end, self.open.is_some())?;
+        if damage.cause == Cause::TornTail && self.open.is_some() {
+            self.tear_open_record(self.size());
+        } else {
+            if self.plan.refuses_any_in(start..end) {
+                damage.message +=
+                    ", with records inside that belong to another log (`carve` shows them)";
+            }
+            self.abandon_open_record();
+            self.hold_loss(damage, sink)?;
+        }
+        self.reader.position = end;
+        self.reader.grid.is_sure = false;
+        Ok(())
+    }
+
+    /// Where to go on after the damage at `damaged`. One plan can serve several damaged places.
+    fn next_start(&mut self, damaged: u64) -> Result<u64> {
+        if let Some(start) = self.plan.start_after(damaged) {
+            return Ok(start);
+        }
+        let reader = &mut self.reader;
+        let open_batch = match self.open {
+            Some(_) => reader.decoder.leading_header(&reader.joined),
+            None => None,
+        };
+        let mut resync = Resync {
+            fragments: &mut reader.fragments,
+            profile: reader.profile,
+            grid: reader.grid,
+            is_ordered: self.is_ordered,
+            expected_seq: reader.decoder.next_seq,
+            following_seq: open_batch.map(batch::Header::next),
+        };
+        self.plan = resync.plan(damaged)?;
+        Ok(self.plan.first_start())
+    }
+
+    /// The open record, if any, is cut off for good at `end`.
+    fn tear_open_record(&mut self, end: u64) {
+        if let Some(open) = self.open.take() {
+            self.losses.hold(torn(open.range.start..end));
+        }
+    }
+
+    /// The open record, if any, will not be continued.
+    fn abandon_open_record(&mut self) {
+        if let Some(open) = self.open.take() {
+            self.losses.hold(orphan(open.range));
+        }
+    }
+
+    fn hold_loss(&mut self, damage: Damage, sink: &mut dyn Sink) -> Result<()> {
+        self.losses.hold(damage);
+        if self.losses.is_full() {
+            self.report_losses(None, sink)?;
+        }
+        Ok(())
+    }
+
+    fn report_losses(&mut self, seqs: Option<SeqRange>, sink: &mut dyn Sink) -> Result<()> {
+        let reader = &mut self.reader;
+        let content = reader.profile.content;
+        self.losses
+            .report(seqs, content, &mut reader.fragments, &reader.options, sink)
+    }
+
+    /// Reports the losses so far, and that reading goes on at `offset` with the number `seq`.
+    fn resume_at(&mut self, offset: u64, seq: Option<u64>, sink: &mut dyn Sink) -> Result<()> {
+        self.report_losses(loss::between(self.reader.decoder.next_seq, seq), sink)?;
+        match self.losses.take_start() {
+            Some(start) => sink.resync(start..offset),
+            None => Ok(()),
+        }
+    }
+
+    /// Reports the losses so far, since nothing from `end` on belongs to the log.
+    fn end_log_at(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
+        self.reader.position = self.size();
+        self.tear_open_record(end);
+        self.report_losses(loss::between(self.reader.decoder.next_seq, None), sink)?;
+        self.losses.take_start();
+        Ok(())
+    }
+
+    #[cold]
+    fn report_misalignment(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
+        self.reader.grid.is_sure = false;
+        self.resume_at(fragment.offset, None, sink)?;
+        let header = fragment.offset..fragment.data_offset();
+        let message = "a record crosses a block boundary: bytes were cut out or put in before it";
+        sink.damage(&Damage::without_loss(header, Cause::Misaligned, message))
+    }
+
+    #[cold]
+    fn skip_unknown_type(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
+        self.abandon_open_record();
+        self.resume_at(fragment.offset, None, sink)?;
+        let kind = fragment.header.kind;
+        let size = words::count(fragment.header.length as u64, "byte");
+        let message = format!("a record of unknown type {kind} and {size}; its checksum holds");
+        sink.note(fragment.offset, Cause::UnknownType, message)?;
+        self.reader
+            .options
+            .region(sink, fragment.range(), RegionKind::Record)
+    }
+
+    /// A reused file is not cleared first, so its log ends where the earlier one shows through.
+    #[cold]
+    fn skip_earlier_log(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        let stale = self.reader.position..self.size();
+        self.end_log_at(stale.start, sink)?;
+        let message = "the rest of this reused file is an earlier log; `carve` shows its records";
+        sink.note(stale.start, Cause::Stale, message.into())?;
+        self.reader.options.region(sink, stale, RegionKind::Stale)
+    }
+}

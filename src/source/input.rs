@@ -1,0 +1,385 @@
+//! One input, opened read-only and read at any offset, past bad sectors.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use anyhow::{Context, Result, bail};
+use rayon::prelude::*;
+
+use crate::platform;
+
+pub const SECTOR: u64 = 512;
+
+/// Anything that can be read at an offset.
+pub trait Medium: Send + Sync {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+}
+
+impl Medium for File {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        platform::read_at(self, buffer, offset)
+    }
+}
+
+impl Medium for Vec<u8> {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let mut rest = usize::try_from(offset)
+            .ok()
+            .and_then(|at| self.get(at..))
+            .unwrap_or(&[]);
+        io::Read::read(&mut rest, buffer)
+    }
+}
+
+/// A stretch that the device refused to read, and the reason it gave.
+#[derive(Clone, Debug)]
+pub struct BadSectors {
+    pub range: Range<u64>,
+    pub reason: String,
+}
+
+/// One input. Its size is fixed when it is opened; bytes that cannot be read come back as zeros
+/// and are remembered, so that decoders carry on after a bad sector.
+#[derive(Clone)]
+pub struct Source {
+    medium: Arc<dyn Medium>,
+    size: u64,
+    /// Set for a regular file that can be opened again by this name.
+    path: Option<PathBuf>,
+    state: Arc<ReadState>,
+    /// Counts the bytes read, for a display of progress.
+    meter: Option<Arc<AtomicU64>>,
+}
+
+/// What reading has met so far.
+#[derive(Default)]
+struct ReadState {
+    bad: Mutex<Vec<BadSectors>>,
+    /// Spares a healthy source the lock.
+    has_bad: AtomicBool,
+    bytes_read: AtomicU64,
+}
+
+/// An input as it was opened: a pipe can only be read from front to back.
+pub enum Opened {
+    Seekable(Source),
+    Stream(File),
+}
+
+impl Opened {
+    pub fn new(path: &Path) -> Result<Self> {
+        let is_stdin = path == Path::new("-");
+        let opened = if is_stdin {
+            platform::stdin_file()
+        } else {
+            platform::open_read_only(path)
+        };
+        let mut file = opened.context("cannot open")?;
+        let Ok(metadata) = file.metadata() else {
+            return Ok(Self::Stream(file));
+        };
+        if metadata.is_dir() {
+            bail!("is a folder, and this command needs a file");
+        }
+        let size = if platform::is_block_device(metadata.file_type()) {
+            file.seek(SeekFrom::End(0)).unwrap_or(0)
+        } else if metadata.is_file() && file.stream_position().is_ok_and(|at| at == 0) {
+            metadata.len()
+        } else {
+            return Ok(Self::Stream(file));
+        };
+        if size == 0 && !metadata.is_file() {
+            // Some systems do not tell a device's size.
+            return Ok(Self::Stream(file));
+        }
+        let mut source = Source::new(file, size);
+        source.path = (metadata.is_file() && !is_stdin).then(|| path.to_owned());
+        Ok(Self::Seekable(source))
+    }
+}
+
+impl Source {
+    pub fn new(medium: impl Medium + 'static, size: u64) -> Self {
+        Self {
+            medium: Arc::new(medium),
+            size,
+            path: None,
+            state: Arc::default(),
+            meter: None,
+        }
+    }
+
+    pub fn from_bytes(bytes: Vec<u8>) -> Self {
+        let size = bytes.len() as u64;
+        Self::new(bytes, size)
+    }
+
+    /// Opens a file, a device or `-`. A pipe is first copied to a nameless temporary file.
+    pub fn open(path: &Path) -> Result<Self> {
+        match Opened::new(path)? {
+            Opened::Seekable(source) => Ok(source),
+            Opened::Stream(mut stream) => {
+                let mut spool = tempfile::tempfile().context("cannot create a temporary file")?;
+                let size = io::copy(&mut stream, &mut spool)
+                    .context("cannot copy the stream to a temporary file")?;
+                Ok(Self::new(spool, size))
+            }
+        }
+    }
+
+    /// Adds the bytes read, up to the source's size, to `meter`.
+    pub fn metered(mut self, meter: Option<Arc<AtomicU64>>) -> Self {
+        self.meter = meter;
+        self
+    }
+
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    pub fn can_reopen(&self) -> bool {
+        self.path.is_some()
+    }
+
+    /// How the file differs now from when it was opened, in words.
+    pub fn change(&self) -> Option<String> {
+        match std::fs::metadata(self.path.as_ref()?) {
+            Ok(now) if now.len() == self.size => None,
+            Ok(now) => Some(format!(
+                "the file went from {} to {} bytes while it was read; this report covers the first {0}",
+                self.size,
+                now.len()
+            )),
+            Err(_) => Some("the file was removed while it was read".to_owned()),
+        }
+    }
+
+    /// Fills `buffer`, which must lie within the source.
+    pub fn read_exact(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        match self.fill(offset, buffer) {
+            Ok(()) => {}
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => return Err(self.shrank()),
+            Err(_) => self.fill_by_sector(offset, buffer)?,
+        }
+        if let Some(meter) = &self.meter {
+            let length = buffer.len() as u64;
+            let before = self.state.bytes_read.fetch_add(length, Ordering::Relaxed);
+            meter.fetch_add(
+                length.min(self.size.saturating_sub(before)),
+                Ordering::Relaxed,
+            );
+        }
+        Ok(())
+    }
+
+    /// Like `read_exact`, with the copying shared among `jobs` threads.
+    pub fn read_shared(&self, offset: u64, buffer: &mut [u8], jobs: usize) -> Result<()> {
+        const PIECE: usize = 4 << 20;
+        if jobs == 1 {
+            return self.read_exact(offset, buffer);
+        }
+        buffer
+            .par_chunks_mut(PIECE)
+            .enumerate()
+            .try_for_each(|(index, piece)| self.read_exact(offset + (index * PIECE) as u64, piece))
+    }
+
+    /// Up to `length` bytes at `offset`: fewer where the source ends.
+    pub fn read(&self, offset: u64, length: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; self.clip(offset, length)];
+        self.read_exact(offset, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// The `N` bytes at `offset`, if the source holds them all.
+    pub fn array<const N: usize>(&self, offset: u64) -> Result<Option<[u8; N]>> {
+        if self.clip(offset, N) < N {
+            return Ok(None);
+        }
+        let mut bytes = [0; N];
+        self.read_exact(offset, &mut bytes)?;
+        Ok(Some(bytes))
+    }
+
+    /// Reads `range` from front to back.
+    pub fn reader(&self, range: Range<u64>) -> impl io::Read {
+        RangeReader {
+            source: self,
+            range,
+        }
+    }
+
+    /// The stretches met so far that could not be read, in order.
+    pub fn bad_sectors(&self) -> Vec<BadSectors> {
+        if self.state.has_bad.load(Ordering::Relaxed) {
+            self.bad().clone()
+        } else {
+            Vec::new()
+        }
+    }
+
+    pub fn is_unreadable(&self, range: Range<u64>) -> bool {
+        self.state.has_bad.load(Ordering::Relaxed)
+            && self
+                .bad()
+                .iter()
+                .any(|bad| bad.range.start < range.end && range.start < bad.range.end)
+    }
+
+    /// How many of `length` bytes at `offset` the source holds.
+    pub(super) fn clip(&self, offset: u64, length: usize) -> usize {
+        self.size.saturating_sub(offset).min(length as u64) as usize
+    }
+
+    fn bad(&self) -> MutexGuard<'_, Vec<BadSectors>> {
+        self.state
+            .bad
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn shrank(&self) -> anyhow::Error {
+        anyhow::anyhow!(
+            "the file shrank from {} bytes while it was read; read a copy",
+            self.size
+        )
+    }
+
+    fn fill(&self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
+        while !buffer.is_empty() {
+            match self.medium.read_at(buffer, offset) {
+                Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
+                Ok(count) => {
+                    offset += count as u64;
+                    buffer = &mut buffer[count..];
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// After a failed read: reads each sector alone, and puts zeros for those that fail again.
+    fn fill_by_sector(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<()> {
+        while !buffer.is_empty() {
+            let length = buffer.len().min((SECTOR - offset % SECTOR) as usize);
+            let (piece, rest) = buffer.split_at_mut(length);
+            let start = offset - offset % SECTOR;
+            let sector = start..self.size.min(start + SECTOR);
+            // A failing disk is not asked twice for a sector that it has refused.
+            if self.is_unreadable(sector.clone()) {
+                piece.fill(0);
+            } else if let Err(error) = self.fill(offset, piece) {
+                if error.kind() == ErrorKind::UnexpectedEof {
+                    return Err(self.shrank());
+                }
+                piece.fill(0);
+                self.remember_bad(sector, &error);
+            }
+            offset += length as u64;
+            buffer = rest;
+        }
+        Ok(())
+    }
+
+    /// Adds `range` to the bad stretches, merged with those that it touches.
+    fn remember_bad(&self, mut range: Range<u64>, error: &io::Error) {
+        let mut bad = self.bad();
+        let first = bad.partition_point(|known| known.range.end < range.start);
+        let after = bad.partition_point(|known| known.range.start <= range.end);
+        for touching in bad.drain(first..after) {
+            range = range.start.min(touching.range.start)..range.end.max(touching.range.end);
+        }
+        bad.insert(
+            first,
+            BadSectors {
+                range,
+                reason: error.to_string(),
+            },
+        );
+        self.state.has_bad.store(true, Ordering::Relaxed);
+    }
+}
+
+struct RangeReader<'a> {
+    source: &'a Source,
+    /// What is still to be read.
+    range: Range<u64>,
+}
+
+impl io::Read for RangeReader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let available = self.source.clip(self.range.start, buffer.len()) as u64;
+        let length = available.min(self.range.end - self.range.start);
+        self.source
+            .read_exact(self.range.start, &mut buffer[..length as usize])
+            .map_err(io::Error::other)?;
+        self.range.start += length;
+        Ok(length as usize)
+    }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+
+    /// Bytes on a disk that fails every read that touches `bad`.
+    pub struct FailingDisk {
+        pub bytes: Vec<u8>,
+        pub bad: Range<u64>,
+    }
+
+    impl Medium for FailingDisk {
+        fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+            if offset < self.bad.end && self.bad.start < offset + buffer.len() as u64 {
+                return Err(io::Error::other("bad sector"));
+            }
+            self.bytes.read_at(buffer, offset)
+        }
+    }
+
+    #[test]
+    fn bad_sectors_read_as_zeros_and_merge() {
+        let source = Source::new(
+            FailingDisk {
+                bytes: vec![7; 4096],
+                bad: 1024..2048,
+            },
+            4096,
+        );
+        let bytes = source.read(100, 9999).unwrap();
+        assert_eq!(bytes, [vec![7; 924], vec![0; 1024], vec![7; 2048]].concat());
+        let bad = source.bad_sectors();
+        assert_eq!((bad.len(), bad[0].range.clone()), (1, 1024..2048));
+    }
+
+    #[test]
+    fn a_file_that_shrinks_is_an_error() {
+        let source = Source::new(vec![1; 10], 20);
+        assert!(
+            source
+                .read(0, 20)
+                .unwrap_err()
+                .to_string()
+                .contains("shrank")
+        );
+    }
+
+    #[test]
+    fn growth_and_removal_are_noticed() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        std::fs::write(&path, "abc").unwrap();
+        let source = Source::open(&path).unwrap();
+        assert_eq!(source.change(), None);
+        std::fs::write(&path, "abcdef").unwrap();
+        assert!(source.change().unwrap().contains("from 3 to 6 bytes"));
+        std::fs::remove_file(&path).unwrap();
+        assert!(source.change().unwrap().contains("removed"));
+    }
+}
