@@ -1,0 +1,54 @@
+//! The wrong results of the release that were corrected since.
+
+/// An entry looks like this:
+///
+/// ```text
+/// Exception {
+///     case: "verify --json log/cut.log",
+///     differences: &["summary: bytes_lost: 12 -> 19"],
+///     reason: "The torn record's header was not counted.",
+/// },
+/// ```
+pub const EXCEPTIONS: &[Exception] = &[];
+
+pub struct Exception {
+    /// A line of `cases.txt`.
+    pub case: &'static str,
+    /// Exactly as the failure prints them, so that the corrected result is held too.
+    pub differences: &'static [&'static str],
+    /// Why the released answer was wrong.
+    pub reason: &'static str,
+}
+
+pub struct Difference {
+    pub case: &'static str,
+    pub text: String,
+}
+
+/// The differences that have no exception, and the exceptions that have no difference or reason.
+pub fn failures(differences: &[Difference], exceptions: &[Exception]) -> Vec<String> {
+    let mut failures = Vec::new();
+    for Difference { case, text } in differences {
+        let is_listed = exceptions
+            .iter()
+            .any(|listed| listed.case == *case && listed.differences.contains(&text.as_str()));
+        if !is_listed {
+            failures.push(format!("`{case}`\n    {text}"));
+        }
+    }
+    for exception in exceptions {
+        let case = exception.case;
+        if exception.reason.is_empty() || exception.differences.is_empty() {
+            failures.push(format!("`{case}`\n    the exception is incomplete"));
+        }
+        for text in exception.differences {
+            let applies = differences
+                .iter()
+                .any(|found| found.case == case && found.text == *text);
+            if !applies {
+                failures.push(format!("`{case}`\n    no longer applies: {text}"));
+            }
+        }
+    }
+    failures
+}
