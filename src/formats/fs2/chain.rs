@@ -4,16 +4,21 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::frame::{self, Frames};
-use super::header::{HEADER, Header, MAGIC};
+use super::frame::Frames;
+use super::header::{HEADER_SIZE, Header, MAGIC};
 use super::reading::Reading;
 use crate::event::{Cause, Damage, Sink};
 use crate::platform;
 use crate::source::Source;
 
-/// How many records are passed in search of a committed one, and how many empty segments.
-const PATIENCE: usize = 1000;
+/// How many records are passed in search of a committed one.
+const MAX_RECORDS: usize = 1000;
+/// How many segments without a committed transaction are passed.
+const MAX_SEGMENTS: usize = 1000;
 
+/// Checks that the tids rise from the previous segment to this one. If that has no committed
+/// transaction, the one before it is taken, and so on.
+///
 /// `path` is the segment's own. The stored path is only used for its last component, which is
 /// looked up in the same folder.
 pub fn check_chain(
@@ -25,55 +30,59 @@ pub fn check_chain(
     let Some(mut name) = previous_name(source, reading)? else {
         return Ok(());
     };
-    let (first_tid, mut seen) = (
-        committed_tid(source, reading, false)?,
-        vec![platform::name_bytes(path).to_vec()],
-    );
-    let mut broken =
-        |why: String| sink.damage(&Damage::without_loss(0..HEADER, Cause::BadChain, why));
-    while seen.len() < PATIENCE {
+    let first_tid = first_committed_tid(source, reading)?;
+    let mut seen = vec![platform::name_bytes(path).to_vec()];
+    while seen.len() < MAX_SEGMENTS {
         let shown = String::from_utf8_lossy(&name).into_owned();
         if seen.contains(&name) {
-            return broken(format!(
-                "the chain of previous segments comes back to {shown}"
-            ));
+            let why = format!("the chain of previous segments comes back to {shown}");
+            return report_broken(why, sink);
         }
         let Some(previous) = beside(path, &name).and_then(|path| Source::open(&path).ok()) else {
-            let message = format!("the previous segment, {shown}, is not in this folder");
-            return if seen.len() == 1 {
-                sink.note(0, Cause::MissingFile, message)
-            } else {
-                Ok(())
-            };
+            let is_named_by_this_segment = seen.len() == 1;
+            if is_named_by_this_segment {
+                let message = format!("the previous segment, {shown}, is not in this folder");
+                sink.note(0, Cause::MissingFile, message)?;
+            }
+            break;
         };
         let reading = Reading::settle(&previous)?;
-        let last_tid = committed_tid(&previous, reading, true)?;
+        let last_tid = last_committed_tid(&previous, reading)?;
         if last_tid.is_none() && previous.array(0)? != Some(*MAGIC) {
-            return broken(format!("the previous segment, {shown}, is no fs2 segment"));
+            let why = format!("the previous segment, {shown}, is no fs2 segment");
+            return report_broken(why, sink);
         }
-        if let Some((last, first)) = last_tid.zip(first_tid) {
+        if let Some(last) = last_tid
+            && let Some(first) = first_tid
+        {
+            if last < first {
+                break;
+            }
             let why = format!(
                 "the previous segment, {shown}, ends with tid {last:016x}, which is not before {first:016x}"
             );
-            return if last < first { Ok(()) } else { broken(why) };
+            return report_broken(why, sink);
         }
         let Some(earlier) = previous_name(&previous, reading)? else {
             break;
         };
-        seen.push(std::mem::replace(&mut name, earlier));
+        seen.push(name);
+        name = earlier;
     }
     Ok(())
 }
 
+fn report_broken(why: String, sink: &mut dyn Sink) -> Result<()> {
+    sink.damage(&Damage::without_loss(0..HEADER_SIZE, Cause::BadChain, why))
+}
+
 fn previous_name(source: &Source, reading: Reading) -> Result<Option<Vec<u8>>> {
-    let path = Header::parse(&source.read(0, HEADER as usize)?, reading)
-        .unwrap_or_default()
-        .previous;
-    Ok(path
-        .rsplit(|byte| b"/\\".contains(byte))
-        .next()
-        .filter(|_| !path.is_empty())
-        .map(<[u8]>::to_vec))
+    let path = Header::read_or_default(source, reading)?.previous;
+    if path.is_empty() {
+        return Ok(None);
+    }
+    let name = path.rsplit(|byte| matches!(byte, b'/' | b'\\')).next();
+    Ok(name.map(<[u8]>::to_vec))
 }
 
 /// The regular file called `name` in the folder of `path`.
@@ -85,28 +94,37 @@ fn beside(path: &Path, name: &[u8]) -> Option<PathBuf> {
         .find(|path| platform::name_bytes(path) == name && path.is_file())
 }
 
-/// The tid of the first committed transaction, or of the last.
-fn committed_tid(source: &Source, reading: Reading, is_last: bool) -> Result<Option<u64>> {
+fn first_committed_tid(source: &Source, reading: Reading) -> Result<Option<u64>> {
     let mut frames = Frames::new(source, reading, 0);
-    let mut edge = if is_last { source.size() } else { HEADER };
-    for _ in 0..PATIENCE {
-        let start = if is_last {
-            frames
-                .length_before(edge)?
-                .and_then(|length| edge.checked_sub(length))
-        } else {
-            Some(edge)
-        };
-        let Some((start, end)) = start
-            .filter(|&start| start >= HEADER)
-            .zip(frames.end(start.unwrap_or(0))?)
-        else {
+    let mut start = HEADER_SIZE;
+    for _ in 0..MAX_RECORDS {
+        let Some(end) = frames.record_end(start)? else {
             break;
         };
-        if frame::marker(frames.peek(start, 4)?).is_some_and(|(state, _)| state.is_committed()) {
-            return Ok(frames.head(start)?.map(|head| head.tid));
+        if frames.is_committed(start)? {
+            return Ok(frames.transaction(start)?.map(|header| header.tid));
         }
-        edge = if is_last { start } else { end };
+        start = end;
+    }
+    Ok(None)
+}
+
+/// Goes back from the end of the file, by the trailing lengths.
+fn last_committed_tid(source: &Source, reading: Reading) -> Result<Option<u64>> {
+    let mut frames = Frames::new(source, reading, 0);
+    let mut end = source.size();
+    for _ in 0..MAX_RECORDS {
+        let length = frames.trailing_length(end)?;
+        let Some(start) = length.and_then(|length| end.checked_sub(length)) else {
+            break;
+        };
+        if start < HEADER_SIZE || frames.record_end(start)?.is_none() {
+            break;
+        }
+        if frames.is_committed(start)? {
+            return Ok(frames.transaction(start)?.map(|header| header.tid));
+        }
+        end = start;
     }
     Ok(None)
 }

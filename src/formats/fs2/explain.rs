@@ -2,11 +2,12 @@
 
 use anyhow::Result;
 
-use super::frame;
-use super::header::HEADER;
-use super::index::{Index, PAIR, SUMMARY};
+use super::header::HEADER_SIZE;
+use super::index::{Index, PAIR_SIZE, SUMMARY_SIZE};
+use super::marker::{MARKER_SIZE, Marker};
+use super::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
 use super::reading::{Reading, SUPERWORD, WORD};
-use super::transaction::{Head, Sub};
+use super::transaction::TransactionHeader;
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Checksums, Field, Region, RegionKind};
 use crate::formats::Options;
@@ -20,10 +21,8 @@ pub fn explain(
     options: &Options,
     list: &mut Vec<Field>,
 ) -> Result<()> {
-    let bytes = source.read(
-        region.offset,
-        region.length.min(options.max_record) as usize,
-    )?;
+    let length = region.length.min(options.max_record);
+    let bytes = source.read(region.offset, length as usize)?;
     let mut fields = Fields::new(&bytes, region.offset, list);
     let is_header = region.offset == 0;
     let length_unit = if is_header && !reading.is_byteserver() {
@@ -32,31 +31,24 @@ pub fn explain(
         reading.length_unit
     };
     let width = reading.length_width() as usize;
-    fields.text("marker", 4);
-    if let Some((state, _)) = frame::marker(&bytes) {
-        fields.mean(
-            if region.kind == RegionKind::Padding {
-                "padding"
-            } else {
-                state.word()
-            }
-            .as_bytes(),
-        );
+    let is_padding = region.kind == RegionKind::Padding;
+    fields.text("marker", MARKER_SIZE);
+    if let Some(marker) = Marker::parse(&bytes) {
+        let meaning = if is_padding {
+            "padding"
+        } else {
+            marker.state.word()
+        };
+        fields.mean(meaning.as_bytes());
     }
     fields.number("length", width, reading.order, unit(length_unit));
     if is_header {
-        header(&mut fields, reading);
-    } else if let Some(head) =
-        Head::parse(&bytes, reading).filter(|_| region.kind != RegionKind::Padding)
-    {
-        transaction(&mut fields, reading, &head);
+        file_header(&mut fields, reading);
+    } else if !is_padding && let Some(header) = TransactionHeader::parse(&bytes, reading) {
+        transaction(&mut fields, reading, &header);
     }
-    if let Some(padding) = fields
-        .rest()
-        .len()
-        .checked_sub(width)
-        .filter(|_| !is_header || region.length == HEADER)
-    {
+    let is_cut_header = is_header && region.length != HEADER_SIZE;
+    if !is_cut_header && let Some(padding) = fields.rest().len().checked_sub(width) {
         fields.take("padding", padding, "");
         fields.number("trailing length", width, reading.order, unit(length_unit));
     }
@@ -79,7 +71,7 @@ fn id(fields: &mut Fields<'_, '_>, name: &str) -> Option<u64> {
     )
 }
 
-fn header(fields: &mut Fields<'_, '_>, reading: Reading) -> Option<()> {
+fn file_header(fields: &mut Fields<'_, '_>, reading: Reading) -> Option<()> {
     if reading.is_byteserver() {
         fields.number("alignment", 8, reading.order, "byte")?;
     } else {
@@ -88,58 +80,64 @@ fn header(fields: &mut Fields<'_, '_>, reading: Reading) -> Option<()> {
         })?;
     }
     let length = fields.number("path length", 2, reading.order, "byte")?;
-    fields.text("previous segment", length).map(|_| ())
+    fields.text("previous segment", length)?;
+    Some(())
 }
 
-fn transaction(fields: &mut Fields<'_, '_>, reading: Reading, head: &Head) -> Option<()> {
-    let (order, pointers) = (reading.order, unit(reading.pointer_unit));
+fn transaction(
+    fields: &mut Fields<'_, '_>,
+    reading: Reading,
+    header: &TransactionHeader,
+) -> Option<()> {
+    let order = reading.order;
     id(fields, "tid")?;
-    let mut numbers = [
-        ("user length", 2, "byte"),
-        ("description length", 2, "byte"),
-        ("extension length", 4, "byte"),
-        ("count", 4, "object"),
-    ];
-    numbers.rotate_right(usize::from(reading.is_byteserver()));
-    numbers
-        .into_iter()
-        .try_for_each(|(name, width, unit)| fields.number(name, width, order, unit).map(|_| ()))?;
-    ["user", "description", "extension"]
-        .into_iter()
-        .zip(head.field_lengths)
-        .try_for_each(|(name, length)| fields.text(name, length).map(|_| ()))?;
-    for _ in 0..head.count {
-        let position = fields.position() as u64;
-        fields.take(
-            "padding",
-            (reading.padded(position) - position) as usize,
-            "",
-        )?;
-        let sub = Sub::parse(fields.rest(), reading)?;
-        if reading.is_byteserver() {
-            fields.number("data length", 4, order, "byte")?;
-        }
-        id(fields, "oid")?;
-        if reading.is_byteserver() {
-            id(fields, "tid")?;
-        }
-        let previous = match sub.previous {
-            0 => "none".to_owned(),
-            1 => "in the previous segment".to_owned(),
-            position => format!("at {position:#x}"),
-        };
-        fields.take("previous record", 8, &previous)?;
-        fields.number("offset", reading.length_width() as usize, order, pointers)?;
-        if let Some(crc) = reading.crc {
-            fields.number("data length", 4, order, "byte")?;
-            let data = fields.rest()[4..].get(..sub.length as usize);
-            fields.checksum(
-                4,
-                data.map(|data| Checksums::of32(sub.checksum, crc.of(data))),
-            )?;
-        }
-        fields.text("data", sub.length)?;
+    if reading.is_byteserver() {
+        fields.number("count", 4, order, "object")?;
     }
+    fields.number("user length", 2, order, "byte")?;
+    fields.number("description length", 2, order, "byte")?;
+    fields.number("extension length", 4, order, "byte")?;
+    if !reading.is_byteserver() {
+        fields.number("count", 4, order, "object")?;
+    }
+    fields.text("user", header.metadata.user)?;
+    fields.text("description", header.metadata.description)?;
+    fields.text("extension", header.metadata.extension)?;
+    for _ in 0..header.count {
+        let position = fields.position() as u64;
+        let padding = reading.padded(position) - position;
+        fields.take("padding", padding as usize, "")?;
+        object(fields, reading)?;
+    }
+    Some(())
+}
+
+fn object(fields: &mut Fields<'_, '_>, reading: Reading) -> Option<()> {
+    const CHECKSUM_SIZE: usize = 4;
+    let order = reading.order;
+    let header = ObjectHeader::parse(fields.rest(), reading)?;
+    if reading.is_byteserver() {
+        fields.number("data length", 4, order, "byte")?;
+        id(fields, "oid")?;
+        id(fields, "tid")?;
+    } else {
+        id(fields, "oid")?;
+    }
+    let previous = match header.previous {
+        NO_PREVIOUS => "none".to_owned(),
+        IN_PREVIOUS_SEGMENT => "in the previous segment".to_owned(),
+        position => format!("at {position:#x}"),
+    };
+    fields.take("previous record", 8, &previous)?;
+    let width = reading.length_width() as usize;
+    fields.number("offset", width, order, unit(reading.pointer_unit))?;
+    if let Some(crc) = reading.crc {
+        fields.number("data length", 4, order, "byte")?;
+        let data = fields.rest()[CHECKSUM_SIZE..].get(..header.length as usize);
+        let sums = data.map(|data| Checksums::of32(header.checksum, crc.of(data)));
+        fields.checksum(CHECKSUM_SIZE, sums)?;
+    }
+    fields.text("data", header.length)?;
     Some(())
 }
 
@@ -149,16 +147,16 @@ pub fn explain_index(
     region: Region,
     list: &mut Vec<Field>,
 ) -> Result<()> {
-    let bytes = source.read(region.offset, region.length.min(2 * SUMMARY) as usize)?;
-    let (mut fields, unit) = (
-        Fields::new(&bytes, region.offset, list),
-        if index.is_byteserver { "byte" } else { "word" },
-    );
+    /// No header, pair or footer is longer.
+    const MAX_PART: u64 = 2 * SUMMARY_SIZE;
+    let bytes = source.read(region.offset, region.length.min(MAX_PART) as usize)?;
+    let mut fields = Fields::new(&bytes, region.offset, list);
+    let unit = if index.is_byteserver { "byte" } else { "word" };
     if region.kind == RegionKind::Header {
         fields.text("magic", 4);
         fields.number("count", 8, index.order, "pair");
     }
-    if region.length == PAIR {
+    if region.length == PAIR_SIZE {
         id(&mut fields, "oid");
         fields.number("position", 8, index.order, unit);
     } else {

@@ -1,14 +1,25 @@
 //! `fs2 ` segments and their indexes, in the super-word layout and in byteserver's.
+//!
+//! Begin with `reader`, which reads a healthy segment. It hands damage to `salvage`.
 
 mod chain;
 mod explain;
 mod frame;
 mod header;
 mod index;
+mod lost;
+mod marker;
+mod object;
 mod objects;
+mod probe;
 mod reader;
 mod reading;
+mod resync;
+mod salvage;
 mod search;
+mod segment;
+mod tid;
+mod tid_order;
 mod transaction;
 mod writer;
 

@@ -1,218 +1,106 @@
-//! The fixed parts of a transaction and of its sub-records.
+//! The fixed part of a transaction, from its marker up to its user name.
 
+use super::marker::MARKER_SIZE;
 use super::reading::Reading;
+use super::tid;
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Transaction, TransactionState};
 
-/// The start of a transaction.
 #[derive(Clone, Copy)]
-pub struct Head {
+pub struct TransactionHeader {
     /// Of the whole record, in bytes.
     pub length: u64,
     pub tid: u64,
+    /// Of its objects.
     pub count: u32,
-    /// Of the user, the description and the extension.
-    pub field_lengths: [u64; 3],
+    pub metadata: MetadataLengths,
 }
 
-impl Head {
+/// The lengths of the three fields between a transaction's header and its objects.
+#[derive(Clone, Copy, Default)]
+pub struct MetadataLengths {
+    pub user: u64,
+    pub description: u64,
+    pub extension: u64,
+}
+
+impl MetadataLengths {
+    pub fn total(&self) -> u64 {
+        self.user + self.description + self.extension
+    }
+}
+
+impl TransactionHeader {
     pub fn size(reading: Reading) -> u64 {
-        24 + reading.length_width()
+        // The tid, the count and the three lengths of the metadata.
+        const AFTER_LENGTH: u64 = 8 + 4 + 2 + 2 + 4;
+        MARKER_SIZE + reading.length_width() + AFTER_LENGTH
     }
 
+    /// `bytes` begin with the marker, which is not looked at.
     #[inline]
     pub fn parse(bytes: &[u8], reading: Reading) -> Option<Self> {
-        let (mut cursor, order) = (Cursor::new(bytes.get(4..)?), reading.order);
+        let order = reading.order;
+        let mut cursor = Cursor::new(bytes.get(MARKER_SIZE as usize..)?);
         let length = cursor.uint(reading.length_width() as usize, order)? * reading.length_unit;
         let tid = cursor.u64(ByteOrder::Big)?;
-        let early_count = if reading.is_byteserver() {
-            Some(cursor.u32(order)?)
-        } else {
-            None
+        // byteserver has the count before the metadata's lengths, the super-word layout after them.
+        let mut count = 0;
+        if reading.is_byteserver() {
+            count = cursor.u32(order)?;
+        }
+        let metadata = MetadataLengths {
+            user: cursor.u16(order)?.into(),
+            description: cursor.u16(order)?.into(),
+            extension: cursor.u32(order)?.into(),
         };
-        let field_lengths = [
-            cursor.u16(order)?.into(),
-            cursor.u16(order)?.into(),
-            cursor.u32(order)?.into(),
-        ];
+        if !reading.is_byteserver() {
+            count = cursor.u32(order)?;
+        }
         Some(Self {
             length,
             tid,
-            count: early_count.or_else(|| cursor.u32(order))?,
-            field_lengths,
+            count,
+            metadata,
         })
     }
 
+    /// Appends all but the marker.
     pub fn encode(&self, reading: Reading, out: &mut Vec<u8>) {
-        let (order, [user, description, extension]) = (reading.order, self.field_lengths);
-        order.put(
-            out,
-            self.length / reading.length_unit,
-            reading.length_width() as usize,
-        );
+        let order = reading.order;
+        let width = reading.length_width() as usize;
+        order.put(out, self.length / reading.length_unit, width);
         out.extend_from_slice(&self.tid.to_be_bytes());
-        let mut numbers = [
-            (user, 2),
-            (description, 2),
-            (extension, 4),
-            (self.count.into(), 4),
-        ];
-        numbers.rotate_right(usize::from(reading.is_byteserver()));
-        numbers
-            .into_iter()
-            .for_each(|(number, width)| order.put(out, number, width));
+        if reading.is_byteserver() {
+            order.put(out, self.count.into(), 4);
+        }
+        order.put(out, self.metadata.user, 2);
+        order.put(out, self.metadata.description, 2);
+        order.put(out, self.metadata.extension, 4);
+        if !reading.is_byteserver() {
+            order.put(out, self.count.into(), 4);
+        }
     }
 
-    pub fn fields_length(&self) -> u64 {
-        self.field_lengths.iter().sum()
-    }
-
-    /// Where the first sub-record begins, from the marker.
+    /// Where the first object begins, from the marker.
     pub fn objects_at(&self, reading: Reading) -> u64 {
-        reading.padded(Self::size(reading) + self.fields_length())
+        reading.padded(Self::size(reading) + self.metadata.total())
     }
 
-    /// The record, given the bytes of its three fields.
-    pub fn with_fields<'a>(
+    /// The transaction, given the bytes after its header. `None` if they are too few.
+    pub fn with_metadata<'a>(
         &self,
-        fields: &'a [u8],
+        bytes: &'a [u8],
         state: TransactionState,
     ) -> Option<Transaction<'a>> {
-        let mut cursor = Cursor::new(fields);
-        let [user, description, extension] = self
-            .field_lengths
-            .map(|length| cursor.take(length as usize));
+        let mut cursor = Cursor::new(bytes);
         Some(Transaction {
             tid: self.tid,
-            time: time(self.tid),
-            user: user?,
-            description: description?,
-            extension: extension?,
+            time: tid::time(self.tid),
+            user: cursor.take(self.metadata.user as usize)?,
+            description: cursor.take(self.metadata.description as usize)?,
+            extension: cursor.take(self.metadata.extension as usize)?,
             state,
         })
-    }
-}
-
-/// The start of a sub-record.
-#[derive(Clone, Copy)]
-pub struct Sub {
-    pub oid: u64,
-    /// byteserver repeats the transaction's.
-    pub tid: Option<u64>,
-    /// In bytes, but for the special values 0 and 1.
-    pub previous: u64,
-    /// The distance back to the transaction's marker, in bytes.
-    pub distance: u64,
-    pub length: u64,
-    pub checksum: u32,
-}
-
-impl Sub {
-    /// Where the super-word layout keeps the data's length and checksum.
-    pub const LENGTH_AT: u64 = 20;
-    pub const CHECKSUM_AT: u64 = 24;
-
-    pub fn size(reading: Reading) -> u64 {
-        if reading.is_byteserver() { 36 } else { 28 }
-    }
-
-    #[inline]
-    pub fn parse(bytes: &[u8], reading: Reading) -> Option<Self> {
-        let (mut cursor, order) = (Cursor::new(bytes), reading.order);
-        if reading.is_byteserver() {
-            let (length, oid, tid) = (
-                cursor.u32(order)?.into(),
-                cursor.u64(order)?,
-                cursor.u64(order),
-            );
-            return Some(Self {
-                oid,
-                tid,
-                previous: cursor.u64(order)?,
-                distance: cursor.u64(order)?,
-                length,
-                checksum: 0,
-            });
-        }
-        let (oid, previous) = (cursor.u64(ByteOrder::Big)?, cursor.u64(order)?);
-        Some(Self {
-            oid,
-            tid: None,
-            previous: if previous > 1 {
-                previous.saturating_mul(reading.pointer_unit)
-            } else {
-                previous
-            },
-            distance: u64::from(cursor.u32(order)?) * reading.pointer_unit,
-            length: cursor.u32(order)?.into(),
-            checksum: cursor.u32(order)?,
-        })
-    }
-
-    pub fn encode(&self, reading: Reading, out: &mut Vec<u8>) {
-        let (order, unit) = (reading.order, reading.pointer_unit);
-        if let Some(tid) = self.tid {
-            order.put(out, self.length, 4);
-            return [self.oid, tid, self.previous, self.distance]
-                .into_iter()
-                .for_each(|number| order.put(out, number, 8));
-        }
-        out.extend_from_slice(&self.oid.to_be_bytes());
-        order.put(
-            out,
-            if self.previous > 1 {
-                self.previous / unit
-            } else {
-                self.previous
-            },
-            8,
-        );
-        [self.distance / unit, self.length, self.checksum.into()]
-            .into_iter()
-            .for_each(|number| order.put(out, number, 4));
-    }
-
-    /// Whether it says that it lies `distance` bytes into the transaction of `head`.
-    #[inline]
-    pub fn belongs(&self, distance: u64, head: &Head) -> bool {
-        self.distance == distance && self.tid.is_none_or(|tid| tid == head.tid)
-    }
-
-    /// With its data and padding.
-    #[inline]
-    pub fn total(&self, reading: Reading) -> u64 {
-        Self::size(reading) + reading.padded(self.length)
-    }
-}
-
-/// Microseconds since 1970. A tid counts minutes in months of 31 days, then 2^-32 of a minute.
-pub fn time(tid: u64) -> Option<i64> {
-    let (minutes, fraction) = (tid >> 32, tid & 0xffff_ffff);
-    let (days, minute_of_day) = (minutes / 1440, minutes % 1440);
-    let date = jiff::civil::Date::new(
-        i16::try_from(1900 + days / 372).ok()?,
-        (days / 31 % 12 + 1) as i8,
-        (days % 31 + 1) as i8,
-    )
-    .ok()?;
-    let midnight = jiff::tz::Offset::UTC
-        .to_timestamp(date.into())
-        .ok()?
-        .as_microsecond();
-    Some(midnight + (minute_of_day * 60_000_000 + ((fraction * 60_000_000) >> 32)) as i64)
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn tids_are_dates() {
-        let minutes = |year: u64, month: u64, day: u64| {
-            (((year - 1900) * 12 + month - 1) * 31 + day - 1) * 1440
-        };
-        assert_eq!(
-            super::time((minutes(1970, 1, 2) + 1) << 32 | 1 << 31),
-            Some(86_490_000_000)
-        );
-        assert_eq!(super::time(minutes(2001, 2, 30) << 32), None);
     }
 }

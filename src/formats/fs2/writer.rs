@@ -6,42 +6,53 @@ use std::io::{self, Read, Seek, Write};
 use anyhow::Result;
 use tempfile::SpooledTempFile;
 
-use super::frame;
-use super::header::{HEADER, Header};
+use super::header::{HEADER_SIZE, Header};
 use super::index::{self, Summary};
+use super::marker::Marker;
+use super::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
 use super::reading::Reading;
-use super::transaction::{Head, Sub};
+use super::transaction::{MetadataLengths, TransactionHeader};
 use crate::event::{Object, Transaction, TransactionState};
 use crate::source::Source;
 
-/// A transaction's size must be known before it is placed, so it is gathered first.
-struct Open {
-    head: Head,
+/// A larger transaction waits in a temporary file.
+const MAX_BODY_IN_MEMORY: usize = 8 << 20;
+
+/// A transaction's size must be known before it is placed, so it is buffered first.
+struct Pending {
+    header: TransactionHeader,
     state: TransactionState,
     /// From the marker to the end of the last object.
     size: u64,
-    /// Each oid, and its sub-record's distance from the marker.
-    objects: Vec<(u64, u64)>,
+    objects: Vec<PendingObject>,
+}
+
+struct PendingObject {
+    oid: u64,
+    /// From the transaction's marker.
+    distance: u64,
 }
 
 pub struct Writer<W: Write + Seek> {
     out: W,
     reading: Reading,
     header: Header,
+    /// Of what is written so far.
     summary: Summary,
+    /// From each oid to the offset of its newest committed object.
     newest: BTreeMap<u64, u64>,
-    open: Option<Open>,
+    pending: Option<Pending>,
+    /// The metadata and the objects of the pending transaction.
     body: SpooledTempFile,
 }
 
 impl<W: Write + Seek> Writer<W> {
     /// The header is that of `original`, if it survives.
     pub fn new(mut out: W, reading: Reading, original: &Source) -> Result<Self> {
-        let header =
-            Header::parse(&original.read(0, HEADER as usize)?, reading).unwrap_or_default();
+        let header = Header::read_or_default(original, reading)?;
         out.write_all(&header.encode(reading))?;
         let summary = Summary {
-            size: HEADER,
+            size: HEADER_SIZE,
             ..Summary::default()
         };
         Ok(Self {
@@ -50,34 +61,33 @@ impl<W: Write + Seek> Writer<W> {
             header,
             summary,
             newest: BTreeMap::new(),
-            open: None,
-            body: SpooledTempFile::new(8 << 20),
+            pending: None,
+            body: SpooledTempFile::new(MAX_BODY_IN_MEMORY),
         })
     }
 
+    /// Writes out the pending transaction, and begins another.
     pub fn begin(&mut self, transaction: &Transaction<'_>) -> io::Result<()> {
         self.end_transaction()?;
-        let fields = [
-            transaction.user,
-            transaction.description,
-            transaction.extension,
-        ];
-        let head = Head {
+        let metadata = MetadataLengths {
+            user: transaction.user.len() as u64,
+            description: transaction.description.len() as u64,
+            extension: transaction.extension.len() as u64,
+        };
+        let header = TransactionHeader {
             length: 0,
             tid: transaction.tid,
             count: 0,
-            field_lengths: fields.map(|field| field.len() as u64),
+            metadata,
         };
-        fields
-            .into_iter()
-            .try_for_each(|field| self.body.write_all(field))?;
-        let size = head.objects_at(self.reading);
-        zeros(
-            &mut self.body,
-            size - Head::size(self.reading) - head.fields_length(),
-        )?;
-        self.open = Some(Open {
-            head,
+        self.body.write_all(transaction.user)?;
+        self.body.write_all(transaction.description)?;
+        self.body.write_all(transaction.extension)?;
+        let size = header.objects_at(self.reading);
+        let padding = size - TransactionHeader::size(self.reading) - metadata.total();
+        write_zeros(&mut self.body, padding)?;
+        self.pending = Some(Pending {
+            header,
             state: transaction.state,
             size,
             objects: Vec::new(),
@@ -85,114 +95,114 @@ impl<W: Write + Seek> Writer<W> {
         Ok(())
     }
 
+    /// Adds an object to the pending transaction. One of any other transaction is left out.
     pub fn add(&mut self, object: &Object<'_>) -> io::Result<()> {
-        let Some(open) = self
-            .open
-            .as_mut()
-            .filter(|open| open.head.tid == object.tid)
-        else {
+        let Some(pending) = &mut self.pending else {
             return Ok(());
         };
-        let (reading, mut bytes) = (self.reading, Vec::new());
-        let sub = Sub {
+        if pending.header.tid != object.tid {
+            return Ok(());
+        }
+        let reading = self.reading;
+        let previous = match self.newest.get(&object.oid) {
+            Some(&offset) => offset,
+            None if object.previous == IN_PREVIOUS_SEGMENT => IN_PREVIOUS_SEGMENT,
+            None => NO_PREVIOUS,
+        };
+        let header = ObjectHeader {
             oid: object.oid,
             tid: reading.is_byteserver().then_some(object.tid),
-            previous: self
-                .newest
-                .get(&object.oid)
-                .copied()
-                .unwrap_or(u64::from(object.previous == 1)),
-            distance: open.size,
+            previous,
+            distance: pending.size,
             length: object.value.len() as u64,
             checksum: reading.crc.map_or(0, |crc| crc.of(object.value)),
         };
-        sub.encode(reading, &mut bytes);
-        open.objects.push((object.oid, open.size));
-        open.size += sub.total(reading);
+        pending.objects.push(PendingObject {
+            oid: header.oid,
+            distance: header.distance,
+        });
+        pending.size += header.stored_size(reading);
+        let mut bytes = Vec::new();
+        header.encode(reading, &mut bytes);
         self.body.write_all(&bytes)?;
         self.body.write_all(object.value)?;
-        zeros(&mut self.body, reading.padded(sub.length) - sub.length)
+        let padding = reading.padded(header.length) - header.length;
+        write_zeros(&mut self.body, padding)
     }
 
     pub fn finish(mut self, index_out: &mut impl Write) -> io::Result<W> {
         self.end_transaction()?;
+        // The alignment may have grown.
         self.out.rewind()?;
         self.out.write_all(&self.header.encode(self.reading))?;
-        index::write(
-            self.reading,
-            self.summary,
-            self.newest.into_iter(),
-            index_out,
-        )?;
+        index::write(self.reading, self.summary, &self.newest, index_out)?;
         Ok(self.out)
     }
 
     fn end_transaction(&mut self) -> io::Result<()> {
-        let Some(Open {
-            head,
-            state,
-            size,
-            objects,
-        }) = self.open.take()
-        else {
+        let Some(mut pending) = self.pending.take() else {
             return Ok(());
         };
-        let (reading, length) = (self.reading, self.reading.framed(size));
+        let reading = self.reading;
+        let length = reading.framed(pending.size);
         if !reading.is_byteserver() {
-            // Boundaries of a larger alignment are among those kept so far.
-            self.header.alignment = self.header.alignment.max(length.next_power_of_two());
-            let room = self.header.alignment - self.summary.size % self.header.alignment;
-            if length > room {
-                let mut front = vec![frame::letter(TransactionState::Uncommitted); 4];
-                reading.order.put(&mut front, room / reading.length_unit, 4);
-                self.out.write_all(&front)?;
-                self.close(8, room)?;
-            }
+            self.align_for(length)?;
         }
-        let mut front = vec![frame::letter(state); 4];
-        Head {
-            length,
-            count: objects.len() as u32,
-            ..head
-        }
-        .encode(reading, &mut front);
+        pending.header.length = length;
+        pending.header.count = pending.objects.len() as u32;
+        let mut front = Marker::encode(pending.state).to_vec();
+        pending.header.encode(reading, &mut front);
         self.out.write_all(&front)?;
+
+        let body_size = pending.size - TransactionHeader::size(reading);
         self.body.rewind()?;
         io::copy(
-            &mut Read::by_ref(&mut self.body).take(size - Head::size(reading)),
+            &mut Read::by_ref(&mut self.body).take(body_size),
             &mut self.out,
         )?;
         self.body.rewind()?;
-        if state.is_committed() {
-            self.newest.extend(
-                objects
-                    .into_iter()
-                    .map(|(oid, distance)| (oid, self.summary.size + distance)),
-            );
-            self.summary.first_tid = if self.summary.first_tid == 0 {
-                head.tid
-            } else {
-                self.summary.first_tid
-            };
-            self.summary.last_tid = head.tid;
+
+        if pending.state.is_committed() {
+            let start = self.summary.size;
+            for object in pending.objects {
+                self.newest.insert(object.oid, start + object.distance);
+            }
+            self.summary.add_tid(pending.header.tid);
         }
-        self.close(size, length)
+        self.end_record(pending.size, length)
+    }
+
+    /// Writes a padding record if a record of `length` bytes would cross an alignment boundary.
+    fn align_for(&mut self, length: u64) -> io::Result<()> {
+        // Boundaries of a larger alignment are among those kept so far.
+        self.header.alignment = self.header.alignment.max(length.next_power_of_two());
+        let room = self.header.alignment - self.summary.size % self.header.alignment;
+        if length <= room {
+            return Ok(());
+        }
+        let mut front = Marker::encode(TransactionState::Uncommitted).to_vec();
+        self.put_length(room, &mut front);
+        self.out.write_all(&front)?;
+        self.end_record(front.len() as u64, room)
     }
 
     /// Ends a record of `length` bytes, of which `written` are out.
-    fn close(&mut self, written: u64, length: u64) -> io::Result<()> {
-        let (width, mut trailer) = (self.reading.length_width(), Vec::new());
-        self.reading.order.put(
-            &mut trailer,
-            length / self.reading.length_unit,
-            width as usize,
-        );
-        zeros(&mut self.out, length - written - width)?;
+    fn end_record(&mut self, written: u64, length: u64) -> io::Result<()> {
+        let mut trailer = Vec::new();
+        self.put_length(length, &mut trailer);
+        write_zeros(&mut self.out, length - written - trailer.len() as u64)?;
         self.summary.size += length;
         self.out.write_all(&trailer)
     }
+
+    fn put_length(&self, length: u64, out: &mut Vec<u8>) {
+        let reading = self.reading;
+        let width = reading.length_width() as usize;
+        reading.order.put(out, length / reading.length_unit, width);
+    }
 }
 
-fn zeros(out: &mut impl Write, count: u64) -> io::Result<()> {
-    io::copy(&mut io::repeat(0).take(count), out).map(|_| ())
+fn write_zeros(out: &mut impl Write, count: u64) -> io::Result<()> {
+    io::copy(&mut io::repeat(0).take(count), out)?;
+    Ok(())
 }

@@ -1,0 +1,96 @@
+//! Finds the one flipped bit that explains why an object's checksum fails.
+//!
+//! 1. If the object ends in place, its length is right: look in the checksum, then in the data.
+//! 2. Otherwise flip each bit of the length, until the object ends in place and its checksum holds.
+//!
+//! For example, a length of 100 has become 356. No object follows after 356 bytes. With bit 8
+//! flipped back one does, and the checksum of the 100 bytes holds.
+
+use anyhow::Result;
+
+use super::body::TransactionBody;
+use crate::bytes::ByteOrder;
+use crate::checksum::{BitPlace, Crc, MAX_CORRECTED};
+use crate::event::{Checksums, Damage};
+use crate::formats::fs2::object::ObjectHeader;
+use crate::formats::fs2::reading::WORD;
+
+/// The damage to report, if one bit explains it. If that is in the length, `object` is put right.
+#[cold]
+pub fn correct(
+    body: &mut TransactionBody<'_, '_>,
+    crc: Crc,
+    at: u64,
+    object: &mut ObjectHeader,
+    sums: Option<Checksums>,
+) -> Result<Option<Damage>> {
+    if !body.segment.options.correct {
+        return Ok(None);
+    }
+    let mut flip = None;
+    if let Some(sums) = sums {
+        flip = in_checksum_or_data(body, crc, at, object, sums.computed as u32)?;
+    }
+    if flip.is_none() {
+        flip = in_length(body, crc, at, object)?;
+    }
+    // With a wrong distance as well, more than one bit is wrong.
+    if object.distance != at - body.record.start {
+        return Ok(None);
+    }
+    let range = at..at + object.stored_size(body.reading());
+    Ok(flip.map(|flip| Damage::corrected(range, flip, sums)))
+}
+
+fn in_checksum_or_data(
+    body: &mut TransactionBody<'_, '_>,
+    crc: Crc,
+    at: u64,
+    object: &ObjectHeader,
+    computed: u32,
+) -> Result<Option<BitPlace>> {
+    if object.length > MAX_CORRECTED || !body.ends_in_place(at, object)? {
+        return Ok(None);
+    }
+    let reading = body.reading();
+    if let Some(place) = BitPlace::between(object.checksum, computed) {
+        let checksum_at = at + ObjectHeader::CHECKSUM_AT;
+        return Ok(Some(in_stored_word(place, checksum_at, reading.order)));
+    }
+    let place = crc.flipped_bit(object.checksum, computed, object.length);
+    Ok(place.map(|place| place.plus(at + ObjectHeader::size(reading))))
+}
+
+fn in_length(
+    body: &mut TransactionBody<'_, '_>,
+    crc: Crc,
+    at: u64,
+    object: &mut ObjectHeader,
+) -> Result<Option<BitPlace>> {
+    for bit in 0..32 {
+        let candidate = ObjectHeader {
+            length: object.length ^ (1 << bit),
+            ..*object
+        };
+        if !body.ends_in_place(at, &candidate)? {
+            continue;
+        }
+        let sums = body.checksums(crc, at, &candidate)?;
+        if sums.is_some_and(|sums| sums.hold()) {
+            *object = candidate;
+            let length_at = at + ObjectHeader::LENGTH_AT;
+            let order = body.reading().order;
+            return Ok(Some(in_stored_word(BitPlace::nth(bit), length_at, order)));
+        }
+    }
+    Ok(None)
+}
+
+/// Where a bit of a number lies in the file, if the number is stored in the word at `word_at`.
+fn in_stored_word(place: BitPlace, word_at: u64, order: ByteOrder) -> BitPlace {
+    let byte = match order {
+        ByteOrder::Big => WORD - 1 - place.byte,
+        ByteOrder::Little => place.byte,
+    };
+    BitPlace { byte, ..place }.plus(word_at)
+}

@@ -1,0 +1,65 @@
+//! A segment while it is read: the state that the reader and the salvage share.
+
+use anyhow::Result;
+
+use super::frame::Frames;
+use super::lost::Lost;
+use super::reading::Reading;
+use super::transaction::TransactionHeader;
+use crate::event::{Body, Integrity, Sink, TransactionState};
+use crate::formats::Options;
+use crate::formats::budget::Budget;
+use crate::source::Source;
+
+const READ_AHEAD: usize = 256 << 10;
+/// The bytes that may be searched or checksummed in vain: at first, and for each byte of the file.
+const INITIAL_BUDGET: u64 = 1 << 30;
+const BUDGET_PER_BYTE: u64 = 16;
+
+pub struct Segment<'a> {
+    pub frames: Frames<'a>,
+    pub options: &'a Options,
+    pub lost: Lost,
+    /// Bounds futile work, since each wrong length can claim the rest of a long transaction.
+    pub budget: Budget,
+}
+
+/// A transaction's header, with the offset and the state of its marker.
+#[derive(Clone, Copy)]
+pub struct Record {
+    pub start: u64,
+    pub state: TransactionState,
+    pub header: TransactionHeader,
+}
+
+impl<'a> Segment<'a> {
+    pub fn new(source: &'a Source, reading: Reading, options: &'a Options) -> Self {
+        Self {
+            frames: Frames::new(source, reading, READ_AHEAD),
+            options,
+            lost: Lost::default(),
+            budget: Budget::new(INITIAL_BUDGET, BUDGET_PER_BYTE),
+        }
+    }
+
+    /// Sends a transaction with its metadata, but not its objects.
+    pub fn send_transaction(
+        &mut self,
+        record: &Record,
+        integrity: Integrity,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let length = record.header.metadata.total();
+        if length > self.options.max_record {
+            return self.options.record_too_large(sink, record.start);
+        }
+        let metadata_at = record.start + TransactionHeader::size(self.frames.reading);
+        let metadata = self.frames.near.get(metadata_at, length as usize)?;
+        match record.header.with_metadata(metadata, record.state) {
+            Some(transaction) => {
+                sink.record(record.start, integrity, Body::Transaction(&transaction))
+            }
+            None => Ok(()),
+        }
+    }
+}
