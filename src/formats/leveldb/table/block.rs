@@ -1,6 +1,20 @@
 //! The entry format: keys that share a prefix with the one before, then restart offsets.
+//!
+//! ```text
+//! 0 5 1 "apple" "x" | 4 1 1 "y" "z" | 00 00 00 00   | 01 00 00 00
+//! apple = x         | apply = z     | restart at 0  | one restart point
+//! ```
+//!
+//! A restart point is the offset of an entry whose key is stored whole.
 
 use crate::bytes::{Cursor, le32, put_varint};
+
+/// The size of a restart point, and of their count.
+pub const WORD: usize = 4;
+/// A block without entries still has one restart point and the count.
+pub const EMPTY_BLOCK_SIZE: u64 = 2 * WORD as u64;
+/// Set in each byte of a varint but the last.
+pub const VARINT_MORE: u8 = 0x80;
 
 /// The three lengths in front of an entry.
 #[derive(Clone, Copy)]
@@ -13,8 +27,9 @@ pub struct Lengths {
 impl Lengths {
     #[inline(always)]
     pub fn read(cursor: &mut Cursor<'_>) -> Option<Self> {
+        // Mostly each length is one byte.
         if let Some(&[shared, unshared, value]) = cursor.rest().first_chunk()
-            && (shared | unshared | value) < 0x80
+            && (shared | unshared | value) < VARINT_MORE
         {
             cursor.take(3);
             return Some(Self {
@@ -42,16 +57,22 @@ impl Lengths {
 
 /// How many bytes of a block of `length` are entries, if it ends in `restarts` as their count.
 pub fn entries_length(length: u64, restarts: u32) -> Option<u64> {
-    length.checked_sub(4 + 4 * u64::from(restarts))
+    length.checked_sub(WORD as u64 * (u64::from(restarts) + 1))
 }
 
-/// A block's entries and its restart offsets.
+pub struct Sections<'a> {
+    pub entries: &'a [u8],
+    pub restarts: &'a [[u8; WORD]],
+}
+
+/// `None` if the count of restart points does not fit.
 #[inline]
-pub fn split(contents: &[u8]) -> Option<(&[u8], &[[u8; 4]])> {
-    let count_at = contents.len().checked_sub(4)?;
+pub fn split(contents: &[u8]) -> Option<Sections<'_>> {
+    let count_at = contents.len().checked_sub(WORD)?;
     let length = entries_length(contents.len() as u64, le32(contents, count_at)?)?;
     let (entries, restarts) = contents[..count_at].split_at(length as usize);
-    Some((entries, restarts.as_chunks().0))
+    let (restarts, _) = restarts.as_chunks();
+    Some(Sections { entries, restarts })
 }
 
 /// Reads entries up to their end or the first that is broken.
@@ -63,10 +84,10 @@ pub struct Entries<'a> {
 impl<'a> Entries<'a> {
     #[inline]
     pub fn of(contents: &'a [u8]) -> Option<Self> {
-        split(contents).map(|(entries, _)| Self::bare(entries))
+        split(contents).map(|sections| Self::bare(sections.entries))
     }
 
-    /// Entries without the restart offsets behind them.
+    /// Entries without the restart offsets after them.
     #[inline]
     pub fn bare(entries: &'a [u8]) -> Self {
         Self {
@@ -79,9 +100,10 @@ impl<'a> Entries<'a> {
     pub fn next(&mut self, key: &mut Vec<u8>) -> Option<&'a [u8]> {
         let mut cursor = self.cursor;
         let lengths = Lengths::read(&mut cursor).filter(|lengths| lengths.shared <= key.len())?;
-        let (fresh, value) = (cursor.take(lengths.unshared)?, cursor.take(lengths.value)?);
+        let unshared = cursor.take(lengths.unshared)?;
+        let value = cursor.take(lengths.value)?;
         key.truncate(lengths.shared);
-        key.extend_from_slice(fresh);
+        key.extend_from_slice(unshared);
         self.cursor = cursor;
         Some(value)
     }
@@ -95,16 +117,20 @@ impl<'a> Entries<'a> {
     }
 }
 
-/// The length of the value that comes next, if `front` is a block's entries up to that value.
-pub fn value_behind(front: &[u8]) -> Option<usize> {
-    let (mut cursor, mut key_length) = (Cursor::new(front), 0);
+/// The length of the value that comes next, if `prefix` is a block's entries up to that value.
+pub fn next_value_length(prefix: &[u8]) -> Option<usize> {
+    let mut cursor = Cursor::new(prefix);
+    let mut key_length = 0;
     loop {
         let mut entry = cursor;
         let lengths = Lengths::read(&mut entry).filter(|lengths| lengths.shared <= key_length)?;
         if entry.rest().len() == lengths.unshared {
             return Some(lengths.value);
         }
-        Lengths::skip(&mut cursor, &mut key_length).filter(|_| key_length > 0)?;
+        Lengths::skip(&mut cursor, &mut key_length)?;
+        if key_length == 0 {
+            return None;
+        }
     }
 }
 
@@ -114,7 +140,7 @@ const BAD_RESTART: &str = "a restart point is not at the start of a whole key";
 
 /// Checks that the entries fill the block and that each restart point begins one.
 pub fn check(contents: &[u8]) -> Result<(), &'static str> {
-    let (entries, restarts) = split(contents).ok_or(NO_RESTARTS)?;
+    let Sections { entries, restarts } = split(contents).ok_or(NO_RESTARTS)?;
     let mut restarts = restarts
         .iter()
         .map(|bytes| u32::from_le_bytes(*bytes) as usize)
@@ -124,21 +150,22 @@ pub fn check(contents: &[u8]) -> Result<(), &'static str> {
     } else if restarts.peek() != Some(&0) {
         return Err(BAD_RESTART);
     }
-    let (mut cursor, mut key_length) = (Cursor::new(entries), 0);
+    let mut cursor = Cursor::new(entries);
+    let mut key_length = 0;
     while !cursor.is_empty() {
         let is_restart = restarts.next_if_eq(&cursor.position()).is_some();
-        if Lengths::skip(&mut cursor, &mut key_length)
-            .ok_or(BROKEN_ENTRY)?
-            .shared
-            > 0
-            && is_restart
-        {
+        let lengths = Lengths::skip(&mut cursor, &mut key_length).ok_or(BROKEN_ENTRY)?;
+        if is_restart && lengths.shared > 0 {
             return Err(BAD_RESTART);
         }
     }
-    restarts.next().map_or(Ok(()), |_| Err(BAD_RESTART))
+    if restarts.next().is_some() {
+        return Err(BAD_RESTART);
+    }
+    Ok(())
 }
 
+/// Puts a block together from entries in order.
 pub struct Builder {
     interval: usize,
     bytes: Vec<u8>,
@@ -187,12 +214,10 @@ impl Builder {
     pub fn take(&mut self) -> Vec<u8> {
         let mut bytes = std::mem::take(&mut self.bytes);
         let count = self.restarts.len() as u32;
-        bytes.extend(
-            self.restarts
-                .drain(..)
-                .chain([count])
-                .flat_map(u32::to_le_bytes),
-        );
+        for restart in self.restarts.drain(..) {
+            bytes.extend_from_slice(&restart.to_le_bytes());
+        }
+        bytes.extend_from_slice(&count.to_le_bytes());
         self.restarts.push(0);
         self.count = 0;
         bytes

@@ -5,21 +5,34 @@ use std::io::{self, BufRead, Read, Write};
 use flate2::{Decompress, FlushDecompress, Status};
 
 use super::snappy;
+use crate::bytes::Cursor;
 use crate::event::Compression;
 
 pub const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 /// No Snappy element makes more than 64 bytes out of 3.
 const SNAPPY_RATIO: u64 = 22;
+/// A zstd frame that claims no more than this is given its buffer at once.
+const MAX_CLAIMED: u64 = 1 << 20;
+/// The least by which the buffer grows for output of unknown length.
+const MIN_GROWTH: u64 = 64 << 10;
+/// A read that fails loses its output, so reads of a broken stream ask for this little.
+const SMALL_READ: usize = 64;
+
+const TYPE_NONE: u8 = 0;
+const TYPE_SNAPPY: u8 = 1;
+const TYPE_ZSTD_OR_ZLIB: u8 = 2;
+const TYPE_DEFLATE: u8 = 4;
+pub const MAX_TYPE_BYTE: u8 = TYPE_DEFLATE;
 
 /// Type 2 is zstd in LevelDB and zlib in older Minecraft; the stream's first bytes tell which.
 #[inline]
 pub fn identify(type_byte: u8, stored: &[u8]) -> Option<Compression> {
     match type_byte {
-        0 => Some(Compression::None),
-        1 => Some(Compression::Snappy),
-        2 if stored.starts_with(&ZSTD_MAGIC) => Some(Compression::Zstd),
-        2 => Some(Compression::Zlib),
-        4 => Some(Compression::Deflate),
+        TYPE_NONE => Some(Compression::None),
+        TYPE_SNAPPY => Some(Compression::Snappy),
+        TYPE_ZSTD_OR_ZLIB if stored.starts_with(&ZSTD_MAGIC) => Some(Compression::Zstd),
+        TYPE_ZSTD_OR_ZLIB => Some(Compression::Zlib),
+        TYPE_DEFLATE => Some(Compression::Deflate),
         _ => None,
     }
 }
@@ -34,13 +47,14 @@ pub fn starts_like_a_zstd_block(head: &[u8]) -> bool {
 
 pub fn type_byte(compression: Compression) -> u8 {
     match compression {
-        Compression::None => 0,
-        Compression::Snappy => 1,
-        Compression::Zstd | Compression::Zlib => 2,
-        Compression::Deflate => 4,
+        Compression::None => TYPE_NONE,
+        Compression::Snappy => TYPE_SNAPPY,
+        Compression::Zstd | Compression::Zlib => TYPE_ZSTD_OR_ZLIB,
+        Compression::Deflate => TYPE_DEFLATE,
     }
 }
 
+/// Why a block does not unpack.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Failure {
     TooLarge,
@@ -75,9 +89,7 @@ impl Unpacker {
     }
 
     fn snappy(&mut self, stored: &[u8], limit: u64) -> Result<usize, Failure> {
-        let length = crate::bytes::Cursor::new(stored)
-            .varint()
-            .ok_or(Failure::Corrupt)?;
+        let length = Cursor::new(stored).varint().ok_or(Failure::Corrupt)?;
         if length > limit {
             return Err(Failure::TooLarge);
         }
@@ -96,8 +108,8 @@ impl Unpacker {
         if claimed.is_some_and(|length| length > limit) {
             return Err(Failure::TooLarge);
         }
-        // A small block is unpacked in one call. A larger buffer is earned by real output.
-        if let Some(length) = claimed.filter(|&length| length <= 1 << 20) {
+        // A small block is unpacked in one call. For a larger one the buffer grows with the output.
+        if let Some(length) = claimed.filter(|&length| length <= MAX_CLAIMED) {
             self.grow(length as usize)?;
             let decoder = self.zstd.get_or_insert_default();
             return decoder
@@ -125,7 +137,8 @@ impl Unpacker {
             .unwrap_or_else(|| Decompress::new(is_zlib));
         state.reset(is_zlib);
         loop {
-            let (read, filled) = (state.total_in() as usize, state.total_out() as usize);
+            let read = state.total_in() as usize;
+            let filled = state.total_out() as usize;
             self.make_room(filled, limit)?;
             let status = state.decompress(
                 &stored[read..],
@@ -133,28 +146,29 @@ impl Unpacker {
                 FlushDecompress::None,
             );
             let length = state.total_out();
+            let has_advanced = length > filled as u64 || state.total_in() > read as u64;
             match status {
                 Ok(Status::StreamEnd) if length <= limit => {
                     self.inflate = Some(state);
                     return Ok(length as usize);
                 }
-                Ok(_) if length > filled as u64 || state.total_in() > read as u64 => {}
+                Ok(_) if has_advanced => {}
                 _ => return Err(Failure::Corrupt),
             }
         }
     }
 
-    /// Sees that there is room behind `filled` bytes of output of unknown length.
+    /// Sees that there is room after `filled` bytes of output of unknown length.
     fn make_room(&mut self, filled: usize, limit: u64) -> Result<(), Failure> {
         if filled as u64 > limit {
             return Err(Failure::TooLarge);
         }
-        let wanted = (filled as u64 + filled as u64 / 4 + (64 << 10)).min(limit.saturating_add(1));
-        if filled == self.buffer.len() {
-            self.grow(wanted as usize)
-        } else {
-            Ok(())
+        if filled != self.buffer.len() {
+            return Ok(());
         }
+        let wanted = filled as u64 + filled as u64 / 4 + MIN_GROWTH;
+        // One byte over the limit shows that the output is too large.
+        self.grow(wanted.min(limit.saturating_add(1)) as usize)
     }
 
     fn grow(&mut self, length: usize) -> Result<(), Failure> {
@@ -183,15 +197,15 @@ pub fn stream<'a>(
 }
 
 /// What a broken or cut block gives before decompression fails.
-pub fn front(compression: Compression, stored: &[u8], limit: u64) -> Vec<u8> {
+pub fn unpack_prefix(compression: Compression, stored: &[u8], limit: u64) -> Vec<u8> {
     if compression == Compression::Snappy {
-        return snappy::front(stored, limit);
+        return snappy::unpack_prefix(stored, limit);
     }
-    let (mut bytes, mut piece) = (Vec::new(), [0; 64]);
+    let mut bytes = Vec::new();
+    let mut piece = [0; SMALL_READ];
     let Ok(mut stream) = stream(compression, stored) else {
         return bytes;
     };
-    // A read that fails loses its output, so each asks for little.
     while let Ok(length @ 1..) = stream.read(&mut piece)
         && (bytes.len() as u64) < limit
     {
@@ -208,11 +222,13 @@ pub fn pack(compression: Compression, contents: &[u8]) -> io::Result<Vec<u8>> {
         Compression::Zstd => zstd::bulk::compress(contents, 1),
         Compression::Zlib => {
             let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), level);
-            encoder.write_all(contents).and_then(|()| encoder.finish())
+            encoder.write_all(contents)?;
+            encoder.finish()
         }
         Compression::Deflate => {
             let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), level);
-            encoder.write_all(contents).and_then(|()| encoder.finish())
+            encoder.write_all(contents)?;
+            encoder.finish()
         }
     }
 }

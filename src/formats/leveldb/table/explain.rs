@@ -1,9 +1,12 @@
 //! The fields of a footer or a block.
+//!
+//! A function here that returns `None` has met bytes that do not parse, and lists no more fields.
 
 use anyhow::Result;
 
+use super::block::WORD;
 use super::footer::{FOOTER, Handle, MAGIC, TRAILER};
-use super::load::Blocks;
+use super::load::{Blocks, Trailer};
 use super::profile::Profile;
 use super::{block, compression, filter};
 use crate::bytes::{ByteOrder, Cursor, le32};
@@ -13,6 +16,9 @@ use crate::formats::fields::Fields;
 use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::key::InternalKey;
 use crate::source::Source;
+
+/// How much of a whole key is shown beside its stored part.
+const MAX_SHOWN_KEY: usize = 256;
 
 pub fn explain(
     source: &Source,
@@ -26,13 +32,17 @@ pub fn explain(
         footer(&mut Fields::new(&bytes, region.offset, list));
         return Ok(());
     }
-    let handle = Handle::filling(region.offset..region.end())
-        .filter(|_| bytes.len() as u64 == region.length);
-    let trailer = handle
-        .map(|handle| Blocks::new(source, 0, *options).trailer(handle))
-        .transpose()?
-        .flatten();
-    let Some((sums, type_byte)) = trailer else {
+    if bytes.len() as u64 != region.length {
+        return Ok(());
+    }
+    let Some(handle) = Handle::filling(region.offset..region.end()) else {
+        return Ok(());
+    };
+    let Some(Trailer {
+        type_byte,
+        checksums,
+    }) = Blocks::new(source, 0, *options).trailer(handle)?
+    else {
         return Ok(());
     };
     let (stored, trailer) = bytes.split_at(bytes.len() - TRAILER);
@@ -52,9 +62,9 @@ pub fn explain(
         1,
         compression.map_or("unknown", Compression::word),
     );
-    fields.checksum(4, Some(sums));
+    fields.checksum(WORD, Some(checksums));
     if let Some(compression) = compression.filter(|&compression| compression != Compression::None) {
-        let unpacked = compression::front(compression, stored, options.max_block);
+        let unpacked = compression::unpack_prefix(compression, stored, options.max_block);
         contents(
             &mut Fields::unpacked(&unpacked, list),
             region.kind,
@@ -98,9 +108,9 @@ fn filters(fields: &mut Fields<'_, '_>) -> Option<()> {
     fields.take(
         "filter offsets",
         tail_at.checked_sub(array)?,
-        &format!("where each of {} begins", (tail_at - array) / 4),
+        &format!("where each of {} begins", (tail_at - array) / WORD),
     )?;
-    fields.number("array offset", 4, ByteOrder::Little, "")?;
+    fields.number("array offset", WORD, ByteOrder::Little, "")?;
     fields
         .read("range", Cursor::u8, |log2| {
             format!("one filter for each 2^{log2} bytes of the file")
@@ -109,12 +119,17 @@ fn filters(fields: &mut Fields<'_, '_>) -> Option<()> {
 }
 
 fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, mode: KeyMode) -> Option<()> {
-    let (length, restarts) = block::split(fields.rest())
-        .map_or((fields.rest().len(), 0), |(entries, restarts)| {
-            (entries.len(), restarts.len())
-        });
-    let (mut key, mut number) = (Vec::new(), 0);
-    while fields.position() < length {
+    // Without a count of restart points that fits, all is taken for entries.
+    let sections = block::split(fields.rest()).unwrap_or(block::Sections {
+        entries: fields.rest(),
+        restarts: &[],
+    });
+    let entries_end = sections.entries.len();
+    let restarts = sections.restarts.len();
+    let has_handles = matches!(kind, RegionKind::Index | RegionKind::Metaindex);
+    let mut key = Vec::new();
+    let mut number = 0;
+    while fields.position() < entries_end {
         let name = |part: &str| format!("entry {number} {part}");
         let shared = fields.varint(&name("shared"), "key byte")?;
         let unshared = fields.varint(&name("unshared"), "key byte")?;
@@ -126,35 +141,33 @@ fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, mode: KeyMode) -> Opti
         );
         key.extend_from_slice(fields.text(&name("key"), unshared)?);
         if unshared > 0 {
-            let parsed = InternalKey::parse(&key).filter(|_| mode == KeyMode::Internal);
-            let lead = parsed.map_or(String::new(), |key| {
-                format!(
-                    "{} #{} ",
-                    if key.is_put { "put" } else { "delete" },
-                    key.seq
-                )
-            });
-            let user = parsed.map_or(&key[..], |key| key.user);
-            fields.mean(&[lead.as_bytes(), &user[..user.len().min(256)]].concat());
+            fields.mean(&describe_key(&key, mode));
         }
         let value = fields.text(&name("value"), value)?;
-        if let Some(handle) = Handle::exactly(value)
-            .filter(|_| matches!(kind, RegionKind::Index | RegionKind::Metaindex))
-        {
-            fields.mean(
-                format!(
-                    "the block at {:#x}, of {} bytes",
-                    handle.offset, handle.size
-                )
-                .as_bytes(),
-            );
+        if has_handles && let Some(Handle { offset, size }) = Handle::exactly(value) {
+            fields.mean(format!("the block at {offset:#x}, of {size} bytes").as_bytes());
         }
         number += 1;
     }
     for restart in 0..restarts {
-        fields.number(&format!("restart {restart}"), 4, ByteOrder::Little, "")?;
+        fields.number(&format!("restart {restart}"), WORD, ByteOrder::Little, "")?;
     }
     fields
-        .number("restart count", 4, ByteOrder::Little, "")
+        .number("restart count", WORD, ByteOrder::Little, "")
         .map(|_| ())
+}
+
+/// Such as `put #7 apple`.
+fn describe_key(key: &[u8], mode: KeyMode) -> Vec<u8> {
+    let mut text = Vec::new();
+    let mut user_key = key;
+    if mode == KeyMode::Internal
+        && let Some(internal) = InternalKey::parse(key)
+    {
+        let kind = if internal.is_put { "put" } else { "delete" };
+        text = format!("{kind} #{} ", internal.seq).into_bytes();
+        user_key = internal.user;
+    }
+    text.extend_from_slice(&user_key[..user_key.len().min(MAX_SHOWN_KEY)]);
+    text
 }

@@ -5,13 +5,16 @@ use std::ops::Range;
 use anyhow::Result;
 
 use crate::bytes::{Cursor, put_varint};
+use crate::event::Block;
 use crate::source::Source;
 
+/// The size of a footer: two handles, padding and the magic number.
 pub const FOOTER: usize = 48;
 pub const MAGIC: [u8; 8] = 0xdb47_7524_8b80_fb57_u64.to_le_bytes();
 /// A compression byte and a checksum follow each block.
 pub const TRAILER: usize = 5;
 
+/// Where a block is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Handle {
     pub offset: u64,
@@ -20,6 +23,14 @@ pub struct Handle {
 }
 
 impl Handle {
+    #[inline]
+    pub fn of(block: &Block) -> Self {
+        Self {
+            offset: block.offset,
+            size: block.size,
+        }
+    }
+
     /// The block that fills `range` with its trailer.
     pub fn filling(range: Range<u64>) -> Option<Self> {
         Some(Self {
@@ -47,6 +58,7 @@ impl Handle {
         put_varint(out, self.size);
     }
 
+    /// The offset after the trailer.
     #[inline]
     pub fn end(self) -> u64 {
         self.offset
@@ -64,7 +76,7 @@ pub struct Footer {
     pub metaindex: Handle,
     pub index: Handle,
     pub has_magic: bool,
-    /// Its handles are in their shortest form, with only zeros behind them.
+    /// Its handles are in their shortest form, with only zeros after them.
     pub is_canonical: bool,
 }
 
@@ -72,7 +84,8 @@ impl Footer {
     pub fn parse(bytes: &[u8; FOOTER]) -> Option<Self> {
         let (handles, magic) = bytes.split_at(FOOTER - MAGIC.len());
         let mut cursor = Cursor::new(handles);
-        let (metaindex, index) = (Handle::read(&mut cursor)?, Handle::read(&mut cursor)?);
+        let metaindex = Handle::read(&mut cursor)?;
+        let index = Handle::read(&mut cursor)?;
         Some(Self {
             metaindex,
             index,
@@ -89,7 +102,7 @@ impl Footer {
         Ok(source.array(offset)?.and_then(|bytes| Self::parse(&bytes)))
     }
 
-    /// Whether it belongs at `offset`: writers put the metaindex, the index and it in a row.
+    /// Whether it belongs at `offset`: writers put the metaindex, index and footer in a row.
     pub fn fits(&self, offset: u64) -> bool {
         self.index.end() == offset && self.metaindex.end() == self.index.offset
     }

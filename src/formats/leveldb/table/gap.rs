@@ -1,48 +1,55 @@
 //! Finds, between two known offsets, the blocks that probing misses: filters, very large blocks
-//! and blocks with a flipped bit.
+//! and blocks with a flipped bit. Knowing one end of a block leaves only the other to find.
+//!
+//! | Function | Known | The other end is where | Finds |
+//! |---|---|---|---|
+//! | `block_by_structure` | start | the entries or the stream end | a flipped bit in a value |
+//! | `block_by_checksum` | start | a running CRC equals the next four bytes | filters, large blocks |
+//! | `block_at_end` | end | the stored CRC, run backwards, is undone | the same |
+//! | `block_filling` | both | | a flipped bit anywhere |
+//!
+//! For example, a filter of 300 bytes lies at 8000. The CRC of 8000..=8300, which takes in the type
+//! byte, is what 8301..8305 hold. Such a match can be chance, so the block must also decode.
 
 use std::ops::Range;
 
 use anyhow::Result;
 
+use super::compression::MAX_TYPE_BYTE;
 use super::footer::{Handle, TRAILER};
-use super::load::{Blocks, Checked};
+use super::load::{Blocks, Checked, TrustedBlock};
 use super::probe::Probe;
 use crate::bytes::le32;
 use crate::checksum::{ReverseCrc, mask, unmask};
-use crate::event::{Block, Damage};
 use crate::formats::offset_scan;
 
+/// A CRC is run over this many bytes at a time.
 const STEP: usize = 128 << 10;
-
-pub type Found = (Block, Option<Box<Damage>>);
-
-fn decoded(blocks: &mut Blocks<'_>, handle: Handle) -> Result<Option<Found>> {
-    Ok(match blocks.check(handle)? {
-        Checked::Trusted(block, correction) if blocks.decodes(&block)? => Some((block, correction)),
-        _ => None,
-    })
-}
+/// No longer block is measured by its structure.
+const MAX_MEASURED: u64 = 256 << 10;
 
 /// The block that fills `gap`.
-pub fn whole(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<Found>> {
-    let handle = Handle::filling(gap).filter(|handle| handle.size <= blocks.options.max_block);
-    handle.map_or(Ok(None), |handle| decoded(blocks, handle))
+pub fn block_filling(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+    match Handle::filling(gap) {
+        Some(handle) if handle.size <= blocks.options.max_block => confirm(blocks, handle),
+        _ => Ok(None),
+    }
 }
 
 /// The block at the start of `gap`, if its structure tells its size.
-pub fn measured(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<Found>> {
-    let bytes = blocks.window.get(
-        gap.start,
-        (gap.end - gap.start).min(2 * STEP as u64) as usize,
-    )?;
+pub fn block_by_structure(
+    blocks: &mut Blocks<'_>,
+    gap: Range<u64>,
+) -> Result<Option<TrustedBlock>> {
+    let length = (gap.end - gap.start).min(MAX_MEASURED);
+    let bytes = blocks.window.get(gap.start, length as usize)?;
     for size in Probe::new(bytes).sizes(0) {
         let handle = Handle {
             offset: gap.start,
             size: size as u64,
         };
         if handle.end() <= gap.end
-            && let Some(found) = decoded(blocks, handle)?
+            && let Some(found) = confirm(blocks, handle)?
         {
             return Ok(Some(found));
         }
@@ -51,82 +58,88 @@ pub fn measured(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<Found
 }
 
 /// The block at the start of `gap`: a running CRC meets its trailer.
-pub fn forwards(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<Found>> {
-    let end = gap.end.min(
-        gap.start
-            .saturating_add(blocks.options.max_block)
-            .saturating_add(TRAILER as u64),
-    );
-    let (mut at, mut crc) = (gap.start, 0);
+pub fn block_by_checksum(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+    let largest = Handle {
+        offset: gap.start,
+        size: blocks.options.max_block,
+    };
+    let end = gap.end.min(largest.end());
+    // `crc` covers the bytes from the start of the gap to `at`.
+    let mut at = gap.start;
+    let mut crc = 0;
     while at + TRAILER as u64 <= end {
-        let bytes = blocks
-            .window
-            .get(at, (end - at).min((STEP + TRAILER) as u64) as usize)?;
-        let (last, mut done) = (bytes.len() + 1 - TRAILER, 0);
-        let may_be_trailer =
-            |head: &[u8; TRAILER]| (head[0] <= 4) & (head[1] | head[2] | head[3] | head[4] != 0);
-        let met = offset_scan::first(bytes, 0..last, may_be_trailer, |type_at| {
-            crc = crc32c::crc32c_append(
-                crc,
-                &bytes[std::mem::replace(&mut done, type_at + 1)..=type_at],
-            );
-            (le32(bytes, type_at + 1) == Some(mask(crc))).then_some(())
+        let length = (end - at).min((STEP + TRAILER) as u64);
+        let bytes = blocks.window.get(at, length as usize)?;
+        let starts_end = bytes.len() + 1 - TRAILER;
+        let mut covered = 0;
+        let type_at = offset_scan::first(bytes, 0..starts_end, may_be_trailer, |type_at| {
+            crc = crc32c::crc32c_append(crc, &bytes[covered..=type_at]);
+            covered = type_at + 1;
+            (le32(bytes, covered) == Some(mask(crc))).then_some(type_at)
         });
-        if met.is_none() {
-            crc = crc32c::crc32c_append(crc, &bytes[std::mem::replace(&mut done, last)..last]);
+        let Some(type_at) = type_at else {
+            crc = crc32c::crc32c_append(crc, &bytes[covered..starts_end]);
+            at += starts_end as u64;
+            continue;
+        };
+        let handle = Handle {
+            offset: gap.start,
+            size: at + type_at as u64 - gap.start,
+        };
+        if let Some(found) = confirm(blocks, handle)? {
+            return Ok(Some(found));
         }
-        at += done as u64;
-        if met.is_some()
-            && let Some(found) = decoded(
-                blocks,
-                Handle {
-                    offset: gap.start,
-                    size: at - 1 - gap.start,
-                },
-            )?
-        {
+        at += covered as u64;
+    }
+    Ok(None)
+}
+
+/// The block at the end of `gap`: its CRC, run backwards, meets its start.
+pub fn block_at_end(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+    let type_at = gap.end.saturating_sub(TRAILER as u64);
+    if type_at <= gap.start {
+        return Ok(None);
+    }
+    let trailer = blocks.window.get(type_at, TRAILER)?;
+    let is_trailer = trailer.first_chunk().is_some_and(may_be_trailer);
+    let Some(stored) = le32(trailer, 1).filter(|_| is_trailer) else {
+        return Ok(None);
+    };
+    let earliest = gap
+        .start
+        .max(type_at.saturating_sub(blocks.options.max_block));
+    // The bytes from `at` to the checksum have been taken out of `crc`.
+    let mut at = type_at + 1;
+    let mut crc = ReverseCrc::new(unmask(stored));
+    while at > earliest {
+        let start = earliest.max(at.saturating_sub(STEP as u64));
+        let bytes = blocks.window.get(start, (at - start) as usize)?;
+        let Some(undone_at) = bytes.iter().rposition(|&byte| crc.undo(byte)) else {
+            at = start;
+            continue;
+        };
+        at = start + undone_at as u64;
+        let handle = Handle {
+            offset: at,
+            size: type_at - at,
+        };
+        if let Some(found) = confirm(blocks, handle)? {
             return Ok(Some(found));
         }
     }
     Ok(None)
 }
 
-/// The block at the end of `gap`: its CRC, run backwards, meets its start.
-pub fn backwards(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<Found>> {
-    let Some(type_at) = gap
-        .end
-        .checked_sub(TRAILER as u64)
-        .filter(|&at| at > gap.start)
-    else {
-        return Ok(None);
-    };
-    let trailer = blocks.window.get(type_at, TRAILER)?;
-    let Some(stored) = le32(trailer, 1).filter(|&stored| stored != 0 && trailer[0] <= 4) else {
-        return Ok(None);
-    };
-    let floor = gap
-        .start
-        .max(type_at.saturating_sub(blocks.options.max_block));
-    let (mut crc, mut end) = (ReverseCrc::new(unmask(stored)), type_at + 1);
-    while end > floor {
-        let start = floor.max(end.saturating_sub(STEP as u64));
-        let met = blocks
-            .window
-            .get(start, (end - start) as usize)?
-            .iter()
-            .rposition(|&byte| crc.undo(byte));
-        end = start + met.unwrap_or(0) as u64;
-        if met.is_some()
-            && let Some(found) = decoded(
-                blocks,
-                Handle {
-                    offset: end,
-                    size: type_at - end,
-                },
-            )?
-        {
-            return Ok(Some(found));
-        }
-    }
-    Ok(None)
+/// A known type byte, and a checksum that is not zero.
+#[inline]
+fn may_be_trailer(bytes: &[u8; TRAILER]) -> bool {
+    (bytes[0] <= MAX_TYPE_BYTE) & (bytes[1] | bytes[2] | bytes[3] | bytes[4] != 0)
+}
+
+/// The block at `handle`, if its checksum holds and it decodes.
+fn confirm(blocks: &mut Blocks<'_>, handle: Handle) -> Result<Option<TrustedBlock>> {
+    Ok(match blocks.check(handle)? {
+        Checked::Trusted(trusted) if blocks.decodes(&trusted.block)? => Some(trusted),
+        _ => None,
+    })
 }

@@ -4,21 +4,35 @@ use std::io::{self, BufReader, Read};
 
 use anyhow::Result;
 
-use super::block::{self, Entries};
+use super::block::{self, Entries, WORD};
 use super::compression::{self, Failure};
 use super::footer::Handle;
 use super::load::Blocks;
-use crate::bytes::Cursor;
+use crate::bytes::{Cursor, le32};
 use crate::event::Block;
+use crate::formats::Depth;
 use crate::source::Source;
 
 /// A larger index is never in memory as a whole.
-const WHOLE: u64 = 2 << 20;
+const MAX_LOADED: u64 = 2 << 20;
+/// The least that is read at a time.
 const STEP: u64 = 64 << 10;
+/// No real index shrinks this much, so a stream that gives more is refused.
+const MAX_RATIO: u64 = 64;
+
+/// The entries of a block, without its restart points.
+type EntryStream<'a> = io::Take<Box<dyn Read + 'a>>;
+
+pub struct IndexEntry<'k> {
+    pub handle: Handle,
+    /// Not below any key of the block, and below every key of the next.
+    pub key: &'k [u8],
+}
 
 pub struct Index<'a> {
-    entries: io::Take<Box<dyn Read + 'a>>,
+    entries: EntryStream<'a>,
     buffer: Vec<u8>,
+    /// How much of `buffer` has been parsed.
     used: usize,
     key: Vec<u8>,
     max_entry: u64,
@@ -27,56 +41,54 @@ pub struct Index<'a> {
 }
 
 impl<'a> Index<'a> {
-    pub fn open(
-        source: &'a Source,
-        block: &Block,
-        blocks: &mut Blocks<'_>,
-        is_deep: bool,
-    ) -> Result<Result<Self, Failure>> {
-        let limit = blocks.options.max_block;
-        let streamed = if block.size > WHOLE && block.flip.is_none() {
-            stream(source, block).ok()
-        } else {
-            None
+    /// The outer error is a failed read.
+    pub fn open(block: &Block, mut blocks: Blocks<'a>) -> Result<Result<Self, Failure>> {
+        let options = blocks.options;
+        if block.size > MAX_LOADED
+            && block.flip.is_none()
+            && let Ok(entries) = stream_entries(blocks.source(), block)
+        {
+            return Ok(Ok(Self::new(entries, options.max_block)));
+        }
+        let contents = match blocks.contents(block)? {
+            Ok(contents) => contents,
+            Err(failure) => return Ok(Err(failure)),
         };
-        let (entries, fault) = match streamed {
-            Some(entries) => (entries, None),
-            None => {
-                let contents = match blocks.contents(block)? {
-                    Ok(contents) => contents,
-                    Err(failure) => return Ok(Err(failure)),
-                };
-                let Some((entries, _)) = block::split(contents) else {
-                    return Ok(Err(Failure::Corrupt));
-                };
-                let fault = if is_deep {
-                    block::check(contents).err()
-                } else {
-                    None
-                };
-                let whole: Box<dyn Read> = Box::new(io::Cursor::new(entries.to_vec()));
-                (whole.take(entries.len() as u64), fault)
-            }
+        let Some(block::Sections { entries, .. }) = block::split(contents) else {
+            return Ok(Err(Failure::Corrupt));
         };
-        Ok(Ok(Self {
+        let loaded: Box<dyn Read> = Box::new(io::Cursor::new(entries.to_vec()));
+        let mut index = Self::new(loaded.take(entries.len() as u64), options.max_block);
+        if options.depth == Depth::Deep {
+            index.fault = block::check(contents).err();
+        }
+        Ok(Ok(index))
+    }
+
+    fn new(entries: EntryStream<'a>, max_entry: u64) -> Self {
+        Self {
             entries,
             buffer: Vec::new(),
             used: 0,
             key: Vec::new(),
-            max_entry: limit,
-            fault,
-        }))
+            max_entry,
+            fault: None,
+        }
     }
 
-    /// The next block, and a key that is not below its keys.
     #[inline]
-    pub fn next(&mut self) -> Option<(Handle, &[u8])> {
+    pub fn next(&mut self) -> Option<IndexEntry<'_>> {
         loop {
             let mut entries = Entries::bare(&self.buffer[self.used..]);
             if let Some(value) = entries.next(&mut self.key) {
                 self.used += entries.position();
                 match Handle::read(&mut Cursor::new(value)) {
-                    Some(handle) => return Some((handle, &self.key)),
+                    Some(handle) => {
+                        return Some(IndexEntry {
+                            handle,
+                            key: &self.key,
+                        });
+                    }
                     None => self.fault = Some("an entry's value is no block handle"),
                 }
             } else if !self.refill() {
@@ -85,12 +97,14 @@ impl<'a> Index<'a> {
         }
     }
 
+    /// Reads on, and returns whether there was more.
     #[cold]
     fn refill(&mut self) -> bool {
-        self.buffer.drain(..std::mem::take(&mut self.used));
-        let held = self.buffer.len() as u64;
-        let wanted = if held < self.max_entry {
-            STEP.max(held)
+        self.buffer.drain(..self.used);
+        self.used = 0;
+        let unparsed = self.buffer.len() as u64;
+        let wanted = if unparsed < self.max_entry {
+            STEP.max(unparsed)
         } else {
             0
         };
@@ -100,7 +114,7 @@ impl<'a> Index<'a> {
             .take(wanted)
             .read_to_end(&mut self.buffer)
             .unwrap_or(0);
-        if more == 0 && (held > 0 || self.entries.limit() > 0) {
+        if more == 0 && (unparsed > 0 || self.entries.limit() > 0) {
             self.fault = Some(block::BROKEN_ENTRY);
         }
         more > 0
@@ -108,9 +122,7 @@ impl<'a> Index<'a> {
 }
 
 /// Only a block's last word tells where its entries end, so it is decompressed twice.
-fn stream<'a>(source: &'a Source, block: &Block) -> io::Result<io::Take<Box<dyn Read + 'a>>> {
-    /// No real index shrinks this much, so more output than this is a bomb.
-    const MAX_RATIO: u64 = 64;
+fn stream_entries<'a>(source: &'a Source, block: &Block) -> io::Result<EntryStream<'a>> {
     let open = || {
         let stored = source.reader(block.offset..block.offset + block.size);
         compression::stream(
@@ -118,15 +130,22 @@ fn stream<'a>(source: &'a Source, block: &Block) -> io::Result<io::Take<Box<dyn 
             BufReader::with_capacity(STEP as usize, stored),
         )
     };
-    let (mut contents, mut length, mut tail) = (open()?, 0, Vec::new());
-    while let more @ 1.. = contents.by_ref().take(STEP).read_to_end(&mut tail)? {
+    let mut contents = open()?;
+    let mut length = 0;
+    let mut last_word = Vec::new();
+    loop {
+        let more = contents.by_ref().take(STEP).read_to_end(&mut last_word)?;
+        if more == 0 {
+            break;
+        }
         length += more as u64;
-        tail.drain(..tail.len().saturating_sub(4));
+        last_word.drain(..last_word.len().saturating_sub(WORD));
         if length > block.size.saturating_mul(MAX_RATIO) {
             return Err(io::ErrorKind::InvalidData.into());
         }
     }
-    let entries =
-        crate::bytes::le32(&tail, 0).and_then(|restarts| block::entries_length(length, restarts));
-    Ok(open()?.take(entries.ok_or(io::ErrorKind::InvalidData)?))
+    let restarts = le32(&last_word, 0).ok_or(io::ErrorKind::InvalidData)?;
+    let entries_length =
+        block::entries_length(length, restarts).ok_or(io::ErrorKind::InvalidData)?;
+    Ok(open()?.take(entries_length))
 }

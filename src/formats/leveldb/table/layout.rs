@@ -11,20 +11,47 @@ use crate::event::{Block, RegionKind};
 
 /// Real tables have a handful of meta blocks.
 const MAX_META_BLOCKS: usize = 1024;
-const MAX_NAME: usize = 256;
+pub const MAX_NAME: usize = 256;
+
+/// A meta block of entries, which LevelDB's description of the format provides for.
+pub const STATS: &[u8] = b"stats";
+pub const ROCKSDB_PREFIX: &[u8] = b"rocksdb.";
+const FULL_FILTER_PREFIX: &[u8] = b"fullfilter.";
 
 /// A block that holds no records.
 pub struct Part {
     pub handle: Handle,
     pub kind: RegionKind,
+    /// Empty for the index and the metaindex.
     pub name: Vec<u8>,
     pub checked: Checked,
 }
 
 impl Part {
+    /// A block that the footer points at. One that fails its checksum is only known to lie there
+    /// if `footer_fits`.
+    fn from_footer(
+        handle: Handle,
+        kind: RegionKind,
+        footer_fits: bool,
+        blocks: &mut Blocks<'_>,
+    ) -> Result<Option<Self>> {
+        let part = Self {
+            handle,
+            kind,
+            name: Vec::new(),
+            checked: blocks.check(handle)?,
+        };
+        Ok((part.trusted().is_some() || footer_fits).then_some(part))
+    }
+
+    fn overlaps(&self, other: Handle) -> bool {
+        other.offset < self.handle.end() && self.handle.offset < other.end()
+    }
+
     pub fn trusted(&self) -> Option<&Block> {
         match &self.checked {
-            Checked::Trusted(block, _) => Some(block),
+            Checked::Trusted(trusted) => Some(&trusted.block),
             _ => None,
         }
     }
@@ -41,52 +68,44 @@ pub struct Layout {
 impl Layout {
     /// `None` if the footer does not lead to the place of the index.
     pub fn read(blocks: &mut Blocks<'_>) -> Result<Option<Self>> {
-        let Some(footer) = Footer::of(blocks.window.source())? else {
+        let Some(footer) = Footer::of(blocks.source())? else {
             return Ok(None);
         };
         let footer_offset = blocks.window.size() - FOOTER as u64;
-        if footer.index.end() > footer_offset
-            || !(footer.has_magic || footer.index.end() == footer_offset)
-        {
+        let ends_at_footer = footer.index.end() == footer_offset;
+        if footer.index.end() > footer_offset || !(footer.has_magic || ends_at_footer) {
             return Ok(None);
         }
-        let mut part = |handle, kind| -> Result<Option<Part>> {
-            let part = Part {
-                handle,
-                kind,
-                name: Vec::new(),
-                checked: blocks.check(handle)?,
-            };
-            // A block that fails its checksum is only known to lie there if the handles add up.
-            Ok((part.trusted().is_some() || footer.fits(footer_offset)).then_some(part))
-        };
-        let Some(index) = part(footer.index, RegionKind::Index)? else {
+        let fits = footer.fits(footer_offset);
+        let Some(index) = Part::from_footer(footer.index, RegionKind::Index, fits, blocks)? else {
             return Ok(None);
         };
-        let is_apart = footer.metaindex.end() <= footer.index.offset
-            || (footer.index.end() <= footer.metaindex.offset
-                && footer.metaindex.end() <= footer_offset);
-        let metaindex = if is_apart {
-            part(footer.metaindex, RegionKind::Metaindex)?
+        let metaindex =
+            if footer.metaindex.end() <= footer_offset && !index.overlaps(footer.metaindex) {
+                Part::from_footer(footer.metaindex, RegionKind::Metaindex, fits, blocks)?
+            } else {
+                None
+            };
+        let footer_fault = if !footer.has_magic {
+            Some("its magic number is wrong")
+        } else if metaindex.is_none() {
+            Some("it does not point at the metaindex")
+        } else if !footer.is_canonical {
+            Some("its padding is not zero")
         } else {
             None
         };
-        let footer_fault = match () {
-            () if !footer.has_magic => Some("its magic number is wrong"),
-            () if metaindex.is_none() => Some("it does not point at the metaindex"),
-            () if !footer.is_canonical => Some("its padding is not zero"),
-            () => None,
-        };
-        let listing = metaindex.as_ref().and_then(Part::trusted).copied();
-        let parts = [Some(index), metaindex].into_iter().flatten().collect();
+        let trusted_metaindex = metaindex.as_ref().and_then(Part::trusted).copied();
+        let mut parts = vec![index];
+        parts.extend(metaindex);
         let mut layout = Self {
             parts,
             footer_offset,
             footer_fault,
             metaindex_fault: None,
         };
-        if let Some(listing) = listing {
-            layout.add_meta_blocks(&listing, blocks)?;
+        if let Some(block) = trusted_metaindex {
+            layout.add_meta_blocks(&block, blocks)?;
         }
         layout.parts.sort_by_key(|part| part.handle);
         Ok(Some(layout))
@@ -101,11 +120,9 @@ impl Layout {
             self.metaindex_fault = Some("its entries are not names and block handles");
             return Ok(());
         };
-        for (name, handle) in listed {
-            let overlaps = |part: &Part| {
-                handle.offset < part.handle.end() && part.handle.offset < handle.end()
-            };
-            if handle.end() > self.footer_offset || self.parts.iter().any(overlaps) {
+        for MetaBlock { name, handle } in listed {
+            let overlaps = self.parts.iter().any(|part| part.overlaps(handle));
+            if overlaps || handle.end() > self.footer_offset {
                 self.metaindex_fault =
                     Some("it lists a block that overlaps another or lies outside the file");
                 continue;
@@ -132,6 +149,7 @@ impl Layout {
             .map_or(self.footer_offset, |part| part.handle.offset)
     }
 
+    /// The first wanted part, if its checksum holds.
     pub fn find(&self, wanted: impl Fn(&Part) -> bool) -> Option<&Block> {
         self.parts
             .iter()
@@ -140,16 +158,30 @@ impl Layout {
     }
 }
 
-/// The names and handles in a metaindex.
-pub fn meta_blocks(contents: &[u8]) -> Option<Vec<(Vec<u8>, Handle)>> {
-    let (mut entries, mut name, mut listed) = (Entries::of(contents)?, Vec::new(), Vec::new());
+/// An entry of the metaindex.
+pub struct MetaBlock {
+    pub name: Vec<u8>,
+    pub handle: Handle,
+}
+
+/// The entries of a metaindex; `None` if `contents` are something else.
+pub fn meta_blocks(contents: &[u8]) -> Option<Vec<MetaBlock>> {
+    let mut entries = Entries::of(contents)?;
+    let mut name = Vec::new();
+    let mut listed = Vec::new();
     while listed.len() < MAX_META_BLOCKS
         && let Some(value) = entries.next(&mut name)
     {
-        listed.push((
-            name[..name.len().min(MAX_NAME)].to_vec(),
-            Handle::read(&mut Cursor::new(value))?,
-        ));
+        listed.push(MetaBlock {
+            name: name[..name.len().min(MAX_NAME)].to_vec(),
+            handle: Handle::read(&mut Cursor::new(value))?,
+        });
     }
     entries.rest().is_empty().then_some(listed)
+}
+
+/// Whether a writer is known to call a meta block `name`.
+pub fn is_known_name(name: &[u8]) -> bool {
+    let prefixes = [filter::PREFIX, ROCKSDB_PREFIX, FULL_FILTER_PREFIX];
+    name == STATS || prefixes.iter().any(|prefix| name.starts_with(prefix))
 }

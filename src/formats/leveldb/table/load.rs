@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::compression::{self, Failure, Unpacker};
+use super::compression::{self, Failure, Unpacker, ZSTD_MAGIC};
 use super::footer::{Handle, TRAILER};
 use super::{block, filter};
 use crate::bytes::le32;
@@ -12,15 +12,38 @@ use crate::formats::Options;
 use crate::source::{Source, Window};
 
 /// Larger blocks are checksummed in pieces.
-const WHOLE: u64 = 1 << 20;
+const MAX_CHECKSUMMED_AT_ONCE: u64 = 1 << 20;
 
+/// What a block's trailer says about it.
 pub enum Checked {
-    /// The checksum holds, perhaps after a correction, which is then given too.
-    Trusted(Block, Option<Box<Damage>>),
+    Trusted(TrustedBlock),
+    /// The checksum holds, but this type byte means nothing here.
     UnknownCompression(u8),
     Broken(Box<Damage>),
 }
 
+/// A block whose checksum holds.
+pub struct TrustedBlock {
+    pub block: Block,
+    /// The report of the bit that had to be flipped back for that.
+    pub correction: Option<Box<Damage>>,
+}
+
+impl TrustedBlock {
+    pub fn intact(block: Block) -> Self {
+        Self {
+            block,
+            correction: None,
+        }
+    }
+}
+
+pub struct Trailer {
+    pub type_byte: u8,
+    pub checksums: Checksums,
+}
+
+/// Reads the blocks of one file, through buffers that it reuses.
 pub struct Blocks<'a> {
     pub window: Window<'a>,
     pub options: Options,
@@ -39,97 +62,86 @@ impl<'a> Blocks<'a> {
         }
     }
 
-    /// The checksums and the type byte, if the block lies within the file.
+    pub(super) fn source(&self) -> &'a Source {
+        self.window.source()
+    }
+
+    /// Reads the trailer and computes the checksum, if the block lies within the file.
     #[inline]
-    pub(super) fn trailer(&mut self, handle: Handle) -> Result<Option<(Checksums, u8)>> {
+    pub(super) fn trailer(&mut self, handle: Handle) -> Result<Option<Trailer>> {
         if handle.end() > self.window.size() {
             return Ok(None);
         }
-        let last = handle.size.min(WHOLE);
-        let (last_at, mut crc) = (handle.offset + handle.size - last, 0);
-        self.window.for_each(handle.offset..last_at, |piece| {
+        let last_length = handle.size.min(MAX_CHECKSUMMED_AT_ONCE) as usize;
+        let last_offset = handle.offset + handle.size - last_length as u64;
+        let mut crc = 0;
+        self.window.for_each(handle.offset..last_offset, |piece| {
             crc = crc32c::crc32c_append(crc, piece);
             Ok(())
         })?;
-        let (covered, stored) = self
-            .window
-            .get(last_at, last as usize + TRAILER)?
-            .split_at(last as usize + 1);
-        let computed = mask(crc32c::crc32c_append(crc, covered));
-        Ok(le32(stored, 0)
-            .map(|stored| (Checksums::of32(stored, computed), covered[last as usize])))
+        let last = self.window.get(last_offset, last_length + TRAILER)?;
+        // The checksum covers the type byte too.
+        let computed = mask(crc32c::crc32c_append(crc, &last[..=last_length]));
+        Ok(le32(last, last_length + 1).map(|stored| Trailer {
+            type_byte: last[last_length],
+            checksums: Checksums::of32(stored, computed),
+        }))
     }
 
     #[inline]
     pub(super) fn check(&mut self, handle: Handle) -> Result<Checked> {
-        let Some((sums, type_byte)) = self.trailer(handle)? else {
+        let Some(trailer) = self.trailer(handle)? else {
             let range = handle.offset.min(self.window.size())..self.window.size();
-            return Ok(Checked::Broken(Box::new(Damage::lost(
-                range,
-                Cause::Truncated,
-                "the file ends inside a block",
-            ))));
+            let damage = Damage::lost(range, Cause::Truncated, "the file ends inside a block");
+            return Ok(Checked::Broken(Box::new(damage)));
         };
-        if !sums.hold() {
-            return self.mismatch(handle, sums);
+        if !trailer.checksums.hold() {
+            return self.explain_mismatch(handle, trailer.checksums);
         }
         let Handle { offset, size } = handle;
-        Ok(
-            match compression::identify(type_byte, self.window.get(offset, 4)?) {
-                Some(compression) => Checked::Trusted(
-                    Block {
-                        offset,
-                        size,
-                        compression,
-                        flip: None,
-                    },
-                    None,
-                ),
-                None => Checked::UnknownCompression(type_byte),
-            },
-        )
+        let head = self.window.get(offset, ZSTD_MAGIC.len())?;
+        let Some(compression) = compression::identify(trailer.type_byte, head) else {
+            return Ok(Checked::UnknownCompression(trailer.type_byte));
+        };
+        let block = Block {
+            offset,
+            size,
+            compression,
+            flip: None,
+        };
+        Ok(Checked::Trusted(TrustedBlock::intact(block)))
     }
 
+    /// Tells zeros from a flipped bit, which is corrected, and from any other damage.
     #[cold]
-    fn mismatch(&mut self, handle: Handle, sums: Checksums) -> Result<Checked> {
+    fn explain_mismatch(&mut self, handle: Handle, checksums: Checksums) -> Result<Checked> {
         if self.window.is_zero(handle.range())? {
-            let damage = Damage::unparsed(handle.range(), true, "a block");
-            return Ok(Checked::Broken(Box::new(Damage {
-                checksums: Some(sums),
-                ..damage
-            })));
+            let mut damage = Damage::unparsed(handle.range(), true, "a block");
+            damage.checksums = Some(checksums);
+            return Ok(Checked::Broken(Box::new(damage)));
         }
-        Ok(match self.correct(handle, sums)? {
-            Some((block, flip)) => Checked::Trusted(
-                block,
-                Some(Box::new(Damage::corrected(
-                    handle.range(),
-                    flip,
-                    Some(sums),
-                ))),
-            ),
-            None => Checked::Broken(Box::new(Damage::mismatch(handle.range(), sums))),
+        Ok(match self.correct(handle, checksums)? {
+            Some(corrected) => Checked::Trusted(corrected),
+            None => Checked::Broken(Box::new(Damage::mismatch(handle.range(), checksums))),
         })
     }
 
-    fn correct(
-        &mut self,
-        Handle { offset, size }: Handle,
-        sums: Checksums,
-    ) -> Result<Option<(Block, BitPlace)>> {
+    /// The block, if flipping one bit makes its checksum hold and its contents decode.
+    fn correct(&mut self, handle: Handle, checksums: Checksums) -> Result<Option<TrustedBlock>> {
+        let Handle { offset, size } = handle;
         if !self.options.correct || size > MAX_CORRECTED {
             return Ok(None);
         }
-        let (stored, computed) = (sums.stored as u32, sums.computed as u32);
-        let in_checksum = BitPlace::between(stored, computed).map(|place| place.plus(size + 1));
-        let in_block = || Crc::Castagnoli.flipped_bit(unmask(stored), unmask(computed), size + 1);
-        let Some(flip) = in_checksum
-            .or_else(in_block)
-            .map(|place| place.plus(offset))
-        else {
+        let stored = checksums.stored as u32;
+        let computed = checksums.computed as u32;
+        let covered = size + 1;
+        let in_checksum = BitPlace::between(stored, computed).map(|place| place.plus(covered));
+        let in_block = || Crc::Castagnoli.flipped_bit(unmask(stored), unmask(computed), covered);
+        let Some(place) = in_checksum.or_else(in_block) else {
             return Ok(None);
         };
-        let mut bytes = self.window.get(offset, size as usize + 1)?.to_vec();
+        let flip = place.plus(offset);
+        let mut bytes = self.window.get(offset, covered as usize)?.to_vec();
         flip.flip(&mut bytes, offset);
         let Some(compression) = compression::identify(bytes[size as usize], &bytes) else {
             return Ok(None);
@@ -140,17 +152,25 @@ impl<'a> Blocks<'a> {
             compression,
             flip: Some(flip),
         };
-        Ok(self.decodes(&block)?.then_some((block, flip)))
+        if !self.decodes(&block)? {
+            return Ok(None);
+        }
+        let damage = Damage::corrected(handle.range(), flip, Some(checksums));
+        Ok(Some(TrustedBlock {
+            block,
+            correction: Some(Box::new(damage)),
+        }))
     }
 
     /// Whether the block holds entries or filters.
     pub(super) fn decodes(&mut self, block: &Block) -> Result<bool> {
-        Ok(self
-            .contents(block)?
-            .is_ok_and(|contents| block::check(contents).is_ok() || filter::is_filter(contents)))
+        let Ok(contents) = self.contents(block)? else {
+            return Ok(false);
+        };
+        Ok(block::check(contents).is_ok() || filter::is_filter(contents))
     }
 
-    /// The bytes of a trusted block, corrected and decompressed.
+    /// The bytes of a trusted block, corrected and decompressed. The outer error is a failed read.
     #[inline]
     pub fn contents(&mut self, block: &Block) -> Result<Result<&[u8], Failure>> {
         if block.size > self.options.max_block {
@@ -165,12 +185,5 @@ impl<'a> Blocks<'a> {
         Ok(self
             .unpacker
             .unpack(block.compression, stored, self.options.max_block))
-    }
-}
-
-pub fn handle_of(block: &Block) -> Handle {
-    Handle {
-        offset: block.offset,
-        size: block.size,
     }
 }

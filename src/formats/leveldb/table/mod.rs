@@ -1,34 +1,54 @@
 //! Tables: sorted blocks of entries, with an index and a footer.
 //!
-//! `reader` follows the index. Where there is none, or it leaves bytes out, `scan` finds blocks by
-//! their structure (`probe`) and their checksums, and `role` tells data from the rest.
+//! Start at `reader`.
+//!
+//! | Job | Files |
+//! |---|---|
+//! | The structures | `footer`, `layout`, `index`, `block`, `filter`, `compression`, `snappy` |
+//! | Reading by the index | `reader`, `data`, `runs`, `worker`, `load`, `records`, `metadata` |
+//! | Flaws that no checksum shows | `key_check`, `fault` |
+//! | Reading what is damaged | `salvage`, `scan`, `search`, `gap`, `role`, `guess` |
+//! | Finding a block at any offset | `probe`, `measure`, `tails`, `deflate` |
+//! | Detecting, carving, explaining, writing | `profile`, `carve`, `explain`, `writer` |
 
 mod block;
+mod carve;
 mod compression;
+mod data;
 mod deflate;
 mod explain;
+mod fault;
 mod filter;
 mod footer;
 mod gap;
+mod guess;
 mod index;
+mod key_check;
 mod layout;
 mod load;
+mod measure;
+mod metadata;
 mod probe;
 mod profile;
 mod reader;
 mod records;
 mod role;
+mod runs;
+mod salvage;
 mod scan;
+mod search;
 mod snappy;
 mod tails;
+mod worker;
 mod writer;
 
 pub use block::Entries;
+pub use carve::carve;
 pub use compression::{Unpacker, starts_like_a_zstd_block};
 pub use explain::explain;
 pub use footer::ends_like_a_table;
 pub use load::Blocks;
 pub use probe::{Probe, Span};
-pub use profile::{Profile, carve, is_rocksdb, starts_like_a_table};
+pub use profile::{Profile, is_rocksdb, starts_like_a_table};
 pub use reader::decode;
 pub use writer::Writer;

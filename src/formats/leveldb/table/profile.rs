@@ -1,22 +1,24 @@
-//! What kind of table a file is, and what a block found outside any file holds.
+//! What kind of table a file is.
+
+use std::ops::ControlFlow;
 
 use anyhow::Result;
 
-use super::block::Entries;
-use super::compression::Unpacker;
 use super::footer::Footer;
-use super::gap;
-use super::layout;
 use super::load::{Blocks, Checked};
-use super::probe::{Probe, Span};
-use super::{role, scan};
-use crate::event::{Block, Integrity, RegionKind, Sink};
+use super::probe::Probe;
+use super::{gap, layout, role, search};
+use crate::event::{Block, RegionKind};
 use crate::formats::Options;
 use crate::formats::leveldb::KeyMode;
-use crate::source::{Source, Window};
+use crate::source::Source;
 
-/// Most tables show their first block within this many bytes.
-const HEAD: u64 = 16 << 10;
+/// Most tables show their first block within this many bytes, and nearly all within the next.
+const SHORT_HEAD: u64 = 16 << 10;
+const LONG_HEAD: u64 = 1 << 20;
+/// The largest metaindex that is searched for RocksDB's names, as stored and as unpacked.
+const MAX_STORED_METAINDEX: u64 = 16 << 10;
+const MAX_UNPACKED_METAINDEX: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Profile {
@@ -26,56 +28,11 @@ pub struct Profile {
 impl Profile {
     /// Goes by the first data block. `is_named` says that the file has a database table's name.
     pub fn of(source: &Source, is_named: bool, options: &Options) -> Result<Self> {
-        if let Some(keys) = options.keys {
-            return Ok(Self { keys });
-        }
-        let mut blocks = Blocks::new(source, 0, *options);
-        let mode_of =
-            |blocks: &mut Blocks<'_>, block: &Block, following: &[u8]| -> Result<Option<KeyMode>> {
-                let is_data = |contents: &&[u8]| {
-                    scan::kind_of(contents, block.size, KeyMode::Plain, false, following)
-                        == RegionKind::Block
-                        && !role::is_index_of_one(contents, block.offset)
-                };
-                Ok(blocks
-                    .contents(block)?
-                    .ok()
-                    .filter(is_data)
-                    .map(|contents| role::key_mode(contents, is_named)))
-            };
-        let mut keys = None;
-        for end in [HEAD, 64 * HEAD, source.size()] {
-            // Behind a hole, one block of plain keys is more likely a database table's meta block.
-            let mut is_doubted = is_named;
-            if keys.is_none() {
-                scan::probe(
-                    &mut Window::with_read_ahead(source, 0),
-                    0..end.min(source.size()),
-                    |block, following| {
-                        keys = mode_of(&mut blocks, &block, following)?;
-                        keys.take_if(|keys| {
-                            *keys == KeyMode::Plain
-                                && block.offset > 0
-                                && std::mem::take(&mut is_doubted)
-                        });
-                        Ok(keys.is_none())
-                    },
-                )?;
-            }
-        }
-        if keys.is_none() {
-            // The only data block is very large, or has a flipped bit.
-            let all = 0..source.size();
-            let first = gap::measured(&mut blocks, all.clone())?
-                .map_or_else(|| gap::forwards(&mut blocks, all), |found| Ok(Some(found)))?;
-            keys = first
-                .map(|(block, _)| mode_of(&mut blocks, &block, &[]))
-                .transpose()?
-                .flatten();
-        }
-        Ok(Self {
-            keys: keys.unwrap_or(KeyMode::Internal),
-        })
+        let keys = match options.keys {
+            Some(keys) => keys,
+            None => detect_keys(source, is_named, options)?.unwrap_or(KeyMode::Internal),
+        };
+        Ok(Self { keys })
     }
 
     pub fn dialect(&self) -> &'static str {
@@ -86,6 +43,55 @@ impl Profile {
     }
 }
 
+/// The kind of keys in the first data block that can be found.
+fn detect_keys(source: &Source, is_named: bool, options: &Options) -> Result<Option<KeyMode>> {
+    let mut blocks = Blocks::new(source, 0, *options);
+    for end in [SHORT_HEAD, LONG_HEAD, source.size()] {
+        // After damage, one block of plain keys is more likely a database table's meta block.
+        let mut may_be_meta = is_named;
+        let keys =
+            search::for_each_block(source, 0..end.min(source.size()), |block, following| {
+                Ok(
+                    match keys_of_block(&mut blocks, &block, following, is_named)? {
+                        Some(KeyMode::Plain) if block.offset > 0 && may_be_meta => {
+                            may_be_meta = false;
+                            ControlFlow::Continue(())
+                        }
+                        Some(keys) => ControlFlow::Break(keys),
+                        None => ControlFlow::Continue(()),
+                    },
+                )
+            })?;
+        if keys.is_some() {
+            return Ok(keys);
+        }
+    }
+    // The only data block is very large, or has a flipped bit.
+    let mut first = gap::block_by_structure(&mut blocks, 0..source.size())?;
+    if first.is_none() {
+        first = gap::block_by_checksum(&mut blocks, 0..source.size())?;
+    }
+    match first {
+        Some(first) => keys_of_block(&mut blocks, &first.block, &[], is_named),
+        None => Ok(None),
+    }
+}
+
+/// `None` unless `block` is a data block.
+fn keys_of_block(
+    blocks: &mut Blocks<'_>,
+    block: &Block,
+    following: &[u8],
+    is_named: bool,
+) -> Result<Option<KeyMode>> {
+    let Ok(contents) = blocks.contents(block)? else {
+        return Ok(None);
+    };
+    let kind = role::of(contents, block.size, KeyMode::Plain, false, following);
+    let is_data = kind == RegionKind::Block && !role::is_index_of_one(contents, block.offset);
+    Ok(is_data.then(|| role::key_mode(contents, is_named)))
+}
+
 /// Whether `head`, the start of a file, is a sound block.
 pub fn starts_like_a_table(head: &[u8]) -> bool {
     Probe::new(head).at(0).is_some()
@@ -93,76 +99,23 @@ pub fn starts_like_a_table(head: &[u8]) -> bool {
 
 /// Old RocksDB tables have LevelDB's footer; only their meta blocks give them away.
 pub fn is_rocksdb(source: &Source) -> Result<bool> {
-    let Some(footer) = Footer::of(source)?.filter(|footer| footer.metaindex.size < HEAD) else {
+    let metaindex = match Footer::of(source)? {
+        Some(footer) if footer.metaindex.size < MAX_STORED_METAINDEX => footer.metaindex,
+        _ => return Ok(false),
+    };
+    let options = Options {
+        max_block: MAX_UNPACKED_METAINDEX,
+        ..Options::default()
+    };
+    let mut blocks = Blocks::new(source, 0, options);
+    let Checked::Trusted(trusted) = blocks.check(metaindex)? else {
         return Ok(false);
     };
-    let mut blocks = Blocks::new(
-        source,
-        0,
-        Options {
-            max_block: 64 * HEAD,
-            ..Options::default()
-        },
-    );
-    let Checked::Trusted(block, _) = blocks.check(footer.metaindex)? else {
+    let Ok(contents) = blocks.contents(&trusted.block)? else {
         return Ok(false);
     };
-    let listed = blocks
-        .contents(&block)?
-        .ok()
-        .and_then(layout::meta_blocks)
-        .unwrap_or_default();
-    Ok(listed.iter().any(|(name, _)| name.starts_with(b"rocksdb.")))
-}
-
-/// Sends the records of the block that `span` marks in `bytes`, which lie at `base`.
-pub fn carve(
-    bytes: &[u8],
-    base: u64,
-    span: Span,
-    unpacker: &mut Unpacker,
-    options: &Options,
-    sink: &mut dyn Sink,
-) -> Result<()> {
-    /// An empty metaindex: one restart point at zero, no compression, and the checksum of that.
-    const EMPTY_BLOCK: [u8; 13] = [0, 0, 0, 0, 1, 0, 0, 0, 0, 0xc0, 0xf2, 0xa1, 0xb0];
-    let offset = base + span.start as u64;
-    let contents = match unpacker.unpack(
-        span.compression,
-        &bytes[span.start..][..span.size],
-        options.max_block,
-    ) {
-        Ok(contents) => contents,
-        Err(super::compression::Failure::TooLarge) => return options.block_too_large(sink, offset),
-        Err(super::compression::Failure::Corrupt) => return Ok(()),
-    };
-    let is_past_data = bytes[..span.start].ends_with(&EMPTY_BLOCK);
-    let is_data = scan::kind_of(
-        contents,
-        span.size as u64,
-        KeyMode::Plain,
-        is_past_data,
-        &bytes[span.end()..],
-    ) == RegionKind::Block;
-    let Some(mut entries) = Entries::of(contents).filter(|_| is_data) else {
-        return Ok(());
-    };
-    let (mode, mut key, mut key_bytes) = (
-        options
-            .keys
-            .unwrap_or_else(|| role::key_mode(contents, false)),
-        Vec::new(),
-        0,
-    );
-    while let Some(value) = entries.next(&mut key) {
-        key_bytes += key.len() as u64;
-        if key_bytes > options.max_block {
-            return options.block_too_large(sink, offset);
-        }
-        let body = mode
-            .body(&key, value)
-            .unwrap_or(crate::event::Body::Entry { key: &key, value });
-        sink.record(offset, Integrity::Verified, body)?;
-    }
-    Ok(())
+    let listed = layout::meta_blocks(contents).unwrap_or_default();
+    Ok(listed
+        .iter()
+        .any(|meta| meta.name.starts_with(layout::ROCKSDB_PREFIX)))
 }

@@ -1,15 +1,49 @@
-//! Tells what a block is when no index says so.
+//! Tells what a block is when no index says so. The first line that fits decides:
+//!
+//! | The block | is |
+//! |---|---|
+//! | is laid out as filters, and not as entries | a filter block |
+//! | has no entries, or maps names of meta blocks to handles | the metaindex |
+//! | has only handles as values, which lie end to end from 0; or a footer follows | the index |
+//! | has plain keys, where data is not expected to | a meta block |
+//! | is anything else with entries | data |
+//!
+//! For example, the values (0, 4090) and (4095, 4070) make an index: with its trailer of five
+//! bytes, the first block ends where the second begins.
 
-use super::block::{self, Entries};
+use super::block::{self, EMPTY_BLOCK_SIZE, Entries};
+use super::compression::Unpacker;
 use super::filter;
 use super::footer::{FOOTER, Handle, MAGIC};
-use super::layout;
+use super::layout::{self, MAX_NAME};
+use super::probe::Probe;
 use crate::event::RegionKind;
 use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::key::{InternalKey, MAX_SEQ};
 
-/// The kind of block that `contents` are. `following` are the file's next bytes.
-pub fn of(contents: &[u8], is_past_data: bool, following: &[u8]) -> RegionKind {
+/// How many of the bytes after a block are looked at.
+pub const FOLLOWING: usize = 4096;
+/// The most that a metaindex within those bytes may unpack to.
+const MAX_METAINDEX: u64 = 64 << 10;
+
+/// The kind of a block that is stored in `size` bytes. `following` are the file's next bytes.
+pub fn of(
+    contents: &[u8],
+    size: u64,
+    mode: KeyMode,
+    is_past_data: bool,
+    following: &[u8],
+) -> RegionKind {
+    let kind = by_structure(contents, is_past_data, following);
+    // A meta block looks like data with plain keys.
+    let is_meta = kind == RegionKind::Block
+        && key_mode(contents, true) == KeyMode::Plain
+        && (mode == KeyMode::Internal || is_past_data || is_listed_next(size, following));
+    if is_meta { RegionKind::Meta } else { kind }
+}
+
+/// Like `of`, but takes meta blocks for data.
+fn by_structure(contents: &[u8], is_past_data: bool, following: &[u8]) -> RegionKind {
     if block::check(contents).is_err() && filter::is_filter(contents) {
         return RegionKind::Filter;
     }
@@ -19,55 +53,77 @@ pub fn of(contents: &[u8], is_past_data: bool, following: &[u8]) -> RegionKind {
     if entries.rest().is_empty() {
         return RegionKind::Metaindex;
     }
-    let (mut key, mut count, mut end, mut is_named) = (Vec::new(), 0, 0, false);
-    let (mut is_chain, mut is_listing) = (true, true);
+    let mut key = Vec::new();
+    let mut count = 0;
+    let mut previous_end = 0;
+    let mut are_end_to_end = true;
+    let mut are_all_names = true;
+    let mut has_known_name = false;
     while let Some(value) = entries.next(&mut key) {
         let Some(handle) = Handle::exactly(value) else {
             return RegionKind::Block;
         };
-        is_chain &= handle.offset == end && handle.size >= 8;
-        is_listing = is_listing && key.len() < 256 && key.iter().all(u8::is_ascii_graphic);
-        is_named |= key == b"stats"
-            || [filter::PREFIX, b"rocksdb.", b"fullfilter."]
-                .iter()
-                .any(|name| key.starts_with(name));
-        (count, end) = (count + 1, handle.end());
+        are_end_to_end &= handle.offset == previous_end && handle.size >= EMPTY_BLOCK_SIZE;
+        are_all_names = are_all_names && key.len() < MAX_NAME && is_printable(&key);
+        has_known_name |= layout::is_known_name(&key);
+        previous_end = handle.end();
+        count += 1;
     }
     // One small value can look like a handle by chance, so an index of one block needs more signs.
     let is_separator = InternalKey::parse(&key).is_some_and(|key| key.seq == MAX_SEQ);
-    let is_last = following.get(FOOTER - MAGIC.len()..FOOTER) == Some(&MAGIC);
-    match () {
-        () if count == 0 => RegionKind::Unknown,
-        () if is_listing && is_named => RegionKind::Metaindex,
-        () if is_last || (is_chain && (count > 1 || is_separator || is_past_data)) => {
-            RegionKind::Index
-        }
-        () => RegionKind::Block,
+    let is_beyond_chance = count > 1 || is_separator || is_past_data;
+    let is_before_footer = following.get(FOOTER - MAGIC.len()..FOOTER) == Some(&MAGIC);
+    if count == 0 {
+        RegionKind::Unknown
+    } else if are_all_names && has_known_name {
+        RegionKind::Metaindex
+    } else if is_before_footer || (are_end_to_end && is_beyond_chance) {
+        RegionKind::Index
+    } else {
+        RegionKind::Block
     }
 }
 
 /// Whether `contents`, which lie at `offset`, only point at one block that begins the file.
 pub fn is_index_of_one(contents: &[u8], offset: u64) -> bool {
-    Entries::of(contents).is_some_and(|mut entries| {
-        let handle = entries.next(&mut Vec::new()).and_then(Handle::exactly);
-        entries.rest().is_empty()
-            && handle.is_some_and(|handle| {
-                handle.offset == 0 && handle.size >= 8 && handle.end() < offset
-            })
-    })
+    let Some(mut entries) = Entries::of(contents) else {
+        return false;
+    };
+    let Some(handle) = entries.next(&mut Vec::new()).and_then(Handle::exactly) else {
+        return false;
+    };
+    entries.rest().is_empty()
+        && handle.offset == 0
+        && handle.size >= EMPTY_BLOCK_SIZE
+        && handle.end() < offset
 }
 
-/// Whether `next`, the contents of the following block, is a metaindex that lists one of `size`.
-pub fn is_listed(size: u64, next: &[u8]) -> bool {
-    let is_name = |name: &[u8]| name.iter().all(u8::is_ascii_graphic);
-    of(next, false, &[]) == RegionKind::Metaindex
-        && layout::meta_blocks(next).is_some_and(|all| {
-            all.iter()
-                .any(|(name, handle)| handle.size == size && is_name(name))
-        })
+/// Whether `following` begins with a metaindex that lists a block of `size` bytes.
+fn is_listed_next(size: u64, following: &[u8]) -> bool {
+    let following = &following[..following.len().min(FOLLOWING)];
+    let Some(next) = Probe::new(following).at(0) else {
+        return false;
+    };
+    let mut unpacker = Unpacker::default();
+    let Ok(contents) = unpacker.unpack(next.compression, &following[..next.size], MAX_METAINDEX)
+    else {
+        return false;
+    };
+    if by_structure(contents, false, &[]) != RegionKind::Metaindex {
+        return false;
+    }
+    let listed = layout::meta_blocks(contents).unwrap_or_default();
+    listed
+        .iter()
+        .any(|meta| meta.handle.size == size && is_printable(&meta.name))
 }
 
-/// Internal if every key can be. Without `is_expected`, sequence numbers must be likely ones too.
+fn is_printable(name: &[u8]) -> bool {
+    name.iter().all(u8::is_ascii_graphic)
+}
+
+/// Internal if every key can be. Unless that `is_expected`, the top byte of each sequence number
+/// must be zero too.
 pub fn key_mode(contents: &[u8], is_expected: bool) -> KeyMode {
     let Some(mut entries) = Entries::of(contents) else {
         return KeyMode::Internal;

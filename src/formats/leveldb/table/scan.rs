@@ -1,127 +1,62 @@
-//! Reads a stretch of a table that no index describes.
+//! Reads a range of a table that no index describes.
+//!
+//! 1. `search` lists the blocks that their structure gives away and their checksum confirms.
+//! 2. In each gap between those, `gap` looks for more: from its start for as long as that works,
+//!    then once from its end.
+//! 3. What is left of a gap is damage. It is reported when the next block is read, whose first
+//!    key tells which keys were lost.
+//! 4. `role` tells what each block is. The records of data blocks are sent.
+//!
+//! For example, in a table that has lost its end:
+//!
+//! ```text
+//! | A: keys a-f | B: one bit flipped, g-m | zeros | C: keys t-z | half a block
+//! ```
+//!
+//! Step 1 finds A and C. Step 2 measures B from the end of A, and corrects it. The zeros are
+//! reported as the loss of keys from m to t. The half block is returned to the caller, which knows
+//! what should have come after it.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use anyhow::Result;
-use memchr::memmem;
 
-use super::block::{self, Entries};
-use super::footer::{FOOTER, Footer, MAGIC};
-use super::gap::{self, Found};
-use super::load::handle_of;
-use super::probe::Probe;
-use super::records::{Bounds, Records};
-use super::role;
+use super::block::Entries;
+use super::compression::MAX_TYPE_BYTE;
+use super::footer::{FOOTER, Handle, MAGIC};
+use super::key_check::Bounds;
+use super::load::TrustedBlock;
+use super::records::Records;
+use super::{gap, guess, role, search};
 use crate::event::{Block, Cause, Damage, KeyRange, RegionKind, Sink};
 use crate::formats::budget::Budget;
-use crate::formats::leveldb::KeyMode;
-use crate::source::Window;
 
-const SEGMENT: usize = 8 << 20;
-/// A larger block is only found next to one that is known.
-const LOOKAHEAD: usize = 16 << 20;
-const STRIPE: usize = 16 << 10;
-
-/// Hands the blocks that probing finds in `range` to `visit`, in order, with the bytes behind each.
-/// Tables stored inside a damaged block are passed over. `visit` returns whether to go on.
-pub fn probe(
-    window: &mut Window<'_>,
-    range: Range<u64>,
-    mut visit: impl FnMut(Block, &[u8]) -> Result<bool>,
-) -> Result<()> {
-    let (mut from, mut known_until, source) = (range.start, range.start, window.source());
-    // From the end of the last block that was passed over, to the end of the value that holds it.
-    let mut inner = 0..0;
-    let is_table_end = |end: u64| Window::with_read_ahead(source, 4096).is_zero(end..source.size());
-    while from < range.end {
-        let base = from;
-        let bytes = window.get(
-            base,
-            (range.end - base).min((SEGMENT + LOOKAHEAD) as u64) as usize,
-        )?;
-        let (mut probe, mut tables, mut at) = (Probe::new(bytes), None, 0);
-        let stop = if base + bytes.len() as u64 == range.end {
-            bytes.len()
-        } else {
-            SEGMENT
-        };
-        while at < stop {
-            let stripe = at..stop.min(at + STRIPE);
-            let Some(span) = probe.at(at).or_else(|| probe.first(stripe.clone())) else {
-                at = stripe.end;
-                continue;
-            };
-            let offset = base + span.start as u64;
-            if offset > known_until {
-                if offset == inner.start && !inner.is_empty() {
-                    (at, inner.start) = (span.end(), base + span.end() as u64);
-                    continue;
-                }
-                let tables = tables.get_or_insert_with(|| whole_tables(bytes, base));
-                let next = tables.get(tables.partition_point(|table| table.end <= offset));
-                if let Some(table) =
-                    next.filter(|table| known_until < table.start && table.start <= offset)
-                    && !is_table_end(table.end)?
-                {
-                    at = (table.end - base) as usize;
-                    continue;
-                }
-                let front = known_until
-                    .checked_sub(base)
-                    .map(|start| &bytes[start as usize..span.start]);
-                if let Some(length) = front
-                    .and_then(block::value_behind)
-                    .filter(|&length| length > span.size)
-                {
-                    (at, inner) = (span.end(), base + span.end() as u64..offset + length as u64);
-                    continue;
-                }
-            }
-            (at, known_until) = (span.end(), base + span.end() as u64);
-            let block = Block {
-                offset,
-                size: span.size as u64,
-                compression: span.compression,
-                flip: None,
-            };
-            if !visit(block, &bytes[at..])? {
-                return Ok(());
-            }
-        }
-        from = base + at as u64;
-    }
-    Ok(())
-}
-
-/// The extent of each table whose footer lies in `bytes`.
-fn whole_tables(bytes: &[u8], base: u64) -> Vec<Range<u64>> {
-    let extent = |magic_at: usize| {
-        let offset = (magic_at + MAGIC.len()).checked_sub(FOOTER)?;
-        let footer = Footer::parse(bytes[offset..].first_chunk()?)?;
-        let offset = base + offset as u64;
-        Some(offset.checked_sub(footer.index.end())?..offset + FOOTER as u64)
-    };
-    memmem::find_iter(bytes, &MAGIC)
-        .filter_map(extent)
-        .collect()
-}
+/// The bytes that may be checksummed from the starts of gaps, and how many more each byte earns.
+const GAP_BUDGET: Budget = Budget::new(1 << 30, 8);
 
 pub struct Scan<'r, 'a> {
     records: &'r mut Records<'a>,
+    /// Every byte before this is accounted for.
     position: u64,
     /// Damage that waits for the next key, which tells what was lost.
-    held: Option<Damage>,
+    pending: Option<Damage>,
+    data_blocks: u64,
+    gap_budget: Budget,
     /// The stored key of the last record.
     pub last_key: Option<Vec<u8>>,
     /// A filter or an index has been met, so that no records are left to lose.
     pub is_past_data: bool,
-    data_blocks: u64,
-    /// Counts the bytes of searches from the start of a gap.
-    budget: Budget,
+    /// A footer has been met.
     pub has_footer: bool,
-    pub has_damage: bool,
-    /// Reported for data blocks, where an index should have listed them.
-    pub complaint: Option<&'static str>,
+    /// Reported with the first data block, where an index should have listed it.
+    pub index_fault: Option<&'static str>,
+}
+
+/// What a found block turned out to be.
+struct Identified {
+    kind: RegionKind,
+    /// The first user key of a data block.
+    first_key: Option<Vec<u8>>,
 }
 
 impl<'r, 'a> Scan<'r, 'a> {
@@ -129,198 +64,205 @@ impl<'r, 'a> Scan<'r, 'a> {
         Self {
             records,
             position: 0,
-            held: None,
+            pending: None,
+            data_blocks: 0,
+            gap_budget: GAP_BUDGET,
             last_key: None,
             is_past_data: false,
-            data_blocks: 0,
-            budget: Budget::new(1 << 30, 8),
             has_footer: false,
-            has_damage: false,
-            complaint: None,
+            index_fault: None,
         }
     }
 
     /// Reads `range`. Damage at its end is given back, not sent, so that the caller can say more.
     pub fn read(&mut self, range: Range<u64>, sink: &mut dyn Sink) -> Result<Option<Damage>> {
         self.position = range.start;
-        let mut window = Window::with_read_ahead(self.records.blocks.window.source(), 0);
-        probe(&mut window, range.clone(), |block, following| {
-            self.fill(block.offset, sink)?;
-            self.take((block, None), following, sink).map(|()| true)
+        let source = self.records.blocks.source();
+        search::for_each_block::<()>(source, range.clone(), |block, following| {
+            self.read_gap(block.offset, sink)?;
+            self.read_block(TrustedBlock::intact(block), following, sink)?;
+            Ok(ControlFlow::Continue(()))
         })?;
-        self.fill(range.end, sink)?;
-        Ok(self.held.take())
+        self.read_gap(range.end, sink)?;
+        Ok(self.pending.take())
     }
 
-    /// Sends damage that no data block follows.
-    pub fn report(&mut self, damage: Option<Damage>, sink: &mut dyn Sink) -> Result<()> {
-        let Some(damage) = damage else { return Ok(()) };
-        sink.damage(&damage)?;
+    /// Sends `damage`, and guesses at its records if it may have held any.
+    pub fn report(&mut self, damage: &Damage, sink: &mut dyn Sink) -> Result<()> {
+        sink.damage(damage)?;
         if damage.keys.is_some() {
-            self.records.guess(damage.offset..damage.end(), None, sink)
-        } else {
-            Ok(())
+            let range = damage.offset..damage.end();
+            guess::send(
+                &mut self.records.blocks,
+                self.records.mode,
+                range,
+                None,
+                sink,
+            )?;
         }
-    }
-
-    /// Accounts for the bytes from the position to `end`, where probing found nothing.
-    fn fill(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
-        let (mut behind, mut hole_end, mut has_looked_back) = (None, end, false);
-        while self.position < hole_end {
-            let (gap, blocks) = (self.position..hole_end, &mut self.records.blocks);
-            if gap.end - gap.start >= FOOTER as u64
-                && blocks.window.get(gap.start, FOOTER)?.ends_with(&MAGIC)
-            {
-                self.position += FOOTER as u64;
-                (self.has_footer, self.is_past_data) = (true, true);
-                blocks
-                    .options
-                    .region(sink, gap.start..self.position, RegionKind::Footer)?;
-                continue;
-            }
-            let mut found = gap::measured(blocks, gap.clone())?;
-            if found.is_none() && self.budget.left(gap.start) > 0 {
-                self.budget.spend(gap.end - gap.start);
-                found = gap::forwards(blocks, gap.clone())?
-                    .map_or_else(|| gap::whole(blocks, gap.clone()), |found| Ok(Some(found)))?;
-            }
-            if let Some(found) = found {
-                self.take_from_file(found, sink)?;
-            } else if !std::mem::replace(&mut has_looked_back, true) {
-                behind = gap::backwards(blocks, gap)?;
-                hole_end = behind.as_ref().map_or(end, |(block, _)| block.offset);
-            } else {
-                self.hold(gap)?;
-            }
-        }
-        behind.map_or(Ok(()), |found| self.take_from_file(found, sink))
-    }
-
-    fn hold(&mut self, gap: Range<u64>) -> Result<()> {
-        let blocks = &mut self.records.blocks;
-        let mut damage =
-            Damage::unparsed(gap.clone(), blocks.window.is_zero(gap.clone())?, "a block");
-        // If it ends in a trailer, it is most likely one block.
-        if let Some(handle) =
-            super::footer::Handle::filling(gap.clone()).filter(|_| damage.cause != Cause::Zeros)
-            && let Some((sums, 0..=4)) = blocks.trailer(handle)?
-            && gap.end < blocks.window.size()
-        {
-            damage = Damage::mismatch(gap.clone(), sums);
-        }
-        let from = self
-            .last_key
-            .as_ref()
-            .map(|key| self.records.profile.keys.user_key(key).to_vec());
-        damage.keys = (!self.is_past_data).then_some(KeyRange { from, to: None });
-        (self.held, self.has_damage, self.position) = (Some(damage), true, gap.end);
         Ok(())
     }
 
-    fn take_from_file(&mut self, found: Found, sink: &mut dyn Sink) -> Result<()> {
-        let following = self
-            .records
-            .blocks
-            .window
-            .source()
-            .read(handle_of(&found.0).end(), 4096)?;
-        self.take(found, &following, sink)
+    /// The keys that damage at the position may have cost; `None` after the data.
+    pub fn keys_from_here(&self) -> Option<KeyRange> {
+        let since_last = Bounds {
+            above: self.last_key.as_deref(),
+            until: None,
+        };
+        (!self.is_past_data).then(|| since_last.user_keys(self.records.mode))
     }
 
-    fn take(
+    /// Accounts for the bytes from the position to `end`, where the search found nothing.
+    fn read_gap(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
+        self.read_from_gap_start(end, sink)?;
+        if self.position >= end {
+            return Ok(());
+        }
+        let last = gap::block_at_end(&mut self.records.blocks, self.position..end)?;
+        let end = last.as_ref().map_or(end, |last| last.block.offset);
+        // The gap may be shorter now, and a single block may fill it.
+        self.read_from_gap_start(end, sink)?;
+        if self.position < end {
+            self.pending = Some(self.describe_loss(self.position..end)?);
+            self.position = end;
+        }
+        if let Some(last) = last {
+            self.read_block_from_gap(last, sink)?;
+        }
+        Ok(())
+    }
+
+    /// Reads blocks and footers from the position towards `end`, until none begins there.
+    fn read_from_gap_start(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
+        while self.position < end {
+            if self.is_at_footer(end)? {
+                self.read_footer(sink)?;
+            } else if let Some(found) = self.find_block(self.position..end)? {
+                self.read_block_from_gap(found, sink)?;
+            } else {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn is_at_footer(&mut self, end: u64) -> Result<bool> {
+        let window = &mut self.records.blocks.window;
+        Ok(end - self.position >= FOOTER as u64
+            && window.get(self.position, FOOTER)?.ends_with(&MAGIC))
+    }
+
+    fn read_footer(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        let range = self.position..self.position + FOOTER as u64;
+        self.position = range.end;
+        self.has_footer = true;
+        self.is_past_data = true;
+        self.records
+            .blocks
+            .options
+            .region(sink, range, RegionKind::Footer)
+    }
+
+    /// The block at the start of `gap`. The cheap way is tried first.
+    fn find_block(&mut self, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+        let blocks = &mut self.records.blocks;
+        let found = gap::block_by_structure(blocks, gap.clone())?;
+        if found.is_some() || self.gap_budget.left(gap.start) == 0 {
+            return Ok(found);
+        }
+        self.gap_budget.spend(gap.end - gap.start);
+        match gap::block_by_checksum(blocks, gap.clone())? {
+            Some(found) => Ok(Some(found)),
+            None => gap::block_filling(blocks, gap),
+        }
+    }
+
+    /// The damage that `gap` is, since it holds no block.
+    fn describe_loss(&mut self, gap: Range<u64>) -> Result<Damage> {
+        let blocks = &mut self.records.blocks;
+        let is_zero = blocks.window.is_zero(gap.clone())?;
+        let mut damage = Damage::unparsed(gap.clone(), is_zero, "a block");
+        // If it ends in a trailer, it is most likely one block.
+        if !is_zero
+            && let Some(handle) = Handle::filling(gap.clone())
+            && let Some(trailer) = blocks.trailer(handle)?
+            && trailer.type_byte <= MAX_TYPE_BYTE
+            && gap.end < blocks.window.size()
+        {
+            damage = Damage::mismatch(gap, trailer.checksums);
+        }
+        damage.keys = self.keys_from_here();
+        Ok(damage)
+    }
+
+    fn read_block_from_gap(&mut self, found: TrustedBlock, sink: &mut dyn Sink) -> Result<()> {
+        let end = Handle::of(&found.block).end();
+        let following = self.records.blocks.source().read(end, role::FOLLOWING)?;
+        self.read_block(found, &following, sink)
+    }
+
+    /// Reports the damage before a block, then the block. `following` are the bytes after it.
+    fn read_block(
         &mut self,
-        (block, correction): Found,
+        found: TrustedBlock,
         following: &[u8],
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        let (range, mode, options) = (
-            handle_of(&block).range(),
-            self.records.profile.keys,
-            self.records.blocks.options,
-        );
-        let (mut first_key, above) = (None, self.last_key.clone());
-        let kind = match self.records.blocks.contents(&block)? {
-            Ok(contents) => {
-                let mut kind = kind_of(contents, block.size, mode, self.is_past_data, following);
-                // Damage can take the metaindex, which would have shown that the data has ended.
-                if self.held.is_some()
-                    && self.data_blocks <= 1
-                    && role::is_index_of_one(contents, block.offset)
-                {
-                    kind = RegionKind::Index;
-                }
-                self.data_blocks += u64::from(kind == RegionKind::Block);
-                if let Some(mut entries) =
-                    Entries::of(contents).filter(|_| kind == RegionKind::Block)
-                {
-                    let key = self.last_key.insert(Vec::new());
-                    first_key = entries.next(key).map(|_| mode.user_key(key).to_vec());
-                    while entries.next(key).is_some() {}
-                }
-                kind
-            }
-            // Reading it as data reports why it does not unpack.
-            Err(_) => RegionKind::Block,
-        };
-        if let Some(mut damage) = self.held.take() {
+        let range = Handle::of(&found.block).range();
+        let key_before = self.last_key.clone();
+        let Identified { kind, first_key } = self.identify(&found.block, following)?;
+        if let Some(mut damage) = self.pending.take() {
             if let Some(keys) = &mut damage.keys {
                 keys.to = first_key;
             }
-            let skipped = damage.offset..range.start;
-            self.report(Some(damage), sink)?;
-            sink.resync(skipped)?;
+            self.report(&damage, sink)?;
+            sink.resync(damage.offset..range.start)?;
         }
-        if let Some(damage) = correction {
-            self.has_damage = true;
-            sink.damage(&damage)?;
+        if let Some(correction) = &found.correction {
+            sink.damage(correction)?;
         }
-        (self.position, self.is_past_data) = (
-            range.end,
-            kind != RegionKind::Block && kind != RegionKind::Unknown,
-        );
+        self.position = range.end;
+        self.is_past_data = !matches!(kind, RegionKind::Block | RegionKind::Unknown);
         if kind != RegionKind::Block {
-            return options.region(sink, range, kind);
+            return self.records.blocks.options.region(sink, range, kind);
         }
-        if let Some(why) = self.complaint.take() {
+        if let Some(why) = self.index_fault.take() {
             sink.damage(&Damage::without_loss(range, Cause::BadIndex, why))?;
         }
-        self.records.send(
-            &block,
-            Bounds {
-                above: above.as_deref(),
-                until: None,
-            },
-            sink,
-        )
+        let bounds = Bounds {
+            above: key_before.as_deref(),
+            until: None,
+        };
+        self.records.send(&found.block, bounds, sink)
     }
-}
 
-/// Like `role::of`, but also knows meta blocks, which look like data with plain keys.
-pub fn kind_of(
-    contents: &[u8],
-    size: u64,
-    mode: KeyMode,
-    is_past_data: bool,
-    following: &[u8],
-) -> RegionKind {
-    let kind = role::of(contents, is_past_data, following);
-    if kind != RegionKind::Block || role::key_mode(contents, true) == KeyMode::Internal {
-        return kind;
-    }
-    let following = &following[..following.len().min(4096)];
-    let is_listed = || {
-        let next = Probe::new(following).at(0)?;
-        let mut unpacker = super::compression::Unpacker::default();
-        Some(role::is_listed(
-            size,
-            unpacker
-                .unpack(next.compression, &following[..next.size], 1 << 16)
-                .ok()?,
-        ))
-    };
-    if mode == KeyMode::Internal || is_past_data || is_listed() == Some(true) {
-        RegionKind::Meta
-    } else {
-        kind
+    /// Tells what `block` is. A data block is counted, and its last key is kept.
+    fn identify(&mut self, block: &Block, following: &[u8]) -> Result<Identified> {
+        let mode = self.records.mode;
+        let Ok(contents) = self.records.blocks.contents(block)? else {
+            // Reading it as data reports why it does not unpack.
+            return Ok(Identified {
+                kind: RegionKind::Block,
+                first_key: None,
+            });
+        };
+        let mut kind = role::of(contents, block.size, mode, self.is_past_data, following);
+        // Damage can take the metaindex, which would have shown that the data has ended.
+        if self.pending.is_some()
+            && self.data_blocks <= 1
+            && role::is_index_of_one(contents, block.offset)
+        {
+            kind = RegionKind::Index;
+        }
+        let mut first_key = None;
+        if kind == RegionKind::Block {
+            self.data_blocks += 1;
+            if let Some(mut entries) = Entries::of(contents) {
+                let key = self.last_key.insert(Vec::new());
+                first_key = entries.next(key).map(|_| mode.user_key(key).to_vec());
+                while entries.next(key).is_some() {}
+            }
+        }
+        Ok(Identified { kind, first_key })
     }
 }

@@ -1,5 +1,13 @@
 //! Walks the elements of a Snappy stream without decompressing it. That finds where a stream ends,
 //! how much of a broken one is readable, and where a long one can be cut into pieces.
+//!
+//! A stream is its unpacked length, then elements. The low two bits of an element's first byte, its
+//! tag, tell a literal from a copy of earlier output:
+//!
+//! ```text
+//! 08      | 04 "ab"            | 09 02
+//! 8 bytes | a literal of 2     | a copy of 6, from 2 back: "abababab"
+//! ```
 
 use std::io::{self, BufRead, Read};
 
@@ -7,6 +15,19 @@ use crate::bytes::{ByteOrder, Cursor, put_varint};
 
 /// Compressors start afresh every so many bytes, and never refer back across that point.
 const PIECE: u64 = 64 << 10;
+
+/// The low bits of a tag, and their values. A copy is named for the bytes of its distance.
+pub const KIND_MASK: u8 = 3;
+pub const LITERAL: u8 = 0;
+const COPY_1: u8 = 1;
+const COPY_2: u8 = 2;
+/// From this value on, a literal's tag tells how many bytes its length takes, not the length.
+const LONG_LITERAL: usize = 60;
+/// The tags of literals whose lengths follow in one, two and three bytes.
+pub const LITERAL_1: u8 = 0xf0;
+pub const LITERAL_2: u8 = 0xf4;
+pub const LITERAL_3: u8 = 0xf8;
+const MAX_VARINT32: usize = 5;
 
 /// How far a walk came.
 #[derive(Clone, Copy, Default)]
@@ -18,10 +39,11 @@ pub struct Progress {
 /// Passes whole, valid elements until they make `wanted` bytes.
 #[inline]
 pub fn walk(elements: &[u8], wanted: u64) -> Progress {
-    let (mut cursor, mut done) = (Cursor::new(elements), Progress::default());
+    let mut cursor = Cursor::new(elements);
+    let mut done = Progress::default();
     while done.produced < wanted
-        && let Some(length) =
-            element(&mut cursor, done.produced).filter(|&length| length <= wanted - done.produced)
+        && let Some(length) = skip_element(&mut cursor, done.produced)
+        && length <= wanted - done.produced
     {
         done = Progress {
             consumed: cursor.position(),
@@ -31,50 +53,72 @@ pub fn walk(elements: &[u8], wanted: u64) -> Progress {
     done
 }
 
+/// Passes an element that follows `produced` bytes of output, and gives the length of its own.
 #[inline]
-fn element(cursor: &mut Cursor<'_>, produced: u64) -> Option<u64> {
+fn skip_element(cursor: &mut Cursor<'_>, produced: u64) -> Option<u64> {
     let tag = cursor.u8()?;
     let high = u64::from(tag >> 2);
-    let (length, distance) = match tag & 3 {
-        0 => {
-            let length = literal_length(tag, cursor)?;
-            return cursor.take(usize::try_from(length).ok()?).map(|_| length);
+    let length;
+    let distance;
+    match tag & KIND_MASK {
+        LITERAL => {
+            length = literal_length(tag, cursor)?;
+            cursor.take(usize::try_from(length).ok()?)?;
+            return Some(length);
         }
-        1 => (4 + (high & 7), high >> 3 << 8 | u64::from(cursor.u8()?)),
-        2 => (high + 1, cursor.u16(ByteOrder::Little)?.into()),
-        _ => (high + 1, cursor.u32(ByteOrder::Little)?.into()),
-    };
+        COPY_1 => {
+            // Three bits of the tag are the length less four, and three the top of the distance.
+            length = 4 + (high & 7);
+            distance = (high >> 3) << 8 | u64::from(cursor.u8()?);
+        }
+        COPY_2 => {
+            length = high + 1;
+            distance = cursor.u16(ByteOrder::Little)?.into();
+        }
+        _ => {
+            length = high + 1;
+            distance = cursor.u32(ByteOrder::Little)?.into();
+        }
+    }
     (1..=produced).contains(&distance).then_some(length)
 }
 
+/// Passes the tag and the length of a literal, and gives the length. `None` for a copy.
 #[inline]
-pub fn literal_length(tag: u8, cursor: &mut Cursor<'_>) -> Option<u64> {
-    let high = usize::from(tag >> 2);
-    Some(
-        1 + if high < 60 {
-            high as u64
-        } else {
-            cursor.uint(high - 59, ByteOrder::Little)?
-        },
-    )
+pub fn read_literal_header(cursor: &mut Cursor<'_>) -> Option<u64> {
+    let tag = cursor.u8().filter(|tag| tag & KIND_MASK == LITERAL)?;
+    literal_length(tag, cursor)
 }
 
+#[inline]
+fn literal_length(tag: u8, cursor: &mut Cursor<'_>) -> Option<u64> {
+    let high = usize::from(tag >> 2);
+    let less_one = if high < LONG_LITERAL {
+        high as u64
+    } else {
+        cursor.uint(high - LONG_LITERAL + 1, ByteOrder::Little)?
+    };
+    Some(less_one + 1)
+}
+
+/// Decompresses the elements that a walk passed.
 fn unpack(elements: &[u8], walked: Progress) -> io::Result<Vec<u8>> {
-    let mut stream = Vec::with_capacity(walked.consumed + 5);
+    let mut stream = Vec::with_capacity(walked.consumed + MAX_VARINT32);
     put_varint(&mut stream, walked.produced);
     stream.extend_from_slice(&elements[..walked.consumed]);
     Ok(snap::raw::Decoder::new().decompress_vec(&stream)?)
 }
 
 /// What a broken or cut stream gives before its first invalid element.
-pub fn front(stream: &[u8], limit: u64) -> Vec<u8> {
+pub fn unpack_prefix(stream: &[u8], limit: u64) -> Vec<u8> {
     let mut cursor = Cursor::new(stream);
     let wanted = cursor.varint().unwrap_or(0).min(limit);
     let walked = walk(cursor.rest(), wanted);
     let mut bytes = unpack(cursor.rest(), walked).unwrap_or_default();
     cursor.take(walked.consumed);
-    if let Some(tag) = cursor.u8().filter(|tag| tag & 3 == 0)
-        && literal_length(tag, &mut cursor).is_some_and(|length| length <= wanted - walked.produced)
+    // A literal that is cut short still gives the bytes that it has.
+    if let Some(length) = read_literal_header(&mut cursor)
+        && length <= wanted - walked.produced
     {
         bytes.extend_from_slice(cursor.rest());
     }
@@ -85,6 +129,7 @@ pub fn front(stream: &[u8], limit: u64) -> Vec<u8> {
 pub struct Pieces<R: BufRead> {
     stored: R,
     elements: Vec<u8>,
+    /// The bytes still to be produced, once the length of the stream has been read.
     left: Option<u64>,
     piece: io::Cursor<Vec<u8>>,
 }
@@ -135,7 +180,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn pieces_and_fronts_agree_with_the_whole() {
+    fn pieces_and_prefixes_agree_with_the_whole() {
         let text: Vec<u8> = (0..60_000u32)
             .flat_map(|n| format!("{} ", n * n % 977).into_bytes())
             .collect();
@@ -143,7 +188,7 @@ mod tests {
         let mut whole = Vec::new();
         Pieces::new(&stream[..]).read_to_end(&mut whole).unwrap();
         assert_eq!(whole, text);
-        let front = front(&stream[..stream.len() / 2], u64::MAX);
-        assert!(front.len() > text.len() / 3 && text.starts_with(&front));
+        let prefix = unpack_prefix(&stream[..stream.len() / 2], u64::MAX);
+        assert!(prefix.len() > text.len() / 3 && text.starts_with(&prefix));
     }
 }

@@ -9,7 +9,11 @@ use crate::checksum::mask;
 use crate::event::Compression;
 
 const BLOCK_SIZE: usize = 4096;
+/// Deflate needs long blocks to do well, which is why Minecraft writes them so.
+const DEFLATE_BLOCK_SIZE: usize = 160 << 10;
 const RESTART_INTERVAL: usize = 16;
+/// The index and the metaindex store every key whole.
+const INDEX_RESTART_INTERVAL: usize = 1;
 
 pub struct Writer<W: Write> {
     out: W,
@@ -26,24 +30,21 @@ impl<W: Write> Writer<W> {
             out,
             compression,
             data: Builder::new(RESTART_INTERVAL),
-            index: Builder::new(1),
+            index: Builder::new(INDEX_RESTART_INTERVAL),
             size: 0,
         }
     }
 
     pub fn add(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
         self.data.add(key, value);
-        // Deflate needs long blocks to do well, which is why Minecraft writes them so.
-        let factor = if matches!(self.compression, Compression::Zlib | Compression::Deflate) {
-            40
-        } else {
-            1
+        let block_size = match self.compression {
+            Compression::Zlib | Compression::Deflate => DEFLATE_BLOCK_SIZE,
+            _ => BLOCK_SIZE,
         };
-        if self.data.size() >= factor * BLOCK_SIZE {
-            self.end_block()
-        } else {
-            Ok(())
+        if self.data.size() >= block_size {
+            self.end_block()?;
         }
+        Ok(())
     }
 
     pub fn size(&self) -> u64 {
@@ -53,16 +54,18 @@ impl<W: Write> Writer<W> {
     /// Returns the output and the table's size.
     pub fn finish(mut self) -> io::Result<(W, u64)> {
         self.end_block()?;
-        let metaindex = self.write_block(&Builder::new(1).take())?;
-        let listing = self.index.take();
-        let footer = Footer::encode(metaindex, self.write_block(&listing)?);
+        let metaindex = self.write_block(&Builder::new(INDEX_RESTART_INTERVAL).take())?;
+        let contents = self.index.take();
+        let index = self.write_block(&contents)?;
+        let footer = Footer::encode(metaindex, index);
         self.out.write_all(&footer)?;
         Ok((self.out, self.size + footer.len() as u64))
     }
 
     fn end_block(&mut self) -> io::Result<()> {
         if self.data.size() > 0 {
-            let (contents, mut handle) = (self.data.take(), Vec::new());
+            let contents = self.data.take();
+            let mut handle = Vec::new();
             self.write_block(&contents)?.encode(&mut handle);
             self.index.add(&self.data.last_key, &handle);
         }
@@ -71,17 +74,18 @@ impl<W: Write> Writer<W> {
 
     fn write_block(&mut self, contents: &[u8]) -> io::Result<Handle> {
         let packed = compression::pack(self.compression, contents)?;
-        let (stored, compression) = if packed.len() < contents.len() {
-            (&packed[..], self.compression)
+        let has_shrunk = packed.len() < contents.len();
+        let stored = if has_shrunk { &packed[..] } else { contents };
+        let compression = if has_shrunk {
+            self.compression
         } else {
-            (contents, Compression::None)
+            Compression::None
         };
         let type_byte = [compression::type_byte(compression)];
-        let checksum =
-            mask(crc32c::crc32c_append(crc32c::crc32c(stored), &type_byte)).to_le_bytes();
-        [stored, &type_byte, &checksum]
-            .into_iter()
-            .try_for_each(|bytes| self.out.write_all(bytes))?;
+        let crc = crc32c::crc32c_append(crc32c::crc32c(stored), &type_byte);
+        self.out.write_all(stored)?;
+        self.out.write_all(&type_byte)?;
+        self.out.write_all(&mask(crc).to_le_bytes())?;
         let handle = Handle {
             offset: self.size,
             size: stored.len() as u64,

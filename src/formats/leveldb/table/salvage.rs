@@ -1,0 +1,172 @@
+//! The three cases in which the index is not enough, and what is reported for each.
+//!
+//! - Listed blocks fail their checksums: [`BrokenBlocks`].
+//! - Bytes lie where nothing is listed: [`Unlisted`].
+//! - The footer is lost, and with it the way to the index: [`read_without_footer`].
+//!
+//! Each uses `scan` to find the blocks that survive.
+
+use std::ops::{ControlFlow, Range};
+
+use anyhow::Result;
+
+use super::footer::{self, FOOTER, TRAILER};
+use super::records::Records;
+use super::scan::Scan;
+use super::{guess, search};
+use crate::event::{Cause, Damage, Sink};
+use crate::source::Source;
+
+/// A table of nothing but damage is reported in batches of this many blocks.
+const MAX_PENDING: usize = 1024;
+
+/// Listed blocks in a row that fail their checksums. They are reported together, because bytes
+/// that were cut out or put in make every later block fail, though it has only moved.
+#[derive(Default)]
+pub struct BrokenBlocks {
+    pending: Vec<Damage>,
+}
+
+impl BrokenBlocks {
+    pub fn is_empty(&self) -> bool {
+        self.pending.is_empty()
+    }
+
+    pub fn add(
+        &mut self,
+        damage: Damage,
+        records: &mut Records<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        self.pending.push(damage);
+        if self.pending.len() == MAX_PENDING {
+            self.report(records, sink)?;
+        }
+        Ok(())
+    }
+
+    /// Reports the pending blocks as lost or, if they have only moved, reads them where they are.
+    pub fn report(&mut self, records: &mut Records<'_>, sink: &mut dyn Sink) -> Result<()> {
+        let [first, ..] = &self.pending[..] else {
+            return Ok(());
+        };
+        let range = first.offset..self.pending.last().unwrap_or(first).end();
+        let broken = std::mem::take(&mut self.pending);
+        if broken.len() > 1 && have_moved(&broken, records.blocks.source(), range.clone())? {
+            let mut scan = Scan::new(records);
+            scan.index_fault =
+                Some("blocks are not where the index says: bytes were cut out or put in");
+            if let Some(damage) = scan.read(range, sink)? {
+                scan.report(&damage, sink)?;
+            }
+            return Ok(());
+        }
+        for damage in broken {
+            sink.damage(&damage)?;
+            guess::send(
+                &mut records.blocks,
+                records.mode,
+                damage.offset..damage.end(),
+                None,
+                sink,
+            )?;
+        }
+        sink.resync(range)
+    }
+}
+
+/// Whether `range` holds a sound block that is as long as one of the `broken` ones.
+fn have_moved(broken: &[Damage], source: &Source, range: Range<u64>) -> Result<bool> {
+    let found = search::for_each_block(source, range, |block, _| {
+        let length = block.size + TRAILER as u64;
+        if broken.iter().any(|listed| listed.length == length) {
+            return Ok(ControlFlow::Break(()));
+        }
+        Ok(ControlFlow::Continue(()))
+    })?;
+    Ok(found.is_some())
+}
+
+/// How far a table has been read.
+#[derive(Default)]
+pub struct Progress {
+    /// Every byte before this is accounted for.
+    pub position: u64,
+    /// The index key of the last listed block.
+    pub last_index_key: Option<Vec<u8>>,
+}
+
+/// The bytes from the reader's position to the next listed structure. A healthy table has none.
+pub struct Unlisted {
+    pub end: u64,
+    /// If so, a data block that is found here is a fault of the index.
+    pub has_sound_index: bool,
+    /// If so, damage here costs no records.
+    pub is_past_data: bool,
+}
+
+impl Unlisted {
+    pub fn read(
+        &self,
+        records: &mut Records<'_>,
+        progress: &mut Progress,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let range = progress.position..self.end;
+        progress.position = self.end;
+        if range.is_empty() {
+            return Ok(());
+        }
+        let mut scan = Scan::new(records);
+        scan.index_fault = self
+            .has_sound_index
+            .then_some("the index does not list this block");
+        scan.last_key = progress.last_index_key.clone();
+        scan.is_past_data = self.is_past_data;
+        if let Some(damage) = scan.read(range, sink)? {
+            scan.report(&damage, sink)?;
+            sink.resync(damage.offset..self.end)?;
+        }
+        Ok(())
+    }
+}
+
+/// Scans the whole file, then says what became of its footer.
+pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Result<()> {
+    let source = records.blocks.source();
+    let size = source.size();
+    let mut scan = Scan::new(records);
+    if footer::ends_like_a_table(source, true)? {
+        let footer = size - FOOTER as u64..size;
+        if let Some(damage) = scan.read(0..footer.start, sink)? {
+            scan.report(&damage, sink)?;
+        }
+        let why = "it does not point at the index: it is damaged, or bytes were cut out or put in before it";
+        return sink.damage(&Damage::without_loss(footer, Cause::BadFooter, why).in_part("footer"));
+    }
+    let mut damage = match scan.read(0..size, sink)? {
+        Some(damage) => damage,
+        // The file ends with a whole block.
+        None => Damage {
+            keys: scan.keys_from_here(),
+            ..Damage::lost(size..size, Cause::Truncated, "")
+        },
+    };
+    if scan.has_footer {
+        damage.cause = Cause::BadFooter;
+        damage.message = "bytes follow the footer, so LevelDB cannot find it".into();
+    } else if damage.cause == Cause::Zeros {
+        damage.message = "zeros where the table's end and footer should be".into();
+    } else if damage.length == size {
+        damage.cause = Cause::Garbage;
+        damage.message = "garbage where a table should be: no block and no footer".into();
+    } else if damage.length == FOOTER as u64 && scan.is_past_data {
+        damage.cause = Cause::BadFooter;
+        damage.message = "footer: overwritten".into();
+    } else {
+        damage.cause = Cause::Truncated;
+        damage.message =
+            "the table has no footer: it was cut short, or its end is overwritten".into();
+    }
+    scan.report(&damage, sink)
+}
