@@ -200,7 +200,7 @@ pub fn recover(
                 Event::Record(Record {
                     body: Body::Chunk(chunk),
                     ..
-                }) => first_global = first_global.or(chunk.paged.map(|(_, global)| global)),
+                }) => first_global = first_global.or(chunk.paged.map(|paged| paged.global)),
                 _ => {}
             }
             Ok(())

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Cause;
+use super::cause::Cause;
 use crate::checksum::BitPlace;
 
 #[derive(Clone, Debug)]
@@ -99,8 +99,10 @@ impl Damage {
 
     /// The narrowest range known to hold the bad bytes.
     pub fn bad_bytes(&self) -> Range<u64> {
-        self.flip
-            .map_or(self.offset..self.end(), |flip| flip.byte..flip.byte + 1)
+        match self.flip {
+            Some(flip) => flip.byte..flip.byte + 1,
+            None => self.offset..self.end(),
+        }
     }
 }
 
@@ -129,8 +131,12 @@ impl Checksums {
 
     /// The stored and the computed value in hex.
     pub fn words(&self) -> [String; 2] {
-        [self.stored, self.computed]
-            .map(|sum| format!("{sum:#0digits$x}", digits = 2 + 2 * self.width))
+        [self.hex(self.stored), self.hex(self.computed)]
+    }
+
+    fn hex(&self, sum: u128) -> String {
+        let digits = 2 * self.width;
+        format!("0x{sum:0digits$x}")
     }
 }
 

@@ -19,8 +19,8 @@ pub use description::Description;
 pub use kinds::Event;
 pub use meaning::Meaning;
 pub use record::{
-    Body, Chunk, ChunkState, Edit, Gap, Integrity, NewFile, Object, Record, Stream, StreamState,
-    Transaction, TransactionState, Version,
+    Body, Chunk, ChunkState, Edit, Gap, Integrity, NewFile, Object, Paged, Record, Stream,
+    StreamState, Transaction, TransactionState, Version,
 };
 pub use region::{Field, Region, RegionKind};
 pub use sink::{Declined, FnSink, Sink, Stop, WorkerOutput, WorkerSink};

@@ -10,17 +10,27 @@ pub struct Record<'a> {
 /// How far a record can be trusted, best first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Integrity {
+    /// Its checksum holds.
     Verified,
+    /// Its checksum holds once a flipped bit is put back.
     Corrected,
+    /// No checksum covers it.
     Unchecked,
+    /// A guess from damaged bytes.
     Unverified,
 }
 
 impl Integrity {
     pub fn word(self) -> &'static str {
-        ["verified", "corrected", "unchecked", "unverified"][self as usize]
+        match self {
+            Self::Verified => "verified",
+            Self::Corrected => "corrected",
+            Self::Unchecked => "unchecked",
+            Self::Unverified => "unverified",
+        }
     }
 
+    /// Of a record whose checksum holds.
     pub fn checked(corrected: bool) -> Self {
         if corrected {
             Self::Corrected
@@ -140,7 +150,12 @@ pub enum TransactionState {
 
 impl TransactionState {
     pub fn word(self) -> &'static str {
-        ["committed", "packed", "uncommitted", "unknown"][self as usize]
+        match self {
+            Self::Committed => "committed",
+            Self::Packed => "packed",
+            Self::Uncommitted => "uncommitted",
+            Self::Unknown => "unknown",
+        }
     }
 
     pub fn is_committed(self) -> bool {
@@ -163,10 +178,17 @@ pub struct Chunk<'a> {
     pub letter: u8,
     pub stream: u32,
     pub number: u32,
-    /// Version 2 only: the flags and the global record number.
-    pub paged: Option<(u32, u32)>,
+    pub paged: Option<Paged>,
     pub value: &'a [u8],
     pub state: ChunkState,
+}
+
+/// What only a record of version 2 has.
+#[derive(Clone, Copy)]
+pub struct Paged {
+    pub flags: u32,
+    /// Counts the records of all streams.
+    pub global: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -180,7 +202,12 @@ pub enum ChunkState {
 
 impl ChunkState {
     pub fn word(self) -> &'static str {
-        ["committed", "uncommitted", "stale", "unknown"][self as usize]
+        match self {
+            Self::Committed => "committed",
+            Self::Uncommitted => "uncommitted",
+            Self::Stale => "stale",
+            Self::Unknown => "unknown",
+        }
     }
 }
 
@@ -208,7 +235,11 @@ pub enum StreamState {
 
 impl StreamState {
     pub fn word(self) -> &'static str {
-        ["complete", "aborted", "partial"][self as usize]
+        match self {
+            Self::Complete => "complete",
+            Self::Aborted => "aborted",
+            Self::Partial => "partial",
+        }
     }
 }
 

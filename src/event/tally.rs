@@ -1,6 +1,10 @@
 //! Counts of a file's events.
 
-use super::{Cause, Compression, Event, Integrity};
+use super::block::Compression;
+use super::cause::Cause;
+use super::damage::Damage;
+use super::kinds::Event;
+use super::record::Integrity;
 
 #[derive(Clone, Debug, Default)]
 pub struct Tally {
@@ -23,6 +27,7 @@ pub struct Tally {
     pub notes: u64,
     /// Parts that were left unread.
     pub skipped: u64,
+    /// The furthest end of any damage so far.
     damaged_until: Option<u64>,
 }
 
@@ -41,19 +46,21 @@ impl Tally {
             }
             Event::Counted(records) => self.records += records,
             Event::Block(block) => self.blocks[block.compression as usize] += 1,
-            Event::Damage(damage) => {
-                let touches = self.damaged_until.is_some_and(|end| damage.offset <= end);
-                self.places += u64::from(!touches || damage.length == 0);
-                self.damaged_until = self.damaged_until.max(Some(damage.end()));
-                self.damage += 1;
-                self.losses += u64::from(damage.lost > 0 || damage.keys.is_some());
-                self.torn_tails += u64::from(damage.cause == Cause::TornTail);
-                self.bytes_lost = self.bytes_lost.saturating_add(damage.lost);
-            }
+            Event::Damage(damage) => self.count_damage(damage),
             Event::Note(_) => self.notes += 1,
             Event::Skipped(_) => self.skipped += 1,
             Event::Resync { .. } | Event::Region(_) | Event::Fact(..) | Event::Payload(_) => {}
         }
+    }
+
+    fn count_damage(&mut self, damage: &Damage) {
+        let touches = self.damaged_until.is_some_and(|end| damage.offset <= end);
+        self.places += u64::from(!touches || damage.length == 0);
+        self.damaged_until = self.damaged_until.max(Some(damage.end()));
+        self.damage += 1;
+        self.losses += u64::from(damage.lost > 0 || damage.keys.is_some());
+        self.torn_tails += u64::from(damage.cause == Cause::TornTail);
+        self.bytes_lost = self.bytes_lost.saturating_add(damage.lost);
     }
 
     pub fn add(&mut self, other: &Self) {
@@ -83,7 +90,7 @@ impl Tally {
     pub fn compression(&self) -> Compression {
         let used = Compression::ALL
             .into_iter()
-            .skip(1)
+            .filter(|&kind| kind != Compression::None)
             .filter(|&kind| self.blocks[kind as usize] > 0);
         used.max_by_key(|&kind| self.blocks[kind as usize])
             .unwrap_or(Compression::None)

@@ -54,8 +54,11 @@ pub fn of_record<'a>(
                 ("stream", number(chunk.stream)),
                 ("number", number(chunk.number)),
             ];
-            pairs.extend(chunk.paged.into_iter().flat_map(|(flags, global)| {
-                [("flags", number(flags)), ("global", number(global))]
+            pairs.extend(chunk.paged.into_iter().flat_map(|paged| {
+                [
+                    ("flags", number(paged.flags)),
+                    ("global", number(paged.global)),
+                ]
             }));
             pairs.extend([
                 ("value", Value::bytes(chunk.value)),

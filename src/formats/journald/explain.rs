@@ -3,11 +3,17 @@
 use anyhow::Result;
 
 use super::finder::Finder;
-use super::header::{Header, Version};
+use super::header::{Header, MAGIC};
+use super::letter;
+use super::record::{CRC_WIDTH, Head, Info};
+use super::version::Version;
 use crate::event::{Field, Region};
 use crate::formats::Options;
 use crate::formats::fields::Fields;
 use crate::source::Source;
+
+/// The width of every number.
+const WORD: usize = 4;
 
 pub fn explain(
     source: &Source,
@@ -16,64 +22,74 @@ pub fn explain(
     options: &Options,
     list: &mut Vec<Field>,
 ) -> Result<()> {
-    let bytes = source.read(
-        region.offset,
-        region.length.min(options.max_record) as usize,
-    )?;
-    let (mut fields, order) = (Fields::new(&bytes, region.offset, list), version.order());
+    let length = region.length.min(options.max_record);
+    let bytes = source.read(region.offset, length as usize)?;
+    let mut fields = Fields::new(&bytes, region.offset, list);
     if region.offset == 0 {
-        fields.text("magic", 8);
-        fields.number("version", 4, order, "");
-        if version == Version::One {
-            fields.number("file number", 4, order, "");
-        } else {
-            fields.number("page size", 4, order, "byte");
-            fields.number("first global number", 4, order, "");
-            let length = fields.number("options length", 4, order, "byte");
-            fields.text("options", length.unwrap_or(0));
-            fields.checksum(8, Header::read(source, version)?.checksums);
-        }
+        explain_header(source, version, &mut fields)?;
         fields.remainder("padding");
         return Ok(());
     }
     let mut finder = Finder::new(source, version);
-    let Some(head) = finder
-        .uncommitted(region.offset)?
-        .or(finder.head(region.offset)?)
-    else {
+    let uncommitted = finder.uncommitted(region.offset)?;
+    let Some(head) = uncommitted.or(finder.head(region.offset)?) else {
         return Ok(());
     };
-    let meaning = match head.letter() {
-        Some(b'I') => "I: names a stream",
-        Some(b'O') => "O: a stream's only data",
-        Some(b'S') => "S: a stream's first data",
-        Some(b'C' | b'D') => "data",
-        Some(b'E') => "E: a stream's last data",
-        Some(b'A') => "A: aborts a stream",
-        _ => "unknown",
-    };
-    if version == Version::One {
-        fields.take("type", 1, meaning);
-    } else {
-        fields.take("flags", 4, meaning);
-        fields.number("global number", 4, order, "");
-    }
-    fields.number("stream", 4, order, "");
-    fields.number("record number", 4, order, "");
-    fields.number("length", 4, order, "byte");
-    let data = if head.letter() == Some(b'I') && head.length >= 4 {
-        fields
-            .number("stream offset", 4, order, "byte")
-            .and_then(|_| fields.text("identifier", head.length - 4))
-    } else {
-        fields.text("data", head.length)
-    };
-    if data.is_some() {
-        fields.checksum(
-            head.check_width() as usize,
-            finder.checksums(region.offset, &head)?,
-        );
+    explain_head(&head, &mut fields);
+    if explain_data(&head, &mut fields) {
+        let checksums = finder.checksums(region.offset, &head)?;
+        fields.checksum(head.check_width() as usize, checksums);
     }
     fields.remainder("unparsed");
     Ok(())
+}
+
+fn explain_header(source: &Source, version: Version, fields: &mut Fields<'_, '_>) -> Result<()> {
+    let order = version.order();
+    fields.text("magic", MAGIC.len() as u64);
+    fields.number("version", WORD, order, "");
+    if version == Version::One {
+        fields.number("file number", WORD, order, "");
+        return Ok(());
+    }
+    fields.number("page size", WORD, order, "byte");
+    fields.number("first global number", WORD, order, "");
+    let options_length = fields.number("options length", WORD, order, "byte");
+    fields.text("options", options_length.unwrap_or(0));
+    fields.checksum(CRC_WIDTH, Header::read(source, version)?.checksums);
+    Ok(())
+}
+
+fn explain_head(head: &Head, fields: &mut Fields<'_, '_>) {
+    let order = head.version.order();
+    let meaning = match head.letter() {
+        Some(letter::INFO) => "I: names a stream",
+        Some(letter::ONLY) => "O: a stream's only data",
+        Some(letter::START) => "S: a stream's first data",
+        Some(letter::CONTINUATION | letter::DATA) => "data",
+        Some(letter::END) => "E: a stream's last data",
+        Some(letter::ABORT) => "A: aborts a stream",
+        _ => "unknown",
+    };
+    if head.version == Version::One {
+        fields.take("type", 1, meaning);
+    } else {
+        fields.take("flags", WORD as _, meaning);
+        fields.number("global number", WORD, order, "");
+    }
+    fields.number("stream", WORD, order, "");
+    fields.number("record number", WORD, order, "");
+    fields.number("length", WORD, order, "byte");
+}
+
+/// Returns whether all of the data is there.
+fn explain_data(head: &Head, fields: &mut Fields<'_, '_>) -> bool {
+    if head.letter() == Some(letter::INFO)
+        && let Some(id_length) = head.length.checked_sub(Info::OFFSET_WIDTH as u64)
+    {
+        let order = head.version.order();
+        let offset = fields.number("stream offset", Info::OFFSET_WIDTH, order, "byte");
+        return offset.is_some() && fields.text("identifier", id_length).is_some();
+    }
+    fields.text("data", head.length).is_some()
 }

@@ -1,9 +1,18 @@
 //! The start of a journal file.
+//!
+//! ```text
+//! version 1:  magic (8)  version (4)  file number (4)
+//! version 2:  magic (8)  version (4)  page size (4)  first global number (4)
+//!             length of options (4)  options  CRC (8)  zeros to the end of the page
+//! ```
+
+use std::ops::RangeInclusive;
 
 use anyhow::Result;
 
-use super::finder::Finder;
-use super::record::CRC;
+use super::check_code::CRC;
+use super::record::CRC_WIDTH;
+use super::version::Version;
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::Checksums;
 use crate::source::Source;
@@ -11,64 +20,10 @@ use crate::source::Source;
 pub const MAGIC: &[u8; 8] = b"journald";
 /// The size of version 1's header.
 pub const V1_HEADER: u64 = 16;
+/// Where version 2's options begin.
+const OPTIONS_START: usize = 24;
 const USUAL_PAGE: u64 = 4096;
-/// Version 2's header up to its options.
-const FIXED: usize = 24;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Version {
-    /// Appended to and rotated; MD4.
-    One,
-    /// One file in pages that wraps around; CRC-64.
-    Two,
-}
-
-impl Version {
-    pub const ALL: [Self; 2] = [Self::One, Self::Two];
-
-    /// As the header says, or else as the first sound record shows.
-    pub fn of(source: &Source) -> Result<Self> {
-        if let Some(version) = Self::ALL.into_iter().find(|version| {
-            source
-                .array(8)
-                .is_ok_and(|bytes| bytes == Some(version.bytes()))
-        }) {
-            return Ok(version);
-        }
-        let first = |version| {
-            Ok::<_, anyhow::Error>(
-                Finder::new(source, version)
-                    .next(0)?
-                    .map_or(u64::MAX, |(at, _)| at),
-            )
-        };
-        Ok(if first(Self::Two)? < first(Self::One)? {
-            Self::Two
-        } else {
-            Self::One
-        })
-    }
-
-    pub fn bytes(self) -> [u8; 4] {
-        if self == Self::One {
-            [0, 0, 0, 1]
-        } else {
-            [2, 0, 0, 0]
-        }
-    }
-
-    pub fn order(self) -> ByteOrder {
-        if self == Self::One {
-            ByteOrder::Big
-        } else {
-            ByteOrder::Little
-        }
-    }
-
-    pub fn dialect(self) -> &'static str {
-        if self == Self::One { "v1" } else { "v2" }
-    }
-}
+const POSSIBLE_PAGES: RangeInclusive<u64> = 64..=64 << 20;
 
 #[derive(Clone, Copy)]
 pub struct Header {
@@ -76,6 +31,7 @@ pub struct Header {
     pub is_sound: bool,
     /// Version 1's file number, or version 2's first global record number.
     pub number: u32,
+    /// The page size; 1 in version 1, which has no pages.
     pub page: u64,
     /// Without the zeros that fill version 2's first page.
     pub size: u64,
@@ -86,49 +42,65 @@ impl Header {
     pub fn read(source: &Source, version: Version) -> Result<Self> {
         let bytes = source.read(0, USUAL_PAGE as usize)?;
         let mut cursor = Cursor::new(&bytes);
-        let has_magic = (cursor.array(), cursor.array()) == (Some(*MAGIC), Some(version.bytes()));
-        let first = cursor.u32(version.order());
-        if version == Version::One {
-            return Ok(Self {
-                is_sound: has_magic && first.is_some(),
-                number: first.unwrap_or(0),
-                page: 1,
-                size: V1_HEADER,
-                checksums: None,
-            });
+        let has_magic = cursor.array() == Some(*MAGIC);
+        let has_version = cursor.array() == Some(version.bytes());
+        let starts_right = has_magic && has_version;
+        Ok(match version {
+            Version::One => Self::parse_v1(cursor, starts_right),
+            Version::Two => Self::parse_v2(&bytes, cursor, starts_right),
+        })
+    }
+
+    /// `cursor` stands after the version.
+    fn parse_v1(mut cursor: Cursor<'_>, starts_right: bool) -> Self {
+        let number = cursor.u32(ByteOrder::Big);
+        Self {
+            is_sound: starts_right && number.is_some(),
+            number: number.unwrap_or(0),
+            page: 1,
+            size: V1_HEADER,
+            checksums: None,
         }
-        let (number, options) = (
-            cursor.u32(ByteOrder::Little).unwrap_or(0),
-            cursor.u32(ByteOrder::Little).unwrap_or(0) as usize,
-        );
-        let covered = FIXED
-            + if options <= cursor.rest().len().saturating_sub(8) {
-                options
-            } else {
-                0
-            };
+    }
+
+    /// `cursor` stands in `bytes`, after the version.
+    fn parse_v2(bytes: &[u8], mut cursor: Cursor<'_>, starts_right: bool) -> Self {
+        let page = u64::from(cursor.u32(ByteOrder::Little).unwrap_or(0));
+        let number = cursor.u32(ByteOrder::Little).unwrap_or(0);
+        let options_length = cursor.u32(ByteOrder::Little).unwrap_or(0) as usize;
+
+        let mut covered = OPTIONS_START;
+        if options_length <= cursor.rest().len().saturating_sub(CRC_WIDTH) {
+            covered += options_length;
+        }
         let stored = bytes
             .get(covered..)
             .and_then(|rest| Cursor::new(rest).u64(ByteOrder::Little));
         let checksums = stored.map(|stored| Checksums {
             stored: stored.into(),
             computed: CRC.checksum(&bytes[..covered]).into(),
-            width: 8,
+            width: CRC_WIDTH,
         });
-        let page = first
-            .map(u64::from)
-            .filter(|page| (64..=1 << 26).contains(page));
-        let is_sound = has_magic && page.is_some() && checksums.is_some_and(|sums| sums.hold());
-        let page = page
-            .filter(|page| is_sound || page.is_power_of_two() && *page <= USUAL_PAGE)
-            .unwrap_or(USUAL_PAGE);
-        Ok(Self {
+
+        let is_possible = POSSIBLE_PAGES.contains(&page);
+        let is_likely = is_possible && page.is_power_of_two() && page <= USUAL_PAGE;
+        let is_sound = starts_right && is_possible && checksums.is_some_and(|sums| sums.hold());
+        Self {
             is_sound,
             number,
-            page,
-            size: covered as u64 + 8,
+            page: if is_sound || is_likely {
+                page
+            } else {
+                USUAL_PAGE
+            },
+            size: (covered + CRC_WIDTH) as u64,
             checksums,
-        })
+        }
+    }
+
+    /// The file's place among the rotated files, if that is known.
+    pub fn file_number(&self, version: Version) -> Option<u32> {
+        (version == Version::One && self.is_sound).then_some(self.number)
     }
 
     /// Where the first record lies.
@@ -137,18 +109,19 @@ impl Header {
     }
 
     pub fn encode(&self, version: Version) -> Vec<u8> {
-        let mut out = [&MAGIC[..], &version.bytes()].concat();
-        if version == Version::One {
-            out.extend_from_slice(&self.number.to_be_bytes());
-            return out;
+        let mut out = MAGIC.to_vec();
+        out.extend(version.bytes());
+        match version {
+            Version::One => out.extend(self.number.to_be_bytes()),
+            Version::Two => {
+                let options_length = 0u32;
+                out.extend((self.page as u32).to_le_bytes());
+                out.extend(self.number.to_le_bytes());
+                out.extend(options_length.to_le_bytes());
+                out.extend(CRC.checksum(&out).to_le_bytes());
+                out.resize(self.page as usize, 0);
+            }
         }
-        out.extend(
-            [self.page as u32, self.number, 0]
-                .into_iter()
-                .flat_map(u32::to_le_bytes),
-        );
-        out.extend_from_slice(&CRC.checksum(&out).to_le_bytes());
-        out.resize(self.page as usize, 0);
         out
     }
 }

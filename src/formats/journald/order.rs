@@ -1,45 +1,38 @@
 //! Checks each stream's order of types, its record numbers and its offsets, also across the
 //! rotated files of a folder.
+//!
+//! 1. An info record opens a stream, or announces it again in a new file.
+//! 2. Every other record is held against what the stream's last one leads to expect.
+//! 3. Losses are counted. A stream whose last record came before the latest loss is not checked at
+//!    its next one, since the loss explains any jump.
+//!
+//! Example: a stream has records 0 and 1, then 3. That is damage, unless bytes were lost between 1
+//! and 3, or a second info record there declares the gap, as in a clean copy.
 
 use std::collections::HashMap;
 
-use super::header::{Header, Version};
-use super::record::{self, Head};
+use super::header::Header;
+use super::letter;
+use super::open_stream::{Finding, OpenStream};
+use super::record::{Head, Info};
+use super::version::Version;
 use crate::event::Cause;
 
 /// No daemon has this many clients at once; beyond it, the streams so far go unchecked.
 const MAX_OPEN: usize = 200_000;
 
-pub enum Finding {
-    Damage(Cause, String),
-    Note(Cause, String),
-}
-
-#[derive(Clone, Copy)]
-struct Open {
-    /// `None` where it cannot be known: after a rotation, or after damage.
-    next_number: Option<u32>,
-    offset: Option<u32>,
-    has_data: bool,
-    /// Its info record has been seen in this file.
-    is_announced: bool,
-    /// A second info record said that the stream goes on at this offset.
-    declared: Option<u32>,
-    /// `Order::losses` at its last record.
-    losses: u64,
-}
-
 /// What the records so far lead one to expect. One value serves all files of a folder in turn.
 #[derive(Default)]
 pub struct Order {
-    open: HashMap<u32, Open>,
+    open: HashMap<u32, OpenStream>,
     /// How often records may have been lost so far.
     losses: u64,
-    /// `losses` when the file began, and when the one before it began.
+    /// `losses` when this file began.
     losses_at_start: u64,
-    last_file: Option<u32>,
-    /// Every stream that is open in this file is known from the files before.
-    knows_all: bool,
+    /// Of the file that was begun last.
+    file_number: Option<u32>,
+    /// Every file since the daemon's first has been read, without loss.
+    knows_all_streams: bool,
     /// Another file follows this one, so that open streams are not unfinished.
     pub has_successor: bool,
 }
@@ -47,23 +40,27 @@ pub struct Order {
 impl Order {
     /// Returns how many files are missing before this one.
     pub(super) fn begin_file(&mut self, version: Version, header: &Header) -> u32 {
-        let number = (version == Version::One && header.is_sound).then_some(header.number);
-        let step = number
-            .zip(self.last_file)
-            .and_then(|(number, last)| number.checked_sub(last));
-        if step != Some(1) {
+        let number = header.file_number(version);
+        let advance = match (number, self.file_number) {
+            (Some(number), Some(previous)) => number.saturating_sub(previous),
+            _ => 0,
+        };
+        if advance == 1 {
+            self.knows_all_streams &= self.losses == self.losses_at_start;
+            for stream in self.open.values_mut() {
+                stream.is_announced = false;
+            }
+        } else {
+            self.knows_all_streams = number == Some(0) && self.file_number.is_none();
             self.open.clear();
         }
-        self.knows_all = step == Some(1) && self.knows_all && self.losses == self.losses_at_start
-            || number == Some(0) && self.last_file.is_none();
-        self.open
-            .values_mut()
-            .for_each(|open| open.is_announced = false);
-        (self.last_file, self.losses_at_start) = (number, self.losses);
-        step.map_or(0, |step| step.saturating_sub(1))
+        self.file_number = number;
+        self.losses_at_start = self.losses;
+        advance.saturating_sub(1)
     }
 
-    pub(super) fn lose(&mut self) {
+    /// Records may be missing here.
+    pub(super) fn count_loss(&mut self) {
         self.losses += 1;
     }
 
@@ -71,7 +68,7 @@ impl Order {
     pub(super) fn has_declared_gap(&self, stream: u32) -> bool {
         self.open
             .get(&stream)
-            .is_some_and(|open| open.declared.is_some())
+            .is_some_and(|open| open.declared_offset.is_some())
     }
 
     /// The numbers of the streams that have not ended, and that no damage explains.
@@ -86,172 +83,91 @@ impl Order {
         streams
     }
 
-    /// `info` is the data of an info record.
-    pub(super) fn check(&mut self, head: &Head, letter: u8, info: &[u8]) -> Option<Finding> {
+    /// `data_start` is enough of the record's data to hold an info record's offset.
+    pub(super) fn check(&mut self, head: &Head, letter: u8, data_start: &[u8]) -> Option<Finding> {
         if self.open.len() > MAX_OPEN {
             self.open.clear();
-            self.lose();
+            self.count_loss();
         }
-        let known = self.open.get(&head.stream).copied();
-        let (open, finding) = if letter == b'I' {
-            self.announce(head, known, info)
-        } else {
-            self.extend(head, letter, known)
-        };
-        if b"OEA".contains(&letter) {
+        let before = self.open.get(&head.stream).copied();
+        if letter == letter::INFO {
+            let offset = Info::parse(data_start, head.version.order()).map(|info| info.offset);
+            let mut after = OpenStream::after_info(head, offset, self.losses);
+            let finding = self.check_info(head, before, &mut after);
+            self.open.insert(head.stream, after);
+            return finding;
+        }
+        if letter::ends_stream(letter) {
             self.open.remove(&head.stream);
         } else {
-            self.open.insert(head.stream, open);
+            let after = OpenStream::after_data(head, before, self.losses);
+            self.open.insert(head.stream, after);
         }
-        finding
+        self.check_data(head, letter, before)
     }
 
-    fn announce(&self, head: &Head, known: Option<Open>, info: &[u8]) -> (Open, Option<Finding>) {
-        let offset = record::info(info, head.version.order()).map(|(offset, _)| offset);
-        let (is_paged, has_data) = (
-            head.version == Version::Two,
-            offset != Some(0) || head.number > 0,
-        );
-        let next_number = if is_paged || !has_data {
-            Some(head.number)
-        } else {
-            None
+    /// `after` holds what the info record alone says, and gains what still holds of `before`.
+    fn check_info(
+        &self,
+        head: &Head,
+        before: Option<OpenStream>,
+        after: &mut OpenStream,
+    ) -> Option<Finding> {
+        let Some(offset) = after.offset else {
+            let what = "its info record is too short to hold an offset";
+            return Some(Finding::damage(head, Cause::BadLength, what));
         };
-        let mut open = Open {
-            next_number,
-            offset,
-            has_data,
-            is_announced: true,
-            declared: None,
-            losses: self.losses,
-        };
-        let stream = head.stream;
-        let fault = match (offset, known.filter(|known| known.losses == self.losses)) {
-            (None, _) => Some((
-                Cause::BadLength,
-                format!("stream {stream}: its info record is too short to hold an offset"),
-            )),
-            _ if !is_paged && head.number != 0 => Some((
-                Cause::RecordNumber,
-                format!(
-                    "stream {stream}: its info record has number {}, not 0",
-                    head.number
-                ),
-            )),
+        if head.version == Version::One && head.number != 0 {
+            let what = format!("its info record has number {}, not 0", head.number);
+            return Some(Finding::damage(head, Cause::RecordNumber, &what));
+        }
+        match before {
+            None => self.check_start(head, offset, true),
+            Some(before) if before.losses != self.losses => self.check_start(head, offset, false),
+            // The stream goes on from the file before.
+            Some(before) if !before.is_announced => {
+                after.next_number = after.next_number.or(before.next_number);
+                let reached = before.offset?;
+                (reached != offset).then(|| Finding::wrong_offset(head, offset, reached))
+            }
             // Whether this declares a gap, or is out of place, shows at the next record.
-            (Some(offset), Some(known)) if known.is_announced && known.declared.is_none() => {
-                open = Open {
-                    declared: Some(offset),
-                    ..known
-                };
+            Some(before) if before.declared_offset.is_none() => {
+                *after = before;
+                after.declared_offset = Some(offset);
                 None
             }
-            (_, Some(known)) if known.is_announced => Some((
-                Cause::TypeOrder,
-                format!("stream {stream}: it is announced again"),
-            )),
-            (Some(offset), Some(known)) => {
-                open.next_number = next_number.or(known.next_number);
-                let reached = known.offset.filter(|&reached| reached != offset);
-                reached.map(|reached| {
-                    (
-                        Cause::StreamOffset,
-                        format!("stream {stream}: it goes on at offset {offset}, but had reached {reached}"),
-                    )
-                })
-            }
-            (Some(offset @ 1..), None)
-                if known.is_none() && self.knows_all && self.last_file != Some(0) =>
-            {
-                let why = format!(
-                    "stream {stream}: it goes on at offset {offset}, but no earlier file has it"
-                );
-                return (open, Some(Finding::Note(Cause::StreamGap, why)));
-            }
-            (Some(offset @ 1..), None) if is_paged && head.number == 0 => Some((
-                Cause::StreamOffset,
-                format!("stream {stream}: it begins at offset {offset}, not at 0"),
-            )),
-            _ => None,
-        };
-        (open, fault.map(|(cause, why)| Finding::Damage(cause, why)))
+            Some(_) => Some(Finding::announced_again(head)),
+        }
     }
 
-    fn extend(&self, head: &Head, letter: u8, known: Option<Open>) -> (Open, Option<Finding>) {
-        let (stream, number, name) = (head.stream, head.number, char::from(letter));
-        let expected = known.and_then(|known| known.next_number);
-        let is_next = expected.is_none_or(|expected| expected == number);
-        let is_later = expected.is_none_or(|expected| expected < number);
-        let start = known.and_then(|known| known.declared.or(known.offset.filter(|_| is_next)));
-        let offset = start.map(|start| start.wrapping_add(head.length as u32));
-        let open = Open {
-            next_number: Some(number.wrapping_add(1)),
-            offset,
-            has_data: true,
-            is_announced: true,
-            declared: None,
-            losses: self.losses,
-        };
-        let damage =
-            |cause, why: String| Some(Finding::Damage(cause, format!("stream {stream}: {why}")));
-        let finding = match known {
-            Some(known) if known.losses != self.losses => None,
+    /// Checks an info record that there is nothing to compare with: its stream `is_new`, or a loss
+    /// came between.
+    fn check_start(&self, head: &Head, offset: u32, is_new: bool) -> Option<Finding> {
+        if offset == 0 {
+            return None;
+        }
+        if is_new && self.knows_all_streams && self.file_number != Some(0) {
+            let what = format!("it goes on at offset {offset}, but no earlier file has it");
+            return Some(Finding::gap(head, &what));
+        }
+        if head.version == Version::Two && head.number == 0 {
+            let what = format!("it begins at offset {offset}, not at 0");
+            return Some(Finding::damage(head, Cause::StreamOffset, &what));
+        }
+        None
+    }
+
+    fn check_data(&self, head: &Head, letter: u8, before: Option<OpenStream>) -> Option<Finding> {
+        match before {
+            // A loss explains whatever is missing.
+            Some(before) if before.losses != self.losses => None,
             None if self.losses > self.losses_at_start => None,
-            None
-            | Some(Open {
-                is_announced: false,
-                ..
-            }) => damage(
-                Cause::TypeOrder,
-                format!("a record of type {name} comes before its info record"),
-            ),
-            Some(Open {
-                declared: Some(declared),
-                offset: reached,
-                ..
-            }) => match reached {
-                _ if is_later && reached.is_none_or(|reached| reached <= declared) => {
-                    Some(Finding::Note(
-                        Cause::StreamGap,
-                        format!(
-                            "stream {stream}: records before number {number} are declared missing"
-                        ),
-                    ))
-                }
-                Some(reached) if reached != declared => damage(
-                    Cause::StreamOffset,
-                    format!("it goes on at offset {declared}, but had reached {reached}"),
-                ),
-                _ => damage(Cause::TypeOrder, "it is announced again".into()),
-            },
-            Some(_) if !is_next => damage(
-                Cause::RecordNumber,
-                format!(
-                    "record number {number} where {} is due",
-                    expected.unwrap_or(0)
-                ),
-            ),
-            Some(known) if known.has_data && b"OS".contains(&letter) => damage(
-                Cause::TypeOrder,
-                format!("a record of type {name} follows its data"),
-            ),
-            Some(known)
-                if !known.has_data && head.version == Version::One && b"CE".contains(&letter) =>
-            {
-                damage(
-                    Cause::TypeOrder,
-                    format!("a record of type {name} comes before its start"),
-                )
-            }
-            Some(known) if known.has_data && number == 0 && expected.is_none() => damage(
-                Cause::RecordNumber,
-                "record number 0 follows its data".into(),
-            ),
-            Some(_) if letter == b'A' && head.length > 0 && head.version == Version::One => {
-                damage(Cause::BadLength, "its abort record holds data".into())
-            }
-            Some(_) => None,
-        };
-        (open, finding)
+            Some(before) if before.is_announced => before.check_data(head, letter),
+            _ => Some(Finding::misplaced(
+                head,
+                letter,
+                "comes before its info record",
+            )),
+        }
     }
 }

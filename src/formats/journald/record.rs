@@ -1,42 +1,55 @@
 //! One record of either version: a head, data and a check code.
+//!
+//! ```text
+//! version 1:  type (1)                      stream (4)  number (4)  length (4)  data  MD4 (16)
+//! version 2:  flags (4)  global number (4)  stream (4)  number (4)  length (4)  data  CRC (8)
+//! ```
 
-use crc::{CRC_64_WE, Crc, Table};
-use md4::{Digest, Md4};
-
-use super::header::Version;
+use super::letter;
+use super::version::Version;
 use crate::bytes::{ByteOrder, Cursor};
-use crate::event::{Checksums, Chunk, ChunkState};
+use crate::event::{Chunk, ChunkState, Paged};
 
-pub static CRC: Crc<u64, Table<16>> = Crc::<u64, Table<16>>::new(&CRC_64_WE);
+const V1_HEAD: usize = 13;
+const V2_HEAD: usize = 20;
+pub const MAX_HEAD: usize = V2_HEAD;
+const MD4_WIDTH: u64 = 16;
+pub const CRC_WIDTH: usize = 8;
+/// The smallest record of version 2, and one byte less than that of version 1.
+pub const MIN_RECORD: u64 = (V2_HEAD + CRC_WIDTH) as u64;
 
-pub const LETTERS: &[u8; 7] = b"IOSCDEA";
-pub const MAX_HEAD: usize = 20;
-
-const INFO: u32 = 1;
-const DATA: u32 = 2;
-const END: u32 = 4;
-const ABORT: u32 = 8;
+const INFO_FLAG: u32 = 1;
+const DATA_FLAG: u32 = 2;
+const END_FLAG: u32 = 4;
+const ABORT_FLAG: u32 = 8;
+pub const ALL_FLAGS: u8 = (INFO_FLAG | DATA_FLAG | END_FLAG | ABORT_FLAG) as u8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Head {
     pub version: Version,
     /// Version 1's type letter, or version 2's flags.
     pub kind: u32,
-    /// Zero in version 1.
+    /// Counts the records of all streams. Zero in version 1.
     pub global: u32,
     pub stream: u32,
+    /// Counts the records of this stream.
     pub number: u32,
+    /// Of the data alone.
     pub length: u64,
 }
 
 impl Head {
     #[inline]
     pub fn parse(bytes: &[u8], version: Version) -> Option<Self> {
-        let (mut cursor, order) = (Cursor::new(bytes), version.order());
-        let (kind, global) = if version == Version::One {
-            (cursor.u8()?.into(), 0)
-        } else {
-            (cursor.u32(order)?, cursor.u32(order)?)
+        let mut cursor = Cursor::new(bytes);
+        let order = version.order();
+        let kind = match version {
+            Version::One => cursor.u8()?.into(),
+            Version::Two => cursor.u32(order)?,
+        };
+        let global = match version {
+            Version::One => 0,
+            Version::Two => cursor.u32(order)?,
         };
         Some(Self {
             version,
@@ -50,11 +63,10 @@ impl Head {
 
     /// The head that `chunk` is written with.
     pub fn of(chunk: &Chunk<'_>, version: Version) -> Self {
-        let (kind, global) = chunk.paged.unwrap_or((chunk.letter.into(), 0));
         Self {
             version,
-            kind,
-            global,
+            kind: chunk.paged.map_or(chunk.letter.into(), |paged| paged.flags),
+            global: chunk.paged.map_or(0, |paged| paged.global),
             stream: chunk.stream,
             number: chunk.number,
             length: chunk.value.len() as u64,
@@ -63,167 +75,138 @@ impl Head {
 
     /// The same stream's info record, with `length` bytes of data.
     pub fn info(self, number: u32, length: u64) -> Self {
-        let is_paged = self.version == Version::Two;
-        Self {
-            kind: if is_paged { INFO } else { b'I'.into() },
-            number: if is_paged { number } else { 0 },
-            length,
-            ..self
+        match self.version {
+            Version::One => Self {
+                kind: letter::INFO.into(),
+                number: 0,
+                length,
+                ..self
+            },
+            Version::Two => Self {
+                kind: INFO_FLAG,
+                number,
+                length,
+                ..self
+            },
         }
     }
 
+    /// Only the first `size()` bytes count.
     pub fn encode(&self) -> [u8; MAX_HEAD] {
         let mut bytes = [0; MAX_HEAD];
-        let words = [
-            self.kind,
-            self.global,
-            self.stream,
-            self.number,
-            self.length as u32,
-        ];
-        let (start, words) = if self.version == Version::One {
-            (1, &words[2..])
-        } else {
-            (0, &words[..])
-        };
-        bytes[0] = self.kind as u8;
-        for (place, word) in bytes[start..].as_chunks_mut().0.iter_mut().zip(words) {
-            *place = if self.version == Version::One {
-                word.to_be_bytes()
-            } else {
-                word.to_le_bytes()
-            };
+        let length = self.length as u32;
+        match self.version {
+            Version::One => {
+                let words = [self.stream, self.number, length].map(u32::to_be_bytes);
+                bytes[0] = self.kind as u8;
+                bytes[1..V1_HEAD].copy_from_slice(words.as_flattened());
+            }
+            Version::Two => {
+                let words = [self.kind, self.global, self.stream, self.number, length];
+                bytes.copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
+            }
         }
         bytes
     }
 
+    /// Of the head alone.
     #[inline]
     pub fn size(&self) -> u64 {
-        if self.version == Version::One {
-            13
-        } else {
-            MAX_HEAD as u64
+        match self.version {
+            Version::One => V1_HEAD as u64,
+            Version::Two => V2_HEAD as u64,
         }
     }
 
     #[inline]
     pub fn check_width(&self) -> u64 {
-        if self.version == Version::One { 16 } else { 8 }
+        match self.version {
+            Version::One => MD4_WIDTH,
+            Version::Two => CRC_WIDTH as u64,
+        }
     }
 
+    /// The size of the whole record.
     #[inline]
     pub fn total(&self) -> u64 {
         self.size() + self.length + self.check_width()
     }
 
-    /// The type letter, which version 2's flags are given too.
+    /// The type letter, if the type is a known one.
     pub fn letter(&self) -> Option<u8> {
-        match (self.version, self.kind) {
-            (Version::One, kind) => Some(kind as u8).filter(|letter| LETTERS.contains(letter)),
-            (_, INFO) => Some(b'I'),
-            (_, DATA) => Some(b'D'),
-            (_, kind) if kind & !DATA == END => Some(b'E'),
-            (_, kind) if kind & !(DATA | END) == ABORT => Some(b'A'),
-            _ => None,
+        match self.version {
+            Version::One => Some(self.kind as u8).filter(|kind| letter::ALL.contains(kind)),
+            Version::Two => letter_of_flags(self.kind),
         }
     }
 
+    /// Version 1 writes a transaction with NUL for its first type, and commits it by setting that.
+    pub fn has_nul_type(&self) -> bool {
+        self.version == Version::One && self.kind == 0
+    }
+
     pub fn chunk<'a>(&self, value: &'a [u8], state: ChunkState) -> Chunk<'a> {
-        let paged = (self.version == Version::Two).then_some((self.kind, self.global));
+        let paged = Paged {
+            flags: self.kind,
+            global: self.global,
+        };
         Chunk {
-            letter: self.letter().unwrap_or(b'?'),
+            letter: self.letter().unwrap_or(letter::UNKNOWN),
             stream: self.stream,
             number: self.number,
-            paged,
+            paged: (self.version == Version::Two).then_some(paged),
             value,
             state,
         }
     }
+}
 
-    /// The checksums of a record in memory; `None` if `bytes` do not hold all of it.
-    pub fn checksums(&self, bytes: &[u8]) -> Option<Checksums> {
-        let (data, stored) = bytes
-            .get(self.size() as usize..self.total() as usize)?
-            .split_at(self.length as usize);
-        let mut hasher = Hasher::new(self);
-        hasher.update(data);
-        Some(hasher.against(stored))
+fn letter_of_flags(flags: u32) -> Option<u8> {
+    match flags {
+        INFO_FLAG => Some(letter::INFO),
+        DATA_FLAG => Some(letter::DATA),
+        _ if flags & !DATA_FLAG == END_FLAG => Some(letter::END),
+        _ if flags & !(DATA_FLAG | END_FLAG) == ABORT_FLAG => Some(letter::ABORT),
+        _ => None,
     }
 }
 
-/// For `offset_scan`: a type, and a record number whose top byte is zero.
-#[inline]
-pub fn may_start_v1(head: &[u8; 10]) -> bool {
-    let [kind, ..] = *head;
-    ((kind == b'I')
-        | (kind == b'O')
-        | (kind == b'S')
-        | (kind == b'A')
-        | (kind.wrapping_sub(b'C') < 3))
-        & (head[5] == 0)
+/// A record's head, and where in the file it lies.
+#[derive(Clone, Copy)]
+pub struct Located {
+    pub offset: u64,
+    pub head: Head,
 }
 
-/// For `offset_scan`: flags, and a record number whose top byte is zero.
-#[inline]
-pub fn may_start_v2(head: &[u8; 16]) -> bool {
-    (head[0].wrapping_sub(1) < 15) & (head[1] | head[2] | head[3] | head[15] == 0)
+impl Located {
+    pub fn end(&self) -> u64 {
+        self.offset + self.head.total()
+    }
 }
 
-/// An info record's data: the stream's offset so far, and its identifier.
-pub fn info(value: &[u8], order: ByteOrder) -> Option<(u32, &[u8])> {
-    let mut cursor = Cursor::new(value);
-    Some((cursor.u32(order)?, cursor.rest()))
+/// An info record's data.
+#[derive(Clone, Copy)]
+pub struct Info<'a> {
+    /// How many bytes the stream has had so far.
+    pub offset: u32,
+    pub id: &'a [u8],
 }
 
-pub enum Hasher {
-    Md4(Md4),
-    Crc(crc::Digest<'static, u64, Table<16>>),
-}
+impl<'a> Info<'a> {
+    pub const OFFSET_WIDTH: usize = 4;
 
-impl Hasher {
-    /// Has taken in the head, as it is once committed.
-    pub fn new(head: &Head) -> Self {
-        let mut hasher = if head.version == Version::One {
-            Self::Md4(Md4::new())
-        } else {
-            Self::Crc(CRC.digest())
-        };
-        hasher.update(&head.encode()[..head.size() as usize]);
-        hasher
+    pub fn parse(data: &'a [u8], order: ByteOrder) -> Option<Self> {
+        let mut cursor = Cursor::new(data);
+        Some(Self {
+            offset: cursor.u32(order)?,
+            id: cursor.rest(),
+        })
     }
 
-    #[inline]
-    pub fn update(&mut self, bytes: &[u8]) {
-        match self {
-            Self::Md4(md4) => md4.update(bytes),
-            Self::Crc(crc) => crc.update(bytes),
-        }
-    }
-
-    /// The check code as it is stored.
-    pub fn finish(self) -> Vec<u8> {
-        match self {
-            Self::Md4(md4) => md4.finalize().to_vec(),
-            Self::Crc(crc) => crc.finalize().to_le_bytes().to_vec(),
-        }
-    }
-
-    pub fn against(self, stored: &[u8]) -> Checksums {
-        let mut cursor = Cursor::new(stored);
-        let (stored, computed) = match self {
-            Self::Md4(md4) => (
-                cursor.array().map_or(0, u128::from_be_bytes),
-                u128::from_be_bytes(md4.finalize().into()),
-            ),
-            Self::Crc(crc) => (
-                cursor.u64(ByteOrder::Little).unwrap_or(0).into(),
-                crc.finalize().into(),
-            ),
-        };
-        Checksums {
-            stored,
-            computed,
-            width: cursor.position(),
-        }
+    pub fn encode(&self, order: ByteOrder) -> Vec<u8> {
+        let mut data = Vec::new();
+        order.put(&mut data, self.offset.into(), Self::OFFSET_WIDTH);
+        data.extend_from_slice(self.id);
+        data
     }
 }

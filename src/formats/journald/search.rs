@@ -1,14 +1,38 @@
 //! Finds journal records at any offset, with no file around them.
+//!
+//! Hashing is slow, so an offset must pass these tests in turn:
+//!
+//! 1. Its head is one that the daemon could have written.
+//! 2. The bytes where its check code would lie look random.
+//! 3. Its length is believable, given what follows it, and the budget for that length is not spent.
+//! 4. Its check code holds.
+//!
+//! Example: in a table of small integers, `02 00 00 00` passes for the flags of a data record. Its
+//! check code would be two more small integers, mostly zeros, so it is never hashed.
 
 use std::ops::Range;
 
 use anyhow::Result;
 
-use super::finder::Budgets;
-use super::header::Version;
-use super::record::{self, Head};
+use super::candidates::{Budgets, may_start_v1, may_start_v2};
+use super::record::Head;
+use super::version::Version;
+use super::{check_code, letter};
 use crate::event::{Body, ChunkState, Integrity, Sink};
 use crate::formats::offset_scan;
+
+/// The bytes that may be hashed in vain at first, for each class of sizes.
+const ALLOWANCE: u64 = 128 << 10;
+/// Real stream numbers, record numbers and lengths lie below this.
+const USUAL_LIMIT: u32 = 1 << 24;
+/// The stream numbers of neighbouring records differ by less than this.
+const STREAM_DISTANCE: u32 = 1 << 16;
+/// The daemon's records are short, so the longer one is, the more must speak for it.
+const MAX_LENGTH_IF_FOLLOWED: u64 = 1 << 20;
+const MAX_LENGTH_IF_USUAL_STREAM: u64 = 64 << 10;
+const MAX_LENGTH_OTHERWISE: u64 = 1 << 10;
+/// A check code has no more zeros than this, and one more for every 16 of its bytes.
+const MAX_ZEROS: usize = 3;
 
 /// A record whose check code holds.
 #[derive(Clone, Copy)]
@@ -24,12 +48,11 @@ impl Found {
 
     /// The searched bytes lie at `base`. Without its file, nothing tells the record's state.
     pub fn send(&self, bytes: &[u8], base: u64, sink: &mut dyn Sink) -> Result<()> {
-        let value = &bytes[self.start + self.head.size() as usize..][..self.head.length as usize];
-        sink.record(
-            base + self.start as u64,
-            Integrity::Verified,
-            Body::Chunk(&self.head.chunk(value, ChunkState::Unknown)),
-        )
+        let data_start = self.start + self.head.size() as usize;
+        let data = &bytes[data_start..][..self.head.length as usize];
+        let chunk = self.head.chunk(data, ChunkState::Unknown);
+        let offset = base + self.start as u64;
+        sink.record(offset, Integrity::Verified, Body::Chunk(&chunk))
     }
 }
 
@@ -42,59 +65,75 @@ impl<'a> Search<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self {
             bytes,
-            budgets: Budgets::new(128 << 10),
+            budgets: Budgets::new(ALLOWANCE),
         }
     }
 
     /// The first record that begins in `range`.
     pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
         let bytes = self.bytes;
-        let one = offset_scan::first(bytes, range.clone(), record::may_start_v1, |at| {
-            self.at(at, Version::One)
+        let first_v1 = offset_scan::first(bytes, range.clone(), may_start_v1, |start| {
+            self.record_at(start, Version::One)
         });
-        let before = range.start..one.map_or(range.end, |found| found.start);
-        offset_scan::first(bytes, before, record::may_start_v2, |at| {
-            self.at(at, Version::Two)
-        })
-        .or(one)
+        let before_v1 = range.start..first_v1.map_or(range.end, |found| found.start);
+        let first_v2 = offset_scan::first(bytes, before_v1, may_start_v2, |start| {
+            self.record_at(start, Version::Two)
+        });
+        first_v2.or(first_v1)
     }
 
     #[inline]
-    fn at(&mut self, start: usize, version: Version) -> Option<Found> {
-        let head =
-            Head::parse(&self.bytes[start..], version).filter(|head| head.letter().is_some())?;
-        let is_first = version == Version::One && matches!(head.kind as u8, b'I' | b'O' | b'S');
-        if (is_first && head.number > 0) || (head.kind == u32::from(b'A') && head.length > 0) {
+    fn record_at(&mut self, start: usize, version: Version) -> Option<Found> {
+        let head = Head::parse(&self.bytes[start..], version).filter(is_possible)?;
+        let (record, after) = self.bytes[start..].split_at_checked(head.total() as usize)?;
+        if !looks_random(&record[record.len() - head.check_width() as usize..]) {
             return None;
         }
-        let (record, rest) = self.bytes[start..].split_at_checked(head.total() as usize)?;
-        // A check code looks random. Tables of small numbers, which pass for heads, do not.
-        let code = &record[record.len() - head.check_width() as usize..];
-        if code.iter().filter(|&&byte| byte == 0).count() > 3 + code.len() / 16
-            || code[..4] == code[4..8]
-        {
-            return None;
-        }
-        // Streams and records are numbered in a row, so neighbours' numbers are close, or zeros follow.
-        let is_neighbour = |next: Head| {
-            (next.letter().is_some() || next.kind == 0)
-                && next.number >> 24 == 0
-                && next.length >> 24 == 0
-                && (next.stream.abs_diff(head.stream) < 1 << 16 || next.stream == 0)
-        };
-        let is_followed = Head::parse(rest, version).is_none_or(is_neighbour);
+        let is_followed = Head::parse(after, version).is_none_or(|next| may_follow(&head, &next));
         let budget = self.budgets.of(&head, is_followed);
-        // The daemon's records are short, so a long one must be borne out by what follows it.
-        let longest = match is_followed {
-            true => 1 << 20,
-            false if head.stream >> 24 == 0 => 64 << 10,
-            false => 1 << 10,
-        };
-        if budget.left(start as u64) == 0 || head.length > longest {
+        if budget.left(start as u64) == 0 || head.length > max_length(&head, is_followed) {
             return None;
         }
-        let holds = head.checksums(record)?.hold();
-        budget.spend(if holds { 0 } else { head.total() });
-        holds.then_some(Found { start, head })
+        if !check_code::in_memory(record, &head)?.hold() {
+            budget.spend(head.total());
+            return None;
+        }
+        Some(Found { start, head })
+    }
+}
+
+#[inline]
+fn is_possible(head: &Head) -> bool {
+    match (head.version, head.letter()) {
+        (_, None) => false,
+        (Version::One, Some(letter::INFO | letter::ONLY | letter::START)) => head.number == 0,
+        (Version::One, Some(letter::ABORT)) => head.length == 0,
+        _ => true,
+    }
+}
+
+#[inline]
+fn looks_random(code: &[u8]) -> bool {
+    let zeros = code.iter().filter(|&&byte| byte == 0).count();
+    zeros <= MAX_ZEROS + code.len() / 16 && code[..4] != code[4..8]
+}
+
+/// Streams and records are numbered in a row, so neighbours' numbers are close, or zeros follow.
+#[inline]
+fn may_follow(head: &Head, next: &Head) -> bool {
+    (next.letter().is_some() || next.kind == 0)
+        && next.number < USUAL_LIMIT
+        && next.length < USUAL_LIMIT.into()
+        && (next.stream.abs_diff(head.stream) < STREAM_DISTANCE || next.stream == 0)
+}
+
+#[inline]
+fn max_length(head: &Head, is_followed: bool) -> u64 {
+    if is_followed {
+        MAX_LENGTH_IF_FOLLOWED
+    } else if head.stream < USUAL_LIMIT {
+        MAX_LENGTH_IF_USUAL_STREAM
+    } else {
+        MAX_LENGTH_OTHERWISE
     }
 }

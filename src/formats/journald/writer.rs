@@ -1,40 +1,55 @@
 //! Writes a journal from records of which some may be missing.
 //!
-//! A copy must pass the checks of order without hiding a loss. So before a record that does not
-//! follow from the last one of its stream, the stream's info record is written again: that and the
-//! skipped record number declare the gap. Global numbers are counted anew.
+//! A copy must pass the checks of order without hiding a loss.
+//!
+//! 1. A stream whose info record is lost gets one with no identifier.
+//! 2. Before a record that does not follow from the last one of its stream, the stream's info
+//!    record is written again. That and the skipped record number declare the gap.
+//! 3. Global numbers are counted anew. Stale records keep theirs, after a page of zeros.
+//!
+//! Example: of the records `I, S 0, C 1, E 2`, `C 1` is lost. The copy holds `I, S 0, I, E 2`.
 
 use std::collections::HashMap;
 use std::io::{self, Read, Write};
 
-use super::header::{Header, Version};
-use super::record::{self, Hasher, Head};
+use super::check_code::Hasher;
+use super::header::Header;
+use super::letter;
+use super::record::{Head, Info};
+use super::version::Version;
 use crate::event::{Chunk, ChunkState};
 
-struct Open {
+/// A stream that has not ended in the copy.
+struct Progress {
     id: Vec<u8>,
     offset: u32,
     next_number: Option<u32>,
+}
+
+struct InfoRecord {
+    head: Head,
+    data: Vec<u8>,
 }
 
 pub struct Writer<W: Write> {
     out: W,
     version: Version,
     header: Header,
+    /// Of what has been written.
     size: u64,
+    /// Of the last record.
     state: ChunkState,
-    open: HashMap<u32, Open>,
+    open: HashMap<u32, Progress>,
     next_global: u32,
-    /// The last record, if it is an info record that nothing of its stream follows.
-    lone_info: Option<(Head, Vec<u8>)>,
+    /// The last record, if it is an info record.
+    last_info: Option<InfoRecord>,
 }
 
 impl<W: Write> Writer<W> {
-    pub fn new(out: W, version: Version, header: Header) -> Self {
-        let header = Header {
-            number: if header.is_sound { header.number } else { 0 },
-            ..header
-        };
+    pub fn new(out: W, version: Version, mut header: Header) -> Self {
+        if !header.is_sound {
+            header.number = 0;
+        }
         Self {
             out,
             version,
@@ -43,125 +58,141 @@ impl<W: Write> Writer<W> {
             state: ChunkState::Committed,
             open: HashMap::new(),
             next_global: header.number,
-            lone_info: None,
+            last_info: None,
         }
     }
 
     pub fn add(&mut self, chunk: &Chunk<'_>) -> io::Result<()> {
         let head = Head::of(chunk, self.version);
         if self.size == 0 && !self.header.is_sound {
-            (self.header.number, self.next_global) = (head.global, head.global);
+            self.header.number = head.global;
+            self.next_global = head.global;
         }
         if chunk.state == ChunkState::Stale {
-            // A page of zeros ends the journal, and each round of stale records.
-            if self.state != ChunkState::Stale || head.global < self.next_global {
-                self.end_pages()?;
-            }
-            self.next_global = head.global;
-            return self.write(head, chunk.value, chunk.state);
+            self.add_stale(head, chunk)
+        } else if chunk.letter == letter::INFO {
+            self.add_info(head, chunk)
+        } else {
+            self.add_data(head, chunk)
         }
-        if chunk.letter == b'I' {
-            // A second one is written again where it is needed.
-            let Some((offset, id)) = record::info(chunk.value, self.version.order()) else {
-                return Ok(());
-            };
-            if let Some(open) = self
-                .open
-                .get_mut(&chunk.stream)
-                .filter(|open| open.id == id || open.id.is_empty())
-            {
-                open.offset = open.offset.max(offset);
-                return Ok(());
-            }
-            let next_number = (self.version == Version::Two || offset == 0).then_some(chunk.number);
-            self.open.insert(
-                chunk.stream,
-                Open {
-                    id: id.to_vec(),
-                    offset,
-                    next_number,
-                },
-            );
-            self.write(head, chunk.value, chunk.state)?;
-            self.lone_info = Some((head, chunk.value.to_vec()));
-            return Ok(());
-        }
-        let known = self.open.remove(&chunk.stream);
-        let is_announced = known.is_some();
-        let mut open = known.unwrap_or(Open {
-            id: Vec::new(),
-            offset: 0,
-            next_number: Some(0),
-        });
-        let mut info = Vec::new();
-        self.version.order().put(&mut info, open.offset.into(), 4);
-        info.extend_from_slice(&open.id);
-        let has_gap = open.next_number.is_some_and(|next| next != chunk.number);
-        for number in [
-            (!is_announced).then_some(0),
-            has_gap.then_some(chunk.number),
-        ]
-        .into_iter()
-        .flatten()
-        {
-            self.write(head.info(number, info.len() as u64), &info, chunk.state)?;
-        }
-        if !b"OEA".contains(&chunk.letter) {
-            (open.offset, open.next_number) = (
-                open.offset.wrapping_add(head.length as u32),
-                chunk.number.checked_add(1),
-            );
-            self.open.insert(chunk.stream, open);
-        }
-        self.write(head, chunk.value, chunk.state)
     }
 
     pub fn finish(mut self) -> io::Result<W> {
-        self.end_pages()?;
+        self.end_records()?;
         Ok(self.out)
     }
 
-    fn begin(&mut self) -> io::Result<()> {
-        if self.size == 0 {
-            self.put(&self.header.encode(self.version))
-        } else {
-            Ok(())
+    fn add_stale(&mut self, head: Head, chunk: &Chunk<'_>) -> io::Result<()> {
+        // A page of zeros ends the journal, and each round of stale records.
+        if self.state != ChunkState::Stale || head.global < self.next_global {
+            self.end_records()?;
         }
+        self.next_global = head.global;
+        self.write_record(head, chunk.value, chunk.state)
     }
 
-    /// Ends the records: with a NUL in version 1, and with a page of zeros in version 2.
-    fn end_pages(&mut self) -> io::Result<()> {
-        self.begin()?;
-        if let Some((head, info)) = self
-            .lone_info
-            .take()
-            .filter(|_| self.version == Version::Two)
+    fn add_info(&mut self, head: Head, chunk: &Chunk<'_>) -> io::Result<()> {
+        let Some(info) = Info::parse(chunk.value, self.version.order()) else {
+            return Ok(());
+        };
+        // A repeated one is left out here. `add_data` writes it again where it is needed.
+        if let Some(stream) = self.open.get_mut(&chunk.stream)
+            && (stream.id == info.id || stream.id.is_empty())
         {
-            self.write(head, &info, self.state)?;
+            stream.offset = stream.offset.max(info.offset);
+            return Ok(());
         }
-        let end = self.size.next_multiple_of(self.header.page) + self.header.page;
-        self.size += io::copy(&mut io::repeat(0).take(end - self.size), &mut self.out)?;
+        let knows_number = self.version == Version::Two || info.offset == 0;
+        let stream = Progress {
+            id: info.id.to_vec(),
+            offset: info.offset,
+            next_number: knows_number.then_some(chunk.number),
+        };
+        self.open.insert(chunk.stream, stream);
+        self.write_record(head, chunk.value, chunk.state)?;
+        let data = chunk.value.to_vec();
+        self.last_info = Some(InfoRecord { head, data });
         Ok(())
     }
 
-    fn write(&mut self, mut head: Head, data: &[u8], state: ChunkState) -> io::Result<()> {
-        self.begin()?;
-        self.lone_info = None;
+    fn add_data(&mut self, head: Head, chunk: &Chunk<'_>) -> io::Result<()> {
+        let mut stream = match self.open.remove(&chunk.stream) {
+            Some(stream) => stream,
+            None => {
+                let unnamed = Progress {
+                    id: Vec::new(),
+                    offset: 0,
+                    next_number: Some(0),
+                };
+                self.announce(&unnamed, 0, chunk)?;
+                unnamed
+            }
+        };
+        if stream.next_number.is_some_and(|due| due != chunk.number) {
+            self.announce(&stream, chunk.number, chunk)?;
+        }
+        if !letter::ends_stream(chunk.letter) {
+            stream.offset = stream.offset.wrapping_add(head.length as u32);
+            stream.next_number = chunk.number.checked_add(1);
+            self.open.insert(chunk.stream, stream);
+        }
+        self.write_record(head, chunk.value, chunk.state)
+    }
+
+    /// Writes an info record with `number`, to stand before `next`.
+    fn announce(&mut self, stream: &Progress, number: u32, next: &Chunk<'_>) -> io::Result<()> {
+        let info = Info {
+            offset: stream.offset,
+            id: &stream.id,
+        };
+        let data = info.encode(self.version.order());
+        let head = Head::of(next, self.version).info(number, data.len() as u64);
+        self.write_record(head, &data, next.state)
+    }
+
+    fn write_header_once(&mut self) -> io::Result<()> {
+        if self.size == 0 {
+            self.write_bytes(&self.header.encode(self.version))?;
+        }
+        Ok(())
+    }
+
+    /// With a NUL in version 1, and with a page of zeros in version 2.
+    fn end_records(&mut self) -> io::Result<()> {
+        self.write_header_once()?;
+        // Zeros after a single info record read as damage. A second one declares the gap.
+        if let Some(info) = self.last_info.take()
+            && self.version == Version::Two
+        {
+            self.write_record(info.head, &info.data, self.state)?;
+        }
+        let end = self.size.next_multiple_of(self.header.page) + self.header.page;
+        let mut zeros = io::repeat(0).take(end - self.size);
+        self.size += io::copy(&mut zeros, &mut self.out)?;
+        Ok(())
+    }
+
+    fn write_record(&mut self, mut head: Head, data: &[u8], state: ChunkState) -> io::Result<()> {
+        self.write_header_once()?;
+        self.last_info = None;
         if self.version == Version::Two {
             head.global = self.next_global;
             self.next_global = self.next_global.wrapping_add(1);
         }
-        let (mut hasher, mut front) = (Hasher::new(&head), head.encode());
+        let mut hasher = Hasher::new(&head);
         hasher.update(data);
-        if std::mem::replace(&mut self.state, state) != state && state == ChunkState::Uncommitted {
-            front[0] = 0;
+        let mut head_bytes = head.encode();
+        // The first uncommitted record has NUL for its type.
+        if state == ChunkState::Uncommitted && self.state != state {
+            head_bytes[0] = 0;
         }
-        [&front[..head.size() as usize], data, &hasher.finish()]
-            .into_iter()
-            .try_for_each(|bytes| self.put(bytes))
+        self.state = state;
+        self.write_bytes(&head_bytes[..head.size() as usize])?;
+        self.write_bytes(data)?;
+        self.write_bytes(&hasher.finish())
     }
 
-    fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
+    fn write_bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.size += bytes.len() as u64;
         self.out.write_all(bytes)
     }

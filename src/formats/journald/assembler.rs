@@ -1,0 +1,135 @@
+//! Sorts interleaved records into their streams, and hands those over in the order of their starts.
+
+use std::collections::{BTreeMap, HashMap};
+
+use anyhow::Result;
+
+use super::assembled::{Assembled, Entry};
+use super::header::Header;
+use super::version::Version;
+use crate::event::Chunk;
+
+/// Once more closed streams than this wait for an earlier one, they are handed over before it.
+const MAX_WAITING: usize = 50_000;
+
+#[derive(Default)]
+pub struct Assembler {
+    /// The streams not yet handed over, by `records` at their starts.
+    waiting: BTreeMap<u64, Assembled>,
+    /// From the number of an open stream to its key in `waiting`.
+    open: HashMap<u32, u64>,
+    /// How many records have been added.
+    records: u64,
+    /// How many of `waiting` are closed.
+    closed: usize,
+    stale: Vec<Entry>,
+    /// The caller's index of the current file, and the number in its header.
+    file: u32,
+    file_number: Option<u32>,
+    /// How often records may have been lost so far.
+    losses: u64,
+}
+
+impl Assembler {
+    /// Streams go on into a file only if the daemon has not started anew.
+    pub fn begin_file(&mut self, file: u32, version: Version, header: &Header) {
+        let number = header.file_number(version);
+        match (number, self.file_number) {
+            _ if version == Version::Two => self.close_all(),
+            (Some(number), Some(previous)) if number <= previous => self.close_all(),
+            (Some(number), Some(previous)) if number == previous + 1 => {}
+            _ => self.lose(),
+        }
+        self.file = file;
+        self.file_number = number;
+    }
+
+    /// Records may be missing here.
+    pub fn lose(&mut self) {
+        self.losses += 1;
+    }
+
+    /// Stale records lie after the current ones but were written before them. They are all held
+    /// first, and taken in with `add_held` before the current ones.
+    pub fn hold(&mut self, offset: u64, chunk: &Chunk<'_>) {
+        self.stale.push(Entry::new(offset, chunk));
+    }
+
+    /// `first_global` is the global number of the first current record.
+    pub fn add_held(&mut self, first_global: u32) {
+        let mut stale = std::mem::take(&mut self.stale);
+        stale.sort_by_key(|entry| entry.head.global.wrapping_sub(first_global));
+        let mut due = None;
+        for entry in stale {
+            if due != Some(entry.head.global) {
+                self.lose();
+            }
+            due = Some(entry.head.global.wrapping_add(1));
+            self.add_entry(entry);
+        }
+        if due != Some(first_global) {
+            self.lose();
+        }
+    }
+
+    pub fn add(&mut self, offset: u64, chunk: &Chunk<'_>) {
+        self.add_entry(Entry::new(offset, chunk));
+    }
+
+    pub fn close_all(&mut self) {
+        let numbers: Vec<u32> = self.open.keys().copied().collect();
+        for number in numbers {
+            self.close(number);
+        }
+    }
+
+    /// Hands over the streams that no further record can add to.
+    pub fn drain(&mut self, mut take: impl FnMut(Assembled) -> Result<()>) -> Result<()> {
+        while let Some(first) = self.waiting.first_entry()
+            && first.get().is_closed
+        {
+            self.closed -= 1;
+            take(first.remove())?;
+        }
+        if self.closed > MAX_WAITING {
+            let (closed, open): (BTreeMap<_, _>, _) = std::mem::take(&mut self.waiting)
+                .into_iter()
+                .partition(|(_, stream)| stream.is_closed);
+            self.waiting = open;
+            self.closed = 0;
+            closed.into_values().try_for_each(take)?;
+        }
+        Ok(())
+    }
+
+    fn close(&mut self, number: u32) {
+        if let Some(key) = self.open.remove(&number)
+            && let Some(stream) = self.waiting.get_mut(&key)
+        {
+            stream.close();
+            self.closed += 1;
+        }
+    }
+
+    fn add_entry(&mut self, entry: Entry) {
+        let number = entry.head.stream;
+        if let Some(stream) = self.open.get(&number).and_then(|key| self.waiting.get(key)) {
+            if entry.is_placeholder() {
+                return;
+            }
+            if stream.is_replaced_by(&entry) {
+                self.close(number);
+            }
+        }
+        let key = *self.open.entry(number).or_insert(self.records);
+        self.records += 1;
+        let is_last = entry.ends_stream();
+        self.waiting
+            .entry(key)
+            .or_insert_with(|| Assembled::new(self.file, &entry, self.losses))
+            .add(self.file, entry, self.losses);
+        if is_last {
+            self.close(number);
+        }
+    }
+}

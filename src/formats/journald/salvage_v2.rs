@@ -1,0 +1,179 @@
+//! Version 2: what lies at an offset where no sound record does.
+//!
+//! Zeros to the end of a page close a transaction, and a page of zeros ends the journal. After that
+//! may lie stale records, left from before the journal wrapped around.
+//!
+//! 1. Pass the zeros to the end of the page, and find the next sound record.
+//! 2. That record continues the journal if the global numbers that it skips would fit in between.
+//!    Otherwise look in between for the page of zeros that ends the journal.
+//! 3. If records are missing, report the loss, even of zeros that look like padding.
+//! 4. Otherwise report the padding, then any other bytes: lost before the journal's end, and stale
+//!    after it.
+//!
+//! Example: number 7 is due at 5000, and zeros reach from there to a record at 8192. If that has
+//! number 7, they are padding. If it has number 9, two records were zeroed.
+
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::reader::Reader;
+use super::record::{Located, MIN_RECORD};
+use super::{loss, resync};
+use crate::event::{Cause, ChunkState, RegionKind, Sink};
+
+/// The bytes from where a record was expected to the next sound one.
+struct Interval {
+    start: u64,
+    /// The end of the page if only zeros lead there, and else `start`.
+    padding_end: u64,
+    /// The offset of `next`, or the end of the file.
+    end: u64,
+    next: Option<Located>,
+    /// `next` belongs to the same round of writing as the records so far.
+    is_continued: bool,
+    /// It does, and its global number shows that records are missing.
+    skips_numbers: bool,
+    /// The page of zeros that ends the journal.
+    zero_page: Option<u64>,
+}
+
+impl Interval {
+    fn is_all_padding(&self) -> bool {
+        self.padding_end == self.end
+    }
+
+    fn has_zero_page_after_padding(&self) -> bool {
+        self.zero_page == Some(self.padding_end)
+    }
+
+    /// There is padding, and the journal or the file ends with it.
+    fn has_final_padding(&self) -> bool {
+        let ends_file = self.is_all_padding() && self.next.is_none();
+        self.padding_end > self.start && (self.has_zero_page_after_padding() || ends_file)
+    }
+
+    fn end_of_loss(&self) -> u64 {
+        self.zero_page.unwrap_or(self.end)
+    }
+}
+
+/// Reports what lies at `at`, and returns where reading goes on.
+pub fn step(reader: &mut Reader<'_, '_>, at: u64, sink: &mut dyn Sink) -> Result<u64> {
+    let interval = measure(reader, at)?;
+    let options = reader.options;
+    let lacks_due_record =
+        reader.is_record_due && !reader.is_stale() && interval.has_final_padding();
+    if interval.skips_numbers || lacks_due_record {
+        let was_padding_a_record = interval.is_all_padding() || interval.zero_page.is_some();
+        let loss_start = if was_padding_a_record {
+            at
+        } else {
+            interval.padding_end
+        };
+        options.region(sink, at..loss_start, RegionKind::Padding)?;
+        return loss::report(reader, loss_start..interval.end_of_loss(), sink);
+    }
+
+    options.region(sink, at..interval.padding_end, RegionKind::Padding)?;
+    if interval.has_zero_page_after_padding() {
+        report_after_journal(reader, interval.padding_end..interval.end, sink)?;
+        return Ok(interval.end);
+    }
+    if interval.is_all_padding() {
+        return Ok(interval.end);
+    }
+    // The damage may have taken the page of zeros with it.
+    if !interval.is_continued && interval.zero_page.is_none() && is_older(reader, interval.next) {
+        enter_stale(reader, interval.end, sink)?;
+    }
+    loss::report(reader, interval.padding_end..interval.end_of_loss(), sink)
+}
+
+fn measure(reader: &mut Reader<'_, '_>, start: u64) -> Result<Interval> {
+    let page_end = start
+        .next_multiple_of(reader.header.page)
+        .min(reader.size());
+    let padding_end = if reader.is_zero(start..page_end)? {
+        page_end
+    } else {
+        start
+    };
+    let next = if padding_end > start
+        && let Some(head) = reader.finder.sound(padding_end)?
+    {
+        let offset = padding_end;
+        Some(Located { offset, head })
+    } else {
+        resync::next_record(&mut reader.finder, padding_end)?
+    };
+    let end = next.map_or(reader.size(), |next| next.offset);
+    let skipped = match (next, reader.next_global) {
+        (Some(next), Some(due)) => u64::from(next.head.global.wrapping_sub(due)),
+        _ => 0,
+    };
+    let is_continued = next.is_some() && skipped * MIN_RECORD <= end - start;
+    let zero_page = if is_continued {
+        None
+    } else {
+        first_zero_page(reader, padding_end..end)?
+    };
+    Ok(Interval {
+        start,
+        padding_end,
+        end,
+        next,
+        is_continued,
+        skips_numbers: is_continued && skipped > 0,
+        zero_page,
+    })
+}
+
+fn first_zero_page(reader: &mut Reader<'_, '_>, range: Range<u64>) -> Result<Option<u64>> {
+    let page = reader.header.page;
+    for start in (range.start.next_multiple_of(page)..range.end).step_by(page as usize) {
+        let is_within_range = (start + page).min(reader.size()) <= range.end;
+        if is_within_range && reader.is_zero(start..start + page)? {
+            return Ok(Some(start));
+        }
+    }
+    Ok(None)
+}
+
+/// Whether `record` is numbered before the journal's first. The numbers wrap at 32 bits.
+fn is_older(reader: &Reader<'_, '_>, record: Option<Located>) -> bool {
+    let first = reader.header.number;
+    reader.header.is_sound
+        && record.is_some_and(|record| record.head.global.wrapping_sub(first).cast_signed() < 0)
+}
+
+/// `range` begins with pages of zeros. Any rest is what remains of a stale record.
+fn report_after_journal(
+    reader: &mut Reader<'_, '_>,
+    range: Range<u64>,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let options = reader.options;
+    let zeros_end = reader.finder.window.skip_zeros(range.clone())?;
+    let stale_start = if zeros_end < range.end {
+        let page_start = zeros_end - zeros_end % reader.header.page;
+        page_start.max(range.start)
+    } else {
+        range.end
+    };
+    options.region(sink, range.start..stale_start, RegionKind::Padding)?;
+    if stale_start < reader.size() {
+        enter_stale(reader, stale_start, sink)?;
+    }
+    options.region(sink, stale_start..range.end, RegionKind::Stale)
+}
+
+fn enter_stale(reader: &mut Reader<'_, '_>, at: u64, sink: &mut dyn Sink) -> Result<()> {
+    reader.next_global = None;
+    if reader.is_stale() {
+        return Ok(());
+    }
+    reader.state = ChunkState::Stale;
+    let message = "what lies from here on is left from before the journal wrapped around";
+    sink.note(at, Cause::Stale, message.into())
+}
