@@ -2,8 +2,11 @@
 
 use anyhow::Result;
 
-use super::escape::{Encoding, hex_escape};
-use super::{Extras, Out, fields, json, text};
+use super::encoding::Encoding;
+use super::escape::hex_escape;
+use super::extras::Extras;
+use super::out::Out;
+use super::{fields, json, text_value};
 use crate::event::{Record, Value};
 
 /// Fields without a column of their own go into `detail`, as JSON.
@@ -33,7 +36,9 @@ pub const COLUMNS: [&str; 23] = [
     "detail",
 ];
 
-/// What spreadsheets take for the start of a formula, also behind spaces or in full width.
+const DETAIL_COLUMN: usize = COLUMNS.len() - 1;
+
+/// What spreadsheets take for the start of a formula, also after spaces or in full width.
 const FORMULA_STARTS: [&str; 11] = [
     "=", "+", "-", "@", " ", "＝", "＋", "－", "＠", "\u{a0}", "\u{3000}",
 ];
@@ -49,17 +54,17 @@ pub fn record(
     record: &Record<'_>,
     extras: &Extras<'_>,
 ) -> Result<()> {
-    let (mut cells, mut detail) = ([const { Value::Null }; COLUMNS.len()], Vec::new());
-    let own = [
+    let mut cells = [const { Value::Null }; COLUMNS.len()];
+    let first_cells = [
         Value::text(path),
         Value::Number(record.offset),
         Value::word(record.body.kind()),
         Value::word(record.integrity.word()),
     ];
-    cells
-        .iter_mut()
-        .zip(own)
-        .for_each(|(cell, value)| *cell = value);
+    for (cell, value) in cells.iter_mut().zip(first_cells) {
+        *cell = value;
+    }
+    let mut detail = Vec::new();
     fields::of_record(&record.body, extras, |name, value| {
         match COLUMNS.iter().position(|column| *column == name) {
             Some(column) => cells[column] = value,
@@ -68,47 +73,64 @@ pub fn record(
         Ok(())
     })?;
     if !detail.is_empty() {
-        cells[COLUMNS.len() - 1] = Value::Map(detail);
+        cells[DETAIL_COLUMN] = Value::Map(detail);
     }
-    for (column, cell) in cells.iter().enumerate() {
-        out.buffer.extend((column > 0).then_some(b','));
-        match cell {
+    for (column, value) in cells.iter().enumerate() {
+        if column > 0 {
+            out.buffer.push(b',');
+        }
+        match value {
             Value::Null => {}
-            Value::Bytes(bytes) => quoted(out, encoding, bytes)?,
-            Value::Text(text) => quoted(out, Encoding::Escaped, text)?,
-            Value::List(_) | Value::Map(_) => {
-                let mut nested = Out::held();
-                json::value(&mut nested, encoding, cell)?;
-                out.buffer.push(b'"');
-                nested.drain(|piece| quote(out, piece))?;
-                out.buffer.push(b'"');
-            }
-            _ => text::value(out, encoding, cell)?,
+            Value::Bytes(bytes) => bytes_cell(out, encoding, bytes)?,
+            Value::Text(text) => bytes_cell(out, Encoding::Escaped, text)?,
+            Value::List(_) | Value::Map(_) => json_cell(out, encoding, value)?,
+            _ => text_value::value(out, encoding, value)?,
         }
     }
     out.buffer.push(b'\n');
     out.relieve()
 }
 
-fn quoted(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> {
-    let (mut encoded, mut is_first) = (Vec::new(), true);
+fn json_cell(out: &mut Out, encoding: Encoding, value: &Value<'_>) -> Result<()> {
+    let mut nested = Out::held();
+    json::value(&mut nested, encoding, value)?;
+    out.buffer.push(b'"');
+    nested.drain(|piece| double_quotes(out, piece))?;
+    out.buffer.push(b'"');
+    Ok(())
+}
+
+/// A first character that could start a formula is written as `\xNN`.
+fn bytes_cell(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> {
+    let mut encoded = Vec::new();
+    let mut is_first = true;
     out.buffer.push(b'"');
     while !rest.is_empty() {
         encoded.clear();
         encoding.write::<false>(&mut encoded, encoding.piece(&mut rest));
-        let start = FORMULA_STARTS
-            .iter()
-            .find(|start| is_first && encoded.starts_with(start.as_bytes()))
-            .unwrap_or(&"");
+        let start = if is_first {
+            formula_start(&encoded)
+        } else {
+            ""
+        };
         out.buffer.extend(start.bytes().flat_map(hex_escape));
-        quote(out, &encoded[start.len()..])?;
+        double_quotes(out, &encoded[start.len()..])?;
         is_first = false;
     }
     out.buffer.push(b'"');
     Ok(())
 }
 
-fn quote(out: &mut Out, text: &[u8]) -> Result<()> {
+/// The one of `FORMULA_STARTS` that `text` begins with, or nothing.
+fn formula_start(text: &[u8]) -> &'static str {
+    FORMULA_STARTS
+        .iter()
+        .find(|start| text.starts_with(start.as_bytes()))
+        .unwrap_or(&"")
+}
+
+/// Writes `text` with each of its quotes doubled.
+fn double_quotes(out: &mut Out, text: &[u8]) -> Result<()> {
     let start = out.buffer.len();
     out.buffer.resize(start + 2 * text.len(), 0);
     let (_, _, written) = csv_core::quote(text, &mut out.buffer[start..], b'"', b'\\', true);

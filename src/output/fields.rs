@@ -2,26 +2,26 @@
 
 use anyhow::Result;
 
-use super::Extras;
-use crate::event::{Body, Checksums, Damage, Edit, Gap, Value};
+use super::extras::Extras;
+use crate::event::{Body, Checksums, Chunk, Damage, Edit, Gap, NewFile, Stream, Value};
 
+/// Names and values, in the order in which they are written.
 pub type Pairs<'a> = Vec<(&'static str, Value<'a>)>;
 
-/// Hands `put` each field behind `offset`, `kind` and `integrity`.
+/// Hands `put` each field after `offset`, `kind` and `integrity`.
 #[inline]
 pub fn of_record<'a>(
     body: &Body<'a>,
     extras: &Extras<'a>,
     mut put: impl FnMut(&'static str, Value<'a>) -> Result<()>,
 ) -> Result<()> {
-    let number = |number: u32| Value::Number(number.into());
     let pairs = match *body {
         Body::Version(version) => {
             put("seq", Value::Number(version.seq))?;
             put("key", Value::bytes(version.key))?;
-            version
-                .value
-                .map_or(Ok(()), |value| put("value", Value::bytes(value)))?;
+            if let Some(value) = version.value {
+                put("value", Value::bytes(value))?;
+            }
             of_extras(extras)
         }
         Body::Entry { key, value } => {
@@ -48,73 +48,69 @@ pub fn of_record<'a>(
             ("oid", Value::Id(oid)),
             ("position", Value::Number(position)),
         ],
-        Body::Chunk(chunk) => {
-            let mut pairs = vec![
-                ("type", Value::word(char::from(chunk.letter).to_string())),
-                ("stream", number(chunk.stream)),
-                ("number", number(chunk.number)),
-            ];
-            pairs.extend(chunk.paged.into_iter().flat_map(|paged| {
-                [
-                    ("flags", number(paged.flags)),
-                    ("global", number(paged.global)),
-                ]
-            }));
-            pairs.extend([
-                ("value", Value::bytes(chunk.value)),
-                ("state", Value::word(chunk.state.word())),
-            ]);
-            pairs
-        }
-        Body::Stream(stream) => {
-            let mut pairs = vec![
-                ("id", Value::text(stream.id)),
-                ("stream", number(stream.stream)),
-                ("size", Value::Number(stream.size)),
-            ];
-            pairs.extend(stream.value.map(|value| ("value", Value::bytes(value))));
-            pairs.extend([
-                ("state", Value::word(stream.state.word())),
-                (
-                    "missing",
-                    Value::List(stream.missing.iter().map(of_gap).collect()),
-                ),
-            ]);
-            pairs.extend([
-                ("stale", Value::Flag(stream.stale)),
-                ("uncommitted", Value::Flag(stream.uncommitted)),
-            ]);
-            pairs.extend(stream.saved_as.map(|path| ("saved_as", Value::text(path))));
-            pairs
-        }
+        Body::Chunk(chunk) => of_chunk(chunk),
+        Body::Stream(stream) => of_stream(stream),
     };
-    pairs
-        .into_iter()
-        .try_for_each(|(name, value)| put(name, value))
+    for (name, value) in pairs {
+        put(name, value)?;
+    }
+    Ok(())
 }
 
 fn of_extras<'a>(extras: &Extras<'a>) -> Pairs<'a> {
     let mut pairs = Vec::new();
     if let Some(state) = extras.state {
         pairs.push(("state", Value::word(state)));
-        pairs.extend(
-            extras
-                .is_leftover
-                .then_some(("leftover", Value::Flag(true))),
-        );
+        if extras.is_leftover {
+            pairs.push(("leftover", Value::Flag(true)));
+        }
     }
     if let Some(meaning) = extras.meaning {
-        let texts = [
-            ("origin", meaning.origin.as_ref()),
-            ("name", Some(&meaning.name)),
-            ("text", meaning.text.as_ref()),
-        ];
-        pairs.extend(
-            texts
-                .into_iter()
-                .filter_map(|(name, text)| Some((name, Value::text(&text?[..])))),
-        );
-        pairs.extend(meaning.time.map(|time| ("time", Value::Time(time))));
+        if let Some(origin) = &meaning.origin {
+            pairs.push(("origin", Value::text(origin)));
+        }
+        pairs.push(("name", Value::text(&meaning.name)));
+        if let Some(text) = &meaning.text {
+            pairs.push(("text", Value::text(text)));
+        }
+        if let Some(time) = meaning.time {
+            pairs.push(("time", Value::Time(time)));
+        }
+    }
+    pairs
+}
+
+fn of_chunk<'a>(chunk: &Chunk<'a>) -> Pairs<'a> {
+    let mut pairs = vec![
+        ("type", Value::word(char::from(chunk.letter).to_string())),
+        ("stream", Value::Number(chunk.stream.into())),
+        ("number", Value::Number(chunk.number.into())),
+    ];
+    if let Some(paged) = chunk.paged {
+        pairs.push(("flags", Value::Number(paged.flags.into())));
+        pairs.push(("global", Value::Number(paged.global.into())));
+    }
+    pairs.push(("value", Value::bytes(chunk.value)));
+    pairs.push(("state", Value::word(chunk.state.word())));
+    pairs
+}
+
+fn of_stream<'a>(stream: &Stream<'a>) -> Pairs<'a> {
+    let mut pairs = vec![
+        ("id", Value::text(stream.id)),
+        ("stream", Value::Number(stream.stream.into())),
+        ("size", Value::Number(stream.size)),
+    ];
+    if let Some(value) = stream.value {
+        pairs.push(("value", Value::bytes(value)));
+    }
+    let gaps = stream.missing.iter().map(of_gap).collect();
+    pairs.push(("state", Value::word(stream.state.word())));
+    pairs.push(("missing", Value::List(gaps)));
+    pairs.push(("stale", Value::Flag(stream.stale)));
+    pairs.push(("uncommitted", Value::Flag(stream.uncommitted)));
+    if let Some(path) = stream.saved_as {
+        pairs.push(("saved_as", Value::text(path)));
     }
     pairs
 }
@@ -128,76 +124,79 @@ fn of_gap<'a>(gap: &Gap) -> Value<'a> {
     ])
 }
 
-/// A MANIFEST's keys end in a sequence number, which is shown apart.
-fn of_internal_key<'a>(key: &'a [u8], names: [&'static str; 2]) -> [(&'static str, Value<'a>); 2] {
-    let (user, suffix) = key.split_last_chunk().unwrap_or((key, &[0; 8]));
-    [
-        (names[0], Value::bytes(user)),
-        (names[1], Value::Number(u64::from_le_bytes(*suffix) >> 8)),
-    ]
-}
-
 pub fn of_edit<'a>(edit: &Edit<'a>) -> Pairs<'a> {
-    let mut pairs: Pairs<'a> = edit
-        .comparator
-        .map(|name| ("comparator", Value::text(name)))
-        .into_iter()
-        .collect();
-    let numbers = [
+    let mut pairs = Vec::new();
+    if let Some(name) = edit.comparator {
+        pairs.push(("comparator", Value::text(name)));
+    }
+    for (name, number) in [
         ("log_number", edit.log_number),
         ("previous_log_number", edit.previous_log_number),
         ("next_file_number", edit.next_file_number),
         ("last_sequence", edit.last_sequence),
-    ];
-    pairs.extend(
-        numbers
-            .into_iter()
-            .filter_map(|(name, number)| Some((name, Value::Number(number?)))),
-    );
-    let level = |level| ("level", Value::Number(level));
-    let pointers = edit
-        .compaction_pointers
-        .iter()
-        .map(|&(at, key)| [&[level(at)][..], &of_internal_key(key, ["key", "seq"])].concat());
-    let deleted = edit
-        .deleted_files
-        .iter()
-        .map(|&(at, number)| vec![level(at), ("number", Value::Number(number))]);
-    let new = edit.new_files.iter().map(|file| {
-        let own = [
-            level(file.level),
-            ("number", Value::Number(file.number)),
-            ("size", Value::Number(file.size)),
-        ];
-        [
-            &own[..],
-            &of_internal_key(file.smallest, ["smallest", "smallest_seq"]),
-            &of_internal_key(file.largest, ["largest", "largest_seq"]),
-        ]
-        .concat()
-    });
-    let lists: [(_, Vec<_>); 3] = [
-        ("compaction_pointers", pointers.map(Value::Map).collect()),
-        ("deleted_files", deleted.map(Value::Map).collect()),
-        ("new_files", new.map(Value::Map).collect()),
-    ];
-    pairs.extend(
-        lists
-            .into_iter()
-            .filter(|(_, list)| !list.is_empty())
-            .map(|(name, list)| (name, Value::List(list))),
-    );
+    ] {
+        if let Some(number) = number {
+            pairs.push((name, Value::Number(number)));
+        }
+    }
+    if !edit.compaction_pointers.is_empty() {
+        let pointers = edit.compaction_pointers.iter().map(of_compaction_pointer);
+        pairs.push(("compaction_pointers", Value::List(pointers.collect())));
+    }
+    if !edit.deleted_files.is_empty() {
+        let files = edit.deleted_files.iter().map(of_deleted_file);
+        pairs.push(("deleted_files", Value::List(files.collect())));
+    }
+    if !edit.new_files.is_empty() {
+        let files = edit.new_files.iter().map(of_new_file);
+        pairs.push(("new_files", Value::List(files.collect())));
+    }
     pairs
 }
 
-pub fn of_checksums<'a>(
-    checksums: Option<Checksums>,
-) -> impl Iterator<Item = (&'static str, Value<'a>)> {
-    checksums.into_iter().flat_map(|sums| {
-        ["stored", "computed"]
-            .into_iter()
-            .zip(sums.words().map(Value::word))
-    })
+fn of_compaction_pointer<'a>(&(level, key): &(u64, &'a [u8])) -> Value<'a> {
+    let mut pairs = vec![("level", Value::Number(level))];
+    pairs.extend(of_internal_key(key, "key", "seq"));
+    Value::Map(pairs)
+}
+
+fn of_deleted_file<'a>(&(level, number): &(u64, u64)) -> Value<'a> {
+    Value::Map(vec![
+        ("level", Value::Number(level)),
+        ("number", Value::Number(number)),
+    ])
+}
+
+fn of_new_file<'a>(file: &NewFile<'a>) -> Value<'a> {
+    let mut pairs = vec![
+        ("level", Value::Number(file.level)),
+        ("number", Value::Number(file.number)),
+        ("size", Value::Number(file.size)),
+    ];
+    pairs.extend(of_internal_key(file.smallest, "smallest", "smallest_seq"));
+    pairs.extend(of_internal_key(file.largest, "largest", "largest_seq"));
+    Value::Map(pairs)
+}
+
+/// A MANIFEST's keys end in a type byte and seven bytes of sequence number, which is shown apart.
+fn of_internal_key<'a>(key: &'a [u8], key_name: &'static str, seq_name: &'static str) -> Pairs<'a> {
+    let (user_key, suffix) = key.split_last_chunk().unwrap_or((key, &[0; 8]));
+    let seq = u64::from_le_bytes(*suffix) >> u8::BITS;
+    vec![
+        (key_name, Value::bytes(user_key)),
+        (seq_name, Value::Number(seq)),
+    ]
+}
+
+pub fn of_checksums<'a>(checksums: Option<Checksums>) -> Pairs<'a> {
+    let Some(checksums) = checksums else {
+        return Vec::new();
+    };
+    let [stored, computed] = checksums.words();
+    vec![
+        ("stored", Value::word(stored)),
+        ("computed", Value::word(computed)),
+    ]
 }
 
 pub fn of_damage<'a>(damage: &'a Damage, message: &'a str) -> Pairs<'a> {
@@ -209,12 +208,10 @@ pub fn of_damage<'a>(damage: &'a Damage, message: &'a str) -> Pairs<'a> {
         ("bytes_lost", Value::Number(damage.lost)),
     ];
     pairs.extend(of_checksums(damage.checksums));
-    pairs.extend(damage.flip.into_iter().flat_map(|flip| {
-        [
-            ("byte", Value::Number(flip.byte)),
-            ("bit", Value::Number(flip.bit.into())),
-        ]
-    }));
+    if let Some(flip) = damage.flip {
+        pairs.push(("byte", Value::Number(flip.byte)));
+        pairs.push(("bit", Value::Number(flip.bit.into())));
+    }
     if let Some(seqs) = damage.seqs {
         pairs.extend([
             ("first_lost_seq", Value::maybe(seqs.first, Value::Number)),
@@ -227,11 +224,8 @@ pub fn of_damage<'a>(damage: &'a Damage, message: &'a str) -> Pairs<'a> {
             ("to_key", Value::maybe(keys.to.as_deref(), Value::bytes)),
         ]);
     }
-    pairs.extend(
-        damage
-            .file
-            .as_deref()
-            .map(|file| ("file", Value::word(file))),
-    );
+    if let Some(file) = &damage.file {
+        pairs.push(("file", Value::word(file)));
+    }
     pairs
 }

@@ -2,10 +2,13 @@
 
 use anyhow::Result;
 
-use super::{Out, Style};
+use super::out::Out;
+use super::style::Style;
 
 /// A panel is drawn in pieces of this size, so that a large value needs little memory.
 const PIECE: usize = 256 << 10;
+/// Side by side, for 16 bytes a line.
+pub const USUAL_PANELS: u64 = 2;
 
 /// `bytes` are numbered from `offset`; a panel is eight bytes wide.
 pub fn render(style: Style, bytes: &[u8], offset: u64, panels: u64) -> Result<Vec<u8>> {
@@ -19,12 +22,14 @@ pub fn render(style: Style, bytes: &[u8], offset: u64, panels: u64) -> Result<Ve
     Ok(drawn)
 }
 
+/// Writes nothing, not even the title, if there are no `bytes`.
 pub fn panel(out: &mut Out, style: Style, title: &str, bytes: &[u8], offset: u64) -> Result<()> {
+    if !bytes.is_empty() {
+        out.write(format!("{title}:\n").as_bytes())?;
+    }
     for (index, piece) in bytes.chunks(PIECE).enumerate() {
-        if index == 0 {
-            out.write(format!("{title}:\n").as_bytes())?;
-        }
-        out.write(&render(style, piece, offset + (index * PIECE) as u64, 2)?)?;
+        let piece_offset = offset + (index * PIECE) as u64;
+        out.write(&render(style, piece, piece_offset, USUAL_PANELS)?)?;
     }
     Ok(())
 }

@@ -4,8 +4,10 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::escape::{self, Encoding};
-use super::{Extras, Out, fields, text};
+use super::encoding::Encoding;
+use super::extras::Extras;
+use super::out::Out;
+use super::{escape, fields, text_value};
 use crate::event::{Body, Integrity, Record, Value};
 
 /// `{"event":"…","path":"…"`, which begins each line.
@@ -17,33 +19,52 @@ pub fn opening(event: &str, path: &[u8]) -> Vec<u8> {
 
 /// A record's line up to its `integrity`, which neighbouring records mostly share.
 #[derive(Clone, Default)]
-pub struct Lead {
+pub struct RecordPrefix {
     bytes: Vec<u8>,
-    opening: usize,
-    /// The offset, kind and integrity that `bytes` hold.
-    made_for: Option<(u64, &'static str, Integrity)>,
+    /// How many of `bytes` come before the offset, and are the same for a whole file.
+    fixed_length: usize,
+    /// What the rest of `bytes` say.
+    cached: Option<PrefixFields>,
 }
 
-impl Lead {
+#[derive(Clone, Copy)]
+struct PrefixFields {
+    offset: u64,
+    kind: &'static str,
+    integrity: Integrity,
+}
+
+impl RecordPrefix {
     pub fn new(path: &[u8]) -> Self {
-        let bytes = [&opening("record", path)[..], br#","offset":"#].concat();
+        let mut bytes = opening("record", path);
+        bytes.extend_from_slice(br#","offset":"#);
         Self {
-            opening: bytes.len(),
+            fixed_length: bytes.len(),
             bytes,
-            made_for: None,
+            cached: None,
         }
     }
 
     #[inline(always)]
     fn of(&mut self, record: &Record<'_>) -> &[u8] {
-        let (offset, kind, integrity) = (record.offset, record.body.kind(), record.integrity);
-        // Comparing addresses is enough: at worst, the same lead is made again.
-        if !self.made_for.is_some_and(|made| {
-            made.0 == offset && std::ptr::eq(made.1, kind) && made.2 == integrity
-        }) {
-            self.made_for = Some((offset, kind, integrity));
-            self.bytes.truncate(self.opening);
-            text::number(&mut self.bytes, offset);
+        let Record {
+            offset, integrity, ..
+        } = *record;
+        let kind = record.body.kind();
+        // Comparing addresses is enough: at worst, the same prefix is made again.
+        let is_cached = self.cached.is_some_and(|cached| {
+            cached.offset == offset
+                && std::ptr::eq(cached.kind, kind)
+                && cached.integrity == integrity
+        });
+        if !is_cached {
+            self.cached = Some(PrefixFields {
+                offset,
+                kind,
+                integrity,
+            });
+            self.bytes.truncate(self.fixed_length);
+            text_value::number(&mut self.bytes, offset);
             self.bytes.extend_from_slice(br#","kind":""#);
             self.bytes.extend_from_slice(kind.as_bytes());
             self.bytes.extend_from_slice(br#"","integrity":""#);
@@ -58,34 +79,29 @@ impl Lead {
 pub fn record(
     out: &mut Out,
     encoding: Encoding,
-    lead: &mut Lead,
+    prefix: &mut RecordPrefix,
     record: &Record<'_>,
     extras: &Extras<'_>,
 ) -> Result<()> {
-    out.buffer.extend_from_slice(lead.of(record));
-    match (&record.body, extras) {
-        // Nearly every record, without the detour through named values.
-        (
-            Body::Version(version),
-            Extras {
-                state: None,
-                meaning: None,
-                ..
-            },
-        ) => {
-            out.buffer.extend_from_slice(br#","seq":"#);
-            text::number(&mut out.buffer, version.seq);
-            out.buffer.extend_from_slice(br#","key":""#);
-            text::bytes::<true>(out, encoding, version.key)?;
-            if let Some(value) = version.value {
-                out.buffer.extend_from_slice(br#"","value":""#);
-                text::bytes::<true>(out, encoding, value)?;
-            }
-            out.buffer.push(b'"');
+    out.buffer.extend_from_slice(prefix.of(record));
+    if let Body::Version(version) = &record.body
+        && extras.state.is_none()
+        && extras.meaning.is_none()
+    {
+        // Nearly every record is of this kind, so it is written without building named values.
+        out.buffer.extend_from_slice(br#","seq":"#);
+        text_value::number(&mut out.buffer, version.seq);
+        out.buffer.extend_from_slice(br#","key":""#);
+        text_value::bytes::<true>(out, encoding, version.key)?;
+        if let Some(value) = version.value {
+            out.buffer.extend_from_slice(br#"","value":""#);
+            text_value::bytes::<true>(out, encoding, value)?;
         }
-        (body, _) => {
-            fields::of_record(body, extras, |name, item| field(out, encoding, name, &item))?
-        }
+        out.buffer.push(b'"');
+    } else {
+        fields::of_record(&record.body, extras, |name, item| {
+            field(out, encoding, name, &item)
+        })?;
     }
     close(out)
 }
@@ -97,9 +113,9 @@ pub fn event(
     pairs: &[(&str, Value<'_>)],
 ) -> Result<()> {
     out.buffer.extend_from_slice(opening);
-    pairs
-        .iter()
-        .try_for_each(|(name, item)| field(out, encoding, name, item))?;
+    for (name, item) in pairs {
+        field(out, encoding, name, item)?;
+    }
     close(out)
 }
 
@@ -118,7 +134,7 @@ fn field(out: &mut Out, encoding: Encoding, name: &str, item: &Value<'_>) -> Res
 
 fn quoted(out: &mut Out, encoding: Encoding, bytes: &[u8]) -> Result<()> {
     out.buffer.push(b'"');
-    text::bytes::<true>(out, encoding, bytes)?;
+    text_value::bytes::<true>(out, encoding, bytes)?;
     out.buffer.push(b'"');
     Ok(())
 }
@@ -127,16 +143,18 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
     match item {
         Value::Null => out.buffer.extend_from_slice(b"null"),
         Value::Flag(flag) => write!(out.buffer, "{flag}")?,
-        Value::Number(number) => text::number(&mut out.buffer, *number),
+        Value::Number(number) => text_value::number(&mut out.buffer, *number),
         Value::Id(id) => write!(out.buffer, "\"{id:016x}\"")?,
-        Value::Time(time) => write!(out.buffer, "\"{}\"", text::time(*time))?,
+        Value::Time(time) => write!(out.buffer, "\"{}\"", text_value::time(*time))?,
         Value::Word(word) => string(&mut out.buffer, word.as_bytes()),
         Value::Text(text) => string(&mut out.buffer, text),
         Value::Bytes(bytes) => quoted(out, encoding, bytes)?,
         Value::List(items) => {
             out.buffer.push(b'[');
             for (index, item) in items.iter().enumerate() {
-                out.buffer.extend((index > 0).then_some(b','));
+                if index > 0 {
+                    out.buffer.push(b',');
+                }
                 value(out, encoding, item)?;
             }
             out.buffer.push(b']');
@@ -144,11 +162,10 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         Value::Map(pairs) => {
             out.buffer.push(b'{');
             for (index, (name, item)) in pairs.iter().enumerate() {
-                write!(
-                    out.buffer,
-                    "{}\"{name}\":",
-                    if index > 0 { "," } else { "" }
-                )?;
+                if index > 0 {
+                    out.buffer.push(b',');
+                }
+                write!(out.buffer, "\"{name}\":")?;
                 value(out, encoding, item)?;
             }
             out.buffer.push(b'}');
@@ -163,16 +180,20 @@ fn string(out: &mut Vec<u8>, bytes: &[u8]) {
     out.push(b'"');
     match std::str::from_utf8(bytes) {
         Err(_) => escape::escape::<true>(out, bytes),
-        Ok(text) => text.chars().for_each(|character| match character {
-            '"' | '\\' => out.extend_from_slice(&[b'\\', character as u8]),
-            _ if escape::is_printable(character) => {
-                out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes())
-            }
-            _ => character
-                .encode_utf16(&mut [0; 2])
-                .iter()
-                .for_each(|unit| out.extend_from_slice(format!("\\u{unit:04x}").as_bytes())),
-        }),
+        Ok(text) => text.chars().for_each(|each| character(out, each)),
     }
     out.push(b'"');
+}
+
+#[inline]
+fn character(out: &mut Vec<u8>, character: char) {
+    if matches!(character, '"' | '\\') {
+        out.extend_from_slice(&[b'\\', character as u8]);
+    } else if escape::is_printable(character) {
+        out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
+    } else {
+        for unit in character.encode_utf16(&mut [0; 2]) {
+            out.extend_from_slice(format!("\\u{unit:04x}").as_bytes());
+        }
+    }
 }

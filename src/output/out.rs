@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, Write};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 
-use super::Progress;
+use super::progress::Progress;
+use crate::event::Declined;
 use crate::platform;
 
 const CONSOLE_BUFFER: usize = 64 << 10;
@@ -37,11 +38,13 @@ struct Console {
     stdout: Box<dyn Write + Send>,
     is_terminal: bool,
     progress: Progress,
+    /// When the reader closed the pipe.
     closed_at: Option<Instant>,
 }
 
 enum Target {
     Console(Console),
+    /// The temporary file, once the buffer has been full.
     Held(Option<File>),
     Captured,
 }
@@ -50,6 +53,7 @@ pub struct Out {
     pub buffer: Vec<u8>,
     /// More reading could not change the exit code, so a closed pipe ends the run at once.
     pub is_settled: bool,
+    /// The buffer is flushed at this size.
     limit: usize,
     target: Target,
 }
@@ -66,12 +70,12 @@ impl Out {
         Ok(Self::new(Target::Console(console), CONSOLE_BUFFER))
     }
 
-    /// Keeps any amount, until `append_to`.
+    /// Keeps any amount, until `drain`.
     pub fn held() -> Self {
         Self::new(Target::Held(None), HELD_IN_MEMORY)
     }
 
-    /// Keeps a little, and fails beyond that.
+    /// Keeps a worker thread's output, and fails with [`Declined::TooLarge`] beyond a limit.
     pub fn captured() -> Self {
         Self::new(Target::Captured, MAX_CAPTURED)
     }
@@ -85,7 +89,7 @@ impl Out {
         }
     }
 
-    /// Call after each line, and between the pieces of a long one.
+    /// Flushes the buffer if it is full. Call after each line, and between the pieces of a long one.
     #[inline]
     pub fn relieve(&mut self) -> Result<()> {
         if self.buffer.len() < self.limit {
@@ -95,7 +99,7 @@ impl Out {
         }
     }
 
-    /// Shows what there is if someone is watching.
+    /// Flushes the buffer if the output is a terminal.
     pub fn refresh(&mut self) -> Result<()> {
         if matches!(&self.target, Target::Console(console) if console.is_terminal) {
             self.flush()
@@ -121,8 +125,9 @@ impl Out {
 
     /// A line for standard error, in its place among the output.
     pub fn complain(&mut self, line: &[u8]) -> Result<()> {
-        if matches!(self.target, Target::Captured) {
-            bail!("a worker thread cannot keep standard error in order");
+        if self.is_captured() {
+            // A worker thread cannot keep standard error in order.
+            return Err(Declined::Finding.into());
         }
         let flushed = if matches!(self.target, Target::Console(_)) {
             self.flush()
@@ -169,7 +174,7 @@ impl Target {
                 file.write_all(bytes)
                     .context("cannot write to a temporary file")
             }
-            Self::Captured => bail!("too much output for a worker thread"),
+            Self::Captured => Err(Declined::TooLarge.into()),
         }
     }
 }
@@ -177,29 +182,31 @@ impl Target {
 impl Console {
     fn write(&mut self, bytes: &[u8], is_settled: bool) -> Result<(), OutputError> {
         if self.closed_at.is_none() && !bytes.is_empty() {
-            let mut write = || {
-                self.stdout
-                    .write_all(bytes)
-                    .and_then(|()| self.stdout.flush())
-            };
-            match if self.is_terminal {
-                self.progress.suspend(write)
-            } else {
-                write()
-            } {
+            match self.write_and_flush(bytes) {
+                Ok(()) => {}
                 Err(error) if error.kind() == ErrorKind::BrokenPipe => {
-                    self.closed_at = Some(Instant::now())
+                    self.closed_at = Some(Instant::now());
                 }
-                written => written.map_err(OutputError::Failed)?,
+                Err(error) => return Err(OutputError::Failed(error)),
             }
         }
-        if self
-            .closed_at
-            .is_some_and(|at| is_settled || at.elapsed() > GRACE)
-        {
-            Err(OutputError::Closed)
+        match self.closed_at {
+            Some(closed_at) if is_settled || closed_at.elapsed() > GRACE => {
+                Err(OutputError::Closed)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn write_and_flush(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let mut write = || {
+            self.stdout.write_all(bytes)?;
+            self.stdout.flush()
+        };
+        if self.is_terminal {
+            self.progress.suspend(write)
         } else {
-            Ok(())
+            write()
         }
     }
 }

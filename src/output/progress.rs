@@ -11,7 +11,28 @@ const DELAY: Duration = Duration::from_millis(400);
 const TICK: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Default)]
-pub struct Progress(Option<(ProgressBar, Arc<AtomicU64>)>);
+pub struct Progress {
+    display: Option<Display>,
+}
+
+#[derive(Clone)]
+struct Display {
+    bar: ProgressBar,
+    bytes_read: Arc<AtomicU64>,
+}
+
+impl Display {
+    /// Shows the bar after a delay, and moves it until it is finished.
+    fn run(self) {
+        std::thread::sleep(DELAY);
+        self.bar.set_draw_target(ProgressDrawTarget::stderr());
+        while !self.bar.is_finished() {
+            self.bar
+                .set_position(self.bytes_read.load(Ordering::Relaxed));
+            std::thread::sleep(TICK);
+        }
+    }
+}
 
 impl Progress {
     /// `total` is the number of bytes to read, if known.
@@ -26,37 +47,33 @@ impl Progress {
         };
         let style = ProgressStyle::with_template(template)
             .unwrap_or_else(|_| ProgressStyle::default_spinner());
-        let (bar, meter) = (
-            ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden()).with_style(style),
-            Arc::<AtomicU64>::default(),
-        );
-        let (shown, read) = (bar.clone(), meter.clone());
-        let ticker = std::thread::Builder::new().spawn(move || {
-            std::thread::sleep(DELAY);
-            shown.set_draw_target(ProgressDrawTarget::stderr());
-            while !shown.is_finished() {
-                shown.set_position(read.load(Ordering::Relaxed));
-                std::thread::sleep(TICK);
-            }
-        });
-        Self(ticker.is_ok().then_some((bar, meter)))
+        let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden());
+        let display = Display {
+            bar: bar.with_style(style),
+            bytes_read: Arc::default(),
+        };
+        let for_thread = display.clone();
+        let thread = std::thread::Builder::new().spawn(move || for_thread.run());
+        Self {
+            display: thread.is_ok().then_some(display),
+        }
     }
 
     /// Sources add the bytes that they read to this.
     pub fn meter(&self) -> Option<Arc<AtomicU64>> {
-        self.0.as_ref().map(|(_, meter)| meter.clone())
+        Some(self.display.as_ref()?.bytes_read.clone())
     }
 
     /// Takes the bar off the screen while `write` runs.
     pub fn suspend<T>(&self, write: impl FnOnce() -> T) -> T {
-        match &self.0 {
-            Some((bar, _)) => bar.suspend(write),
+        match &self.display {
+            Some(Display { bar, .. }) => bar.suspend(write),
             None => write(),
         }
     }
 
     pub fn finish(&self) {
-        if let Some((bar, _)) = &self.0 {
+        if let Some(Display { bar, .. }) = &self.display {
             bar.finish_and_clear();
         }
     }

@@ -1,0 +1,77 @@
+//! Prints what a file is, ahead of its records.
+
+use std::io::Write;
+
+use anyhow::Result;
+
+use super::escape::escaped;
+use super::printer::Printer;
+use super::style::TITLE;
+use super::text_value;
+use crate::event::{Description, Value};
+use crate::words;
+
+/// A heading does not name these.
+const USUAL_DIALECTS: [&str; 3] = ["leveldb", "internal-keys", ""];
+const FACT_NAME_WIDTH: usize = 21;
+
+impl Printer {
+    /// With `is_lazy`, the text heading waits for a first line below it.
+    pub fn file(
+        &mut self,
+        description: &Description,
+        facts: &[(&'static str, Value<'_>)],
+        is_lazy: bool,
+    ) -> Result<()> {
+        let mut pairs = vec![
+            ("format", Value::word(description.format)),
+            ("dialect", Value::word(&description.dialect)),
+        ];
+        if !self.is_text() {
+            pairs.push(("size", Value::maybe(description.size, Value::Number)));
+            pairs.extend_from_slice(facts);
+            return self.json("file", &pairs);
+        }
+        self.pending_heading = self.heading(description, !facts.is_empty())?;
+        if !is_lazy {
+            self.out.buffer.append(&mut self.pending_heading);
+        }
+        if !facts.is_empty() {
+            let size = words::count(description.size.unwrap_or(0), "byte");
+            pairs.push(("size", Value::word(size)));
+            pairs.extend_from_slice(facts);
+            for (name, value) in &pairs {
+                self.fact_line(name, value)?;
+            }
+        }
+        self.out.relieve()
+    }
+
+    /// Drops a lazy heading that nothing followed, and says whether there was one.
+    pub fn drop_heading(&mut self) -> bool {
+        !std::mem::take(&mut self.pending_heading).is_empty()
+    }
+
+    /// If it `has_facts` below it, those name the dialect.
+    fn heading(&self, description: &Description, has_facts: bool) -> Result<Vec<u8>> {
+        let mut line = Vec::new();
+        self.style.paint(&mut line, TITLE, &escaped(&self.path));
+        write!(line, ": {}", description.title)?;
+        if !has_facts && !USUAL_DIALECTS.contains(&description.dialect.as_str()) {
+            write!(line, " ({})", description.dialect)?;
+        }
+        if let Some(size) = description.size {
+            write!(line, ", {}", words::size(size))?;
+        }
+        line.push(b'\n');
+        Ok(line)
+    }
+
+    fn fact_line(&mut self, name: &str, value: &Value<'_>) -> Result<()> {
+        let name = name.replace('_', " ");
+        write!(self.out.buffer, "  {name:FACT_NAME_WIDTH$} ")?;
+        text_value::value(&mut self.out, self.style.bytes, value)?;
+        self.out.buffer.push(b'\n');
+        Ok(())
+    }
+}

@@ -1,0 +1,40 @@
+//! How the user asked the output to look.
+
+use owo_colors::Style as Color;
+
+use super::encoding::Encoding;
+
+pub const BAD: Color = Color::new().red().bold();
+pub const GOOD: Color = Color::new().green();
+pub const WARN: Color = Color::new().yellow();
+pub const QUIET: Color = Color::new().dimmed();
+pub const TITLE: Color = Color::new().bold();
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Text,
+    Json,
+    Csv,
+}
+
+#[derive(Clone, Copy)]
+pub struct Style {
+    pub mode: Mode,
+    /// For keys and values.
+    pub bytes: Encoding,
+    pub has_color: bool,
+    /// Hex panels follow each record.
+    pub has_panels: bool,
+}
+
+impl Style {
+    /// Appends `text`, in colour if that is on.
+    #[inline]
+    pub(super) fn paint(self, out: &mut Vec<u8>, color: Color, text: &str) {
+        if self.has_color {
+            out.extend_from_slice(color.style(text).to_string().as_bytes());
+        } else {
+            out.extend_from_slice(text.as_bytes());
+        }
+    }
+}

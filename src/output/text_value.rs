@@ -1,0 +1,86 @@
+//! Numbers, times, bytes and named values as text.
+
+use std::io::Write;
+
+use anyhow::Result;
+
+use super::encoding::{Encoding, PIECE};
+use super::escape;
+use super::out::Out;
+use crate::event::Value;
+
+#[inline]
+pub fn number(out: &mut Vec<u8>, number: u64) {
+    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+}
+
+/// Microseconds since 1970 as a date in UTC.
+pub fn time(microseconds: i64) -> String {
+    jiff::Timestamp::from_microsecond(microseconds)
+        .map_or_else(|_| microseconds.to_string(), |time| format!("{time:.6}"))
+}
+
+/// With `IN_JSON`, the result is further escaped for a JSON string.
+#[inline(always)]
+pub fn bytes<const IN_JSON: bool>(out: &mut Out, encoding: Encoding, bytes: &[u8]) -> Result<()> {
+    if encoding != Encoding::Escaped || bytes.len() > PIECE {
+        return in_pieces::<IN_JSON>(out, encoding, bytes);
+    }
+    escape::escape::<IN_JSON>(&mut out.buffer, bytes);
+    Ok(())
+}
+
+#[inline(never)]
+fn in_pieces<const IN_JSON: bool>(
+    out: &mut Out,
+    encoding: Encoding,
+    mut rest: &[u8],
+) -> Result<()> {
+    loop {
+        encoding.write::<IN_JSON>(&mut out.buffer, encoding.piece(&mut rest));
+        if rest.is_empty() {
+            return Ok(());
+        }
+        out.relieve()?;
+    }
+}
+
+/// As `name=value name=value`.
+pub fn pairs(out: &mut Out, encoding: Encoding, pairs: &[(&str, Value<'_>)]) -> Result<()> {
+    for (index, (name, item)) in pairs.iter().enumerate() {
+        if index > 0 {
+            out.buffer.push(b' ');
+        }
+        write!(out.buffer, "{name}=")?;
+        value(out, encoding, item)?;
+    }
+    Ok(())
+}
+
+pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> {
+    match item {
+        Value::Null => out.buffer.extend_from_slice(b"none"),
+        Value::Flag(flag) => write!(out.buffer, "{flag}")?,
+        Value::Number(value) => number(&mut out.buffer, *value),
+        Value::Id(id) => write!(out.buffer, "{id:016x}")?,
+        Value::Time(microseconds) => write!(out.buffer, "{}", time(*microseconds))?,
+        Value::Word(word) => out.buffer.extend_from_slice(word.as_bytes()),
+        Value::Text(text) => bytes::<false>(out, Encoding::Escaped, text)?,
+        Value::Bytes(value) => bytes::<false>(out, encoding, value)?,
+        Value::List(items) if items.is_empty() => out.buffer.extend_from_slice(b"none"),
+        Value::List(items) => {
+            for (index, item) in items.iter().enumerate() {
+                if index > 0 {
+                    out.buffer.extend_from_slice(b", ");
+                }
+                value(out, encoding, item)?;
+            }
+        }
+        Value::Map(inner) => {
+            out.buffer.push(b'(');
+            pairs(out, encoding, inner)?;
+            out.buffer.push(b')');
+        }
+    }
+    Ok(())
+}
