@@ -308,7 +308,6 @@ fn faults(uses: &Uses) -> Vec<String> {
 }
 
 #[test]
-#[ignore = "src/ is not yet in its layers"]
 fn src_keeps_to_its_layers() {
     let src = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let faults = faults(&uses(&|file| fs::read_to_string(src.join(file)).ok()));

@@ -4,67 +4,80 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::input::Input;
-use super::report::{self, Report, Selection};
-use super::run::{self, Carry, Checked, Job};
-use super::{Filter, Session, Status};
+use super::arguments::{Guesses, Inputs, Records};
+use super::command::{Command, Needs};
 use crate::output::Printer;
-use crate::words;
+use crate::pipeline::{
+    self, DatabaseReport, Filter, Input, Job, Report, Selection, Session, Status, verdict,
+};
 
-pub fn run(session: &mut Session, paths: &[PathBuf], filter: Filter) -> Result<()> {
-    run_and_count(session, paths, &Dump { filter })
-}
-
-/// Runs `job`, and says how many files it passed over.
-pub fn run_and_count(session: &mut Session, paths: &[PathBuf], job: &impl Job) -> Result<()> {
-    let totals = run::run(session, paths, job)?;
-    if totals.skipped > 0 && totals.files != [0; 3] {
-        session.printer.line(&format!(
-            "{} skipped",
-            words::count(totals.skipped, "other file")
-        ))?;
-    }
-    Ok(())
-}
-
+/// Print records, damage and resync points, in file order
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  blocksleuth dump 000003.log
+  blocksleuth dump --prefix user: --json path/to/db")]
 pub struct Dump {
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    records: Records,
+    #[command(flatten)]
+    guesses: Guesses,
+}
+
+impl Command for Dump {
+    fn paths(&self) -> &[PathBuf] {
+        &self.inputs.paths
+    }
+
+    fn needs(&self) -> Needs {
+        Needs {
+            unverified: self.guesses.unverified,
+            ..self.records.needs()
+        }
+    }
+
+    fn run(&self, session: &mut Session) -> Result<()> {
+        let job = DumpJob {
+            filter: self.records.filter(),
+        };
+        pipeline::run_and_count_skipped(session, self.paths(), &job)
+    }
+}
+
+pub struct DumpJob {
     pub filter: Filter,
 }
 
-impl Dump {
+impl DumpJob {
     /// Prints the heading, and gives the sink for the file's events.
     pub fn begin<'p>(&self, input: &'p Input<'_>, printer: &'p mut Printer) -> Result<Report<'p>> {
-        printer.file(
-            &input.describe(),
-            &[],
-            !self.filter.is_empty() && !input.entry.is_named,
-        )?;
-        Ok(Report::new(
-            printer,
-            Some(&input.source),
-            Some(Selection {
-                filter: self.filter.clone(),
-                storage: input.storage(),
-            }),
-        ))
+        let is_lazy = !self.filter.is_empty() && !input.entry.is_named;
+        printer.file(&input.describe(), &[], is_lazy)?;
+        let selection = Selection {
+            filter: self.filter.clone(),
+            meanings: input.meanings(),
+        };
+        Ok(Report::new(printer, Some(&input.source), Some(selection)))
     }
 }
 
-impl Job for Dump {
+impl Job for DumpJob {
     fn small_file(&self) -> u64 {
         256 << 10
     }
 
-    fn file(&self, input: &Input<'_>, carry: &mut Carry, printer: &mut Printer) -> Result<Status> {
+    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
         let mut report = self.begin(input, printer)?;
-        input.decode(&mut carry.order, &mut report)?;
+        input.decode(&mut report)?;
         let tally = report.finish()?;
-        report::conclude(printer, &report::verdict(&tally, input.format.caveat()))
+        verdict::print(printer, &verdict::of(&tally, input.format.caveat()))
     }
 
-    fn database(&self, checked: &Checked<'_>, printer: &mut Printer) -> Result<Status> {
-        printer.file(&checked.database.describe(), &[], !self.filter.is_empty())?;
-        let tally = checked.report(printer)?;
-        report::conclude(printer, &checked.verdict(&tally, tally.damage > 0))
+    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
+        printer.file(&report.database.describe(), &[], !self.filter.is_empty())?;
+        let tally = report.print_findings(printer)?;
+        verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
     }
 }

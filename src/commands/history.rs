@@ -3,61 +3,77 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 
-use super::gather::{Gathered, gather};
-use super::report::Selection;
-use super::walk::{Entry, Folder, Item, Walk};
-use super::{Filter, Refusal, Session, Status};
-use crate::database::State;
-use crate::database::chromium::Storage;
-use crate::event::{Cause, Value};
+use super::arguments::{Inputs, Records};
+use super::command::{Command, Needs};
+use crate::database::{Collector, State};
+use crate::event::{Cause, Refusal, Value};
 use crate::output::{self, Extras};
+use crate::pipeline::{
+    Entry, Folder, Item, Selection, Session, Status, Versions, Walk, read_versions,
+};
+use crate::schemas::Meanings;
 use crate::{platform, words};
 
-pub struct History<'a> {
-    pub named: &'a [PathBuf],
-    pub filter: Filter,
-    /// Empty for all.
-    pub states: Vec<State>,
+/// Show every version of every key in a LevelDB database, deleted ones too
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  blocksleuth history path/to/db --key user:0042
+  blocksleuth history ~/.config/chromium --state deleted --grep token")]
+pub struct History {
+    #[command(flatten)]
+    inputs: Inputs,
+    /// Show only versions in these states
+    #[arg(long, value_delimiter = ',')]
+    state: Vec<State>,
+    #[command(flatten)]
+    records: Records,
 }
 
-impl History<'_> {
+impl Command for History {
+    fn paths(&self) -> &[PathBuf] {
+        &self.inputs.paths
+    }
+
+    fn needs(&self) -> Needs {
+        self.records.needs()
+    }
+
     /// Each folder's files are one database, and so are all files that the user named.
-    pub fn run(&self, session: &mut Session) -> Result<()> {
-        let (mut named, mut in_folder, mut has_found) = (Vec::new(), Vec::new(), false);
-        for item in Walk::new(self.named, &session.settings) {
+    fn run(&self, session: &mut Session) -> Result<()> {
+        let mut named = Vec::new();
+        let mut in_folder = Vec::new();
+        let mut has_found = false;
+        for item in Walk::new(self.paths(), &session.settings) {
             match item {
+                Item::RootStart => has_found = false,
                 Item::File(entry) if entry.is_named => named.push(entry),
                 Item::File(entry) => in_folder.push(entry),
                 Item::FolderEnd(folder) => {
-                    has_found |= self.show(
-                        session,
-                        &folder.path,
-                        &std::mem::take(&mut in_folder),
-                        Some(&folder),
-                    )?
+                    has_found |= self.show(session, &folder.path, &in_folder, Some(&folder))?;
+                    in_folder.clear();
                 }
-                Item::RootEnd(path) if !std::mem::take(&mut has_found) => {
-                    nothing_in(session, &path)?
-                }
+                Item::RootEnd(path) if !has_found => nothing_in(session, &path)?,
                 Item::Failure(path, error) => {
-                    has_found = session.fail(&path, error).map(|()| true)?
+                    session.fail(&path, error)?;
+                    has_found = true;
                 }
-                Item::RootStart | Item::RootEnd(_) | Item::Other => {}
+                Item::RootEnd(_) | Item::Other => {}
             }
         }
-        match named.first() {
-            Some(first)
-                if !self.show(session, &first.path, &named, None)?
-                    && session.status != Status::NotDone =>
-            {
-                nothing_in(session, &first.path)
+        if let Some(first) = named.first() {
+            let has_found = self.show(session, &first.path, &named, None)?;
+            if !has_found && session.status != Status::NotDone {
+                nothing_in(session, &first.path)?;
             }
-            _ => Ok(()),
         }
+        Ok(())
     }
+}
 
+impl History {
     /// Says whether there was anything to show.
     fn show(
         &self,
@@ -66,59 +82,58 @@ impl History<'_> {
         entries: &[Entry],
         folder: Option<&Folder>,
     ) -> Result<bool> {
-        let Some(gathered) = gather(session, entries, folder)? else {
+        let Some(Versions {
+            collector,
+            has_lost,
+        }) = read_versions(session, entries, folder)?
+        else {
             return Ok(false);
         };
-        session
-            .attempt(path, |session| {
-                self.print(session, path, gathered, folder.is_some())
-            })
-            .map(|_| true)
-    }
-
-    fn print(
-        &self,
-        session: &mut Session,
-        path: &Path,
-        gathered: Gathered,
-        is_folder: bool,
-    ) -> Result<()> {
-        let (
-            Gathered {
-                collector,
-                has_lost,
-            },
-            options,
-            printer,
-        ) = (gathered, session.settings.options, &mut session.printer);
-        let selection = Selection {
-            filter: self.filter.clone(),
-            storage: Arc::new(Storage::of(collector.paths(), &options)),
+        let files = collector.paths().count() as u64;
+        let title = if folder.is_some() || files == 1 {
+            output::escaped(platform::path_bytes(path))
+        } else {
+            words::count(files, "file")
         };
-        // Over a whole profile, a match must say which database it is in.
-        let label = |path: &Path| {
-            output::escaped(if self.filter.is_empty() {
-                platform::name_bytes(path)
-            } else {
-                platform::path_bytes(path)
-            })
-        };
-        let width = collector
-            .paths()
-            .map(|path| label(path).chars().count())
-            .max()
-            .unwrap_or(0);
-        let labels: Vec<String> = collector
-            .paths()
-            .map(|path| format!("{:width$}  ", label(path)))
-            .collect();
-        let (mut counts, mut shown, mut current) = ([0; State::ALL.len()], 0, None);
-        let merged = collector.merge(&options, |row| {
-            counts[row.state as usize] += 1;
-            if !self.states.is_empty() && !self.states.contains(&row.state) {
+        // Over a whole profile, a database without a match is not worth a line.
+        let is_named = folder.is_none() || self.paths().iter().any(|named| named == path);
+        let needs_match = !is_named && !has_lost && !self.records.filter().is_empty();
+        session.attempt(path, |session| {
+            let counts = self.print_versions(session, collector);
+            session.printer.prefix.clear();
+            session.printer.set_path(path);
+            let counts = counts?;
+            session.printer.json("history", &counts.fields())?;
+            if needs_match && counts.shown == 0 {
                 return Ok(());
             }
-            if current.replace(row.file) != Some(row.file) {
+            let mut line = format!("{title}: {counts}");
+            if has_lost {
+                line += "; records may be lost, so a version called live may have had a newer one";
+            }
+            session.printer.line(&line)
+        })?;
+        Ok(true)
+    }
+
+    fn print_versions(&self, session: &mut Session, collector: Collector) -> Result<Counts> {
+        let options = session.settings.options;
+        let printer = &mut session.printer;
+        let selection = Selection {
+            filter: self.records.filter(),
+            meanings: Arc::new(Meanings::of_files(collector.paths(), &options)),
+        };
+        // Over a whole profile, a match must say which database it is in.
+        let labels = file_labels(&collector, !selection.filter.is_empty());
+        let mut counts = Counts::default();
+        let mut current_file = None;
+        collector.merge(&options, |row| {
+            counts.add(row.state);
+            if !self.state.is_empty() && !self.state.contains(&row.state) {
+                return Ok(());
+            }
+            if current_file != Some(row.file) {
+                current_file = Some(row.file);
                 printer.set_path(row.path);
                 labels[row.file].as_bytes().clone_into(&mut printer.prefix);
             }
@@ -127,58 +142,88 @@ impl History<'_> {
                 is_leftover: row.is_leftover,
                 meaning: None,
             };
-            shown += u64::from(selection.show(printer, &row.record, extras, || row.time)?);
+            counts.shown += u64::from(selection.show(printer, &row.record, extras, || row.time)?);
             Ok(())
-        });
-        printer.prefix.clear();
-        printer.set_path(path);
-        merged?;
-        let (total, states) = (
-            counts.iter().sum(),
-            State::ALL.map(|state| (state.word(), counts[state as usize])),
-        );
-        let pairs: Vec<_> = [("versions", total), ("shown", shown)]
-            .into_iter()
-            .chain(states)
-            .map(|(name, count)| (name, Value::Number(count)))
-            .collect();
-        printer.json("history", &pairs)?;
-        let [live, superseded, deleted, _] = counts.map(words::grouped);
-        let mut line = format!(
-            "{}: {}: {live} live, {superseded} superseded, {deleted} deleted, {}",
-            if is_folder || labels.len() == 1 {
-                output::escaped(platform::path_bytes(path))
-            } else {
-                words::count(labels.len() as u64, "file")
-            },
-            words::count(total, "version"),
-            words::count(counts[State::Tombstone as usize], "tombstone"),
-        );
-        // Over a whole profile, a database without a match is not worth a line.
-        if shown == 0
-            && !self.filter.is_empty()
-            && !has_lost
-            && is_folder
-            && !self.named.iter().any(|named| named == path)
-        {
-            return Ok(());
-        }
-        if shown < total {
-            line += &format!("; {} shown", words::grouped(shown));
-        }
-        if has_lost {
-            line += "; records may be lost, so a version called live may have had a newer one";
-        }
-        printer.line(&line)
+        })?;
+        Ok(counts)
     }
 }
 
+/// What stands before each file's versions in text, all of one width.
+fn file_labels(collector: &Collector, has_whole_paths: bool) -> Vec<String> {
+    let bytes_of = if has_whole_paths {
+        platform::path_bytes
+    } else {
+        platform::name_bytes
+    };
+    let labels: Vec<String> = collector
+        .paths()
+        .map(bytes_of)
+        .map(output::escaped)
+        .collect();
+    let width = labels
+        .iter()
+        .map(|label| label.chars().count())
+        .max()
+        .unwrap_or(0);
+    labels
+        .iter()
+        .map(|label| format!("{label:width$}  "))
+        .collect()
+}
+
 fn nothing_in(session: &mut Session, path: &Path) -> Result<()> {
-    session.fail(
-        path,
-        anyhow!(Refusal(
-            Cause::Unrecognised,
-            "no LevelDB database, log or table is here".into()
-        )),
-    )
+    let why = "no LevelDB database, log or table is here";
+    session.fail(path, Refusal::error(Cause::Unrecognised, why))
+}
+
+#[derive(Default)]
+struct Counts {
+    versions: u64,
+    shown: u64,
+    live: u64,
+    superseded: u64,
+    deleted: u64,
+    tombstone: u64,
+}
+
+impl Counts {
+    fn add(&mut self, state: State) {
+        self.versions += 1;
+        match state {
+            State::Live => self.live += 1,
+            State::Superseded => self.superseded += 1,
+            State::Deleted => self.deleted += 1,
+            State::Tombstone => self.tombstone += 1,
+        }
+    }
+
+    fn fields(&self) -> Vec<(&'static str, Value<'static>)> {
+        vec![
+            ("versions", Value::Number(self.versions)),
+            ("shown", Value::Number(self.shown)),
+            ("live", Value::Number(self.live)),
+            ("superseded", Value::Number(self.superseded)),
+            ("deleted", Value::Number(self.deleted)),
+            ("tombstone", Value::Number(self.tombstone)),
+        ]
+    }
+}
+
+impl std::fmt::Display for Counts {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            out,
+            "{}: {} live, {} superseded, {} deleted, {}",
+            words::count(self.versions, "version"),
+            words::grouped(self.live),
+            words::grouped(self.superseded),
+            words::grouped(self.deleted),
+            words::count(self.tombstone, "tombstone"),
+        )?;
+        if self.shown < self.versions {
+            write!(out, "; {} shown", words::grouped(self.shown))?;
+        }
+        Ok(())
+    }
 }

@@ -1,40 +1,53 @@
 //! `info`: what a file is, its SHA-256, and a summary of its structure.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use sha2::{Digest, Sha256};
 
-use super::input::Input;
-use super::report::{self, Report};
-use super::run::{Carry, Checked, Job};
-use super::{Session, Status, dump};
-use crate::event::{Body, ChunkState, Compression, Event, FnSink, Record, Sink, Tally, Value};
-use crate::formats::Format;
+use super::arguments::Inputs;
+use super::command::Command;
+use crate::event::{Compression, Event, FnSink, Sink, Tally, Value};
 use crate::output::Printer;
+use crate::pipeline::{
+    self, DatabaseReport, Input, Job, Report, Session, Status, Summary, verdict,
+};
 use crate::source::{Source, Window};
 
-pub fn run(session: &mut Session, paths: &[PathBuf]) -> Result<()> {
-    dump::run_and_count(session, paths, &Info)
+/// Say what each file is: format, dialect, size, SHA-256 and structure
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  blocksleuth info 000005.ldb
+  blocksleuth info --json path/to/db")]
+pub struct Info {
+    #[command(flatten)]
+    inputs: Inputs,
 }
 
-struct Info;
+impl Command for Info {
+    fn paths(&self) -> &[PathBuf] {
+        &self.inputs.paths
+    }
+
+    fn run(&self, session: &mut Session) -> Result<()> {
+        pipeline::run_and_count_skipped(session, self.paths(), self)
+    }
+}
 
 impl Job for Info {
     fn small_file(&self) -> u64 {
         4 << 20
     }
 
-    fn file(&self, input: &Input<'_>, carry: &mut Carry, printer: &mut Printer) -> Result<Status> {
+    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
         let mut summary = Summary::default();
         let (tally, findings) = printer.hold(|printer| {
             let mut report = Report::new(printer, Some(&input.source), None);
-            let mut watch = FnSink(|event: &Event<'_>| {
+            input.decode(&mut FnSink(|event: &Event<'_>| {
                 summary.add(event);
                 report.event(event)
-            });
-            input.decode(&mut carry.order, &mut watch)?;
+            }))?;
             report.finish()
         });
         let tally = tally?;
@@ -42,19 +55,19 @@ impl Job for Info {
             ("sha256", Value::word(sha256(&input.source)?)),
             ("records", Value::Number(tally.records)),
         ];
-        summary.tell(&mut facts);
-        if matches!(input.format, Format::Table(_)) {
-            tell_blocks(&tally, &mut facts);
+        facts.extend(summary.into_facts());
+        if input.format.has_blocks() {
+            facts.extend(block_facts(&tally));
         }
         printer.file(&input.describe(), &facts, false)?;
         printer.append(findings)?;
-        report::conclude(printer, &report::verdict(&tally, input.format.caveat()))
+        verdict::print(printer, &verdict::of(&tally, input.format.caveat()))
     }
 
-    fn database(&self, checked: &Checked<'_>, printer: &mut Printer) -> Result<Status> {
-        printer.file(&checked.database.describe(), &checked.facts()?, false)?;
-        let tally = checked.report(printer)?;
-        report::conclude(printer, &checked.verdict(&tally, tally.damage > 0))
+    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
+        printer.file(&report.database.describe(), &report.database.facts(), false)?;
+        let tally = report.print_findings(printer)?;
+        verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
     }
 }
 
@@ -67,156 +80,18 @@ fn sha256(source: &Source) -> Result<String> {
     Ok(hex::encode(hasher.finalize()))
 }
 
-fn tell_blocks(tally: &Tally, facts: &mut Vec<(&'static str, Value<'_>)>) {
-    let used = Compression::ALL
+fn block_facts(tally: &Tally) -> Vec<(&'static str, Value<'static>)> {
+    let by_compression = Compression::ALL
         .into_iter()
         .zip(tally.blocks)
-        .filter(|(_, count)| *count > 0);
-    facts.push(("data_blocks", Value::Number(tally.all_blocks())));
-    facts.push(("compression", Value::word(tally.compression().word())));
-    facts.push((
-        "blocks_by_compression",
-        Value::Map(
-            used.map(|(compression, count)| (compression.word(), Value::Number(count)))
-                .collect(),
+        .filter(|&(_, count)| count > 0)
+        .map(|(compression, count)| (compression.word(), Value::Number(count)));
+    vec![
+        ("data_blocks", Value::Number(tally.all_blocks())),
+        ("compression", Value::word(tally.compression().word())),
+        (
+            "blocks_by_compression",
+            Value::Map(by_compression.collect()),
         ),
-    ));
-}
-
-#[derive(Default)]
-struct Summary {
-    counts: BTreeMap<&'static str, u64>,
-    /// The least and the greatest of each.
-    keys: Option<(Vec<u8>, Vec<u8>)>,
-    seqs: Option<(u64, u64)>,
-    tids: Option<(u64, u64)>,
-    times: Option<(i64, i64)>,
-    comparator: Option<Vec<u8>>,
-    facts: Vec<(&'static str, Value<'static>)>,
-}
-
-fn widen<T: Ord + Copy>(range: &mut Option<(T, T)>, value: T) {
-    *range = Some(range.map_or((value, value), |(least, greatest)| {
-        (least.min(value), greatest.max(value))
-    }));
-}
-
-impl Summary {
-    fn count(&mut self, name: &'static str, count: usize) {
-        *self.counts.entry(name).or_default() += count as u64;
-    }
-
-    fn add(&mut self, event: &Event<'_>) {
-        match event {
-            Event::Fact(name, value) => self.facts.push((name, value.to_static())),
-            Event::Record(record) => self.record(record),
-            _ => {}
-        }
-    }
-
-    fn record(&mut self, record: &Record<'_>) {
-        if let Some(key) = record.body.key() {
-            let (least, greatest) = self
-                .keys
-                .get_or_insert_with(|| (key.to_vec(), key.to_vec()));
-            if key > &greatest[..] {
-                key.clone_into(greatest);
-            } else if key < &least[..] {
-                key.clone_into(least);
-            }
-        }
-        match record.body {
-            Body::Version(version) => {
-                widen(&mut self.seqs, version.seq);
-                self.count(
-                    if version.value.is_some() {
-                        "puts"
-                    } else {
-                        "deletes"
-                    },
-                    1,
-                );
-            }
-            Body::Entry { .. } => self.count("entries", 1),
-            Body::Payload(_) => self.count("payloads", 1),
-            Body::Position { .. } => self.count("positions", 1),
-            Body::Edit(edit) => {
-                self.comparator = edit
-                    .comparator
-                    .map(<[u8]>::to_vec)
-                    .or(self.comparator.take());
-                self.count("edits", 1);
-                self.count("files_added", edit.new_files.len());
-                self.count("files_deleted", edit.deleted_files.len());
-            }
-            Body::Transaction(transaction) => {
-                self.count("transactions", 1);
-                self.count(
-                    "uncommitted",
-                    usize::from(!transaction.state.is_committed()),
-                );
-                if transaction.state.is_committed() {
-                    widen(&mut self.tids, transaction.tid);
-                    transaction
-                        .time
-                        .into_iter()
-                        .for_each(|time| widen(&mut self.times, time));
-                }
-            }
-            Body::Object(object) => {
-                self.count("objects", 1);
-                self.count("deletes", usize::from(object.value.is_empty()));
-            }
-            Body::Chunk(chunk) => {
-                self.count("streams_announced", usize::from(chunk.letter == b'I'));
-                self.count("stale", usize::from(chunk.state == ChunkState::Stale));
-                self.count(
-                    "uncommitted",
-                    usize::from(chunk.state == ChunkState::Uncommitted),
-                );
-            }
-            Body::Stream(_) => {}
-        }
-    }
-
-    fn tell(self, facts: &mut Vec<(&'static str, Value<'_>)>) {
-        facts.extend(
-            self.counts
-                .into_iter()
-                .map(|(name, count)| (name, Value::Number(count))),
-        );
-        let ranges = [
-            (
-                ["smallest_key", "largest_key"],
-                self.keys
-                    .map(|(least, greatest)| [least, greatest].map(Value::bytes)),
-            ),
-            (
-                ["first_seq", "last_seq"],
-                self.seqs
-                    .map(|(least, greatest)| [least, greatest].map(Value::Number)),
-            ),
-            (
-                ["first_tid", "last_tid"],
-                self.tids
-                    .map(|(least, greatest)| [least, greatest].map(Value::Id)),
-            ),
-            (
-                ["first_time", "last_time"],
-                self.times
-                    .map(|(least, greatest)| [least, greatest].map(Value::Time)),
-            ),
-        ];
-        facts.extend(
-            ranges
-                .into_iter()
-                .filter_map(|(names, ends)| Some(names.into_iter().zip(ends?)))
-                .flatten(),
-        );
-        facts.extend(
-            self.comparator
-                .map(|name| ("comparator", Value::text(name))),
-        );
-        facts.extend(self.facts);
-    }
+    ]
 }

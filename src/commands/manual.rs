@@ -1,51 +1,85 @@
-//! `completions` and `man`, both made from the definitions of the command line.
+//! `completions` and `man`, both made from the definition of the command line.
+
+use std::path::PathBuf;
 
 use anyhow::Result;
-use clap_mangen::Man;
 
-use crate::output::Out;
+use super::command::Command;
+use crate::pipeline::Session;
 
-pub fn completions(
-    mut command: clap::Command,
+/// Print a completion script for a shell
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  blocksleuth completions bash > ~/.local/share/bash-completion/completions/blocksleuth")]
+pub struct Completions {
+    /// The shell to complete in
     shell: clap_complete::Shell,
-    out: &mut Out,
-) -> Result<()> {
-    let mut script = Vec::new();
-    clap_complete::generate(shell, &mut command, env!("CARGO_PKG_NAME"), &mut script);
-    out.write(&script)
+}
+
+impl Completions {
+    pub fn of(self, mut definition: clap::Command) -> impl Command {
+        let mut script = Vec::new();
+        clap_complete::generate(
+            self.shell,
+            &mut definition,
+            env!("CARGO_PKG_NAME"),
+            &mut script,
+        );
+        PrintText(script)
+    }
+}
+
+/// Print the manual page
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  blocksleuth man > blocksleuth.1 && man ./blocksleuth.1")]
+pub struct Man;
+
+impl Man {
+    pub fn of(self, definition: clap::Command) -> impl Command {
+        // Rendering only fails if its writer does, and a `Vec` does not.
+        PrintText(manual_page(definition).unwrap_or_default().into_bytes())
+    }
 }
 
 /// One page, with a section for each command.
-pub fn man(command: clap::Command, out: &mut Out) -> Result<()> {
-    let mut command = command.disable_help_subcommand(true);
-    command.build();
-    let (mut page, whole) = (Vec::new(), Man::new(command.clone()));
-    whole.render_title(&mut page)?;
-    whole.render_name_section(&mut page)?;
-    whole.render_synopsis_section(&mut page)?;
-    whole.render_description_section(&mut page)?;
-    whole.render_extra_section(&mut page)?;
-    out.write(
-        String::from_utf8_lossy(&page)
-            .replace(".SH EXTRA", ".SH \"EXIT STATUS AND EXAMPLES\"")
-            .as_bytes(),
-    )?;
-    for subcommand in command.get_subcommands() {
-        let (mut section, part) = (Vec::new(), Man::new(subcommand.clone()));
+fn manual_page(definition: clap::Command) -> std::io::Result<String> {
+    let mut definition = definition.disable_help_subcommand(true);
+    definition.build();
+    let whole = clap_mangen::Man::new(definition.clone());
+    let mut front = Vec::new();
+    whole.render_title(&mut front)?;
+    whole.render_name_section(&mut front)?;
+    whole.render_synopsis_section(&mut front)?;
+    whole.render_description_section(&mut front)?;
+    whole.render_extra_section(&mut front)?;
+    let mut page =
+        String::from_utf8_lossy(&front).replace(".SH EXTRA", ".SH \"EXIT STATUS AND EXAMPLES\"");
+    for subcommand in definition.get_subcommands() {
+        let part = clap_mangen::Man::new(subcommand.clone());
+        let mut section = Vec::new();
         part.render_synopsis_section(&mut section)?;
         part.render_description_section(&mut section)?;
         part.render_options_section(&mut section)?;
         part.render_extra_section(&mut section)?;
-        let section = String::from_utf8_lossy(&section)
+        page += &format!(".SH \"COMMAND {}\"\n", subcommand.get_name().to_uppercase());
+        page += &String::from_utf8_lossy(&section)
             .replace(".SH EXTRA", ".PP")
             .replace(".SH ", ".SS ");
-        out.write(
-            format!(
-                ".SH \"COMMAND {}\"\n{section}",
-                subcommand.get_name().to_uppercase()
-            )
-            .as_bytes(),
-        )?;
     }
-    Ok(())
+    Ok(page)
+}
+
+struct PrintText(Vec<u8>);
+
+impl Command for PrintText {
+    fn paths(&self) -> &[PathBuf] {
+        &[]
+    }
+
+    fn run(&self, session: &mut Session) -> Result<()> {
+        session.printer.out.write(&self.0)
+    }
 }

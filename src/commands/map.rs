@@ -1,130 +1,197 @@
 //! `map`: which bytes are what, and where the damage is.
+//!
+//! Damage is not always known in file order, so a first reading finds it and a second lays the
+//! regions out around it.
 
-use std::collections::BTreeMap;
-use std::ops::Range;
-use std::path::Path;
+use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
-use super::input::Input;
-use super::report::{self, Report};
-use super::walk::Entry;
-use super::{Refusal, Session, Status};
-use crate::event::{Cause, Damage, Event, FnSink, Region, RegionKind, Sink};
+use super::command::Command;
+use crate::event::{Cause, Damage, Event, FnSink, Refusal, Region, RegionKind, Sink, Tally};
 use crate::formats::Options;
 use crate::output::{Picture, Printer};
+use crate::pipeline::{Entry, Input, RegionLayout, Report, Session, Status, verdict};
 use crate::words;
 
 /// The hex panel shows at most this many bytes around the offset.
 const PANEL: u64 = 512;
 
-pub fn run(session: &mut Session, path: &Path, at: Option<u64>) -> Result<()> {
-    let entry = Entry {
-        path: path.to_owned(),
-        size: None,
-        is_named: true,
-        folder: None,
-    };
-    let status = session.attempt(path, |session| {
-        let input = Input::named(&entry, &session.settings)?;
-        if let Some(at) = at.filter(|&at| at >= input.source.size()) {
-            bail!(Refusal(
-                Cause::Refused,
-                format!(
-                    "offset {at} is past the end of the file, which has {}",
-                    words::count(input.source.size(), "byte")
-                )
-            ));
-        }
-        let (status, held) = session.printer.hold(|printer| map(&input, at, printer));
-        if session.printer.is_text() && at.is_none() {
-            session.printer.append_wrapped(held)
-        } else {
-            session.printer.append(held)
-        }?;
-        status
-    })?;
-    session.raise(status.unwrap_or(Status::NotDone));
-    Ok(())
+/// Show which bytes of a file are what, and where the damage is
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  blocksleuth map 000005.ldb
+  blocksleuth map 000005.ldb --at 0x1f40")]
+pub struct Map {
+    /// A file, a block device, or - for standard input
+    file: PathBuf,
+    /// Explain the structure at this offset, in decimal or 0x hex, field by field
+    #[arg(long, value_name = "OFFSET", value_parser = parse_offset)]
+    at: Option<u64>,
 }
 
-/// Damage is not always known in file order, so a first reading finds it and a second lays the
-/// regions out around it.
-fn map(input: &Input<'_>, at: Option<u64>, printer: &mut Printer) -> Result<Status> {
-    let (size, options) = (
-        input.source.size(),
-        Options {
-            regions: true,
-            ..input.options
-        },
-    );
-    let (mut tiler, mut hit) = (Tiler::default(), None);
-    let (tally, findings) = printer.hold(|printer| {
+fn parse_offset(text: &str) -> Result<u64, String> {
+    let digits = text.trim().replace([',', '_'], "").to_ascii_lowercase();
+    let parsed = match digits.strip_prefix("0x") {
+        Some(hex) => u64::from_str_radix(hex, 16),
+        None => digits.parse(),
+    };
+    parsed.map_err(|_| "expected a number such as 32768 or 0x8000".into())
+}
+
+impl Command for Map {
+    fn paths(&self) -> &[PathBuf] {
+        std::slice::from_ref(&self.file)
+    }
+
+    fn run(&self, session: &mut Session) -> Result<()> {
+        let entry = Entry::alone(&self.file);
+        let status = session.attempt(&self.file, |session| {
+            let input = Input::named(&entry, &session.settings)?;
+            if let Some(at) = self.at.filter(|&at| at >= input.source.size()) {
+                let size = words::count(input.source.size(), "byte");
+                let why = format!("offset {at} is past the end of the file, which has {size}");
+                return Err(Refusal::error(Cause::Refused, why));
+            }
+            let (status, held) = session.printer.hold(|printer| self.map(&input, printer));
+            if session.printer.is_text() && self.at.is_none() {
+                session.printer.append_wrapped(held)?;
+            } else {
+                session.printer.append(held)?;
+            }
+            status
+        })?;
+        session.raise(status.unwrap_or(Status::NotDone));
+        Ok(())
+    }
+}
+
+/// What the first reading finds.
+struct FoundDamage {
+    layout: RegionLayout,
+    /// The damage that `--at` points into.
+    at_offset: Option<Damage>,
+    tally: Tally,
+}
+
+impl Map {
+    fn map(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
+        let (found, findings) = printer.hold(|printer| self.find_damage(input, printer));
+        let FoundDamage {
+            layout,
+            at_offset,
+            tally,
+        } = found?;
+        printer.file(&input.describe(), &[], false)?;
+        match self.at {
+            Some(at) => explain(input, layout, at, at_offset.as_ref(), printer)?,
+            None => draw(input, layout, printer)?,
+        }
+        printer.append(findings)?;
+        verdict::print(printer, &verdict::of(&tally, input.format.caveat()))
+    }
+
+    fn find_damage(&self, input: &Input<'_>, printer: &mut Printer) -> Result<FoundDamage> {
+        let prints_findings = self.at.is_none() || !printer.is_text();
+        let mut layout = RegionLayout::default();
+        let mut at_offset = None;
         let mut report = Report::new(printer, Some(&input.source), None);
-        let mut watch = FnSink(|event: &Event<'_>| {
+        input.decode(&mut FnSink(|event: &Event<'_>| {
             if let Event::Damage(damage) = event {
-                tiler.mark(damage.bad_bytes());
-                if at.is_some_and(|at| (damage.offset..damage.end()).contains(&at)) {
-                    hit = Some((*damage).clone());
+                layout.mark_damaged(damage.bad_bytes());
+                if self
+                    .at
+                    .is_some_and(|at| (damage.offset..damage.end()).contains(&at))
+                {
+                    at_offset = Some((*damage).clone());
                 }
             }
-            if at.is_some() && report.printer.is_text() {
-                report.count(event)
-            } else {
+            if prints_findings {
                 report.event(event)
+            } else {
+                report.count(event)
             }
-        });
-        input.decode_alone(&input.options, &mut watch)?;
-        report.finish()
-    });
-    let tally = tally?;
-    input
-        .source
-        .bad_sectors()
-        .into_iter()
-        .for_each(|bad| tiler.mark(bad.range));
-    printer.file(&input.describe(), &[], false)?;
-    let (mut picture, mut structure, mut tile) = (Picture::new(size), None, None);
-    let holds_at =
-        |region: &Region| at.is_some_and(|at| (region.offset..region.end()).contains(&at));
-    let mut place = |region: Region| {
-        picture.add(region);
-        tile = tile.or(Some(region).filter(holds_at));
-        if at.is_none() {
-            printer.region(region)
-        } else {
-            Ok(())
+        }))?;
+        let tally = report.finish()?;
+        for bad in input.source.bad_sectors() {
+            layout.mark_damaged(bad.range);
         }
-    };
-    let mut lay = FnSink(|event: &Event<'_>| {
-        let Event::Region(region) = event else {
-            return Ok(());
-        };
-        structure = structure.or(Some(*region).filter(holds_at));
-        tiler.lay(region.offset.min(size), RegionKind::Unknown, &mut place)?;
-        tiler.lay(region.end().min(size), region.kind, &mut place)
-    });
-    input.decode_alone(&options, &mut lay)?;
-    tiler.lay(size, RegionKind::Unknown, &mut place)?;
-    let damaged = hit
-        .as_ref()
-        .map(|damage| Region::new(damage.offset..damage.end(), RegionKind::Damaged));
-    match at.zip(structure.or(damaged).or(tile)) {
-        Some((at, region)) => explain(input, at, region, hit.as_ref(), printer)?,
-        None if printer.is_text() && size > 0 => picture.draw(printer)?,
-        None => {}
+        Ok(FoundDamage {
+            layout,
+            at_offset,
+            tally,
+        })
     }
-    printer.append(findings)?;
-    report::conclude(printer, &report::verdict(&tally, input.format.caveat()))
+}
+
+/// The second reading. `structure` gets the regions as the decoder gives them, and `piece` the same
+/// with damage cut out and gaps filled.
+fn lay_out(
+    input: &Input<'_>,
+    mut layout: RegionLayout,
+    mut structure: impl FnMut(Region),
+    mut piece: impl FnMut(Region) -> Result<()>,
+) -> Result<()> {
+    let size = input.source.size();
+    let options = Options {
+        regions: true,
+        ..input.options
+    };
+    let mut take_regions = FnSink(|event: &Event<'_>| {
+        if let Event::Region(region) = event {
+            structure(*region);
+            layout.advance_to(region.offset.min(size), RegionKind::Unknown, &mut piece)?;
+            layout.advance_to(region.end().min(size), region.kind, &mut piece)?;
+        }
+        Ok(())
+    });
+    input.decode_with(&options, &mut take_regions)?;
+    layout.advance_to(size, RegionKind::Unknown, &mut piece)
+}
+
+fn draw(input: &Input<'_>, layout: RegionLayout, printer: &mut Printer) -> Result<()> {
+    let mut picture = Picture::new(input.source.size());
+    let add = |region| {
+        picture.add(region);
+        printer.region(region)
+    };
+    lay_out(input, layout, |_| {}, add)?;
+    if printer.is_text() && input.source.size() > 0 {
+        picture.draw(printer)?;
+    }
+    Ok(())
 }
 
 fn explain(
     input: &Input<'_>,
+    layout: RegionLayout,
     at: u64,
-    region: Region,
     damage: Option<&Damage>,
     printer: &mut Printer,
 ) -> Result<()> {
+    let if_at = |region: Region| {
+        (region.offset..region.end())
+            .contains(&at)
+            .then_some(region)
+    };
+    let mut structure = None;
+    let mut piece = None;
+    let find_piece = |region| {
+        piece = piece.or(if_at(region));
+        Ok(())
+    };
+    lay_out(
+        input,
+        layout,
+        |region| structure = structure.or(if_at(region)),
+        find_piece,
+    )?;
+    let damaged =
+        damage.map(|damage| Region::new(damage.offset..damage.end(), RegionKind::Damaged));
+    let Some(region) = structure.or(damaged).or(piece) else {
+        return Ok(());
+    };
     let start = if at < region.offset + PANEL {
         region.offset
     } else {
@@ -133,66 +200,12 @@ fn explain(
     let bytes = input
         .source
         .read(start, (region.end() - start).min(PANEL) as usize)?;
-    printer.structure(
-        region,
-        at,
-        &input
-            .format
-            .explain(&input.source, region, &input.options)?,
-        &bytes,
-        start,
-    )?;
-    damage
-        .filter(|_| printer.is_text())
-        .map_or(Ok(()), |damage| printer.damage(damage, &[]))
-}
-
-/// Hands out each byte exactly once, in order. Damage lies over everything else.
-#[derive(Default)]
-struct Tiler {
-    /// The end of each damaged range, by its start. They do not overlap.
-    damaged: BTreeMap<u64, u64>,
-    position: u64,
-}
-
-impl Tiler {
-    fn mark(&mut self, Range { mut start, mut end }: Range<u64>) {
-        while let Some((&other_start, &other_end)) = self
-            .damaged
-            .range(..end)
-            .next_back()
-            .filter(|(_, other_end)| **other_end > start)
-        {
-            self.damaged.remove(&other_start);
-            (start, end) = (start.min(other_start), end.max(other_end));
-        }
-        if start < end {
-            self.damaged.insert(start, end);
-        }
-    }
-
-    /// The bytes up to `end` that are not damaged are of `kind`.
-    fn lay(
-        &mut self,
-        end: u64,
-        kind: RegionKind,
-        place: &mut impl FnMut(Region) -> Result<()>,
-    ) -> Result<()> {
-        while self.position < end {
-            let (until, kind) = match self.damaged.first_key_value() {
-                Some((&start, &after)) if start <= self.position => {
-                    if after <= end {
-                        self.damaged.pop_first();
-                    }
-                    (after.min(end), RegionKind::Damaged)
-                }
-                next => (next.map_or(end, |(&start, _)| start.min(end)), kind),
-            };
-            place(Region::new(
-                std::mem::replace(&mut self.position, until)..until,
-                kind,
-            ))?;
-        }
-        Ok(())
+    let fields = input
+        .format
+        .explain(&input.source, region, &input.options)?;
+    printer.structure(region, at, &fields, &bytes, start)?;
+    match damage {
+        Some(damage) if printer.is_text() => printer.damage(damage, &[]),
+        _ => Ok(()),
     }
 }

@@ -4,84 +4,132 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::dump::{self, Dump};
-use super::input::Input;
-use super::run::{Carry, Checked, Job};
-use super::{Filter, Session, Status, copy, draft, rebuild, streams};
-use crate::formats::Format;
+use super::arguments::{Guesses, Inputs, Records};
+use super::command::{Command, Needs};
+use super::dump::DumpJob;
 use crate::output::Printer;
+use crate::pipeline::{self, DatabaseReport, Input, Job, Session, Status, verdict};
+use crate::repair::{self, StreamFolder};
+use crate::words;
 
-pub fn print(
-    session: &mut Session,
-    paths: &[PathBuf],
-    filter: Filter,
-    folder: Option<&Path>,
-) -> Result<()> {
-    if let Some(folder) = folder
-        && session
-            .attempt(folder, |_| streams::prepare(folder, paths))?
-            .is_none()
-    {
-        return Ok(());
-    }
-    dump::run_and_count(
-        session,
-        paths,
-        &Recover {
-            dump: Dump { filter },
-            folder,
-        },
-    )
+/// Print the records that can be trusted, or write them to a clean copy
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  blocksleuth recover 000005.ldb
+  blocksleuth recover db/000005.ldb -o 000005.ldb
+  blocksleuth recover path/to/db -o db.rebuilt
+  blocksleuth recover journal/ --streams saved/")]
+pub struct Recover {
+    #[command(flatten)]
+    inputs: Inputs,
+    /// Write a clean copy of one file, or a new database from one folder. OUT must not exist
+    #[arg(long, short, value_name = "OUT")]
+    #[arg(conflicts_with_all = ["streams", "csv", "key", "prefix", "grep"])]
+    output: Option<PathBuf>,
+    /// The comparator's name for the new database, if the MANIFEST is lost
+    #[arg(long, value_name = "NAME", requires = "output")]
+    comparator: Option<String>,
+    /// Save each journald stream as a file in this folder
+    #[arg(long, value_name = "DIR")]
+    streams: Option<PathBuf>,
+    #[command(flatten)]
+    records: Records,
+    #[command(flatten)]
+    guesses: Guesses,
 }
 
-pub fn write(
-    session: &mut Session,
-    paths: &[PathBuf],
-    out: &Path,
-    comparator: Option<&[u8]>,
-) -> Result<()> {
-    let [path] = paths else {
-        bail!(
-            "-o takes one file or one database folder, not {}",
-            paths.len()
-        )
-    };
-    if session
-        .attempt(out, |_| draft::check_new(out, paths))?
-        .is_some()
-    {
+impl Command for Recover {
+    fn paths(&self) -> &[PathBuf] {
+        &self.inputs.paths
+    }
+
+    fn needs(&self) -> Needs {
+        Needs {
+            unverified: self.guesses.unverified,
+            ..self.records.needs()
+        }
+    }
+
+    fn run(&self, session: &mut Session) -> Result<()> {
+        match &self.output {
+            Some(out) => self.write(session, out),
+            None => self.print(session),
+        }
+    }
+}
+
+impl Recover {
+    fn print(&self, session: &mut Session) -> Result<()> {
+        let mut folder = None;
+        if let Some(path) = &self.streams {
+            folder =
+                session.attempt(path, |_| repair::prepare_stream_folder(path, self.paths()))?;
+            if folder.is_none() {
+                return Ok(());
+            }
+        }
+        let dump = DumpJob {
+            filter: self.records.filter(),
+        };
+        pipeline::run_and_count_skipped(session, self.paths(), &RecoverJob { dump, folder })
+    }
+
+    fn write(&self, session: &mut Session, out: &Path) -> Result<()> {
+        let [path] = self.paths() else {
+            bail!(
+                "-o takes one file or one database folder, not {}",
+                self.paths().len()
+            );
+        };
+        if session
+            .attempt(out, |_| repair::check_new(out, self.paths()))?
+            .is_none()
+        {
+            return Ok(());
+        }
         session.attempt(path, |session| {
             if path.is_dir() && path != Path::new("-") {
-                rebuild::run(session, path, out, comparator)
+                let comparator = self.comparator.as_deref().map(str::as_bytes);
+                repair::rebuild_database(session, path, out, comparator)
             } else {
-                copy::run(session, path, out)
+                repair::copy_file(session, path, out)
             }
         })?;
+        Ok(())
     }
-    Ok(())
 }
 
-struct Recover<'a> {
-    dump: Dump,
-    /// Where streams are saved.
-    folder: Option<&'a Path>,
+/// `dump`, but with whole streams in place of their records.
+struct RecoverJob {
+    dump: DumpJob,
+    folder: Option<StreamFolder>,
 }
 
-impl Job for Recover<'_> {
+impl Job for RecoverJob {
     fn small_file(&self) -> u64 {
         self.dump.small_file()
     }
 
-    fn file(&self, input: &Input<'_>, carry: &mut Carry, printer: &mut Printer) -> Result<Status> {
-        match input.format {
-            Format::Journald(version) => {
-                streams::recover(input, version, carry, &self.dump, self.folder, printer)
-            }
-            _ => self.dump.file(input, carry, printer),
+    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
+        if !input.has_streams() {
+            return self.dump.file(input, printer);
         }
+        let report = self.dump.begin(input, printer)?;
+        let (tally, streams) =
+            repair::recover_streams(input, report, &self.dump.filter, self.folder.as_ref())?;
+        let mut verdict = verdict::of(&tally, None);
+        verdict.work = format!(
+            "{} ({} complete, {} aborted, {} partial)",
+            words::count(tally.records, "stream"),
+            words::grouped(streams.complete),
+            words::grouped(streams.aborted),
+            words::grouped(streams.partial)
+        );
+        verdict::print(printer, &verdict)
     }
 
-    fn database(&self, checked: &Checked<'_>, printer: &mut Printer) -> Result<Status> {
-        self.dump.database(checked, printer)
+    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
+        self.dump.database(report, printer)
     }
 }

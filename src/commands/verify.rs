@@ -4,103 +4,90 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::input::Input;
-use super::report::{self, Report};
-use super::run::{self, Carry, Checked, Job};
-use super::{Session, Status};
+use super::arguments::Inputs;
+use super::command::{Command, Needs};
 use crate::event::{Description, Tally};
-use crate::formats::{Depth, Format};
+use crate::formats::Depth;
 use crate::output::{Out, Printer, Verdict};
+use crate::pipeline::{self, DatabaseReport, Input, Job, Report, Session, Status, verdict};
 use crate::words;
 
+/// Check every checksum and all framing, and give one verdict a file
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  blocksleuth verify path/to/db
+  blocksleuth verify --deep --quiet backups/")]
 pub struct Verify {
-    pub is_quiet: bool,
-    pub is_strict: bool,
-    pub allows_torn_tail: bool,
+    #[command(flatten)]
+    inputs: Inputs,
+    /// Also decode every record, and hold the structures against each other
+    #[arg(long)]
+    deep: bool,
+    /// Print only what fails
+    #[arg(long, short)]
+    quiet: bool,
+    /// Fail on notes too, such as a zero tail or a leftover file
+    #[arg(long)]
+    strict: bool,
+    /// Pass a file that ends inside its last record, as a copy of a running database can
+    #[arg(long)]
+    allow_torn_tail: bool,
+    /// Show damaged bytes in hex panels
+    #[arg(long)]
+    hex: bool,
 }
 
-pub fn run(session: &mut Session, paths: &[PathBuf], verify: &Verify) -> Result<()> {
-    let totals = run::run(session, paths, verify)?;
-    let ([sound, failed, not_done], all) = (totals.files, totals.files.iter().sum::<u64>());
-    if verify.is_quiet || all == 0 || all + totals.skipped < 2 {
-        return Ok(());
-    }
-    let mut line = format!(
-        "total: {}: {} sound",
-        words::count(all, "file"),
-        words::grouped(sound)
-    );
-    for (count, what) in [(failed, "failed"), (not_done, "not checked")]
-        .into_iter()
-        .filter(|(count, _)| *count > 0)
-    {
-        line += &format!(", {} {what}", words::grouped(count));
-    }
-    for (count, noun, what) in [
-        (totals.bad_databases, "database", "failed"),
-        (totals.skipped, "other file", "skipped"),
-    ] {
-        if count > 0 {
-            line += &format!("; {} {what}", words::count(count, noun));
-        }
-    }
-    session.printer.line(&line)
-}
-
-impl Verify {
-    fn fails(&self, tally: &Tally) -> bool {
-        tally.damage
-            > if self.allows_torn_tail {
-                tally.torn_tails
-            } else {
-                0
-            }
-            || (self.is_strict && tally.notes > 0)
+impl Command for Verify {
+    fn paths(&self) -> &[PathBuf] {
+        &self.inputs.paths
     }
 
-    /// Text has the verdict first, so the findings are held until it is known.
-    fn findings(
-        &self,
-        description: &Description,
-        printer: &mut Printer,
-        find: impl FnOnce(&mut Printer) -> Result<Tally>,
-    ) -> Result<(Tally, Out)> {
-        let (tally, held) = printer.hold(|printer| {
-            if !printer.is_text() {
-                printer.file(description, &[], false)?;
-            }
-            printer.prefix = b"  ".to_vec();
-            find(printer)
-        });
-        printer.prefix.clear();
-        match tally {
-            Ok(tally) => Ok((tally, held)),
-            Err(error) => printer.append(held).and(Err(error)),
+    fn needs(&self) -> Needs {
+        let depth = if self.deep {
+            Depth::Deep
+        } else if self.strict {
+            // Some notes only show in decoded records.
+            Depth::Records
+        } else {
+            Depth::Checksums
+        };
+        Needs {
+            depth,
+            hex: self.hex,
+            ..Needs::default()
         }
     }
 
-    fn print(
-        &self,
-        mut verdict: Verdict<'_>,
-        findings: Out,
-        printer: &mut Printer,
-    ) -> Result<Status> {
-        let (status, tally) = (Status::of(verdict.tally, verdict.fails), verdict.tally);
-        if tally.damage > 0 && !verdict.fails {
-            verdict.remarks.push("a torn tail is allowed".into());
-        } else if tally.damage == 0 && self.fails(tally) {
-            verdict.remarks.push("--strict fails on notes".into());
+    fn run(&self, session: &mut Session) -> Result<()> {
+        let totals = pipeline::run(session, self.paths(), self)?;
+        if self.quiet || totals.files() == 0 || totals.files() + totals.skipped_files < 2 {
+            return Ok(());
         }
-        match printer.is_text() {
-            _ if self.is_quiet && status == Status::Sound => {}
-            true => printer
-                .verdict(&verdict)
-                .and_then(|()| printer.append(findings))?,
-            false => printer
-                .append(findings)
-                .and_then(|()| printer.verdict(&verdict))?,
+        let mut line = format!(
+            "total: {}: {} sound",
+            words::count(totals.files(), "file"),
+            words::grouped(totals.sound_files)
+        );
+        if totals.failed_files > 0 {
+            line += &format!(", {} failed", words::grouped(totals.failed_files));
         }
-        Ok(status)
+        if totals.unread_files > 0 {
+            line += &format!(", {} not checked", words::grouped(totals.unread_files));
+        }
+        if totals.failed_databases > 0 {
+            line += &format!(
+                "; {} failed",
+                words::count(totals.failed_databases, "database")
+            );
+        }
+        if totals.skipped_files > 0 {
+            line += &format!(
+                "; {} skipped",
+                words::count(totals.skipped_files, "other file")
+            );
+        }
+        session.printer.line(&line)
     }
 }
 
@@ -109,33 +96,87 @@ impl Job for Verify {
         4 << 20
     }
 
-    fn file(&self, input: &Input<'_>, carry: &mut Carry, printer: &mut Printer) -> Result<Status> {
+    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
         let description = input.describe();
-        let (tally, findings) = self.findings(&description, printer, |printer| {
+        let (tally, findings) = hold_findings(&description, printer, |printer| {
             let mut report = Report::new(printer, Some(&input.source), None);
-            input.decode(&mut carry.order, &mut report)?;
+            input.decode(&mut report)?;
             report.finish()
         })?;
-        let mut verdict = Verdict {
-            fails: self.fails(&tally),
-            ..report::verdict(&tally, input.format.caveat())
-        };
-        if matches!(input.format, Format::Table(_)) && input.options.depth == Depth::Checksums {
+        let mut verdict = verdict::of(&tally, input.format.caveat());
+        verdict.fails = self.fails(&tally);
+        if input.format.has_blocks() && input.options.depth == Depth::Checksums {
             verdict.work = format!("{} read", words::count(tally.all_blocks(), "data block"));
         }
         verdict.work = format!("{}, {}", description.title, verdict.work);
         self.print(verdict, findings, printer)
     }
 
-    fn database(&self, checked: &Checked<'_>, printer: &mut Printer) -> Result<Status> {
-        let (tally, findings) =
-            self.findings(&checked.database.describe(), printer, |printer| {
-                checked.report(printer)
-            })?;
+    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
+        let description = report.database.describe();
+        let (tally, findings) = hold_findings(&description, printer, |printer| {
+            report.print_findings(printer)
+        })?;
         self.print(
-            checked.verdict(&tally, self.fails(&tally)),
+            report.verdict(&tally, self.fails(&tally)),
             findings,
             printer,
         )
+    }
+}
+
+impl Verify {
+    fn fails(&self, tally: &Tally) -> bool {
+        let allowed = if self.allow_torn_tail {
+            tally.torn_tails
+        } else {
+            0
+        };
+        tally.damage > allowed || (self.strict && tally.notes > 0)
+    }
+
+    fn print(
+        &self,
+        mut verdict: Verdict<'_>,
+        findings: Out,
+        printer: &mut Printer,
+    ) -> Result<Status> {
+        let status = verdict::status(&verdict);
+        if self.quiet && status == Status::Sound {
+            return Ok(status);
+        }
+        if verdict.tally.damage > 0 && !verdict.fails {
+            verdict.remarks.push("a torn tail is allowed".into());
+        } else if verdict.tally.damage == 0 && self.fails(verdict.tally) {
+            verdict.remarks.push("--strict fails on notes".into());
+        }
+        if printer.is_text() {
+            printer.verdict(&verdict)?;
+            printer.append(findings)?;
+        } else {
+            printer.append(findings)?;
+            printer.verdict(&verdict)?;
+        }
+        Ok(status)
+    }
+}
+
+/// Text has the verdict first, so what `find` prints is held until that is known.
+fn hold_findings(
+    description: &Description,
+    printer: &mut Printer,
+    find: impl FnOnce(&mut Printer) -> Result<Tally>,
+) -> Result<(Tally, Out)> {
+    let (tally, held) = printer.hold(|printer| {
+        if !printer.is_text() {
+            printer.file(description, &[], false)?;
+        }
+        printer.prefix = b"  ".to_vec();
+        find(printer)
+    });
+    printer.prefix.clear();
+    match tally {
+        Ok(tally) => Ok((tally, held)),
+        Err(error) => printer.append(held).and(Err(error)),
     }
 }

@@ -7,6 +7,7 @@ use anyhow::Result;
 
 use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange};
 use crate::formats::Options;
+use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::{KeyMode, edit, log};
 use crate::source::Source;
 
@@ -47,13 +48,13 @@ impl Manifest {
             match event {
                 Event::Record(record) => match record.body {
                     Body::Edit(edit) => manifest.apply(edit),
-                    body => manifest.pass(body.value().unwrap_or(&[])),
+                    body => manifest.skip_record(body.value().unwrap_or(&[])),
                 },
                 Event::Damage(damage) if damage.lost > 0 => {
                     manifest.has_gaps = true;
                     manifest.is_only_torn &= damage.cause == Cause::TornTail;
                 }
-                Event::Skipped(_) => manifest.pass(&[]),
+                Event::Skipped(_) => manifest.skip_record(&[]),
                 _ => {}
             }
             Ok(())
@@ -92,7 +93,7 @@ impl Manifest {
     }
 
     /// A record that is no edit of LevelDB's.
-    fn pass(&mut self, payload: &[u8]) {
+    fn skip_record(&mut self, payload: &[u8]) {
         self.is_rocksdb |= matches!(
             edit::decode(payload),
             Err(edit::Fault::UnknownTag {
@@ -100,7 +101,8 @@ impl Manifest {
                 ..
             })
         );
-        (self.has_gaps, self.is_only_torn) = (true, false);
+        self.has_gaps = true;
+        self.is_only_torn = false;
     }
 
     /// LevelDB refuses to open a database without these three.
@@ -108,7 +110,25 @@ impl Manifest {
         self.log_number.is_some() && self.next_file_number.is_some() && self.last_sequence.is_some()
     }
 
-    pub fn is_live_log(&self, number: u64) -> bool {
-        number >= self.log_number.unwrap_or(0) || Some(number) == self.previous_log_number
+    /// Whether `name` is a live log or table.
+    pub fn uses(&self, name: Name) -> bool {
+        match name {
+            Name::Log(number) => {
+                number >= self.log_number.unwrap_or(0) || Some(number) == self.previous_log_number
+            }
+            Name::Table(number) => self.tables.contains_key(&number),
+            Name::Current | Name::Manifest(_) => false,
+        }
+    }
+
+    /// The log that was being written at the last edit.
+    pub fn own_log(&self) -> Option<Name> {
+        self.log_number.filter(|&number| number > 0).map(Name::Log)
+    }
+
+    /// Whether `name` is a table that was made after the last edit.
+    pub fn is_newer_table(&self, name: Name) -> bool {
+        matches!(name, Name::Table(number) if Some(number) >= self.next_file_number)
+            && !self.uses(name)
     }
 }

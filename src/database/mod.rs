@@ -1,18 +1,14 @@
-//! LevelDB folders: cross-checks, history, rebuilding, and Chromium's meanings.
+//! LevelDB folders: which files count, the checks between them, and the merge of their versions.
 
 mod check;
-pub mod chromium;
-mod collect;
-mod cursor;
+mod current;
 mod folder;
-mod history;
+mod listing;
 mod manifest;
-mod rebuild;
-mod spill;
-mod survivor;
+mod merge;
+mod standing;
 
-pub use collect::Collector;
-pub use folder::{Database, Listing, Standing};
-pub use history::State;
-pub use rebuild::rebuild;
-pub use survivor::Past;
+pub use folder::Database;
+pub use listing::{FileInfo, Listing};
+pub use merge::{Collector, MergeInput, Row, State};
+pub use standing::Standing;

@@ -9,3 +9,19 @@ pub struct Description {
     /// Unknown for a pipe that is read as it comes.
     pub size: Option<u64>,
 }
+
+impl Description {
+    pub fn new(
+        format: &'static str,
+        title: &'static str,
+        dialect: impl Into<String>,
+        size: u64,
+    ) -> Self {
+        Self {
+            format,
+            title,
+            dialect: dialect.into(),
+            size: Some(size),
+        }
+    }
+}

@@ -7,6 +7,7 @@ mod description;
 mod kinds;
 mod meaning;
 mod record;
+mod refusal;
 mod region;
 mod sink;
 mod tally;
@@ -22,6 +23,7 @@ pub use record::{
     Body, Chunk, ChunkState, Edit, Gap, Integrity, NewFile, Object, Paged, Record, Stream,
     StreamState, Transaction, TransactionState, Version,
 };
+pub use refusal::Refusal;
 pub use region::{Field, Region, RegionKind};
 pub use sink::{Declined, FnSink, Sink, Stop, WorkerOutput, WorkerSink};
 pub use tally::Tally;

@@ -20,6 +20,11 @@ impl Region {
         }
     }
 
+    /// Whether its bytes are, or should be, a structure with fields.
+    pub fn has_structure(&self) -> bool {
+        !matches!(self.kind, RegionKind::Padding | RegionKind::Unknown)
+    }
+
     pub fn end(&self) -> u64 {
         self.offset + self.length
     }

@@ -50,7 +50,9 @@ impl<'a, 'f> Fields<'a, 'f> {
         read: impl FnOnce(&mut Cursor<'a>) -> Option<T>,
         meaning: impl FnOnce(T) -> String,
     ) -> Option<T> {
-        let (start, bytes, mut cursor) = (self.position(), self.rest(), self.cursor);
+        let start = self.position();
+        let bytes = self.rest();
+        let mut cursor = self.cursor;
         let value = read(&mut cursor).filter(|_| self.list.len() < MAX_FIELDS)?;
         self.cursor = cursor;
         let length = self.position() - start;
@@ -131,7 +133,8 @@ impl<'a, 'f> Fields<'a, 'f> {
 
     /// Whatever has not been read.
     pub fn remainder(&mut self, name: &str) {
-        let (length, is_zero) = (self.rest().len(), crate::bytes::is_zero(self.rest()));
+        let length = self.rest().len();
+        let is_zero = crate::bytes::is_zero(self.rest());
         self.take(
             name,
             length,

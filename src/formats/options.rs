@@ -10,11 +10,12 @@ use crate::words;
 
 const DEFAULT_LIMIT: u64 = 256 << 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Depth {
     /// Checksums and framing.
     Checksums,
     /// Also decompress and decode.
+    #[default]
     Records,
     /// Also hold the structures against each other.
     Deep,

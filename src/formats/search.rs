@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::budget::Budget;
 use super::leveldb::{log, table};
-use super::{Options, fs2, journald};
+use super::{FormatName, Options, fs2, journald};
 use crate::bytes::leading_zeros;
 use crate::event::Sink;
 
@@ -32,8 +32,17 @@ impl Hit {
         }
     }
 
+    pub fn format(&self) -> FormatName {
+        match self {
+            Self::Log(_) => FormatName::LeveldbLog,
+            Self::Block(_) => FormatName::LeveldbTable,
+            Self::Transaction(_) => FormatName::Fs2,
+            Self::Chunk(_) => FormatName::Journald,
+        }
+    }
+
     /// Whether it surely yields no record.
-    pub fn is_silent(&self, options: &Options) -> bool {
+    pub fn yields_nothing(&self, options: &Options) -> bool {
         matches!(self, Self::Log(found) if !found.is_whole && !options.unverified)
     }
 }
@@ -51,19 +60,14 @@ pub struct Searcher<'a> {
 
 impl<'a> Searcher<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        let (log, table, journald) = (
-            log::Search::new(bytes),
-            table::Probe::new(bytes),
-            journald::Search::new(bytes),
-        );
         Self {
             bytes,
             position: 0,
             last: None,
-            log,
-            table,
+            log: log::Search::new(bytes),
+            table: table::Probe::new(bytes),
             fs2: Budget::new(64 << 20, 16),
-            journald,
+            journald: journald::Search::new(bytes),
         }
     }
 
@@ -75,7 +79,8 @@ impl<'a> Searcher<'a> {
             // Nothing begins with more zeros than a checksum or a few empty fields have.
             let start =
                 self.position + leading_zeros(&self.bytes[self.position..end]).saturating_sub(8);
-            (self.position, stripe) = (end.min(start + stripe), STRIPES.end.min(2 * stripe));
+            self.position = end.min(start + stripe);
+            stripe = STRIPES.end.min(2 * stripe);
             hit = self.first(start..self.position);
         }
         self.last = hit;
@@ -83,7 +88,7 @@ impl<'a> Searcher<'a> {
         hit
     }
 
-    /// Records seldom come alone, so one of the last kind is tried first, right behind it.
+    /// Records seldom come alone, so one of the last kind is tried first, right after it.
     fn successor(&mut self) -> Option<Hit> {
         let here = self.position..self.bytes.len().min(self.position + 1);
         match self.last? {
@@ -110,12 +115,12 @@ impl<'a> Searcher<'a> {
 
 /// Buffers for turning hits into records.
 #[derive(Default)]
-pub struct Sender {
+pub struct HitDecoder {
     joined: Vec<u8>,
     unpacker: table::Unpacker,
 }
 
-impl Sender {
+impl HitDecoder {
     /// `hit` was found in `bytes`, which lie at `base`.
     pub fn send(
         &mut self,

@@ -4,6 +4,7 @@
 
 mod chain;
 mod explain;
+mod format;
 mod frame;
 mod header;
 mod index;
@@ -25,6 +26,7 @@ mod writer;
 
 pub use chain::check_chain;
 pub use explain::{explain, explain_index};
+pub use format::{IndexDetector, SegmentDetector};
 pub use header::MAGIC;
 pub use index::{INDEX_MAGIC, INDEX_SUFFIX, Index};
 pub use reader::decode;

@@ -10,6 +10,7 @@ mod decoder;
 mod diagnosis;
 mod explain;
 mod follow;
+mod format;
 mod fragment;
 mod guess;
 mod loss;
@@ -25,6 +26,7 @@ mod search;
 mod writer;
 
 pub use explain::explain;
+pub use format::LogDetector;
 pub use pieces::decode;
 pub use profile::{Content, Profile, starts_like_a_log};
 pub use search::{Found, Search};

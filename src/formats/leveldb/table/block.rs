@@ -84,12 +84,12 @@ pub struct Entries<'a> {
 impl<'a> Entries<'a> {
     #[inline]
     pub fn of(contents: &'a [u8]) -> Option<Self> {
-        split(contents).map(|sections| Self::bare(sections.entries))
+        split(contents).map(|sections| Self::without_restarts(sections.entries))
     }
 
     /// Entries without the restart offsets after them.
     #[inline]
-    pub fn bare(entries: &'a [u8]) -> Self {
+    pub fn without_restarts(entries: &'a [u8]) -> Self {
         Self {
             cursor: Cursor::new(entries),
         }

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::block::WORD;
 use super::footer::{FOOTER, Handle, MAGIC, TRAILER};
-use super::load::{Blocks, Trailer};
+use super::load::{BlockReader, Trailer};
 use super::profile::Profile;
 use super::{block, compression, filter};
 use crate::bytes::{ByteOrder, Cursor, le32};
@@ -41,7 +41,7 @@ pub fn explain(
     let Some(Trailer {
         type_byte,
         checksums,
-    }) = Blocks::new(source, 0, *options).trailer(handle)?
+    }) = BlockReader::new(source, 0, *options).trailer(handle)?
     else {
         return Ok(());
     };

@@ -17,7 +17,7 @@ use anyhow::Result;
 
 use super::compression::MAX_TYPE_BYTE;
 use super::footer::{Handle, TRAILER};
-use super::load::{Blocks, Checked, TrustedBlock};
+use super::load::{BlockReader, Checked, TrustedBlock};
 use super::probe::Probe;
 use crate::bytes::le32;
 use crate::checksum::{ReverseCrc, mask, unmask};
@@ -29,7 +29,7 @@ const STEP: usize = 128 << 10;
 const MAX_MEASURED: u64 = 256 << 10;
 
 /// The block that fills `gap`.
-pub fn block_filling(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+pub fn block_filling(blocks: &mut BlockReader<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
     match Handle::filling(gap) {
         Some(handle) if handle.size <= blocks.options.max_block => confirm(blocks, handle),
         _ => Ok(None),
@@ -38,7 +38,7 @@ pub fn block_filling(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<
 
 /// The block at the start of `gap`, if its structure tells its size.
 pub fn block_by_structure(
-    blocks: &mut Blocks<'_>,
+    blocks: &mut BlockReader<'_>,
     gap: Range<u64>,
 ) -> Result<Option<TrustedBlock>> {
     let length = (gap.end - gap.start).min(MAX_MEASURED);
@@ -58,7 +58,7 @@ pub fn block_by_structure(
 }
 
 /// The block at the start of `gap`: a running CRC meets its trailer.
-pub fn block_by_checksum(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+pub fn block_by_checksum(blocks: &mut BlockReader<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
     let largest = Handle {
         offset: gap.start,
         size: blocks.options.max_block,
@@ -95,7 +95,7 @@ pub fn block_by_checksum(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Opt
 }
 
 /// The block at the end of `gap`: its CRC, run backwards, meets its start.
-pub fn block_at_end(blocks: &mut Blocks<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+pub fn block_at_end(blocks: &mut BlockReader<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
     let type_at = gap.end.saturating_sub(TRAILER as u64);
     if type_at <= gap.start {
         return Ok(None);
@@ -137,7 +137,7 @@ fn may_be_trailer(bytes: &[u8; TRAILER]) -> bool {
 }
 
 /// The block at `handle`, if its checksum holds and it decodes.
-fn confirm(blocks: &mut Blocks<'_>, handle: Handle) -> Result<Option<TrustedBlock>> {
+fn confirm(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<Option<TrustedBlock>> {
     Ok(match blocks.check(handle)? {
         Checked::Trusted(trusted) if blocks.decodes(&trusted.block)? => Some(trusted),
         _ => None,

@@ -14,7 +14,7 @@ use anyhow::Result;
 use super::block::{self, Entries, WORD};
 use super::compression;
 use super::footer::TRAILER;
-use super::load::Blocks;
+use super::load::BlockReader;
 use crate::event::{Body, Compression, Integrity, Sink};
 use crate::formats::leveldb::KeyMode;
 
@@ -23,7 +23,7 @@ const MAX_GUESSED: u64 = 8 << 20;
 
 /// Sends what can still be parsed from the start of `range`, if guesses are wanted.
 pub fn send(
-    blocks: &mut Blocks<'_>,
+    blocks: &mut BlockReader<'_>,
     mode: KeyMode,
     range: Range<u64>,
     known: Option<Compression>,
@@ -70,7 +70,7 @@ fn for_each_record(
     limit: u64,
     mut visit: impl FnMut(Body<'_>) -> Result<()>,
 ) -> Result<()> {
-    let mut entries = Entries::bare(contents);
+    let mut entries = Entries::without_restarts(contents);
     let mut key = Vec::new();
     let mut key_bytes = 0;
     // A word of zeros is the first restart point, or zeroed bytes.

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::block::{self, Entries, WORD};
 use super::compression::{self, Failure};
 use super::footer::Handle;
-use super::load::Blocks;
+use super::load::BlockReader;
 use crate::bytes::{Cursor, le32};
 use crate::event::Block;
 use crate::formats::Depth;
@@ -42,7 +42,7 @@ pub struct Index<'a> {
 
 impl<'a> Index<'a> {
     /// The outer error is a failed read.
-    pub fn open(block: &Block, mut blocks: Blocks<'a>) -> Result<Result<Self, Failure>> {
+    pub fn open(block: &Block, mut blocks: BlockReader<'a>) -> Result<Result<Self, Failure>> {
         let options = blocks.options;
         if block.size > MAX_LOADED
             && block.flip.is_none()
@@ -79,7 +79,7 @@ impl<'a> Index<'a> {
     #[inline]
     pub fn next(&mut self) -> Option<IndexEntry<'_>> {
         loop {
-            let mut entries = Entries::bare(&self.buffer[self.used..]);
+            let mut entries = Entries::without_restarts(&self.buffer[self.used..]);
             if let Some(value) = entries.next(&mut self.key) {
                 self.used += entries.position();
                 match Handle::read(&mut Cursor::new(value)) {

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::block::Entries;
 use super::filter;
 use super::footer::{FOOTER, Footer, Handle};
-use super::load::{Blocks, Checked};
+use super::load::{BlockReader, Checked};
 use crate::bytes::Cursor;
 use crate::event::{Block, RegionKind};
 
@@ -34,7 +34,7 @@ impl Part {
         handle: Handle,
         kind: RegionKind,
         footer_fits: bool,
-        blocks: &mut Blocks<'_>,
+        blocks: &mut BlockReader<'_>,
     ) -> Result<Option<Self>> {
         let part = Self {
             handle,
@@ -67,7 +67,7 @@ pub struct Layout {
 
 impl Layout {
     /// `None` if the footer does not lead to the place of the index.
-    pub fn read(blocks: &mut Blocks<'_>) -> Result<Option<Self>> {
+    pub fn read(blocks: &mut BlockReader<'_>) -> Result<Option<Self>> {
         let Some(footer) = Footer::of(blocks.source())? else {
             return Ok(None);
         };
@@ -111,7 +111,7 @@ impl Layout {
         Ok(Some(layout))
     }
 
-    fn add_meta_blocks(&mut self, metaindex: &Block, blocks: &mut Blocks<'_>) -> Result<()> {
+    fn add_meta_blocks(&mut self, metaindex: &Block, blocks: &mut BlockReader<'_>) -> Result<()> {
         // One that does not decompress is reported when its turn comes.
         let Ok(contents) = blocks.contents(metaindex)? else {
             return Ok(());

@@ -44,14 +44,14 @@ pub struct Trailer {
 }
 
 /// Reads the blocks of one file, through buffers that it reuses.
-pub struct Blocks<'a> {
+pub struct BlockReader<'a> {
     pub window: Window<'a>,
     pub options: Options,
     unpacker: Unpacker,
     corrected: Vec<u8>,
 }
 
-impl<'a> Blocks<'a> {
+impl<'a> BlockReader<'a> {
     pub fn new(source: &'a Source, read_ahead: usize, options: Options) -> Self {
         let window = Window::with_read_ahead(source, read_ahead);
         Self {

@@ -6,7 +6,7 @@ use super::compression::Failure;
 use super::fault::Fault;
 use super::footer::FOOTER;
 use super::layout::{Layout, Part, STATS};
-use super::load::{Blocks, Checked};
+use super::load::{BlockReader, Checked};
 use super::records::{self, Records};
 use super::salvage::{Progress, Unlisted};
 use super::{block, filter};
@@ -78,7 +78,7 @@ pub fn read(
 /// What is wrong inside a metaindex, filter or meta block whose checksum holds.
 fn check_contents(
     part: &Part,
-    blocks: &mut Blocks<'_>,
+    blocks: &mut BlockReader<'_>,
     sink: &mut dyn Sink,
 ) -> Result<Option<Fault>> {
     let options = blocks.options;

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use anyhow::Result;
 
 use super::footer::Footer;
-use super::load::{Blocks, Checked};
+use super::load::{BlockReader, Checked};
 use super::probe::Probe;
 use super::{gap, layout, role, search};
 use crate::event::{Block, RegionKind};
@@ -45,7 +45,7 @@ impl Profile {
 
 /// The kind of keys in the first data block that can be found.
 fn detect_keys(source: &Source, is_named: bool, options: &Options) -> Result<Option<KeyMode>> {
-    let mut blocks = Blocks::new(source, 0, *options);
+    let mut blocks = BlockReader::new(source, 0, *options);
     for end in [SHORT_HEAD, LONG_HEAD, source.size()] {
         // After damage, one block of plain keys is more likely a database table's meta block.
         let mut may_be_meta = is_named;
@@ -79,7 +79,7 @@ fn detect_keys(source: &Source, is_named: bool, options: &Options) -> Result<Opt
 
 /// `None` unless `block` is a data block.
 fn keys_of_block(
-    blocks: &mut Blocks<'_>,
+    blocks: &mut BlockReader<'_>,
     block: &Block,
     following: &[u8],
     is_named: bool,
@@ -107,7 +107,7 @@ pub fn is_rocksdb(source: &Source) -> Result<bool> {
         max_block: MAX_UNPACKED_METAINDEX,
         ..Options::default()
     };
-    let mut blocks = Blocks::new(source, 0, options);
+    let mut blocks = BlockReader::new(source, 0, options);
     let Checked::Trusted(trusted) = blocks.check(metaindex)? else {
         return Ok(false);
     };

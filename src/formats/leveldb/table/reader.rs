@@ -16,7 +16,7 @@ use super::compression::Failure;
 use super::data;
 use super::index::Index;
 use super::layout::Layout;
-use super::load::Blocks;
+use super::load::BlockReader;
 use super::metadata::{self, IndexState};
 use super::profile::Profile;
 use super::records::Records;
@@ -38,8 +38,8 @@ pub fn decode(
         let why = "the table is empty: not even a footer was written";
         return sink.damage(&Damage::lost(0..0, Cause::EmptyTable, why));
     }
-    let mut records = Records::new(Blocks::new(source, DATA_READ_AHEAD, *options), profile.keys);
-    let mut blocks = Blocks::new(source, LAYOUT_READ_AHEAD, *options);
+    let mut records = Records::new(BlockReader::new(source, DATA_READ_AHEAD, *options), profile.keys);
+    let mut blocks = BlockReader::new(source, LAYOUT_READ_AHEAD, *options);
     let Some(layout) = Layout::read(&mut blocks)? else {
         return salvage::read_without_footer(&mut records, sink);
     };

@@ -9,7 +9,7 @@ use super::filter::Filters;
 use super::footer::Handle;
 use super::guess;
 use super::key_check::{Bounds, KeyCheck};
-use super::load::Blocks;
+use super::load::BlockReader;
 use crate::event::{Block, Body, Cause, Damage, Event, Integrity, Note, RegionKind, Sink};
 use crate::formats::Depth;
 use crate::formats::leveldb::KeyMode;
@@ -17,7 +17,7 @@ use crate::formats::leveldb::KeyMode;
 const NOT_AN_INTERNAL_KEY: &str = "a key has no valid sequence number and kind; shown as an entry";
 
 pub struct Records<'a> {
-    pub blocks: Blocks<'a>,
+    pub blocks: BlockReader<'a>,
     pub mode: KeyMode,
     /// Set for a deep check.
     pub filters: Option<Filters<'a>>,
@@ -26,7 +26,7 @@ pub struct Records<'a> {
 }
 
 impl<'a> Records<'a> {
-    pub fn new(blocks: Blocks<'a>, mode: KeyMode) -> Self {
+    pub fn new(blocks: BlockReader<'a>, mode: KeyMode) -> Self {
         Self {
             blocks,
             mode,

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::load::{Blocks, Checked};
+use super::load::{BlockReader, Checked};
 use super::records::Records;
 use super::runs::Run;
 use crate::event::{Declined, WorkerOutput, WorkerSink};
@@ -25,7 +25,7 @@ impl<'a> Worker<'a> {
             max_block: main.blocks.options.max_block.min(MAX_RUN),
             ..main.blocks.options
         };
-        let blocks = Blocks::new(main.blocks.source(), parallel::READ_AHEAD, options);
+        let blocks = BlockReader::new(main.blocks.source(), parallel::READ_AHEAD, options);
         let records = Records::new(blocks, main.mode);
         Self { records, sink }
     }

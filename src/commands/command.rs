@@ -1,0 +1,29 @@
+//! What every subcommand offers.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::formats::Depth;
+use crate::pipeline::Session;
+
+pub trait Command {
+    /// The inputs, whose sizes the progress bar goes by.
+    fn paths(&self) -> &[PathBuf];
+
+    fn needs(&self) -> Needs {
+        Needs::default()
+    }
+
+    fn run(&self, session: &mut Session) -> Result<()>;
+}
+
+/// What a command's own flags ask of the decoders and the output.
+#[derive(Default)]
+pub struct Needs {
+    pub depth: Depth,
+    pub unverified: bool,
+    pub csv: bool,
+    pub bom: bool,
+    pub hex: bool,
+}

@@ -1,0 +1,114 @@
+//! The options of every command, and the session that they and a command's needs settle into.
+
+use anyhow::Result;
+use clap::{Args, ColorChoice};
+
+use super::command::Needs;
+use crate::formats::leveldb::KeyMode;
+use crate::formats::{FormatName, Options};
+use crate::output::{Encoding, Mode, Out, Printer, Progress, Style};
+use crate::pipeline::{Session, Settings, Status};
+use crate::{parallel, platform};
+
+#[derive(Args)]
+#[command(next_help_heading = "Options of every command")]
+pub struct Common {
+    /// Print JSON Lines
+    #[arg(long, global = true)]
+    json: bool,
+    /// How keys and values are written
+    #[arg(long, global = true, value_name = "HOW", default_value = "escaped")]
+    bytes: Encoding,
+    /// When to use colour; auto also follows NO_COLOR
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    color: ColorChoice,
+    /// Read files as this format, whatever their content and name say
+    #[arg(long, global = true, value_name = "NAME")]
+    format: Option<FormatName>,
+    /// Whether a table's keys end in a sequence number [default: detected]
+    #[arg(long, global = true, value_name = "KIND")]
+    keys: Option<KeyMode>,
+    /// Do not flip single bits back
+    #[arg(long, global = true)]
+    no_correct: bool,
+    /// Leave out blocks that decompress to more than this
+    #[arg(long, global = true, value_name = "SIZE", default_value = "256M", value_parser = parse_size)]
+    max_block: u64,
+    /// Leave out records that are larger than this when put together
+    #[arg(long, global = true, value_name = "SIZE", default_value = "256M", value_parser = parse_size)]
+    max_record: u64,
+    /// Threads to use; the output is the same for any number [default: all cores]
+    #[arg(long, short, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    jobs: Option<u16>,
+}
+
+impl Common {
+    pub fn start_session(&self, needs: &Needs, progress: &Progress) -> Result<Session> {
+        let style = self.style(needs);
+        let mut printer = Printer::new(style, Out::console(progress.clone())?);
+        if style.mode == Mode::Csv {
+            printer.csv_header(needs.bom)?;
+        }
+        let options = Options {
+            depth: needs.depth,
+            unverified: needs.unverified,
+            correct: !self.no_correct,
+            keys: self.keys,
+            max_block: self.max_block,
+            max_record: self.max_record,
+            jobs: parallel::start(self.jobs.map(usize::from)),
+            ..Options::default()
+        };
+        let settings = Settings {
+            options,
+            forced: self.format,
+            meter: progress.meter(),
+        };
+        Ok(Session {
+            printer,
+            settings,
+            status: Status::Sound,
+        })
+    }
+
+    fn style(&self, needs: &Needs) -> Style {
+        let mode = if self.json {
+            Mode::Json
+        } else if needs.csv {
+            Mode::Csv
+        } else {
+            Mode::Text
+        };
+        // Both hexyl and owo-colors would colour even a pipe, so this is decided once, here.
+        let wants_color = match self.color {
+            ColorChoice::Always => true,
+            ColorChoice::Never => false,
+            ColorChoice::Auto => {
+                anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never
+            }
+        };
+        Style {
+            mode,
+            bytes: self.bytes,
+            has_color: wants_color && mode == Mode::Text && platform::enable_color(),
+            has_panels: needs.hex && mode == Mode::Text,
+        }
+    }
+}
+
+fn parse_size(text: &str) -> Result<u64, String> {
+    let text = text.to_ascii_uppercase();
+    let unit = text.trim_start_matches(|character: char| character.is_ascii_digit());
+    let digits = &text[..text.len() - unit.len()];
+    let factor: Option<u64> = match unit.trim_end_matches('B').trim_end_matches('I') {
+        "" => Some(1),
+        "K" => Some(1 << 10),
+        "M" => Some(1 << 20),
+        "G" => Some(1 << 30),
+        "T" => Some(1 << 40),
+        _ => None,
+    };
+    let size = factor.and_then(|factor| factor.checked_mul(digits.parse().ok()?));
+    size.filter(|&size| size > 0)
+        .ok_or_else(|| "expected a size such as 1000000, 512M or 2G".into())
+}

@@ -1,0 +1,155 @@
+//! Reads each file of a database once, and prepares it for the merge.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::cursor::{Cursor, RunKind};
+use super::place::{MergedFile, Place};
+use super::sorter::Sorter;
+use super::spill::Spill;
+use super::states::Row;
+use super::store::Store;
+use super::{block_list, heap};
+use crate::event::{Body, Event, FnSink, Record, Sink, Tally, Version};
+use crate::formats::Options;
+use crate::schemas::{CommitTimes, indexeddb};
+use crate::source::{ClosedSource, Source};
+
+/// A file that holds versions.
+pub struct MergeInput<'a> {
+    pub path: &'a Path,
+    pub source: &'a Source,
+    pub has_blocks: bool,
+    pub is_leftover: bool,
+    pub decode: &'a dyn Fn(&mut dyn Sink) -> Result<()>,
+}
+
+#[derive(Default)]
+pub struct Collector {
+    files: Vec<MergedFile>,
+    sorter: Sorter,
+    block_list: Spill,
+    tables: Vec<Cursor>,
+    commit_times: CommitTimes,
+    /// Of all files together.
+    pub tally: Tally,
+    pub last_seq: u64,
+    pub has_unsorted_table: bool,
+    pub has_indexeddb_key: bool,
+}
+
+impl Collector {
+    /// Every event of the file goes on to `sink`.
+    pub fn add(&mut self, input: &MergeInput<'_>, sink: &mut dyn Sink) -> Result<()> {
+        let file = self.files.len();
+        self.files.push(MergedFile {
+            source: ClosedSource::new(input.path, input.source),
+            is_leftover: input.is_leftover,
+        });
+        let first_block = self.block_list.size();
+        let mut order = OrderCheck::default();
+        let mut has_skipped = false;
+        (input.decode)(&mut FnSink(|event: &Event<'_>| {
+            self.tally.count(event);
+            match event {
+                Event::Block(block) => block_list::append(&mut self.block_list, block)?,
+                Event::Skipped(_) => has_skipped = true,
+                Event::Record(
+                    record @ Record {
+                        body: Body::Version(version),
+                        ..
+                    },
+                ) => {
+                    self.last_seq = self.last_seq.max(version.seq);
+                    self.has_indexeddb_key |= indexeddb::is_own_key(version.key);
+                    if input.has_blocks {
+                        order.add(version);
+                    } else {
+                        self.sort(file, record)?;
+                    }
+                }
+                _ => {}
+            }
+            sink.event(event)
+        }))?;
+        self.has_unsorted_table |= order.is_unsorted;
+        let Some(first_key) = order.first_key else {
+            return Ok(());
+        };
+        if order.is_unsorted || has_skipped {
+            return (input.decode)(&mut FnSink(|event: &Event<'_>| match event {
+                Event::Record(record) => self.sort(file, record),
+                _ => Ok(()),
+            }));
+        }
+        let blocks = first_block..self.block_list.size();
+        self.tables
+            .push(Cursor::new(RunKind::Table { file }, blocks, first_key));
+        Ok(())
+    }
+
+    fn sort(&mut self, file: usize, record: &Record<'_>) -> Result<()> {
+        let Body::Version(version) = &record.body else {
+            return Ok(());
+        };
+        let place = Place {
+            file,
+            offset: record.offset,
+            integrity: record.integrity,
+            time: self.commit_times.of(version),
+        };
+        self.sorter.add(version, place)
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.files.iter().map(|file| file.source.path.as_path())
+    }
+
+    /// Hands every version to `visit` once, in bytewise order of keys.
+    pub fn merge(
+        mut self,
+        options: &Options,
+        visit: impl FnMut(&Row<'_>) -> Result<()>,
+    ) -> Result<()> {
+        self.sorter.end_run()?;
+        let mut cursors = self.tables;
+        for run in self.sorter.runs {
+            cursors.push(Cursor::new(RunKind::SortedPages, run.pages, run.first_key));
+        }
+        let store = Store {
+            files: self.files,
+            sorted_pages: self.sorter.spill.finish()?,
+            block_list: self.block_list.finish()?,
+            options: *options,
+            open: Vec::new(),
+        };
+        heap::merge(store, cursors, visit)
+    }
+}
+
+/// Whether a table's versions come in the order of the merge.
+#[derive(Default)]
+struct OrderCheck {
+    first_key: Option<Vec<u8>>,
+    last_key: Vec<u8>,
+    last_seq: u64,
+    is_unsorted: bool,
+}
+
+impl OrderCheck {
+    #[inline]
+    fn add(&mut self, version: &Version<'_>) {
+        if self.first_key.is_none() {
+            self.first_key = Some(version.key.to_vec());
+        } else {
+            let order = version
+                .key
+                .cmp(&self.last_key)
+                .then(self.last_seq.cmp(&version.seq));
+            self.is_unsorted |= order.is_lt();
+        }
+        version.key.clone_into(&mut self.last_key);
+        self.last_seq = version.seq;
+    }
+}

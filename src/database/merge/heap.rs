@@ -1,0 +1,58 @@
+//! Takes versions from many cursors, in order of keys and newest first.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+
+use anyhow::Result;
+
+use super::cursor::Cursor;
+use super::states::{KeyStates, Row};
+use super::store::Store;
+
+pub fn merge(
+    mut store: Store,
+    cursors: Vec<Cursor>,
+    mut visit: impl FnMut(&Row<'_>) -> Result<()>,
+) -> Result<()> {
+    let mut heap: BinaryHeap<ByKey> = cursors.into_iter().map(Box::new).map(ByKey).collect();
+    let mut states = KeyStates::default();
+    while let Some(mut top) = heap.peek_mut() {
+        let ByKey(cursor) = &mut *top;
+        if let Some(place) = cursor.place {
+            states.add(&cursor.version(), place, &store.files, &mut visit)?;
+        }
+        if !cursor.advance(&mut store)? {
+            PeekMut::pop(top);
+        }
+    }
+    states.flush(&store.files, &mut visit)
+}
+
+/// Puts the smallest key, and its newest version, on top of the heap.
+struct ByKey(Box<Cursor>);
+
+impl Ord for ByKey {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        other
+            .0
+            .key()
+            .cmp(self.0.key())
+            .then(self.0.seq.cmp(&other.0.seq))
+    }
+}
+
+impl PartialOrd for ByKey {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for ByKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for ByKey {}

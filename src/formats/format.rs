@@ -1,0 +1,105 @@
+//! What a recognised file offers. Everything above this folder works through this trait.
+
+use std::fs::File;
+use std::io::{self, BufWriter};
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::options::Options;
+use super::series::Series;
+use crate::event::{Body, Description, Event, Field, FnSink, Region, Sink, Stop, Version};
+use crate::source::Source;
+
+/// A file's format, with all that its decoder must know beforehand.
+pub trait Format {
+    fn describe(&self, size: u64) -> Description;
+
+    /// Reads the file on its own.
+    fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()>;
+
+    /// The fields of the structure that `region` marks, or that damaged bytes there should be.
+    fn explain(&self, source: &Source, region: Region, options: &Options) -> Result<Vec<Field>>;
+
+    /// A writer that turns this file's events into a clean copy.
+    fn copier<'a>(&self, source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>>;
+
+    /// Set if a clean copy comes with an index, whose name is the copy's with this suffix.
+    fn index_suffix(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// What a clean result does not mean, where that needs saying.
+    fn caveat(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether records lie in blocks, whose checksums can be checked without decoding them.
+    fn has_blocks(&self) -> bool {
+        false
+    }
+
+    /// The part that such a file plays in a database folder.
+    fn role(&self) -> Option<Role> {
+        None
+    }
+
+    /// Whether its records are versions of keys, with sequence numbers.
+    fn has_versions(&self) -> bool {
+        false
+    }
+
+    /// Holds the file against the others of its folder that it refers to.
+    fn check_references(&self, _path: &Path, _source: &Source, _sink: &mut dyn Sink) -> Result<()> {
+        Ok(())
+    }
+
+    /// Set if the files of one folder continue each other, and are read together.
+    fn series(&self) -> Option<&'static dyn Series> {
+        None
+    }
+}
+
+impl dyn Format {
+    /// What `take` makes of the file's first version.
+    pub fn first_version<T>(
+        &self,
+        source: &Source,
+        options: &Options,
+        take: impl Fn(Version<'_>) -> T,
+    ) -> Option<T> {
+        let mut first = None;
+        let mut stop_at_first = FnSink(|event: &Event<'_>| {
+            if let Event::Record(record) = event
+                && let Body::Version(version) = record.body
+            {
+                first = Some(take(version));
+                return Err(Stop.into());
+            }
+            Ok(())
+        });
+        // A file that cannot be read has no first version, and is reported in its own turn.
+        let _ = self.decode(source, &options.for_probe(), &mut stop_at_first);
+        first
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Log,
+    Manifest,
+    Table,
+}
+
+/// The new files of a clean copy.
+pub struct CopyTarget<'a> {
+    pub file: &'a mut BufWriter<File>,
+    /// Given if the format has an `index_suffix`.
+    pub index: Option<&'a mut BufWriter<File>>,
+}
+
+/// Writes the trusted records among a file's events.
+pub trait Copier {
+    fn take(&mut self, event: &Event<'_>) -> io::Result<()>;
+    fn finish(self: Box<Self>) -> io::Result<()>;
+}

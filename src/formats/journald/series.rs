@@ -1,0 +1,136 @@
+//! The files of one journal: their order, and the streams that run through them.
+
+use anyhow::Result;
+
+use super::stream_files::StreamFiles;
+use super::{Assembler, Header, Order, Version, decode};
+use crate::event::{Body, ChunkState, Event, FnSink, Integrity, Record, Sink};
+use crate::formats::series::{Series, SeriesFile, SeriesMember, SeriesReader, StreamSink};
+use crate::platform::name_bytes;
+use crate::source::Source;
+
+pub struct Journal;
+
+impl Series for Journal {
+    fn number(&self, source: &Source) -> Option<u32> {
+        let header = Header::read(source, Version::of(source).ok()?).ok()?;
+        header.is_sound.then_some(header.number)
+    }
+
+    /// Rotated files are named by time, and the newest is `current`. Under other names, their
+    /// headers give the order, if each has a number of its own.
+    fn reading_order(&self, files: &[SeriesMember<'_>]) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..files.len()).collect();
+        let mut numbers: Vec<Option<u32>> = files.iter().map(|file| file.number).collect();
+        numbers.sort_unstable();
+        if files
+            .iter()
+            .all(|file| is_current(file) || is_named_by_time(file))
+        {
+            order.sort_by_key(|&index| (is_current(&files[index]), files[index].path));
+        } else if numbers.is_sorted_by(|one, other| one.is_some() && one < other) {
+            order.sort_by_key(|&index| files[index].number);
+        }
+        order
+    }
+
+    fn reader(&self) -> Box<dyn SeriesReader> {
+        Box::<JournalReader>::default()
+    }
+}
+
+fn is_current(file: &SeriesMember<'_>) -> bool {
+    name_bytes(file.path).eq_ignore_ascii_case(b"current")
+}
+
+fn is_named_by_time(file: &SeriesMember<'_>) -> bool {
+    let name = name_bytes(file.path);
+    name.len() > 9
+        && name
+            .iter()
+            .all(|&byte| byte.is_ascii_digit() || byte == b'.')
+}
+
+#[derive(Default)]
+struct JournalReader {
+    order: Order,
+    assembler: Assembler,
+    files: StreamFiles,
+}
+
+impl SeriesReader for JournalReader {
+    fn decode(&mut self, file: &SeriesFile<'_>, sink: &mut dyn Sink) -> Result<()> {
+        let version = Version::of(file.source)?;
+        self.order.has_successor = file.has_successor;
+        decode(file.source, version, &mut self.order, file.options, sink)
+    }
+
+    fn decode_streams(&mut self, file: &SeriesFile<'_>, sink: &mut dyn StreamSink) -> Result<()> {
+        let Self {
+            order,
+            assembler,
+            files,
+        } = self;
+        let version = Version::of(file.source)?;
+        let header = Header::read(file.source, version)?;
+        assembler.begin_file(files.add(file.path, file.source), version, &header);
+        if version == Version::Two {
+            add_stale_records(file, &header, assembler)?;
+        }
+        let mut assemble = FnSink(|event: &Event<'_>| match event {
+            Event::Record(Record {
+                offset,
+                integrity: Integrity::Verified,
+                body: Body::Chunk(chunk),
+            }) => {
+                if chunk.state != ChunkState::Stale {
+                    assembler.add(*offset, chunk);
+                }
+                assembler.drain(|stream| files.send(&stream, sink))
+            }
+            _ => {
+                if matches!(event, Event::Damage(_) | Event::Skipped(_)) {
+                    assembler.lose();
+                }
+                sink.event(event)
+            }
+        });
+        order.has_successor = file.has_successor;
+        decode(file.source, version, order, file.options, &mut assemble)?;
+        if !file.has_successor {
+            assembler.close_all();
+        }
+        assembler.drain(|stream| files.send(&stream, sink))
+    }
+}
+
+/// Stale records lie after the current ones but were written before them, so they are read first.
+fn add_stale_records(
+    file: &SeriesFile<'_>,
+    header: &Header,
+    assembler: &mut Assembler,
+) -> Result<()> {
+    let mut first_global = header.is_sound.then_some(header.number);
+    let mut hold_stale = FnSink(|event: &Event<'_>| {
+        if let Event::Record(record) = event
+            && let Body::Chunk(chunk) = record.body
+        {
+            if chunk.state == ChunkState::Stale {
+                assembler.hold(record.offset, chunk);
+            } else {
+                first_global = first_global.or(chunk.paged.map(|paged| paged.global));
+            }
+        }
+        Ok(())
+    });
+    let options = file.options.for_probe();
+    decode(
+        file.source,
+        Version::Two,
+        &mut Order::default(),
+        &options,
+        &mut hold_stale,
+    )?;
+    assembler.add_held(first_global.unwrap_or(0));
+    Ok(())
+}

@@ -1,0 +1,155 @@
+//! Tables as a format: how they are recognised, and what they offer.
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+
+use super::{
+    Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, starts_like_a_table,
+    starts_like_a_zstd_block,
+};
+use crate::event::{Body, Compression, Description, Event, Field, Region, Sink};
+use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
+use crate::formats::format::{Copier, CopyTarget, Format, Role};
+use crate::formats::leveldb::KeyMode;
+use crate::formats::leveldb::key::InternalKey;
+use crate::formats::leveldb::names::Name;
+use crate::formats::{FormatName, Options};
+use crate::source::Source;
+
+const ROCKSDB_MAGIC: [u8; 8] = [0xf7, 0xcf, 0xf4, 0x85, 0xb7, 0x41, 0xe2, 0x88];
+const PEBBLE_MAGIC: [u8; 8] = [0xf0, 0x9f, 0xaa, 0xb3, 0xf0, 0x9f, 0xaa, 0xb3];
+
+/// Another engine whose tables descend from LevelDB's.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OtherEngine {
+    RocksDb,
+    Pebble,
+}
+
+impl OtherEngine {
+    pub fn of_table(source: &Source) -> Result<Option<Self>> {
+        Ok(match source.array(source.size().saturating_sub(8))? {
+            Some(ROCKSDB_MAGIC) => Some(Self::RocksDb),
+            Some(PEBBLE_MAGIC) => Some(Self::Pebble),
+            _ if ends_like_a_table(source, false)? && is_rocksdb(source)? => Some(Self::RocksDb),
+            _ => None,
+        })
+    }
+}
+
+pub struct TableDetector;
+
+impl Detector for TableDetector {
+    fn reads(&self, name: FormatName) -> bool {
+        name == FormatName::LeveldbTable
+    }
+
+    fn by_signature(&self, file: &Candidate<'_>) -> Result<Option<Detected>> {
+        if let Some(engine) = OtherEngine::of_table(file.source)? {
+            return Ok(Some(Detected::Neighbour(match engine {
+                OtherEngine::RocksDb => "a RocksDB table, not LevelDB's; try `sst_dump`",
+                OtherEngine::Pebble => "a Pebble table, not LevelDB's; try `pebble sstable`",
+            })));
+        }
+        if ends_like_a_table(file.source, false)? || starts_like_a_table(file.head) {
+            return self.accept(file);
+        }
+        Ok(None)
+    }
+
+    fn by_name(&self, file: &Candidate<'_>) -> Option<NameClaim> {
+        if !has_table_name(file) {
+            None
+        } else if starts_like_a_zstd_block(file.head) {
+            Some(NameClaim::OverMagic)
+        } else {
+            Some(NameClaim::Usual)
+        }
+    }
+
+    fn has_damaged_signature(&self, file: &Candidate<'_>) -> Result<bool> {
+        ends_like_a_table(file.source, true)
+    }
+
+    fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
+        let profile = Profile::of(file.source, has_table_name(file), file.options)?;
+        Ok(Box::new(profile))
+    }
+}
+
+fn has_table_name(file: &Candidate<'_>) -> bool {
+    matches!(Name::of(file.hints.path), Some(Name::Table(_)))
+}
+
+impl Format for Profile {
+    fn describe(&self, size: u64) -> Description {
+        Description::new("leveldb-table", "LevelDB table", self.dialect(), size)
+    }
+
+    fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+        decode(source, *self, options, sink)
+    }
+
+    fn explain(&self, source: &Source, region: Region, options: &Options) -> Result<Vec<Field>> {
+        let mut fields = Vec::new();
+        if region.has_structure() {
+            explain(source, *self, region, options, &mut fields)?;
+        }
+        Ok(fields)
+    }
+
+    fn copier<'a>(&self, _source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
+        Ok(Box::new(TableCopier {
+            writer: Writer::new(target.file, Compression::None),
+            key: Vec::new(),
+        }))
+    }
+
+    fn has_blocks(&self) -> bool {
+        true
+    }
+
+    fn role(&self) -> Option<Role> {
+        Some(Role::Table)
+    }
+
+    fn has_versions(&self) -> bool {
+        self.keys == KeyMode::Internal
+    }
+}
+
+struct TableCopier<W: Write> {
+    writer: Writer<W>,
+    key: Vec<u8>,
+}
+
+impl<W: Write> Copier for TableCopier<W> {
+    fn take(&mut self, event: &Event<'_>) -> io::Result<()> {
+        match event {
+            Event::Block(block) if block.compression != Compression::None => {
+                self.writer.compression = block.compression;
+            }
+            Event::Record(record) => match record.body {
+                Body::Entry { key, value } => self.writer.add(key, value)?,
+                Body::Version(version) => {
+                    let key = InternalKey {
+                        user: version.key,
+                        seq: version.seq,
+                        is_put: version.value.is_some(),
+                    };
+                    self.key.clear();
+                    key.encode(&mut self.key);
+                    self.writer.add(&self.key, version.value.unwrap_or(&[]))?;
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> io::Result<()> {
+        self.writer.finish().map(drop)
+    }
+}

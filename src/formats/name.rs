@@ -1,0 +1,12 @@
+//! The formats, as `--format` names them.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+pub enum FormatName {
+    LeveldbLog,
+    LeveldbManifest,
+    LeveldbTable,
+    LeveldbDatabase,
+    Fs2,
+    Fs2Index,
+    Journald,
+}

@@ -1,0 +1,84 @@
+//! The report on a database whose files have been read.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::report::Report;
+use crate::database::Database;
+use crate::event::{Tally, Value};
+use crate::output::{self, Printer, Verdict};
+use crate::{platform, words};
+
+/// How the files of a folder fared.
+#[derive(Default)]
+pub struct FileResults {
+    pub read: u64,
+    pub bad: Vec<PathBuf>,
+}
+
+pub struct DatabaseReport<'a> {
+    pub database: &'a Database,
+    pub files: &'a FileResults,
+}
+
+impl DatabaseReport<'_> {
+    /// Prints which of its files are bad, and what is wrong with the folder.
+    pub fn print_findings(&self, printer: &mut Printer) -> Result<Tally> {
+        for path in &self.files.bad {
+            let mut line = format!(
+                "{}bad     {}",
+                String::from_utf8_lossy(&printer.prefix),
+                output::escaped(platform::name_bytes(path))
+            );
+            if let Some(keys) = self.database.standing(path).keys {
+                line += &format!(
+                    "; it holds {}",
+                    output::key_range(&keys, printer.style.bytes)
+                );
+            }
+            printer.line(&line)?;
+        }
+        let mut report = Report::new(printer, None, None);
+        self.database.send_findings(&mut report)?;
+        report.finish()
+    }
+
+    /// `fails` says whether the folder's own findings count against it. A bad file always does.
+    pub fn verdict<'t>(&'t self, tally: &'t Tally, fails: bool) -> Verdict<'t> {
+        let FileResults { read, bad } = self.files;
+        let mut work = format!("LevelDB database, {} read", words::count(*read, "file"));
+        if !bad.is_empty() {
+            work += &format!(", {} bad", words::grouped(bad.len() as u64));
+        }
+        let mut remarks = Vec::new();
+        if tally.damage > 0 || !bad.is_empty() {
+            remarks.push(self.next_step());
+        }
+        let bad_names = bad
+            .iter()
+            .map(|path| Value::text(platform::name_bytes(path)));
+        Verdict {
+            tally,
+            fails: fails || !bad.is_empty(),
+            work,
+            remarks,
+            more: vec![
+                ("files", Value::Number(*read)),
+                ("bad_files", Value::List(bad_names.collect())),
+            ],
+        }
+    }
+
+    fn next_step(&self) -> String {
+        let path = self.database.path.components().as_path();
+        // A path such as `.` has no name to add a suffix to.
+        let named = match path.file_name() {
+            Some(_) => path.to_owned(),
+            None => path.canonicalize().unwrap_or_default(),
+        };
+        let old = output::shell_word(platform::path_bytes(path));
+        let new = output::shell_word(&[platform::path_bytes(&named), b".rebuilt"].concat());
+        format!("try: blocksleuth recover {old} -o {new}")
+    }
+}

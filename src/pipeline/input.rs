@@ -1,0 +1,213 @@
+//! One opened and recognised file.
+
+use std::cell::RefCell;
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+
+use super::entry::Entry;
+use super::session::Settings;
+use crate::database::Standing;
+use crate::event::{Cause, Description, Event, Refusal, Sink, WorkerOutput, WorkerSink};
+use crate::formats::leveldb::KeyMode;
+use crate::formats::leveldb::names::Name;
+use crate::formats::{
+    Depth, Detected, Format, FormatName, Hints, Options, SeriesFile, SeriesReader, StreamSink,
+    detect,
+};
+use crate::schemas::Meanings;
+use crate::source::Source;
+
+pub struct Input<'e> {
+    pub entry: &'e Entry,
+    pub source: Source,
+    pub format: Box<dyn Format>,
+    pub options: Options,
+    pub standing: Standing,
+    /// Set while the file is read as one of a series.
+    pub series: Option<SeriesPlace<'e>>,
+    is_in_database: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct SeriesPlace<'s> {
+    /// It has read the earlier files.
+    pub reader: &'s RefCell<Box<dyn SeriesReader>>,
+    pub has_successor: bool,
+}
+
+impl<'e> Input<'e> {
+    /// `None` for a file of another kind inside a folder.
+    pub fn open(entry: &'e Entry, settings: &Settings) -> Result<Option<Self>> {
+        Self::recognise(entry, Source::open(&entry.path)?, settings)
+    }
+
+    /// A file that the user named, for a command that takes no folder.
+    pub fn named(entry: &'e Entry, settings: &Settings) -> Result<Self> {
+        Self::open(entry, settings)?.context("not recognised")
+    }
+
+    pub fn recognise(
+        entry: &'e Entry,
+        source: Source,
+        settings: &Settings,
+    ) -> Result<Option<Self>> {
+        if settings.forced == Some(FormatName::LeveldbDatabase) && entry.is_named {
+            let why = "is a file, and a LevelDB database is a folder";
+            return Err(Refusal::error(Cause::Unrecognised, why));
+        }
+        let mut options = settings.options;
+        let is_in_database = !entry.is_named && entry.database().is_some();
+        // A named file is judged on its own, but for the order of its keys.
+        let mut standing = Standing::default();
+        if (is_in_database || options.depth == Depth::Deep)
+            && let Some(database) = entry.database()
+        {
+            standing = database.standing(&entry.path);
+        }
+        standing.is_leftover &= is_in_database;
+        options.bytewise = standing.is_bytewise;
+        if standing.is_listed && is_in_database {
+            options.keys.get_or_insert(KeyMode::Internal);
+        }
+        let hints = Hints {
+            path: &entry.path,
+            forced: settings.forced,
+            is_named: entry.is_named,
+            in_database: is_in_database,
+        };
+        match detect(&source, hints, &options)? {
+            Detected::Known(format) => Ok(Some(Self {
+                entry,
+                source: source.metered(settings.meter.clone()),
+                format,
+                options,
+                standing,
+                series: None,
+                is_in_database,
+            })),
+            other => refuse_or_skip(other, entry, &source).map(|()| None),
+        }
+    }
+
+    pub fn path(&self) -> &'e Path {
+        &self.entry.path
+    }
+
+    pub fn describe(&self) -> Description {
+        self.format.describe(self.source.size())
+    }
+
+    pub fn meanings(&self) -> Arc<Meanings> {
+        match &self.entry.folder {
+            _ if self.format.role().is_none() => Arc::default(),
+            Some(folder) if Name::of(self.path()).is_some() => folder.meanings(),
+            _ => Arc::new(Meanings::of_file(
+                &self.source,
+                &*self.format,
+                &self.options,
+            )),
+        }
+    }
+
+    pub fn decode(&self, sink: &mut dyn Sink) -> Result<()> {
+        self.decode_with(&self.options, sink)
+    }
+
+    pub fn decode_with(&self, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+        if let Some(place) = self.series {
+            return place
+                .reader
+                .borrow_mut()
+                .decode(&self.in_series(place, options), sink);
+        }
+        if !self.entry.is_named {
+            self.format
+                .check_references(self.path(), &self.source, sink)?;
+        }
+        if self.is_in_database && self.format.role().is_some() {
+            if self.standing.is_leftover {
+                return self
+                    .format
+                    .decode(&self.source, options, &mut LeftoverSink(sink));
+            }
+            let wrong = self
+                .standing
+                .wrong_file(self.path(), &self.source, &*self.format, options);
+            if let Some(damage) = wrong {
+                sink.damage(&damage)?;
+            }
+        }
+        self.format.decode(&self.source, options, sink)
+    }
+
+    /// Whether its records join into streams.
+    pub fn has_streams(&self) -> bool {
+        self.series.is_some()
+    }
+
+    pub fn decode_streams(&self, sink: &mut dyn StreamSink) -> Result<()> {
+        let place = self.series.context("this file holds no streams")?;
+        place
+            .reader
+            .borrow_mut()
+            .decode_streams(&self.in_series(place, &self.options), sink)
+    }
+
+    fn in_series<'a>(&'a self, place: SeriesPlace<'_>, options: &'a Options) -> SeriesFile<'a> {
+        SeriesFile {
+            path: self.path(),
+            source: &self.source,
+            options,
+            has_successor: place.has_successor,
+        }
+    }
+}
+
+/// A file that is not read is an error, unless it is just another kind of file inside a folder.
+fn refuse_or_skip(detected: Detected, entry: &Entry, source: &Source) -> Result<()> {
+    if let Detected::Unsupported(what) = detected {
+        return Err(Refusal::error(Cause::Unsupported, what));
+    }
+    if let Some(bad) = source.bad_sectors().first() {
+        return Err(Refusal::error(
+            Cause::Unreadable,
+            format!("cannot read: {}", bad.reason),
+        ));
+    }
+    match detected {
+        _ if !entry.is_named => Ok(()),
+        Detected::Neighbour(what) => Err(Refusal::error(Cause::Unsupported, what)),
+        _ => Err(Refusal::error(
+            Cause::Unrecognised,
+            "not recognised as a LevelDB, fs2 or journald file; --format forces a format, and \
+             `carve` searches any file for records",
+        )),
+    }
+}
+
+/// A writer that is interrupted leaves an unfinished file, which its database never took into use.
+/// That is a note, not damage.
+struct LeftoverSink<'s>(&'s mut dyn Sink);
+
+impl Sink for LeftoverSink<'_> {
+    fn event(&mut self, event: &Event<'_>) -> Result<()> {
+        if let Event::Damage(damage) = event {
+            let is_cut = matches!(damage.cause, Cause::Truncated | Cause::TornTail);
+            if (is_cut && damage.offset > 0) || damage.cause == Cause::EmptyTable {
+                let message = "this leftover file was never finished".into();
+                return self.0.note(damage.offset, Cause::LeftoverFile, message);
+            }
+        }
+        self.0.event(event)
+    }
+
+    fn fork(&self) -> Option<Box<dyn WorkerSink>> {
+        self.0.fork()
+    }
+
+    fn join(&mut self, output: WorkerOutput<'_>) -> Result<()> {
+        self.0.join(output)
+    }
+}

@@ -1,0 +1,247 @@
+//! The sink that counts a file's events and prints those that the command shows.
+
+use anyhow::Result;
+
+use super::selection::Selection;
+use crate::event::{Body, Cause, Damage, Declined, Event, Sink, Tally, WorkerOutput, WorkerSink};
+use crate::output::{Extras, Printer};
+use crate::schemas::CommitTimes;
+use crate::source::Source;
+use crate::words;
+
+/// Where records are not shown, text lists this many of a file's notes.
+const MAX_NOTES: u64 = 20;
+/// A hex panel shows this many damaged bytes.
+const MAX_PANEL: u64 = 4096;
+
+/// Counts events and prints the selected records: all that a report does for a healthy file.
+#[derive(Default)]
+struct Counter {
+    tally: Tally,
+    selection: Option<Selection>,
+    commit_times: CommitTimes,
+}
+
+impl Counter {
+    fn new(selection: Option<Selection>) -> Self {
+        Self {
+            selection,
+            ..Self::default()
+        }
+    }
+
+    #[inline(always)]
+    fn take(&mut self, printer: &mut Printer, event: &Event<'_>) -> Result<()> {
+        self.tally.count(event);
+        if let Event::Record(record) = event
+            && let Some(selection) = &self.selection
+        {
+            let time = || match &record.body {
+                Body::Version(version) => self.commit_times.of(version),
+                _ => None,
+            };
+            let is_shown = selection.show(printer, record, Extras::default(), time)?;
+            self.tally.shown += u64::from(is_shown);
+        }
+        Ok(())
+    }
+}
+
+pub struct Report<'p> {
+    pub printer: &'p mut Printer,
+    counter: Counter,
+    /// `None` for a folder.
+    source: Option<&'p Source>,
+    /// Bad sectors are reported up to this offset.
+    reported: u64,
+}
+
+impl<'p> Report<'p> {
+    /// Without a `selection`, no records are shown.
+    pub fn new(
+        printer: &'p mut Printer,
+        source: Option<&'p Source>,
+        selection: Option<Selection>,
+    ) -> Self {
+        Self {
+            printer,
+            counter: Counter::new(selection),
+            source,
+            reported: 0,
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Tally> {
+        self.report_bad_sectors(u64::MAX)?;
+        if let Some(source) = self.source
+            && let Some(change) = source.change()
+        {
+            self.note(source.size(), Cause::FileChanged, change)?;
+        }
+        if self.is_brief() && self.counter.tally.notes > MAX_NOTES {
+            let more = words::count(self.counter.tally.notes - MAX_NOTES, "more note");
+            self.printer
+                .line(&format!("  and {more}; --json lists all"))?;
+        }
+        Ok(self.counter.tally)
+    }
+
+    /// Takes the event into account without printing it.
+    pub fn count(&mut self, event: &Event<'_>) -> Result<()> {
+        self.counter.take(self.printer, event)
+    }
+
+    fn is_brief(&self) -> bool {
+        self.counter.selection.is_none() && self.printer.is_text()
+    }
+
+    /// Reports the unreadable stretches that begin before `end`.
+    fn report_bad_sectors(&mut self, end: u64) -> Result<()> {
+        for bad in self.source.map(Source::bad_sectors).unwrap_or_default() {
+            if bad.range.start < end && bad.range.end > self.reported {
+                let range = bad.range.start.max(self.reported)..bad.range.end;
+                self.reported = range.end;
+                let why = format!(
+                    "{} cannot be read ({}), and count as zeros",
+                    words::count(range.end - range.start, "byte"),
+                    bad.reason
+                );
+                let damage = Damage::without_loss(range, Cause::ReadError, why);
+                self.print_finding(&Event::Damage(&damage))?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn print_finding(&mut self, event: &Event<'_>) -> Result<()> {
+        self.counter.tally.count(event);
+        match event {
+            Event::Damage(damage) => {
+                self.printer.found_damage();
+                let mut panel = Vec::new();
+                if let Some(source) = self.source.filter(|_| self.printer.style.has_panels) {
+                    panel = source.read(damage.offset, damage.length.min(MAX_PANEL) as usize)?;
+                }
+                self.printer.damage(damage, &panel)
+            }
+            Event::Resync { offset, skipped } if !self.is_brief() => {
+                self.printer.resync(*offset, *skipped)
+            }
+            Event::Note(note) if !self.is_brief() || self.counter.tally.notes <= MAX_NOTES => {
+                self.printer.note(note, self.source.is_some())
+            }
+            Event::Skipped(note) => {
+                self.printer
+                    .error(Some(note.offset), note.cause, &note.message)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Sink for Report<'_> {
+    #[inline]
+    fn event(&mut self, event: &Event<'_>) -> Result<()> {
+        match event {
+            Event::Damage(damage) => {
+                self.report_bad_sectors(damage.end())?;
+                self.print_finding(event)
+            }
+            Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => self.print_finding(event),
+            _ => self.counter.take(self.printer, event),
+        }
+    }
+
+    fn fork(&self) -> Option<Box<dyn WorkerSink>> {
+        Some(Box::new(WorkerReport {
+            printer: self.printer.captured(),
+            counter: Counter::new(self.counter.selection.clone()),
+        }))
+    }
+
+    fn join(&mut self, output: WorkerOutput<'_>) -> Result<()> {
+        self.counter.tally.add(output.tally);
+        self.printer.write(output.printed)
+    }
+}
+
+struct WorkerReport {
+    printer: Printer,
+    counter: Counter,
+}
+
+impl Sink for WorkerReport {
+    #[inline(always)]
+    fn event(&mut self, event: &Event<'_>) -> Result<()> {
+        match event {
+            Event::Damage(_) | Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => {
+                Err(Declined::Finding.into())
+            }
+            _ => self.counter.take(&mut self.printer, event),
+        }
+    }
+}
+
+impl WorkerSink for WorkerReport {
+    fn clear(&mut self) {
+        self.printer.out.buffer.clear();
+        self.counter.tally = Tally::default();
+    }
+
+    fn output(&self) -> WorkerOutput<'_> {
+        WorkerOutput {
+            printed: &self.printer.out.buffer,
+            tally: &self.counter.tally,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::Options;
+    use crate::formats::leveldb::log;
+    use crate::output::{Encoding, Mode, Out, Style};
+    use crate::source::tests::FailingDisk;
+
+    #[test]
+    fn a_bad_sector_is_reported_for_its_range_and_reading_goes_on() {
+        let bytes = include_bytes!("../../fixtures/leveldb/history/000013.log").to_vec();
+        let size = bytes.len() as u64;
+        let source = Source::new(
+            FailingDisk {
+                bytes,
+                bad: 1024..1536,
+            },
+            size,
+        );
+        let style = Style {
+            mode: Mode::Json,
+            bytes: Encoding::Hex,
+            has_color: false,
+            has_panels: false,
+        };
+        let mut printer = Printer::new(style, Out::held());
+        let mut report = Report::new(&mut printer, Some(&source), None);
+        log::decode(
+            &source,
+            log::Profile::of(&source, None).unwrap(),
+            &Options::default(),
+            &mut report,
+        )
+        .unwrap();
+        let (tally, lines) = (
+            report.finish().unwrap(),
+            String::from_utf8(printer.out.buffer).unwrap(),
+        );
+        assert!(
+            lines.contains(r#""offset":1024,"length":512,"cause":"read-error""#),
+            "{lines}"
+        );
+        assert!(
+            (500..518).contains(&tally.records) && tally.places == 1,
+            "{tally:?}"
+        );
+    }
+}

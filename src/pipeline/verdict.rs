@@ -1,0 +1,44 @@
+//! The last word on a file, and what it means for the exit code.
+
+use anyhow::Result;
+
+use super::session::Status;
+use crate::event::Tally;
+use crate::output::{Printer, Verdict};
+use crate::words;
+
+/// The usual verdict: any damage fails.
+pub fn of<'a>(tally: &'a Tally, caveat: Option<&str>) -> Verdict<'a> {
+    let mut work = format!("{} read", words::count(tally.records, "record"));
+    if tally.shown > 0 && tally.shown < tally.records {
+        work += &format!(", {} shown", words::grouped(tally.shown));
+    }
+    Verdict {
+        tally,
+        fails: tally.damage > 0,
+        work,
+        remarks: caveat.map(str::to_owned).into_iter().collect(),
+        more: Vec::new(),
+    }
+}
+
+pub fn status(verdict: &Verdict<'_>) -> Status {
+    if verdict.tally.skipped > 0 {
+        Status::NotDone
+    } else if verdict.fails {
+        Status::Damaged
+    } else {
+        Status::Sound
+    }
+}
+
+/// Prints the verdict, and gives its status.
+pub fn print(printer: &mut Printer, verdict: &Verdict<'_>) -> Result<Status> {
+    let status = status(verdict);
+    // Under a filter, a healthy file with no match is not worth a line.
+    let has_printed_nothing = printer.drop_heading();
+    if !has_printed_nothing || status != Status::Sound {
+        printer.verdict(verdict)?;
+    }
+    Ok(status)
+}

@@ -1,0 +1,170 @@
+//! Turns the paths on the command line into files, in a stable order.
+
+use std::collections::{HashSet, VecDeque};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+
+use super::entry::{Entry, Folder};
+use super::session::Settings;
+use crate::database::{FileInfo, Listing};
+use crate::formats::leveldb::names::Name;
+use crate::platform;
+
+pub enum Item {
+    /// Before everything in a folder that the user named.
+    RootStart,
+    File(Entry),
+    /// A pipe, a socket, a device or a dangling link inside a folder.
+    Other,
+    /// After the folder's own files, before those of its subfolders.
+    FolderEnd(Arc<Folder>),
+    /// After everything in a folder that the user named.
+    RootEnd(PathBuf),
+    Failure(PathBuf, anyhow::Error),
+}
+
+pub struct Walk<'a> {
+    roots: std::slice::Iter<'a, PathBuf>,
+    settings: Settings,
+    root: Option<&'a Path>,
+    ready: VecDeque<Item>,
+    /// Still to be entered, the next one last.
+    folders: Vec<PathBuf>,
+    /// Links are followed, but no folder is entered twice.
+    entered: HashSet<PathBuf>,
+    /// The folder of the last named file.
+    last_parent: Option<Arc<Folder>>,
+    finds_databases: bool,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(roots: &'a [PathBuf], settings: &Settings) -> Self {
+        Self {
+            roots: roots.iter(),
+            settings: settings.clone(),
+            root: None,
+            ready: VecDeque::new(),
+            folders: Vec::new(),
+            entered: HashSet::new(),
+            last_parent: None,
+            finds_databases: true,
+        }
+    }
+
+    /// Takes no notice of databases, so that no folder is refused.
+    pub fn files_only(roots: &'a [PathBuf], settings: &Settings) -> Self {
+        Self {
+            finds_databases: false,
+            ..Self::new(roots, settings)
+        }
+    }
+
+    fn named_file(&mut self, path: &Path, size: Option<u64>) -> Entry {
+        let mut entry = Entry {
+            size,
+            ..Entry::alone(path)
+        };
+        if matches!(Name::of(path), Some(Name::Log(_) | Name::Table(_))) {
+            let parent = platform::folder_of(path);
+            if self
+                .last_parent
+                .as_ref()
+                .is_none_or(|last| last.path != parent)
+            {
+                let open = |listing| Arc::new(Folder::new(parent, listing, &self.settings));
+                self.last_parent = Listing::of(parent).ok().map(open);
+            }
+            entry.folder = self.last_parent.clone();
+        }
+        entry
+    }
+
+    fn enter(&mut self, path: &Path) -> Result<()> {
+        if !self
+            .entered
+            .insert(path.canonicalize().context("cannot open")?)
+        {
+            return Ok(());
+        }
+        let files = self.list(path)?;
+        let listing = if self.finds_databases {
+            Listing::new(&files)
+        } else {
+            Listing::default()
+        };
+        let folder = Arc::new(Folder::new(path, listing, &self.settings));
+        if let Some(database) = folder.database() {
+            database.refuse_other_engine()?;
+        }
+        for file in files {
+            self.ready.push_back(Item::File(Entry {
+                path: file.path,
+                size: Some(file.size),
+                is_named: false,
+                folder: Some(folder.clone()),
+            }));
+        }
+        self.ready.push_back(Item::FolderEnd(folder));
+        Ok(())
+    }
+
+    /// Gives the folder's regular files by name, and queues everything else in it.
+    fn list(&mut self, folder: &Path) -> Result<Vec<FileInfo>> {
+        let mut paths: Vec<PathBuf> = std::fs::read_dir(folder)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect())
+            .context("cannot list the folder")?;
+        paths.sort();
+        let mut files = Vec::new();
+        let mut subfolders = Vec::new();
+        for path in paths {
+            match path.metadata() {
+                Ok(metadata) if metadata.is_dir() => subfolders.push(path),
+                Ok(metadata) if metadata.is_file() => files.push(FileInfo {
+                    path,
+                    size: metadata.len(),
+                }),
+                Err(error) if !path.is_symlink() => {
+                    let error = anyhow::Error::new(error).context("cannot open");
+                    self.ready.push_back(Item::Failure(path, error));
+                }
+                _ => self.ready.push_back(Item::Other),
+            }
+        }
+        self.folders.extend(subfolders.into_iter().rev());
+        Ok(files)
+    }
+}
+
+impl Iterator for Walk<'_> {
+    type Item = Item;
+
+    fn next(&mut self) -> Option<Item> {
+        while self.ready.is_empty()
+            && let Some(folder) = self.folders.pop()
+        {
+            if let Err(error) = self.enter(&folder) {
+                self.ready.push_back(Item::Failure(folder, error));
+            }
+        }
+        if let Some(item) = self.ready.pop_front() {
+            return Some(item);
+        }
+        if let Some(root) = self.root.take() {
+            return Some(Item::RootEnd(root.to_owned()));
+        }
+        let root = self.roots.next()?;
+        let metadata = root.metadata().ok().filter(|_| root != Path::new("-"));
+        if metadata.as_ref().is_some_and(|metadata| metadata.is_dir()) {
+            self.root = Some(root);
+            self.entered.clear();
+            self.folders.push(root.clone());
+            return Some(Item::RootStart);
+        }
+        let size = metadata
+            .filter(|metadata| metadata.is_file())
+            .map(|metadata| metadata.len());
+        Some(Item::File(self.named_file(root, size)))
+    }
+}

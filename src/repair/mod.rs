@@ -1,0 +1,13 @@
+//! Everything that writes: staged output, clean copies, rebuilt databases and saved streams.
+
+mod copy;
+mod new_database;
+mod rebuild;
+mod staging;
+mod streams;
+mod survivors;
+
+pub use copy::copy_file;
+pub use rebuild::rebuild_database;
+pub use staging::check_new;
+pub use streams::{StreamFolder, prepare_stream_folder, recover_streams};

@@ -1,0 +1,160 @@
+//! Writes a new database from keys that come in bytewise order.
+//!
+//! Under the bytewise comparator, that is sorted tables in the last level. Any other order is
+//! known only to the database's own program, so the versions go into a log, which that program
+//! sorts when it opens the folder.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::event::{Compression, Edit, NewFile, Version};
+use crate::formats::leveldb::key::InternalKey;
+use crate::formats::leveldb::names::Name;
+use crate::formats::leveldb::{BYTEWISE, batch, edit, log, table};
+
+const TABLE_SIZE: u64 = 2 << 20;
+const BATCH_SIZE: usize = 16 << 10;
+const LAST_LEVEL: u64 = 6;
+const MANIFEST: Name = Name::Manifest(1);
+const LOG_NUMBER: u64 = 2;
+const FIRST_TABLE: u64 = 3;
+
+pub struct NewDatabase<'a> {
+    folder: &'a Path,
+    is_bytewise: bool,
+    compression: Compression,
+    manifest: log::Writer<BufWriter<File>>,
+    log: log::Writer<BufWriter<File>>,
+    batch: batch::Builder,
+    table: Option<OpenTable>,
+    /// The internal key that was added last.
+    last_key: Vec<u8>,
+    written: Written,
+}
+
+struct OpenTable {
+    writer: table::Writer<BufWriter<File>>,
+    first_key: Vec<u8>,
+}
+
+#[derive(Default)]
+pub struct Written {
+    pub keys: u64,
+    pub tables: u64,
+}
+
+impl<'a> NewDatabase<'a> {
+    /// `folder` exists and is empty.
+    pub fn create(folder: &'a Path, comparator: &[u8], compression: Compression) -> Result<Self> {
+        let mut manifest = log::Writer::new(create(folder, MANIFEST)?, None);
+        manifest.add(&edit::encode(&Edit {
+            comparator: Some(comparator),
+            ..Edit::default()
+        }))?;
+        Ok(Self {
+            folder,
+            is_bytewise: comparator == BYTEWISE,
+            compression,
+            manifest,
+            log: log::Writer::new(create(folder, Name::Log(LOG_NUMBER))?, None),
+            batch: batch::Builder::new(1),
+            table: None,
+            last_key: Vec::new(),
+            written: Written::default(),
+        })
+    }
+
+    pub fn add(&mut self, version: &Version<'_>, value: &[u8]) -> Result<()> {
+        self.written.keys += 1;
+        if self.is_bytewise {
+            return self.add_to_table(version, value);
+        }
+        self.batch.put(version.key, value);
+        if self.batch.size() >= BATCH_SIZE {
+            self.log.add(&self.batch.take())?;
+        }
+        Ok(())
+    }
+
+    /// New sequence numbers will begin above `last_seq`, if the old ones were kept.
+    pub fn finish(mut self, last_seq: u64) -> Result<Written> {
+        if self.batch.size() > batch::HEADER {
+            self.log.add(&self.batch.take())?;
+        }
+        self.end_table()?;
+        let numbers = Edit {
+            log_number: Some(LOG_NUMBER),
+            next_file_number: Some(self.next_table()),
+            last_sequence: Some(if self.is_bytewise { last_seq } else { 0 }),
+            ..Edit::default()
+        };
+        self.manifest.add(&edit::encode(&numbers))?;
+        let mut current = create(self.folder, Name::Current)?;
+        writeln!(current, "{MANIFEST}")?;
+        close(self.log.into_inner())?;
+        close(self.manifest.into_inner())?;
+        close(current)?;
+        Ok(self.written)
+    }
+
+    fn next_table(&self) -> u64 {
+        FIRST_TABLE + self.written.tables
+    }
+
+    fn add_to_table(&mut self, version: &Version<'_>, value: &[u8]) -> Result<()> {
+        let key = InternalKey {
+            user: version.key,
+            seq: version.seq,
+            is_put: true,
+        };
+        self.last_key.clear();
+        key.encode(&mut self.last_key);
+        let name = Name::Table(self.next_table());
+        let table = match &mut self.table {
+            Some(table) => table,
+            None => self.table.insert(OpenTable {
+                writer: table::Writer::new(create(self.folder, name)?, self.compression),
+                first_key: self.last_key.clone(),
+            }),
+        };
+        table.writer.add(&self.last_key, value)?;
+        if table.writer.size() >= TABLE_SIZE {
+            self.end_table()?;
+        }
+        Ok(())
+    }
+
+    fn end_table(&mut self) -> Result<()> {
+        let Some(table) = self.table.take() else {
+            return Ok(());
+        };
+        let (file, size) = table.writer.finish()?;
+        close(file)?;
+        let new_files = vec![NewFile {
+            level: LAST_LEVEL,
+            number: self.next_table(),
+            size,
+            smallest: &table.first_key,
+            largest: &self.last_key,
+        }];
+        self.manifest.add(&edit::encode(&Edit {
+            new_files,
+            ..Edit::default()
+        }))?;
+        self.written.tables += 1;
+        Ok(())
+    }
+}
+
+fn create(folder: &Path, name: Name) -> Result<BufWriter<File>> {
+    let file = File::create_new(folder.join(name.to_string()))?;
+    Ok(BufWriter::with_capacity(256 << 10, file))
+}
+
+fn close(file: BufWriter<File>) -> Result<()> {
+    let file = file.into_inner().map_err(|error| error.into_error())?;
+    Ok(file.sync_all()?)
+}

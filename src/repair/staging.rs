@@ -1,0 +1,126 @@
+//! Output that appears under its name only when it is whole, and never replaces or joins evidence.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::{Context, Result};
+use tempfile::{Builder, TempDir, TempPath};
+
+use crate::database::Listing;
+use crate::event::{Cause, Refusal};
+use crate::platform;
+
+const PREFIX: &str = ".blocksleuth-unfinished-";
+
+/// Refuses an `out` that exists or lies among the inputs.
+pub fn check_new(out: &Path, inputs: &[PathBuf]) -> Result<()> {
+    if out.symlink_metadata().is_ok() {
+        let why = "already exists, and is never overwritten; name a new path";
+        return Err(Refusal::error(Cause::Refused, why));
+    }
+    platform::folder_of(out)
+        .read_dir()
+        .context("cannot write there")?;
+    check_apart(out, inputs)
+}
+
+/// Refuses an `out` in a folder that was named, or in the database folder that holds a named file.
+pub fn check_apart(out: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let out = std::path::absolute(out)?;
+    let Some(existing) = out.ancestors().find(|ancestor| ancestor.exists()) else {
+        return Ok(());
+    };
+    // Where `..` leads after a folder that is yet to be made cannot be checked.
+    if out
+        .strip_prefix(existing)?
+        .components()
+        .any(|part| part == Component::ParentDir)
+    {
+        let why = "has `..` after a folder that does not exist";
+        return Err(Refusal::error(Cause::Refused, why));
+    }
+    let existing = existing.canonicalize()?;
+    for input in inputs.iter().filter(|input| *input != Path::new("-")) {
+        let Ok(input) = input.canonicalize() else {
+            continue;
+        };
+        let is_inside = if input.is_dir() {
+            existing.starts_with(&input)
+        } else {
+            let folder = platform::folder_of(&input);
+            existing.starts_with(folder)
+                && Listing::of(folder).is_ok_and(|files| files.is_database())
+        };
+        if is_inside {
+            let why = "lies inside an input folder, which is never changed; name a path outside it";
+            return Err(Refusal::error(Cause::Refused, why));
+        }
+    }
+    Ok(())
+}
+
+/// A file under a temporary name, which is removed unless it is published.
+pub struct StagedFile {
+    pub file: BufWriter<File>,
+    temporary: TempPath,
+}
+
+impl StagedFile {
+    pub fn in_folder(folder: &Path) -> Result<Self> {
+        let created = Builder::new()
+            .prefix(PREFIX)
+            .make_in(folder, |path| File::create_new(path))?;
+        let (file, temporary) = created.into_parts();
+        Ok(Self {
+            file: BufWriter::with_capacity(256 << 10, file),
+            temporary,
+        })
+    }
+
+    /// Makes the bytes survive a power cut, and returns how many there are.
+    pub fn sync(&mut self) -> Result<u64> {
+        self.file.flush()?;
+        self.file.get_ref().sync_all()?;
+        Ok(self.file.get_ref().metadata()?.len())
+    }
+
+    pub fn publish(mut self, path: &Path) -> Result<()> {
+        self.file.flush()?;
+        drop(self.file);
+        Ok(self
+            .temporary
+            .persist_noclobber(path)
+            .map_err(|failure| failure.error)?)
+    }
+}
+
+/// The same for a folder.
+pub struct StagedFolder(TempDir);
+
+impl StagedFolder {
+    pub fn beside(path: &Path) -> Result<Self> {
+        Ok(Self(
+            Builder::new()
+                .prefix(PREFIX)
+                .tempdir_in(platform::folder_of(path))?,
+        ))
+    }
+
+    pub fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    pub fn publish(mut self, path: &Path) -> Result<()> {
+        platform::sync_folder(self.path())?;
+        check_new(path, &[])?;
+        std::fs::rename(self.path(), path)?;
+        self.0.disable_cleanup(true);
+        Ok(platform::sync_folder(platform::folder_of(path))?)
+    }
+}
+
+/// What to say when writing `out` fails.
+pub fn cannot_write(out: &Path) -> String {
+    format!("cannot write {}", out.display())
+}

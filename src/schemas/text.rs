@@ -1,0 +1,27 @@
+//! Turns the text encodings of browsers into UTF-8.
+
+pub fn from_latin1(bytes: &[u8]) -> Vec<u8> {
+    let text: String = bytes.iter().map(|&byte| char::from(byte)).collect();
+    text.into_bytes()
+}
+
+/// A lone surrogate gets the three bytes that UTF-8 would give it, so that nothing is lost.
+/// `None` for an odd number of bytes.
+pub fn from_utf16le(bytes: &[u8]) -> Option<Vec<u8>> {
+    let (units, []) = bytes.as_chunks() else {
+        return None;
+    };
+    let mut text = Vec::new();
+    for decoded in char::decode_utf16(units.iter().map(|unit| u16::from_le_bytes(*unit))) {
+        match decoded {
+            Ok(character) => text.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
+            Err(error) => {
+                let unit = error.unpaired_surrogate();
+                text.push(0xe0 | (unit >> 12) as u8);
+                text.push(0x80 | (unit >> 6 & 0x3f) as u8);
+                text.push(0x80 | (unit & 0x3f) as u8);
+            }
+        }
+    }
+    Some(text)
+}
