@@ -5,7 +5,6 @@
 
 mod bytes;
 mod checksum;
-mod cli;
 mod commands;
 mod database;
 mod event;
@@ -27,7 +26,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use cli::Cli;
+use commands::Cli;
 use output::Progress;
 use pipeline::Status;
 

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod carve;
+mod cli;
 mod command;
 mod common;
 mod dump;
@@ -12,13 +13,4 @@ mod map;
 mod recover;
 mod verify;
 
-pub use carve::Carve;
-pub use command::Command;
-pub use common::Common;
-pub use dump::Dump;
-pub use history::History;
-pub use info::Info;
-pub use manual::{Completions, Man};
-pub use map::Map;
-pub use recover::Recover;
-pub use verify::Verify;
+pub use cli::Cli;

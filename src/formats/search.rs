@@ -95,7 +95,7 @@ impl<'a> Searcher<'a> {
             Hit::Log(_) => self.log.at(here.start).map(Hit::Log),
             Hit::Block(_) => self.table.at(here.start).map(Hit::Block),
             Hit::Transaction(_) => {
-                fs2::first(self.bytes, here, &mut self.fs2).map(Hit::Transaction)
+                fs2::find_transaction(self.bytes, here, &mut self.fs2).map(Hit::Transaction)
             }
             Hit::Chunk(_) => self.journald.first(here).map(Hit::Chunk),
         }
@@ -105,7 +105,7 @@ impl<'a> Searcher<'a> {
         let before =
             |hit: Option<Hit>| stripe.start..hit.map_or(stripe.end, |hit| hit.range().start);
         let mut hit = self.log.first(stripe.clone()).map(Hit::Log);
-        hit = fs2::first(self.bytes, before(hit), &mut self.fs2)
+        hit = fs2::find_transaction(self.bytes, before(hit), &mut self.fs2)
             .map(Hit::Transaction)
             .or(hit);
         hit = self.journald.first(before(hit)).map(Hit::Chunk).or(hit);

@@ -76,7 +76,7 @@ fn fill(image: &mut Opened, offset: u64, buffer: &mut [u8], jobs: usize) -> Resu
         Opened::Stream(stream) => stream,
         Opened::Seekable(source) => {
             let length = (source.size() - offset).min(buffer.len() as u64) as usize;
-            source.read_shared(offset, &mut buffer[..length], jobs)?;
+            source.read_parallel(offset, &mut buffer[..length], jobs)?;
             return Ok(length);
         }
     };

@@ -177,7 +177,7 @@ impl Source {
     }
 
     /// Like `read_exact`, with the copying shared among `jobs` threads.
-    pub fn read_shared(&self, offset: u64, buffer: &mut [u8], jobs: usize) -> Result<()> {
+    pub fn read_parallel(&self, offset: u64, buffer: &mut [u8], jobs: usize) -> Result<()> {
         const PIECE: usize = 4 << 20;
         if jobs == 1 {
             return self.read_exact(offset, buffer);

@@ -46,7 +46,7 @@ pub fn check_chain(
             }
             break;
         };
-        let reading = Reading::settle(&previous)?;
+        let reading = Reading::detect(&previous)?;
         let last_tid = last_committed_tid(&previous, reading)?;
         if last_tid.is_none() && previous.array(0)? != Some(*MAGIC) {
             let why = format!("the previous segment, {shown}, is no fs2 segment");

@@ -36,7 +36,7 @@ impl Detector for SegmentDetector {
     }
 
     fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
-        Ok(Box::new(Reading::settle(file.source)?))
+        Ok(Box::new(Reading::detect(file.source)?))
     }
 }
 

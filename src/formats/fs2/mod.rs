@@ -31,5 +31,5 @@ pub use header::MAGIC;
 pub use index::{INDEX_MAGIC, INDEX_SUFFIX, Index};
 pub use reader::decode;
 pub use reading::Reading;
-pub use search::{Found, first};
+pub use search::{Found, find_transaction};
 pub use writer::Writer;

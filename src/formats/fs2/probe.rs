@@ -48,7 +48,7 @@ struct Evidence {
 
 impl Reading {
     /// The reading that the file's first transactions bear out best.
-    pub fn settle(source: &Source) -> Result<Self> {
+    pub fn detect(source: &Source) -> Result<Self> {
         let front = source.read(0, header::MAGIC_AND_LENGTH)?;
         let mut candidates = Vec::new();
         for reading in Self::all() {

@@ -50,7 +50,7 @@ struct FoundObject<'a> {
 }
 
 /// The first transaction that begins in `range`. `budget` counts the bytes of failed checksums.
-pub fn first(bytes: &[u8], range: Range<usize>, budget: &mut Budget) -> Option<Found> {
+pub fn find_transaction(bytes: &[u8], range: Range<usize>, budget: &mut Budget) -> Option<Found> {
     offset_scan::first(bytes, range, marker::is_marker, |start| {
         transaction_at(bytes, start, budget)
     })

@@ -54,7 +54,7 @@ pub enum Fault {
 
 impl Fault {
     /// Whether RocksDB's further tags explain this fault of `payload`.
-    pub fn is_rocksdbs(self, payload: &[u8]) -> bool {
+    pub fn is_explained_by_rocksdb(self, payload: &[u8]) -> bool {
         matches!(self, Self::UnknownTag { at, .. } if are_rocksdb_operations(&payload[at..]))
     }
 }

@@ -35,7 +35,7 @@ impl Index {
     pub fn new(source: &Source, segment: Option<Source>) -> Result<Self> {
         let segment = match segment {
             Some(source) => Some(IndexedSegment {
-                reading: Reading::settle(&source)?,
+                reading: Reading::detect(&source)?,
                 source,
             }),
             None => None,

@@ -53,7 +53,7 @@ fn faulty_batch(fault: batch::Fault, payload: &[u8], expected: Option<u64>) -> D
         (batch::Fault::UnknownTag { tag, at }, Some(_)) => Decoded::Foreign {
             why: format!("a write batch with tag {tag}, which LevelDB does not have"),
             known: at,
-            is_rocksdb: fault.is_rocksdbs(payload),
+            is_rocksdb: fault.is_explained_by_rocksdb(payload),
         },
         (batch::Fault::Count { found }, Some(header)) => Decoded::Malformed(
             Cause::BadBatch,

@@ -122,7 +122,7 @@ impl<'a> Search<'a> {
         if next.is_some_and(|next| next.seq != own.next()) {
             return true;
         }
-        is_opaque && !batch::check(data).is_err_and(|fault| fault.is_rocksdbs(data))
+        is_opaque && !batch::check(data).is_err_and(|fault| fault.is_explained_by_rocksdb(data))
     }
 
     /// Sends the records of `found`. The searched bytes lie at `base`.

@@ -2,9 +2,16 @@
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::commands::{
-    Carve, Command, Common, Completions, Dump, History, Info, Man, Map, Recover, Verify,
-};
+use super::carve::Carve;
+use super::command::Command;
+use super::common::Common;
+use super::dump::Dump;
+use super::history::History;
+use super::info::Info;
+use super::manual::{Completions, Man};
+use super::map::Map;
+use super::recover::Recover;
+use super::verify::Verify;
 
 /// Forensic inspector for LevelDB, fs2 and journald files
 ///
