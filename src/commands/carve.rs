@@ -70,7 +70,7 @@ impl Carve {
             size: source.as_ref().map(|source| source.size()),
         };
         let printer = &mut session.printer;
-        printer.file(&description, &[], false)?;
+        printer.heading(&description, &[], false)?;
         let selection = Selection {
             filter: self.records.filter(),
             meanings: Arc::default(),

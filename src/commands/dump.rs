@@ -54,7 +54,7 @@ impl DumpJob {
     /// Prints the heading, and gives the sink for the file's events.
     pub fn begin<'p>(&self, input: &'p Input<'_>, printer: &'p mut Printer) -> Result<Report<'p>> {
         let is_lazy = !self.filter.is_empty() && !input.entry.is_named;
-        printer.file(&input.describe(), &[], is_lazy)?;
+        printer.heading(&input.describe(), &[], is_lazy)?;
         let selection = Selection {
             filter: self.filter.clone(),
             meanings: input.meanings(),
@@ -76,7 +76,7 @@ impl Job for DumpJob {
     }
 
     fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        printer.file(&report.database.describe(), &[], !self.filter.is_empty())?;
+        printer.heading(&report.database.describe(), &[], !self.filter.is_empty())?;
         let tally = report.print_findings(printer)?;
         verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
     }

@@ -59,13 +59,13 @@ impl Job for Info {
         if input.format.has_blocks() {
             facts.extend(block_facts(&tally));
         }
-        printer.file(&input.describe(), &facts, false)?;
+        printer.heading(&input.describe(), &facts, false)?;
         printer.append(findings)?;
         verdict::print(printer, &verdict::of(&tally, input.format.caveat()))
     }
 
     fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        printer.file(&report.database.describe(), &report.database.facts(), false)?;
+        printer.heading(&report.database.describe(), &report.database.facts(), false)?;
         let tally = report.print_findings(printer)?;
         verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
     }

@@ -83,7 +83,7 @@ impl Map {
             at_offset,
             tally,
         } = found?;
-        printer.file(&input.describe(), &[], false)?;
+        printer.heading(&input.describe(), &[], false)?;
         match self.at {
             Some(at) => explain(input, layout, at, at_offset.as_ref(), printer)?,
             None => draw(input, layout, printer)?,

@@ -196,7 +196,7 @@ pub fn recover(
                     offset,
                     body: Body::Chunk(chunk),
                     ..
-                }) if chunk.state == ChunkState::Stale => assembler.hold(*offset, chunk),
+                }) if chunk.state == ChunkState::Stale => assembler.hold_stale(*offset, chunk),
                 Event::Record(Record {
                     body: Body::Chunk(chunk),
                     ..
@@ -206,7 +206,7 @@ pub fn recover(
             Ok(())
         });
         input.decode_alone(&input.options.for_probe(), &mut hold_stale)?;
-        assembler.add_held(first_global.unwrap_or(0));
+        assembler.add_stale(first_global.unwrap_or(0));
     }
     let mut report = dump.begin(input, printer)?;
     let mut giver = Giver {
@@ -229,7 +229,7 @@ pub fn recover(
         }
         _ => {
             if matches!(event, Event::Damage(_) | Event::Skipped(_)) {
-                assembler.lose();
+                assembler.count_loss();
             }
             report.event(event)
         }

@@ -169,7 +169,7 @@ fn hold_findings(
 ) -> Result<(Tally, Out)> {
     let (tally, held) = printer.hold(|printer| {
         if !printer.is_text() {
-            printer.file(description, &[], false)?;
+            printer.heading(description, &[], false)?;
         }
         printer.prefix = b"  ".to_vec();
         find(printer)

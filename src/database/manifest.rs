@@ -72,8 +72,8 @@ impl Manifest {
         self.previous_log_number = edit.previous_log_number.or(self.previous_log_number);
         self.next_file_number = edit.next_file_number.or(self.next_file_number);
         self.last_sequence = edit.last_sequence.or(self.last_sequence);
-        for (_, number) in &edit.deleted_files {
-            self.tables.remove(number);
+        for file in &edit.deleted_files {
+            self.tables.remove(&file.number);
         }
         for file in &edit.new_files {
             let user = |key| Some(KeyMode::Internal.user_key(key).to_vec());

@@ -20,8 +20,8 @@ pub use description::Description;
 pub use kinds::Event;
 pub use meaning::Meaning;
 pub use record::{
-    Body, Chunk, ChunkState, Edit, Gap, Integrity, NewFile, Object, Paged, Record, Stream,
-    StreamState, Transaction, TransactionState, Version,
+    Body, Chunk, ChunkState, CompactionPointer, DeletedFile, Edit, Gap, Integrity, NewFile, Object,
+    Paged, Record, Stream, StreamState, Transaction, TransactionState, Version,
 };
 pub use refusal::Refusal;
 pub use region::{Field, Region, RegionKind};

@@ -113,11 +113,22 @@ pub struct Edit<'a> {
     pub previous_log_number: Option<u64>,
     pub next_file_number: Option<u64>,
     pub last_sequence: Option<u64>,
-    /// Level and key.
-    pub compaction_pointers: Vec<(u64, &'a [u8])>,
-    /// Level and file number.
-    pub deleted_files: Vec<(u64, u64)>,
+    pub compaction_pointers: Vec<CompactionPointer<'a>>,
+    pub deleted_files: Vec<DeletedFile>,
     pub new_files: Vec<NewFile<'a>>,
+}
+
+/// Where the next compaction of a level begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CompactionPointer<'a> {
+    pub level: u64,
+    pub key: &'a [u8],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DeletedFile {
+    pub level: u64,
+    pub number: u64,
 }
 
 #[derive(Debug, PartialEq, Eq)]

@@ -88,7 +88,7 @@ pub fn record(
         }
     }
     out.buffer.push(b'\n');
-    out.relieve()
+    out.flush_if_full()
 }
 
 fn json_cell(out: &mut Out, encoding: Encoding, value: &Value<'_>) -> Result<()> {
@@ -135,5 +135,5 @@ fn double_quotes(out: &mut Out, text: &[u8]) -> Result<()> {
     out.buffer.resize(start + 2 * text.len(), 0);
     let (_, _, written) = csv_core::quote(text, &mut out.buffer[start..], b'"', b'\\', true);
     out.buffer.truncate(start + written);
-    out.relieve()
+    out.flush_if_full()
 }

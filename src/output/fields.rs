@@ -3,7 +3,10 @@
 use anyhow::Result;
 
 use super::extras::Extras;
-use crate::event::{Body, Checksums, Chunk, Damage, Edit, Gap, NewFile, Stream, Value};
+use crate::event::{
+    Body, Checksums, Chunk, CompactionPointer, Damage, DeletedFile, Edit, Gap, NewFile, Stream,
+    Value,
+};
 
 /// Names and values, in the order in which they are written.
 pub type Pairs<'a> = Vec<(&'static str, Value<'a>)>;
@@ -154,13 +157,15 @@ pub fn of_edit<'a>(edit: &Edit<'a>) -> Pairs<'a> {
     pairs
 }
 
-fn of_compaction_pointer<'a>(&(level, key): &(u64, &'a [u8])) -> Value<'a> {
+fn of_compaction_pointer<'a>(
+    &CompactionPointer { level, key }: &CompactionPointer<'a>,
+) -> Value<'a> {
     let mut pairs = vec![("level", Value::Number(level))];
     pairs.extend(of_internal_key(key, "key", "seq"));
     Value::Map(pairs)
 }
 
-fn of_deleted_file<'a>(&(level, number): &(u64, u64)) -> Value<'a> {
+fn of_deleted_file<'a>(&DeletedFile { level, number }: &DeletedFile) -> Value<'a> {
     Value::Map(vec![
         ("level", Value::Number(level)),
         ("number", Value::Number(number)),

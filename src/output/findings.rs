@@ -58,7 +58,7 @@ impl Printer {
         self.json("error", &pairs)?;
         let place = offset.map_or(String::new(), |offset| format!("{offset:#010x}: "));
         let line = format!("blocksleuth: {}: {place}{message}\n", escaped(&self.path));
-        self.out.complain(line.as_bytes())
+        self.out.write_stderr(line.as_bytes())
     }
 
     /// Among the text, or on standard error beside CSV.
@@ -82,7 +82,8 @@ impl Printer {
             }
             Mode::Csv => {
                 let path = escaped(&self.path);
-                self.out.complain(&[path.as_bytes(), b": ", &line].concat())
+                self.out
+                    .write_stderr(&[path.as_bytes(), b": ", &line].concat())
             }
             Mode::Json => Ok(()),
         }

@@ -17,7 +17,7 @@ const FACT_NAME_WIDTH: usize = 21;
 
 impl Printer {
     /// With `is_lazy`, the text heading waits for a first line below it.
-    pub fn file(
+    pub fn heading(
         &mut self,
         description: &Description,
         facts: &[(&'static str, Value<'_>)],
@@ -32,7 +32,7 @@ impl Printer {
             pairs.extend_from_slice(facts);
             return self.json("file", &pairs);
         }
-        self.pending_heading = self.heading(description, !facts.is_empty())?;
+        self.pending_heading = self.heading_line(description, !facts.is_empty())?;
         if !is_lazy {
             self.out.buffer.append(&mut self.pending_heading);
         }
@@ -44,7 +44,7 @@ impl Printer {
                 self.fact_line(name, value)?;
             }
         }
-        self.out.relieve()
+        self.out.flush_if_full()
     }
 
     /// Drops a lazy heading that nothing followed, and says whether there was one.
@@ -53,7 +53,7 @@ impl Printer {
     }
 
     /// If it `has_facts` below it, those name the dialect.
-    fn heading(&self, description: &Description, has_facts: bool) -> Result<Vec<u8>> {
+    fn heading_line(&self, description: &Description, has_facts: bool) -> Result<Vec<u8>> {
         let mut line = Vec::new();
         self.style.paint(&mut line, TITLE, &escaped(&self.path));
         write!(line, ": {}", description.title)?;

@@ -122,7 +122,7 @@ pub fn event(
 #[inline]
 fn close(out: &mut Out) -> Result<()> {
     out.buffer.extend_from_slice(b"}\n");
-    out.relieve()
+    out.flush_if_full()
 }
 
 fn field(out: &mut Out, encoding: Encoding, name: &str, item: &Value<'_>) -> Result<()> {

@@ -91,7 +91,7 @@ impl Out {
 
     /// Flushes the buffer if it is full. Call after each line, and between the pieces of a long one.
     #[inline]
-    pub fn relieve(&mut self) -> Result<()> {
+    pub fn flush_if_full(&mut self) -> Result<()> {
         if self.buffer.len() < self.limit {
             Ok(())
         } else {
@@ -100,7 +100,7 @@ impl Out {
     }
 
     /// Flushes the buffer if the output is a terminal.
-    pub fn refresh(&mut self) -> Result<()> {
+    pub fn flush_if_terminal(&mut self) -> Result<()> {
         if matches!(&self.target, Target::Console(console) if console.is_terminal) {
             self.flush()
         } else {
@@ -124,7 +124,7 @@ impl Out {
     }
 
     /// A line for standard error, in its place among the output.
-    pub fn complain(&mut self, line: &[u8]) -> Result<()> {
+    pub fn write_stderr(&mut self, line: &[u8]) -> Result<()> {
         if self.is_captured() {
             // A worker thread cannot keep standard error in order.
             return Err(Declined::Finding.into());

@@ -89,7 +89,7 @@ pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<
         hex::panel(out, style, "key", record.body.key().unwrap_or(&[]), 0)?;
         hex::panel(out, style, "value", record.body.value().unwrap_or(&[]), 0)?;
     }
-    out.relieve()
+    out.flush_if_full()
 }
 
 /// These stand before the key, where nothing from the file can imitate them.

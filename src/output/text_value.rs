@@ -41,7 +41,7 @@ fn in_pieces<const IN_JSON: bool>(
         if rest.is_empty() {
             return Ok(());
         }
-        out.relieve()?;
+        out.flush_if_full()?;
     }
 }
 

@@ -130,10 +130,10 @@ impl Printer {
         match self.style.mode {
             Mode::Json => self.json("summary", &verdict.json_fields()),
             Mode::Csv if verdict.grade() == Grade::Ok => Ok(()),
-            Mode::Csv => self.out.complain(&self.verdict_line(verdict)?),
+            Mode::Csv => self.out.write_stderr(&self.verdict_line(verdict)?),
             Mode::Text => {
                 self.write(&self.verdict_line(verdict)?)?;
-                self.out.refresh()
+                self.out.flush_if_terminal()
             }
         }
     }

@@ -151,7 +151,7 @@ impl Runner<'_> {
                     self.read_named_series()?;
                     self.count(&entry, status);
                     self.session.printer.write(&worker_printer.out.buffer)?;
-                    self.session.printer.out.refresh()?;
+                    self.session.printer.out.flush_if_terminal()?;
                 }
                 WorkerResult::OtherKindOfFile => self.count_skipped(),
                 WorkerResult::LeftToMainThread => self.open(entry)?,

@@ -70,7 +70,7 @@ fn has_no_versions(input: &Input<'_>) -> anyhow::Error {
 
 impl Versions {
     fn read_file(&mut self, session: &mut Session, input: &Input<'_>) -> Result<Status> {
-        session.printer.file(&input.describe(), &[], true)?;
+        session.printer.heading(&input.describe(), &[], true)?;
         let mut report = Report::new(&mut session.printer, Some(&input.source), None);
         if input.format.has_versions() {
             let file = MergeInput {
@@ -100,7 +100,7 @@ impl Versions {
         let report = DatabaseReport { database, files };
         let printer = &mut session.printer;
         printer.set_path(&database.path);
-        printer.file(&database.describe(), &[], true)?;
+        printer.heading(&database.describe(), &[], true)?;
         let tally = report.print_findings(printer)?;
         let mut verdict = report.verdict(&tally, tally.damage > 0);
         verdict.remarks.clear();

@@ -63,7 +63,7 @@ fn write_records(
 ) -> Result<Tally> {
     let cannot_write = || staging::cannot_write(out);
     let mut copier = input.format.copier(&input.source, target)?;
-    printer.file(&input.describe(), &[], false)?;
+    printer.heading(&input.describe(), &[], false)?;
     let mut report = Report::new(printer, Some(&input.source), None);
     let mut copy_and_report = FnSink(|event: &Event<'_>| {
         copier.take(event).with_context(cannot_write)?;

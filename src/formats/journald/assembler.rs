@@ -38,37 +38,37 @@ impl Assembler {
             _ if version == Version::Two => self.close_all(),
             (Some(number), Some(previous)) if number <= previous => self.close_all(),
             (Some(number), Some(previous)) if number == previous + 1 => {}
-            _ => self.lose(),
+            _ => self.count_loss(),
         }
         self.file = file;
         self.file_number = number;
     }
 
     /// Records may be missing here.
-    pub fn lose(&mut self) {
+    pub fn count_loss(&mut self) {
         self.losses += 1;
     }
 
     /// Stale records lie after the current ones but were written before them. They are all held
-    /// first, and taken in with `add_held` before the current ones.
-    pub fn hold(&mut self, offset: u64, chunk: &Chunk<'_>) {
+    /// first, and taken in with `add_stale` before the current ones.
+    pub fn hold_stale(&mut self, offset: u64, chunk: &Chunk<'_>) {
         self.stale.push(Entry::new(offset, chunk));
     }
 
     /// `first_global` is the global number of the first current record.
-    pub fn add_held(&mut self, first_global: u32) {
+    pub fn add_stale(&mut self, first_global: u32) {
         let mut stale = std::mem::take(&mut self.stale);
         stale.sort_by_key(|entry| entry.head.global.wrapping_sub(first_global));
         let mut due = None;
         for entry in stale {
             if due != Some(entry.head.global) {
-                self.lose();
+                self.count_loss();
             }
             due = Some(entry.head.global.wrapping_add(1));
             self.add_entry(entry);
         }
         if due != Some(first_global) {
-            self.lose();
+            self.count_loss();
         }
     }
 

@@ -90,7 +90,7 @@ impl SeriesReader for JournalReader {
             }
             _ => {
                 if matches!(event, Event::Damage(_) | Event::Skipped(_)) {
-                    assembler.lose();
+                    assembler.count_loss();
                 }
                 sink.event(event)
             }
@@ -116,7 +116,7 @@ fn add_stale_records(
             && let Body::Chunk(chunk) = record.body
         {
             if chunk.state == ChunkState::Stale {
-                assembler.hold(record.offset, chunk);
+                assembler.hold_stale(record.offset, chunk);
             } else {
                 first_global = first_global.or(chunk.paged.map(|paged| paged.global));
             }
@@ -131,6 +131,6 @@ fn add_stale_records(
         &options,
         &mut hold_stale,
     )?;
-    assembler.add_held(first_global.unwrap_or(0));
+    assembler.add_stale(first_global.unwrap_or(0));
     Ok(())
 }

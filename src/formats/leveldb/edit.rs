@@ -2,7 +2,7 @@
 
 use super::key::SUFFIX;
 use crate::bytes::{Cursor, put_string, put_varint};
-use crate::event::{Edit, NewFile};
+use crate::event::{CompactionPointer, DeletedFile, Edit, NewFile};
 use crate::formats::fields::Fields;
 
 const COMPARATOR: u64 = 1;
@@ -56,12 +56,15 @@ fn read_field<'a>(edit: &mut Edit<'a>, tag: u64, cursor: &mut Cursor<'a>) -> Opt
         COMPACTION_POINTER => {
             let level = cursor.varint()?;
             let pointer = key(cursor)?;
-            edit.compaction_pointers.push((level, pointer));
+            edit.compaction_pointers.push(CompactionPointer {
+                level,
+                key: pointer,
+            });
         }
         DELETED_FILE => {
             let level = cursor.varint()?;
             let number = cursor.varint()?;
-            edit.deleted_files.push((level, number));
+            edit.deleted_files.push(DeletedFile { level, number });
         }
         _ => edit.new_files.push(NewFile {
             level: cursor.varint()?,
@@ -167,10 +170,10 @@ pub fn encode(edit: &Edit<'_>) -> Vec<u8> {
             put(&[tag, number], &[]);
         }
     }
-    for &(level, key) in &edit.compaction_pointers {
+    for &CompactionPointer { level, key } in &edit.compaction_pointers {
         put(&[COMPACTION_POINTER, level], &[key]);
     }
-    for &(level, number) in &edit.deleted_files {
+    for &DeletedFile { level, number } in &edit.deleted_files {
         put(&[DELETED_FILE, level, number], &[]);
     }
     for file in &edit.new_files {

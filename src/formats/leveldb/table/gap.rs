@@ -29,7 +29,10 @@ const STEP: usize = 128 << 10;
 const MAX_MEASURED: u64 = 256 << 10;
 
 /// The block that fills `gap`.
-pub fn block_filling(blocks: &mut BlockReader<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+pub fn block_filling(
+    blocks: &mut BlockReader<'_>,
+    gap: Range<u64>,
+) -> Result<Option<TrustedBlock>> {
     match Handle::filling(gap) {
         Some(handle) if handle.size <= blocks.options.max_block => confirm(blocks, handle),
         _ => Ok(None),
@@ -58,7 +61,10 @@ pub fn block_by_structure(
 }
 
 /// The block at the start of `gap`: a running CRC meets its trailer.
-pub fn block_by_checksum(blocks: &mut BlockReader<'_>, gap: Range<u64>) -> Result<Option<TrustedBlock>> {
+pub fn block_by_checksum(
+    blocks: &mut BlockReader<'_>,
+    gap: Range<u64>,
+) -> Result<Option<TrustedBlock>> {
     let largest = Handle {
         offset: gap.start,
         size: blocks.options.max_block,

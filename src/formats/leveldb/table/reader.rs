@@ -38,7 +38,10 @@ pub fn decode(
         let why = "the table is empty: not even a footer was written";
         return sink.damage(&Damage::lost(0..0, Cause::EmptyTable, why));
     }
-    let mut records = Records::new(BlockReader::new(source, DATA_READ_AHEAD, *options), profile.keys);
+    let mut records = Records::new(
+        BlockReader::new(source, DATA_READ_AHEAD, *options),
+        profile.keys,
+    );
     let mut blocks = BlockReader::new(source, LAYOUT_READ_AHEAD, *options);
     let Some(layout) = Layout::read(&mut blocks)? else {
         return salvage::read_without_footer(&mut records, sink);
