@@ -129,9 +129,12 @@ impl Checksums {
         self.stored == self.computed || (cfg!(fuzzing) && self.stored & 1 == 1)
     }
 
-    /// The stored and the computed value in hex.
-    pub fn words(&self) -> [String; 2] {
-        [self.hex(self.stored), self.hex(self.computed)]
+    pub fn stored_hex(&self) -> String {
+        self.hex(self.stored)
+    }
+
+    pub fn computed_hex(&self) -> String {
+        self.hex(self.computed)
     }
 
     fn hex(&self, sum: u128) -> String {
@@ -142,8 +145,12 @@ impl Checksums {
 
 impl std::fmt::Display for Checksums {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [stored, computed] = self.words();
-        write!(out, "stored {stored}, computed {computed}")
+        write!(
+            out,
+            "stored {}, computed {}",
+            self.stored_hex(),
+            self.computed_hex()
+        )
     }
 }
 

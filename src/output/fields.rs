@@ -197,10 +197,9 @@ pub fn of_checksums<'a>(checksums: Option<Checksums>) -> Pairs<'a> {
     let Some(checksums) = checksums else {
         return Vec::new();
     };
-    let [stored, computed] = checksums.words();
     vec![
-        ("stored", Value::word(stored)),
-        ("computed", Value::word(computed)),
+        ("stored", Value::word(checksums.stored_hex())),
+        ("computed", Value::word(checksums.computed_hex())),
     ]
 }
 

@@ -211,7 +211,7 @@ fn stream(out: &mut Out, encoding: Encoding, stream: &Stream<'_>) -> Result<()> 
 
 fn describe_gap(gap: &Gap) -> String {
     let Some(offset) = gap.offset else {
-        return format!("missing bytes behind the first {} that survive", gap.at);
+        return format!("missing bytes after the first {} that survive", gap.at);
     };
     let amount = gap
         .length

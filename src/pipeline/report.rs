@@ -231,10 +231,8 @@ mod tests {
             &mut report,
         )
         .unwrap();
-        let (tally, lines) = (
-            report.finish().unwrap(),
-            String::from_utf8(printer.out.buffer).unwrap(),
-        );
+        let tally = report.finish().unwrap();
+        let lines = String::from_utf8(printer.out.buffer).unwrap();
         assert!(
             lines.contains(r#""offset":1024,"length":512,"cause":"read-error""#),
             "{lines}"

@@ -131,12 +131,12 @@ impl<'a> NewDatabase<'a> {
         let Some(table) = self.table.take() else {
             return Ok(());
         };
-        let (file, size) = table.writer.finish()?;
-        close(file)?;
+        let finished = table.writer.finish()?;
+        close(finished.output)?;
         let new_files = vec![NewFile {
             level: LAST_LEVEL,
             number: self.next_table(),
-            size,
+            size: finished.size,
             smallest: &table.first_key,
             largest: &self.last_key,
         }];

@@ -1,6 +1,6 @@
 //! What keys and values mean to the programs that stored them.
 //!
-//! `schema` says what every schema offers, and `recognise` lists them.
+//! `schema` says what a schema offers, and `recognise` chooses one.
 
 mod dom_storage;
 pub mod indexeddb;

@@ -87,7 +87,7 @@ fn tables() {
             "bytes missing",
             [&whole[..second + 30], &whole[second + 60..]].concat(),
         ),
-        ("bytes behind the footer", [&whole[..], b"more"].concat()),
+        ("bytes after the footer", [&whole[..], b"more"].concat()),
         ("empty", Vec::new()),
         ("bad compression", table_of(&[sealed(b"\x20\xff\xff", 1)])),
         ("an unknown compression", table_of(&[sealed(&contents, 9)])),

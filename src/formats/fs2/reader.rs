@@ -288,7 +288,7 @@ fn first_object(
     let metadata_at = record.start + TransactionHeader::size(frames.reading);
     let padding = metadata_at + record.header.metadata.total()..first;
     if !frames.near.is_zero(padding.clone())? {
-        let why = "the padding behind a transaction's header is not zero";
+        let why = "the padding after a transaction's header is not zero";
         sink.damage(&Damage::without_loss(padding, Cause::BadPadding, why))?;
     }
     Ok(first)

@@ -3,7 +3,7 @@
 //! The nearest sound record may be the wrong one, since a record's data can hold another journal.
 //!
 //! 1. Find the nearest sound record. If a file's header lies just before it, it belongs to a stored
-//!    journal: pass that journal's records and search again.
+//!    journal: pass that journal's records and search again, unless only zeros follow them.
 //! 2. See whether the broken record's own length leads further, to a sound record that can be its
 //!    successor. If not, take the nearest.
 //! 3. Follow the records from the nearest on. If they get as far, it was the length that was wrong:

@@ -15,7 +15,8 @@ use crate::event::{Checksums, Damage};
 use crate::formats::fs2::object::ObjectHeader;
 use crate::formats::fs2::reading::WORD;
 
-/// The damage to report, if one bit explains it. If that is in the length, `object` is put right.
+/// The damage to report, if one bit explains it. If a bit of the length explains the checksum,
+/// `object` gets that length, even where more turns out to be wrong.
 #[cold]
 pub fn correct(
     body: &mut TransactionBody<'_, '_>,

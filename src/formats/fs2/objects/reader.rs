@@ -151,7 +151,7 @@ fn report_flaw(
         return sink.damage(&Damage::without_loss(range, Cause::BadObject, why));
     }
     if !body.segment.frames.near.is_zero(data_end..range.end)? {
-        let why = "the padding behind an object is not zero";
+        let why = "the padding after an object is not zero";
         return sink.damage(&Damage::without_loss(range, Cause::BadPadding, why));
     }
     if body.segment.options.depth == Depth::Deep && !body.pointer_holds(at, object)? {

@@ -3,7 +3,8 @@
 //!
 //! 1. Keep the anchor, and the runs that have no numbers and are not suspect.
 //! 2. A run with numbers is a candidate if they lie between the damaged record's and the anchor's.
-//! 3. Of all series of candidates whose numbers rise, keep the one with the most bytes.
+//! 3. Of all series of candidates whose numbers rise, keep the heaviest. A run weighs its bytes,
+//!    plus `NEARNESS_BONUS` if the bytes since the damage could hold the numbers that it skips.
 //!
 //! For example, #50 is damaged and the anchor begins at #90. Between them lie the runs #1 to #9,
 //! #51 to #70, #60 to #61 and #72 to #88. The first is no candidate. The second and the third
@@ -31,7 +32,7 @@ pub struct Run {
     pub start: u64,
     pub end: u64,
     pub seqs: Option<Seqs>,
-    /// It cannot lie inside a value, since it starts a block, is longer than one, or ends the file.
+    /// It is taken as the log's own, since it starts a block, is longer than one, or ends the file.
     pub is_anchor: bool,
     /// Only the end of the file makes it an anchor, and a value can end there too.
     pub is_anchor_by_file_end: bool,

@@ -2,7 +2,8 @@
 //!
 //! It works a fragment at a time. Where none is sound, it tries in turn:
 //! 1. Only zeros are left: the log has ended.
-//! 2. A few zeros lead to a sound fragment: they are a trailer, and the blocks have moved.
+//! 2. The block boundaries are in doubt, and a few zeros lead to a sound fragment: they are a
+//!    trailer, and mark a boundary.
 //! 3. One flipped bit explains the checksum: the fragment is corrected.
 //! 4. Otherwise `resync` chooses where to go on, and `diagnosis` names the bytes in between.
 //!

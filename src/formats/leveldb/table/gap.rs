@@ -142,7 +142,7 @@ fn may_be_trailer(bytes: &[u8; TRAILER]) -> bool {
     (bytes[0] <= MAX_TYPE_BYTE) & (bytes[1] | bytes[2] | bytes[3] | bytes[4] != 0)
 }
 
-/// The block at `handle`, if its checksum holds and it decodes.
+/// The block at `handle`, if its checksum holds, if need be after a correction, and it decodes.
 fn confirm(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<Option<TrustedBlock>> {
     Ok(match blocks.check(handle)? {
         Checked::Trusted(trusted) if blocks.decodes(&trusted.block)? => Some(trusted),

@@ -24,6 +24,11 @@ pub struct Writer<W: Write> {
     size: u64,
 }
 
+pub struct FinishedTable<W> {
+    pub output: W,
+    pub size: u64,
+}
+
 impl<W: Write> Writer<W> {
     pub fn new(out: W, compression: Compression) -> Self {
         Self {
@@ -51,15 +56,17 @@ impl<W: Write> Writer<W> {
         self.size
     }
 
-    /// Returns the output and the table's size.
-    pub fn finish(mut self) -> io::Result<(W, u64)> {
+    pub fn finish(mut self) -> io::Result<FinishedTable<W>> {
         self.end_block()?;
         let metaindex = self.write_block(&Builder::new(INDEX_RESTART_INTERVAL).take())?;
         let contents = self.index.take();
         let index = self.write_block(&contents)?;
         let footer = Footer::encode(metaindex, index);
         self.out.write_all(&footer)?;
-        Ok((self.out, self.size + footer.len() as u64))
+        Ok(FinishedTable {
+            output: self.out,
+            size: self.size + footer.len() as u64,
+        })
     }
 
     fn end_block(&mut self) -> io::Result<()> {
