@@ -23,6 +23,8 @@ pub trait Command {
 pub struct Needs {
     pub depth: Depth,
     pub unverified: bool,
+    /// It merges the versions of a database's files.
+    pub merges: bool,
     pub csv: bool,
     pub bom: bool,
     pub hex: bool,

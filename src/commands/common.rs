@@ -62,6 +62,7 @@ impl Common {
         let settings = Settings {
             options,
             forced: self.format,
+            compares_leftovers: needs.merges,
             meter: progress.meter(),
         };
         Ok(Session {

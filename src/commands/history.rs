@@ -11,7 +11,7 @@ use crate::database::{Collector, State};
 use crate::event::{Cause, Refusal, Value};
 use crate::output::{self, Extras};
 use crate::pipeline::{
-    Entry, Folder, Item, Selection, Session, Status, Versions, Walk, read_versions,
+    Entry, Folder, Item, Selection, Session, Status, Walk, note_conflict, read_versions,
 };
 use crate::schemas::Meanings;
 use crate::{platform, words};
@@ -38,7 +38,10 @@ impl Command for History {
     }
 
     fn needs(&self) -> Needs {
-        self.records.needs()
+        Needs {
+            merges: true,
+            ..self.records.needs()
+        }
     }
 
     /// Each folder's files are one database, and so are all files that the user named.
@@ -82,13 +85,10 @@ impl History {
         entries: &[Entry],
         folder: Option<&Folder>,
     ) -> Result<bool> {
-        let Some(Versions {
-            collector,
-            has_lost,
-        }) = read_versions(session, entries, folder)?
-        else {
+        let Some(collector) = read_versions(session, entries, folder)? else {
             return Ok(false);
         };
+        let has_lost = collector.has_lost;
         let files = collector.paths().count() as u64;
         let title = if folder.is_some() || files == 1 {
             output::escaped(platform::path_bytes(path))
@@ -129,7 +129,8 @@ impl History {
         let mut current_file = None;
         collector.merge(&options, |row| {
             counts.add(row.state);
-            if !self.state.is_empty() && !self.state.contains(&row.state) {
+            let is_wanted = self.state.is_empty() || self.state.contains(&row.state);
+            if !is_wanted && !row.has_conflict {
                 return Ok(());
             }
             if current_file != Some(row.file) {
@@ -137,9 +138,15 @@ impl History {
                 printer.set_path(row.path);
                 labels[row.file].as_bytes().clone_into(&mut printer.prefix);
             }
+            if row.has_conflict {
+                note_conflict(printer, row)?;
+            }
+            if !is_wanted {
+                return Ok(());
+            }
             let extras = Extras {
                 state: Some(row.state.word()),
-                is_leftover: row.is_leftover,
+                is_leftover: !row.membership.is_used(),
                 meaning: None,
             };
             counts.shown += u64::from(selection.show(printer, &row.record, extras, || row.time)?);
@@ -185,6 +192,8 @@ struct Counts {
     superseded: u64,
     deleted: u64,
     tombstone: u64,
+    unknown: u64,
+    foreign: u64,
 }
 
 impl Counts {
@@ -195,6 +204,8 @@ impl Counts {
             State::Superseded => self.superseded += 1,
             State::Deleted => self.deleted += 1,
             State::Tombstone => self.tombstone += 1,
+            State::Unknown => self.unknown += 1,
+            State::Foreign => self.foreign += 1,
         }
     }
 
@@ -206,6 +217,8 @@ impl Counts {
             ("superseded", Value::Number(self.superseded)),
             ("deleted", Value::Number(self.deleted)),
             ("tombstone", Value::Number(self.tombstone)),
+            ("unknown", Value::Number(self.unknown)),
+            ("foreign", Value::Number(self.foreign)),
         ]
     }
 }
@@ -221,6 +234,14 @@ impl std::fmt::Display for Counts {
             words::grouped(self.deleted),
             words::count(self.tombstone, "tombstone"),
         )?;
+        for (count, state) in [
+            (self.unknown, State::Unknown),
+            (self.foreign, State::Foreign),
+        ] {
+            if count > 0 {
+                write!(out, ", {} {}", words::grouped(count), state.word())?;
+            }
+        }
         if self.shown < self.versions {
             write!(out, "; {} shown", words::grouped(self.shown))?;
         }

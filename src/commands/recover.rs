@@ -9,7 +9,7 @@ use super::command::{Command, Needs};
 use super::dump::DumpJob;
 use crate::output::Printer;
 use crate::pipeline::{self, DatabaseReport, Input, Job, Session, Status, verdict};
-use crate::repair::{self, StreamFolder};
+use crate::repair::{self, RebuildRequest, StreamFolder};
 use crate::words;
 
 /// Print the records that can be trusted, or write them to a clean copy
@@ -30,6 +30,9 @@ pub struct Recover {
     /// The comparator's name for the new database, if the MANIFEST is lost
     #[arg(long, value_name = "NAME", requires = "output")]
     comparator: Option<String>,
+    /// Also take the files that the database does not list, lost/ included. Deleted keys may be back
+    #[arg(long, requires = "output")]
+    leftovers: bool,
     /// Save each journald stream as a file in this folder
     #[arg(long, value_name = "DIR")]
     streams: Option<PathBuf>,
@@ -47,6 +50,7 @@ impl Command for Recover {
     fn needs(&self) -> Needs {
         Needs {
             unverified: self.guesses.unverified,
+            merges: self.output.is_some(),
             ..self.records.needs()
         }
     }
@@ -90,8 +94,11 @@ impl Recover {
         }
         session.attempt(path, |session| {
             if path.is_dir() && path != Path::new("-") {
-                let comparator = self.comparator.as_deref().map(str::as_bytes);
-                repair::rebuild_database(session, path, out, comparator)
+                let request = RebuildRequest {
+                    comparator: self.comparator.as_deref().map(str::as_bytes),
+                    takes_leftovers: self.leftovers,
+                };
+                repair::rebuild_database(session, path, out, &request)
             } else {
                 repair::copy_file(session, path, out)
             }

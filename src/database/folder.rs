@@ -1,16 +1,17 @@
 //! A database folder, and which of its files are in use.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 
-use super::check::Findings;
+use super::current::named_manifest;
+use super::inventory::Inventory;
 use super::listing::Listing;
 use super::manifest::Manifest;
 use super::standing::Standing;
-use crate::event::{Cause, Description, Event, Refusal, Sink, Value};
+use crate::event::{Cause, Description, Refusal, Sink, Value};
 use crate::formats::Options;
-use crate::formats::leveldb::BYTEWISE;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::OtherEngine;
 use crate::source::Source;
@@ -20,30 +21,51 @@ const LEVELS: u64 = 7;
 pub struct Database {
     pub path: PathBuf,
     listing: Listing,
-    manifest_name: Option<Name>,
-    manifest: Option<Manifest>,
-    findings: Findings,
+    options: Options,
+    compares_leftovers: bool,
+    /// The one that CURRENT names, or else the newest. The inventory may find a better one.
+    first_choice: Option<Arc<Manifest>>,
+    inventory: OnceLock<Inventory>,
 }
 
 impl Database {
-    pub fn open(path: &Path, listing: Listing, options: &Options) -> Self {
-        let mut findings = Findings::default();
-        let manifest_name = findings.choose_manifest(&listing);
-        let mut manifest = None;
+    /// With `compares_leftovers`, it is worked out whose each unused file is, even if nothing is amiss.
+    pub fn open(
+        path: &Path,
+        listing: Listing,
+        options: &Options,
+        compares_leftovers: bool,
+    ) -> Self {
+        let named = listing.current().as_deref().and_then(named_manifest);
+        let name = named
+            .filter(|name| listing.files.contains_key(name))
+            .or(listing.manifests().next_back());
         // One that cannot be read is reported when its own turn comes.
-        if let Some(name) = manifest_name
-            && let Ok(read) = Manifest::read(&listing.files[&name].path, options)
-        {
-            findings.check_manifest(&listing, name, &read, options);
-            manifest = Some(read);
-        }
+        let first_choice =
+            name.and_then(|name| Manifest::read(&listing.files[&name], options).ok());
         Self {
             path: path.to_owned(),
             listing,
-            manifest_name,
-            manifest,
-            findings,
+            options: *options,
+            compares_leftovers,
+            first_choice: first_choice.map(Arc::new),
+            inventory: OnceLock::new(),
         }
+    }
+
+    fn inventory(&self) -> &Inventory {
+        self.inventory.get_or_init(|| {
+            Inventory::take(
+                &self.listing,
+                self.first_choice.clone(),
+                &self.options,
+                self.compares_leftovers,
+            )
+        })
+    }
+
+    fn manifest(&self) -> Option<&Manifest> {
+        self.inventory().manifest.as_deref()
     }
 
     /// Fails if another engine wrote the folder.
@@ -56,7 +78,7 @@ impl Database {
             OtherEngine::of_table(&Source::open(path).ok()?).ok()?
         };
         let by_manifest = self
-            .manifest
+            .first_choice
             .as_ref()
             .is_some_and(|manifest| manifest.is_rocksdb);
         let what = match self.listing.other_engine.or_else(by_table) {
@@ -70,38 +92,30 @@ impl Database {
     }
 
     pub fn comparator(&self) -> Option<&[u8]> {
-        self.manifest.as_ref()?.comparator.as_deref()
+        self.manifest()?.comparator.as_deref()
     }
 
     pub fn last_sequence(&self) -> Option<u64> {
-        self.manifest.as_ref()?.last_sequence
+        self.manifest()?.last_sequence
     }
 
-    /// Whether a sound MANIFEST says which files there should be.
+    /// Whether a sound MANIFEST says which files there should be, and the logs go on from it.
     pub fn is_accounted_for(&self) -> bool {
-        self.findings.is_manifest_sound
+        self.inventory().is_accounted_for
     }
 
     pub fn standing(&self, path: &Path) -> Standing {
-        let Some(manifest) = &self.manifest else {
-            return Standing::default();
+        self.inventory().standing(path)
+    }
+
+    /// Whether `path` has the name of a live table whose keys are in bytewise order. This reads no
+    /// other file than the MANIFEST.
+    pub fn is_bytewise_table(&self, path: &Path) -> bool {
+        let Some(manifest) = &self.first_choice else {
+            return false;
         };
-        let is_chosen = |name: &Name| {
-            let chosen = self.listing.files.get(name);
-            chosen.is_some_and(|file| file.path.file_name() == path.file_name())
-        };
-        let name = Name::of(path).filter(is_chosen);
-        let table = match name {
-            Some(Name::Table(number)) => manifest.tables.get(&number),
-            _ => None,
-        };
-        let is_used = name == self.manifest_name || name.is_some_and(|name| manifest.uses(name));
-        Standing {
-            is_leftover: self.findings.is_manifest_sound && !is_used,
-            is_listed: table.is_some(),
-            is_bytewise: table.is_some() && self.comparator() == Some(BYTEWISE),
-            keys: table.map(|table| table.keys.clone()),
-        }
+        let is_table = matches!(Name::of(path), Some(name @ Name::Table(_)) if manifest.uses(name));
+        is_table && manifest.is_bytewise()
     }
 
     pub fn describe(&self) -> Description {
@@ -111,13 +125,7 @@ impl Database {
 
     /// Sends what is wrong with the folder as a whole.
     pub fn send_findings(&self, sink: &mut dyn Sink) -> Result<()> {
-        for damage in &self.findings.damage {
-            sink.damage(damage)?;
-        }
-        for note in &self.findings.notes {
-            sink.event(&Event::Note(note))?;
-        }
-        Ok(())
+        self.inventory().findings.send(sink)
     }
 
     /// What `info` tells about the folder.
@@ -129,9 +137,7 @@ impl Database {
             ("tables", Value::Number(tables)),
             ("logs", Value::Number(logs)),
         ];
-        if let Some(name) = self.manifest_name
-            && let Some(manifest) = &self.manifest
-        {
+        if let Some(manifest) = self.manifest() {
             let in_level = |level| {
                 let tables = manifest
                     .tables
@@ -140,7 +146,7 @@ impl Database {
                 Value::Number(tables.count() as u64)
             };
             facts.extend([
-                ("manifest", Value::word(name.to_string())),
+                ("manifest", Value::text(manifest.file.name().into_bytes())),
                 ("comparator", Value::maybe(self.comparator(), Value::text)),
                 (
                     "last_sequence",

@@ -1,4 +1,4 @@
-//! The files of a folder that have a database's names.
+//! The files of a folder, by the names that a database gives them.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -8,25 +8,62 @@ use anyhow::Result;
 use super::current::named_manifest;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::OtherEngine;
+use crate::formats::{Detected, Format, Hints, Options, detect};
 use crate::platform;
 use crate::source::Source;
 
+/// The subfolder into which LevelDB's RepairDB moves the files that it is done with.
+pub const LOST: &str = "lost";
+
 /// A regular file of a folder.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileInfo {
     pub path: PathBuf,
     pub size: u64,
+    /// It lies in the database's `lost/`.
+    pub is_in_lost: bool,
 }
 
 impl FileInfo {
+    pub fn new(path: PathBuf, size: u64) -> Self {
+        Self {
+            path,
+            size,
+            is_in_lost: false,
+        }
+    }
+
+    /// Its path within the database's folder.
     pub fn name(&self) -> String {
-        String::from_utf8_lossy(platform::name_bytes(&self.path)).into_owned()
+        let name = String::from_utf8_lossy(platform::name_bytes(&self.path));
+        if self.is_in_lost {
+            format!("{LOST}/{name}")
+        } else {
+            name.into_owned()
+        }
+    }
+
+    /// `None` if it cannot be read, or is of no known format.
+    pub fn open(&self, options: &Options) -> Option<(Source, Box<dyn Format>)> {
+        let source = Source::open(&self.path).ok()?;
+        let hints = Hints {
+            path: &self.path,
+            forced: None,
+            is_named: false,
+            in_database: true,
+        };
+        match detect(&source, hints, options).ok()? {
+            Detected::Known(format) => Some((source, format)),
+            _ => None,
+        }
     }
 }
 
 #[derive(Clone, Default)]
 pub struct Listing {
     pub files: BTreeMap<Name, FileInfo>,
+    /// The rest, but for LevelDB's lock and its text logs. Any of them may be a renamed one.
+    pub others: Vec<FileInfo>,
     /// `LOCK` or `LOG`, which LevelDB leaves in every folder that it opens.
     has_traces: bool,
     /// Set if there is a file that only RocksDB or Pebble writes.
@@ -47,12 +84,32 @@ impl Listing {
             } else if options_number.is_some_and(|number| number.iter().all(u8::is_ascii_digit)) {
                 listing.other_engine.get_or_insert(OtherEngine::RocksDb);
             }
-            // LevelDB prefers `.ldb` to `.sst`, and that comes first by name.
-            if let Some(name) = Name::of(&file.path) {
-                listing.files.entry(name).or_insert_with(|| file.clone());
+            if !matches!(&name[..], b"LOCK" | b"LOG" | b"LOG.OLD") {
+                listing.add(file.clone());
             }
         }
         listing
+    }
+
+    /// Of two files with one name, LevelDB takes the one in lower case, and `.ldb` before `.sst`.
+    fn add(&mut self, mut file: FileInfo) {
+        if let Some(name) = Name::of(&file.path) {
+            let wanted = name.to_string();
+            let rank = |file: &FileInfo| {
+                (
+                    file.name() != wanted,
+                    file.name() != wanted.replace(".ldb", ".sst"),
+                )
+            };
+            let Some(known) = self.files.get_mut(&name) else {
+                self.files.insert(name, file);
+                return;
+            };
+            if rank(&file) < rank(known) {
+                std::mem::swap(known, &mut file);
+            }
+        }
+        self.others.push(file);
     }
 
     pub fn of(folder: &Path) -> Result<Self> {
@@ -62,10 +119,7 @@ impl Listing {
             if let Ok(metadata) = path.metadata()
                 && metadata.is_file()
             {
-                files.push(FileInfo {
-                    path,
-                    size: metadata.len(),
-                });
+                files.push(FileInfo::new(path, metadata.len()));
             }
         }
         files.sort();
@@ -103,6 +157,9 @@ impl Listing {
         let has_numbered_data = self
             .data()
             .any(|(name, _)| !matches!(name, Name::Log(100_000..)));
-        has_current || (has_data && has_manifest) || (has_numbered_data && self.has_traces)
+        let is_in_lost = |file: &FileInfo| platform::folder_of(&file.path).ends_with(LOST);
+        let is_lost = self.files.values().next().is_some_and(is_in_lost);
+        has_current
+            || (!is_lost && ((has_data && has_manifest) || (has_numbered_data && self.has_traces)))
     }
 }

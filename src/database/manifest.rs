@@ -1,24 +1,83 @@
 //! What a MANIFEST's edits add up to.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use anyhow::Result;
 
-use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange};
+use super::listing::FileInfo;
+use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange, Version};
 use crate::formats::Options;
+use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::{KeyMode, edit, log};
+use crate::formats::leveldb::{BYTEWISE, KeyMode, edit, log};
 use crate::source::Source;
 
 pub struct Table {
     pub level: u64,
     pub size: u64,
-    pub keys: KeyRange,
+    pub smallest: Bound,
+    pub largest: Bound,
+}
+
+impl Table {
+    pub fn keys(&self) -> KeyRange {
+        KeyRange {
+            from: Some(self.smallest.key.clone()),
+            to: Some(self.largest.key.clone()),
+        }
+    }
+
+    /// No write has the number 0, so a bound with that number is only a limit.
+    pub fn has_exact_bounds(&self) -> bool {
+        self.smallest.seq > 0 && self.largest.seq > 0
+    }
+}
+
+/// The first or the last version of a table.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Bound {
+    pub key: Vec<u8>,
+    pub seq: u64,
+    pub is_put: bool,
+}
+
+impl Bound {
+    pub fn of_internal_key(bytes: &[u8]) -> Self {
+        match InternalKey::parse(bytes) {
+            Some(InternalKey { user, seq, is_put }) => Self {
+                key: user.to_vec(),
+                seq,
+                is_put,
+            },
+            None => Self {
+                key: KeyMode::Internal.user_key(bytes).to_vec(),
+                ..Self::default()
+            },
+        }
+    }
+
+    pub fn set(&mut self, version: &Version<'_>) {
+        version.key.clone_into(&mut self.key);
+        self.seq = version.seq;
+        self.is_put = version.value.is_some();
+    }
+
+    pub fn is(&self, version: &Version<'_>) -> bool {
+        self.order_to(version).is_eq()
+    }
+
+    /// In a table under the bytewise comparator.
+    pub fn order_to(&self, version: &Version<'_>) -> Ordering {
+        self.key[..]
+            .cmp(version.key)
+            .then(version.seq.cmp(&self.seq))
+    }
 }
 
 #[derive(Default)]
 pub struct Manifest {
+    pub file: FileInfo,
     pub comparator: Option<Vec<u8>>,
     pub log_number: Option<u64>,
     pub previous_log_number: Option<u64>,
@@ -34,13 +93,14 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    pub fn read(path: &Path, options: &Options) -> Result<Self> {
-        let source = Source::open(path)?;
+    pub fn read(file: &FileInfo, options: &Options) -> Result<Self> {
+        let source = Source::open(&file.path)?;
         let profile = log::Profile {
             content: log::Content::Edits,
             ..log::Profile::of(&source, Some(log::Content::Edits))?
         };
         let mut manifest = Self {
+            file: file.clone(),
             is_only_torn: true,
             ..Self::default()
         };
@@ -76,17 +136,13 @@ impl Manifest {
             self.tables.remove(&file.number);
         }
         for file in &edit.new_files {
-            let user = |key| Some(KeyMode::Internal.user_key(key).to_vec());
-            let keys = KeyRange {
-                from: user(file.smallest),
-                to: user(file.largest),
-            };
             self.tables.insert(
                 file.number,
                 Table {
                     level: file.level,
                     size: file.size,
-                    keys,
+                    smallest: Bound::of_internal_key(file.smallest),
+                    largest: Bound::of_internal_key(file.largest),
                 },
             );
         }
@@ -108,6 +164,24 @@ impl Manifest {
     /// LevelDB refuses to open a database without these three.
     pub fn is_complete(&self) -> bool {
         self.log_number.is_some() && self.next_file_number.is_some() && self.last_sequence.is_some()
+    }
+
+    /// Whether it has every edit that its writer finished.
+    pub fn is_whole(&self) -> bool {
+        self.is_complete() && (!self.has_gaps || self.is_only_torn)
+    }
+
+    pub fn is_bytewise(&self) -> bool {
+        self.comparator.as_deref() == Some(BYTEWISE)
+    }
+
+    /// The tables are known to hold writes up to this number, and may hold later ones.
+    pub fn newest_bound(&self) -> u64 {
+        let bounds = self
+            .tables
+            .values()
+            .map(|table| table.smallest.seq.max(table.largest.seq));
+        bounds.max().unwrap_or(0)
     }
 
     /// Whether `name` is a live log or table.

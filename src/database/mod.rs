@@ -1,14 +1,15 @@
 //! LevelDB folders: which files count, the checks between them, and the merge of their versions.
 
-mod check;
 mod current;
+mod findings;
 mod folder;
+mod inventory;
 mod listing;
 mod manifest;
 mod merge;
 mod standing;
 
 pub use folder::Database;
-pub use listing::{FileInfo, Listing};
+pub use listing::{FileInfo, LOST, Listing};
 pub use merge::{Collector, MergeInput, Row, State};
-pub use standing::Standing;
+pub use standing::{Membership, Standing};

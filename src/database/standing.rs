@@ -4,45 +4,58 @@ use std::path::Path;
 
 use crate::event::{Cause, Damage, KeyRange};
 use crate::formats::leveldb::names::Name;
-use crate::formats::{Depth, Format, Options, Role};
+use crate::formats::{Format, Role};
 use crate::source::Source;
+
+/// Whether a file's versions are the database's, from most to least so.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Membership {
+    #[default]
+    Own,
+    /// It holds what the database lacks, under a name that LevelDB would not look for.
+    StandIn,
+    /// The database does not use it, but shares writes with it.
+    Leftover,
+    /// The database does not use it, and nothing shows whose it is.
+    Stray,
+    /// It has other writes under the database's sequence numbers.
+    Foreign,
+}
+
+impl Membership {
+    #[inline]
+    pub fn is_used(self) -> bool {
+        self <= Self::StandIn
+    }
+}
 
 #[derive(Clone, Default)]
 pub struct Standing {
-    /// A sound MANIFEST does not use it.
-    pub is_leftover: bool,
+    pub membership: Membership,
     /// A live table, whose keys are internal ones.
     pub is_listed: bool,
     pub is_bytewise: bool,
+    /// The keys of the live table that it is, or should be.
     pub keys: Option<KeyRange>,
+    /// LevelDB would read a file of this name.
+    pub has_live_name: bool,
+    /// Why it should not have that name.
+    pub fault: Option<&'static str>,
 }
 
 impl Standing {
     /// A sound file can still be the wrong one, as when a file system has crossed two files.
-    pub fn wrong_file(
-        &self,
-        path: &Path,
-        source: &Source,
-        format: &(dyn Format + 'static),
-        options: &Options,
-    ) -> Option<Damage> {
+    pub fn wrong_file(&self, path: &Path, source: &Source, format: &dyn Format) -> Option<Damage> {
         let found = format.describe(source.size()).title;
-        let why = match (Name::of(path)?, format.role()) {
-            (Name::Current | Name::Manifest(_), _) | (Name::Log(_), Some(Role::Log)) => {
-                return None;
+        let why = match (
+            Name::of(path).filter(|_| self.has_live_name)?,
+            format.role(),
+        ) {
+            (Name::Current | Name::Manifest(_), _) => return None,
+            (Name::Log(_), Some(Role::Log)) | (Name::Table(_), Some(Role::Table)) => {
+                self.fault?.into()
             }
             (Name::Log(_), _) => format!("this is a {found}, where the database expects a log"),
-            (Name::Table(_), Some(Role::Table)) => {
-                if !self.is_bytewise || options.depth != Depth::Deep {
-                    return None;
-                }
-                let keys = self.keys.as_ref()?;
-                let first = format.first_version(source, options, |version| version.key.to_vec());
-                if first.is_none() || (keys.from <= first && first <= keys.to) {
-                    return None;
-                }
-                "its keys are not those that the MANIFEST lists".into()
-            }
             (Name::Table(_), _) => format!("this is a {found}, where the database expects a table"),
         };
         Some(Damage {

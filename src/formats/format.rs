@@ -8,7 +8,7 @@ use anyhow::Result;
 
 use super::options::Options;
 use super::series::Series;
-use crate::event::{Body, Description, Event, Field, FnSink, Region, Sink, Stop, Version};
+use crate::event::{Description, Event, Field, Region, Sink};
 use crate::source::Source;
 
 /// A file's format, with all that its decoder must know beforehand.
@@ -57,30 +57,6 @@ pub trait Format {
     /// Set if the files of one folder continue each other, and are read together.
     fn series(&self) -> Option<&'static dyn Series> {
         None
-    }
-}
-
-impl dyn Format {
-    /// What `take` makes of the file's first version.
-    pub fn first_version<T>(
-        &self,
-        source: &Source,
-        options: &Options,
-        take: impl Fn(Version<'_>) -> T,
-    ) -> Option<T> {
-        let mut first = None;
-        let mut stop_at_first = FnSink(|event: &Event<'_>| {
-            if let Event::Record(record) = event
-                && let Body::Version(version) = record.body
-            {
-                first = Some(take(version));
-                return Err(Stop.into());
-            }
-            Ok(())
-        });
-        // A file that cannot be read has no first version, and is reported in its own turn.
-        let _ = self.decode(source, &options.for_probe(), &mut stop_at_first);
-        first
     }
 }
 

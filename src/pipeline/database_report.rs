@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::entry::Entry;
 use super::report::Report;
+use super::session::Status;
 use crate::database::Database;
 use crate::event::{Tally, Value};
 use crate::output::{self, Printer, Verdict};
@@ -15,6 +17,20 @@ use crate::{platform, words};
 pub struct FileResults {
     pub read: u64,
     pub bad: Vec<PathBuf>,
+}
+
+impl FileResults {
+    pub fn add(&mut self, entry: &Entry, status: Status) {
+        self.read += 1;
+        // What lies in `lost/` is known to be bad, and does the database no harm.
+        let is_direct = entry
+            .folder
+            .as_ref()
+            .is_some_and(|folder| entry.path.parent() == Some(&folder.path));
+        if status == Status::Damaged && is_direct && !entry.is_named {
+            self.bad.push(entry.path.clone());
+        }
+    }
 }
 
 pub struct DatabaseReport<'a> {

@@ -40,6 +40,7 @@ pub struct Folder {
     pub is_database: bool,
     listing: Listing,
     options: Options,
+    compares_leftovers: bool,
     database: OnceLock<Database>,
     meanings: OnceLock<Arc<Meanings>>,
 }
@@ -53,13 +54,21 @@ impl Folder {
             is_database: is_forced || listing.is_database(),
             listing,
             options: settings.options,
+            compares_leftovers: settings.compares_leftovers,
             database: OnceLock::new(),
             meanings: OnceLock::new(),
         }
     }
 
     pub fn database(&self) -> Option<&Database> {
-        let open = || Database::open(&self.path, self.listing.clone(), &self.options);
+        let open = || {
+            Database::open(
+                &self.path,
+                self.listing.clone(),
+                &self.options,
+                self.compares_leftovers,
+            )
+        };
         self.is_database.then(|| self.database.get_or_init(open))
     }
 

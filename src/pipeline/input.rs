@@ -59,16 +59,17 @@ impl<'e> Input<'e> {
         }
         let mut options = settings.options;
         let is_in_database = !entry.is_named && entry.database().is_some();
-        // A named file is judged on its own, but for the order of its keys.
         let mut standing = Standing::default();
-        if (is_in_database || options.depth == Depth::Deep)
+        if is_in_database && let Some(database) = entry.database() {
+            standing = database.standing(&entry.path);
+        } else if options.depth == Depth::Deep
             && let Some(database) = entry.database()
         {
-            standing = database.standing(&entry.path);
+            // A named file is judged on its own, but for the order of its keys.
+            standing.is_bytewise = database.is_bytewise_table(&entry.path);
         }
-        standing.is_leftover &= is_in_database;
         options.bytewise = standing.is_bytewise;
-        if standing.is_listed && is_in_database {
+        if standing.is_listed {
             options.keys.get_or_insert(KeyMode::Internal);
         }
         let hints = Hints {
@@ -126,17 +127,16 @@ impl<'e> Input<'e> {
             self.format
                 .check_references(self.path(), &self.source, sink)?;
         }
-        if self.is_in_database && self.format.role().is_some() {
-            if self.standing.is_leftover {
+        if self.is_in_database {
+            let standing = &self.standing;
+            if let Some(damage) = standing.wrong_file(self.path(), &self.source, &*self.format) {
+                sink.damage(&damage)?;
+            }
+            let is_unused = !standing.membership.is_used() && !standing.has_live_name;
+            if is_unused && self.format.role().is_some() {
                 return self
                     .format
                     .decode(&self.source, options, &mut LeftoverSink(sink));
-            }
-            let wrong = self
-                .standing
-                .wrong_file(self.path(), &self.source, &*self.format, options);
-            if let Some(damage) = wrong {
-                sink.damage(&damage)?;
             }
         }
         self.format.decode(&self.source, options, sink)

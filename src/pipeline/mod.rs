@@ -29,5 +29,5 @@ pub use runner::{run, run_and_count_skipped};
 pub use selection::Selection;
 pub use session::{Session, Settings, Status};
 pub use summary::Summary;
-pub use versions::{Versions, read_versions};
+pub use versions::{note_conflict, read_versions};
 pub use walk::{Item, Walk};

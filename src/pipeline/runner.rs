@@ -232,10 +232,7 @@ impl Runner<'_> {
             Status::NotDone => self.totals.unread_files += 1,
         }
         self.root.recognised += 1;
-        self.folder.read += 1;
-        if status == Status::Damaged && !entry.is_named {
-            self.folder.bad.push(entry.path.clone());
-        }
+        self.folder.add(entry, status);
     }
 
     fn end_folder(&mut self, folder: &Folder) -> Result<()> {

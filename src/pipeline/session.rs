@@ -23,6 +23,8 @@ pub enum Status {
 pub struct Settings {
     pub options: Options,
     pub forced: Option<FormatName>,
+    /// Work out whose each unused file of a database is, as a merge of versions must know.
+    pub compares_leftovers: bool,
     /// Counts the bytes read, for the progress bar.
     pub meter: Option<Arc<AtomicU64>>,
 }

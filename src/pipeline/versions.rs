@@ -8,26 +8,21 @@ use super::input::Input;
 use super::report::Report;
 use super::session::{Session, Status};
 use super::verdict;
-use crate::database::{Collector, Database, MergeInput};
-use crate::event::{Cause, Refusal};
+use crate::database::{Collector, Database, MergeInput, Row};
+use crate::event::{Cause, Note, Refusal};
 use crate::formats::Role;
+use crate::output::{self, Printer};
 
-/// A database's versions, ready to be merged.
-#[derive(Default)]
-pub struct Versions {
-    pub collector: Collector,
-    /// Records may be missing.
-    pub has_lost: bool,
-}
+const MAX_KEY_SHOWN: usize = 96;
 
 /// `None` if `entries` hold nothing of LevelDB's. `folder` is `None` for files that the user named.
 pub fn read_versions(
     session: &mut Session,
     entries: &[Entry],
     folder: Option<&Folder>,
-) -> Result<Option<Versions>> {
+) -> Result<Option<Collector>> {
     let database = folder.and_then(Folder::database);
-    let mut versions = Versions::default();
+    let mut collector = Collector::default();
     let mut files = FileResults::default();
     for entry in entries {
         let read = session.attempt(&entry.path, |session| {
@@ -37,26 +32,27 @@ pub fn read_versions(
             let is_log_or_manifest =
                 matches!(input.format.role(), Some(Role::Log | Role::Manifest));
             if input.format.has_versions() || (database.is_some() && is_log_or_manifest) {
-                versions.read_file(session, &input).map(Some)
+                read_file(session, &input, &mut collector).map(Some)
             } else if entry.is_named && entries.len() == 1 {
                 Err(has_no_versions(&input))
             } else {
                 Ok(None)
             }
         })?;
-        versions.has_lost |= read.is_none();
+        collector.has_lost |= read.is_none();
         if let Some(status) = read.flatten() {
             session.raise(status);
-            files.read += 1;
-            if status == Status::Damaged {
-                files.bad.push(entry.path.clone());
-            }
+            files.add(entry, status);
         }
     }
     if let Some(database) = database {
-        versions.report_folder(session, database, &files)?;
+        let has_lost = report_folder(session, database, &files)?;
+        collector.has_lost |= has_lost || !database.is_accounted_for();
+    } else if folder.is_some() {
+        // Nothing says that these files are all that there were.
+        collector.has_lost = true;
     }
-    Ok((files.read > 0 || database.is_some()).then_some(versions))
+    Ok((files.read > 0 || database.is_some()).then_some(collector))
 }
 
 fn has_no_versions(input: &Input<'_>) -> anyhow::Error {
@@ -68,45 +64,61 @@ fn has_no_versions(input: &Input<'_>) -> anyhow::Error {
     Refusal::error(Cause::Unsupported, why)
 }
 
-impl Versions {
-    fn read_file(&mut self, session: &mut Session, input: &Input<'_>) -> Result<Status> {
-        session.printer.heading(&input.describe(), &[], true)?;
-        let mut report = Report::new(&mut session.printer, Some(&input.source), None);
-        if input.format.has_versions() {
-            let file = MergeInput {
-                path: input.path(),
-                source: &input.source,
-                has_blocks: input.format.has_blocks(),
-                is_leftover: input.standing.is_leftover,
-                decode: &|sink| input.decode(sink),
-            };
-            self.collector.add(&file, &mut report)?;
-        } else {
-            input.decode(&mut report)?;
-        }
-        let tally = report.finish()?;
-        if input.format.has_versions() && !input.standing.is_leftover {
-            self.has_lost |= tally.losses > 0 || tally.skipped > 0;
-        }
-        verdict::print(&mut session.printer, &verdict::of(&tally, None))
+fn read_file(
+    session: &mut Session,
+    input: &Input<'_>,
+    collector: &mut Collector,
+) -> Result<Status> {
+    session.printer.heading(&input.describe(), &[], true)?;
+    let mut report = Report::new(&mut session.printer, Some(&input.source), None);
+    if input.format.has_versions() {
+        let file = MergeInput {
+            path: input.path(),
+            source: &input.source,
+            has_blocks: input.format.has_blocks(),
+            membership: input.standing.membership,
+            decode: &|sink| input.decode(sink),
+        };
+        collector.add(&file, &mut report)?;
+    } else {
+        input.decode(&mut report)?;
     }
+    let tally = report.finish()?;
+    let is_expected = input.standing.membership.is_used() || input.standing.has_live_name;
+    if input.format.has_versions() && is_expected {
+        collector.has_lost |= tally.losses > 0 || tally.skipped > 0;
+    }
+    verdict::print(&mut session.printer, &verdict::of(&tally, None))
+}
 
-    fn report_folder(
-        &mut self,
-        session: &mut Session,
-        database: &Database,
-        files: &FileResults,
-    ) -> Result<()> {
-        let report = DatabaseReport { database, files };
-        let printer = &mut session.printer;
-        printer.set_path(&database.path);
-        printer.heading(&database.describe(), &[], true)?;
-        let tally = report.print_findings(printer)?;
-        let mut verdict = report.verdict(&tally, tally.damage > 0);
-        verdict.remarks.clear();
-        let status = verdict::print(printer, &verdict)?;
-        session.raise(status);
-        self.has_lost |= tally.losses > 0 || !database.is_accounted_for();
-        Ok(())
-    }
+/// Says whether the folder's damage may have cost records.
+fn report_folder(session: &mut Session, database: &Database, files: &FileResults) -> Result<bool> {
+    let report = DatabaseReport { database, files };
+    let printer = &mut session.printer;
+    printer.set_path(&database.path);
+    printer.heading(&database.describe(), &[], true)?;
+    let tally = report.print_findings(printer)?;
+    let mut verdict = report.verdict(&tally, tally.damage > 0);
+    verdict.remarks.clear();
+    let status = verdict::print(printer, &verdict)?;
+    session.raise(status);
+    Ok(tally.losses > 0)
+}
+
+/// Says that `row` and the one before it are different writes with one key and sequence number.
+pub fn note_conflict(printer: &mut Printer, row: &Row<'_>) -> Result<()> {
+    let key = &row.version.key[..row.version.key.len().min(MAX_KEY_SHOWN)];
+    let message = format!(
+        "two different writes of '{}' have the number #{}, so neither is known to be the newer",
+        output::escaped(key),
+        row.version.seq
+    );
+    printer.note(
+        &Note {
+            offset: row.record.offset,
+            cause: Cause::Conflict,
+            message,
+        },
+        true,
+    )
 }

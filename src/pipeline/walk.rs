@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 
 use super::entry::{Entry, Folder};
 use super::session::Settings;
-use crate::database::{FileInfo, Listing};
+use crate::database::{FileInfo, LOST, Listing};
 use crate::formats::leveldb::names::Name;
 use crate::platform;
 
@@ -88,12 +88,17 @@ impl<'a> Walk<'a> {
         {
             return Ok(());
         }
-        let files = self.list(path)?;
-        let listing = if self.finds_databases {
+        let mut files = self.list(path)?;
+        let mut listing = if self.finds_databases {
             Listing::new(&files)
         } else {
             Listing::default()
         };
+        if listing.is_database() {
+            let lost = self.list_lost(path);
+            listing.others.extend_from_slice(&lost);
+            files.extend(lost);
+        }
         let folder = Arc::new(Folder::new(path, listing, &self.settings));
         if let Some(database) = folder.database() {
             database.refuse_other_engine()?;
@@ -110,6 +115,20 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
+    /// The files in a database's `lost/` are its leftovers, and no database of their own.
+    fn list_lost(&mut self, database: &Path) -> Vec<FileInfo> {
+        let lost = database.join(LOST);
+        if !Listing::of(&lost).is_ok_and(|listing| !listing.is_database()) {
+            return Vec::new();
+        }
+        self.folders.retain(|folder| *folder != lost);
+        let mut files = self.list(&lost).unwrap_or_default();
+        for file in &mut files {
+            file.is_in_lost = true;
+        }
+        files
+    }
+
     /// Gives the folder's regular files by name, and queues everything else in it.
     fn list(&mut self, folder: &Path) -> Result<Vec<FileInfo>> {
         let mut paths: Vec<PathBuf> = std::fs::read_dir(folder)
@@ -121,10 +140,9 @@ impl<'a> Walk<'a> {
         for path in paths {
             match path.metadata() {
                 Ok(metadata) if metadata.is_dir() => subfolders.push(path),
-                Ok(metadata) if metadata.is_file() => files.push(FileInfo {
-                    path,
-                    size: metadata.len(),
-                }),
+                Ok(metadata) if metadata.is_file() => {
+                    files.push(FileInfo::new(path, metadata.len()))
+                }
                 Err(error) if !path.is_symlink() => {
                     let error = anyhow::Error::new(error).context("cannot open");
                     self.ready.push_back(Item::Failure(path, error));

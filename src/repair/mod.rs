@@ -8,6 +8,6 @@ mod streams;
 mod survivors;
 
 pub use copy::copy_file;
-pub use rebuild::rebuild_database;
+pub use rebuild::{RebuildRequest, rebuild_database};
 pub use staging::check_new;
 pub use streams::{StreamFolder, prepare_stream_folder, recover_streams};

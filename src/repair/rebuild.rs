@@ -1,54 +1,67 @@
 //! A new database from what survives of an old one.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 
 use super::new_database::{NewDatabase, Written};
 use super::staging::{self, StagedFolder};
-use super::survivors::Survivors;
+use super::survivors::{Leftovers, Survivors, UnusedVersions};
 use crate::database::{Collector, Database};
 use crate::event::{Cause, Compression, Note, Refusal, Value};
-use crate::formats::Options;
 use crate::formats::leveldb::BYTEWISE;
 use crate::output::{self, Printer};
-use crate::pipeline::{Entry, Folder, Item, Session, Versions, Walk, read_versions};
+use crate::pipeline::{Entry, Folder, Item, Session, Walk, note_conflict, read_versions};
 use crate::schemas::indexeddb;
 use crate::{platform, words};
+
+pub struct RebuildRequest<'a> {
+    /// Overrides the MANIFEST's.
+    pub comparator: Option<&'a [u8]>,
+    pub takes_leftovers: bool,
+}
 
 pub fn rebuild_database(
     session: &mut Session,
     path: &Path,
     out: &Path,
-    comparator: Option<&[u8]>,
+    request: &RebuildRequest<'_>,
 ) -> Result<()> {
     let roots = [path.to_owned()];
     let mut walk = Walk::new(&roots, &session.settings);
     let mut entries = Vec::new();
     let folder = list_first_folder(session, &mut walk, path, &mut entries)?;
-    let Some(versions) = read_versions(session, &entries, Some(&folder))? else {
+    let Some(collector) = read_versions(session, &entries, Some(&folder))? else {
         return Err(is_no_database(walk));
     };
+    session.printer.set_path(path);
+    let comparator = match request
+        .comparator
+        .or(folder.database().and_then(Database::comparator))
+    {
+        Some(name) => name,
+        None => assume_comparator(&folder, &collector, &mut session.printer)?,
+    };
+    let has_lost = collector.has_lost;
+    let leftovers = if request.takes_leftovers {
+        Leftovers::All
+    } else if has_lost {
+        Leftovers::WhereLost
+    } else {
+        Leftovers::None
+    };
+    let compression = collector.tally.compression();
+    let written = write(session, collector, leftovers, &folder, comparator, out)
+        .with_context(|| staging::cannot_write(out))?;
     let printer = &mut session.printer;
     printer.set_path(path);
-    let comparator = match comparator.or(folder.database().and_then(Database::comparator)) {
-        Some(name) => name,
-        None => assume_comparator(&folder, &versions.collector, printer)?,
-    };
-    let has_lost = versions.has_lost;
-    let compression = versions.collector.tally.compression();
-    let written = write(
-        versions,
-        &folder,
-        comparator,
-        out,
-        &session.settings.options,
-    )
-    .with_context(|| staging::cannot_write(out))?;
     if has_lost {
         let message = "where records were lost, older values may show through in the new database, \
                        and deleted keys may be back";
+        note(printer, Cause::OlderValues, message.into())?;
+    } else if request.takes_leftovers {
+        let message = "leftover files were used too, so deleted keys may be back";
         note(printer, Cause::OlderValues, message.into())?;
     }
     print_written(printer, out, &written, comparator, compression)
@@ -110,31 +123,66 @@ fn assume_comparator(
 }
 
 fn write(
-    versions: Versions,
+    session: &mut Session,
+    collector: Collector,
+    leftovers: Leftovers,
     folder: &Folder,
     comparator: &[u8],
     out: &Path,
-    options: &Options,
 ) -> Result<Written> {
-    let Versions {
-        collector,
-        has_lost,
-    } = versions;
     let manifest_seq = folder
         .database()
         .and_then(Database::last_sequence)
         .unwrap_or(0);
     let last_seq = manifest_seq.max(collector.last_seq);
+    let paths: Vec<PathBuf> = collector.paths().map(Path::to_owned).collect();
+    let printer = &mut session.printer;
     let staged = StagedFolder::beside(out)?;
     let mut database =
         NewDatabase::create(staged.path(), comparator, collector.tally.compression())?;
-    let mut survivors = Survivors::new(manifest_seq, has_lost);
-    collector.merge(options, |row| {
-        survivors.take(row, |version, value| database.add(version, value))
+    let mut survivors = Survivors::new(leftovers, paths.len(), |version, value| {
+        database.add(version, value)
+    });
+    collector.merge(&session.settings.options, |row| {
+        if row.has_conflict {
+            printer.set_path(row.path);
+            note_conflict(printer, row)?;
+        }
+        survivors.take(row)
     })?;
+    let unused = survivors.finish()?;
     let written = database.finish(last_seq)?;
     staged.publish(out)?;
+    for (path, unused) in paths.iter().zip(unused) {
+        let name = path.strip_prefix(&folder.path).unwrap_or(path);
+        printer.set_path(path);
+        note_unused(printer, name, unused, leftovers)?;
+    }
     Ok(written)
+}
+
+/// Says what became of the records that only `name` holds, which the database does not use.
+fn note_unused(
+    printer: &mut Printer,
+    name: &Path,
+    unused: UnusedVersions,
+    leftovers: Leftovers,
+) -> Result<()> {
+    let name = output::escaped(platform::path_bytes(name));
+    if unused.taken > 0 {
+        let taken = words::count(unused.taken, "record");
+        let message = format!("{name} is a leftover, but gave {taken} that the database lacks");
+        note(printer, Cause::StandIn, message)?;
+    }
+    if unused.read > unused.taken && leftovers != Leftovers::All {
+        let left = words::count(unused.read - unused.taken, "record");
+        let message = format!(
+            "left out {left} of {name}, which the database does not use; --leftovers takes those that are \
+             the newest of their keys"
+        );
+        note(printer, Cause::LeftOut, message)?;
+    }
+    Ok(())
 }
 
 fn note(printer: &mut Printer, cause: Cause, message: String) -> Result<()> {

@@ -1,72 +1,130 @@
 //! Chooses the version of each key that goes into a rebuilt database.
 //!
-//! That is the database's own newest. But where records were lost, a leftover file may hold a newer
-//! one. It is taken if no deletion can have removed it: compaction drops a deletion only together
-//! with every older version, and never drops what is still in the logs.
+//! That is the database's own newest, with two exceptions:
+//!
+//! - Where records were lost, a leftover file that shares writes with the database may hold a newer
+//!   one. It is taken if the database still has an older version. Then no deletion can have removed it,
+//!   since compaction drops a deletion only together with every older version.
+//! - With `--leftovers`, the newest version in any file wins. A foreign file's counts only for a key
+//!   that no other file has.
 
 use anyhow::Result;
 
-use crate::database::Row;
+use crate::database::{Membership, Row};
 use crate::event::Version;
 
-/// Takes the rows of a merge, and finds the surviving put of each key.
-pub struct Survivors {
-    /// The old MANIFEST's last sequence number.
-    last_seq: u64,
-    has_lost: bool,
-    key: Vec<u8>,
-    is_chosen: bool,
-    newest_leftover: Option<LeftoverVersion>,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Leftovers {
+    None,
+    WhereLost,
+    All,
 }
 
-struct LeftoverVersion {
+/// Takes the rows of a merge, and hands the surviving put of each key to `keep`.
+pub struct Survivors<Keep> {
+    leftovers: Leftovers,
+    keep: Keep,
+    key: Vec<u8>,
+    is_chosen: bool,
+    /// The best version of the key so far, if whether it wins depends on the older ones.
+    held: Option<HeldVersion>,
+    /// For each file, the versions that only it holds, and how many of those were taken.
+    unused: Vec<UnusedVersions>,
+}
+
+struct HeldVersion {
+    file: usize,
     seq: u64,
     value: Option<Vec<u8>>,
 }
 
-impl Survivors {
-    pub fn new(last_seq: u64, has_lost: bool) -> Self {
+#[derive(Clone, Copy, Default)]
+pub struct UnusedVersions {
+    pub read: u64,
+    pub taken: u64,
+}
+
+impl<Keep: FnMut(&Version<'_>, &[u8]) -> Result<()>> Survivors<Keep> {
+    pub fn new(leftovers: Leftovers, files: usize, keep: Keep) -> Self {
         Self {
-            last_seq,
-            has_lost,
+            leftovers,
+            keep,
             key: Vec::new(),
             is_chosen: false,
-            newest_leftover: None,
+            held: None,
+            unused: vec![UnusedVersions::default(); files],
         }
     }
 
-    /// Calls `keep` with a put and its value, if `row` decides that its key survives.
-    pub fn take(
-        &mut self,
-        row: &Row<'_>,
-        keep: impl FnOnce(&Version<'_>, &[u8]) -> Result<()>,
-    ) -> Result<()> {
+    pub fn take(&mut self, row: &Row<'_>) -> Result<()> {
         if row.version.key != self.key {
+            self.end_key()?;
             row.version.key.clone_into(&mut self.key);
-            self.is_chosen = false;
-            self.newest_leftover = None;
+        }
+        if !row.membership.is_used() {
+            self.unused[row.file].read += 1;
         }
         if self.is_chosen {
             return Ok(());
         }
-        let is_of_lost_log = self.has_lost && row.version.seq > self.last_seq;
-        if row.is_leftover && !is_of_lost_log {
-            if self.has_lost && self.newest_leftover.is_none() {
-                self.newest_leftover = Some(LeftoverVersion {
+        match (self.leftovers, row.membership) {
+            (Leftovers::All, Membership::Foreign)
+            | (Leftovers::WhereLost, Membership::Leftover) => {
+                self.held.get_or_insert_with(|| HeldVersion {
+                    file: row.file,
                     seq: row.version.seq,
                     value: row.version.value.map(<[u8]>::to_vec),
                 });
+                Ok(())
             }
-            return Ok(());
+            (Leftovers::WhereLost, Membership::Own | Membership::StandIn)
+                if self.held.is_some() =>
+            {
+                self.choose_held()
+            }
+            (Leftovers::All, _) | (_, Membership::Own | Membership::StandIn) => {
+                self.is_chosen = true;
+                self.unused[row.file].taken += u64::from(!row.membership.is_used());
+                match row.version.value {
+                    Some(value) => (self.keep)(&row.version, value),
+                    None => Ok(()),
+                }
+            }
+            _ => Ok(()),
         }
+    }
+
+    /// Gives the counts for each file of the merge.
+    pub fn finish(mut self) -> Result<Vec<UnusedVersions>> {
+        self.end_key()?;
+        Ok(self.unused)
+    }
+
+    fn end_key(&mut self) -> Result<()> {
+        if self.leftovers == Leftovers::All && !self.is_chosen {
+            self.choose_held()?;
+        }
+        self.is_chosen = false;
+        self.held = None;
+        Ok(())
+    }
+
+    fn choose_held(&mut self) -> Result<()> {
         self.is_chosen = true;
-        let mut version = row.version;
-        if let Some(newer) = &self.newest_leftover {
-            version.seq = newer.seq;
-            version.value = newer.value.as_deref();
-        }
-        match version.value {
-            Some(value) => keep(&version, value),
+        let Some(HeldVersion { file, seq, value }) = self.held.take() else {
+            return Ok(());
+        };
+        self.unused[file].taken += 1;
+        match value.as_deref() {
+            Some(value) => (self.keep)(
+                &Version {
+                    seq,
+                    key: &self.key,
+                    value: Some(value),
+                    batch: &[],
+                },
+                value,
+            ),
             None => Ok(()),
         }
     }

@@ -5,6 +5,7 @@ mod copies;
 mod database;
 mod detection;
 mod docs;
+mod folders;
 mod fs2;
 mod journald;
 mod limits;

@@ -8,11 +8,14 @@ use super::cursor::{Cursor, RunKind};
 use super::place::{MergedFile, Place};
 use super::sorter::Sorter;
 use super::spill::Spill;
-use super::states::Row;
+use super::states::{KeyStates, Row};
 use super::store::Store;
 use super::{block_list, heap};
+use crate::database::listing::LOST;
+use crate::database::standing::Membership;
 use crate::event::{Body, Event, FnSink, Record, Sink, Tally, Version};
 use crate::formats::Options;
+use crate::platform;
 use crate::schemas::{CommitTimes, indexeddb};
 use crate::source::{ClosedSource, Source};
 
@@ -21,7 +24,7 @@ pub struct MergeInput<'a> {
     pub path: &'a Path,
     pub source: &'a Source,
     pub has_blocks: bool,
-    pub is_leftover: bool,
+    pub membership: Membership,
     pub decode: &'a dyn Fn(&mut dyn Sink) -> Result<()>,
 }
 
@@ -32,11 +35,13 @@ pub struct Collector {
     block_list: Spill,
     tables: Vec<Cursor>,
     commit_times: CommitTimes,
-    /// Of all files together.
+    /// Of all files that the database uses.
     pub tally: Tally,
     pub last_seq: u64,
     pub has_unsorted_table: bool,
     pub has_indexeddb_key: bool,
+    /// Records of the database may be missing. Whoever adds the files sets this.
+    pub has_lost: bool,
 }
 
 impl Collector {
@@ -45,13 +50,17 @@ impl Collector {
         let file = self.files.len();
         self.files.push(MergedFile {
             source: ClosedSource::new(input.path, input.source),
-            is_leftover: input.is_leftover,
+            membership: input.membership,
+            is_in_lost: platform::folder_of(input.path).ends_with(LOST),
         });
+        let is_used = input.membership.is_used();
         let first_block = self.block_list.size();
         let mut order = OrderCheck::default();
         let mut has_skipped = false;
         (input.decode)(&mut FnSink(|event: &Event<'_>| {
-            self.tally.count(event);
+            if is_used {
+                self.tally.count(event);
+            }
             match event {
                 Event::Block(block) => block_list::append(&mut self.block_list, block)?,
                 Event::Skipped(_) => has_skipped = true,
@@ -62,7 +71,7 @@ impl Collector {
                     },
                 ) => {
                     self.last_seq = self.last_seq.max(version.seq);
-                    self.has_indexeddb_key |= indexeddb::is_own_key(version.key);
+                    self.has_indexeddb_key |= is_used && indexeddb::is_own_key(version.key);
                     if input.has_blocks {
                         order.add(version);
                     } else {
@@ -73,7 +82,7 @@ impl Collector {
             }
             sink.event(event)
         }))?;
-        self.has_unsorted_table |= order.is_unsorted;
+        self.has_unsorted_table |= is_used && order.is_unsorted;
         let Some(first_key) = order.first_key else {
             return Ok(());
         };
@@ -124,7 +133,7 @@ impl Collector {
             options: *options,
             open: Vec::new(),
         };
-        heap::merge(store, cursors, visit)
+        heap::merge(store, cursors, KeyStates::new(self.has_lost), visit)
     }
 }
 

@@ -13,10 +13,10 @@ use super::store::Store;
 pub fn merge(
     mut store: Store,
     cursors: Vec<Cursor>,
+    mut states: KeyStates,
     mut visit: impl FnMut(&Row<'_>) -> Result<()>,
 ) -> Result<()> {
     let mut heap: BinaryHeap<ByKey> = cursors.into_iter().map(Box::new).map(ByKey).collect();
-    let mut states = KeyStates::default();
     while let Some(mut top) = heap.peek_mut() {
         let ByKey(cursor) = &mut *top;
         if let Some(place) = cursor.place {

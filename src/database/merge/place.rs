@@ -1,12 +1,15 @@
 //! Where a version lies.
 
+use crate::database::standing::Membership;
 use crate::event::Integrity;
 use crate::source::ClosedSource;
 
 /// One of the files of a merge.
 pub struct MergedFile {
     pub source: ClosedSource,
-    pub is_leftover: bool,
+    pub membership: Membership,
+    /// RepairDB took it out of the database, with whatever current values it held.
+    pub is_in_lost: bool,
 }
 
 #[derive(Clone, Copy)]

@@ -1,10 +1,12 @@
 //! Gives each version of a key its state, and shows a version that is in two files once.
 
+use std::cmp::Reverse;
 use std::path::Path;
 
 use anyhow::Result;
 
 use super::place::{MergedFile, Place};
+use crate::database::standing::Membership;
 use crate::event::{Body, Record, Version};
 
 /// Versions that share a key and a sequence number are copies, bar a few from foreign files.
@@ -20,6 +22,10 @@ pub enum State {
     Deleted,
     /// The deletion itself
     Tombstone,
+    /// The newest, but only in a leftover file: it was either deleted or lost
+    Unknown,
+    /// In a file of another database
+    Foreign,
 }
 
 impl State {
@@ -29,6 +35,8 @@ impl State {
             Self::Superseded => "superseded",
             Self::Deleted => "deleted",
             Self::Tombstone => "tombstone",
+            Self::Unknown => "unknown",
+            Self::Foreign => "foreign",
         }
     }
 }
@@ -41,7 +49,9 @@ pub struct Row<'a> {
     pub record: Record<'a>,
     pub version: Version<'a>,
     pub state: State,
-    pub is_leftover: bool,
+    pub membership: Membership,
+    /// The row before has the same key and sequence number, but is another write.
+    pub has_conflict: bool,
     pub time: Option<i64>,
 }
 
@@ -61,11 +71,28 @@ pub struct KeyStates {
     reused_buffer: Vec<u8>,
     /// The database's own newest version has been met.
     has_met_own: bool,
-    /// Whether the next newer version is a put.
-    is_overwritten: bool,
+    newer: Newer,
+    has_lost: bool,
+}
+
+/// The next newer version of the key.
+#[derive(Clone, Copy, Default)]
+enum Newer {
+    #[default]
+    None,
+    Put,
+    Deletion,
 }
 
 impl KeyStates {
+    /// `has_lost` says that records of the database may be missing.
+    pub fn new(has_lost: bool) -> Self {
+        Self {
+            has_lost,
+            ..Self::default()
+        }
+    }
+
     /// Takes the next version of the merge, and hands those before it to `visit`.
     #[inline]
     pub fn add(
@@ -82,14 +109,14 @@ impl KeyStates {
         if is_new_key {
             version.key.clone_into(&mut self.key);
             self.has_met_own = false;
-            self.is_overwritten = false;
+            self.newer = Newer::None;
         }
         self.seq = version.seq;
 
         // The place that tells most comes first.
         let rank = |place: &Place| {
             (
-                files[place.file].is_leftover,
+                files[place.file].membership,
                 place.time.is_none(),
                 place.integrity,
                 place.file,
@@ -108,7 +135,14 @@ impl KeyStates {
             is_put: version.value.is_some(),
             place,
         });
-        self.pending.sort_by_key(|write| rank(&write.place));
+        // Of two writes with one number, LevelDB gives the one that it reads last.
+        self.pending.sort_by_key(|Pending { place, .. }| {
+            (
+                files[place.file].membership,
+                Reverse(place.file),
+                Reverse(place.offset),
+            )
+        });
         Ok(())
     }
 
@@ -118,6 +152,7 @@ impl KeyStates {
         files: &[MergedFile],
         visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
+        let mut has_same_number = false;
         for Pending {
             value,
             is_put,
@@ -125,18 +160,23 @@ impl KeyStates {
         } in self.pending.drain(..)
         {
             let file = &files[place.file];
-            let state = if !is_put {
-                State::Tombstone
-            } else if !file.is_leftover && !self.has_met_own {
-                State::Live
-            } else if self.is_overwritten {
-                State::Superseded
-            } else {
+            let is_used = file.membership.is_used();
+            let is_foreign = file.membership == Membership::Foreign;
+            let state = match self.newer {
+                _ if is_foreign => State::Foreign,
+                _ if !is_put => State::Tombstone,
+                _ if is_used && !self.has_met_own => State::Live,
+                Newer::Put => State::Superseded,
+                Newer::None if self.has_lost || file.is_in_lost => State::Unknown,
                 // Only a deletion, perhaps compacted away since, takes a newest version away.
-                State::Deleted
+                Newer::None | Newer::Deletion => State::Deleted,
             };
-            self.has_met_own |= !file.is_leftover;
-            self.is_overwritten = is_put;
+            let has_conflict = has_same_number && !is_foreign;
+            has_same_number = true;
+            self.has_met_own |= is_used;
+            if !is_foreign {
+                self.newer = if is_put { Newer::Put } else { Newer::Deletion };
+            }
             let version = Version {
                 seq: self.seq,
                 key: &self.key,
@@ -153,7 +193,8 @@ impl KeyStates {
                 },
                 version,
                 state,
-                is_leftover: file.is_leftover,
+                membership: file.membership,
+                has_conflict,
                 time: place.time,
             })?;
             self.reused_buffer = value;

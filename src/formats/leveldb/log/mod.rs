@@ -23,6 +23,7 @@ mod resync;
 mod runs;
 mod salvage;
 mod search;
+mod span;
 mod writer;
 
 pub use explain::explain;
@@ -30,4 +31,5 @@ pub use format::LogDetector;
 pub use pieces::decode;
 pub use profile::{Content, Profile, starts_like_a_log};
 pub use search::{Found, Search};
+pub use span::{SeqSpan, seq_span};
 pub use writer::Writer;

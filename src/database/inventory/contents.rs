@@ -1,0 +1,202 @@
+//! What a log or table holds, in as few bytes as it takes to tell which file it is.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use crate::database::listing::FileInfo;
+use crate::database::manifest::{Bound, Manifest};
+use crate::event::{Body, Event, FnSink, Version};
+use crate::formats::leveldb::log::SeqSpan;
+use crate::formats::{Options, Role};
+
+/// A young database has only low numbers, so those are sampled first.
+const ALWAYS_SAMPLED: u64 = 16;
+
+pub struct Contents {
+    pub role: Role,
+    /// `None` if it holds no version.
+    pub seqs: Option<SeqSpan>,
+    /// A table's first and last version, unless damage lies before or after it. For a log, those
+    /// that a table of its writes would begin and end with in bytewise order.
+    pub first: Option<Bound>,
+    pub last: Option<Bound>,
+    pub is_damaged: bool,
+    pub samples: Vec<Sample>,
+    /// The live tables whose smallest, and whose largest, key it holds with the same number.
+    pub starts_of: Vec<u64>,
+    pub ends_of: Vec<u64>,
+    /// How many of those keys' numbers it has for other keys.
+    pub contradicted_bounds: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Sample {
+    pub seq: u64,
+    pub hash: u64,
+}
+
+impl Sample {
+    pub fn of(version: &Version<'_>) -> Self {
+        let mut hasher = DefaultHasher::new();
+        version.key.hash(&mut hasher);
+        version.value.hash(&mut hasher);
+        Self {
+            seq: version.seq,
+            hash: hasher.finish(),
+        }
+    }
+}
+
+pub struct ContentsReader<'a> {
+    manifest: &'a Manifest,
+    options: &'a Options,
+    /// The live tables that begin or end with each sequence number.
+    tables_by_seq: HashMap<u64, Vec<u64>>,
+}
+
+impl<'a> ContentsReader<'a> {
+    pub fn new(manifest: &'a Manifest, options: &'a Options) -> Self {
+        let mut tables_by_seq: HashMap<u64, Vec<u64>> = HashMap::new();
+        for (&number, table) in manifest
+            .tables
+            .iter()
+            .filter(|(_, table)| table.has_exact_bounds())
+        {
+            tables_by_seq
+                .entry(table.smallest.seq)
+                .or_default()
+                .push(number);
+            if table.largest.seq != table.smallest.seq {
+                tables_by_seq
+                    .entry(table.largest.seq)
+                    .or_default()
+                    .push(number);
+            }
+        }
+        Self {
+            manifest,
+            options,
+            tables_by_seq,
+        }
+    }
+
+    /// `None` for a file of another kind, or one that cannot be read.
+    pub fn read(&self, file: &FileInfo, max_samples: usize) -> Option<Contents> {
+        let (source, format) = file.open(self.options)?;
+        let mut contents = Contents {
+            role: format.role()?,
+            seqs: None,
+            first: None,
+            last: None,
+            is_damaged: false,
+            samples: Vec::new(),
+            starts_of: Vec::new(),
+            ends_of: Vec::new(),
+            contradicted_bounds: 0,
+        };
+        let mut sampler = Sampler {
+            stride: 1,
+            max_samples,
+        };
+        let mut is_after_loss = false;
+        let mut take = FnSink(|event: &Event<'_>| {
+            match event {
+                Event::Record(record) => {
+                    if let Body::Version(version) = &record.body {
+                        contents.widen(version, is_after_loss);
+                        sampler.add(version, &mut contents.samples);
+                        self.hold_against_bounds(version, &mut contents);
+                        is_after_loss = false;
+                    }
+                }
+                Event::Damage(damage) if damage.lost == 0 && damage.keys.is_none() => {
+                    contents.is_damaged = true;
+                }
+                Event::Damage(_) | Event::Skipped(_) => {
+                    contents.is_damaged = true;
+                    is_after_loss = true;
+                }
+                _ => {}
+            }
+            Ok(())
+        });
+        format
+            .decode(&source, &self.options.for_probe(), &mut take)
+            .ok()?;
+        if is_after_loss && contents.role == Role::Table {
+            contents.last = None;
+        }
+        Some(contents)
+    }
+
+    fn hold_against_bounds(&self, version: &Version<'_>, contents: &mut Contents) {
+        for &number in self.tables_by_seq.get(&version.seq).into_iter().flatten() {
+            let table = &self.manifest.tables[&number];
+            if table.smallest.is(version) && !contents.starts_of.contains(&number) {
+                contents.starts_of.push(number);
+            }
+            if table.largest.is(version) && !contents.ends_of.contains(&number) {
+                contents.ends_of.push(number);
+            }
+            if !table.smallest.is(version) && !table.largest.is(version) {
+                contents.contradicted_bounds += 1;
+            }
+        }
+    }
+}
+
+impl Contents {
+    fn widen(&mut self, version: &Version<'_>, is_after_loss: bool) {
+        let is_first = self.seqs.is_none();
+        let seqs = self.seqs.get_or_insert(SeqSpan {
+            first: version.seq,
+            last: version.seq,
+        });
+        seqs.first = seqs.first.min(version.seq);
+        seqs.last = seqs.last.max(version.seq);
+        let (is_new_first, is_new_last) = if self.role == Role::Table {
+            (is_first && !is_after_loss, true)
+        } else {
+            let is_first = self
+                .first
+                .as_ref()
+                .is_none_or(|first| first.order_to(version).is_gt());
+            let is_last = self
+                .last
+                .as_ref()
+                .is_none_or(|last| last.order_to(version).is_lt());
+            (is_first, is_last)
+        };
+        if is_new_first {
+            self.first.get_or_insert_default().set(version);
+        }
+        if is_new_last {
+            self.last.get_or_insert_default().set(version);
+        }
+    }
+}
+
+/// Keeps the versions whose numbers are multiples of a stride, which doubles when they are too many.
+struct Sampler {
+    stride: u64,
+    max_samples: usize,
+}
+
+impl Sampler {
+    fn add(&mut self, version: &Version<'_>, samples: &mut Vec<Sample>) {
+        if !self.wants(version.seq) {
+            return;
+        }
+        if samples.len() >= self.max_samples + ALWAYS_SAMPLED as usize {
+            self.stride = self.stride.saturating_mul(2);
+            samples.retain(|sample| self.wants(sample.seq));
+            // Only a file that repeats its numbers is still full.
+            samples.truncate(self.max_samples);
+        }
+        samples.push(Sample::of(version));
+    }
+
+    fn wants(&self, seq: u64) -> bool {
+        seq <= ALWAYS_SAMPLED || seq.is_multiple_of(self.stride)
+    }
+}

@@ -1,0 +1,130 @@
+//! Tells whose a file is, by the writes that it has under the database's sequence numbers.
+//!
+//! 1. Read the database's own files, newest first, and look each number up among the candidates'
+//!    samples. The same write is a vote for the candidate, and another write a vote against it.
+//! 2. A candidate with more votes against it than for it is foreign.
+//! 3. If any is, so is one without votes that lies beyond the database's last number, unless it carries
+//!    on from the database and from no foreign file.
+//!
+//! For example, a new database has the writes #1 to #6, and two tables of the old one were undeleted
+//! into its folder. The first holds #1 to #150 and gets six votes against it. The second holds #151 to
+//! #300 and gets none, so it goes with the first.
+
+use std::collections::HashMap;
+
+use super::contents::Sample;
+use super::survey::{Candidate, Survey};
+use crate::database::listing::FileInfo;
+use crate::database::standing::Membership;
+use crate::event::{Body, Event, FnSink};
+use crate::formats::Options;
+
+/// No more tables are read once every candidate has this many votes.
+const ENOUGH_VOTES: u64 = 16;
+
+/// A candidate's sample that no write of the database has been compared with yet.
+struct OpenSample {
+    candidate: usize,
+    hash: u64,
+}
+
+/// Counts the votes, and sets each candidate's membership by them.
+pub fn compare(survey: &mut Survey<'_>) {
+    let first_log_seq = survey.first_log_seq();
+    let last_own_seq = survey.last_own_seq();
+    let candidates = &mut survey.candidates;
+    let mut open: HashMap<u64, Vec<OpenSample>> = HashMap::new();
+    for (index, candidate) in candidates.iter_mut().enumerate() {
+        let contents = &mut candidate.contents;
+        candidate.votes.same = (contents.starts_of.len() + contents.ends_of.len()) as u64;
+        candidate.votes.different = contents.contradicted_bounds;
+        for Sample { seq, hash } in std::mem::take(&mut contents.samples) {
+            open.entry(seq).or_default().push(OpenSample {
+                candidate: index,
+                hash,
+            });
+        }
+    }
+    for log in &survey.own_logs {
+        vote(log.file, survey.options, &mut open, candidates);
+    }
+    let needs_votes = |candidate: &Candidate<'_>| {
+        let overlaps = candidate
+            .contents
+            .seqs
+            .is_some_and(|seqs| seqs.first <= last_own_seq);
+        overlaps && candidate.votes.cast() < ENOUGH_VOTES
+    };
+    for table in survey.own_tables.values().rev() {
+        if !candidates.iter().any(needs_votes) {
+            break;
+        }
+        vote(table, survey.options, &mut open, candidates);
+    }
+    for (_, samples) in open.iter().filter(|(seq, _)| **seq >= first_log_seq) {
+        for sample in samples {
+            candidates[sample.candidate].votes.lacking += 1;
+        }
+    }
+    set_memberships(candidates, last_own_seq);
+}
+
+fn vote(
+    file: &FileInfo,
+    options: &Options,
+    open: &mut HashMap<u64, Vec<OpenSample>>,
+    candidates: &mut [Candidate<'_>],
+) {
+    let Some((source, format)) = file.open(options).filter(|_| !open.is_empty()) else {
+        return;
+    };
+    let mut compare = FnSink(|event: &Event<'_>| {
+        if let Event::Record(record) = event
+            && let Body::Version(version) = &record.body
+            && let Some(samples) = open.remove(&version.seq)
+        {
+            let own = Sample::of(version);
+            for sample in samples {
+                let votes = &mut candidates[sample.candidate].votes;
+                if sample.hash == own.hash {
+                    votes.same += 1;
+                } else {
+                    votes.different += 1;
+                }
+            }
+        }
+        Ok(())
+    });
+    // A file that cannot be read casts no more votes, and is reported in its own turn.
+    let _ = format.decode(&source, &options.for_probe(), &mut compare);
+}
+
+fn set_memberships(candidates: &mut [Candidate<'_>], last_own_seq: u64) {
+    let mut has_foreign = false;
+    let mut foreign_ends_alike = false;
+    for candidate in candidates.iter_mut() {
+        if candidate.votes.different > candidate.votes.same {
+            candidate.membership = Membership::Foreign;
+            has_foreign = true;
+            foreign_ends_alike |= candidate
+                .contents
+                .seqs
+                .is_some_and(|seqs| seqs.last == last_own_seq);
+        } else if candidate.votes.same > 0 {
+            candidate.membership = Membership::Leftover;
+        }
+    }
+    let first_foreign_seq = last_own_seq.saturating_add(if foreign_ends_alike { 1 } else { 2 });
+    for candidate in candidates
+        .iter_mut()
+        .filter(|candidate| candidate.votes.cast() == 0)
+    {
+        let is_beyond = candidate
+            .contents
+            .seqs
+            .is_some_and(|seqs| seqs.first >= first_foreign_seq);
+        if has_foreign && is_beyond {
+            candidate.membership = Membership::Foreign;
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Checks CURRENT, and that the live files have the very names that LevelDB looks for.
+
+use crate::database::current;
+use crate::database::findings::Findings;
+use crate::database::listing::Listing;
+use crate::database::manifest::Manifest;
+use crate::event::Cause;
+use crate::formats::leveldb::names::Name;
+use crate::words;
+
+/// `manifest` is the one that is read.
+pub fn check_current(listing: &Listing, manifest: Option<&Manifest>, findings: &mut Findings) {
+    let text = listing.current();
+    let named = text.as_deref().and_then(current::named_manifest);
+    let named_file = named.and_then(|name| listing.files.get(&name));
+    let has_manifest = manifest.is_some() || listing.manifests().next().is_some();
+    if let Some(name) = named.filter(|_| !has_manifest) {
+        findings.damage(
+            name,
+            Cause::MissingManifest,
+            format!("{name}, which CURRENT names, is missing"),
+        );
+        return;
+    }
+    let other = manifest
+        .map(|manifest| &manifest.file)
+        .filter(|&file| Some(file) != named_file);
+    let is_there = listing.files.contains_key(&Name::Current);
+    let fault = match (&text, named) {
+        (None, _) if is_there => "cannot be read".into(),
+        (None, _) => "is missing".into(),
+        (_, Some(name)) if named_file.is_none() => format!("names {name}, which is missing"),
+        (_, Some(name)) if other.is_some() => format!(
+            "names {name}, which is damaged, or older than the folder as after a backup was copied over it"
+        ),
+        (Some(text), _) => match current::fault(text) {
+            Some(fault) => fault.into(),
+            None => return,
+        },
+    };
+    let cause = if is_there {
+        Cause::BadCurrent
+    } else {
+        Cause::MissingCurrent
+    };
+    let instead = other.map_or(String::new(), |file| {
+        format!("; {} is read instead", file.name())
+    });
+    findings.damage(Name::Current, cause, format!("CURRENT {fault}{instead}"));
+    if !has_manifest {
+        findings.damage(
+            "MANIFEST",
+            Cause::MissingManifest,
+            "the folder has no MANIFEST".into(),
+        );
+    }
+}
+
+pub fn check_spelling(listing: &Listing, manifest: &Manifest, findings: &mut Findings) {
+    let mut misspelt = listing.files.iter().filter(|&(&name, file)| {
+        let is_live = name == Name::Current || *file == manifest.file || manifest.uses(name);
+        let wanted = name.to_string();
+        is_live && file.name() != wanted && file.name() != wanted.replace(".ldb", ".sst")
+    });
+    let Some((name, file)) = misspelt.next() else {
+        return;
+    };
+    let mut message = format!(
+        "{} should be called {name}: LevelDB goes by the exact name",
+        file.name()
+    );
+    if let more @ 1.. = misspelt.count() {
+        message += &format!(
+            ", and misses {} too",
+            words::count(more as u64, "more file")
+        );
+    }
+    findings.damage(file.name(), Cause::WrongName, message);
+}

@@ -1,0 +1,193 @@
+//! Sorts a folder's files into those that are what the MANIFEST says, and candidates.
+
+use std::collections::BTreeMap;
+
+use super::contents::{Contents, ContentsReader};
+use crate::database::listing::{FileInfo, Listing};
+use crate::database::manifest::{Bound, Manifest, Table};
+use crate::database::standing::Membership;
+use crate::formats::leveldb::log::{self, SeqSpan};
+use crate::formats::leveldb::names::Name;
+use crate::formats::leveldb::table;
+use crate::formats::{Options, Role};
+use crate::source::Source;
+
+/// All candidates together keep about this many samples, and each at least the second number.
+const SAMPLES: usize = 200_000;
+const MIN_SAMPLES: usize = 16;
+
+pub struct Survey<'a> {
+    pub listing: &'a Listing,
+    pub manifest: &'a Manifest,
+    pub options: &'a Options,
+    pub reader: ContentsReader<'a>,
+    /// By number. Without a MANIFEST's list, these are all that have a table's name.
+    pub own_tables: BTreeMap<u64, &'a FileInfo>,
+    pub own_logs: Vec<OwnLog<'a>>,
+    pub candidates: Vec<Candidate<'a>>,
+    /// MANIFESTs under other names.
+    pub renamed_manifests: Vec<&'a FileInfo>,
+}
+
+pub struct OwnLog<'a> {
+    pub file: &'a FileInfo,
+    pub seqs: Option<SeqSpan>,
+}
+
+/// A log or table that its name does not account for.
+pub struct Candidate<'a> {
+    pub file: &'a FileInfo,
+    /// Set if LevelDB would read a file of this name.
+    pub live_name: Option<Name>,
+    pub contents: Contents,
+    pub votes: Votes,
+    pub membership: Membership,
+    /// The live table that it stands in for.
+    pub table: Option<u64>,
+    /// Why it should not have its live name.
+    pub fault: Option<&'static str>,
+}
+
+/// How a candidate's sampled writes compare with the database's of the same numbers.
+#[derive(Clone, Copy, Default)]
+pub struct Votes {
+    pub same: u64,
+    pub different: u64,
+    /// Writes of the logs' time that the database lacks.
+    pub lacking: u64,
+}
+
+impl Votes {
+    pub fn cast(self) -> u64 {
+        self.same + self.different
+    }
+}
+
+impl Candidate<'_> {
+    /// Whether it may be taken for something that the database lacks.
+    pub fn is_available(&self) -> bool {
+        matches!(self.membership, Membership::Leftover | Membership::Stray)
+    }
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(listing: &'a Listing, manifest: &'a Manifest, options: &'a Options) -> Self {
+        Self {
+            listing,
+            manifest,
+            options,
+            reader: ContentsReader::new(manifest, options),
+            own_tables: BTreeMap::new(),
+            own_logs: Vec::new(),
+            candidates: Vec::new(),
+            renamed_manifests: Vec::new(),
+        }
+    }
+
+    /// With `trusts_names`, every file with a log's or a table's name is the database's own.
+    pub fn sort_files(&mut self, trusts_names: bool) {
+        let mut doubtful = Vec::new();
+        for (&name, file) in self.listing.files.range(Name::Log(0)..) {
+            let is_live = self.manifest.uses(name);
+            match name {
+                Name::Table(number)
+                    if trusts_names || (is_live && self.is_listed_table(number, file)) =>
+                {
+                    self.own_tables.insert(number, file);
+                }
+                Name::Log(_) if trusts_names => self.own_logs.push(OwnLog { file, seqs: None }),
+                Name::Log(_) if is_live && self.take_log(file) => {}
+                _ => doubtful.push((file, is_live.then_some(name))),
+            }
+        }
+        doubtful.extend(self.listing.others.iter().map(|file| (file, None)));
+        let max_samples = (SAMPLES / doubtful.len().max(1)).max(MIN_SAMPLES);
+        for (file, live_name) in doubtful {
+            let Some(contents) = self.reader.read(file, max_samples) else {
+                continue;
+            };
+            if contents.role == Role::Manifest {
+                self.renamed_manifests
+                    .extend((!file.is_in_lost).then_some(file));
+                continue;
+            }
+            self.candidates.push(Candidate {
+                file,
+                live_name,
+                contents,
+                votes: Votes::default(),
+                membership: Membership::Stray,
+                table: None,
+                fault: None,
+            });
+        }
+    }
+
+    /// The newest write that the MANIFEST or an own log accounts for.
+    pub fn last_own_seq(&self) -> u64 {
+        let of_logs = self.own_logs.iter().filter_map(|log| Some(log.seqs?.last));
+        of_logs.fold(self.manifest.last_sequence.unwrap_or(0), u64::max)
+    }
+
+    /// No write from this number on can have been compacted away.
+    pub fn first_log_seq(&self) -> u64 {
+        let of_logs = self.own_logs.iter().filter_map(|log| Some(log.seqs?.first));
+        of_logs.fold(
+            self.manifest.last_sequence.unwrap_or(0).saturating_add(1),
+            u64::min,
+        )
+    }
+
+    fn is_listed_table(&self, number: u64, file: &FileInfo) -> bool {
+        let table = &self.manifest.tables[&number];
+        let first_key =
+            Source::open(&file.path).and_then(|source| table::first_key(&source, self.options));
+        let first = first_key
+            .ok()
+            .flatten()
+            .map(|key| Bound::of_internal_key(&key));
+        let begins_right =
+            first.is_some_and(|first| first == table.smallest || !table.has_exact_bounds());
+        if file.size == table.size && begins_right {
+            return true;
+        }
+        // One that cannot be read at all is reported in its own turn.
+        self.reader
+            .read(file, 0)
+            .is_none_or(|contents| can_be(&contents, table))
+    }
+
+    /// Takes a live log as the database's own if it goes on where the MANIFEST or the last log ends.
+    fn take_log(&mut self, file: &'a FileInfo) -> bool {
+        let quick = Source::open(&file.path).and_then(|source| log::seq_span(&source));
+        let seqs = match quick.ok().flatten() {
+            Some(seqs) => Some(seqs),
+            None => match self.reader.read(file, 0) {
+                Some(contents) if contents.role != Role::Log => return false,
+                contents => contents.and_then(|contents| contents.seqs),
+            },
+        };
+        let previous = self.own_logs.iter().rev().find_map(|log| log.seqs);
+        let carries_on = seqs.is_none_or(|seqs| match previous {
+            Some(previous) => seqs.first == previous.last + 1,
+            // The MANIFEST's last number can be one of this log's, but no table's can.
+            None => {
+                self.manifest.newest_bound() < seqs.first && seqs.first - 1 <= self.last_own_seq()
+            }
+        });
+        if carries_on {
+            self.own_logs.push(OwnLog { file, seqs });
+        }
+        carries_on
+    }
+}
+
+/// Whether nothing that survives of a file says that it is not `table`.
+pub fn can_be(contents: &Contents, table: &Table) -> bool {
+    let fits =
+        |found: &Option<Bound>, listed: &Bound| found.as_ref().is_none_or(|found| found == listed);
+    let has_same_ends =
+        fits(&contents.first, &table.smallest) && fits(&contents.last, &table.largest);
+    contents.role == Role::Table
+        && (!table.has_exact_bounds() || (has_same_ends && contents.contradicted_bounds == 0))
+}
