@@ -1,18 +1,19 @@
 //! Everything that differs between operating systems. No other module holds a platform branch.
 
-use std::fs::{File, FileType};
+use std::fs::{File, FileType, Metadata, Permissions};
 use std::io;
 use std::path::Path;
 
 pub use native::{
-    enable_color, is_block_device, open_read_only, read_at, stdin_file, stdout_file, sync_folder,
+    Access, enable_color, is_block_device, open_read_only, private_folder, read_at, stdin_file,
+    stdout_file, sync_folder,
 };
 
 #[cfg(unix)]
 mod native {
-    use super::{File, FileType, Path, io};
+    use super::{File, FileType, Metadata, Path, Permissions, io};
     use std::os::fd::AsFd;
-    use std::os::unix::fs::{FileExt, FileTypeExt};
+    use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, PermissionsExt, chown};
 
     /// Leaves the access time alone where the system lets us: on Linux, for the owner and root.
     #[cfg(target_os = "linux")]
@@ -60,11 +61,72 @@ mod native {
     pub fn sync_folder(folder: &Path) -> io::Result<()> {
         File::open(folder)?.sync_all()
     }
+
+    /// The permissions of a folder that only its owner can enter.
+    pub fn private_folder() -> Option<Permissions> {
+        Some(Permissions::from_mode(0o700))
+    }
+
+    /// Who owns a file or folder, and who may use it.
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub struct Access {
+        mode: u32,
+        owner: u32,
+        group: u32,
+    }
+
+    impl Access {
+        /// The owner may always read and write, since LevelDB opens no read-only folder.
+        pub fn of(metadata: &Metadata) -> Self {
+            let mode = if metadata.is_dir() {
+                metadata.mode() & 0o7777 | 0o700
+            } else {
+                metadata.mode() & 0o777 | 0o600
+            };
+            Self {
+                mode,
+                owner: metadata.uid(),
+                group: metadata.gid(),
+            }
+        }
+
+        /// What suits the files of a folder with this access.
+        pub fn for_files(self) -> Self {
+            Self {
+                mode: self.mode & 0o666,
+                ..self
+            }
+        }
+
+        /// Allows only what both allow. A file of root's was most likely put there by hand, so
+        /// another owner wins.
+        pub fn narrowed_to(self, other: Self) -> Self {
+            let owned = if self.owner == 0 { other } else { self };
+            Self {
+                mode: self.mode & other.mode,
+                ..owned
+            }
+        }
+
+        /// Sets as much as the user and the file system allow, and says whether that was all.
+        pub fn give_to(self, path: &Path) -> io::Result<bool> {
+            let mut mode = self.mode;
+            if chown(path, None, Some(self.group)).is_err() && path.metadata()?.gid() != self.group
+            {
+                // Another group gets no more than everyone had.
+                mode &= !0o070 | (mode & 0o007) << 3;
+            }
+            // What failed shows in the result.
+            let _ = std::fs::set_permissions(path, Permissions::from_mode(mode));
+            let _ = chown(path, Some(self.owner), None);
+            Ok(Self::of(&path.metadata()?) == self)
+        }
+    }
 }
 
 #[cfg(windows)]
 mod native {
-    use super::{File, FileType, Path, io};
+    use super::{File, FileType, Metadata, Path, Permissions, io};
     use std::os::windows::fs::FileExt;
     use std::os::windows::io::AsHandle;
 
@@ -99,6 +161,33 @@ mod native {
     /// NTFS journals renames, and a folder cannot be opened as a file.
     pub fn sync_folder(_folder: &Path) -> io::Result<()> {
         Ok(())
+    }
+
+    /// A new folder inherits its parent's access list.
+    pub fn private_folder() -> Option<Permissions> {
+        None
+    }
+
+    /// Windows has no modes, and access lists are inherited, not copied.
+    #[derive(Clone, Copy)]
+    pub struct Access;
+
+    impl Access {
+        pub fn of(_metadata: &Metadata) -> Self {
+            Self
+        }
+
+        pub fn for_files(self) -> Self {
+            self
+        }
+
+        pub fn narrowed_to(self, _other: Self) -> Self {
+            self
+        }
+
+        pub fn give_to(self, _path: &Path) -> io::Result<bool> {
+            Ok(true)
+        }
     }
 }
 

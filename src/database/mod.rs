@@ -8,8 +8,10 @@ mod listing;
 mod manifest;
 mod merge;
 mod standing;
+mod unsupported;
 
 pub use folder::Database;
 pub use listing::{FileInfo, LOST, Listing};
 pub use merge::{Collector, MergeInput, Row, State};
 pub use standing::{Membership, Standing};
+pub use unsupported::Unsupported;

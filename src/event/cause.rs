@@ -86,6 +86,7 @@ causes! {
     SearchLimited "search-limited",
     Assumption "assumption",
     OlderValues "older-values",
+    NotCopied "not-copied",
     // Work that was not done.
     Limit "limit",
     UnknownCompression "unknown-compression",

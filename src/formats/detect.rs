@@ -3,7 +3,7 @@
 //! The first of these that answers decides:
 //!
 //! 1. `--format`.
-//! 2. A format's signature.
+//! 2. The header of an encrypted file, or a format's signature.
 //! 3. Inside a database folder, the file's name.
 //! 4. Another program's magic.
 //! 5. The records that fill the file after a ruined start.
@@ -46,6 +46,9 @@ pub fn detect(source: &Source, hints: Hints<'_>, options: &Options) -> Result<De
 
     if let Some(forced) = hints.forced.and_then(detector_of) {
         return open(forced);
+    }
+    if let Some(detected) = neighbours::encrypted_file(&file)? {
+        return Ok(detected);
     }
     for detector in DETECTORS {
         if let Some(detected) = detector.by_signature(&file)? {

@@ -78,7 +78,7 @@ pub enum Detected {
     Known(Box<dyn Format>),
     /// Another program's file.
     Neighbour(&'static str),
-    /// One of our formats, in a version that we do not read.
+    /// One of our formats, in a version or a form that we do not read.
     Unsupported(String),
     Unknown,
 }

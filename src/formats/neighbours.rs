@@ -1,5 +1,12 @@
 //! Formats that people mistake for ours. They are named, and never called damaged.
 
+use anyhow::Result;
+
+use super::detector::{Candidate, Detected};
+use super::leveldb::encrypted::is_encrypted;
+use super::leveldb::names::Name;
+
+const ENCRYPTED: &str = "a file of an encrypted Minecraft Bedrock world; only the game can read it";
 const IMAGE: &str = "a disk image; `blocksleuth carve` searches it for records";
 
 struct Neighbour {
@@ -72,6 +79,17 @@ pub fn by_head(head: &[u8]) -> Option<&'static str> {
         .iter()
         .find(fits)
         .map(|neighbour| neighbour.advice)
+}
+
+/// Inside a folder, only a database's files are reported: a plain world can hold encrypted packs.
+pub fn encrypted_file(file: &Candidate<'_>) -> Result<Option<Detected>> {
+    if !is_encrypted(file.source, file.head)? {
+        return Ok(None);
+    }
+    Ok(Some(match Name::of(file.hints.path) {
+        Some(_) => Detected::Unsupported(ENCRYPTED.into()),
+        None => Detected::Neighbour(ENCRYPTED),
+    }))
 }
 
 /// A table's first block can be a zstd frame too. In an archive, only another frame follows one.

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 
 use super::entry::{Entry, Folder};
 use super::session::Settings;
-use crate::database::{FileInfo, LOST, Listing};
+use crate::database::{FileInfo, LOST, Listing, Unsupported};
 use crate::formats::leveldb::names::Name;
 use crate::platform;
 
@@ -88,7 +88,14 @@ impl<'a> Walk<'a> {
         {
             return Ok(());
         }
+        let queued = self.folders.len();
         let mut files = self.list(path)?;
+        if self.finds_databases
+            && let Some(found) = Unsupported::of(path, &files, &self.folders[queued..])
+        {
+            self.folders.retain(|next| !found.subfolders.contains(next));
+            return Err(found.refusal());
+        }
         let mut listing = if self.finds_databases {
             Listing::new(&files)
         } else {

@@ -2,6 +2,8 @@
 
 mod copy;
 mod new_database;
+mod not_copied;
+mod original;
 mod rebuild;
 mod staging;
 mod streams;

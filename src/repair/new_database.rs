@@ -10,10 +10,12 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::original::Original;
+use super::staging::StagedFolder;
 use crate::event::{Compression, Edit, NewFile, Version};
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::{BYTEWISE, batch, edit, log, table};
+use crate::formats::leveldb::{BYTEWISE, KeyMode, batch, edit, log, table};
 
 const TABLE_SIZE: u64 = 2 << 20;
 const BATCH_SIZE: usize = 16 << 10;
@@ -23,7 +25,8 @@ const LOG_NUMBER: u64 = 2;
 const FIRST_TABLE: u64 = 3;
 
 pub struct NewDatabase<'a> {
-    folder: &'a Path,
+    staged: &'a StagedFolder,
+    original: &'a Original,
     is_bytewise: bool,
     compression: Compression,
     manifest: log::Writer<BufWriter<File>>,
@@ -44,18 +47,27 @@ struct OpenTable {
 pub struct Written {
     pub keys: u64,
     pub tables: u64,
+    /// Whether the folder and its files have the original's owner, group and mode.
+    pub has_same_access: bool,
 }
 
 impl<'a> NewDatabase<'a> {
-    /// `folder` exists and is empty.
-    pub fn create(folder: &'a Path, comparator: &[u8], compression: Compression) -> Result<Self> {
+    /// `staged` is empty.
+    pub fn create(
+        staged: &'a StagedFolder,
+        original: &'a Original,
+        comparator: &[u8],
+        compression: Compression,
+    ) -> Result<Self> {
+        let folder = staged.path();
         let mut manifest = log::Writer::new(create(folder, MANIFEST)?, None);
         manifest.add(&edit::encode(&Edit {
             comparator: Some(comparator),
             ..Edit::default()
         }))?;
         Ok(Self {
-            folder,
+            staged,
+            original,
             is_bytewise: comparator == BYTEWISE,
             compression,
             manifest,
@@ -92,11 +104,14 @@ impl<'a> NewDatabase<'a> {
             ..Edit::default()
         };
         self.manifest.add(&edit::encode(&numbers))?;
-        let mut current = create(self.folder, Name::Current)?;
+        let mut current = create(self.staged.path(), Name::Current)?;
         writeln!(current, "{MANIFEST}")?;
         close(self.log.into_inner())?;
         close(self.manifest.into_inner())?;
         close(current)?;
+        self.written.has_same_access = self
+            .staged
+            .set_access(self.original.folder_access, self.original.file_access)?;
         Ok(self.written)
     }
 
@@ -112,19 +127,28 @@ impl<'a> NewDatabase<'a> {
         };
         self.last_key.clear();
         key.encode(&mut self.last_key);
-        let name = Name::Table(self.next_table());
         let table = match &mut self.table {
             Some(table) => table,
-            None => self.table.insert(OpenTable {
-                writer: table::Writer::new(create(self.folder, name)?, self.compression),
-                first_key: self.last_key.clone(),
-            }),
+            None => self.table.insert(self.start_table()?),
         };
         table.writer.add(&self.last_key, value)?;
         if table.writer.size() >= TABLE_SIZE {
             self.end_table()?;
         }
         Ok(())
+    }
+
+    fn start_table(&self) -> Result<OpenTable> {
+        let name = Name::Table(self.next_table());
+        let mut path = self.staged.path().join(name.to_string());
+        if self.original.has_sst_names {
+            path.set_extension("sst");
+        }
+        let writer = table::Writer::new(create_at(&path)?, self.compression);
+        Ok(OpenTable {
+            writer: writer.with_filter(self.original.bloom, KeyMode::Internal),
+            first_key: self.last_key.clone(),
+        })
     }
 
     fn end_table(&mut self) -> Result<()> {
@@ -150,7 +174,11 @@ impl<'a> NewDatabase<'a> {
 }
 
 fn create(folder: &Path, name: Name) -> Result<BufWriter<File>> {
-    let file = File::create_new(folder.join(name.to_string()))?;
+    create_at(&folder.join(name.to_string()))
+}
+
+fn create_at(path: &Path) -> Result<BufWriter<File>> {
+    let file = File::create_new(path)?;
     Ok(BufWriter::with_capacity(256 << 10, file))
 }
 

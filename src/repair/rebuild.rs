@@ -1,11 +1,14 @@
 //! A new database from what survives of an old one.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 
 use super::new_database::{NewDatabase, Written};
+use super::not_copied;
+use super::original::Original;
 use super::staging::{self, StagedFolder};
 use super::survivors::{Leftovers, Survivors, UnusedVersions};
 use crate::database::{Collector, Database};
@@ -52,6 +55,7 @@ pub fn rebuild_database(
         Leftovers::None
     };
     let compression = collector.tally.compression();
+    let read: HashSet<PathBuf> = collector.paths().map(Path::to_owned).collect();
     let written = write(session, collector, leftovers, &folder, comparator, out)
         .with_context(|| staging::cannot_write(out))?;
     let printer = &mut session.printer;
@@ -63,6 +67,14 @@ pub fn rebuild_database(
     } else if request.takes_leftovers {
         let message = "leftover files were used too, so deleted keys may be back";
         note(printer, Cause::OlderValues, message.into())?;
+    }
+    if let Some(message) = not_copied::describe(path, &read)? {
+        note(printer, Cause::NotCopied, message)?;
+    }
+    if !written.has_same_access {
+        let message = "the original's owner, group or mode could not be given to the new folder; \
+                       set them before the database's program opens it";
+        note(printer, Cause::NotCopied, message.into())?;
     }
     print_written(printer, out, &written, comparator, compression)
 }
@@ -87,13 +99,23 @@ fn list_first_folder(
 }
 
 /// `subfolders` is what is left of the walk.
-fn is_no_database(mut subfolders: Walk<'_>) -> anyhow::Error {
-    let hint = subfolders.find_map(|item| match item {
-        Item::FolderEnd(folder) if folder.is_database => {
-            Some(format!("there is one in {}", folder.path.display()))
+fn is_no_database(subfolders: Walk<'_>) -> anyhow::Error {
+    let mut hint = None;
+    for item in subfolders {
+        match item {
+            Item::FolderEnd(folder) if folder.is_database => {
+                hint = Some(format!("there is one in {}", folder.path.display()));
+                break;
+            }
+            Item::Failure(path, error) => {
+                if let Some(refusal) = error.downcast_ref::<Refusal>() {
+                    let why = format!("{} is {refusal}", path.display());
+                    return Refusal::error(refusal.cause, why);
+                }
+            }
+            _ => {}
         }
-        _ => None,
-    });
+    }
     let hint = hint.unwrap_or("copy other files one at a time".into());
     let why = format!("-o rebuilds a LevelDB database, and this folder itself is none; {hint}");
     Refusal::error(Cause::Unrecognised, why)
@@ -137,9 +159,14 @@ fn write(
     let last_seq = manifest_seq.max(collector.last_seq);
     let paths: Vec<PathBuf> = collector.paths().map(Path::to_owned).collect();
     let printer = &mut session.printer;
+    let original = Original::of(&folder.path, &session.settings.options)?;
     let staged = StagedFolder::beside(out)?;
-    let mut database =
-        NewDatabase::create(staged.path(), comparator, collector.tally.compression())?;
+    let mut database = NewDatabase::create(
+        &staged,
+        &original,
+        comparator,
+        collector.tally.compression(),
+    )?;
     let mut survivors = Survivors::new(leftovers, paths.len(), |version, value| {
         database.add(version, value)
     });

@@ -9,7 +9,7 @@ use tempfile::{Builder, TempDir, TempPath};
 
 use crate::database::Listing;
 use crate::event::{Cause, Refusal};
-use crate::platform;
+use crate::platform::{self, Access};
 
 const PREFIX: &str = ".blocksleuth-unfinished-";
 
@@ -95,16 +95,28 @@ impl StagedFile {
     }
 }
 
-/// The same for a folder.
+/// The same for a folder, which only its owner can enter while it is filled.
 pub struct StagedFolder(TempDir);
 
 impl StagedFolder {
     pub fn beside(path: &Path) -> Result<Self> {
-        Ok(Self(
-            Builder::new()
-                .prefix(PREFIX)
-                .tempdir_in(platform::folder_of(path))?,
-        ))
+        let mut builder = Builder::new();
+        builder.prefix(PREFIX);
+        if let Some(private) = platform::private_folder() {
+            builder.permissions(private);
+        }
+        Ok(Self(builder.tempdir_in(platform::folder_of(path))?))
+    }
+
+    /// The last step before `publish`. Says whether every owner and mode could be set.
+    pub fn set_access(&self, folder: Access, files: Access) -> Result<bool> {
+        let mut is_whole = true;
+        for entry in self.path().read_dir()? {
+            is_whole &= files.give_to(&entry?.path())?;
+        }
+        // The folder comes last, since it keeps others out until then.
+        is_whole &= folder.give_to(self.path())?;
+        Ok(is_whole)
     }
 
     pub fn path(&self) -> &Path {

@@ -2,6 +2,7 @@
 
 pub mod batch;
 pub mod edit;
+pub mod encrypted;
 pub mod key;
 pub mod log;
 pub mod names;

@@ -19,7 +19,7 @@ pub const BLOOM: &[u8] = b"filter.leveldb.BuiltinBloomFilter2";
 /// The offset of the array of offsets, and log2 of the file range that each filter covers.
 pub const TAIL: usize = WORD + 1;
 /// Higher counts of probes are reserved for other encodings, which admit every key.
-const MAX_PROBES: u8 = 30;
+pub const MAX_PROBES: u8 = 30;
 const OFFSETS_READ_AHEAD: usize = 1 << 10;
 const BITS_READ_AHEAD: usize = 8 << 10;
 
@@ -105,22 +105,24 @@ pub fn admits(filter: &[u8], key: &[u8]) -> bool {
     if probes > MAX_PROBES {
         return true;
     }
-    let bit_count = u32::try_from(8 * bits.len()).unwrap_or(u32::MAX);
-    let mut hash = hash(key);
+    probed_bits(hash(key), probes, bits.len()).all(|bit| bits[bit / 8] & (1 << (bit % 8)) != 0)
+}
+
+/// The bits that stand for the key with `hash`, in a filter of `length` bytes.
+#[inline]
+pub fn probed_bits(mut hash: u32, probes: u8, length: usize) -> impl Iterator<Item = usize> {
+    let bit_count = u32::try_from(8 * length).unwrap_or(u32::MAX);
     let stride = hash.rotate_right(17);
-    for _ in 0..probes {
-        let bit = (hash % bit_count) as usize;
-        if bits[bit / 8] & (1 << (bit % 8)) == 0 {
-            return false;
-        }
+    (0..probes).map(move |_| {
+        let bit = hash % bit_count;
         hash = hash.wrapping_add(stride);
-    }
-    true
+        bit as usize
+    })
 }
 
 /// LevelDB's own hash, which no crate offers.
 #[inline]
-fn hash(key: &[u8]) -> u32 {
+pub fn hash(key: &[u8]) -> u32 {
     const SEED: u32 = 0xbc9f_1d34;
     const FACTOR: u32 = 0xc6a4_a793;
     let mix = |hash: u32, word: u32, shift: u32| {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use anyhow::Result;
 
 use super::{
-    Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, starts_like_a_table,
+    Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, riak, starts_like_a_table,
     starts_like_a_zstd_block,
 };
 use crate::event::{Body, Compression, Description, Event, Field, Region, Sink};
@@ -52,7 +52,16 @@ impl Detector for TableDetector {
                 OtherEngine::Pebble => "a Pebble table, not LevelDB's; try `pebble sstable`",
             })));
         }
-        if ends_like_a_table(file.source, false)? || starts_like_a_table(file.head) {
+        let has_footer = ends_like_a_table(file.source, false)?;
+        if (has_footer && riak::has_counters(file.source)?)
+            || riak::starts_with_lz4_block(file.head)
+            || riak::is_in_level_folder(file.hints.path)
+        {
+            let what =
+                "a table of Riak's fork of LevelDB, which is not read; try Riak's `sst_scan`";
+            return Ok(Some(Detected::Unsupported(what.into())));
+        }
+        if has_footer || starts_like_a_table(file.head) {
             return self.accept(file);
         }
         Ok(None)

@@ -9,9 +9,10 @@
 //! | Flaws that no checksum shows | `key_check`, `fault` |
 //! | Reading what is damaged | `salvage`, `scan`, `search`, `gap`, `role`, `guess` |
 //! | Finding a block at any offset | `probe`, `measure`, `tails`, `deflate` |
-//! | Detecting, carving, explaining, writing | `profile`, `carve`, `explain`, `writer` |
+//! | Detecting, carving, explaining, writing | `profile`, `riak`, `carve`, `explain`, `writer`, `bloom` |
 
 mod block;
+mod bloom;
 mod carve;
 mod compression;
 mod data;
@@ -34,6 +35,7 @@ mod probe;
 mod profile;
 mod reader;
 mod records;
+pub mod riak;
 mod role;
 mod runs;
 mod salvage;
@@ -45,6 +47,7 @@ mod worker;
 mod writer;
 
 pub use block::Entries;
+pub use bloom::Bloom;
 pub use carve::carve;
 pub use compression::{Unpacker, starts_like_a_zstd_block};
 pub use explain::explain;

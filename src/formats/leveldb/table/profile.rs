@@ -16,7 +16,7 @@ use crate::source::Source;
 /// Most tables show their first block within this many bytes, and nearly all within the next.
 const SHORT_HEAD: u64 = 16 << 10;
 const LONG_HEAD: u64 = 1 << 20;
-/// The largest metaindex that is searched for RocksDB's names, as stored and as unpacked.
+/// The largest metaindex that is searched for names, as stored and as unpacked.
 const MAX_STORED_METAINDEX: u64 = 16 << 10;
 const MAX_UNPACKED_METAINDEX: u64 = 1 << 20;
 
@@ -99,9 +99,16 @@ pub fn starts_like_a_table(head: &[u8]) -> bool {
 
 /// Old RocksDB tables have LevelDB's footer; only their meta blocks give them away.
 pub fn is_rocksdb(source: &Source) -> Result<bool> {
+    Ok(listed_meta_blocks(source)?
+        .iter()
+        .any(|meta| meta.name.starts_with(layout::ROCKSDB_PREFIX)))
+}
+
+/// What the metaindex lists; nothing if it cannot be read.
+pub fn listed_meta_blocks(source: &Source) -> Result<Vec<layout::MetaBlock>> {
     let metaindex = match Footer::of(source)? {
         Some(footer) if footer.metaindex.size < MAX_STORED_METAINDEX => footer.metaindex,
-        _ => return Ok(false),
+        _ => return Ok(Vec::new()),
     };
     let options = Options {
         max_block: MAX_UNPACKED_METAINDEX,
@@ -109,13 +116,10 @@ pub fn is_rocksdb(source: &Source) -> Result<bool> {
     };
     let mut blocks = BlockReader::new(source, 0, options);
     let Checked::Trusted(trusted) = blocks.check(metaindex)? else {
-        return Ok(false);
+        return Ok(Vec::new());
     };
     let Ok(contents) = blocks.contents(&trusted.block)? else {
-        return Ok(false);
+        return Ok(Vec::new());
     };
-    let listed = layout::meta_blocks(contents).unwrap_or_default();
-    Ok(listed
-        .iter()
-        .any(|meta| meta.name.starts_with(layout::ROCKSDB_PREFIX)))
+    Ok(layout::meta_blocks(contents).unwrap_or_default())
 }

@@ -3,10 +3,12 @@
 use std::io::{self, Write};
 
 use super::block::Builder;
-use super::compression;
+use super::bloom::{Bloom, FilterBuilder};
 use super::footer::{Footer, Handle};
+use super::{compression, filter};
 use crate::checksum::mask;
 use crate::event::Compression;
+use crate::formats::leveldb::KeyMode;
 
 const BLOCK_SIZE: usize = 4096;
 /// Deflate needs long blocks to do well, which is why Minecraft writes them so.
@@ -21,6 +23,7 @@ pub struct Writer<W: Write> {
     pub compression: Compression,
     data: Builder,
     index: Builder,
+    filter: Option<FilterBuilder>,
     size: u64,
 }
 
@@ -36,12 +39,22 @@ impl<W: Write> Writer<W> {
             compression,
             data: Builder::new(RESTART_INTERVAL),
             index: Builder::new(INDEX_RESTART_INTERVAL),
+            filter: None,
             size: 0,
         }
     }
 
+    /// Gives the table a filter, if `bloom` is set. Call it before the first `add`.
+    pub fn with_filter(mut self, bloom: Option<Bloom>, keys: KeyMode) -> Self {
+        self.filter = bloom.map(|bloom| FilterBuilder::new(bloom, keys));
+        self
+    }
+
     pub fn add(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
         self.data.add(key, value);
+        if let Some(filter) = &mut self.filter {
+            filter.add(key);
+        }
         let block_size = match self.compression {
             Compression::Zlib | Compression::Deflate => DEFLATE_BLOCK_SIZE,
             _ => BLOCK_SIZE,
@@ -58,7 +71,14 @@ impl<W: Write> Writer<W> {
 
     pub fn finish(mut self) -> io::Result<FinishedTable<W>> {
         self.end_block()?;
-        let metaindex = self.write_block(&Builder::new(INDEX_RESTART_INTERVAL).take())?;
+        let mut meta_blocks = Builder::new(INDEX_RESTART_INTERVAL);
+        if let Some(builder) = self.filter.take() {
+            let mut handle = Vec::new();
+            self.write_stored(&builder.finish(), Compression::None)?
+                .encode(&mut handle);
+            meta_blocks.add(filter::BLOOM, &handle);
+        }
+        let metaindex = self.write_block(&meta_blocks.take())?;
         let contents = self.index.take();
         let index = self.write_block(&contents)?;
         let footer = Footer::encode(metaindex, index);
@@ -75,19 +95,23 @@ impl<W: Write> Writer<W> {
             let mut handle = Vec::new();
             self.write_block(&contents)?.encode(&mut handle);
             self.index.add(&self.data.last_key, &handle);
+            if let Some(filter) = &mut self.filter {
+                filter.start_block(self.size);
+            }
         }
         Ok(())
     }
 
     fn write_block(&mut self, contents: &[u8]) -> io::Result<Handle> {
         let packed = compression::pack(self.compression, contents)?;
-        let has_shrunk = packed.len() < contents.len();
-        let stored = if has_shrunk { &packed[..] } else { contents };
-        let compression = if has_shrunk {
-            self.compression
+        if packed.len() < contents.len() {
+            self.write_stored(&packed, self.compression)
         } else {
-            Compression::None
-        };
+            self.write_stored(contents, Compression::None)
+        }
+    }
+
+    fn write_stored(&mut self, stored: &[u8], compression: Compression) -> io::Result<Handle> {
         let type_byte = [compression::type_byte(compression)];
         let crc = crc32c::crc32c_append(crc32c::crc32c(stored), &type_byte);
         self.out.write_all(stored)?;

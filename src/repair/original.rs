@@ -1,0 +1,60 @@
+//! What a new database takes over from the folder that it replaces, beside the records.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::database::Listing;
+use crate::formats::Options;
+use crate::formats::leveldb::names::Name;
+use crate::formats::leveldb::table::Bloom;
+use crate::platform::Access;
+use crate::source::Source;
+
+pub struct Original {
+    /// LevelDB before 1.14 reads only `.sst` tables, and later versions read both kinds.
+    pub has_sst_names: bool,
+    pub bloom: Option<Bloom>,
+    pub folder_access: Access,
+    pub file_access: Access,
+}
+
+impl Original {
+    pub fn of(folder: &Path, options: &Options) -> Result<Self> {
+        let listing = Listing::of(folder)?;
+        let tables: Vec<&Path> = listing
+            .data()
+            .filter(|(name, _)| matches!(name, Name::Table(_)))
+            .map(|(_, path)| path)
+            .collect();
+        let is_sst = |path: &&Path| {
+            path.extension()
+                .is_some_and(|extension| extension.eq_ignore_ascii_case("sst"))
+        };
+        // The newest table shows the program's present setting. One that cannot be read has been
+        // reported.
+        let bloom = tables
+            .iter()
+            .rev()
+            .find_map(|path| Bloom::of_table(&Source::open(path).ok()?, options).ok()?);
+        let folder_access = Access::of(&folder.metadata()?);
+        Ok(Self {
+            has_sst_names: tables.iter().any(is_sst),
+            bloom,
+            folder_access,
+            file_access: file_access(&listing).unwrap_or(folder_access.for_files()),
+        })
+    }
+}
+
+/// Records move between files, so a new file allows only what all logs and tables allowed.
+fn file_access(listing: &Listing) -> Option<Access> {
+    let access_of = |path: &Path| Some(Access::of(&path.metadata().ok()?));
+    let of_data = listing.data().filter_map(|(_, path)| access_of(path));
+    of_data.reduce(Access::narrowed_to).or_else(|| {
+        listing
+            .files
+            .values()
+            .find_map(|file| access_of(&file.path))
+    })
+}
