@@ -167,3 +167,20 @@ def test_scattered_pieces_give_every_whole_record_and_no_wrong_one(tmp_path, sha
             ends[start] = region["offset"] + region["length"]
     whole = [record for record in records if record["offset"] // size == (ends[record["offset"]] - 1) // size]
     assert set(versions("carve", tmp_path / "image")) == {(row["seq"], row["key"], row.get("value")) for row in whole}
+
+
+@pytest.mark.parametrize("bits", [1, 2, 9, 10, 12, 13, 16, 50])
+def test_a_rebuilt_database_has_the_originals_filters(tmp_path, bits):
+    old, new = tmp_path / "old", tmp_path / "new"
+    keys = [b"key:%05d" % number for number in range(3000)]
+    with plyvel.DB(str(old), create_if_missing=True, bloom_filter_bits=bits, compression=None) as database:
+        for key in keys:
+            database.put(key, key * 5)
+        database.compact_range()
+    run(BINARY, "recover", old, "-o", new)
+    # The same keys fall into the same blocks, so all is equal up to the metaindex.
+    (original,), (rebuilt,) = ([table.read_bytes() for table in folder.glob("*.ldb")] for folder in (old, new))
+    name = b"filter.leveldb.BuiltinBloomFilter2"
+    assert rebuilt[: rebuilt.index(name)] == original[: original.index(name)]
+    with plyvel.DB(str(new), bloom_filter_bits=bits, paranoid_checks=True) as database:
+        assert all(database.get(key) == key * 5 for key in keys)
