@@ -21,7 +21,7 @@ pub use kinds::Event;
 pub use meaning::Meaning;
 pub use record::{
     Body, Chunk, ChunkState, CompactionPointer, DeletedFile, Edit, Gap, Integrity, NewFile, Object,
-    Paged, Record, Stream, StreamState, Transaction, TransactionState, Version,
+    Paged, Record, Stream, StreamState, Transaction, TransactionState, ValueStart, Version,
 };
 pub use refusal::Refusal;
 pub use region::{Field, Region, RegionKind};

@@ -47,6 +47,7 @@ pub enum Body<'a> {
         key: &'a [u8],
         value: &'a [u8],
     },
+    ValueStart(&'a ValueStart<'a>),
     Edit(&'a Edit<'a>),
     Payload(&'a [u8]),
     Transaction(&'a Transaction<'a>),
@@ -66,6 +67,7 @@ impl<'a> Body<'a> {
             Self::Version(Version { value: Some(_), .. }) => "put",
             Self::Version(_) => "delete",
             Self::Entry { .. } => "entry",
+            Self::ValueStart(_) => "value-start",
             Self::Edit(_) => "edit",
             Self::Payload(_) => "payload",
             Self::Transaction(_) => "transaction",
@@ -79,6 +81,7 @@ impl<'a> Body<'a> {
     pub fn key(&self) -> Option<&'a [u8]> {
         match *self {
             Self::Version(Version { key, .. }) | Self::Entry { key, .. } => Some(key),
+            Self::ValueStart(start) => Some(start.key),
             _ => None,
         }
     }
@@ -87,6 +90,7 @@ impl<'a> Body<'a> {
         match *self {
             Self::Version(version) => version.value,
             Self::Entry { value, .. } | Self::Payload(value) => Some(value),
+            Self::ValueStart(start) => Some(start.value),
             Self::Object(object) => Some(object.value),
             Self::Chunk(chunk) => Some(chunk.value),
             Self::Stream(stream) => stream.value,
@@ -103,6 +107,16 @@ pub struct Version<'a> {
     pub value: Option<&'a [u8]>,
     /// The write batch that holds it; empty in a table.
     pub batch: &'a [u8],
+}
+
+/// The part of a value that comes before damage. It is always a guess.
+pub struct ValueStart<'a> {
+    /// `None` in a table with plain keys.
+    pub seq: Option<u64>,
+    pub key: &'a [u8],
+    pub value: &'a [u8],
+    /// The length of the whole value.
+    pub size: u64,
 }
 
 /// A MANIFEST record. Its keys are internal keys, with their sequence suffix.

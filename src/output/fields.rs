@@ -30,6 +30,12 @@ pub fn of_record<'a>(
         Body::Entry { key, value } => {
             vec![("key", Value::bytes(key)), ("value", Value::bytes(value))]
         }
+        Body::ValueStart(start) => vec![
+            ("seq", Value::maybe(start.seq, Value::Number)),
+            ("key", Value::bytes(start.key)),
+            ("size", Value::Number(start.size)),
+            ("value", Value::bytes(start.value)),
+        ],
         Body::Edit(edit) => of_edit(edit),
         Body::Payload(value) => vec![("value", Value::bytes(value))],
         Body::Transaction(transaction) => vec![

@@ -133,6 +133,14 @@ fn other_body(out: &mut Out, encoding: Encoding, body: &Body<'_>) -> Result<()> 
     match *body {
         Body::Version(_) => Ok(()),
         Body::Entry { key, value } => pair(out, encoding, key, Some(value)),
+        Body::ValueStart(start) => {
+            let shown = start.value.len();
+            write!(out.buffer, "[first {shown} of {} bytes] ", start.size)?;
+            if let Some(seq) = start.seq {
+                write!(out.buffer, "#{seq}  ")?;
+            }
+            pair(out, encoding, start.key, Some(start.value))
+        }
         Body::Edit(edit) => pairs(out, encoding, &fields::of_edit(edit)),
         Body::Payload(value) => bytes::<false>(out, encoding, value),
         Body::Transaction(body) => transaction(out, encoding, body),

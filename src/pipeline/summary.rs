@@ -135,7 +135,7 @@ impl Summary {
                     usize::from(chunk.state == ChunkState::Uncommitted),
                 );
             }
-            Body::Stream(_) => {}
+            Body::Stream(_) | Body::ValueStart(_) => {}
         }
     }
 }

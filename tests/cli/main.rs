@@ -1,5 +1,6 @@
 //! Tests of the binary, as a user or a script meets it.
 
+mod appends;
 mod carve;
 mod copies;
 mod database;
@@ -20,3 +21,4 @@ mod support;
 mod tables;
 mod transcripts;
 mod unsupported;
+mod value_starts;

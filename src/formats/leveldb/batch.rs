@@ -5,7 +5,7 @@
 
 use super::key::{MAX_SEQ, PUT, is_kind};
 use crate::bytes::{ByteOrder, Cursor, put_string};
-use crate::event::Version;
+use crate::event::{ValueStart, Version};
 
 pub const HEADER: usize = 12;
 /// RocksDB and Pebble number their further operations upwards from 2, and stay below this.
@@ -167,6 +167,23 @@ pub fn measure(bytes: &[u8]) -> Option<usize> {
     let mut operations = Operations::new(bytes, header);
     let count = header.count as usize;
     (operations.by_ref().take(count).count() == count).then(|| operations.position())
+}
+
+/// The put in whose value `bytes`, the front of a batch, end.
+pub fn cut_put(bytes: &[u8]) -> Option<ValueStart<'_>> {
+    let header = Header::parse(bytes).filter(|header| header.is_likely())?;
+    let mut operations = Operations::new(bytes, header);
+    let whole = operations.by_ref().count() as u64;
+    let mut cursor = operations.cursor;
+    if whole >= u64::from(header.count) || cursor.u8()? != PUT {
+        return None;
+    }
+    Some(ValueStart {
+        seq: Some(header.seq + whole),
+        key: cursor.string()?,
+        size: cursor.varint()?,
+        value: cursor.rest(),
+    })
 }
 
 /// A batch of puts with rising sequence numbers.

@@ -3,6 +3,7 @@
 pub mod batch;
 pub mod edit;
 pub mod encrypted;
+mod hole;
 pub mod key;
 pub mod log;
 pub mod names;

@@ -88,7 +88,7 @@ impl Run {
         let rows = self
             .events("record")
             .into_iter()
-            .filter(|row| row.get("seq").is_some());
+            .filter(|row| row.get("seq").is_some() && row["kind"] != "value-start");
         rows.map(|row| {
             (
                 number(&row["seq"]) as u64,

@@ -373,20 +373,27 @@ impl<'a> Fragments<'a> {
     }
 
     /// The first offset from `from` on at which a sound fragment begins.
-    pub fn find(&mut self, mut from: u64) -> Result<Option<u64>> {
-        const STEP: usize = 4 * BLOCK;
-        while from < self.size() {
-            let bytes = self.window.get(from, STEP + BLOCK)?;
+    pub fn find(&mut self, from: u64) -> Result<Option<u64>> {
+        self.find_in(from..self.size())
+    }
+
+    /// The first of `starts` at which a sound fragment begins.
+    pub fn find_in(&mut self, starts: Range<u64>) -> Result<Option<u64>> {
+        const STEP: u64 = 4 * BLOCK as u64;
+        let mut from = starts.start;
+        while from < starts.end.min(self.size()) {
+            let step = STEP.min(starts.end - from) as usize;
+            let bytes = self.window.get(from, step + BLOCK)?;
             let mut spans = SpanCrcs::new(bytes);
             // A type is never zero, so none lies among leading zeros.
             let first = leading_zeros(bytes).saturating_sub(TYPE_AT);
-            let types = bytes.iter().skip(TYPE_AT).take(STEP);
+            let types = bytes.iter().skip(TYPE_AT).take(step);
             for (at, kind) in types.enumerate().skip(first) {
                 if PART_TYPES.contains(kind) && sound_in(&mut spans, at).is_some() {
                     return Ok(Some(from + at as u64));
                 }
             }
-            from += STEP as u64;
+            from += STEP;
         }
         Ok(None)
     }

@@ -10,7 +10,7 @@ use super::profile::Content;
 use crate::bytes::is_zero;
 use crate::event::{Body, Integrity, Sink};
 use crate::formats::Options;
-use crate::formats::leveldb::batch;
+use crate::formats::leveldb::{batch, hole};
 
 /// Guesses at the records that begin in `starts` and end by `end`. Returns how far it came.
 pub fn send(
@@ -28,14 +28,15 @@ pub fn send(
     {
         if first.is_plausible() {
             let offset = at;
-            at = join(fragments, first, offset..end, options.max_record, &mut data)?;
+            let joined = join(fragments, first, offset..end, options.max_record, &mut data)?;
+            at = joined.end;
             // The middle or the end of a record can only be shown raw.
             let content = if first.starts_record() {
                 content
             } else {
                 Content::Payloads
             };
-            send_record(&data, offset, content, sink)?;
+            send_record(&data, joined.intact, offset, content, sink)?;
         } else if content == Content::Batches
             && let Some(batch_end) = send_bare_batch(fragments, at..starts.end, sink)?
         {
@@ -47,35 +48,73 @@ pub fn send(
     Ok(at)
 }
 
+struct Joined {
+    /// Where the record ends in the file.
+    end: u64,
+    /// How much of its data comes before any sign of damage.
+    intact: usize,
+}
+
 /// Puts into `data` the record that begins `range` with the header `first`, going by lengths and
-/// types alone. Returns its end.
+/// types alone.
 fn join(
     fragments: &mut Fragments<'_>,
     first: Header,
     range: Range<u64>,
     max_record: u64,
     data: &mut Vec<u8>,
-) -> Result<u64> {
+) -> Result<Joined> {
     data.clear();
+    let mut intact = 0;
     let mut at = range.start;
     let mut header = first;
     loop {
         let start = at + header.size() as u64;
         let length = range.end.saturating_sub(start).min(header.length as u64);
+        if intact == data.len() {
+            intact += intact_length(fragments, at, header, length as usize)?;
+        }
         data.extend_from_slice(fragments.window.get(start, length as usize)?);
         at = start + length;
         if header.ends_record() || at >= range.end || data.len() as u64 >= max_record {
-            return Ok(at);
+            break;
         }
         match fragments.header(at)? {
             Some(next) if next.is_plausible() && next.continues_record() => header = next,
-            _ => return Ok(at),
+            _ => break,
         }
     }
+    Ok(Joined { end: at, intact })
+}
+
+/// How many of the `length` bytes of data that the fragment at `offset` has come before its damage.
+fn intact_length(
+    fragments: &mut Fragments<'_>,
+    offset: u64,
+    header: Header,
+    length: usize,
+) -> Result<usize> {
+    if fragments.sound(offset)?.is_some() {
+        return Ok(length);
+    }
+    let start = offset + header.size() as u64;
+    let bytes = fragments.window.get(start, length + hole::SECTOR)?;
+    Ok(match hole::find_within(bytes, length) {
+        Some(hole) => hole,
+        None if length < header.length => length,
+        // The wrong bytes can be anywhere in it.
+        None => 0,
+    })
 }
 
 /// Sends what decodes of `data`, and the rest as a payload.
-fn send_record(data: &[u8], offset: u64, content: Content, sink: &mut dyn Sink) -> Result<()> {
+fn send_record(
+    data: &[u8],
+    intact: usize,
+    offset: u64,
+    content: Content,
+    sink: &mut dyn Sink,
+) -> Result<()> {
     let used = match content {
         Content::Batches => send_operations(data, offset, sink)?,
         Content::Edits => {
@@ -84,6 +123,9 @@ fn send_record(data: &[u8], offset: u64, content: Content, sink: &mut dyn Sink) 
         }
         Content::Payloads => 0,
     };
+    if content == Content::Batches {
+        send_value_start(&data[..intact], offset, sink)?;
+    }
     let rest = &data[used..];
     if !is_zero(rest) {
         sink.record(offset, Integrity::Unverified, Body::Payload(rest))?;
@@ -104,6 +146,14 @@ fn send_bare_batch(
     let batch = &data[..batch::measure(data).unwrap_or(data.len())];
     let used = send_operations(batch, range.start, sink)?;
     Ok((used > 0).then(|| range.start + (HEADER + used) as u64))
+}
+
+/// Sends the start of the value in which `data`, the front of a batch, ends.
+pub fn send_value_start(data: &[u8], offset: u64, sink: &mut dyn Sink) -> Result<()> {
+    match batch::cut_put(data).filter(|start| !start.value.is_empty()) {
+        Some(start) => sink.record(offset, Integrity::Unverified, Body::ValueStart(&start)),
+        None => Ok(()),
+    }
 }
 
 /// Sends the operations at the front of `data`, and returns how many bytes they take.

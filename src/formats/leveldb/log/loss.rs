@@ -11,7 +11,7 @@ use crate::formats::Options;
 /// A file of nothing but damage is reported in instalments of this many events.
 const MAX_HELD: usize = 1024;
 /// The number of a new database's first write.
-const FIRST_SEQ: u64 = 1;
+pub const FIRST_SEQ: u64 = 1;
 
 #[derive(Default)]
 pub struct Losses {

@@ -2,10 +2,11 @@
 //!
 //! - A healthy log: `fragment` knows the framing, `reader` joins fragments into records, `decoder`
 //!   and `payload` turn those into events, and `pieces` shares the work among threads.
-//! - A damaged log: `salvage` takes over where `reader` stops. `resync` chooses where to go on,
-//!   `diagnosis` names the damage, and `loss` tells what it cost.
+//! - A damaged log: `salvage` takes over where `reader` stops. `appends` and `resync` choose
+//!   where to go on, `diagnosis` names the damage, and `loss` tells what it cost.
 //! - No log around the records: `search`.
 
+mod appends;
 mod decoder;
 mod diagnosis;
 mod explain;

@@ -1,6 +1,7 @@
 //! Chooses where to go on after damage.
 //!
-//! A sound checksum is not enough, because a value can itself be a log.
+//! A sound checksum is not enough, because a value can itself be a log. Unless the damage is a
+//! torn write with records appended after it (`appends`):
 //! 1. Trust the damaged fragment's own length, or its batch's, if what lies there confirms it.
 //! 2. Failing that, collect the sound fragments after it into runs (`follow`), up to an anchor.
 //! 3. Refuse the runs that a length shows to lie inside a value.
@@ -16,6 +17,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
+use super::appends::Tear;
 use super::follow::{Follower, MAX_RUNS};
 use super::fragment::{BLOCK, Fragments, Grid, Part};
 use super::profile::{Content, Profile};
@@ -86,6 +88,26 @@ impl Resync<'_, '_> {
             _ => self.fragments.size(),
         };
         Ok(plan)
+    }
+
+    /// Where the records begin that were appended, if the fragment at `damaged` is a torn write.
+    /// `earlier_data` is that of its record's earlier fragments.
+    pub fn appends(&mut self, damaged: u64, earlier_data: &[u8]) -> Result<Option<u64>> {
+        let Some(header) = self.fragments.header(damaged)? else {
+            return Ok(None);
+        };
+        let end = self.confirmed_end(damaged, self.expected_seq, self.following_seq)?;
+        let mut tear = Tear {
+            fragments: self.fragments,
+            profile: self.profile,
+            grid: self.grid,
+            offset: damaged,
+            header,
+            earlier_data,
+            expected_seq: self.expected_seq,
+            has_confirmed_end: end.is_some(),
+        };
+        tear.find_appends()
     }
 
     fn uses_seqs(&self) -> bool {

@@ -68,7 +68,7 @@ impl Run {
         }
     }
 
-    fn first_seq(&self) -> Option<u64> {
+    pub fn first_seq(&self) -> Option<u64> {
         self.seqs.map(|seqs| seqs.first)
     }
 }

@@ -246,10 +246,13 @@ impl<'a> Salvager<'a> {
             let trailer = at..next.offset;
             return reader.options.region(sink, trailer, RegionKind::Padding);
         }
-        match reader.fragments.repaired(at)? {
-            Some(fragment) => self.take_fragment(&fragment, sink),
-            None => self.skip_damage(sink),
+        // If a write lacks only its last byte, the next record's first can pass for a flipped bit.
+        if let Some(fragment) = reader.fragments.repaired(at)?
+            && reader.fragments.sound(fragment.end() - 1)?.is_none()
+        {
+            return self.take_fragment(&fragment, sink);
         }
+        self.skip_damage(sink)
     }
 
     /// Gives up the bytes from the position to the next fragment of this log.
@@ -279,14 +282,12 @@ impl<'a> Salvager<'a> {
 
     /// Where to go on after the damage at `damaged`. One plan can serve several damaged places.
     fn next_start(&mut self, damaged: u64) -> Result<u64> {
-        if let Some(start) = self.plan.start_after(damaged) {
-            return Ok(start);
-        }
         let reader = &mut self.reader;
-        let open_batch = match self.open {
-            Some(_) => reader.decoder.leading_header(&reader.joined),
-            None => None,
+        let open_data: &[u8] = match self.open {
+            Some(_) => &reader.joined,
+            None => &[],
         };
+        let open_batch = reader.decoder.leading_header(open_data);
         let mut resync = Resync {
             fragments: &mut reader.fragments,
             profile: reader.profile,
@@ -295,6 +296,13 @@ impl<'a> Salvager<'a> {
             expected_seq: reader.decoder.next_seq,
             following_seq: open_batch.map(batch::Header::next),
         };
+        if let Some(start) = resync.appends(damaged, open_data)? {
+            self.plan = Plan::default();
+            return Ok(start);
+        }
+        if let Some(start) = self.plan.start_after(damaged) {
+            return Ok(start);
+        }
         self.plan = resync.plan(damaged)?;
         Ok(self.plan.first_start())
     }

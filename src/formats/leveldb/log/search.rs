@@ -156,6 +156,9 @@ impl<'a> Search<'a> {
         } else {
             0
         };
+        if found.has_start {
+            guess::send_value_start(joined, offset, sink)?;
+        }
         let rest = &joined[used..];
         if !rest.is_empty() {
             sink.record(offset, Integrity::Unverified, Body::Payload(rest))?;

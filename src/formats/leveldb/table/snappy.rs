@@ -28,6 +28,8 @@ pub const LITERAL_1: u8 = 0xf0;
 pub const LITERAL_2: u8 = 0xf4;
 pub const LITERAL_3: u8 = 0xf8;
 const MAX_VARINT32: usize = 5;
+/// A tag, and four bytes of length or distance.
+const MAX_ELEMENT_HEADER: usize = 5;
 
 /// How far a walk came.
 #[derive(Clone, Copy, Default)]
@@ -123,6 +125,23 @@ pub fn unpack_prefix(stream: &[u8], limit: u64) -> Vec<u8> {
         bytes.extend_from_slice(cursor.rest());
     }
     bytes
+}
+
+/// How much output comes well before the invalid element of `stream`, if it has one. Garbage
+/// passes for a few elements before one of them gives it away.
+pub fn length_before_garbage(stream: &[u8]) -> Option<u64> {
+    const MARGIN: usize = 1024;
+    let mut cursor = Cursor::new(stream);
+    let wanted = cursor.varint()?;
+    let elements = cursor.rest();
+    let walked = walk(elements, wanted);
+    cursor.take(walked.consumed);
+    let is_cut = cursor.rest().len() < MAX_ELEMENT_HEADER
+        || read_literal_header(&mut cursor).is_some_and(|length| length <= PIECE);
+    if is_cut || walked.produced == wanted {
+        return None;
+    }
+    Some(walk(&elements[..walked.consumed.saturating_sub(MARGIN)], wanted).produced)
 }
 
 /// Decompresses a long stream piece by piece. Fails if a piece refers to an earlier one.
