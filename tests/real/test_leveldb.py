@@ -175,12 +175,12 @@ def test_a_rebuilt_database_has_the_originals_filters(tmp_path, bits):
     keys = [b"key:%05d" % number for number in range(3000)]
     with plyvel.DB(str(old), create_if_missing=True, bloom_filter_bits=bits, compression=None) as database:
         for key in keys:
-            database.put(key, key * 5)
+            database.put(key, key * 41)
         database.compact_range()
     run(BINARY, "recover", old, "-o", new)
-    # The same keys fall into the same blocks, so all is equal up to the metaindex.
+    # With values of this size the same keys fall into the same blocks, so all is equal up to the metaindex.
     (original,), (rebuilt,) = ([table.read_bytes() for table in folder.glob("*.ldb")] for folder in (old, new))
     name = b"filter.leveldb.BuiltinBloomFilter2"
     assert rebuilt[: rebuilt.index(name)] == original[: original.index(name)]
     with plyvel.DB(str(new), bloom_filter_bits=bits, paranoid_checks=True) as database:
-        assert all(database.get(key) == key * 5 for key in keys)
+        assert all(database.get(key) == key * 41 for key in keys)
