@@ -8,9 +8,6 @@
 
 use super::crc::Crc;
 
-/// Longer spans are not corrected: each of their bits is one more chance of a false correction.
-pub const MAX_CORRECTED: u64 = 16 << 20;
-
 /// A bit within some bytes; bit 0 is the lowest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BitPlace {
@@ -20,7 +17,7 @@ pub struct BitPlace {
 
 impl BitPlace {
     /// The place of the only bit in which two little-endian numbers differ.
-    pub fn between(one: u32, other: u32) -> Option<Self> {
+    pub(super) fn between(one: u32, other: u32) -> Option<Self> {
         let difference = one ^ other;
         difference
             .is_power_of_two()
@@ -57,7 +54,7 @@ impl BitPlace {
 
 impl Crc {
     /// The bit, among `length` bytes whose CRC is `computed`, that would make it `expected`.
-    pub fn flipped_bit(self, expected: u32, computed: u32, length: u64) -> Option<BitPlace> {
+    pub(super) fn flipped_bit(self, expected: u32, computed: u32, length: u64) -> Option<BitPlace> {
         let mut difference = expected ^ computed;
         for byte in (0..length).rev() {
             difference = self.step_back(difference);

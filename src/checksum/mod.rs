@@ -1,9 +1,11 @@
 //! The two 32-bit CRCs, and the algebra that finds flipped bits and checksummed spans.
 
+mod correction;
 mod crc;
 mod flip;
 mod span;
 
+pub use correction::{Confirmation, FlipMatch};
 pub use crc::{Crc, ReverseCrc, mask, unmask};
-pub use flip::{BitPlace, MAX_CORRECTED};
+pub use flip::BitPlace;
 pub use span::SpanCrcs;

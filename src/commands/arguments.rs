@@ -5,11 +5,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::{OsStringValueParser, TypedValueParser};
-use regex::bytes::Regex;
 
 use super::command::Needs;
 use crate::output::unescape;
-use crate::pipeline::{Filter, parse_regex};
+use crate::pipeline::{Filter, Pattern};
 
 #[derive(Args)]
 pub struct Inputs {
@@ -35,9 +34,9 @@ pub struct Records {
     /// Show only keys that begin with this, written like --key
     #[arg(long, allow_hyphen_values = true, value_parser = escaped_bytes())]
     prefix: Vec<Box<[u8]>>,
-    /// Show only records whose key, value or decoded text matches
-    #[arg(long, value_name = "REGEX", allow_hyphen_values = true, value_parser = parse_regex)]
-    grep: Vec<Regex>,
+    /// Show only records whose key, value or decoded text matches, also as UTF-16LE
+    #[arg(long, value_name = "REGEX", allow_hyphen_values = true, value_parser = Pattern::parse)]
+    grep: Vec<Pattern>,
 }
 
 impl Records {

@@ -70,6 +70,16 @@ impl Damage {
         }
     }
 
+    /// Adds to a mismatch that flipping a bit would mend it, which may be chance.
+    pub fn with_unconfirmed_flip(mut self, flip: BitPlace) -> Self {
+        let BitPlace { byte, bit } = flip;
+        self.message += &format!(
+            ": bit {bit} of byte {byte} ({byte:#x}) would explain it, but among so many that can be \
+             chance; --unverified flips it back"
+        );
+        self
+    }
+
     /// Bytes that are no structure at all.
     pub fn unparsed(range: Range<u64>, all_zero: bool, expected: &str) -> Self {
         if all_zero {

@@ -1,7 +1,6 @@
 //! `--key`, `--prefix` and `--grep`.
 
-use regex::bytes::{Regex, RegexBuilder};
-
+use super::pattern::Pattern;
 use crate::event::{Body, Meaning};
 
 /// A record must pass each kind of test that is given, and any one test of a kind.
@@ -9,18 +8,7 @@ use crate::event::{Body, Meaning};
 pub struct Filter {
     pub keys: Vec<Box<[u8]>>,
     pub prefixes: Vec<Box<[u8]>>,
-    pub patterns: Vec<Regex>,
-}
-
-/// Matches bytes, so that `\xNN` means what it means in the output. A pattern that needs Unicode
-/// and has no such escape gets it.
-pub fn parse_regex(pattern: &str) -> Result<Regex, regex::Error> {
-    let build = |unicode| RegexBuilder::new(pattern).unicode(unicode).build();
-    if pattern.is_ascii() || pattern.contains(r"\x") {
-        build(false).or_else(|_| build(true))
-    } else {
-        build(true)
-    }
+    pub patterns: Vec<Pattern>,
 }
 
 impl Filter {
@@ -46,7 +34,7 @@ impl Filter {
             && passes(&self.prefixes, names, |prefix, name| {
                 name.starts_with(prefix)
             })
-            && passes(&self.patterns, texts, Regex::is_match)
+            && passes(&self.patterns, texts, Pattern::is_match)
     }
 }
 

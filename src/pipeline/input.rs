@@ -179,6 +179,10 @@ fn refuse_or_skip(detected: Detected, entry: &Entry, source: &Source) -> Result<
     match detected {
         _ if !entry.is_named => Ok(()),
         Detected::Neighbour(what) => Err(Refusal::error(Cause::Unsupported, what)),
+        _ if source.size() == 0 => Err(Refusal::error(
+            Cause::Unrecognised,
+            "is empty, and its name is not that of a LevelDB log or table; --format forces a format",
+        )),
         _ => Err(Refusal::error(
             Cause::Unrecognised,
             "not recognised as a LevelDB, fs2 or journald file; --format forces a format, and \

@@ -75,7 +75,11 @@ fn text_is_not_recognised_but_garbage_under_a_databases_name_is_damage() {
         desk.expect(&format!("verify {name}"), 1);
     }
     desk.put("empty", b"");
-    desk.expect("verify empty", 0);
+    assert!(desk.expect("verify empty", 2).stderr.contains("is empty"));
+    desk.put("000009.log", b"");
+    desk.expect("verify 000009.log", 0);
+    desk.expect("verify empty --format leveldb-log", 0);
+    assert_eq!(desk.pipe("verify -", b"").code, 0);
     assert!(
         desk.expect("verify missing 000003.log", 2)
             .stdout

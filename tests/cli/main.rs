@@ -3,6 +3,7 @@
 mod appends;
 mod carve;
 mod copies;
+mod corrections;
 mod database;
 mod detection;
 mod docs;

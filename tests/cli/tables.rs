@@ -238,3 +238,39 @@ fn every_bit_of_the_footer_counts() {
         desk.expect("verify 000005.ldb", 1);
     }
 }
+
+#[test]
+fn bytes_after_a_whole_table_cost_nothing_and_add_nothing() {
+    let versions = encode::versions(60, 50);
+    let whole = encode::table(&versions, "snappy").bytes;
+    let garbage = noise(&mut fastrand::Rng::with_seed(3), 5000);
+    let other = encode::table(&encode::versions(30, 9), "none").bytes;
+    for (tail, guesses) in [(vec![0], 0), (vec![0; 4096], 0), (garbage, 0), (other, 30)] {
+        let desk = Desk::with("table", &[&whole[..], &tail].concat());
+        let run = desk.json("dump table");
+        assert_eq!(run.versions(), versions);
+        assert_eq!(run.causes("damage"), ["bad-footer"]);
+        assert!(run.events("damage")[0].get("from_key").is_none());
+        assert_eq!(run.events("summary")[0]["bytes_lost"], 0);
+        let all = desk.json("dump table --unverified").events("record");
+        assert_eq!(all.len(), versions.len() + guesses);
+    }
+}
+
+#[test]
+fn damage_after_the_data_puts_no_keys_at_stake() {
+    let table = encode::table(&encode::versions(60, 50), "none");
+    let data_end = table.units[2].0.end;
+    for at in (data_end..table.bytes.len() - 9).step_by(5) {
+        for cut in [0, 5] {
+            let mut bytes = table.bytes[..table.bytes.len() - cut].to_vec();
+            bytes[at..at + 3].fill(0xee);
+            let damage = Desk::with("table", &bytes)
+                .json("dump table")
+                .events("damage");
+            assert!(!damage.is_empty());
+            let has_keys = damage.iter().any(|row| row.get("from_key").is_some());
+            assert!(!has_keys, "at {at}, {cut} cut");
+        }
+    }
+}

@@ -67,8 +67,11 @@ impl Format for Reading {
     }
 
     fn caveat(&self) -> Option<&'static str> {
-        self.is_byteserver()
-            .then_some("only structure was checked: this layout has no checksums")
+        Some(if self.is_byteserver() {
+            "only structure was checked: this layout has no checksums"
+        } else {
+            "checksums cover only the data: an object's oid and tid are not checked"
+        })
     }
 
     fn check_references(&self, path: &Path, source: &Source, sink: &mut dyn Sink) -> Result<()> {

@@ -10,7 +10,7 @@ use anyhow::Result;
 
 use super::body::TransactionBody;
 use crate::bytes::ByteOrder;
-use crate::checksum::{BitPlace, Crc, MAX_CORRECTED};
+use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch};
 use crate::event::{Checksums, Damage};
 use crate::formats::fs2::object::ObjectHeader;
 use crate::formats::fs2::reading::WORD;
@@ -30,10 +30,12 @@ pub fn correct(
     }
     let mut flip = None;
     if let Some(sums) = sums {
-        flip = in_checksum_or_data(body, crc, at, object, sums.computed as u32)?;
+        flip = in_checksum_or_data(body, crc, at, object, sums.computed as u32)?
+            .and_then(|found| found.accepted(Confirmation::None));
     }
     if flip.is_none() {
-        flip = in_length(body, crc, at, object)?;
+        flip =
+            in_length(body, crc, at, object)?.and_then(|found| found.accepted(Confirmation::None));
     }
     // With a wrong distance as well, more than one bit is wrong.
     if object.distance != at - body.record.start {
@@ -43,23 +45,41 @@ pub fn correct(
     Ok(flip.map(|flip| Damage::corrected(range, flip, sums)))
 }
 
+/// The bit that would explain the mismatch `sums`, if it may be chance. Data has no structure that
+/// could confirm it.
+pub fn unconfirmed(
+    body: &mut TransactionBody<'_, '_>,
+    at: u64,
+    object: &ObjectHeader,
+    sums: Checksums,
+) -> Result<Option<BitPlace>> {
+    let Some(crc) = body.reading().crc.filter(|_| body.segment.options.correct) else {
+        return Ok(None);
+    };
+    let found = in_checksum_or_data(body, crc, at, object, sums.computed as u32)?;
+    Ok(found
+        .filter(|found| found.accepted(Confirmation::None).is_none())
+        .map(|found| found.place))
+}
+
 fn in_checksum_or_data(
     body: &mut TransactionBody<'_, '_>,
     crc: Crc,
     at: u64,
     object: &ObjectHeader,
     computed: u32,
-) -> Result<Option<BitPlace>> {
-    if object.length > MAX_CORRECTED || !body.ends_in_place(at, object)? {
+) -> Result<Option<FlipMatch>> {
+    if !body.ends_in_place(at, object)? {
         return Ok(None);
     }
     let reading = body.reading();
-    if let Some(place) = BitPlace::between(object.checksum, computed) {
+    if let Some(mut found) = FlipMatch::in_checksum(object.checksum, computed) {
         let checksum_at = at + ObjectHeader::CHECKSUM_AT;
-        return Ok(Some(in_stored_word(place, checksum_at, reading.order)));
+        found.place = in_stored_word(found.place, checksum_at, reading.order);
+        return Ok(Some(found));
     }
-    let place = crc.flipped_bit(object.checksum, computed, object.length);
-    Ok(place.map(|place| place.plus(at + ObjectHeader::size(reading))))
+    let found = FlipMatch::in_data(crc, object.checksum, computed, object.length);
+    Ok(found.map(|found| found.plus(at + ObjectHeader::size(reading))))
 }
 
 fn in_length(
@@ -67,8 +87,8 @@ fn in_length(
     crc: Crc,
     at: u64,
     object: &mut ObjectHeader,
-) -> Result<Option<BitPlace>> {
-    for bit in 0..32 {
+) -> Result<Option<FlipMatch>> {
+    for bit in 0..u32::BITS {
         let candidate = ObjectHeader {
             length: object.length ^ (1 << bit),
             ..*object
@@ -81,7 +101,8 @@ fn in_length(
             *object = candidate;
             let length_at = at + ObjectHeader::LENGTH_AT;
             let order = body.reading().order;
-            return Ok(Some(in_stored_word(BitPlace::nth(bit), length_at, order)));
+            let place = in_stored_word(BitPlace::nth(bit), length_at, order);
+            return Ok(Some(FlipMatch::among(u32::BITS.into(), place)));
         }
     }
     Ok(None)

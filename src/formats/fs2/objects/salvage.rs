@@ -14,6 +14,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::body::TransactionBody;
+use super::correction;
 use crate::event::{Cause, Damage, Integrity, Sink};
 use crate::formats::fs2::object::ObjectHeader;
 use crate::formats::fs2::resync;
@@ -37,7 +38,14 @@ pub fn skip_object(
         }
         (None, _) => body.end,
     };
-    let damage = describe(body, at..next, object)?;
+    let mut damage = describe(body, at..next, object)?;
+    let flip = match object.zip(damage.checksums) {
+        Some((object, sums)) => correction::unconfirmed(body, at, &object, sums)?,
+        None => None,
+    };
+    if let Some(flip) = flip {
+        damage = damage.with_unconfirmed_flip(flip);
+    }
     if !body.is_guess {
         body.segment.lost.add(at..next);
         sink.damage(&damage)?;
@@ -48,7 +56,7 @@ pub fn skip_object(
         let room = (next - at).saturating_sub(ObjectHeader::size(reading));
         object.length = object.length.min(room);
         if object.length > 0 {
-            body.send(at, &object, Integrity::Unverified, None, sink)?;
+            body.send(at, &object, Integrity::Unverified, flip, sink)?;
         }
     }
     if found.is_some() && !body.is_guess {

@@ -1,6 +1,7 @@
 //! Logs and MANIFESTs as a format: how they are recognised, and what they offer.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use anyhow::Result;
 
@@ -34,7 +35,9 @@ impl Detector for LogDetector {
             }
             Some(Name::Log(_) | Name::Manifest(_)) => true,
             Some(Name::Table(_)) => false,
-            Some(Name::Current) | None => file.head.is_empty() && file.hints.is_named,
+            Some(Name::Current) => false,
+            // Standard input has no name that could speak against a log without records.
+            None => file.head.is_empty() && file.hints.path == Path::new("-"),
         };
         is_log.then_some(NameClaim::Usual)
     }

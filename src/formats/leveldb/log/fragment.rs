@@ -5,7 +5,7 @@ use std::ops::{Range, RangeInclusive};
 use anyhow::Result;
 
 use crate::bytes::{ByteOrder, Cursor, le32, leading_zeros};
-use crate::checksum::{BitPlace, Crc, SpanCrcs, mask, unmask};
+use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch, SpanCrcs, mask, unmask};
 use crate::event::{Checksums, Damage};
 use crate::formats::budget::Budget;
 use crate::source::Window;
@@ -401,29 +401,40 @@ impl<'a> Fragments<'a> {
 
 /// The one bit that would make the fragment at the start of `bytes` sound. Adds the work that the
 /// search took to `cost`, in bytes checksummed.
+///
+/// Chances do not add up over a long record: it is read only if each of its damaged fragments has
+/// a match, which is no likelier than that one of them has.
 fn flipped_bit(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
-    flip_in_checksum_or_data(bytes, cost).or_else(|| flip_in_length_or_type(bytes, cost))
+    flip_in_checksum_or_data(bytes, cost)
+        .or_else(|| flip_in_length_or_type(bytes, cost))?
+        .accepted(Confirmation::None)
 }
 
-fn flip_in_checksum_or_data(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
+fn flip_in_checksum_or_data(bytes: &[u8], cost: &mut u64) -> Option<FlipMatch> {
     /// Taking a CRC back is this much slower than computing it.
     const BACKWARDS_COST: u64 = 16;
     let header = Header::parse(bytes).filter(|header| header.is_plausible())?;
     let computed = header.checksums(bytes)?.computed as u32;
     let covered = (header.total() - TYPE_AT) as u64;
     *cost += BACKWARDS_COST * covered;
-    if let Some(in_checksum) = BitPlace::between(header.stored, computed) {
+    if let Some(in_checksum) = FlipMatch::in_checksum(header.stored, computed) {
         return Some(in_checksum);
     }
-    let place = Crc::Castagnoli.flipped_bit(unmask(header.stored), unmask(computed), covered)?;
+    let found = FlipMatch::in_data(
+        Crc::Castagnoli,
+        unmask(header.stored),
+        unmask(computed),
+        covered,
+    )?;
     // The first byte covered is the type, and a flip there can change the header's size.
-    (place.byte > 0).then(|| place.plus(TYPE_AT as u64))
+    (found.place.byte > 0).then(|| found.plus(TYPE_AT as u64))
 }
 
 /// A wrong length or type changes which bytes are checksummed, so each of their bits is tried.
-fn flip_in_length_or_type(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
+fn flip_in_length_or_type(bytes: &[u8], cost: &mut u64) -> Option<FlipMatch> {
     let stored: [u8; HEADER] = *bytes.first_chunk()?;
     let bits = LENGTH_AT as u32 * u8::BITS..HEADER as u32 * u8::BITS;
+    let tried = bits.len() as u64;
     for place in bits.map(BitPlace::nth) {
         let mut flipped = stored;
         place.flip(&mut flipped, 0);
@@ -435,7 +446,7 @@ fn flip_in_length_or_type(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
         if let Some(rest) = bytes.get(HEADER..header.total())
             && mask(crc32c::crc32c_append(crc32c::crc32c(&[header.kind]), rest)) == header.stored
         {
-            return Some(place);
+            return Some(FlipMatch::among(tried, place));
         }
     }
     None

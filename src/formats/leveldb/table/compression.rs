@@ -9,6 +9,8 @@ use crate::bytes::Cursor;
 use crate::event::Compression;
 
 pub const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
+/// A flag in the byte after the magic.
+pub const ZSTD_HAS_CHECKSUM: u8 = 4;
 /// No Snappy element makes more than 64 bytes out of 3.
 const SNAPPY_RATIO: u64 = 22;
 /// A zstd frame that claims no more than this is given its buffer at once.
@@ -39,10 +41,9 @@ pub fn identify(type_byte: u8, stored: &[u8]) -> Option<Compression> {
 
 /// LevelDB's frames give their size and have no checksum, which the `zstd` command adds.
 pub fn starts_like_a_zstd_block(head: &[u8]) -> bool {
-    const HAS_CHECKSUM: u8 = 4;
     zstd::zstd_safe::get_frame_content_size(head)
         .is_ok_and(|size| size.is_some_and(|size| size > 0))
-        && head[ZSTD_MAGIC.len()] & HAS_CHECKSUM == 0
+        && head[ZSTD_MAGIC.len()] & ZSTD_HAS_CHECKSUM == 0
 }
 
 pub fn type_byte(compression: Compression) -> u8 {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use anyhow::Result;
+use memchr::memmem;
 
 use crate::bytes::{Cursor, put_varint};
 use crate::event::Block;
@@ -115,6 +116,29 @@ impl Footer {
         out.extend_from_slice(&MAGIC);
         out
     }
+}
+
+/// Where the table's footer begins: in the file's last bytes, unless an earlier one is its own.
+/// The footer of a table inside a value is not, since its handles count from another start.
+pub fn locate(source: &Source) -> Result<Option<u64>> {
+    const STEP: usize = 1 << 20;
+    let last = source.size().checked_sub(FOOTER as u64);
+    if ends_like_a_table(source, false)? {
+        return Ok(last);
+    }
+    for start in (0..source.size()).step_by(STEP) {
+        let bytes = source.read(start, STEP + FOOTER)?;
+        for magic_at in memmem::find_iter(&bytes, &MAGIC) {
+            let Some(footer) = bytes[..magic_at + MAGIC.len()].last_chunk() else {
+                continue;
+            };
+            let offset = start + (magic_at + MAGIC.len() - FOOTER) as u64;
+            if Footer::parse(footer).is_some_and(|footer| footer.fits(offset)) {
+                return Ok(Some(offset));
+            }
+        }
+    }
+    Ok(last)
 }
 
 /// Whether the file ends in a footer that is its own, or with `even_damaged` in the magic alone.

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::block::Entries;
 use super::filter;
-use super::footer::{FOOTER, Footer, Handle};
+use super::footer::{self, Footer, Handle};
 use super::load::{BlockReader, Checked};
 use crate::bytes::Cursor;
 use crate::event::{Block, RegionKind};
@@ -68,10 +68,17 @@ pub struct Layout {
 impl Layout {
     /// `None` if the footer does not lead to the place of the index.
     pub fn read(blocks: &mut BlockReader<'_>) -> Result<Option<Self>> {
-        let Some(footer) = Footer::of(blocks.source())? else {
+        let source = blocks.source();
+        let Some(footer_offset) = footer::locate(source)? else {
             return Ok(None);
         };
-        let footer_offset = blocks.window.size() - FOOTER as u64;
+        let Some(footer) = source
+            .array(footer_offset)?
+            .as_ref()
+            .and_then(Footer::parse)
+        else {
+            return Ok(None);
+        };
         let ends_at_footer = footer.index.end() == footer_offset;
         if footer.index.end() > footer_offset || !(footer.has_magic || ends_at_footer) {
             return Ok(None);

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 
-use super::compression::{self, Failure, Unpacker, ZSTD_MAGIC};
+use super::compression::{self, Failure, Unpacker, ZSTD_HAS_CHECKSUM, ZSTD_MAGIC};
 use super::footer::{Handle, TRAILER};
 use super::{block, filter};
 use crate::bytes::le32;
-use crate::checksum::{BitPlace, Crc, MAX_CORRECTED, mask, unmask};
-use crate::event::{Block, Cause, Checksums, Damage};
+use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch, mask, unmask};
+use crate::event::{Block, Cause, Checksums, Compression, Damage};
 use crate::formats::Options;
 use crate::source::{Source, Window};
 
@@ -36,6 +36,12 @@ impl TrustedBlock {
             correction: None,
         }
     }
+}
+
+/// A block that decodes, and whose checksum holds, with one bit flipped.
+struct FlippedBlock {
+    block: Block,
+    found: FlipMatch,
 }
 
 pub struct Trailer {
@@ -120,46 +126,99 @@ impl<'a> BlockReader<'a> {
             damage.checksums = Some(checksums);
             return Ok(Checked::Broken(Box::new(damage)));
         }
-        Ok(match self.correct(handle, checksums)? {
-            Some(corrected) => Checked::Trusted(corrected),
-            None => Checked::Broken(Box::new(Damage::mismatch(handle.range(), checksums))),
-        })
+        let mismatch = Damage::mismatch(handle.range(), checksums);
+        let Some(FlippedBlock { block, found }) = self.find_flip(handle, checksums)? else {
+            return Ok(Checked::Broken(Box::new(mismatch)));
+        };
+        let Some(flip) = found.accepted(self.confirmation(&block)?) else {
+            let damage = mismatch.with_unconfirmed_flip(found.place);
+            return Ok(Checked::Broken(Box::new(damage)));
+        };
+        let damage = Damage::corrected(handle.range(), flip, Some(checksums));
+        Ok(Checked::Trusted(TrustedBlock {
+            block,
+            correction: Some(Box::new(damage)),
+        }))
     }
 
-    /// The block, if flipping one bit makes its checksum hold and its contents decode.
-    fn correct(&mut self, handle: Handle, checksums: Checksums) -> Result<Option<TrustedBlock>> {
-        let Handle { offset, size } = handle;
-        if !self.options.correct || size > MAX_CORRECTED {
+    /// The block with the bit flipped back that would explain its mismatch, confirmed or not.
+    pub(super) fn flipped_back(&mut self, handle: Handle) -> Result<Option<Block>> {
+        let Some(trailer) = self.trailer(handle)? else {
+            return Ok(None);
+        };
+        let flipped = self.find_flip(handle, trailer.checksums)?;
+        Ok(flipped.map(|flipped| flipped.block))
+    }
+
+    fn find_flip(&mut self, handle: Handle, checksums: Checksums) -> Result<Option<FlippedBlock>> {
+        if !self.options.correct {
             return Ok(None);
         }
         let stored = checksums.stored as u32;
         let computed = checksums.computed as u32;
-        let covered = size + 1;
-        let in_checksum = BitPlace::between(stored, computed).map(|place| place.plus(covered));
-        let in_block = || Crc::Castagnoli.flipped_bit(unmask(stored), unmask(computed), covered);
-        let Some(place) = in_checksum.or_else(in_block) else {
+        let covered = handle.size + 1;
+        let in_checksum = FlipMatch::in_checksum(stored, computed).map(|found| found.plus(covered));
+        let in_block =
+            || FlipMatch::in_data(Crc::Castagnoli, unmask(stored), unmask(computed), covered);
+        let Some(found) = in_checksum.or_else(in_block) else {
             return Ok(None);
         };
-        let flip = place.plus(offset);
-        let mut bytes = self.window.get(offset, covered as usize)?.to_vec();
-        flip.flip(&mut bytes, offset);
-        let Some(compression) = compression::identify(bytes[size as usize], &bytes) else {
+        let found = found.plus(handle.offset);
+        let block = self.decodable(handle, Some(found.place))?;
+        Ok(block.map(|block| FlippedBlock { block, found }))
+    }
+
+    /// What speaks for the flip in `block`, which decodes with it.
+    fn confirmation(&mut self, block: &Block) -> Result<Confirmation> {
+        let has_checksum = match block.compression {
+            Compression::Zlib => true,
+            Compression::Zstd => {
+                let descriptor_at = block.offset + ZSTD_MAGIC.len() as u64;
+                let descriptor = self.flipped_array(descriptor_at, block.flip)?;
+                descriptor.is_some_and(|[flags]| flags & ZSTD_HAS_CHECKSUM != 0)
+            }
+            _ => false,
+        };
+        Ok(if has_checksum {
+            Confirmation::SecondChecksum
+        } else if self.decodable(Handle::of(block), None)?.is_none() {
+            Confirmation::DecodesOnlyNow
+        } else {
+            Confirmation::None
+        })
+    }
+
+    /// The block at `handle` with `flip` applied, if it decodes. Its checksum is not looked at.
+    fn decodable(&mut self, handle: Handle, flip: Option<BitPlace>) -> Result<Option<Block>> {
+        let Handle { offset, size } = handle;
+        let head = self.flipped_array::<{ ZSTD_MAGIC.len() }>(offset, flip)?;
+        let compression = self
+            .flipped_array(offset + size, flip)?
+            .zip(head)
+            .and_then(|([type_byte], head)| compression::identify(type_byte, &head));
+        let Some(compression) = compression else {
             return Ok(None);
         };
         let block = Block {
             offset,
             size,
             compression,
-            flip: Some(flip),
+            flip,
         };
-        if !self.decodes(&block)? {
-            return Ok(None);
+        Ok(self.decodes(&block)?.then_some(block))
+    }
+
+    /// The bytes at `offset`, with `flip` applied if it lies in them.
+    fn flipped_array<const N: usize>(
+        &mut self,
+        offset: u64,
+        flip: Option<BitPlace>,
+    ) -> Result<Option<[u8; N]>> {
+        let mut bytes = self.window.get(offset, N)?.first_chunk().copied();
+        if let Some((bytes, flip)) = bytes.as_mut().zip(flip) {
+            flip.flip(bytes, offset);
         }
-        let damage = Damage::corrected(handle.range(), flip, Some(checksums));
-        Ok(Some(TrustedBlock {
-            block,
-            correction: Some(Box::new(damage)),
-        }))
+        Ok(bytes)
     }
 
     /// Whether the block holds entries or filters.

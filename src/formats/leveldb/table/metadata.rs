@@ -8,7 +8,7 @@ use super::footer::FOOTER;
 use super::layout::{Layout, Part, STATS};
 use super::load::{BlockReader, Checked};
 use super::records::{self, Records};
-use super::salvage::{Progress, Unlisted};
+use super::salvage::{self, Progress, Unlisted};
 use super::{block, filter};
 use crate::event::{Cause, Damage, RegionKind, Sink, Value};
 use crate::formats::Depth;
@@ -69,6 +69,7 @@ pub fn read(
     if let Some(why) = layout.footer_fault {
         sink.damage(&Damage::without_loss(footer, Cause::BadFooter, why).in_part("footer"))?;
     }
+    salvage::read_after_footer(records, layout.footer_offset + FOOTER as u64, sink)?;
 
     let named = layout.parts.iter().filter(|part| !part.name.is_empty());
     let names = named.map(|part| Value::text(&part.name[..])).collect();

@@ -7,7 +7,7 @@
 //! | The structures | `footer`, `layout`, `index`, `block`, `filter`, `compression`, `snappy` |
 //! | Reading by the index | `reader`, `data`, `runs`, `worker`, `load`, `records`, `metadata` |
 //! | Flaws that no checksum shows | `key_check`, `fault` |
-//! | Reading what is damaged | `salvage`, `scan`, `search`, `gap`, `role`, `guess` |
+//! | Reading what is damaged | `salvage`, `scan`, `search`, `gap`, `role`, `unverified`, `guess` |
 //! | Finding a block at any offset | `probe`, `measure`, `tails`, `deflate` |
 //! | Detecting, carving, explaining, writing | `profile`, `riak`, `carve`, `explain`, `writer`, `bloom` |
 
@@ -43,6 +43,7 @@ mod scan;
 mod search;
 mod snappy;
 mod tails;
+mod unverified;
 mod worker;
 mod writer;
 

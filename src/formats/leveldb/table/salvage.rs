@@ -1,10 +1,11 @@
-//! The three cases in which the index is not enough, and what is reported for each.
+//! The four cases in which the index is not enough, and what is reported for each.
 //!
 //! - Listed blocks fail their checksums: [`BrokenBlocks`].
 //! - Bytes lie where nothing is listed: [`Unlisted`].
 //! - The footer is lost, and with it the way to the index: [`read_without_footer`].
+//! - Bytes follow the footer: [`read_after_footer`].
 //!
-//! Each uses `scan` to find the blocks that survive.
+//! The first three use `scan` to find the blocks that survive.
 
 use std::ops::{ControlFlow, Range};
 
@@ -13,12 +14,14 @@ use anyhow::Result;
 use super::footer::{self, FOOTER, TRAILER};
 use super::records::Records;
 use super::scan::Scan;
-use super::{guess, search};
+use super::{search, unverified};
 use crate::event::{Cause, Damage, Sink};
 use crate::source::Source;
+use crate::words;
 
 /// A table of nothing but damage is reported in batches of this many blocks.
 const MAX_PENDING: usize = 1024;
+const AFTER_FOOTER: &str = "bytes follow the footer, which should end the file";
 
 /// Listed blocks in a row that fail their checksums. They are reported together, because bytes
 /// that were cut out or put in make every later block fail, though it has only moved.
@@ -63,13 +66,7 @@ impl BrokenBlocks {
         }
         for damage in broken {
             sink.damage(&damage)?;
-            guess::send(
-                &mut records.blocks,
-                records.mode,
-                damage.offset..damage.end(),
-                None,
-                sink,
-            )?;
+            unverified::send_damaged(records, damage.offset..damage.end(), sink)?;
         }
         sink.resync(range)
     }
@@ -131,6 +128,38 @@ impl Unlisted {
     }
 }
 
+/// Reports the bytes from `start` on, which follow a whole table. Blocks among them are what the
+/// disk held before or another file's, so their records are only guesses.
+pub fn read_after_footer(records: &mut Records<'_>, start: u64, sink: &mut dyn Sink) -> Result<()> {
+    let source = records.blocks.source();
+    let range = start..source.size();
+    if range.is_empty() {
+        return Ok(());
+    }
+    let mut count = 0;
+    search::for_each_block::<()>(source, range.clone(), |_, _| {
+        count += 1;
+        Ok(ControlFlow::Continue(()))
+    })?;
+    let mut message = AFTER_FOOTER.to_owned();
+    if count > 0 {
+        let blocks = words::count(count, "sound block");
+        message += &format!("; they hold {blocks} of another table, which --unverified shows");
+    }
+    sink.damage(&Damage::without_loss(
+        range.clone(),
+        Cause::BadFooter,
+        message,
+    ))?;
+    if count > 0 && records.blocks.options.unverified {
+        search::for_each_block::<()>(source, range, |block, following| {
+            unverified::send_block(records, &block, following, sink)?;
+            Ok(ControlFlow::Continue(()))
+        })?;
+    }
+    Ok(())
+}
+
 /// Scans the whole file, then says what became of its footer.
 pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Result<()> {
     let source = records.blocks.source();
@@ -154,7 +183,10 @@ pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Re
     };
     if scan.has_footer {
         damage.cause = Cause::BadFooter;
-        damage.message = "bytes follow the footer, so LevelDB cannot find it".into();
+        damage.message = AFTER_FOOTER.into();
+        if scan.is_past_data {
+            damage.lost = 0;
+        }
     } else if damage.cause == Cause::Zeros {
         damage.message = "zeros where the table's end and footer should be".into();
     } else if damage.length == size {

@@ -27,7 +27,7 @@ use super::footer::{FOOTER, Handle, MAGIC};
 use super::key_check::Bounds;
 use super::load::TrustedBlock;
 use super::records::Records;
-use super::{gap, guess, role, search};
+use super::{gap, role, search, unverified};
 use crate::event::{Block, Cause, Damage, KeyRange, RegionKind, Sink};
 use crate::formats::budget::Budget;
 
@@ -92,13 +92,7 @@ impl<'r, 'a> Scan<'r, 'a> {
         sink.damage(damage)?;
         if damage.keys.is_some() {
             let range = damage.offset..damage.end();
-            guess::send(
-                &mut self.records.blocks,
-                self.records.mode,
-                range,
-                None,
-                sink,
-            )?;
+            unverified::send_damaged(self.records, range, sink)?;
         }
         Ok(())
     }
@@ -212,6 +206,9 @@ impl<'r, 'a> Scan<'r, 'a> {
         let key_before = self.last_key.clone();
         let Identified { kind, first_key } = self.identify(&found.block, following)?;
         if let Some(mut damage) = self.pending.take() {
+            if self.end_of_data(&found.block, kind)? == Some(damage.offset) {
+                damage.keys = None;
+            }
             if let Some(keys) = &mut damage.keys {
                 keys.to = first_key;
             }
@@ -234,6 +231,23 @@ impl<'r, 'a> Scan<'r, 'a> {
             until: None,
         };
         self.records.send(&found.block, bounds, sink)
+    }
+
+    /// Where the data blocks end, if `block` is an index or a metaindex that tells.
+    fn end_of_data(&mut self, block: &Block, kind: RegionKind) -> Result<Option<u64>> {
+        if !matches!(kind, RegionKind::Index | RegionKind::Metaindex) {
+            return Ok(None);
+        }
+        let contents = self.records.blocks.contents(block)?.ok();
+        let Some(mut entries) = contents.and_then(Entries::of) else {
+            return Ok(None);
+        };
+        let mut key = Vec::new();
+        let handles = std::iter::from_fn(|| entries.next(&mut key).and_then(Handle::exactly));
+        Ok(match kind {
+            RegionKind::Index => handles.map(Handle::end).max(),
+            _ => handles.map(|handle| handle.offset).min(),
+        })
     }
 
     /// Tells what `block` is. A data block is counted, and its last key is kept.
