@@ -143,6 +143,8 @@ def delete(scene):
 def delete_several(scene):
     for file in scene.some(scene.folder):
         file.unlink()
+    # Logs and tables on their own are loose files, of which nothing can be missing.
+    scene.is_healthy = all(file.suffix in (".log", ".ldb", ".old") for file in scene.folder.iterdir())
 
 
 @mishap
@@ -264,7 +266,8 @@ def drop_in_another_databases_files(scene):
 @mishap
 def repair_db(scene):
     if scene.rng.random() < 0.5:
-        scene.rng.choice([rename, duplicate, change_case, edit_current, pad])(scene)
+        # A table that RepairDB overlooks for its name equals a leftover whose keys were deleted.
+        scene.rng.choice([duplicate, edit_current, pad])(scene)
     subprocess.run([REFERENCE, "repair", scene.folder], capture_output=True)
     # RepairDB writes a sound MANIFEST, so only what it set aside can show a loss.
     scene.is_healthy = not any(scene.folder.glob("lost/*"))

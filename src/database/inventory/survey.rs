@@ -170,15 +170,31 @@ impl<'a> Survey<'a> {
         let previous = self.own_logs.iter().rev().find_map(|log| log.seqs);
         let carries_on = seqs.is_none_or(|seqs| match previous {
             Some(previous) => seqs.first == previous.last + 1,
-            // The MANIFEST's last number can be one of this log's, but no table's can.
-            None => {
-                self.manifest.newest_bound() < seqs.first && seqs.first - 1 <= self.last_own_seq()
-            }
+            None => self.can_begin_at(seqs.first),
         });
         if carries_on {
             self.own_logs.push(OwnLog { file, seqs });
         }
         carries_on
+    }
+
+    /// Whether the first live log can begin with the number `first`. The MANIFEST's last number can
+    /// be one of that log's, if it was in use during the last edit. No table's number can.
+    fn can_begin_at(&self, first: u64) -> bool {
+        let last_sequence = self.manifest.last_sequence.unwrap_or(0);
+        if first > last_sequence {
+            return first - 1 == last_sequence;
+        }
+        let newest_table = self
+            .manifest
+            .tables
+            .iter()
+            .max_by_key(|&(number, table)| (table.level == 0, number));
+        let last_in_table = newest_table.and_then(|(&number, _)| {
+            let file = self.listing.files.get(&Name::Table(number))?;
+            Some(self.reader.read(file, 0)?.seqs?.last)
+        });
+        first > self.manifest.newest_bound().max(last_in_table.unwrap_or(0))
     }
 }
 
