@@ -192,6 +192,7 @@ struct Counts {
     superseded: u64,
     deleted: u64,
     tombstone: u64,
+    uncommitted: u64,
     unknown: u64,
     foreign: u64,
 }
@@ -204,6 +205,7 @@ impl Counts {
             State::Superseded => self.superseded += 1,
             State::Deleted => self.deleted += 1,
             State::Tombstone => self.tombstone += 1,
+            State::Uncommitted => self.uncommitted += 1,
             State::Unknown => self.unknown += 1,
             State::Foreign => self.foreign += 1,
         }
@@ -217,6 +219,7 @@ impl Counts {
             ("superseded", Value::Number(self.superseded)),
             ("deleted", Value::Number(self.deleted)),
             ("tombstone", Value::Number(self.tombstone)),
+            ("uncommitted", Value::Number(self.uncommitted)),
             ("unknown", Value::Number(self.unknown)),
             ("foreign", Value::Number(self.foreign)),
         ]
@@ -235,6 +238,7 @@ impl std::fmt::Display for Counts {
             words::count(self.tombstone, "tombstone"),
         )?;
         for (count, state) in [
+            (self.uncommitted, State::Uncommitted),
             (self.unknown, State::Unknown),
             (self.foreign, State::Foreign),
         ] {

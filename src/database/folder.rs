@@ -16,7 +16,9 @@ use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::OtherEngine;
 use crate::source::Source;
 
+/// LevelDB has seven levels. goleveldb adds more as it needs them, but never this many.
 const LEVELS: u64 = 7;
+const MAX_LEVELS: u64 = 256;
 
 pub struct Database {
     pub path: PathBuf,
@@ -77,10 +79,11 @@ impl Database {
                 .find(|(name, _)| matches!(name, Name::Table(_)))?;
             OtherEngine::of_table(&Source::open(path).ok()?).ok()?
         };
+        // A MANIFEST that LevelDB's own edits make complete is LevelDB's, whatever else it holds.
         let by_manifest = self
             .first_choice
             .as_ref()
-            .is_some_and(|manifest| manifest.is_rocksdb);
+            .is_some_and(|manifest| manifest.is_rocksdb && !manifest.is_complete());
         let what = match self.listing.other_engine.or_else(by_table) {
             Some(OtherEngine::Pebble) => "a Pebble database, not LevelDB's; try `pebble db`",
             Some(OtherEngine::RocksDb) => "a RocksDB database, not LevelDB's; try `ldb`",
@@ -145,6 +148,13 @@ impl Database {
                     .filter(|table| table.level == level);
                 Value::Number(tables.count() as u64)
             };
+            let deepest = manifest
+                .tables
+                .values()
+                .map(|table| table.level)
+                .max()
+                .unwrap_or(0);
+            let levels = deepest.saturating_add(1).clamp(LEVELS, MAX_LEVELS);
             facts.extend([
                 ("manifest", Value::text(manifest.file.name().into_bytes())),
                 ("comparator", Value::maybe(self.comparator(), Value::text)),
@@ -154,7 +164,7 @@ impl Database {
                 ),
                 (
                     "live_tables_by_level",
-                    Value::List((0..LEVELS).map(in_level).collect()),
+                    Value::List((0..levels).map(in_level).collect()),
                 ),
             ]);
         }

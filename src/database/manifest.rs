@@ -28,6 +28,14 @@ impl Table {
         }
     }
 
+    /// The Java port lists a compaction's table as this much longer than it is.
+    const JAVA_EXCESS: u64 = 4;
+
+    /// Whether a whole copy of the table can have `size` bytes.
+    pub fn can_have_size(&self, size: u64) -> bool {
+        size == self.size || Some(size) == self.size.checked_sub(Self::JAVA_EXCESS)
+    }
+
     /// No write has the number 0, so a bound with that number is only a limit.
     pub fn has_exact_bounds(&self) -> bool {
         self.smallest.seq > 0 && self.largest.seq > 0

@@ -12,6 +12,6 @@ mod unsupported;
 
 pub use folder::Database;
 pub use listing::{FileInfo, LOST, Listing};
-pub use merge::{Collector, MergeInput, Row, State};
+pub use merge::{Collector, MergeInput, Row, State, WriteOrder};
 pub use standing::{Membership, Standing};
 pub use unsupported::Unsupported;

@@ -39,6 +39,10 @@ pub struct Standing {
     pub keys: Option<KeyRange>,
     /// LevelDB would read a file of this name.
     pub has_live_name: bool,
+    /// A MANIFEST shows that the folder is LevelDB's, and LevelDB will read the file.
+    pub is_live: bool,
+    /// For a live table, the highest sequence number that it may hold.
+    pub last_seq: Option<u64>,
     /// Why it should not have that name.
     pub fault: Option<&'static str>,
 }

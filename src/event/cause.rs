@@ -77,6 +77,7 @@ causes! {
     UnfinishedStream "unfinished-stream",
     StreamGap "stream-gap",
     LeftoverFile "leftover-file",
+    ListedSize "listed-size",
     StandIn "stand-in",
     LeftOut "left-out",
     Conflict "conflict",

@@ -47,7 +47,7 @@ pub fn detect(source: &Source, hints: Hints<'_>, options: &Options) -> Result<De
     if let Some(forced) = hints.forced.and_then(detector_of) {
         return open(forced);
     }
-    if let Some(detected) = neighbours::encrypted_file(&file)? {
+    if let Some(detected) = neighbours::impostor(&file)? {
         return Ok(detected);
     }
     for detector in DETECTORS {

@@ -10,6 +10,7 @@ mod format;
 mod fs2;
 mod journald;
 pub mod leveldb;
+pub mod lfs;
 mod name;
 mod neighbours;
 mod offset_scan;

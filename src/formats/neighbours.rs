@@ -5,6 +5,7 @@ use anyhow::Result;
 use super::detector::{Candidate, Detected};
 use super::leveldb::encrypted::is_encrypted;
 use super::leveldb::names::Name;
+use super::lfs;
 
 const ENCRYPTED: &str = "a file of an encrypted Minecraft Bedrock world; only the game can read it";
 const IMAGE: &str = "a disk image; `blocksleuth carve` searches it for records";
@@ -81,14 +82,19 @@ pub fn by_head(head: &[u8]) -> Option<&'static str> {
         .map(|neighbour| neighbour.advice)
 }
 
-/// Inside a folder, only a database's files are reported: a plain world can hold encrypted packs.
-pub fn encrypted_file(file: &Candidate<'_>) -> Result<Option<Detected>> {
-    if !is_encrypted(file.source, file.head)? {
+/// A file that has taken the place of one of ours, so that its name must not decide.
+pub fn impostor(file: &Candidate<'_>) -> Result<Option<Detected>> {
+    let advice = if lfs::is_pointer(file.source) {
+        lfs::ADVICE
+    } else if is_encrypted(file.source, file.head)? {
+        ENCRYPTED
+    } else {
         return Ok(None);
-    }
+    };
+    // Inside a folder, only a database's files are reported: a plain world can hold encrypted packs.
     Ok(Some(match Name::of(file.hints.path) {
-        Some(_) => Detected::Unsupported(ENCRYPTED.into()),
-        None => Detected::Neighbour(ENCRYPTED),
+        Some(_) => Detected::Unsupported(advice.into()),
+        None => Detected::Neighbour(advice),
     }))
 }
 

@@ -33,6 +33,10 @@ pub struct Options {
     pub keys: Option<KeyMode>,
     /// The MANIFEST says that keys are in bytewise order.
     pub bytewise: bool,
+    /// LevelDB itself will read this log or MANIFEST, so what it does not know there is damage.
+    pub is_live: bool,
+    /// The MANIFEST's last sequence number, which no key of a live table may exceed.
+    pub last_seq: Option<u64>,
     pub max_block: u64,
     pub max_record: u64,
     pub jobs: usize,
@@ -47,6 +51,8 @@ impl Default for Options {
             unverified: false,
             keys: None,
             bytewise: false,
+            is_live: false,
+            last_seq: None,
             max_block: DEFAULT_LIMIT,
             max_record: DEFAULT_LIMIT,
             jobs: 1,

@@ -69,6 +69,8 @@ impl<'e> Input<'e> {
             standing.is_bytewise = database.is_bytewise_table(&entry.path);
         }
         options.bytewise = standing.is_bytewise;
+        options.is_live = standing.is_live;
+        options.last_seq = standing.last_seq;
         if standing.is_listed {
             options.keys.get_or_insert(KeyMode::Internal);
         }

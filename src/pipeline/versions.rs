@@ -47,6 +47,9 @@ pub fn read_versions(
     }
     if let Some(database) = database {
         let has_lost = report_folder(session, database, &files)?;
+        collector.last_own_seq = collector
+            .last_own_seq
+            .max(database.last_sequence().unwrap_or(0));
         collector.has_lost |= has_lost || !database.is_accounted_for();
     } else if folder.is_some() {
         // Nothing says that these files are all that there were.

@@ -2,7 +2,8 @@
 //!
 //! Under the bytewise comparator, that is sorted tables in the last level. Any other order is
 //! known only to the database's own program, so the versions go into a log, which that program
-//! sorts when it opens the folder.
+//! sorts when it opens the folder. Such a comparator may take different bytes for one key, as
+//! IndexedDB's does with 0 and -0. So the log keeps the order of writing, and the deletions.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -12,6 +13,7 @@ use anyhow::Result;
 
 use super::original::Original;
 use super::staging::StagedFolder;
+use crate::database::WriteOrder;
 use crate::event::{Compression, Edit, NewFile, Version};
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::names::Name;
@@ -31,7 +33,7 @@ pub struct NewDatabase<'a> {
     compression: Compression,
     manifest: log::Writer<BufWriter<File>>,
     log: log::Writer<BufWriter<File>>,
-    batch: batch::Builder,
+    for_log: WriteOrder,
     table: Option<OpenTable>,
     /// The internal key that was added last.
     last_key: Vec<u8>,
@@ -72,30 +74,26 @@ impl<'a> NewDatabase<'a> {
             compression,
             manifest,
             log: log::Writer::new(create(folder, Name::Log(LOG_NUMBER))?, None),
-            batch: batch::Builder::new(1),
+            for_log: WriteOrder::default(),
             table: None,
             last_key: Vec::new(),
             written: Written::default(),
         })
     }
 
-    pub fn add(&mut self, version: &Version<'_>, value: &[u8]) -> Result<()> {
-        self.written.keys += 1;
-        if self.is_bytewise {
-            return self.add_to_table(version, value);
+    /// Takes the newest version of the next key.
+    pub fn add(&mut self, version: &Version<'_>, is_foreign: bool) -> Result<()> {
+        self.written.keys += u64::from(version.value.is_some());
+        match version.value {
+            _ if !self.is_bytewise => self.for_log.add(version, is_foreign),
+            Some(value) => self.add_to_table(version, value),
+            None => Ok(()),
         }
-        self.batch.put(version.key, value);
-        if self.batch.size() >= BATCH_SIZE {
-            self.log.add(&self.batch.take())?;
-        }
-        Ok(())
     }
 
     /// New sequence numbers will begin above `last_seq`, if the old ones were kept.
     pub fn finish(mut self, last_seq: u64) -> Result<Written> {
-        if self.batch.size() > batch::HEADER {
-            self.log.add(&self.batch.take())?;
-        }
+        self.write_log()?;
         self.end_table()?;
         let numbers = Edit {
             log_number: Some(LOG_NUMBER),
@@ -113,6 +111,22 @@ impl<'a> NewDatabase<'a> {
             .staged
             .set_access(self.original.folder_access, self.original.file_access)?;
         Ok(self.written)
+    }
+
+    /// The writes are numbered anew from 1, so that they have no gaps.
+    fn write_log(&mut self) -> Result<()> {
+        let mut batch = batch::Builder::new(1);
+        std::mem::take(&mut self.for_log).for_each(|version| {
+            batch.add(version.key, version.value);
+            if batch.size() >= BATCH_SIZE {
+                self.log.add(&batch.take())?;
+            }
+            Ok(())
+        })?;
+        if batch.size() > batch::HEADER {
+            self.log.add(&batch.take())?;
+        }
+        Ok(())
     }
 
     fn next_table(&self) -> u64 {

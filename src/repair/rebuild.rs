@@ -167,8 +167,8 @@ fn write(
         comparator,
         collector.tally.compression(),
     )?;
-    let mut survivors = Survivors::new(leftovers, paths.len(), |version, value| {
-        database.add(version, value)
+    let mut survivors = Survivors::new(leftovers, paths.len(), |version, is_foreign| {
+        database.add(version, is_foreign)
     });
     collector.merge(&session.settings.options, |row| {
         if row.has_conflict {

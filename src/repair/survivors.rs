@@ -20,7 +20,8 @@ pub enum Leftovers {
     All,
 }
 
-/// Takes the rows of a merge, and hands the surviving put of each key to `keep`.
+/// Takes the rows of a merge, and hands the surviving version of each key to `keep`, also if it is a
+/// deletion, and says whether it is of a foreign file.
 pub struct Survivors<Keep> {
     leftovers: Leftovers,
     keep: Keep,
@@ -44,7 +45,7 @@ pub struct UnusedVersions {
     pub taken: u64,
 }
 
-impl<Keep: FnMut(&Version<'_>, &[u8]) -> Result<()>> Survivors<Keep> {
+impl<Keep: FnMut(&Version<'_>, bool) -> Result<()>> Survivors<Keep> {
     pub fn new(leftovers: Leftovers, files: usize, keep: Keep) -> Self {
         Self {
             leftovers,
@@ -85,10 +86,7 @@ impl<Keep: FnMut(&Version<'_>, &[u8]) -> Result<()>> Survivors<Keep> {
             (Leftovers::All, _) | (_, Membership::Own | Membership::StandIn) => {
                 self.is_chosen = true;
                 self.unused[row.file].taken += u64::from(!row.membership.is_used());
-                match row.version.value {
-                    Some(value) => (self.keep)(&row.version, value),
-                    None => Ok(()),
-                }
+                (self.keep)(&row.version, false)
             }
             _ => Ok(()),
         }
@@ -115,17 +113,13 @@ impl<Keep: FnMut(&Version<'_>, &[u8]) -> Result<()>> Survivors<Keep> {
             return Ok(());
         };
         self.unused[file].taken += 1;
-        match value.as_deref() {
-            Some(value) => (self.keep)(
-                &Version {
-                    seq,
-                    key: &self.key,
-                    value: Some(value),
-                    batch: &[],
-                },
-                value,
-            ),
-            None => Ok(()),
-        }
+        let version = Version {
+            seq,
+            key: &self.key,
+            value: value.as_deref(),
+            batch: &[],
+        };
+        // With all leftovers taken, only a foreign version is ever held.
+        (self.keep)(&version, self.leftovers == Leftovers::All)
     }
 }

@@ -23,3 +23,4 @@ mod tables;
 mod transcripts;
 mod unsupported;
 mod value_starts;
+mod writers;

@@ -22,6 +22,8 @@ pub struct Inventory {
     pub is_accounted_for: bool,
     /// The MANIFEST can be believed when it says that a file is not in use.
     has_sound_list: bool,
+    /// Whether tables are held against its last sequence number: not if their bounds already exceed it.
+    checks_last_seq: bool,
     /// The files that are not simply what their names say.
     candidates: HashMap<PathBuf, Placement>,
 }
@@ -88,9 +90,13 @@ impl Inventory {
             standing.membership = Membership::Stray;
             standing.has_live_name = false;
         }
+        standing.is_live = standing.has_live_name && !is_unused;
         if let Some(table) = table.and_then(|number| manifest.tables.get(&number)) {
             standing.keys = Some(table.keys());
             standing.is_listed = true;
+            standing.last_seq = manifest
+                .last_sequence
+                .filter(|_| self.checks_last_seq && standing.membership == Membership::Own);
             standing.is_bytewise = manifest.is_bytewise() && standing.membership.is_used();
         }
         standing
@@ -123,6 +129,13 @@ impl Run<'_> {
             let fault = "is cut short or damaged: it lacks the numbers that LevelDB needs to open the database";
             report_manifest(manifest, fault, &mut findings);
         }
+        let hides_keys =
+            manifest.is_whole() && Some(manifest.newest_bound()) > manifest.last_sequence;
+        if hides_keys {
+            let fault =
+                "has a last sequence number below those in its tables, so LevelDB hides their keys";
+            report_manifest(manifest, fault, &mut findings);
+        }
         let is_table_missing = tables::check(&mut survey, &mut findings);
         if self.may_switch
             && let Some(newer) = manifests::find_newer(&survey, is_table_missing)
@@ -151,6 +164,7 @@ impl Run<'_> {
             manifest: chosen,
             findings,
             is_accounted_for: has_sound_list && !has_gaps,
+            checks_last_seq: has_sound_list && !hides_keys,
             has_sound_list,
             candidates,
         })

@@ -9,7 +9,7 @@ use crate::database::standing::Membership;
 use crate::formats::leveldb::log::{self, SeqSpan};
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table;
-use crate::formats::{Options, Role};
+use crate::formats::{Options, Role, lfs};
 use crate::source::Source;
 
 /// All candidates together keep about this many samples, and each at least the second number.
@@ -148,13 +148,15 @@ impl<'a> Survey<'a> {
             .map(|key| Bound::of_internal_key(&key));
         let begins_right =
             first.is_some_and(|first| first == table.smallest || !table.has_exact_bounds());
-        if file.size == table.size && begins_right {
+        if table.can_have_size(file.size) && begins_right {
             return true;
         }
         // One that cannot be read at all is reported in its own turn.
-        self.reader
-            .read(file, 0)
-            .is_none_or(|contents| can_be(&contents, table))
+        !is_lfs_pointer(file)
+            && self
+                .reader
+                .read(file, 0)
+                .is_none_or(|contents| can_be(&contents, table))
     }
 
     /// Takes a live log as the database's own if it goes on where the MANIFEST or the last log ends.
@@ -196,6 +198,10 @@ impl<'a> Survey<'a> {
         });
         first > self.manifest.newest_bound().max(last_in_table.unwrap_or(0))
     }
+}
+
+pub fn is_lfs_pointer(file: &FileInfo) -> bool {
+    Source::open(&file.path).is_ok_and(|source| lfs::is_pointer(&source))
 }
 
 /// Whether nothing that survives of a file says that it is not `table`.

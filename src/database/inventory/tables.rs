@@ -2,14 +2,16 @@
 
 use std::collections::HashMap;
 
-use super::survey::{Candidate, Survey, can_be};
+use super::survey::{Candidate, Survey, can_be, is_lfs_pointer};
 use crate::database::findings::Findings;
 use crate::database::listing::FileInfo;
 use crate::database::manifest::Table;
 use crate::database::standing::Membership;
 use crate::event::Cause;
-use crate::formats::Role;
 use crate::formats::leveldb::names::Name;
+use crate::formats::leveldb::table;
+use crate::formats::{Role, lfs};
+use crate::source::Source;
 use crate::words;
 
 /// Returns whether any table is missing with nothing in its place.
@@ -40,6 +42,13 @@ pub fn check(survey: &mut Survey<'_>, findings: &mut Findings) -> bool {
         is_any_missing |= own.is_none() && stand_ins == StandIns::None;
         match own {
             Some(file) if file.size == table.size => {}
+            Some(file) if table.can_have_size(file.size) && has_footer(file) => {
+                let message = format!(
+                    "{} is listed as 4 bytes longer than it is, as the Java port does; only the C++ library minds",
+                    file.name()
+                );
+                findings.note(Cause::ListedSize, message);
+            }
             Some(file) => report_size(file, table, stand_ins, findings),
             None => report_missing(survey, number, stand_ins, findings),
         }
@@ -64,6 +73,11 @@ impl StandIns {
             Self::Sound => 0,
         }
     }
+}
+
+fn has_footer(file: &FileInfo) -> bool {
+    Source::open(&file.path)
+        .is_ok_and(|source| table::ends_like_a_table(&source, false).unwrap_or(false))
 }
 
 fn is_damaged(file: &FileInfo, survey: &Survey<'_>) -> bool {
@@ -118,7 +132,7 @@ fn reason_to_stand_in(
     }
     if contents.role == Role::Table {
         return match can_be(contents, table) {
-            true if candidate.file.size == table.size => {
+            true if table.can_have_size(candidate.file.size) => {
                 Some("it has the size and the keys that the MANIFEST lists")
             }
             true if contents.is_damaged => {
@@ -151,8 +165,12 @@ fn report_missing(survey: &Survey<'_>, number: u64, stand_ins: StandIns, finding
     let name = Name::Table(number);
     let table = &survey.manifest.tables[&number];
     let mut message = format!("{name} is missing");
-    if survey.listing.files.contains_key(&name) {
-        message += ": another file has its name";
+    match survey.listing.files.get(&name) {
+        Some(file) if is_lfs_pointer(file) => {
+            message += &format!(": in its place is {}", lfs::ADVICE)
+        }
+        Some(_) => message += ": another file has its name",
+        None => {}
     }
     let damage = findings.damage(name, Cause::MissingTable, message);
     damage.lost = stand_ins.bytes_lost(table, 0);

@@ -37,7 +37,9 @@ pub struct Collector {
     commit_times: CommitTimes,
     /// Of all files that the database uses.
     pub tally: Tally,
+    /// The newest write in any file, and the newest that the database is known to have had.
     pub last_seq: u64,
+    pub last_own_seq: u64,
     pub has_unsorted_table: bool,
     pub has_indexeddb_key: bool,
     /// Records of the database may be missing. Whoever adds the files sets this.
@@ -71,6 +73,9 @@ impl Collector {
                     },
                 ) => {
                     self.last_seq = self.last_seq.max(version.seq);
+                    if is_used {
+                        self.last_own_seq = self.last_own_seq.max(version.seq);
+                    }
                     self.has_indexeddb_key |= is_used && indexeddb::is_own_key(version.key);
                     if input.has_blocks {
                         order.add(version);
@@ -115,25 +120,39 @@ impl Collector {
         self.files.iter().map(|file| file.source.path.as_path())
     }
 
-    /// Hands every version to `visit` once, in bytewise order of keys.
+    /// Hands every version to `visit` once, with its state, in bytewise order of keys.
     pub fn merge(
+        self,
+        options: &Options,
+        mut visit: impl FnMut(&Row<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let mut states = KeyStates::new(self.has_lost, self.last_own_seq);
+        let files = self.merge_all(options, |version, place, files| {
+            states.add(version, place, files, &mut visit)
+        })?;
+        states.flush(&files, &mut visit)
+    }
+
+    /// Hands over the copies of a version too.
+    fn merge_all(
         mut self,
         options: &Options,
-        visit: impl FnMut(&Row<'_>) -> Result<()>,
-    ) -> Result<()> {
+        mut visit: impl FnMut(&Version<'_>, Place, &[MergedFile]) -> Result<()>,
+    ) -> Result<Vec<MergedFile>> {
         self.sorter.end_run()?;
         let mut cursors = self.tables;
-        for run in self.sorter.runs {
-            cursors.push(Cursor::new(RunKind::SortedPages, run.pages, run.first_key));
-        }
-        let store = Store {
-            files: self.files,
+        cursors.extend(self.sorter.runs.into_iter().map(Cursor::of_sorted_run));
+        let mut store = Store {
+            files: &self.files,
             sorted_pages: self.sorter.spill.finish()?,
             block_list: self.block_list.finish()?,
             options: *options,
             open: Vec::new(),
         };
-        heap::merge(store, cursors, KeyStates::new(self.has_lost), visit)
+        heap::merge(&mut store, cursors, |version, place| {
+            visit(version, place, &self.files)
+        })?;
+        Ok(self.files)
     }
 }
 

@@ -50,6 +50,10 @@ impl Cursor {
         }
     }
 
+    pub fn of_sorted_run(run: sorter::SortedRun) -> Self {
+        Self::new(RunKind::SortedPages, run.pages, run.first_key)
+    }
+
     #[inline]
     pub fn key(&self) -> &[u8] {
         &self.key[..self.key_length]
@@ -67,7 +71,7 @@ impl Cursor {
 
     /// Moves to the next version, and says whether there is one.
     #[inline]
-    pub fn advance(&mut self, store: &mut Store) -> Result<bool> {
+    pub fn advance(&mut self, store: &mut Store<'_>) -> Result<bool> {
         loop {
             let has_moved = match self.kind {
                 RunKind::Table { .. } => self.next_in_block(),
@@ -119,7 +123,7 @@ impl Cursor {
         true
     }
 
-    fn load_block(&mut self, file: usize, store: &mut Store) -> Result<()> {
+    fn load_block(&mut self, file: usize, store: &mut Store<'_>) -> Result<()> {
         let entry = store.block_list.array(self.rest.start)?;
         let block = entry
             .and_then(|entry| block_list::parse(&entry))
@@ -134,7 +138,7 @@ impl Cursor {
         store.load(file, &block, &mut self.page)
     }
 
-    fn load_page(&mut self, store: &Store) -> Result<()> {
+    fn load_page(&mut self, store: &Store<'_>) -> Result<()> {
         let length = store
             .sorted_pages
             .array(self.rest.start)?

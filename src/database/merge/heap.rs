@@ -7,26 +7,26 @@ use std::collections::binary_heap::PeekMut;
 use anyhow::Result;
 
 use super::cursor::Cursor;
-use super::states::{KeyStates, Row};
+use super::place::Place;
 use super::store::Store;
+use crate::event::Version;
 
 pub fn merge(
-    mut store: Store,
+    store: &mut Store<'_>,
     cursors: Vec<Cursor>,
-    mut states: KeyStates,
-    mut visit: impl FnMut(&Row<'_>) -> Result<()>,
+    mut visit: impl FnMut(&Version<'_>, Place) -> Result<()>,
 ) -> Result<()> {
     let mut heap: BinaryHeap<ByKey> = cursors.into_iter().map(Box::new).map(ByKey).collect();
     while let Some(mut top) = heap.peek_mut() {
         let ByKey(cursor) = &mut *top;
         if let Some(place) = cursor.place {
-            states.add(&cursor.version(), place, &store.files, &mut visit)?;
+            visit(&cursor.version(), place)?;
         }
-        if !cursor.advance(&mut store)? {
+        if !cursor.advance(store)? {
             PeekMut::pop(top);
         }
     }
-    states.flush(&store.files, &mut visit)
+    Ok(())
 }
 
 /// Puts the smallest key, and its newest version, on top of the heap.

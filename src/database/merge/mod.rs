@@ -18,6 +18,8 @@ mod sorter;
 mod spill;
 mod states;
 mod store;
+mod write_order;
 
 pub use collector::{Collector, MergeInput};
 pub use states::{Row, State};
+pub use write_order::WriteOrder;

@@ -22,6 +22,8 @@ pub enum State {
     Deleted,
     /// The deletion itself
     Tombstone,
+    /// Only in a leftover file, and newer than all that the database holds
+    Uncommitted,
     /// The newest, but only in a leftover file: it was either deleted or lost
     Unknown,
     /// In a file of another database
@@ -35,6 +37,7 @@ impl State {
             Self::Superseded => "superseded",
             Self::Deleted => "deleted",
             Self::Tombstone => "tombstone",
+            Self::Uncommitted => "uncommitted",
             Self::Unknown => "unknown",
             Self::Foreign => "foreign",
         }
@@ -73,6 +76,7 @@ pub struct KeyStates {
     has_met_own: bool,
     newer: Newer,
     has_lost: bool,
+    last_own_seq: u64,
 }
 
 /// The next newer version of the key.
@@ -86,9 +90,10 @@ enum Newer {
 
 impl KeyStates {
     /// `has_lost` says that records of the database may be missing.
-    pub fn new(has_lost: bool) -> Self {
+    pub fn new(has_lost: bool, last_own_seq: u64) -> Self {
         Self {
             has_lost,
+            last_own_seq,
             ..Self::default()
         }
     }
@@ -162,19 +167,22 @@ impl KeyStates {
             let file = &files[place.file];
             let is_used = file.membership.is_used();
             let is_foreign = file.membership == Membership::Foreign;
+            let may_be_lost = self.has_lost || file.is_in_lost;
+            let is_uncommitted = self.seq > self.last_own_seq && !may_be_lost;
             let state = match self.newer {
                 _ if is_foreign => State::Foreign,
+                _ if is_uncommitted => State::Uncommitted,
                 _ if !is_put => State::Tombstone,
                 _ if is_used && !self.has_met_own => State::Live,
                 Newer::Put => State::Superseded,
-                Newer::None if self.has_lost || file.is_in_lost => State::Unknown,
+                Newer::None if may_be_lost => State::Unknown,
                 // Only a deletion, perhaps compacted away since, takes a newest version away.
                 Newer::None | Newer::Deletion => State::Deleted,
             };
             let has_conflict = has_same_number && !is_foreign;
             has_same_number = true;
             self.has_met_own |= is_used;
-            if !is_foreign {
+            if !is_foreign && !is_uncommitted {
                 self.newer = if is_put { Newer::Put } else { Newer::Deletion };
             }
             let version = Version {

@@ -11,8 +11,8 @@ use crate::source::Source;
 /// Well within the usual limit of 256 open files.
 const MAX_OPEN: usize = 48;
 
-pub struct Store {
-    pub files: Vec<MergedFile>,
+pub struct Store<'a> {
+    pub files: &'a [MergedFile],
     pub sorted_pages: Source,
     pub block_list: Source,
     pub options: Options,
@@ -25,7 +25,7 @@ pub struct OpenTable {
     source: Source,
 }
 
-impl Store {
+impl Store<'_> {
     /// Fills `entries` with those of a block of table `file`.
     pub fn load(&mut self, file: usize, block: &Block, entries: &mut Vec<u8>) -> Result<()> {
         let options = self.options;

@@ -3,7 +3,7 @@
 //! A batch is the sequence number of its first operation, a count, and the operations: each a
 //! tag, a key and, for a put, a value.
 
-use super::key::{MAX_SEQ, PUT, is_kind};
+use super::key::{DELETE, MAX_SEQ, PUT, is_kind};
 use crate::bytes::{ByteOrder, Cursor, put_string};
 use crate::event::{ValueStart, Version};
 
@@ -186,7 +186,7 @@ pub fn cut_put(bytes: &[u8]) -> Option<ValueStart<'_>> {
     })
 }
 
-/// A batch of puts with rising sequence numbers.
+/// A batch with rising sequence numbers.
 pub struct Builder {
     header: Header,
     bytes: Vec<u8>,
@@ -200,11 +200,14 @@ impl Builder {
         }
     }
 
-    pub fn put(&mut self, key: &[u8], value: &[u8]) {
+    /// A deletion has no value.
+    pub fn add(&mut self, key: &[u8], value: Option<&[u8]>) {
         self.header.count += 1;
-        self.bytes.push(PUT);
+        self.bytes.push(if value.is_some() { PUT } else { DELETE });
         put_string(&mut self.bytes, key);
-        put_string(&mut self.bytes, value);
+        if let Some(value) = value {
+            put_string(&mut self.bytes, value);
+        }
     }
 
     pub fn size(&self) -> usize {

@@ -52,6 +52,7 @@ impl Detector for LogDetector {
         profile.content = match (file.hints.forced, profile.content) {
             (Some(FormatName::LeveldbManifest), _) => Content::Edits,
             (Some(FormatName::LeveldbLog), Content::Edits) => Content::Payloads,
+            (None, Content::Payloads) if file.options.is_live => Content::Batches,
             (_, content) => content,
         };
         Ok(Box::new(profile))

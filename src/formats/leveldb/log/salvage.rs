@@ -13,6 +13,8 @@
 //! sends #1 and stops. Step 4 finds #3 and holds a checksum mismatch. Once #3 has decoded, the
 //! mismatch is sent with "#2 lost", then #3, and the reader goes on.
 
+use std::ops::Range;
+
 use anyhow::Result;
 
 use super::decoder::Gap;
@@ -20,6 +22,7 @@ use super::diagnosis::{self, orphan, torn};
 use super::fragment::{Fragment, Grid, Part};
 use super::loss::{self, Losses};
 use super::payload::Decoded;
+use super::profile::Content;
 use super::reader::{Outcome, Reader};
 use super::record::Record;
 use super::resync::{Plan, Resync};
@@ -192,7 +195,7 @@ impl<'a> Salvager<'a> {
         }
         if let Decoded::Foreign { why, .. } = &decoded {
             let message = format!("{why}; shown as a payload");
-            sink.note(offset, Cause::UnknownTag, message)?;
+            self.report_unknown(record.range.clone(), Cause::UnknownTag, message, sink)?;
         }
         let reader = &self.reader;
         if record.is_too_large && reader.options.depth > Depth::Checksums {
@@ -370,10 +373,28 @@ impl<'a> Salvager<'a> {
         let kind = fragment.header.kind;
         let size = words::count(fragment.header.length as u64, "byte");
         let message = format!("a record of unknown type {kind} and {size}; its checksum holds");
-        sink.note(fragment.offset, Cause::UnknownType, message)?;
+        self.report_unknown(fragment.range(), Cause::UnknownType, message, sink)?;
         self.reader
             .options
             .region(sink, fragment.range(), RegionKind::Record)
+    }
+
+    /// Another program may write such a record, but LevelDB refuses or drops it.
+    fn report_unknown(
+        &self,
+        range: Range<u64>,
+        cause: Cause,
+        message: String,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        if !self.reader.options.is_live {
+            return sink.note(range.start, cause, message);
+        }
+        let cause = match self.reader.profile.content {
+            Content::Edits => Cause::BadEdit,
+            Content::Batches | Content::Payloads => Cause::BadBatch,
+        };
+        sink.damage(&Damage::lost(range, cause, message))
     }
 
     /// A reused file is not cleared first, so its log ends where the earlier one shows through.

@@ -4,6 +4,7 @@ use super::fault::Fault;
 use super::filter;
 use crate::event::{Cause, KeyRange};
 use crate::formats::leveldb::KeyMode;
+use crate::formats::leveldb::key::InternalKey;
 
 /// The index keys around a block: its keys lie above the first and not above the second.
 #[derive(Clone, Copy, Default)]
@@ -29,6 +30,8 @@ pub struct KeyCheck<'k> {
     pub filter: Option<&'k [u8]>,
     /// Order is only checked under the bytewise comparator.
     pub is_bytewise: bool,
+    /// The highest sequence number that a key may have.
+    pub last_seq: Option<u64>,
     /// A buffer for the key before the one that is checked.
     pub previous: &'k mut Vec<u8>,
     /// The first fault that was found.
@@ -52,6 +55,13 @@ impl KeyCheck<'_> {
                 self.fail(Cause::KeyOrder, "its keys are out of order");
             }
             key.clone_into(self.previous);
+        }
+        if let Some(last_seq) = self.last_seq
+            && InternalKey::parse(key).is_some_and(|key| key.seq > last_seq)
+        {
+            let why =
+                "a key is newer than the MANIFEST's last sequence number, so LevelDB hides it";
+            self.fail(Cause::BadManifest, why);
         }
         // A database filters the user's keys; a table written on its own filters whole keys.
         if let Some(bits) = self.filter

@@ -70,6 +70,7 @@ impl<'a> Records<'a> {
             bounds,
             filter,
             is_bytewise: options.bytewise,
+            last_seq: options.last_seq,
             previous: &mut self.previous_key,
             fault: None,
         };
