@@ -80,7 +80,13 @@ fn every_command_survives_mutated_files() {
                 "seed {seed}"
             );
             if !name.ends_with(".index") {
-                let copy = desk.run("verify --deep copy");
+                // A log without records is empty, and then only its name could tell what it is.
+                let format = if desk.get("copy").is_empty() {
+                    " --format leveldb-log"
+                } else {
+                    ""
+                };
+                let copy = desk.run(&format!("verify --deep copy{format}"));
                 assert_eq!(copy.code, 0, "seed {seed}: {}{}", copy.stdout, copy.stderr);
             }
         }
