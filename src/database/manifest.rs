@@ -208,6 +208,12 @@ impl Manifest {
         self.log_number.filter(|&number| number > 0).map(Name::Log)
     }
 
+    /// goleveldb never sets a previous log number. The C++ library and the Java port set one whenever
+    /// they open a database.
+    pub fn can_be_goleveldbs(&self) -> bool {
+        self.previous_log_number.is_none()
+    }
+
     /// Whether `name` is a table that was made after the last edit.
     pub fn is_newer_table(&self, name: Name) -> bool {
         matches!(name, Name::Table(number) if Some(number) >= self.next_file_number)

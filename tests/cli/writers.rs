@@ -145,3 +145,34 @@ fn a_git_lfs_pointer_is_named() {
     }
     assert_eq!(desk.json("verify db").causes("damage"), ["missing-table"]);
 }
+
+const DROPPED_LOG: &str = "writers/goleveldb-dropped-log";
+
+/// That folder, with one write in its empty log.
+fn after_dropped_log(seq: u64) -> Desk {
+    let desk = Desk::with_folder(DROPPED_LOG);
+    let write = (seq, b"later".to_vec(), Some(b"2".to_vec()));
+    desk.put("db/000005.log", &encode::log_of(&[batch(&[write])]));
+    desk
+}
+
+#[test]
+fn a_transaction_after_a_log_that_goleveldb_removed_is_uncommitted() {
+    let desk = Desk::with_folder(DROPPED_LOG);
+    desk.expect("verify --deep db", 0);
+    let notes = desk.json("verify db").causes("note");
+    assert!(notes.contains(&"missing-file".into()));
+    let live = desk.json("history db --state live").versions();
+    assert_eq!(live, [(1, b"kept".to_vec(), Some(b"1".to_vec()))]);
+    let uncommitted = desk.json("history db --state uncommitted").versions();
+    assert!(!uncommitted.is_empty());
+}
+
+#[test]
+fn a_removed_log_is_known_to_be_empty_if_no_number_is_missing() {
+    for (seq, notes) in [(2, vec![]), (3, vec!["sequence-gap", "missing-file"])] {
+        let desk = after_dropped_log(seq);
+        desk.remove("db/000006.ldb");
+        assert_eq!(desk.json("verify db").causes("note"), notes);
+    }
+}

@@ -43,11 +43,11 @@ class Port:
 
 
 PORTS = {
-    "go": Port([BUILT / "goleveldb"], has_transactions=True, notes={"leftover-file"}),
+    "go": Port([BUILT / "goleveldb"], has_transactions=True, notes={"leftover-file", "missing-file"}),
     "java": Port(
         ["java", "-Dleveldb.mmap=false", "-XX:TieredStopAtLevel=1", "-cp", CLASS_PATH, "JavaPort"],
         has_transactions=False,
-        notes={"leftover-file", "wrong-size"},
+        notes={"leftover-file", "listed-size"},
     ),
 }
 

@@ -119,7 +119,7 @@ struct LogState {
     coverage: Coverage,
     first_seq: u64,
     newest_bound: u64,
-    /// The log that the MANIFEST names is not there.
+    /// The log that the MANIFEST names is not there, and no writer would have removed it.
     is_log_missing: bool,
 }
 
@@ -138,7 +138,7 @@ impl LogState {
             is_log_missing: survey
                 .manifest
                 .own_log()
-                .is_some_and(|name| !is_there(name)),
+                .is_some_and(|name| !is_there(name) && !survey.may_have_dropped_empty_log()),
         }
     }
 
@@ -185,4 +185,23 @@ pub fn note_gaps(survey: &Survey<'_>, findings: &mut Findings) -> bool {
         findings.note(Cause::SequenceGap, message);
     }
     !gaps.is_empty()
+}
+
+/// Notes that the log which the MANIFEST names is missing, unless it is known to have been empty.
+pub fn note_missing(survey: &Survey<'_>, findings: &mut Findings) {
+    let own_log = survey.manifest.own_log();
+    let Some(log) = own_log.filter(|log| !survey.listing.files.contains_key(log)) else {
+        return;
+    };
+    let mut message =
+        format!("{log}, which the MANIFEST names, is not here, and LevelDB opens without it");
+    if survey.may_have_dropped_empty_log() {
+        // A later log begins with the very next number.
+        if survey.own_logs.iter().any(|log| log.seqs.is_some()) {
+            return;
+        }
+        message +=
+            ": either it was empty and goleveldb removed it, or the database has lost its writes";
+    }
+    findings.note(Cause::MissingFile, message);
 }

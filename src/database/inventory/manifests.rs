@@ -94,6 +94,7 @@ pub fn is_outdated(survey: &Survey<'_>, is_table_missing: bool) -> bool {
         Some(name) => !survey.listing.files.contains_key(&name) && !survey.own_logs.is_empty(),
         None => false,
     };
-    (is_table_missing || has_newer_log || has_gap || manifest.has_gaps)
+    let is_log_replaced = has_newer_log && !survey.may_have_dropped_empty_log();
+    (is_table_missing || is_log_replaced || has_gap || manifest.has_gaps)
         && survey.candidates.iter().any(is_newer)
 }

@@ -206,15 +206,7 @@ fn take_all(survey: &mut Survey<'_>) {
 fn note_unused_files(survey: &Survey<'_>, has_sound_list: bool, findings: &mut Findings) {
     let own = survey.manifest;
     if has_sound_list {
-        if let Some(log) = own
-            .own_log()
-            .filter(|log| !survey.listing.files.contains_key(log))
-        {
-            let message = format!(
-                "{log}, which the MANIFEST names, is not here, and LevelDB opens without it"
-            );
-            findings.note(Cause::MissingFile, message);
-        }
+        logs::note_missing(survey, findings);
         let named = survey
             .listing
             .manifests()

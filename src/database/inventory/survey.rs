@@ -123,6 +123,21 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// Whether the log that the MANIFEST names may have given way to a later one while it was empty.
+    /// goleveldb removes such a log without an edit.
+    pub fn may_have_dropped_empty_log(&self) -> bool {
+        let is_missing = self
+            .manifest
+            .own_log()
+            .is_some_and(|name| !self.listing.files.contains_key(&name));
+        let first_in_logs = self.own_logs.iter().find_map(|log| Some(log.seqs?.first));
+        let next_seq = self.manifest.last_sequence.unwrap_or(0).saturating_add(1);
+        is_missing
+            && self.manifest.can_be_goleveldbs()
+            && !self.own_logs.is_empty()
+            && first_in_logs.is_none_or(|first| first == next_seq)
+    }
+
     /// The newest write that the MANIFEST or an own log accounts for.
     pub fn last_own_seq(&self) -> u64 {
         let of_logs = self.own_logs.iter().filter_map(|log| Some(log.seqs?.last));
