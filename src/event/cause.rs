@@ -76,6 +76,7 @@ causes! {
     Uncommitted "uncommitted",
     UnfinishedStream "unfinished-stream",
     StreamGap "stream-gap",
+    RepeatedAbort "repeated-abort",
     LeftoverFile "leftover-file",
     ListedSize "listed-size",
     StandIn "stand-in",

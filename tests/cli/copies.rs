@@ -134,3 +134,11 @@ fn a_failed_write_leaves_nothing_behind() {
         );
     }
 }
+
+#[test]
+fn a_copy_for_byteserver_comes_without_an_index() {
+    let desk = Desk::with("in", &fixture("fs2/byteserver.fs"));
+    let run = desk.expect("recover in -o out", 0);
+    assert!(!run.stdout.contains("its index"));
+    assert_eq!(desk.list("."), ["in", "out"]);
+}

@@ -52,12 +52,25 @@ fn overwriting_any_one_record_loses_only_that_record() {
                 let mut bytes = whole.clone();
                 bytes[range.clone()].copy_from_slice(&filling);
                 let run = Desk::with("journal", &bytes).json("dump journal");
+                let mut expected = [&all[..index], &all[index + 1..]].concat();
+                // A page that is all zeros now may be the one that a restarted daemon cleared.
+                let mut page = bytes[range.start..].iter().take(4096);
+                let may_be_restart = name == "v2-paged/journal"
+                    && range.start.is_multiple_of(4096)
+                    && !is_last
+                    && page.all(|&byte| byte == 0);
+                if may_be_restart {
+                    for later in &mut expected[index..] {
+                        later["state"] = json!("stale");
+                    }
+                    assert!(run.stdout.contains("wiped records"), "{range:?}");
+                }
+                assert!(run.events("record") == expected, "{name} {range:?}");
                 assert!(
-                    run.events("record") == [&all[..index], &all[index + 1..]].concat(),
-                    "{name} {range:?}"
-                );
-                assert!(
-                    run.code == 1 || is_oldest || (is_last && filling[..9] == [0; 9]),
+                    run.code == 1
+                        || may_be_restart
+                        || is_oldest
+                        || (is_last && filling[..9] == [0; 9]),
                     "{name} {range:?}"
                 );
             }

@@ -11,6 +11,7 @@ mod drop_in;
 mod folders;
 mod fs2;
 mod journald;
+mod journald_runs;
 mod limits;
 mod logs;
 mod map;

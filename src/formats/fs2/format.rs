@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter};
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use super::{
     INDEX_MAGIC, INDEX_SUFFIX, Index, MAGIC, Reading, Writer, check_chain, decode, explain,
@@ -58,12 +58,13 @@ impl Format for Reading {
     fn copier<'a>(&self, source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
         Ok(Box::new(SegmentCopier {
             writer: Writer::new(target.file, *self, source)?,
-            index: target.index.context("a segment's copy needs an index")?,
+            index: target.index,
         }))
     }
 
+    /// byteserver makes its own index. Given one, it would hand out oids that are in use.
     fn index_suffix(&self) -> Option<&'static str> {
-        Some(INDEX_SUFFIX)
+        (!self.is_byteserver()).then_some(INDEX_SUFFIX)
     }
 
     fn caveat(&self) -> Option<&'static str> {
@@ -81,7 +82,7 @@ impl Format for Reading {
 
 struct SegmentCopier<'a> {
     writer: Writer<&'a mut BufWriter<File>>,
-    index: &'a mut BufWriter<File>,
+    index: Option<&'a mut BufWriter<File>>,
 }
 
 impl Copier for SegmentCopier<'_> {
@@ -183,8 +184,8 @@ impl Format for Index {
     fn copier<'a>(&self, _: &Source, _: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
         Err(Refusal::error(
             Cause::Refused,
-            "an index is made anew from its segment: run `recover SEGMENT -o OUT`, which also \
-             writes OUT.index",
+            "an index is made anew from its segment: `recover SEGMENT -o OUT` also writes \
+             OUT.index, except for byteserver, which makes its own",
         ))
     }
 

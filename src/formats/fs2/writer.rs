@@ -1,4 +1,4 @@
-//! Writes a segment and its index.
+//! Writes a segment, and in the super-word layout its index.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, Write};
@@ -130,12 +130,14 @@ impl<W: Write + Seek> Writer<W> {
         write_zeros(&mut self.body, padding)
     }
 
-    pub fn finish(mut self, index_out: &mut impl Write) -> io::Result<W> {
+    pub fn finish(mut self, index_out: Option<&mut impl Write>) -> io::Result<W> {
         self.end_transaction()?;
         // The alignment may have grown.
         self.out.rewind()?;
         self.out.write_all(&self.header.encode(self.reading))?;
-        index::write(self.reading, self.summary, &self.newest, index_out)?;
+        if let Some(index_out) = index_out {
+            index::write(self.reading, self.summary, &self.newest, index_out)?;
+        }
         Ok(self.out)
     }
 

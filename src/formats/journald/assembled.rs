@@ -53,6 +53,14 @@ impl Entry {
         self.stream_offset == Some(0) && self.id.is_empty()
     }
 
+    pub fn is_info(&self) -> bool {
+        self.letter == letter::INFO
+    }
+
+    pub fn is_abort(&self) -> bool {
+        self.letter == letter::ABORT
+    }
+
     pub fn ends_stream(&self) -> bool {
         letter::ends_stream(self.letter)
     }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::Result;
 
 use super::assembled::{Assembled, Entry};
+use super::endings::Endings;
 use super::header::Header;
 use super::version::Version;
 use crate::event::Chunk;
@@ -22,7 +23,9 @@ pub struct Assembler {
     records: u64,
     /// How many of `waiting` are closed.
     closed: usize,
-    stale: Vec<Entry>,
+    endings: Endings,
+    /// The rounds of stale records in the order of the file, which is newest first.
+    stale: Vec<Vec<Entry>>,
     /// The caller's index of the current file, and the number in its header.
     file: u32,
     file_number: Option<u32>,
@@ -52,23 +55,70 @@ impl Assembler {
     /// Stale records lie after the current ones but were written before them. They are all held
     /// first, and taken in with `add_stale` before the current ones.
     pub fn hold_stale(&mut self, offset: u64, chunk: &Chunk<'_>) {
-        self.stale.push(Entry::new(offset, chunk));
+        let entry = Entry::new(offset, chunk);
+        match self.stale.last_mut() {
+            Some(round)
+                if round
+                    .last()
+                    .is_none_or(|last| is_before(last.head.global, entry.head.global)) =>
+            {
+                round.push(entry)
+            }
+            _ => self.stale.push(vec![entry]),
+        }
     }
 
-    /// `first_global` is the global number of the first current record.
+    /// The stale records from here on are older than those held so far.
+    pub fn begin_stale_round(&mut self) {
+        self.stale.push(Vec::new());
+    }
+
+    /// `first_global` is the global number of the first current record. Streams go on from one
+    /// round to the next only if the daemon cannot have restarted between them.
     pub fn add_stale(&mut self, first_global: u32) {
-        let mut stale = std::mem::take(&mut self.stale);
-        stale.sort_by_key(|entry| entry.head.global.wrapping_sub(first_global));
+        let has_wrapped = first_global != 0;
+        let mut last_global = None;
+        for round in std::mem::take(&mut self.stale).into_iter().rev() {
+            let Some(first) = round.first() else {
+                continue;
+            };
+            self.begin_round(last_global, first.head.global, has_wrapped);
+            last_global = round.last().map(|last| last.head.global);
+            self.add_round(round);
+        }
+        self.begin_round(last_global, first_global, has_wrapped);
+    }
+
+    /// `last` and `first` are the global numbers on either side of the round's start.
+    fn begin_round(&mut self, last: Option<u32>, first: u32, has_wrapped: bool) {
+        if last.is_some_and(|last| !has_wrapped || !is_before(last, first)) {
+            self.close_all();
+        }
+        if last.map(|last| last.wrapping_add(1)) != Some(first) {
+            self.count_loss();
+        }
+    }
+
+    fn add_round(&mut self, round: Vec<Entry>) {
+        let last_numbers: HashMap<u32, u32> = round
+            .iter()
+            .filter(|entry| entry.is_abort())
+            .map(|entry| (entry.head.stream, entry.head.number))
+            .collect();
         let mut due = None;
-        for entry in stale {
-            if due != Some(entry.head.global) {
+        for entry in round {
+            let head = entry.head;
+            if due.is_some_and(|due| due != head.global) {
                 self.count_loss();
             }
-            due = Some(entry.head.global.wrapping_add(1));
-            self.add_entry(entry);
-        }
-        if due != Some(first_global) {
-            self.count_loss();
+            due = Some(head.global.wrapping_add(1));
+            // Repeated aborts can be all that is left of a stream. They do not show how it ended.
+            let is_repeated = entry.is_abort() && last_numbers[&head.stream] > head.number;
+            if is_repeated && !self.open.contains_key(&head.stream) {
+                self.endings.take(&head);
+            } else {
+                self.add_entry(entry);
+            }
         }
     }
 
@@ -77,6 +127,7 @@ impl Assembler {
     }
 
     pub fn close_all(&mut self) {
+        self.endings = Endings::default();
         let numbers: Vec<u32> = self.open.keys().copied().collect();
         for number in numbers {
             self.close(number);
@@ -112,6 +163,13 @@ impl Assembler {
     }
 
     fn add_entry(&mut self, entry: Entry) {
+        // A wrap amid repeated aborts makes the daemon announce the finished stream again.
+        if entry.is_info() && self.endings.has_ended_before(&entry.head) {
+            return;
+        }
+        if self.endings.take(&entry.head).is_some() {
+            return;
+        }
         let number = entry.head.stream;
         if let Some(stream) = self.open.get(&number).and_then(|key| self.waiting.get(key)) {
             if entry.is_placeholder() {
@@ -132,4 +190,9 @@ impl Assembler {
             self.close(number);
         }
     }
+}
+
+/// Compares global numbers, which wrap at 32 bits.
+fn is_before(one: u32, other: u32) -> bool {
+    other.wrapping_sub(one).cast_signed() > 0
 }

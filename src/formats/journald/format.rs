@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::series::Journal;
 use super::{Header, MAGIC, Order, Version, Writer, decode, explain};
-use crate::event::{Body, Description, Event, Field, Record, Region, Sink};
+use crate::event::{Body, Cause, Description, Event, Field, Record, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
 use crate::formats::series::Series;
@@ -81,6 +81,10 @@ impl<W: Write> Copier for Writer<W> {
                 body: Body::Chunk(chunk),
                 ..
             }) => self.add(chunk),
+            Event::Note(note) if note.cause == Cause::Stale => {
+                self.begin_stale_round();
+                Ok(())
+            }
             _ => Ok(()),
         }
     }

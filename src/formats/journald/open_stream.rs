@@ -24,6 +24,16 @@ impl Finding {
         }
     }
 
+    pub fn repeated_abort(head: &Head) -> Self {
+        Self::Note {
+            cause: Cause::RepeatedAbort,
+            message: format!(
+                "stream {}: abort records follow its end, as when a client hangs up before its reply",
+                head.stream
+            ),
+        }
+    }
+
     pub fn announced_again(head: &Head) -> Self {
         Self::damage(head, Cause::TypeOrder, "it is announced again")
     }

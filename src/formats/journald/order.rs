@@ -11,6 +11,7 @@
 
 use std::collections::HashMap;
 
+use super::endings::{Endings, Repeat};
 use super::header::Header;
 use super::letter;
 use super::open_stream::{Finding, OpenStream};
@@ -25,6 +26,7 @@ const MAX_OPEN: usize = 200_000;
 #[derive(Default)]
 pub struct Order {
     open: HashMap<u32, OpenStream>,
+    endings: Endings,
     /// How often records may have been lost so far.
     losses: u64,
     /// `losses` when this file began.
@@ -53,6 +55,7 @@ impl Order {
         } else {
             self.knows_all_streams = number == Some(0) && self.file_number.is_none();
             self.open.clear();
+            self.endings = Endings::default();
         }
         self.file_number = number;
         self.losses_at_start = self.losses;
@@ -88,6 +91,9 @@ impl Order {
         if self.open.len() > MAX_OPEN {
             self.open.clear();
             self.count_loss();
+        }
+        if let Some(repeat) = self.endings.take(head) {
+            return (repeat == Repeat::First).then(|| Finding::repeated_abort(head));
         }
         let before = self.open.get(&head.stream).copied();
         if letter == letter::INFO {

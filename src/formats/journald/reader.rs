@@ -23,6 +23,8 @@ pub struct Reader<'o, 'a> {
     pub options: &'o Options,
     /// Of the records from here on.
     pub state: ChunkState,
+    /// The global number of the first current record, if known. Version 2 only.
+    pub first_global: Option<u32>,
     /// The global number that is due, if known. Version 2 only.
     pub next_global: Option<u32>,
     /// The last record was an info record, which the daemon never writes alone.
@@ -41,13 +43,15 @@ impl<'o, 'a> Reader<'o, 'a> {
     ) -> Self {
         let mut finder = Finder::new(source, version);
         finder.parallel_hasher = (options.jobs > 1).then(ParallelHasher::default);
+        let first_global = (version == Version::Two && header.is_sound).then_some(header.number);
         Self {
             finder,
             header,
             order,
             options,
             state: ChunkState::Committed,
-            next_global: (version == Version::Two && header.is_sound).then_some(header.number),
+            first_global,
+            next_global: first_global,
             is_record_due: false,
             last_end: None,
         }
@@ -145,6 +149,7 @@ impl<'o, 'a> Reader<'o, 'a> {
 
     fn check_global_number(&mut self, record: &Located, sink: &mut dyn Sink) -> Result<()> {
         let global = record.head.global;
+        self.first_global.get_or_insert(global);
         let due = self.next_global.unwrap_or(global);
         self.next_global = Some(global.wrapping_add(1));
         if global == due || self.is_stale() {

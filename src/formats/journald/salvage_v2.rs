@@ -1,10 +1,12 @@
 //! Version 2: what lies at an offset where no sound record does.
 //!
 //! Zeros to the end of a page close a transaction, and a page of zeros ends the journal. After that
-//! may lie stale records, left from before the journal wrapped around.
+//! may lie stale records, left from before the journal wrapped around or the daemon restarted.
+//! They lie in rounds, each older than the one before it, and a note marks the start of each.
 //!
 //! 1. Pass the zeros to the end of the page, and find the next sound record.
-//! 2. That record continues the journal if the global numbers that it skips would fit in between.
+//! 2. That record continues the journal if the global numbers that it skips would fit in between,
+//!    unless a restart explains the zeros as well.
 //!    Otherwise look in between for the page of zeros that ends the journal.
 //! 3. If records are missing, report the loss, even of zeros that look like padding.
 //! 4. Otherwise report the padding, then any other bytes: lost before the journal's end, and stale
@@ -19,7 +21,7 @@ use anyhow::Result;
 
 use super::reader::Reader;
 use super::record::{Located, MIN_RECORD};
-use super::{loss, resync};
+use super::{loss, restart, resync};
 use crate::event::{Cause, ChunkState, RegionKind, Sink};
 
 /// The bytes from where a record was expected to the next sound one.
@@ -36,6 +38,8 @@ struct Interval {
     skips_numbers: bool,
     /// The page of zeros that ends the journal.
     zero_page: Option<u64>,
+    /// The numbers would also fit if that page had held records.
+    may_be_wiped: bool,
 }
 
 impl Interval {
@@ -77,7 +81,7 @@ pub fn step(reader: &mut Reader<'_, '_>, at: u64, sink: &mut dyn Sink) -> Result
 
     options.region(sink, at..interval.padding_end, RegionKind::Padding)?;
     if interval.has_zero_page_after_padding() {
-        report_after_journal(reader, interval.padding_end..interval.end, sink)?;
+        report_after_journal(reader, &interval, sink)?;
         return Ok(interval.end);
     }
     if interval.is_all_padding() {
@@ -85,7 +89,10 @@ pub fn step(reader: &mut Reader<'_, '_>, at: u64, sink: &mut dyn Sink) -> Result
     }
     // The damage may have taken the page of zeros with it.
     if !interval.is_continued && interval.zero_page.is_none() && is_older(reader, interval.next) {
-        enter_stale(reader, interval.end, sink)?;
+        reader.next_global = None;
+        if !reader.is_stale() {
+            begin_round(reader, interval.end, &interval, sink)?;
+        }
     }
     loss::report(reader, interval.padding_end..interval.end_of_loss(), sink)
 }
@@ -112,12 +119,13 @@ fn measure(reader: &mut Reader<'_, '_>, start: u64) -> Result<Interval> {
         (Some(next), Some(due)) => u64::from(next.head.global.wrapping_sub(due)),
         _ => 0,
     };
-    let is_continued = next.is_some() && skipped * MIN_RECORD <= end - start;
-    let zero_page = if is_continued {
-        None
+    let numbers_fit = next.is_some() && skipped * MIN_RECORD <= end - start;
+    let zero_page = if numbers_fit {
+        restart::cleared_page(reader, padding_end, end)?
     } else {
         first_zero_page(reader, padding_end..end)?
     };
+    let is_continued = numbers_fit && zero_page.is_none();
     Ok(Interval {
         start,
         padding_end,
@@ -126,6 +134,7 @@ fn measure(reader: &mut Reader<'_, '_>, start: u64) -> Result<Interval> {
         is_continued,
         skips_numbers: is_continued && skipped > 0,
         zero_page,
+        may_be_wiped: numbers_fit && skipped > 0,
     })
 }
 
@@ -147,12 +156,13 @@ fn is_older(reader: &Reader<'_, '_>, record: Option<Located>) -> bool {
         && record.is_some_and(|record| record.head.global.wrapping_sub(first).cast_signed() < 0)
 }
 
-/// `range` begins with pages of zeros. Any rest is what remains of a stale record.
+/// Pages of zeros follow the padding. Any rest is what remains of a stale record.
 fn report_after_journal(
     reader: &mut Reader<'_, '_>,
-    range: Range<u64>,
+    interval: &Interval,
     sink: &mut dyn Sink,
 ) -> Result<()> {
+    let range = interval.padding_end..interval.end;
     let options = reader.options;
     let zeros_end = reader.finder.window.skip_zeros(range.clone())?;
     let stale_start = if zeros_end < range.end {
@@ -162,18 +172,27 @@ fn report_after_journal(
         range.end
     };
     options.region(sink, range.start..stale_start, RegionKind::Padding)?;
-    if stale_start < reader.size() {
-        enter_stale(reader, stale_start, sink)?;
+    if interval.next.is_some() || (stale_start < reader.size() && !reader.is_stale()) {
+        begin_round(reader, stale_start, interval, sink)?;
     }
     options.region(sink, stale_start..range.end, RegionKind::Stale)
 }
 
-fn enter_stale(reader: &mut Reader<'_, '_>, at: u64, sink: &mut dyn Sink) -> Result<()> {
+fn begin_round(
+    reader: &mut Reader<'_, '_>,
+    at: u64,
+    interval: &Interval,
+    sink: &mut dyn Sink,
+) -> Result<()> {
     reader.next_global = None;
-    if reader.is_stale() {
-        return Ok(());
-    }
     reader.state = ChunkState::Stale;
-    let message = "what lies from here on is left from before the journal wrapped around";
+    let message = if interval.may_be_wiped {
+        "what lies from here on is left from before the daemon restarted, or else the zeros before \
+         it are wiped records and it is as recent as they were; the numbers fit both"
+    } else if reader.first_global == Some(0) {
+        "what lies from here on is left from before the daemon restarted"
+    } else {
+        "what lies from here on is left from before the journal wrapped around"
+    };
     sink.note(at, Cause::Stale, message.into())
 }

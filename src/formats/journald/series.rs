@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::stream_files::StreamFiles;
 use super::{Assembler, Header, Order, Version, decode};
-use crate::event::{Body, ChunkState, Event, FnSink, Integrity, Record, Sink};
+use crate::event::{Body, Cause, ChunkState, Event, FnSink, Integrity, Record, Sink};
 use crate::formats::series::{Series, SeriesFile, SeriesMember, SeriesReader, StreamSink};
 use crate::platform::name_bytes;
 use crate::source::Source;
@@ -112,6 +112,9 @@ fn add_stale_records(
 ) -> Result<()> {
     let mut first_global = header.is_sound.then_some(header.number);
     let mut hold_stale = FnSink(|event: &Event<'_>| {
+        if matches!(event, Event::Note(note) if note.cause == Cause::Stale) {
+            assembler.begin_stale_round();
+        }
         if let Event::Record(record) = event
             && let Body::Chunk(chunk) = record.body
         {

@@ -5,7 +5,7 @@
 //! 1. A stream whose info record is lost gets one with no identifier.
 //! 2. Before a record that does not follow from the last one of its stream, the stream's info
 //!    record is written again. That and the skipped record number declare the gap.
-//! 3. Global numbers are counted anew. Stale records keep theirs, after a page of zeros.
+//! 3. Global numbers are counted anew. Stale records keep theirs, each round after a page of zeros.
 //!
 //! Example: of the records `I, S 0, C 1, E 2`, `C 1` is lost. The copy holds `I, S 0, I, E 2`.
 
@@ -13,9 +13,10 @@ use std::collections::HashMap;
 use std::io::{self, Read, Write};
 
 use super::check_code::Hasher;
+use super::endings::Endings;
 use super::header::Header;
 use super::letter;
-use super::record::{Head, Info};
+use super::record::{Head, Info, MAX_HEAD};
 use super::version::Version;
 use crate::event::{Chunk, ChunkState};
 
@@ -40,6 +41,9 @@ pub struct Writer<W: Write> {
     /// Of the last record.
     state: ChunkState,
     open: HashMap<u32, Progress>,
+    endings: Endings,
+    /// The next stale record is the first of its round.
+    is_round_due: bool,
     next_global: u32,
     /// The last record, if it is an info record.
     last_info: Option<InfoRecord>,
@@ -57,6 +61,8 @@ impl<W: Write> Writer<W> {
             size: 0,
             state: ChunkState::Committed,
             open: HashMap::new(),
+            endings: Endings::default(),
+            is_round_due: false,
             next_global: header.number,
             last_info: None,
         }
@@ -70,11 +76,17 @@ impl<W: Write> Writer<W> {
         }
         if chunk.state == ChunkState::Stale {
             self.add_stale(head, chunk)
+        } else if self.endings.take(&head).is_some() {
+            self.write_record(head, chunk.value, chunk.state)
         } else if chunk.letter == letter::INFO {
             self.add_info(head, chunk)
         } else {
             self.add_data(head, chunk)
         }
+    }
+
+    pub fn begin_stale_round(&mut self) {
+        self.is_round_due = true;
     }
 
     pub fn finish(mut self) -> io::Result<W> {
@@ -84,7 +96,8 @@ impl<W: Write> Writer<W> {
 
     fn add_stale(&mut self, head: Head, chunk: &Chunk<'_>) -> io::Result<()> {
         // A page of zeros ends the journal, and each round of stale records.
-        if self.state != ChunkState::Stale || head.global < self.next_global {
+        let is_round_due = std::mem::take(&mut self.is_round_due);
+        if is_round_due || self.state != ChunkState::Stale || head.global < self.next_global {
             self.end_records()?;
         }
         self.next_global = head.global;
@@ -166,7 +179,15 @@ impl<W: Write> Writer<W> {
         {
             self.write_record(info.head, &info.data, self.state)?;
         }
-        let end = self.size.next_multiple_of(self.header.page) + self.header.page;
+        let page = self.header.page;
+        let page_end = self.size.next_multiple_of(page);
+        // The daemon's reader takes one more head, and then skips to the next page. If that head
+        // reaches the end of this page, it skips the first page of zeros.
+        let skips_page = self.version == Version::Two
+            && self.size > self.header.end()
+            && page_end - self.size <= MAX_HEAD as u64;
+        let zero_pages = if skips_page { 2 } else { 1 };
+        let end = page_end + zero_pages * page;
         let mut zeros = io::repeat(0).take(end - self.size);
         self.size += io::copy(&mut zeros, &mut self.out)?;
         Ok(())

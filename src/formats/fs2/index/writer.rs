@@ -1,9 +1,9 @@
-//! Writes an index.
+//! Writes an index in the super-word layout.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use super::layout::{self, Encoding, Summary};
+use super::layout::{Encoding, Summary};
 use crate::formats::fs2::reading::Reading;
 
 /// `positions` has the byte offset of each oid's newest object.
@@ -18,17 +18,10 @@ pub fn write(
     order.put(&mut summary_bytes, summary.size / unit, 8);
     summary_bytes.extend(summary.first_tid.to_be_bytes());
     summary_bytes.extend(summary.last_tid.to_be_bytes());
-    if reading.is_byteserver() {
-        out.write_all(&layout::magic_and_count(positions.len() as u64))?;
-        out.write_all(&summary_bytes)?;
-    }
     for (oid, position) in positions {
         let mut pair = oid.to_be_bytes().to_vec();
         order.put(&mut pair, position / unit, 8);
         out.write_all(&pair)?;
     }
-    if !reading.is_byteserver() {
-        out.write_all(&summary_bytes)?;
-    }
-    Ok(())
+    out.write_all(&summary_bytes)
 }
