@@ -9,7 +9,11 @@
 ///     reason: "The torn record's header was not counted.",
 /// },
 /// ```
-pub const EXCEPTIONS: &[Exception] = &[];
+pub const EXCEPTIONS: &[Exception] = &[Exception {
+    case: "recover --json bad-fs2/zeros.fs -o out",
+    differences: &["out file: 2 rows -> 1"],
+    reason: "byteserver refused to open the copy until the index beside it was removed.",
+}];
 
 pub struct Exception {
     /// A line of `cases.txt`.
