@@ -18,6 +18,11 @@ const CRC_VALUES: u64 = 1 << u32::BITS;
 /// Longer spans are not searched: too many matches would be chance, even with a confirmation.
 const MAX_SEARCHED: u64 = 16 << 20;
 
+/// Whether a match among so many tries needs no confirming.
+pub fn is_beyond_chance(tried: u64) -> bool {
+    tried.saturating_mul(MIN_ODDS) < CRC_VALUES
+}
+
 /// What speaks for a match, apart from the CRC that found it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Confirmation {
@@ -64,8 +69,7 @@ impl FlipMatch {
 
     /// The bit, if it may be called corrected. Otherwise flipping it back is only a guess.
     pub fn accepted(self, confirmation: Confirmation) -> Option<BitPlace> {
-        let is_beyond_chance = self.tried.saturating_mul(MIN_ODDS) < CRC_VALUES;
-        (is_beyond_chance || confirmation != Confirmation::None).then_some(self.place)
+        (is_beyond_chance(self.tried) || confirmation != Confirmation::None).then_some(self.place)
     }
 }
 

@@ -3,9 +3,11 @@
 mod correction;
 mod crc;
 mod flip;
+mod insertion;
 mod span;
 
-pub use correction::{Confirmation, FlipMatch};
+pub use correction::{Confirmation, FlipMatch, is_beyond_chance};
 pub use crc::{Crc, ReverseCrc, mask, unmask};
 pub use flip::BitPlace;
+pub use insertion::Shortened;
 pub use span::SpanCrcs;

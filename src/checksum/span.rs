@@ -45,6 +45,16 @@ fn multiply(one: u32, mut other: u32) -> u32 {
     product
 }
 
+/// `crc * x^(8 * length)`: what a difference between two CRCs is after `length` more bytes.
+pub(super) fn shifted(crc: u32, length: usize) -> u32 {
+    let digits = (length as u32).to_le_bytes().into_iter().zip(&*POWERS);
+    digits
+        .filter(|&(digit, _)| digit != 0)
+        .fold(crc, |crc, (digit, row)| {
+            multiply(crc, row[usize::from(digit)])
+        })
+}
+
 pub struct SpanCrcs<'a> {
     bytes: &'a [u8],
     /// `P` at every `STRIDE` bytes, as far as has been needed.

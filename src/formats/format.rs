@@ -7,6 +7,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::options::Options;
+use super::returns::Returns;
 use super::series::Series;
 use crate::event::{Description, Event, Field, Region, Sink};
 use crate::source::Source;
@@ -52,6 +53,16 @@ pub trait Format {
     /// Holds the file against the others of its folder that it refers to.
     fn check_references(&self, _path: &Path, _source: &Source, _sink: &mut dyn Sink) -> Result<()> {
         Ok(())
+    }
+
+    /// Whether a quick look shows that no bytes were put in or taken out.
+    fn has_kept_its_length(&self, _source: &Source) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// The CRs that checksums ask for before the LFs of `base`. `None` if it cannot be walked.
+    fn find_returns(&self, _base: &Source, _options: &Options) -> Result<Option<Returns>> {
+        Ok(None)
     }
 
     /// Set if the files of one folder continue each other, and are read together.

@@ -15,9 +15,12 @@ mod name;
 mod neighbours;
 mod offset_scan;
 mod options;
+mod returns;
 mod ruined_start;
 pub mod search;
 mod series;
+#[allow(dead_code)]
+mod text_mode;
 
 pub use detect::detect;
 pub use detector::{Detected, Hints};
@@ -25,3 +28,5 @@ pub use format::{CopyTarget, Format, Role};
 pub use name::FormatName;
 pub use options::{Depth, Options};
 pub use series::{FoundStream, Series, SeriesFile, SeriesMember, SeriesReader, StreamSink};
+#[allow(unused_imports)]
+pub use text_mode::{Unconverted, undo_text_mode};

@@ -5,11 +5,12 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::{Content, Profile, Writer, decode, explain, starts_like_a_log};
+use super::{Content, Profile, Writer, decode, explain, returns, starts_like_a_log};
 use crate::event::{Description, Event, Field, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::leveldb::names::Name;
+use crate::formats::returns::Returns;
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
 
@@ -82,6 +83,14 @@ impl Format for Profile {
 
     fn copier<'a>(&self, _source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
         Ok(Box::new(Writer::new(target.file, self.log_number)))
+    }
+
+    fn has_kept_its_length(&self, source: &Source) -> Result<bool> {
+        returns::has_kept_its_length(source)
+    }
+
+    fn find_returns(&self, base: &Source, _options: &Options) -> Result<Option<Returns>> {
+        returns::find_returns(base).map(Some)
     }
 
     fn role(&self) -> Option<Role> {

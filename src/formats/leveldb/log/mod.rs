@@ -21,6 +21,7 @@ mod profile;
 mod reader;
 mod record;
 mod resync;
+mod returns;
 mod runs;
 mod salvage;
 mod search;

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use anyhow::Result;
 
 use super::{
-    Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, riak, starts_like_a_table,
-    starts_like_a_zstd_block,
+    Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, returns, riak,
+    starts_like_a_table, starts_like_a_zstd_block,
 };
 use crate::event::{Body, Compression, Description, Event, Field, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
@@ -14,6 +14,7 @@ use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::names::Name;
+use crate::formats::returns::Returns;
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
 
@@ -117,6 +118,14 @@ impl Format for Profile {
 
     fn has_blocks(&self) -> bool {
         true
+    }
+
+    fn has_kept_its_length(&self, source: &Source) -> Result<bool> {
+        ends_like_a_table(source, false)
+    }
+
+    fn find_returns(&self, base: &Source, options: &Options) -> Result<Option<Returns>> {
+        returns::find_returns(base, options)
     }
 
     fn role(&self) -> Option<Role> {

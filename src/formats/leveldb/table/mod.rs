@@ -35,6 +35,7 @@ mod probe;
 mod profile;
 mod reader;
 mod records;
+mod returns;
 pub mod riak;
 mod role;
 mod runs;
