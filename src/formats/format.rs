@@ -7,6 +7,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::options::Options;
+use super::restore::{Request, Work};
 use super::returns::Returns;
 use super::series::Series;
 use crate::event::{Description, Event, Field, Region, Sink};
@@ -24,6 +25,12 @@ pub trait Format {
 
     /// A writer that turns this file's events into a clean copy.
     fn copier<'a>(&self, source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>>;
+
+    /// Puts back the lost bytes that the rest of the file or a donor proves. The bits that `decode`
+    /// corrects have been flipped back.
+    fn restore(&self, _work: &mut Work, _request: &Request<'_>) -> Result<()> {
+        Ok(())
+    }
 
     /// Set if a clean copy comes with an index, whose name is the copy's with this suffix.
     fn index_suffix(&self) -> Option<&'static str> {

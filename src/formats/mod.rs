@@ -15,6 +15,7 @@ mod name;
 mod neighbours;
 mod offset_scan;
 mod options;
+pub mod restore;
 mod returns;
 mod ruined_start;
 pub mod search;

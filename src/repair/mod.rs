@@ -5,6 +5,8 @@ mod new_database;
 mod not_copied;
 mod original;
 mod rebuild;
+#[allow(dead_code, unused_imports)]
+mod restore;
 mod staging;
 mod streams;
 mod survivors;

@@ -141,6 +141,11 @@ impl Source {
         self.size
     }
 
+    /// Whether one is a clone of the other.
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.state, &other.state)
+    }
+
     pub fn can_reopen(&self) -> bool {
         self.path.is_some()
     }

@@ -3,6 +3,7 @@
 mod closed;
 mod input;
 mod line_ends;
+mod patched;
 mod spliced;
 mod stripped;
 mod window;
@@ -12,6 +13,7 @@ pub use closed::ClosedSource;
 pub use input::tests;
 pub use input::{Opened, SECTOR, Source};
 pub use line_ends::LineEnds;
+pub use patched::Patched;
 pub use spliced::{Splice, Splices};
 pub use stripped::{ChunkStarts, Stripped};
 pub use window::Window;

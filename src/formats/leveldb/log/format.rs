@@ -5,11 +5,13 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::restore::restore;
 use super::{Content, Profile, Writer, decode, explain, returns, starts_like_a_log};
 use crate::event::{Description, Event, Field, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::leveldb::names::Name;
+use crate::formats::restore::{Request, Work};
 use crate::formats::returns::Returns;
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
@@ -91,6 +93,10 @@ impl Format for Profile {
 
     fn find_returns(&self, base: &Source, _options: &Options) -> Result<Option<Returns>> {
         returns::find_returns(base).map(Some)
+    }
+
+    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
+        restore(work, *self, request)
     }
 
     fn role(&self) -> Option<Role> {

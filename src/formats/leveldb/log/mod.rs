@@ -20,6 +20,7 @@ mod pieces;
 mod profile;
 mod reader;
 mod record;
+mod restore;
 mod resync;
 mod returns;
 mod runs;

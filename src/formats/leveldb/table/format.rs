@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 
+use super::restore::restore;
 use super::{
     Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, returns, riak,
     starts_like_a_table, starts_like_a_zstd_block,
@@ -14,6 +15,7 @@ use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::names::Name;
+use crate::formats::restore::{Request, Work};
 use crate::formats::returns::Returns;
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
@@ -126,6 +128,10 @@ impl Format for Profile {
 
     fn find_returns(&self, base: &Source, options: &Options) -> Result<Option<Returns>> {
         returns::find_returns(base, options)
+    }
+
+    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
+        restore(work, *self, request)
     }
 
     fn role(&self) -> Option<Role> {

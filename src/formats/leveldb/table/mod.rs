@@ -9,6 +9,7 @@
 //! | Flaws that no checksum shows | `key_check`, `fault` |
 //! | Reading what is damaged | `salvage`, `scan`, `search`, `gap`, `role`, `unverified`, `guess` |
 //! | Finding a block at any offset | `probe`, `measure`, `tails`, `deflate` |
+//! | Restoring byte for byte | `restore/` |
 //! | Detecting, carving, explaining, writing | `profile`, `riak`, `carve`, `explain`, `writer`, `bloom` |
 
 mod block;
@@ -35,6 +36,7 @@ mod probe;
 mod profile;
 mod reader;
 mod records;
+mod restore;
 mod returns;
 pub mod riak;
 mod role;
@@ -60,4 +62,5 @@ pub use load::BlockReader;
 pub use probe::{Probe, Span};
 pub use profile::{Profile, is_rocksdb, starts_like_a_table};
 pub use reader::decode;
+pub use restore::is_image;
 pub use writer::Writer;

@@ -1,0 +1,100 @@
+//! Restores one file, and judges the result.
+//!
+//! 1. Flip back each bit that the decoder corrects.
+//! 2. Let the format mend what it can, from the rest of the file and from donors.
+//! 3. Do step 1 again, since a mended structure can lead the decoder to more.
+//! 4. The result is exact if it decodes in depth without damage, and the format has no doubt.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::donors::Donors;
+use crate::event::{Event, FnSink};
+use crate::formats::restore::{DonorFile, Listed, Request, Work};
+use crate::formats::{Depth, Format, Options};
+use crate::source::Source;
+
+/// One correction can uncover the next, but a real file needs few rounds.
+const MAX_ROUNDS: usize = 4;
+
+pub struct Target<'a> {
+    pub path: &'a Path,
+    /// Empty if the file is missing.
+    pub source: &'a Source,
+    pub format: &'a dyn Format,
+    pub listed: Option<Listed>,
+    /// Further donors, from its own folder.
+    pub copies: &'a [PathBuf],
+}
+
+pub struct Restoration {
+    /// The best bytes that could be had, exact or not.
+    pub source: Source,
+    pub is_exact: bool,
+    /// How the changes are known to be right.
+    pub proof: String,
+    /// The donors that gave bytes.
+    pub from: Vec<PathBuf>,
+}
+
+pub fn restore(target: &Target<'_>, donors: &Donors, options: &Options) -> Result<Restoration> {
+    let options = Options {
+        depth: Depth::Deep,
+        ..options.for_probe()
+    };
+    let files = donors.with_copies(target.copies);
+    let others = files.iter().filter(|file| file.path != target.path);
+    let others: Vec<&DonorFile> = others.map(|file| &**file).collect();
+    let request = Request {
+        path: target.path,
+        listed: target.listed.as_ref(),
+        donors: &others,
+        options: &options,
+    };
+
+    let mut work = Work::new(target.source);
+    flip_back(&mut work, target.format, &options)?;
+    target.format.restore(&mut work, &request)?;
+    let is_sound = flip_back(&mut work, target.format, &options)?;
+
+    let mut bad_sectors = target.source.bad_sectors().into_iter();
+    let has_unread_bytes = bad_sectors.any(|bad| work.uses(bad.range, target.source));
+    let is_exact = is_sound && work.size() > 0 && work.doubt.is_none() && !has_unread_bytes;
+    let proof = match work.proof() {
+        _ if !is_exact => work.doubt.unwrap_or("some bytes are still lost").to_owned(),
+        Some(proof) => proof,
+        None => "it decodes without damage as it is".to_owned(),
+    };
+    Ok(Restoration {
+        source: work.source(),
+        is_exact,
+        proof,
+        from: work.from.into_iter().collect(),
+    })
+}
+
+/// Returns whether the file is sound afterwards.
+fn flip_back(work: &mut Work, format: &dyn Format, options: &Options) -> Result<bool> {
+    for _ in 0..MAX_ROUNDS {
+        let mut flips = Vec::new();
+        let mut is_sound = true;
+        let mut sink = FnSink(|event: &Event<'_>| {
+            if let Event::Damage(damage) = event {
+                flips.extend(damage.flip);
+            }
+            is_sound &= !matches!(event, Event::Damage(_) | Event::Skipped(_));
+            Ok(())
+        });
+        format.decode(&work.source(), options, &mut sink)?;
+        if flips.is_empty() {
+            return Ok(is_sound);
+        }
+        flips.sort_by_key(|place| (place.byte, place.bit));
+        flips.dedup();
+        for place in flips {
+            work.flip(place)?;
+        }
+    }
+    Ok(false)
+}
