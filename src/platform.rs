@@ -6,7 +6,7 @@ use std::path::Path;
 
 pub use native::{
     Access, enable_color, is_block_device, open_read_only, private_folder, read_at, stdin_file,
-    stdout_file, sync_folder,
+    stdout_file, sync_folder, sync_tree,
 };
 
 #[cfg(unix)]
@@ -61,6 +61,15 @@ mod native {
     pub fn sync_folder(folder: &Path) -> io::Result<()> {
         File::open(folder)?.sync_all()
     }
+
+    /// Makes every file under `folder` survive a power cut. One call is much faster than one a file.
+    #[cfg(target_os = "linux")]
+    pub fn sync_tree(folder: &Path) -> io::Result<()> {
+        Ok(rustix::fs::syncfs(File::open(folder)?)?)
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub use super::sync_each_file as sync_tree;
 
     /// The permissions of a folder that only its owner can enter.
     pub fn private_folder() -> Option<Permissions> {
@@ -158,6 +167,8 @@ mod native {
         anstream::AutoStream::always(io::stdout()).current_choice() != anstream::ColorChoice::Always
     }
 
+    pub use super::sync_each_file as sync_tree;
+
     /// NTFS journals renames, and a folder cannot be opened as a file.
     pub fn sync_folder(_folder: &Path) -> io::Result<()> {
         Ok(())
@@ -189,6 +200,19 @@ mod native {
             Ok(true)
         }
     }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn sync_each_file(folder: &Path) -> io::Result<()> {
+    for entry in folder.read_dir()? {
+        let path = entry?.path();
+        if path.is_dir() {
+            sync_each_file(&path)?;
+        } else {
+            File::options().write(true).open(path)?.sync_all()?;
+        }
+    }
+    sync_folder(folder)
 }
 
 /// A path's bytes as the system stores them, which need not be UTF-8.

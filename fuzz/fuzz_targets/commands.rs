@@ -8,7 +8,7 @@ use std::path::Path;
 
 use libfuzzer_sys::fuzz_target;
 
-const COMMANDS: [&str; 12] = [
+const COMMANDS: [&str; 14] = [
     "dump FILE --unverified",
     "verify --deep DIR",
     "info FILE --json",
@@ -21,6 +21,8 @@ const COMMANDS: [&str; 12] = [
     "map FILE --at OFFSET",
     "carve FILE --unverified",
     "verify FILE",
+    "repair DIR -o OUT",
+    "repair FILE -o OUT",
 ];
 
 const SEGMENT: &[u8] = include_bytes!("../../fixtures/fs2/superword.fs2");

@@ -11,6 +11,7 @@ use super::info::Info;
 use super::manual::{Completions, Man};
 use super::map::Map;
 use super::recover::Recover;
+use super::repair::Repair;
 use super::verify::Verify;
 
 /// Forensic inspector for LevelDB, fs2 and journald files
@@ -31,7 +32,7 @@ Exit codes:
 Examples:
   blocksleuth verify path/to/db
   blocksleuth dump 000003.log
-  blocksleuth recover path/to/db -o db.rebuilt"
+  blocksleuth repair path/to/db -o db.repaired"
 )]
 pub struct Cli {
     #[command(subcommand)]
@@ -45,6 +46,7 @@ pub enum Commands {
     Info(Info),
     Dump(Dump),
     Verify(Verify),
+    Repair(Repair),
     Recover(Recover),
     History(History),
     Map(Map),
@@ -59,6 +61,7 @@ impl Commands {
             Self::Info(info) => Box::new(info),
             Self::Dump(dump) => Box::new(dump),
             Self::Verify(verify) => Box::new(verify),
+            Self::Repair(repair) => Box::new(repair),
             Self::Recover(recover) => Box::new(recover),
             Self::History(history) => Box::new(history),
             Self::Map(map) => Box::new(map),

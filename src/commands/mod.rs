@@ -11,6 +11,7 @@ mod info;
 mod manual;
 mod map;
 mod recover;
+mod repair;
 mod verify;
 
 pub use cli::Cli;

@@ -103,11 +103,8 @@ impl Job for Verify {
             input.decode(&mut report)?;
             report.finish()
         })?;
-        let mut verdict = verdict::of(&tally, input.format.caveat());
+        let mut verdict = verdict::of_check(&tally, input);
         verdict.fails = self.fails(&tally);
-        if input.format.has_blocks() && input.options.depth == Depth::Checksums {
-            verdict.work = format!("{} read", words::count(tally.all_blocks(), "data block"));
-        }
         verdict.work = format!("{}, {}", description.title, verdict.work);
         self.print(verdict, findings, printer)
     }

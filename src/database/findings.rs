@@ -41,6 +41,11 @@ impl Findings {
         });
     }
 
+    pub fn has(&self, cause: Cause) -> bool {
+        self.damage.iter().any(|damage| damage.cause == cause)
+            || self.notes.iter().any(|note| note.cause == cause)
+    }
+
     pub fn send(&self, sink: &mut dyn Sink) -> Result<()> {
         for damage in &self.damage {
             sink.damage(damage)?;

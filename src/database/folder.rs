@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::current::named_manifest;
 use super::inventory::Inventory;
-use super::listing::Listing;
+use super::listing::{FileInfo, Listing};
 use super::manifest::Manifest;
 use super::standing::Standing;
 use crate::event::{Cause, Description, Refusal, Sink, Value};
@@ -66,7 +66,61 @@ impl Database {
         })
     }
 
-    fn manifest(&self) -> Option<&Manifest> {
+    /// The same folder under another MANIFEST, which takes the place of any of its name.
+    pub fn with_manifest(&self, file: FileInfo) -> Self {
+        let mut listing = self.listing.clone();
+        listing
+            .files
+            .extend(Name::of(&file.path).map(|name| (name, file.clone())));
+        Self {
+            path: self.path.clone(),
+            listing,
+            first_choice: Manifest::read(&file, &self.options).ok().map(Arc::new),
+            inventory: OnceLock::new(),
+            ..*self
+        }
+    }
+
+    pub fn listing(&self) -> &Listing {
+        &self.listing
+    }
+
+    /// All its files, but for the lock and the text logs.
+    pub fn files(&self) -> impl Iterator<Item = &FileInfo> {
+        self.listing.files.values().chain(&self.listing.others)
+    }
+
+    /// The name that its MANIFEST has, or should have.
+    pub fn manifest_name(&self) -> Name {
+        let own = self
+            .manifest()
+            .and_then(|manifest| Name::of(&manifest.file.path));
+        let own = own.filter(|name| matches!(name, Name::Manifest(_)));
+        own.or(self.listing.current().as_deref().and_then(named_manifest))
+            .unwrap_or(Name::Manifest(1))
+    }
+
+    /// Whether the MANIFEST can be believed when it says which files are in use.
+    pub fn has_sound_list(&self) -> bool {
+        self.inventory().has_sound_list
+    }
+
+    /// Whether the MANIFEST has tables, and those and its log are here with nothing left over.
+    pub fn fits_exactly(&self) -> bool {
+        let misfits = [Cause::MissingTable, Cause::MissingFile, Cause::UnreadWrites];
+        let is_listed = |manifest: &Manifest| {
+            !manifest.has_gaps
+                && !manifest.tables.is_empty()
+                && self.listing.data().all(|(name, _)| manifest.uses(name))
+        };
+        self.is_accounted_for()
+            && self.manifest().is_some_and(is_listed)
+            && !misfits
+                .iter()
+                .any(|&cause| self.inventory().findings.has(cause))
+    }
+
+    pub fn manifest(&self) -> Option<&Manifest> {
         self.inventory().manifest.as_deref()
     }
 

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::current::named_manifest;
+use crate::event::{Body, Event, FnSink};
+use crate::formats::leveldb::log::SeqSpan;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::OtherEngine;
 use crate::formats::{Detected, Format, Hints, Options, detect};
@@ -41,6 +43,29 @@ impl FileInfo {
         } else {
             name.into_owned()
         }
+    }
+
+    /// The lowest and the highest sequence number of the versions that can be read.
+    pub fn seqs(&self, options: &Options) -> Option<SeqSpan> {
+        let (source, format) = self.open(options)?;
+        let mut span = None;
+        let mut widen = FnSink(|event: &Event<'_>| {
+            if let Event::Record(record) = event
+                && let Body::Version(version) = &record.body
+            {
+                let span = span.get_or_insert(SeqSpan {
+                    first: version.seq,
+                    last: version.seq,
+                });
+                span.first = span.first.min(version.seq);
+                span.last = span.last.max(version.seq);
+            }
+            Ok(())
+        });
+        format
+            .decode(&source, &options.for_probe(), &mut widen)
+            .ok()?;
+        span
     }
 
     /// `None` if it cannot be read, or is of no known format.

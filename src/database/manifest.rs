@@ -13,6 +13,7 @@ use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::{BYTEWISE, KeyMode, edit, log};
 use crate::source::Source;
 
+#[derive(Clone)]
 pub struct Table {
     pub level: u64,
     pub size: u64,
@@ -63,6 +64,17 @@ impl Bound {
                 ..Self::default()
             },
         }
+    }
+
+    pub fn to_internal_key(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        InternalKey {
+            user: &self.key,
+            seq: self.seq,
+            is_put: self.is_put,
+        }
+        .encode(&mut bytes);
+        bytes
     }
 
     pub fn set(&mut self, version: &Version<'_>) {
@@ -190,6 +202,11 @@ impl Manifest {
             .values()
             .map(|table| table.smallest.seq.max(table.largest.seq));
         bounds.max().unwrap_or(0)
+    }
+
+    /// Whether its last sequence number is below those of its own tables.
+    pub fn hides_keys(&self) -> bool {
+        self.is_whole() && Some(self.newest_bound()) > self.last_sequence
     }
 
     /// Whether `name` is a live log or table.

@@ -12,6 +12,7 @@ mod unsupported;
 
 pub use folder::Database;
 pub use listing::{FileInfo, LOST, Listing};
+pub use manifest::{Bound, Manifest, Table};
 pub use merge::{Collector, MergeInput, Row, State, WriteOrder};
 pub use standing::{Membership, Standing};
 pub use unsupported::Unsupported;

@@ -37,6 +37,8 @@ pub struct Standing {
     pub is_bytewise: bool,
     /// The keys of the live table that it is, or should be.
     pub keys: Option<KeyRange>,
+    /// The live table that it stands in for.
+    pub table: Option<u64>,
     /// LevelDB would read a file of this name.
     pub has_live_name: bool,
     /// A MANIFEST shows that the folder is LevelDB's, and LevelDB will read the file.

@@ -79,6 +79,7 @@ causes! {
     RepeatedAbort "repeated-abort",
     LeftoverFile "leftover-file",
     ListedSize "listed-size",
+    Rebuilt "rebuilt",
     StandIn "stand-in",
     LeftOut "left-out",
     Conflict "conflict",

@@ -94,7 +94,7 @@ impl DatabaseReport<'_> {
             None => path.canonicalize().unwrap_or_default(),
         };
         let old = output::shell_word(platform::path_bytes(path));
-        let new = output::shell_word(&[platform::path_bytes(&named), b".rebuilt"].concat());
-        format!("try: blocksleuth recover {old} -o {new}")
+        let new = output::shell_word(&[platform::path_bytes(&named), b".repaired"].concat());
+        format!("try: blocksleuth repair {old} -o {new}")
     }
 }

@@ -2,8 +2,10 @@
 
 use anyhow::Result;
 
+use super::input::Input;
 use super::session::Status;
 use crate::event::Tally;
+use crate::formats::Depth;
 use crate::output::{Printer, Verdict};
 use crate::words;
 
@@ -20,6 +22,15 @@ pub fn of<'a>(tally: &'a Tally, caveat: Option<&str>) -> Verdict<'a> {
         remarks: caveat.map(str::to_owned).into_iter().collect(),
         more: Vec::new(),
     }
+}
+
+/// The same where records may not have been decoded.
+pub fn of_check<'a>(tally: &'a Tally, input: &Input<'_>) -> Verdict<'a> {
+    let mut verdict = of(tally, input.format.caveat());
+    if input.format.has_blocks() && input.options.depth == Depth::Checksums {
+        verdict.work = format!("{} read", words::count(tally.all_blocks(), "data block"));
+    }
+    verdict
 }
 
 pub fn status(verdict: &Verdict<'_>) -> Status {

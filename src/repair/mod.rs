@@ -1,17 +1,18 @@
 //! Everything that writes: staged output, clean copies, rebuilt databases and saved streams.
 
 mod copy;
+mod mend;
 mod new_database;
 mod not_copied;
 mod original;
 mod rebuild;
-#[allow(dead_code, unused_imports)]
 mod restore;
 mod staging;
 mod streams;
 mod survivors;
 
 pub use copy::copy_file;
+pub use mend::{Damaged, RepairRequest, repair_file, repair_tree};
 pub use rebuild::{RebuildRequest, rebuild_database};
 pub use staging::check_new;
 pub use streams::{StreamFolder, prepare_stream_folder, recover_streams};

@@ -12,7 +12,6 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::original::Original;
-use super::staging::StagedFolder;
 use crate::database::WriteOrder;
 use crate::event::{Compression, Edit, NewFile, Version};
 use crate::formats::leveldb::key::InternalKey;
@@ -27,7 +26,7 @@ const LOG_NUMBER: u64 = 2;
 const FIRST_TABLE: u64 = 3;
 
 pub struct NewDatabase<'a> {
-    staged: &'a StagedFolder,
+    folder: &'a Path,
     original: &'a Original,
     is_bytewise: bool,
     compression: Compression,
@@ -49,26 +48,23 @@ struct OpenTable {
 pub struct Written {
     pub keys: u64,
     pub tables: u64,
-    /// Whether the folder and its files have the original's owner, group and mode.
-    pub has_same_access: bool,
 }
 
 impl<'a> NewDatabase<'a> {
-    /// `staged` is empty.
+    /// `folder` has no database's files.
     pub fn create(
-        staged: &'a StagedFolder,
+        folder: &'a Path,
         original: &'a Original,
         comparator: &[u8],
         compression: Compression,
     ) -> Result<Self> {
-        let folder = staged.path();
         let mut manifest = log::Writer::new(create(folder, MANIFEST)?, None);
         manifest.add(&edit::encode(&Edit {
             comparator: Some(comparator),
             ..Edit::default()
         }))?;
         Ok(Self {
-            staged,
+            folder,
             original,
             is_bytewise: comparator == BYTEWISE,
             compression,
@@ -102,14 +98,12 @@ impl<'a> NewDatabase<'a> {
             ..Edit::default()
         };
         self.manifest.add(&edit::encode(&numbers))?;
-        let mut current = create(self.staged.path(), Name::Current)?;
+        let mut current = create(self.folder, Name::Current)?;
         writeln!(current, "{MANIFEST}")?;
         close(self.log.into_inner())?;
         close(self.manifest.into_inner())?;
         close(current)?;
-        self.written.has_same_access = self
-            .staged
-            .set_access(self.original.folder_access, self.original.file_access)?;
+
         Ok(self.written)
     }
 
@@ -123,7 +117,7 @@ impl<'a> NewDatabase<'a> {
             }
             Ok(())
         })?;
-        if batch.size() > batch::HEADER {
+        if !batch.is_empty() {
             self.log.add(&batch.take())?;
         }
         Ok(())
@@ -154,7 +148,7 @@ impl<'a> NewDatabase<'a> {
 
     fn start_table(&self) -> Result<OpenTable> {
         let name = Name::Table(self.next_table());
-        let mut path = self.staged.path().join(name.to_string());
+        let mut path = self.folder.join(name.to_string());
         if self.original.has_sst_names {
             path.set_extension("sst");
         }

@@ -5,16 +5,21 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::database::Listing;
+use crate::event::Compression;
 use crate::formats::Options;
 use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::table::Bloom;
+use crate::formats::leveldb::table::{Bloom, first_compression};
 use crate::platform::Access;
 use crate::source::Source;
+
+/// So many tables are looked at for a compressed block, since one that does not shrink is stored plain.
+const SAMPLED_TABLES: usize = 16;
 
 pub struct Original {
     /// LevelDB before 1.14 reads only `.sst` tables, and later versions read both kinds.
     pub has_sst_names: bool,
     pub bloom: Option<Bloom>,
+    pub compression: Compression,
     pub folder_access: Access,
     pub file_access: Access,
 }
@@ -37,10 +42,17 @@ impl Original {
             .iter()
             .rev()
             .find_map(|path| Bloom::of_table(&Source::open(path).ok()?, options).ok()?);
+        let compression = tables
+            .iter()
+            .rev()
+            .filter_map(|path| first_compression(&Source::open(path).ok()?).ok()?)
+            .take(SAMPLED_TABLES)
+            .find(|&compression| compression != Compression::None);
         let folder_access = Access::of(&folder.metadata()?);
         Ok(Self {
             has_sst_names: tables.iter().any(is_sst),
             bloom,
+            compression: compression.unwrap_or(Compression::None),
             folder_access,
             file_access: file_access(&listing).unwrap_or(folder_access.for_files()),
         })

@@ -13,8 +13,9 @@ use super::staging::{self, StagedFolder};
 use super::survivors::{Leftovers, Survivors, UnusedVersions};
 use crate::database::{Collector, Database};
 use crate::event::{Cause, Compression, Note, Refusal, Value};
+use crate::formats::Depth;
 use crate::formats::leveldb::BYTEWISE;
-use crate::output::{self, Printer};
+use crate::output::{self, Out, Printer};
 use crate::pipeline::{Entry, Folder, Item, Session, Walk, note_conflict, read_versions};
 use crate::schemas::indexeddb;
 use crate::{platform, words};
@@ -25,58 +26,155 @@ pub struct RebuildRequest<'a> {
     pub takes_leftovers: bool,
 }
 
+/// What `rebuild_again` has written.
+pub struct Rebuilt {
+    /// The names of the new files.
+    pub files: Vec<PathBuf>,
+    pub bytes_lost: u64,
+}
+
 pub fn rebuild_database(
     session: &mut Session,
     path: &Path,
     out: &Path,
     request: &RebuildRequest<'_>,
 ) -> Result<()> {
-    let roots = [path.to_owned()];
-    let mut walk = Walk::new(&roots, &session.settings);
-    let mut entries = Vec::new();
-    let folder = list_first_folder(session, &mut walk, path, &mut entries)?;
-    let Some(collector) = read_versions(session, &entries, Some(&folder))? else {
-        return Err(is_no_database(walk));
-    };
-    session.printer.set_path(path);
-    let comparator = match request
-        .comparator
-        .or(folder.database().and_then(Database::comparator))
-    {
-        Some(name) => name,
-        None => assume_comparator(&folder, &collector, &mut session.printer)?,
-    };
-    let has_lost = collector.has_lost;
-    let leftovers = if request.takes_leftovers {
-        Leftovers::All
-    } else if has_lost {
-        Leftovers::WhereLost
-    } else {
-        Leftovers::None
-    };
-    let compression = collector.tally.compression();
-    let read: HashSet<PathBuf> = collector.paths().map(Path::to_owned).collect();
-    let written = write(session, collector, leftovers, &folder, comparator, out)
-        .with_context(|| staging::cannot_write(out))?;
+    let old = OldDatabase::read(session, path)?;
+    let read: HashSet<PathBuf> = old.collector.paths().map(Path::to_owned).collect();
+    let compression = old.collector.tally.compression();
+    let comparator = old.comparator(request, &mut session.printer)?;
+    let cannot_write = || staging::cannot_write(out);
+    let original = Original::of(path, &session.settings.options)?;
+    let staged = StagedFolder::beside(out).with_context(cannot_write)?;
+    let written = old
+        .write(session, request, &comparator, &original, staged.path())
+        .with_context(cannot_write)?;
+    let has_same_access = staged
+        .set_access(original.folder_access, original.file_access)
+        .with_context(cannot_write)?;
+    staged.publish(out).with_context(cannot_write)?;
+
     let printer = &mut session.printer;
-    printer.set_path(path);
-    if has_lost {
-        let message = "where records were lost, older values may show through in the new database, \
-                       and deleted keys may be back";
-        note(printer, Cause::OlderValues, message.into())?;
-    } else if request.takes_leftovers {
-        let message = "leftover files were used too, so deleted keys may be back";
-        note(printer, Cause::OlderValues, message.into())?;
-    }
     if let Some(message) = not_copied::describe(path, &read)? {
         note(printer, Cause::NotCopied, message)?;
     }
-    if !written.has_same_access {
+    if !has_same_access {
         let message = "the original's owner, group or mode could not be given to the new folder; \
                        set them before the database's program opens it";
         note(printer, Cause::NotCopied, message.into())?;
     }
-    print_written(printer, out, &written, comparator, compression)
+    print_written(printer, out, &written, &comparator, compression)
+}
+
+/// Rebuilds a database whose damage has been reported before, into the empty folder `target`.
+pub fn rebuild_again(
+    session: &mut Session,
+    path: &Path,
+    target: &Path,
+    request: &RebuildRequest<'_>,
+) -> Result<Rebuilt> {
+    let mut unheard = Session {
+        printer: Printer::new(session.printer.style, Out::held()),
+        settings: session.settings.clone(),
+        status: session.status,
+    };
+    unheard.settings.options.depth = Depth::Records;
+    let old = OldDatabase::read(&mut unheard, path)?;
+    let bytes_lost = old.collector.tally.bytes_lost;
+    let comparator = old.comparator(request, &mut session.printer)?;
+    let original = Original::of(path, &session.settings.options)?;
+    old.write(session, request, &comparator, &original, target)?;
+    let names = target
+        .read_dir()?
+        .map(|entry| Ok(entry?.file_name().into()));
+    Ok(Rebuilt {
+        files: names.collect::<Result<_>>()?,
+        bytes_lost,
+    })
+}
+
+struct OldDatabase {
+    folder: Arc<Folder>,
+    collector: Collector,
+}
+
+impl OldDatabase {
+    fn read(session: &mut Session, path: &Path) -> Result<Self> {
+        let roots = [path.to_owned()];
+        let mut walk = Walk::new(&roots, &session.settings);
+        let mut entries = Vec::new();
+        let folder = list_first_folder(session, &mut walk, path, &mut entries)?;
+        match read_versions(session, &entries, Some(&folder))? {
+            Some(collector) => Ok(Self { folder, collector }),
+            None => Err(is_no_database(walk)),
+        }
+    }
+
+    fn comparator(&self, request: &RebuildRequest<'_>, printer: &mut Printer) -> Result<Vec<u8>> {
+        printer.set_path(&self.folder.path);
+        Ok(
+            match request
+                .comparator
+                .or(self.folder.database().and_then(Database::comparator))
+            {
+                Some(name) => name.to_vec(),
+                None => assume_comparator(&self.folder, &self.collector, printer)?.to_vec(),
+            },
+        )
+    }
+
+    fn write(
+        self,
+        session: &mut Session,
+        request: &RebuildRequest<'_>,
+        comparator: &[u8],
+        original: &Original,
+        target: &Path,
+    ) -> Result<Written> {
+        let Self { folder, collector } = self;
+        let has_lost = collector.has_lost;
+        let leftovers = if request.takes_leftovers {
+            Leftovers::All
+        } else if has_lost {
+            Leftovers::WhereLost
+        } else {
+            Leftovers::None
+        };
+        let last_seq = collector.last_own_seq.max(collector.last_seq);
+        let paths: Vec<PathBuf> = collector.paths().map(Path::to_owned).collect();
+        let printer = &mut session.printer;
+        let mut database =
+            NewDatabase::create(target, original, comparator, collector.tally.compression())?;
+        let mut survivors = Survivors::new(leftovers, paths.len(), |version, is_foreign| {
+            database.add(version, is_foreign)
+        });
+        collector.merge(&session.settings.options, |row| {
+            if row.has_conflict {
+                printer.set_path(row.path);
+                note_conflict(printer, row)?;
+            }
+            survivors.take(row)
+        })?;
+        for (path, unused) in paths.iter().zip(survivors.finish()?) {
+            printer.set_path(path);
+            note_unused(
+                printer,
+                path.strip_prefix(&folder.path).unwrap_or(path),
+                unused,
+                leftovers,
+            )?;
+        }
+        printer.set_path(&folder.path);
+        if has_lost {
+            let message = "where records were lost, older values may show through in the new database, \
+                           and deleted keys may be back";
+            note(printer, Cause::OlderValues, message.into())?;
+        } else if request.takes_leftovers {
+            let message = "leftover files were used too, so deleted keys may be back";
+            note(printer, Cause::OlderValues, message.into())?;
+        }
+        database.finish(last_seq)
+    }
 }
 
 /// Fills `entries` with the files of `root` itself.
@@ -144,50 +242,6 @@ fn assume_comparator(
     Ok(name)
 }
 
-fn write(
-    session: &mut Session,
-    collector: Collector,
-    leftovers: Leftovers,
-    folder: &Folder,
-    comparator: &[u8],
-    out: &Path,
-) -> Result<Written> {
-    let manifest_seq = folder
-        .database()
-        .and_then(Database::last_sequence)
-        .unwrap_or(0);
-    let last_seq = manifest_seq.max(collector.last_seq);
-    let paths: Vec<PathBuf> = collector.paths().map(Path::to_owned).collect();
-    let printer = &mut session.printer;
-    let original = Original::of(&folder.path, &session.settings.options)?;
-    let staged = StagedFolder::beside(out)?;
-    let mut database = NewDatabase::create(
-        &staged,
-        &original,
-        comparator,
-        collector.tally.compression(),
-    )?;
-    let mut survivors = Survivors::new(leftovers, paths.len(), |version, is_foreign| {
-        database.add(version, is_foreign)
-    });
-    collector.merge(&session.settings.options, |row| {
-        if row.has_conflict {
-            printer.set_path(row.path);
-            note_conflict(printer, row)?;
-        }
-        survivors.take(row)
-    })?;
-    let unused = survivors.finish()?;
-    let written = database.finish(last_seq)?;
-    staged.publish(out)?;
-    for (path, unused) in paths.iter().zip(unused) {
-        let name = path.strip_prefix(&folder.path).unwrap_or(path);
-        printer.set_path(path);
-        note_unused(printer, name, unused, leftovers)?;
-    }
-    Ok(written)
-}
-
 /// Says what became of the records that only `name` holds, which the database does not use.
 fn note_unused(
     printer: &mut Printer,
@@ -204,7 +258,7 @@ fn note_unused(
     if unused.read > unused.taken && leftovers != Leftovers::All {
         let left = words::count(unused.read - unused.taken, "record");
         let message = format!(
-            "left out {left} of {name}, which the database does not use; --leftovers takes those that are \
+            "left out {left} of {name}, which the database does not use; `recover --leftovers` takes those that are \
              the newest of their keys"
         );
         note(printer, Cause::LeftOut, message)?;

@@ -123,13 +123,21 @@ impl StagedFolder {
         self.0.path()
     }
 
-    pub fn publish(mut self, path: &Path) -> Result<()> {
+    /// Once the folder has its name, nothing is left to clean up under the temporary one.
+    pub fn publish(&self, path: &Path) -> Result<()> {
         platform::sync_folder(self.path())?;
         check_new(path, &[])?;
         std::fs::rename(self.path(), path)?;
-        self.0.disable_cleanup(true);
         Ok(platform::sync_folder(platform::folder_of(path))?)
     }
+}
+
+/// Gives a whole file of a staged folder its name.
+pub fn publish_file(staged: &Path, out: &Path) -> Result<()> {
+    TempPath::try_from_path(staged)?
+        .persist_noclobber(out)
+        .map_err(|failure| failure.error)?;
+    Ok(platform::sync_folder(platform::folder_of(out))?)
 }
 
 /// What to say when writing `out` fails.

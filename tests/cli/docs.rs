@@ -4,11 +4,12 @@ use crate::support::{Desk, Run, command, fixture, text};
 
 const README: &str = include_str!("../../README.md");
 const REFERENCE: &str = include_str!("../../docs/reference.md");
-const COMMANDS: [&str; 9] = [
+const COMMANDS: [&str; 10] = [
     "info",
     "dump",
     "verify",
     "recover",
+    "repair",
     "history",
     "map",
     "carve",
@@ -85,6 +86,7 @@ fn the_reference_has_every_json_field_and_word() {
     let writing = [
         "history db",
         "recover db -o new",
+        "repair db -o changes --changed-only",
         "recover db/000008.ldb -o copy",
     ];
     for row in reading
@@ -93,10 +95,18 @@ fn the_reference_has_every_json_field_and_word() {
         .chain(&writing.map(|line| desk.json(line)))
         .flat_map(Run::rows)
     {
-        let words = ["event", "kind", "format", "integrity", "state", "verdict"]
-            .into_iter()
-            .filter_map(|field| row.get(field))
-            .map(text);
+        let words = [
+            "event",
+            "kind",
+            "format",
+            "integrity",
+            "state",
+            "verdict",
+            "action",
+        ]
+        .into_iter()
+        .filter_map(|field| row.get(field))
+        .map(text);
         for word in row.as_object().unwrap().keys().cloned().chain(words) {
             assert!(REFERENCE.contains(&format!("`{word}`")), "{word}");
         }

@@ -18,6 +18,7 @@ mod map;
 mod mutation;
 mod nested;
 mod output;
+mod repair;
 mod samples;
 mod support;
 mod tables;

@@ -55,6 +55,7 @@ fn every_command_survives_mutated_files() {
             "history d",
             "carve d --unverified",
             "recover d -o new",
+            "repair d -o repaired",
             &at,
         ];
         for line in lines {

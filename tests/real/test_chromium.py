@@ -11,7 +11,7 @@ import threading
 import time
 
 import pytest
-from support import BINARY, run
+from support import BINARY, rows, run
 
 CHROMIUM = shutil.which("chromium")
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking".split()
@@ -90,3 +90,26 @@ def test_keys_that_are_equal_in_other_bytes_keep_their_newest_value_in_a_rebuild
     run(BINARY, "recover", browser.folder, "-o", tmp_path / "new")
     browser.replace_folder(tmp_path / "new")
     assert browser.visit() == expected
+
+
+def test_chromium_opens_a_repaired_table(tmp_path):
+    browser = Browser(tmp_path / "profile")
+    browser.visit("""
+      for (let n = -1500; n < 1500; n += 100) await use("a", store => {
+        const text = () => Array.from({length: 150}, Math.random).join();
+        return Array.from({length: 100}, (_, i) => store.put(text(), n + i)).pop();
+      });
+      await use("a", store => store.delete(IDBKeyRange.bound(-1400, 1400)));
+      await use("b", store => store.put("kept", 1));
+    """)
+    before = browser.visit()
+    for table in browser.folder.glob("*.ldb"):
+        data = bytearray(table.read_bytes())
+        data[len(data) // 2 : len(data) // 2 + 4096] = bytes(4096)
+        table.write_bytes(data)
+    actions = rows("repair", browser.folder, "-o", tmp_path / "new", code=1, event="repaired")
+    assert any(row["action"] == "rewritten" and row["path"].endswith(".ldb") for row in actions)
+    browser.replace_folder(tmp_path / "new")
+    after = browser.visit()
+    assert after["b"] == ["kept"]
+    assert len(set(after["a"]) & set(before["a"])) >= len(before["a"]) - 10

@@ -3,6 +3,8 @@
 1. No key comes back with a value that was never written to this database.
 2. `verify` exits 0 only if LevelDB opens the folder with every key, or else if `--strict` fails on a
    note and a healthy writer could have left the same loss.
+3. `repair` gives a folder that LevelDB opens, with every key that `history` calls live, and calls
+   `restored` only what once was a file of the database.
 
 FOLDER_SEEDS is the number of seeds.
 """
@@ -322,11 +324,14 @@ def blocksleuth(*words):
     return done.returncode, [json.loads(line) for line in done.stdout.splitlines()]
 
 
-def check_values(folder, database, scratch):
+def live_pairs(folder):
     _, events = blocksleuth("history", folder, "--state", "live")
     records = [event for event in events if event["event"] == "record"]
-    live = {(bytes.fromhex(record["key"]), bytes.fromhex(record["value"])) for record in records}
-    wrong = len(live - database.written)
+    return {(bytes.fromhex(record["key"]), bytes.fromhex(record["value"])) for record in records}
+
+
+def check_values(folder, database, scratch):
+    wrong = len(live_pairs(folder) - database.written)
     assert wrong == 0, "history gives values that were never written"
     status, _ = blocksleuth("recover", folder, "-o", scratch / "rebuilt")
     if status != 2:
@@ -334,6 +339,30 @@ def check_values(folder, database, scratch):
         assert rebuilt is not None, "LevelDB refuses the rebuilt folder"
         wrong = len(set(rebuilt.items()) - database.written)
         assert wrong == 0, "recover -o gives values that were never written"
+
+
+def check_repair(folder, database, scratch):
+    repaired = scratch / "repaired"
+    status, events = blocksleuth("repair", folder, "--deep", "-o", repaired)
+    if status == 0:
+        assert contents(repaired) == contents(folder)
+        return
+    if status == 2:
+        assert not repaired.exists()
+        assert blocksleuth("recover", folder, "-o", scratch / "again")[0] == 2, events[-1]
+        return
+    originals = [data for each in [database.path, *database.backups] for data in contents(each).values()]
+    for event in events:
+        if event.get("action") == "restored" and not event["path"].endswith("CURRENT"):
+            restored = contents(repaired)[os.path.relpath(event["path"], folder)]
+            # A log that ends between two records equals an earlier moment of it.
+            is_original = any(data.startswith(restored) for data in originals)
+            assert is_original or restored in contents(folder).values(), event
+    assert blocksleuth("verify", "--deep", repaired)[0] == 0
+    found = opened(repaired, scratch)
+    assert found is not None, "LevelDB refuses the repaired folder"
+    assert not set(found.items()) - database.written, "repair gives values that were never written"
+    assert live_pairs(folder) <= set(found.items()), "repair loses live keys"
 
 
 def check_verdict(folder, database, scratch):
@@ -360,4 +389,5 @@ def test_the_truth_is_told_after_a_mishap(tmp_path, seed):
     before = contents(scene.folder)
     check_values(scene.folder, database, tmp_path)
     check_verdict(scene.folder, database, tmp_path)
+    check_repair(scene.folder, database, tmp_path)
     assert contents(scene.folder) == before

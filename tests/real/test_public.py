@@ -57,3 +57,14 @@ def test_mojangs_leveldb_opens_a_rebuilt_world(tmp_path, lost):
         next(old.glob(lost)).unlink()
     (written,) = rows("recover", old, "-o", new, event="written", code=int(lost is not None))
     assert (written["compression"], scan_world(new, tmp_path)) == ("raw-deflate", expected)
+
+
+def test_mojangs_leveldb_opens_a_repaired_world(tmp_path):
+    old, new = copy(PUBLIC / "bedrock", tmp_path / "old"), tmp_path / "new"
+    table = max(old.glob("*.ldb"), key=lambda path: path.stat().st_size)
+    data = bytearray(table.read_bytes())
+    data[len(data) // 2 : len(data) // 2 + 4096] = bytes(4096)
+    table.write_bytes(data)
+    run(BINARY, "repair", old, "-o", new, code=1)
+    assert rows("info", new / table.name, event="file")[0]["compression"] == "raw-deflate"
+    assert scan_world(new, tmp_path) == live(old, code=1)

@@ -21,7 +21,7 @@ pub struct Inventory {
     /// A sound MANIFEST says which files there should be, and the logs go on from it without a gap.
     pub is_accounted_for: bool,
     /// The MANIFEST can be believed when it says that a file is not in use.
-    has_sound_list: bool,
+    pub has_sound_list: bool,
     /// Whether tables are held against its last sequence number: not if their bounds already exceed it.
     checks_last_seq: bool,
     /// The files that are not simply what their names say.
@@ -78,6 +78,7 @@ impl Inventory {
             standing.membership = placement.membership;
             standing.has_live_name = placement.has_live_name;
             standing.fault = placement.fault;
+            standing.table = placement.table;
             table = table
                 .filter(|_| placement.has_live_name)
                 .or(placement.table);
@@ -129,8 +130,7 @@ impl Run<'_> {
             let fault = "is cut short or damaged: it lacks the numbers that LevelDB needs to open the database";
             report_manifest(manifest, fault, &mut findings);
         }
-        let hides_keys =
-            manifest.is_whole() && Some(manifest.newest_bound()) > manifest.last_sequence;
+        let hides_keys = manifest.hides_keys();
         if hides_keys {
             let fault =
                 "has a last sequence number below those in its tables, so LevelDB hides their keys";

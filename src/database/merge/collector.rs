@@ -133,7 +133,16 @@ impl Collector {
         states.flush(&files, &mut visit)
     }
 
-    /// Hands over the copies of a version too.
+    /// Hands every version to `visit` once for each file that holds it, with that file's index.
+    pub fn for_each_copy(
+        self,
+        options: &Options,
+        mut visit: impl FnMut(&Version<'_>, usize) -> Result<()>,
+    ) -> Result<()> {
+        self.merge_all(options, |version, place, _| visit(version, place.file))?;
+        Ok(())
+    }
+
     fn merge_all(
         mut self,
         options: &Options,

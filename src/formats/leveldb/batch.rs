@@ -214,6 +214,14 @@ impl Builder {
         self.bytes.len()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.header.count == 0
+    }
+
+    pub fn next_seq(&self) -> u64 {
+        self.header.next()
+    }
+
     /// Gives the batch, and starts the one that follows it.
     pub fn take(&mut self) -> Vec<u8> {
         let Self { header, mut bytes } = std::mem::replace(self, Self::new(self.header.next()));

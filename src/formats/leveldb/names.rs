@@ -20,6 +20,14 @@ impl Name {
         Self::parse(name_bytes(path))
     }
 
+    /// The file's number; 0 for CURRENT.
+    pub fn number(self) -> u64 {
+        match self {
+            Self::Current => 0,
+            Self::Manifest(number) | Self::Log(number) | Self::Table(number) => number,
+        }
+    }
+
     pub fn parse(name: &[u8]) -> Option<Self> {
         let name = std::str::from_utf8(name).ok()?.to_ascii_lowercase();
         if name == "current" {

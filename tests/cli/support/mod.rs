@@ -2,6 +2,7 @@
 
 pub mod encode;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -179,6 +180,21 @@ impl Desk {
             .collect();
         names.sort();
         names
+    }
+
+    /// The bytes of every file in and below `folder`, by its path from there.
+    pub fn files(&self, folder: &str) -> BTreeMap<String, Vec<u8>> {
+        let mut files = BTreeMap::new();
+        for name in self.list(folder) {
+            let path = format!("{folder}/{name}");
+            if self.path.join(&path).is_dir() {
+                let inner = self.files(&path).into_iter();
+                files.extend(inner.map(|(rest, bytes)| (format!("{name}/{rest}"), bytes)));
+            } else {
+                files.insert(name, self.get(&path));
+            }
+        }
+        files
     }
 
     pub fn command(&self, line: &str) -> Command {

@@ -1,10 +1,11 @@
-//! A table's first key, without reading the rest of it.
+//! What a table's first block tells, without reading the rest of it.
 
 use anyhow::Result;
 
 use super::block::Entries;
 use super::compression::Unpacker;
-use super::probe::Probe;
+use super::probe::{Probe, Span};
+use crate::event::Compression;
 use crate::formats::Options;
 use crate::source::Source;
 
@@ -13,17 +14,29 @@ const HEADS: [usize; 2] = [8 << 10, 256 << 10];
 
 /// The key as it is stored. `None` unless the file begins with a sound block of a usual size.
 pub fn first_key(source: &Source, options: &Options) -> Result<Option<Vec<u8>>> {
+    let Some((block, head)) = first_block(source)? else {
+        return Ok(None);
+    };
+    let mut unpacker = Unpacker::default();
+    let contents = unpacker.unpack(block.compression, &head[..block.size], options.max_block);
+    let mut key = Vec::new();
+    let entries = contents.ok().and_then(Entries::of);
+    let has_entry = entries.is_some_and(|mut entries| entries.next(&mut key).is_some());
+    Ok(has_entry.then_some(key))
+}
+
+/// The compression of that same block.
+pub fn first_compression(source: &Source) -> Result<Option<Compression>> {
+    Ok(first_block(source)?.map(|(block, _)| block.compression))
+}
+
+/// The block, and bytes that begin with it.
+fn first_block(source: &Source) -> Result<Option<(Span, Vec<u8>)>> {
     for length in HEADS {
         let head = source.read(0, length)?;
-        let Some(block) = Probe::new(&head).at(0) else {
-            continue;
-        };
-        let mut unpacker = Unpacker::default();
-        let contents = unpacker.unpack(block.compression, &head[..block.size], options.max_block);
-        let mut key = Vec::new();
-        let entries = contents.ok().and_then(Entries::of);
-        let has_entry = entries.is_some_and(|mut entries| entries.next(&mut key).is_some());
-        return Ok(has_entry.then_some(key));
+        if let Some(block) = Probe::new(&head).at(0) {
+            return Ok(Some((block, head)));
+        }
     }
     Ok(None)
 }

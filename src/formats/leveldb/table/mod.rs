@@ -55,7 +55,7 @@ pub use bloom::Bloom;
 pub use carve::carve;
 pub use compression::{Unpacker, starts_like_a_zstd_block};
 pub use explain::explain;
-pub use first_key::first_key;
+pub use first_key::{first_compression, first_key};
 pub use footer::ends_like_a_table;
 pub use format::{OtherEngine, TableDetector};
 pub use load::BlockReader;

@@ -1,0 +1,65 @@
+//! Verifies the result before it is called one.
+
+use std::path::Path;
+
+use anyhow::{Result, bail};
+
+use super::workspace::Workspace;
+use crate::database::{Database, FileInfo, Listing};
+use crate::event::{Event, FnSink, Sink};
+use crate::formats::leveldb::KeyMode;
+use crate::formats::{Depth, Options};
+
+/// Verifies the changed files of `folder` in depth, and a database against its MANIFEST. `unchanged`
+/// are the folder's other files.
+pub fn check_folder(
+    folder: &Path,
+    unchanged: Vec<FileInfo>,
+    is_database: bool,
+    workspace: &Workspace<'_>,
+    options: &Options,
+) -> Result<()> {
+    let mut changed = Vec::new();
+    for path in workspace.changed_in(folder) {
+        if workspace.changes[&path].has_file() {
+            changed.push(workspace.changed_file(&path)?);
+        }
+    }
+    let mut database = None;
+    if is_database {
+        let files = [&changed[..], &unchanged].concat();
+        let mended = database.insert(Database::open(folder, Listing::new(&files), options, false));
+        mended.send_findings(&mut refuse_damage("the folder"))?;
+    }
+    for file in &changed {
+        let mut options = Options {
+            depth: Depth::Deep,
+            correct: false,
+            ..*options
+        };
+        if let Some(standing) = database
+            .as_ref()
+            .map(|database| database.standing(&file.path))
+        {
+            options.bytewise = standing.is_bytewise;
+            options.is_live = standing.is_live;
+            options.last_seq = standing.last_seq;
+            options.keys = standing.is_listed.then_some(KeyMode::Internal);
+        }
+        // CURRENT, and a log without records, have no format to tell.
+        if let Some((source, format)) = file.open(&options) {
+            format.decode(&source, &options, &mut refuse_damage(&file.name()))?;
+        }
+    }
+    Ok(())
+}
+
+fn refuse_damage(what: &str) -> impl Sink {
+    FnSink(move |event: &Event<'_>| match event {
+        Event::Damage(damage) => bail!(
+            "nothing was written, since {what} fails its check after the repair ({}); try `recover -o`",
+            damage.message
+        ),
+        _ => Ok(()),
+    })
+}

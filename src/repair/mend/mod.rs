@@ -1,0 +1,23 @@
+//! `repair`: the user's own files, with as little changed as can be.
+//!
+//! 1. `tree` walks the input, whose damage has been found before.
+//! 2. `database` mends each damaged database: its `manifest`, `tables` and `logs`. If the MANIFEST is
+//!    out of date, `levels` works out a new one. `loose` mends any other damaged file.
+//! 3. Each changed file is written to the `workspace`, and `check` verifies it there.
+//! 4. The other files are copied, and the whole appears under its name.
+
+mod best;
+mod change;
+mod check;
+mod database;
+mod instructions;
+mod levels;
+mod logs;
+mod loose;
+mod manifest;
+mod report;
+mod tables;
+mod tree;
+mod workspace;
+
+pub use tree::{Damaged, RepairRequest, repair_file, repair_tree};

@@ -1,0 +1,366 @@
+//! Repairs a folder with all that is in it, or one file, and publishes the result when it is whole.
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::best::Means;
+use super::change::{Change, Loss};
+use super::database::{self, Outcome};
+use super::instructions::Instructions;
+use super::loose::{self, LooseFile};
+use super::report::{self, Ending};
+use super::workspace::Workspace;
+use super::{check, tables};
+use crate::database::{Database, FileInfo};
+use crate::event::{Cause, Note, Refusal};
+use crate::formats::leveldb::names::Name;
+use crate::pipeline::{Entry, Folder, Input, Item, Session, Walk};
+use crate::platform::{self, Access};
+use crate::repair::copy::with_suffix;
+use crate::repair::original::Original;
+use crate::repair::rebuild::{self, RebuildRequest};
+use crate::repair::restore::Donors;
+use crate::repair::staging::{self, StagedFolder};
+use crate::words;
+
+pub struct RepairRequest<'a> {
+    /// Without it, the repair is done in the temporary folder and thrown away.
+    pub out: Option<&'a Path>,
+    pub donors: &'a [PathBuf],
+    pub changed_only: bool,
+    /// For a rebuild, if the MANIFEST is lost.
+    pub comparator: Option<&'a [u8]>,
+}
+
+/// What verifying the input has found.
+#[derive(Default)]
+pub struct Damaged {
+    pub files: HashSet<PathBuf>,
+    pub databases: HashSet<PathBuf>,
+}
+
+impl RepairRequest<'_> {
+    fn stage(&self) -> Result<StagedFolder> {
+        match self.out {
+            Some(out) => StagedFolder::beside(out).with_context(|| staging::cannot_write(out)),
+            None => StagedFolder::beside(&std::env::temp_dir().join("repair"))
+                .context("cannot create a temporary folder"),
+        }
+    }
+}
+
+pub fn repair_tree(
+    session: &mut Session,
+    root: &Path,
+    damaged: &Damaged,
+    request: &RepairRequest<'_>,
+) -> Result<()> {
+    session.settings.compares_leftovers = true;
+    let staged = request.stage()?;
+    let mut tree = Tree {
+        damaged,
+        request,
+        donors: Donors::new(request.donors, &session.settings)?,
+        workspace: Workspace::new(root, staged.path()),
+        folders: Vec::new(),
+        kept: 0,
+    };
+    let roots = [root.to_owned()];
+    let mut entries = Vec::new();
+    let mut special_files = 0;
+    for item in Walk::new(&roots, &session.settings) {
+        match item {
+            Item::File(entry) => entries.push(entry),
+            Item::FolderEnd(folder) => {
+                tree.take_folder(session, &folder, &std::mem::take(&mut entries))?
+            }
+            Item::Failure(path, error) => return Err(error.context(path.display().to_string())),
+            Item::Other => special_files += 1,
+            Item::RootStart | Item::RootEnd(_) => {}
+        }
+    }
+    if special_files > 0 && tree.copies_all() {
+        let message = format!(
+            "not copied: {}, such as a socket or a dangling link",
+            words::count(special_files, "special file")
+        );
+        session.printer.set_path(root);
+        session.printer.note(
+            &Note {
+                offset: 0,
+                cause: Cause::NotCopied,
+                message,
+            },
+            false,
+        )?;
+    }
+    let mut instructions = None;
+    if let Some(out) = request.out {
+        tree.finish_folders(&staged)
+            .and_then(|()| staged.publish(out))
+            .with_context(|| staging::cannot_write(out))?;
+        instructions = request
+            .changed_only
+            .then(|| Instructions::new(&tree.workspace, out));
+    }
+    let ending = Ending {
+        out: request.out,
+        kept: tree.kept,
+        instructions,
+    };
+    report::changes(&mut session.printer, root, &tree.workspace, &ending)
+}
+
+struct Tree<'a> {
+    damaged: &'a Damaged,
+    request: &'a RepairRequest<'a>,
+    donors: Donors,
+    workspace: Workspace<'a>,
+    /// The input's folders so far, each before those inside it.
+    folders: Vec<PathBuf>,
+    kept: u64,
+}
+
+impl Tree<'_> {
+    fn copies_all(&self) -> bool {
+        self.request.out.is_some() && !self.request.changed_only
+    }
+
+    fn take_folder(
+        &mut self,
+        session: &mut Session,
+        folder: &Folder,
+        entries: &[Entry],
+    ) -> Result<()> {
+        self.folders.push(folder.path.clone());
+        let database = folder
+            .database()
+            .filter(|_| self.damaged.databases.contains(&folder.path));
+        if let Some(database) = database {
+            self.mend_database(session, database)?;
+        }
+        for entry in entries
+            .iter()
+            .filter(|entry| self.damaged.files.contains(&entry.path))
+        {
+            self.mend_loose(session, entry, folder.is_database)?;
+        }
+        let unchanged = entries
+            .iter()
+            .filter(|entry| !self.workspace.changes.contains_key(&entry.path));
+        let unchanged: Vec<FileInfo> = unchanged
+            .map(|entry| FileInfo::new(entry.path.clone(), entry.size.unwrap_or(0)))
+            .collect();
+        if !self.workspace.changed_in(&folder.path).is_empty() {
+            let direct = unchanged
+                .iter()
+                .filter(|file| file.path.parent() == Some(&folder.path))
+                .cloned()
+                .collect();
+            check::check_folder(
+                &folder.path,
+                direct,
+                database.is_some(),
+                &self.workspace,
+                &session.settings.options,
+            )?;
+            self.give_access(&folder.path, session)?;
+        }
+        if self.copies_all() {
+            fs::create_dir_all(self.workspace.staged_path(&folder.path))?;
+        }
+        for file in &unchanged {
+            if self.copies_all() {
+                self.workspace
+                    .copy(&file.path)
+                    .with_context(|| format!("cannot copy {}", file.path.display()))?;
+            }
+            report::kept(&mut session.printer, &file.path)?;
+            self.kept += 1;
+        }
+        Ok(())
+    }
+
+    fn mend_database(&mut self, session: &mut Session, database: &Database) -> Result<()> {
+        let means = Means {
+            donors: &self.donors,
+            options: &session.settings.options,
+        };
+        if database::mend(database, &self.damaged.files, means, &mut self.workspace)?
+            == Outcome::Mended
+        {
+            return Ok(());
+        }
+        let message = "no usable MANIFEST says where its files belong, so the repair falls back to a rebuild, as `recover -o` does";
+        session.printer.set_path(&database.path);
+        session.printer.note(
+            &Note {
+                offset: 0,
+                cause: Cause::Rebuilt,
+                message: message.into(),
+            },
+            false,
+        )?;
+        let target = self.workspace.staged_path(&database.path);
+        fs::create_dir_all(&target)?;
+        let request = RebuildRequest {
+            comparator: self.request.comparator,
+            takes_leftovers: false,
+        };
+        let rebuilt = rebuild::rebuild_again(session, &database.path, &target, &request)?;
+        for file in database.listing().files.values() {
+            self.workspace.changes.insert(
+                file.path.clone(),
+                Change::dropped("the database was rebuilt"),
+            );
+        }
+        for name in rebuilt.files {
+            let mut change = Change::rewritten("a file of the rebuilt database");
+            if let Change::Rewritten { loss, .. } = &mut change
+                && matches!(Name::of(&name), Some(Name::Manifest(_)))
+            {
+                *loss = Loss {
+                    bytes: rebuilt.bytes_lost,
+                    keys: None,
+                };
+            }
+            self.workspace
+                .changes
+                .insert(database.path.join(name), change);
+        }
+        Ok(())
+    }
+
+    /// A database's own kinds of file are mended with it, or are copies that it does not use.
+    fn mend_loose(&mut self, session: &Session, entry: &Entry, is_in_database: bool) -> Result<()> {
+        let Some(input) = Input::open(entry, &session.settings)? else {
+            return Ok(());
+        };
+        if self.workspace.changes.contains_key(&entry.path)
+            || (is_in_database && input.format.role().is_some())
+        {
+            return Ok(());
+        }
+        let file = LooseFile {
+            path: &entry.path,
+            source: &input.source,
+            format: &*input.format,
+            listed: None,
+        };
+        let means = Means {
+            donors: &self.donors,
+            options: &input.options,
+        };
+        match loose::mend(file, means, &mut self.workspace) {
+            // Such as an index, which is only made anew with its segment.
+            Err(error) if error.is::<Refusal>() => self.workspace.leave_out(
+                &entry.path,
+                Change::dropped("it is damaged, and cannot be copied on its own"),
+            ),
+            done => done,
+        }
+    }
+
+    /// A changed file gets the owner and mode of the one that it replaces, or else of its neighbours.
+    fn give_access(&self, folder: &Path, session: &Session) -> Result<()> {
+        let usual = Original::of(folder, &session.settings.options)?.file_access;
+        for path in self.workspace.changed_in(folder) {
+            if self.workspace.changes[&path].has_file() {
+                let access = path
+                    .metadata()
+                    .map_or(usual, |metadata| Access::of(&metadata));
+                access.give_to(&self.workspace.staged_path(&path))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish_folders(&self, staged: &StagedFolder) -> Result<()> {
+        if self.copies_all() {
+            platform::sync_tree(staged.path())?;
+        }
+        // The outermost comes last, since it keeps others out until then.
+        for folder in self.folders.iter().rev() {
+            let new = self.workspace.staged_path(folder);
+            if let Ok(metadata) = folder.metadata()
+                && new.is_dir()
+            {
+                Access::of(&metadata).give_to(&new)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `input` has been verified.
+pub fn repair_file(
+    session: &mut Session,
+    input: &Input<'_>,
+    is_damaged: bool,
+    request: &RepairRequest<'_>,
+) -> Result<()> {
+    let path = input.path();
+    let staged = request.stage()?;
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let mut workspace = Workspace::new(folder, staged.path());
+    if is_damaged {
+        let listed = input
+            .entry
+            .database()
+            .and_then(|database| match Name::of(path)? {
+                Name::Table(number) => database.manifest()?.tables.get(&number).map(tables::listed),
+                _ => None,
+            });
+        let donors = Donors::new(request.donors, &session.settings)?;
+        let file = LooseFile {
+            path,
+            source: &input.source,
+            format: &*input.format,
+            listed,
+        };
+        loose::mend(
+            file,
+            Means {
+                donors: &donors,
+                options: &input.options,
+            },
+            &mut workspace,
+        )?;
+        check::check_folder(folder, Vec::new(), false, &workspace, &input.options)?;
+    } else {
+        workspace.write(path, &input.source, Change::restored("", Vec::new()))?;
+        workspace.changes.clear();
+        report::kept(&mut session.printer, path)?;
+    }
+    if let Some(out) = request.out {
+        let mut files = vec![(workspace.staged_path(path), out.to_owned())];
+        if let Some(suffix) = input
+            .format
+            .index_suffix()
+            .filter(|_| workspace.changes.len() > 1)
+        {
+            files.insert(
+                0,
+                (
+                    workspace.staged_path(&with_suffix(path, suffix)),
+                    with_suffix(out, suffix),
+                ),
+            );
+        }
+        for (new, out) in &files {
+            if let Some(metadata) = path.metadata().ok().filter(|metadata| metadata.is_file()) {
+                Access::of(&metadata).give_to(new)?;
+            }
+            staging::publish_file(new, out).with_context(|| staging::cannot_write(out))?;
+        }
+    }
+    let ending = Ending {
+        out: request.out,
+        kept: u64::from(!is_damaged),
+        instructions: None,
+    };
+    report::changes(&mut session.printer, path, &workspace, &ending)
+}

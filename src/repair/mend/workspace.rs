@@ -1,0 +1,127 @@
+//! The unfinished result: a folder that mirrors the input, and the changes that are in it so far.
+//!
+//! Files are known by the paths that they have, or should have, in the input.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::change::Change;
+use crate::database::FileInfo;
+use crate::platform::{self, Access};
+use crate::source::{Source, Window};
+
+pub struct Workspace<'a> {
+    root: &'a Path,
+    staged: &'a Path,
+    pub changes: BTreeMap<PathBuf, Change>,
+}
+
+impl<'a> Workspace<'a> {
+    pub fn new(root: &'a Path, staged: &'a Path) -> Self {
+        Self {
+            root,
+            staged,
+            changes: BTreeMap::new(),
+        }
+    }
+
+    /// `path` as it is within the input's folder, and within the result.
+    pub fn relative<'p>(&self, path: &'p Path) -> &'p Path {
+        path.strip_prefix(self.root)
+            .unwrap_or(Path::new(path.file_name().unwrap_or_default()))
+    }
+
+    pub fn staged_path(&self, path: &Path) -> PathBuf {
+        self.staged.join(self.relative(path))
+    }
+
+    /// The file that the result has for `path`, if that is changed.
+    pub fn changed_file(&self, path: &Path) -> Result<FileInfo> {
+        let staged = self.staged_path(path);
+        let size = staged.metadata()?.len();
+        Ok(FileInfo::new(staged, size))
+    }
+
+    /// Starts the new bytes of `path`. `record` must follow.
+    pub fn create(&self, path: &Path) -> Result<BufWriter<File>> {
+        let staged = self.staged_path(path);
+        fs::create_dir_all(platform::folder_of(&staged))?;
+        Ok(BufWriter::with_capacity(256 << 10, File::create(staged)?))
+    }
+
+    pub fn write(&mut self, path: &Path, bytes: &Source, change: Change) -> Result<()> {
+        let mut file = self.create(path)?;
+        copy_source(bytes, &mut file)?;
+        self.record(path, file, change)
+    }
+
+    pub fn record(&mut self, path: &Path, file: BufWriter<File>, change: Change) -> Result<()> {
+        file.into_inner()
+            .map_err(|error| error.into_error())?
+            .sync_all()?;
+        self.changes.insert(path.to_owned(), change);
+        Ok(())
+    }
+
+    /// Leaves `path` out of the result, whatever was written for it.
+    pub fn leave_out(&mut self, path: &Path, change: Change) -> Result<()> {
+        self.forget(path)?;
+        self.changes.insert(path.to_owned(), change);
+        Ok(())
+    }
+
+    /// Leaves out a file whose bytes are now under `new_path`, unless its name has new bytes too.
+    pub fn moved(&mut self, path: &Path, new_path: &Path) {
+        let name = self.relative(new_path).display().to_string();
+        self.changes
+            .entry(path.to_owned())
+            .or_insert_with(|| Change::dropped(format!("it is now {name}")));
+    }
+
+    /// Takes back any change to `path`.
+    pub fn forget(&mut self, path: &Path) -> Result<()> {
+        self.changes.remove(path);
+        match fs::remove_file(self.staged_path(path)) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error.into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// The paths of the changes directly in `folder`.
+    pub fn changed_in(&self, folder: &Path) -> Vec<PathBuf> {
+        self.changes
+            .keys()
+            .filter(|path| path.parent() == Some(folder))
+            .cloned()
+            .collect()
+    }
+
+    /// Copies a file as it is, with its owner, mode and time.
+    pub fn copy(&self, path: &Path) -> Result<()> {
+        let mut out = self
+            .create(path)?
+            .into_inner()
+            .map_err(|error| error.into_error())?;
+        // Between two files the system copies, or shares the blocks where it can.
+        let copied =
+            platform::open_read_only(path).and_then(|mut file| io::copy(&mut file, &mut out));
+        if copied.is_err() {
+            out.rewind()?;
+            copy_source(&Source::open(path)?, &mut out)
+                .with_context(|| path.display().to_string())?;
+        }
+        if let Ok(metadata) = path.metadata() {
+            out.set_modified(metadata.modified()?)?;
+            Access::of(&metadata).give_to(&self.staged_path(path))?;
+        }
+        Ok(())
+    }
+}
+
+pub fn copy_source(source: &Source, out: &mut impl Write) -> Result<()> {
+    Window::new(source).for_each(0..source.size(), |piece| Ok(out.write_all(piece)?))
+}
