@@ -42,6 +42,7 @@ pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
 }
 
 fn run_command(cli: Cli) -> Result<Status> {
+    source::set_unpack_limit(cli.common.max_unpack);
     let command = cli.command.into_command();
     let progress = Progress::start(total_size(command.paths()));
     let mut session = cli.common.start_session(&command.needs(), &progress)?;
@@ -52,9 +53,9 @@ fn run_command(cli: Cli) -> Result<Status> {
 
 /// Known if all of `paths` are regular files.
 fn total_size(paths: &[PathBuf]) -> Option<u64> {
-    let size = |path: &PathBuf| {
-        let metadata = path.metadata().ok()?;
-        metadata.is_file().then_some(metadata.len())
+    let size = |path: &PathBuf| match source::kind(path) {
+        Ok(source::Kind::File { size }) => Some(size),
+        _ => None,
     };
     paths.iter().map(size).sum()
 }

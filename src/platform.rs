@@ -107,6 +107,14 @@ mod native {
             }
         }
 
+        /// For a folder that its owner can fill, and that those who may read this file can enter.
+        pub fn for_folder(self) -> Self {
+            Self {
+                mode: self.mode | 0o700 | (self.mode & 0o044) >> 2,
+                ..self
+            }
+        }
+
         /// Allows only what both allow. A file of root's was most likely put there by hand, so
         /// another owner wins.
         pub fn narrowed_to(self, other: Self) -> Self {
@@ -189,6 +197,10 @@ mod native {
         }
 
         pub fn for_files(self) -> Self {
+            self
+        }
+
+        pub fn for_folder(self) -> Self {
             self
         }
 

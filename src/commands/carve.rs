@@ -7,10 +7,10 @@ use anyhow::Result;
 
 use super::arguments::{Guesses, Records};
 use super::command::{Command, Needs};
-use crate::event::Description;
+use crate::event::{Cause, Description, Note};
 use crate::pipeline::{self, Item, Report, Selection, Session, Walk, verdict};
-use crate::source::Opened;
-use crate::words;
+use crate::source::{self, ArchiveRefusal, Opened, Packing};
+use crate::{output, platform, words};
 
 /// Find records anywhere in a disk image, a memory dump or a pipe
 #[derive(clap::Args)]
@@ -43,12 +43,24 @@ impl Command for Carve {
     fn run(&self, session: &mut Session) -> Result<()> {
         // Whatever is found, the exit code is 0.
         session.printer.out.is_settled = true;
-        for item in Walk::files_only(&self.images, &session.settings) {
+        // The last file whose own bytes were searched. Paths below it are its members.
+        let mut searched: Option<PathBuf> = None;
+        for item in Walk::images(&self.images, &session.settings) {
+            let is_within =
+                |path: &Path| searched.as_ref().is_some_and(|file| path.starts_with(file));
             match item {
+                Item::File(entry) if !entry.is_named && is_within(&entry.path) => {
+                    self.carve_member(session, &entry.path)?;
+                }
                 Item::File(entry) => {
                     session.attempt(&entry.path, |session| self.carve(session, &entry.path))?;
+                    searched = Some(entry.path);
+                }
+                Item::Failure(path, error) if is_within(&path) && error.is::<ArchiveRefusal>() => {
+                    note_not_unpacked(session, &path, &error)?;
                 }
                 Item::Failure(path, error) => session.fail(&path, error)?,
+                Item::RootStart => searched = None,
                 _ => {}
             }
         }
@@ -56,7 +68,31 @@ impl Command for Carve {
     }
 }
 
+/// This is no failure, since the archive's own bytes have been searched.
+fn note_not_unpacked(session: &mut Session, path: &Path, why: &anyhow::Error) -> Result<()> {
+    let name = output::escaped(platform::path_bytes(path));
+    let note = Note {
+        offset: 0,
+        cause: Cause::ArchiveNotRead,
+        message: format!("{name} was not unpacked: {why}"),
+    };
+    session.printer.set_path(path);
+    session.printer.note(&note, false)
+}
+
 impl Carve {
+    /// A stored member has been searched with its archive's own bytes.
+    fn carve_member(&self, session: &mut Session, path: &Path) -> Result<()> {
+        if source::member(path).is_some_and(|member| member.packing == Packing::Stored) {
+            return Ok(());
+        }
+        session.attempt(path, |session| match self.carve(session, path) {
+            Err(error) if error.is::<ArchiveRefusal>() => note_not_unpacked(session, path, &error),
+            done => done,
+        })?;
+        Ok(())
+    }
+
     fn carve(&self, session: &mut Session, path: &Path) -> Result<()> {
         let image = Opened::new(path)?;
         let source = match &image {

@@ -37,6 +37,9 @@ pub struct Common {
     /// Leave out records that are larger than this when put together
     #[arg(long, global = true, value_name = "SIZE", default_value = "256M", value_parser = parse_size)]
     max_record: u64,
+    /// Refuse archives that unpack to more than this [default: 100 times their size, at least 256M]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
+    pub max_unpack: Option<u64>,
     /// Threads to use; the output is the same for any number [default: all cores]
     #[arg(long, short, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     jobs: Option<u16>,

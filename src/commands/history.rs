@@ -63,6 +63,7 @@ impl Command for History {
                     session.fail(&path, error)?;
                     has_found = true;
                 }
+                Item::Archive(finding) => finding.report(session)?,
                 Item::RootEnd(_) | Item::Other => {}
             }
         }

@@ -10,7 +10,7 @@ use super::dump::DumpJob;
 use crate::output::Printer;
 use crate::pipeline::{self, DatabaseReport, Input, Job, Session, Status, verdict};
 use crate::repair::{self, RebuildRequest, StreamFolder};
-use crate::words;
+use crate::{source, words};
 
 /// Print the records that can be trusted, or write them to a clean copy
 #[derive(clap::Args)]
@@ -93,7 +93,7 @@ impl Recover {
             return Ok(());
         }
         session.attempt(path, |session| {
-            if path.is_dir() && path != Path::new("-") {
+            if source::is_folder(path) {
                 let request = RebuildRequest {
                     comparator: self.comparator.as_deref().map(str::as_bytes),
                     takes_leftovers: self.leftovers,

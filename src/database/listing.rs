@@ -12,7 +12,7 @@ use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::OtherEngine;
 use crate::formats::{Detected, Format, Hints, Options, detect};
 use crate::platform;
-use crate::source::Source;
+use crate::source::{self, Kind, Source};
 
 /// The subfolder into which LevelDB's RepairDB moves the files that it is done with.
 pub const LOST: &str = "lost";
@@ -139,12 +139,9 @@ impl Listing {
 
     pub fn of(folder: &Path) -> Result<Self> {
         let mut files = Vec::new();
-        for entry in std::fs::read_dir(folder)?.flatten() {
-            let path = entry.path();
-            if let Ok(metadata) = path.metadata()
-                && metadata.is_file()
-            {
-                files.push(FileInfo::new(path, metadata.len()));
+        for child in source::list(folder)? {
+            if let Ok(Kind::File { size }) = child.kind {
+                files.push(FileInfo::new(child.path, size));
             }
         }
         files.sort();

@@ -33,6 +33,7 @@ causes! {
     Misaligned "misaligned",
     ReadError "read-error",
     BadIndex "bad-index",
+    BadArchive "bad-archive",
     // Damage in LevelDB files.
     OrphanFragment "orphan-fragment",
     BadBatch "bad-batch",
@@ -90,6 +91,7 @@ causes! {
     Assumption "assumption",
     OlderValues "older-values",
     NotCopied "not-copied",
+    ArchiveNotRead "archive-not-read",
     // Work that was not done.
     Limit "limit",
     UnknownCompression "unknown-compression",

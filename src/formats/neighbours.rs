@@ -45,7 +45,7 @@ const NEIGHBOURS: &[Neighbour] = &[
     neighbour(
         0,
         b"PK\x03\x04",
-        "a zip archive (as a .mcworld file is); unpack it first",
+        "a zip archive, which is read only from a file that you name",
     ),
     neighbour(0, b"PK\x05\x06", "an empty zip archive"),
     neighbour(0, b"\x28\xb5\x2f\xfd", "a zstd archive; unpack it first"),

@@ -93,6 +93,8 @@ impl DatabaseReport<'_> {
             Some(_) => path.to_owned(),
             None => path.canonicalize().unwrap_or_default(),
         };
+        // Nothing can be written inside an archive.
+        let named = crate::source::archive_of(path).map_or(named, |archive| archive.to_owned());
         let old = output::shell_word(platform::path_bytes(path));
         let new = output::shell_word(&[platform::path_bytes(&named), b".repaired"].concat());
         format!("try: blocksleuth repair {old} -o {new}")

@@ -17,7 +17,7 @@ use crate::formats::{
     detect,
 };
 use crate::schemas::Meanings;
-use crate::source::Source;
+use crate::source::{self, Source};
 
 pub struct Input<'e> {
     pub entry: &'e Entry,
@@ -180,6 +180,10 @@ fn refuse_or_skip(detected: Detected, entry: &Entry, source: &Source) -> Result<
     }
     match detected {
         _ if !entry.is_named => Ok(()),
+        _ if source::archive_of(&entry.path) == Some(&entry.path) => Err(Refusal::error(
+            Cause::Unsupported,
+            "is a zip archive, and this command needs a file; name a member, as in world.mcworld/db/000005.ldb",
+        )),
         Detected::Neighbour(what) => Err(Refusal::error(Cause::Unsupported, what)),
         _ if source.size() == 0 => Err(Refusal::error(
             Cause::Unrecognised,

@@ -1,5 +1,6 @@
 //! From paths to opened inputs, work on all cores, filters, and the report on each file.
 
+mod archive_finding;
 mod carver;
 mod database_report;
 mod entry;

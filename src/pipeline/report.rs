@@ -74,6 +74,12 @@ impl<'p> Report<'p> {
     pub fn finish(mut self) -> Result<Tally> {
         self.report_bad_sectors(u64::MAX)?;
         if let Some(source) = self.source
+            && let Some(fault) = source.fault()
+        {
+            let damage = Damage::without_loss(0..source.size(), Cause::BadArchive, fault);
+            self.print_finding(&Event::Damage(&damage))?;
+        }
+        if let Some(source) = self.source
             && let Some(change) = source.change()
         {
             self.note(source.size(), Cause::FileChanged, change)?;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use super::archive_finding::ArchiveFinding;
 use super::database_report::{DatabaseReport, FileResults};
 use super::entry::{Entry, Folder};
 use super::input::Input;
@@ -16,7 +17,7 @@ use super::session::{Session, Settings, Status};
 use super::walk::{Item, Walk};
 use crate::event::{Cause, Refusal, Value};
 use crate::output::Printer;
-use crate::{parallel, words};
+use crate::{parallel, source, words};
 
 /// A worker gives a file back rather than hold a larger block or record.
 const WORKER_LIMIT: u64 = 4 << 20;
@@ -44,6 +45,7 @@ struct RootCounts {
     /// Paths that were recognised, or that failed.
     recognised: u64,
     skipped: u64,
+    has_damaged_archive: bool,
 }
 
 enum WorkerResult {
@@ -69,7 +71,7 @@ pub fn run_and_count_skipped(
 
 pub fn run(session: &mut Session, paths: &[PathBuf], job: &dyn Job) -> Result<Totals> {
     let jobs = session.settings.options.jobs;
-    let is_one_file = matches!(paths, [only] if !only.is_dir());
+    let is_one_file = matches!(paths, [only] if !source::is_folder(only));
     let has_workers = jobs > 1 && !is_one_file;
     let slots = if has_workers {
         parallel::slots(jobs)
@@ -153,9 +155,13 @@ impl Runner<'_> {
                     self.session.printer.write(&worker_printer.out.buffer)?;
                     self.session.printer.out.flush_if_terminal()?;
                 }
-                WorkerResult::OtherKindOfFile => self.count_skipped(),
+                WorkerResult::OtherKindOfFile => self.skip(&entry)?,
                 WorkerResult::LeftToMainThread => self.open(entry)?,
             },
+            Item::Archive(finding) => {
+                self.root.has_damaged_archive |= matches!(finding, ArchiveFinding::Damage { .. });
+                finding.report(self.session)?;
+            }
             Item::Other => self.count_skipped(),
             Item::FolderEnd(folder) => self.end_folder(&folder)?,
             Item::RootEnd(path) => self.end_root(&path)?,
@@ -194,8 +200,7 @@ impl Runner<'_> {
 
     fn read(&mut self, entry: &Entry, opened: Result<Option<Input<'_>>>) -> Result<()> {
         let Some(opened) = opened.transpose() else {
-            self.count_skipped();
-            return Ok(());
+            return self.skip(entry);
         };
         let run_job = |session: &mut Session| self.job.file(&opened?, &mut session.printer);
         let status = self.session.attempt(&entry.path, run_job)?;
@@ -217,6 +222,17 @@ impl Runner<'_> {
         };
         let settings = self.session.settings.clone();
         series.read_in_order(&settings, |entry, opened| self.read(entry, opened))
+    }
+
+    /// A member of any kind has its archive's checksum.
+    fn skip(&mut self, entry: &Entry) -> Result<()> {
+        let Some(message) = source::member_fault(&entry.path) else {
+            self.count_skipped();
+            return Ok(());
+        };
+        self.count(entry, Status::Damaged);
+        let path = entry.path.clone();
+        ArchiveFinding::Damage { path, message }.report(self.session)
     }
 
     fn count_skipped(&mut self) {
@@ -257,8 +273,9 @@ impl Runner<'_> {
         let RootCounts {
             recognised,
             skipped,
+            has_damaged_archive,
         } = self.root;
-        if recognised == 0 {
+        if recognised == 0 && !has_damaged_archive {
             let skipped = words::count(skipped, "other file");
             let why = format!("nothing recognised in this folder; {skipped} skipped");
             return self

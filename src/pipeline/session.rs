@@ -9,6 +9,7 @@ use anyhow::Result;
 use crate::event::{Cause, Refusal};
 use crate::formats::{FormatName, Options};
 use crate::output::{OutputError, Printer};
+use crate::source::ArchiveRefusal;
 
 /// The exit code. A higher one wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,7 +48,11 @@ impl Session {
             return Err(error);
         }
         let refusal = error.downcast_ref::<Refusal>();
-        let cause = refusal.map_or(Cause::Unreadable, |refusal| refusal.cause);
+        let cause = match error.downcast_ref() {
+            Some(ArchiveRefusal::Limit(_)) => Cause::Limit,
+            Some(ArchiveRefusal::Unsupported(_)) => Cause::Unsupported,
+            None => refusal.map_or(Cause::Unreadable, |refusal| refusal.cause),
+        };
         self.raise(Status::NotDone);
         self.printer.set_path(path);
         self.printer.drop_heading();

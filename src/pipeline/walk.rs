@@ -6,11 +6,13 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
+use super::archive_finding::{ArchiveFinding, UnreadArchives};
 use super::entry::{Entry, Folder};
 use super::session::Settings;
 use crate::database::{FileInfo, LOST, Listing, Unsupported};
 use crate::formats::leveldb::names::Name;
 use crate::platform;
+use crate::source::{self, Kind};
 
 pub enum Item {
     /// Before everything in a folder that the user named.
@@ -22,6 +24,7 @@ pub enum Item {
     FolderEnd(Arc<Folder>),
     /// After everything in a folder that the user named.
     RootEnd(PathBuf),
+    Archive(ArchiveFinding),
     Failure(PathBuf, anyhow::Error),
 }
 
@@ -37,6 +40,9 @@ pub struct Walk<'a> {
     /// The folder of the last named file.
     last_parent: Option<Arc<Folder>>,
     finds_databases: bool,
+    /// An archive is also given as the file that it is, before its members.
+    gives_archives: bool,
+    unread_archives: UnreadArchives,
 }
 
 impl<'a> Walk<'a> {
@@ -50,6 +56,8 @@ impl<'a> Walk<'a> {
             entered: HashSet::new(),
             last_parent: None,
             finds_databases: true,
+            gives_archives: false,
+            unread_archives: UnreadArchives::default(),
         }
     }
 
@@ -58,6 +66,14 @@ impl<'a> Walk<'a> {
         Self {
             finds_databases: false,
             ..Self::new(roots, settings)
+        }
+    }
+
+    /// Like `files_only`, and each archive comes as a file before its members do.
+    pub fn images(roots: &'a [PathBuf], settings: &Settings) -> Self {
+        Self {
+            gives_archives: true,
+            ..Self::files_only(roots, settings)
         }
     }
 
@@ -84,9 +100,21 @@ impl<'a> Walk<'a> {
     fn enter(&mut self, path: &Path) -> Result<()> {
         if !self
             .entered
-            .insert(path.canonicalize().context("cannot open")?)
+            .insert(source::canonical(path).context("cannot open")?)
         {
             return Ok(());
+        }
+        if self.gives_archives && source::archive_of(path) == Some(path) {
+            self.ready.push_back(Item::File(Entry::alone(path)));
+        }
+        if self.finds_databases
+            && let Some(archive) = source::archive_of(path)
+            && (archive == path || self.root == Some(path))
+            && let Some(message) = source::archive_fault(path)
+        {
+            let path = archive.to_owned();
+            self.ready
+                .push_back(Item::Archive(ArchiveFinding::Damage { path, message }));
         }
         let queued = self.folders.len();
         let mut files = self.list(path)?;
@@ -96,7 +124,12 @@ impl<'a> Walk<'a> {
             self.folders.retain(|next| !found.subfolders.contains(next));
             return Err(found.refusal());
         }
-        let mut listing = if self.finds_databases {
+        // A database cannot be judged without the members that cannot be unpacked.
+        let is_withheld = |file: &FileInfo| {
+            Name::of(&file.path).is_some() && source::is_unsupported_member(&file.path)
+        };
+        let has_withheld = source::is_in_archive(path) && files.iter().any(is_withheld);
+        let mut listing = if self.finds_databases && !has_withheld {
             Listing::new(&files)
         } else {
             Listing::default()
@@ -111,6 +144,9 @@ impl<'a> Walk<'a> {
             database.refuse_other_engine()?;
         }
         for file in files {
+            if self.finds_databases && source::has_archive_name(&file.path) {
+                self.unread_archives.add(&file.path);
+            }
             self.ready.push_back(Item::File(Entry {
                 path: file.path,
                 size: Some(file.size),
@@ -138,23 +174,14 @@ impl<'a> Walk<'a> {
 
     /// Gives the folder's regular files by name, and queues everything else in it.
     fn list(&mut self, folder: &Path) -> Result<Vec<FileInfo>> {
-        let mut paths: Vec<PathBuf> = std::fs::read_dir(folder)
-            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect())
-            .context("cannot list the folder")?;
-        paths.sort();
         let mut files = Vec::new();
         let mut subfolders = Vec::new();
-        for path in paths {
-            match path.metadata() {
-                Ok(metadata) if metadata.is_dir() => subfolders.push(path),
-                Ok(metadata) if metadata.is_file() => {
-                    files.push(FileInfo::new(path, metadata.len()))
-                }
-                Err(error) if !path.is_symlink() => {
-                    let error = anyhow::Error::new(error).context("cannot open");
-                    self.ready.push_back(Item::Failure(path, error));
-                }
-                _ => self.ready.push_back(Item::Other),
+        for child in source::list(folder)? {
+            match child.kind {
+                Ok(Kind::Folder) => subfolders.push(child.path),
+                Ok(Kind::File { size }) => files.push(FileInfo::new(child.path, size)),
+                Ok(Kind::Other) => self.ready.push_back(Item::Other),
+                Err(error) => self.ready.push_back(Item::Failure(child.path, error)),
             }
         }
         self.folders.extend(subfolders.into_iter().rev());
@@ -176,20 +203,29 @@ impl Iterator for Walk<'_> {
         if let Some(item) = self.ready.pop_front() {
             return Some(item);
         }
+        if let Some(root) = self.root
+            && self.unread_archives.count > 0
+        {
+            return Some(Item::Archive(ArchiveFinding::NotRead {
+                root: root.to_owned(),
+                archives: std::mem::take(&mut self.unread_archives),
+            }));
+        }
         if let Some(root) = self.root.take() {
             return Some(Item::RootEnd(root.to_owned()));
         }
         let root = self.roots.next()?;
-        let metadata = root.metadata().ok().filter(|_| root != Path::new("-"));
-        if metadata.as_ref().is_some_and(|metadata| metadata.is_dir()) {
+        let kind = source::kind(root).ok();
+        if kind == Some(Kind::Folder) {
             self.root = Some(root);
             self.entered.clear();
             self.folders.push(root.clone());
             return Some(Item::RootStart);
         }
-        let size = metadata
-            .filter(|metadata| metadata.is_file())
-            .map(|metadata| metadata.len());
+        let size = match kind {
+            Some(Kind::File { size }) => Some(size),
+            _ => None,
+        };
         Some(Item::File(self.named_file(root, size)))
     }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use crate::formats::leveldb::names::Name;
+use crate::source::{self, Kind};
 use crate::{output, platform};
 
 /// LevelDB makes these anew.
@@ -18,11 +19,11 @@ const MAX_NAME_LENGTH: usize = 60;
 pub fn describe(folder: &Path, read: &HashSet<PathBuf>) -> Result<Option<String>> {
     let mut subfolders = Vec::new();
     let mut files = Vec::new();
-    for entry in std::fs::read_dir(folder)? {
-        let path = entry?.path();
+    for child in source::list(folder)? {
+        let path = child.path;
         let name = platform::name_bytes(&path);
         let is_trace = TRACES.iter().any(|trace| name.eq_ignore_ascii_case(trace));
-        if path.is_dir() {
+        if matches!(child.kind, Ok(Kind::Folder)) && !path.is_file() {
             subfolders.push(format!("{}/", shown(name)));
         } else if !is_trace && Name::of(&path).is_none() && !read.contains(&path) {
             files.push(shown(name));

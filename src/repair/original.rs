@@ -10,7 +10,7 @@ use crate::formats::Options;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::{Bloom, first_compression};
 use crate::platform::Access;
-use crate::source::Source;
+use crate::source::{self, Source};
 
 /// So many tables are looked at for a compressed block, since one that does not shrink is stored plain.
 const SAMPLED_TABLES: usize = 16;
@@ -48,7 +48,7 @@ impl Original {
             .filter_map(|path| first_compression(&Source::open(path).ok()?).ok()?)
             .take(SAMPLED_TABLES)
             .find(|&compression| compression != Compression::None);
-        let folder_access = Access::of(&folder.metadata()?);
+        let folder_access = folder_access(folder)?;
         Ok(Self {
             has_sst_names: tables.iter().any(is_sst),
             bloom,
@@ -57,6 +57,14 @@ impl Original {
             file_access: file_access(&listing).unwrap_or(folder_access.for_files()),
         })
     }
+}
+
+/// A folder in an archive is as private as the archive.
+pub fn folder_access(folder: &Path) -> Result<Access> {
+    Ok(match source::archive_of(folder) {
+        Some(archive) => Access::of(&archive.metadata()?).for_folder(),
+        None => Access::of(&folder.metadata()?),
+    })
 }
 
 /// Records move between files, so a new file allows only what all logs and tables allowed.

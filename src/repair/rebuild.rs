@@ -190,6 +190,7 @@ fn list_first_folder(
             Item::FolderEnd(folder) => return Ok(folder),
             Item::Failure(path, error) if path == root => return Err(error),
             Item::Failure(path, error) => session.fail(&path, error)?,
+            Item::Archive(finding) => finding.report(session)?,
             Item::RootStart | Item::RootEnd(_) | Item::Other => {}
         }
     }

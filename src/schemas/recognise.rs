@@ -8,7 +8,7 @@ use super::dom_storage::{SessionRecogniser, local_meaning};
 use super::schema::{Fit, Recogniser, Schema};
 use crate::event::{Body, Event, Meaning, Sink, Stop};
 use crate::formats::{Detected, Format, Hints, Options, detect};
-use crate::source::Source;
+use crate::source::{self, Source};
 
 /// Every schema that must see a database before it can give meanings.
 fn recognisers() -> Vec<Box<dyn Recogniser>> {
@@ -25,7 +25,7 @@ impl Meanings {
     /// `paths` are the logs and tables of one database.
     pub fn of_files<'p>(paths: impl Iterator<Item = &'p Path>, options: &Options) -> Self {
         let mut candidates = Candidates(recognisers());
-        for path in paths.filter(|path| path.is_file()) {
+        for path in paths.filter(|path| source::is_file(path)) {
             let hints = Hints {
                 path,
                 forced: None,

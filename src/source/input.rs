@@ -50,6 +50,7 @@ pub struct Source {
     size: u64,
     /// Set for a regular file that can be opened again by this name.
     path: Option<PathBuf>,
+    fault: Option<String>,
     state: Arc<ReadState>,
     /// Counts the bytes read, for a display of progress.
     meter: Option<Arc<AtomicU64>>,
@@ -71,7 +72,20 @@ pub enum Opened {
 }
 
 impl Opened {
-    pub fn new(path: &Path) -> Result<Self> {
+    /// A pipe is first copied to a nameless temporary file.
+    pub(super) fn into_source(self) -> Result<Source> {
+        match self {
+            Self::Seekable(source) => Ok(source),
+            Self::Stream(mut stream) => {
+                let mut spool = tempfile::tempfile().context("cannot create a temporary file")?;
+                let size = io::copy(&mut stream, &mut spool)
+                    .context("cannot copy the stream to a temporary file")?;
+                Ok(Source::new(spool, size))
+            }
+        }
+    }
+
+    pub(super) fn of_system(path: &Path) -> Result<Self> {
         let is_stdin = path == Path::new("-");
         let opened = if is_stdin {
             platform::stdin_file()
@@ -108,6 +122,7 @@ impl Source {
             medium: Arc::new(medium),
             size,
             path: None,
+            fault: None,
             state: Arc::default(),
             meter: None,
         }
@@ -118,17 +133,14 @@ impl Source {
         Self::new(bytes, size)
     }
 
-    /// Opens a file, a device or `-`. A pipe is first copied to a nameless temporary file.
-    pub fn open(path: &Path) -> Result<Self> {
-        match Opened::new(path)? {
-            Opened::Seekable(source) => Ok(source),
-            Opened::Stream(mut stream) => {
-                let mut spool = tempfile::tempfile().context("cannot create a temporary file")?;
-                let size = io::copy(&mut stream, &mut spool)
-                    .context("cannot copy the stream to a temporary file")?;
-                Ok(Self::new(spool, size))
-            }
-        }
+    pub(super) fn with_fault(mut self, fault: Option<String>) -> Self {
+        self.fault = fault;
+        self
+    }
+
+    /// What its archive shows to be wrong with a member, in words.
+    pub fn fault(&self) -> Option<&str> {
+        self.fault.as_deref()
     }
 
     /// Adds the bytes read, up to the source's size, to `meter`.

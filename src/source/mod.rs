@@ -1,19 +1,26 @@
-//! Read-only, positional reads of files, devices and pipes.
+//! Read-only, positional reads of files, devices, pipes and the members of archives.
 
+mod archive;
 mod closed;
 mod input;
 mod line_ends;
 mod patched;
+mod paths;
 mod spliced;
 mod stripped;
 mod window;
 
+pub use archive::{ArchiveRefusal, Member, Packing, safe_part, set_unpack_limit};
 pub use closed::ClosedSource;
 #[cfg(test)]
 pub use input::tests;
 pub use input::{Opened, SECTOR, Source};
 pub use line_ends::LineEnds;
 pub use patched::Patched;
+pub use paths::{
+    Kind, archive_fault, archive_of, canonical, has_archive_name, is_file, is_folder,
+    is_in_archive, is_unsupported_member, kind, list, member, member_fault, members,
+};
 pub use spliced::{Splice, Splices};
 pub use stripped::{ChunkStarts, Stripped};
 pub use window::Window;

@@ -87,11 +87,11 @@ fn previous_name(source: &Source, reading: Reading) -> Result<Option<Vec<u8>>> {
 
 /// The regular file called `name` in the folder of `path`.
 fn beside(path: &Path, name: &[u8]) -> Option<PathBuf> {
-    let entries = std::fs::read_dir(platform::folder_of(path)).ok()?;
+    let entries = crate::source::list(platform::folder_of(path)).ok()?;
     entries
-        .flatten()
-        .map(|entry| entry.path())
-        .find(|path| platform::name_bytes(path) == name && path.is_file())
+        .into_iter()
+        .map(|entry| entry.path)
+        .find(|path| platform::name_bytes(path) == name && crate::source::is_file(path))
 }
 
 fn first_committed_tid(source: &Source, reading: Reading) -> Result<Option<u64>> {

@@ -153,7 +153,7 @@ fn has_index_name(path: &Path) -> bool {
 
 fn segment_beside(index: &Path) -> Result<Option<Source>> {
     let path = index.with_extension("");
-    if !has_index_name(index) || !path.is_file() {
+    if !has_index_name(index) || !crate::source::is_file(&path) {
         return Ok(None);
     }
     let Ok(segment) = Source::open(&path) else {

@@ -79,7 +79,7 @@ pub fn repair_tree(
             }
             Item::Failure(path, error) => return Err(error.context(path.display().to_string())),
             Item::Other => special_files += 1,
-            Item::RootStart | Item::RootEnd(_) => {}
+            Item::RootStart | Item::RootEnd(_) | Item::Archive(_) => {}
         }
     }
     if special_files > 0 && tree.copies_all() {

@@ -38,7 +38,8 @@ pub fn is_in_level_folder(path: &Path) -> bool {
     let Ok(path) = std::path::absolute(path) else {
         return false;
     };
-    let has_current = |folder: &Path| folder.join(Name::Current.to_string()).is_file();
+    let has_current =
+        |folder: &Path| crate::source::is_file(&folder.join(Name::Current.to_string()));
     let level = platform::folder_of(&path);
     is_level_folder(level) && !has_current(level) && has_current(platform::folder_of(level))
 }
