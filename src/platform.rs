@@ -5,8 +5,8 @@ use std::io;
 use std::path::Path;
 
 pub use native::{
-    Access, enable_color, is_block_device, open_read_only, private_folder, read_at, stdin_file,
-    stdout_file, sync_folder, sync_tree,
+    Access, enable_color, is_block_device, mode_of, open_read_only, private_folder, read_at,
+    stdin_file, stdout_file, sync_folder, sync_tree,
 };
 
 #[cfg(unix)]
@@ -70,6 +70,10 @@ mod native {
 
     #[cfg(not(target_os = "linux"))]
     pub use super::sync_each_file as sync_tree;
+
+    pub fn mode_of(path: &Path) -> Option<u32> {
+        Some(path.metadata().ok()?.mode())
+    }
 
     /// The permissions of a folder that only its owner can enter.
     pub fn private_folder() -> Option<Permissions> {
@@ -180,6 +184,10 @@ mod native {
     /// NTFS journals renames, and a folder cannot be opened as a file.
     pub fn sync_folder(_folder: &Path) -> io::Result<()> {
         Ok(())
+    }
+
+    pub fn mode_of(_path: &Path) -> Option<u32> {
+        None
     }
 
     /// A new folder inherits its parent's access list.

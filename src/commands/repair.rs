@@ -24,9 +24,9 @@ Examples:
   blocksleuth repair path/to/db -o db.repaired --from backup/ --from disk.img
   blocksleuth repair path/to/chain -o changes --changed-only")]
 pub struct Repair {
-    /// A folder, a file, or - for standard input
+    /// A folder, an archive, a file, or - for standard input
     path: PathBuf,
-    /// Where to write the result. OUT must not exist
+    /// Where to write the result. OUT must not exist; one that ends in .mcworld or .zip becomes an archive
     #[arg(long, short, value_name = "OUT")]
     output: Option<PathBuf>,
     /// Take lost pieces from this backup, other damaged copy or disk image

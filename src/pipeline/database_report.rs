@@ -1,6 +1,6 @@
 //! The report on a database whose files have been read.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
@@ -10,7 +10,7 @@ use super::session::Status;
 use crate::database::Database;
 use crate::event::{Tally, Value};
 use crate::output::{self, Printer, Verdict};
-use crate::{platform, words};
+use crate::{platform, source, words};
 
 /// How the files of a folder fared.
 #[derive(Default)]
@@ -88,15 +88,21 @@ impl DatabaseReport<'_> {
 
     fn next_step(&self) -> String {
         let path = self.database.path.components().as_path();
+        // An archive is repaired as a whole.
+        let archive = source::archive_of(path);
+        let path = archive.unwrap_or(path);
         // A path such as `.` has no name to add a suffix to.
-        let named = match path.file_name() {
+        let mut new = match path.file_name() {
             Some(_) => path.to_owned(),
             None => path.canonicalize().unwrap_or_default(),
         };
-        // Nothing can be written inside an archive.
-        let named = crate::source::archive_of(path).map_or(named, |archive| archive.to_owned());
+        if let Some(ending) = archive.and_then(Path::extension) {
+            new.set_extension(format!("repaired.{}", ending.display()));
+        } else {
+            new.as_mut_os_string().push(".repaired");
+        }
         let old = output::shell_word(platform::path_bytes(path));
-        let new = output::shell_word(&[platform::path_bytes(&named), b".repaired"].concat());
+        let new = output::shell_word(platform::path_bytes(&new));
         format!("try: blocksleuth repair {old} -o {new}")
     }
 }

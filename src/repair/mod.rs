@@ -1,5 +1,6 @@
 //! Everything that writes: staged output, clean copies, rebuilt databases and saved streams.
 
+mod archive;
 mod copy;
 mod mend;
 mod new_database;

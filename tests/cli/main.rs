@@ -1,6 +1,7 @@
 //! Tests of the binary, as a user or a script meets it.
 
 mod appends;
+mod archive_repairs;
 mod archives;
 mod carve;
 mod copies;

@@ -2,9 +2,10 @@
 //!
 //! 1. `tree` walks the input, whose damage has been found before.
 //! 2. `database` mends each damaged database: its `manifest`, `tables` and `logs`. If the MANIFEST is
-//!    out of date, `levels` works out a new one. `loose` mends any other damaged file.
+//!    out of date, `levels` works out a new one. `loose` mends any other damaged file, and
+//!    `members` settles those that fail their archive's CRC.
 //! 3. Each changed file is written to the `workspace`, and `check` verifies it there.
-//! 4. The other files are copied, and the whole appears under its name.
+//! 4. The other files are copied, `packing` writes any archives, and the whole appears under its name.
 
 mod best;
 mod change;
@@ -15,6 +16,8 @@ mod levels;
 mod logs;
 mod loose;
 mod manifest;
+mod members;
+mod packing;
 mod report;
 mod tables;
 mod tree;

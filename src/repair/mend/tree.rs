@@ -11,16 +11,18 @@ use super::change::{Change, Loss};
 use super::database::{self, Outcome};
 use super::instructions::Instructions;
 use super::loose::{self, LooseFile};
+use super::packing::Packing;
 use super::report::{self, Ending};
 use super::workspace::Workspace;
-use super::{check, tables};
+use super::{check, members, tables};
 use crate::database::{Database, FileInfo};
 use crate::event::{Cause, Note, Refusal};
 use crate::formats::leveldb::names::Name;
 use crate::pipeline::{Entry, Folder, Input, Item, Session, Walk};
 use crate::platform::{self, Access};
+use crate::repair::archive::Bytes;
 use crate::repair::copy::with_suffix;
-use crate::repair::original::Original;
+use crate::repair::original::{Original, folder_access};
 use crate::repair::rebuild::{self, RebuildRequest};
 use crate::repair::restore::Donors;
 use crate::repair::staging::{self, StagedFolder};
@@ -65,6 +67,7 @@ pub fn repair_tree(
         request,
         donors: Donors::new(request.donors, &session.settings)?,
         workspace: Workspace::new(root, staged.path()),
+        packing: Packing::new(root, request.out, request.changed_only)?,
         folders: Vec::new(),
         kept: 0,
     };
@@ -97,10 +100,12 @@ pub fn repair_tree(
             false,
         )?;
     }
+    if request.changed_only {
+        tree.packing.refuse_changed_archives(&tree.workspace)?;
+    }
     let mut instructions = None;
     if let Some(out) = request.out {
-        tree.finish_folders(&staged)
-            .and_then(|()| staged.publish(out))
+        tree.publish(&staged, out)
             .with_context(|| staging::cannot_write(out))?;
         instructions = request
             .changed_only
@@ -119,6 +124,7 @@ struct Tree<'a> {
     request: &'a RepairRequest<'a>,
     donors: Donors,
     workspace: Workspace<'a>,
+    packing: Packing<'a>,
     /// The input's folders so far, each before those inside it.
     folders: Vec<PathBuf>,
     kept: u64,
@@ -148,6 +154,9 @@ impl Tree<'_> {
         {
             self.mend_loose(session, entry, folder.is_database)?;
         }
+        for path in entries.iter().map(|entry| &entry.path) {
+            members::settle(path, &self.donors, &mut self.workspace)?;
+        }
         let unchanged = entries
             .iter()
             .filter(|entry| !self.workspace.changes.contains_key(&entry.path));
@@ -169,11 +178,11 @@ impl Tree<'_> {
             )?;
             self.give_access(&folder.path, session)?;
         }
-        if self.copies_all() {
+        if !self.packing.takes(&folder.path, Bytes::Folder) && self.copies_all() {
             fs::create_dir_all(self.workspace.staged_path(&folder.path))?;
         }
         for file in &unchanged {
-            if self.copies_all() {
+            if self.copies_all() && !self.packing.takes(&file.path, Bytes::Unchanged) {
                 self.workspace
                     .copy(&file.path)
                     .with_context(|| format!("cannot copy {}", file.path.display()))?;
@@ -278,20 +287,23 @@ impl Tree<'_> {
         Ok(())
     }
 
-    fn finish_folders(&self, staged: &StagedFolder) -> Result<()> {
+    fn publish(&mut self, staged: &StagedFolder, out: &Path) -> Result<()> {
         if self.copies_all() {
+            if self.packing.finish(&self.workspace, out)? {
+                return Ok(());
+            }
             platform::sync_tree(staged.path())?;
         }
         // The outermost comes last, since it keeps others out until then.
         for folder in self.folders.iter().rev() {
             let new = self.workspace.staged_path(folder);
-            if let Ok(metadata) = folder.metadata()
-                && new.is_dir()
+            if new.is_dir()
+                && let Ok(access) = folder_access(folder)
             {
-                Access::of(&metadata).give_to(&new)?;
+                access.give_to(&new)?;
             }
         }
-        Ok(())
+        staged.publish(out)
     }
 }
 
@@ -329,6 +341,7 @@ pub fn repair_file(
             },
             &mut workspace,
         )?;
+        members::settle(path, &donors, &mut workspace)?;
         check::check_folder(folder, Vec::new(), false, &workspace, &input.options)?;
     } else {
         workspace.write(path, &input.source, Change::restored("", Vec::new()))?;

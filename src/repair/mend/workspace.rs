@@ -12,6 +12,7 @@ use anyhow::{Context, Result};
 use super::change::Change;
 use crate::database::FileInfo;
 use crate::platform::{self, Access};
+use crate::repair::archive::member_time;
 use crate::source::{Source, Window};
 
 pub struct Workspace<'a> {
@@ -117,6 +118,8 @@ impl<'a> Workspace<'a> {
         if let Ok(metadata) = path.metadata() {
             out.set_modified(metadata.modified()?)?;
             Access::of(&metadata).give_to(&self.staged_path(path))?;
+        } else if let Some(time) = member_time(path) {
+            out.set_modified(time)?;
         }
         Ok(())
     }
