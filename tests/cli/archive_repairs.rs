@@ -115,7 +115,9 @@ fn changed_only_refuses_changes_inside_an_archive() {
 fn a_cut_archive_is_made_whole() {
     let bytes = zipped(&world(), Deflated);
     let desk = Desk::with("w.zip", &bytes[..find(&bytes, b"PK\x01\x02")]);
-    desk.expect("repair w.zip -o fixed.zip", 1);
+    let run = desk.json("repair w.zip -o fixed.zip");
+    assert_eq!(run.code, 1);
+    assert_eq!(run.causes("note"), ["not-copied"]);
     assert!(unzipped(&desk.get("fixed.zip")) == world());
 }
 

@@ -1,11 +1,15 @@
-//! Settles a member that fails its archive's own check, so that a new CRC hides nothing.
+//! Accounts for what an archive's own checks found, so that a new, sound archive hides nothing.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use super::change::{Change, Loss};
 use super::workspace::Workspace;
+use crate::event::{Cause, Note};
+use crate::output::{self, Printer};
+use crate::platform;
 use crate::repair::archive::Checksum;
 use crate::repair::restore::Donors;
 use crate::source::{self, Source};
@@ -48,4 +52,28 @@ pub fn settle(path: &Path, donors: &Donors, workspace: &mut Workspace<'_>) -> Re
         from: Vec::new(),
     };
     workspace.write(path, &source, change)
+}
+
+/// Nothing tells which members a cut archive had, so the totals cannot count them.
+pub fn note_lost(printer: &mut Printer, folders: &[PathBuf]) -> Result<()> {
+    let archives: BTreeSet<&Path> = folders
+        .iter()
+        .filter_map(|folder| source::archive_of(folder))
+        .collect();
+    for archive in archives {
+        if source::archive_fault(archive).is_none() {
+            continue;
+        }
+        let name = output::escaped(platform::path_bytes(archive));
+        let note = Note {
+            offset: 0,
+            cause: Cause::NotCopied,
+            message: format!(
+                "whole members may be missing from {name}, and so from the result; they are not counted as lost"
+            ),
+        };
+        printer.set_path(archive);
+        printer.note(&note, false)?;
+    }
+    Ok(())
 }

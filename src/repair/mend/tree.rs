@@ -103,6 +103,7 @@ pub fn repair_tree(
     if request.changed_only {
         tree.packing.refuse_changed_archives(&tree.workspace)?;
     }
+    members::note_lost(&mut session.printer, &tree.folders)?;
     let mut instructions = None;
     if let Some(out) = request.out {
         tree.publish(&staged, out)
