@@ -15,6 +15,7 @@ use crate::event::{
 };
 use crate::formats::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
+use crate::formats::restore::{Decoder, Request, Work, copies, trials};
 use crate::formats::{FormatName, Options, ruined_start};
 use crate::source::Source;
 
@@ -60,6 +61,12 @@ impl Format for Reading {
             writer: Writer::new(target.file, *self, source)?,
             index: target.index,
         }))
+    }
+
+    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
+        let decode: Decoder<'_> = &|source, sink| decode(source, *self, request.options, sink);
+        copies::fill(work, decode, request)?;
+        trials::flip_back(work, decode)
     }
 
     /// byteserver makes its own index. Given one, it would hand out oids that are in use.

@@ -4,11 +4,13 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 
+use super::restore;
 use super::series::Journal;
 use super::{Header, MAGIC, Order, Version, Writer, decode, explain};
 use crate::event::{Body, Cause, Description, Event, Field, Record, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
+use crate::formats::restore::{Decoder, Request, Work, copies, trials};
 use crate::formats::series::Series;
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
@@ -67,6 +69,13 @@ impl Format for Version {
     fn copier<'a>(&self, source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
         let header = Header::read(source, *self)?;
         Ok(Box::new(Writer::new(target.file, *self, header)))
+    }
+
+    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
+        let decode: Decoder<'_> = &|source, sink| self.decode(source, request.options, sink);
+        copies::fill(work, decode, request)?;
+        restore::flip_back(work, *self, decode)?;
+        trials::flip_back(work, decode)
     }
 
     fn series(&self) -> Option<&'static dyn Series> {

@@ -19,6 +19,7 @@ mod probe;
 mod reader;
 mod record;
 mod restart;
+mod restore;
 mod resync;
 mod salvage_v1;
 mod salvage_v2;

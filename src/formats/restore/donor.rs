@@ -20,6 +20,7 @@ pub struct DonorFile {
     held: Option<Source>,
     ends: OnceLock<Ends>,
     first_key: OnceLock<Option<Vec<u8>>>,
+    is_image: OnceLock<bool>,
     catalogue: OnceLock<Source>,
 }
 
@@ -32,6 +33,7 @@ impl DonorFile {
             held: (!source.can_reopen()).then_some(source),
             ends: OnceLock::new(),
             first_key: OnceLock::new(),
+            is_image: OnceLock::new(),
             catalogue: OnceLock::new(),
         })
     }
@@ -50,6 +52,11 @@ impl DonorFile {
         read: impl FnOnce(&Source) -> Result<Option<Vec<u8>>>,
     ) -> Result<Option<&[u8]>> {
         Ok(self.once(&self.first_key, read)?.as_deref())
+    }
+
+    /// Whether it may hold other files, which `judge` says on first need.
+    pub fn is_image(&self, judge: impl FnOnce(&Source) -> Result<bool>) -> Result<bool> {
+        self.once(&self.is_image, judge).copied()
     }
 
     /// The list of the structures in it, which `make` writes on first need.
@@ -77,7 +84,7 @@ fn open(path: &Path) -> Result<Source> {
 /// A file's first and last bytes.
 pub struct Ends {
     head: Vec<u8>,
-    pub tail: Vec<u8>,
+    tail: Vec<u8>,
 }
 
 impl Ends {
@@ -88,9 +95,15 @@ impl Ends {
         })
     }
 
+    /// Those of the two that are not zeros.
+    pub fn telling(&self) -> impl Iterator<Item = &[u8]> {
+        let both = [&self.head[..], &self.tail[..]];
+        both.into_iter().filter(|end| !is_zero(end))
+    }
+
     pub fn shares_one_with(&self, other: &Self) -> bool {
-        (self.head == other.head && !is_zero(&self.head))
-            || (self.tail == other.tail && !is_zero(&self.tail))
+        self.telling()
+            .any(|end| other.telling().any(|theirs| theirs == end))
     }
 }
 

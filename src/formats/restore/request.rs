@@ -51,7 +51,8 @@ impl<'a> Request<'a> {
     }
 }
 
-fn stem(path: &Path) -> Option<&[u8]> {
-    let name = path.file_name()?.as_encoded_bytes();
-    name.split(|&byte| byte == b'.').next()
+/// A file's name up to its first dot.
+pub fn stem(path: &Path) -> &[u8] {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    name.split(|&byte| byte == b'.').next().unwrap_or(name)
 }

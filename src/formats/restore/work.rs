@@ -17,6 +17,8 @@ pub enum Step {
     FlippedBits,
     Blocks,
     Records,
+    Copied,
+    Framing,
     Regenerated,
     Footer,
     Zeros,
@@ -36,6 +38,8 @@ impl Step {
             Self::Records => {
                 "the donated records pass their checksums, in a copy that agrees with the sound ones"
             }
+            Self::Copied => "the donated sectors decode, and their copy agrees with the sound ones",
+            Self::Framing => "just one flipped bit explains each fault in the framing",
             Self::Regenerated => {
                 "the blocks after the data follow from it, and match what is left of them"
             }

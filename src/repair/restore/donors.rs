@@ -1,19 +1,39 @@
-//! The files that the user offers as sources of lost bytes.
+//! The files that the user offers as sources of lost bytes, and which of them may serve a file.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 
-use crate::formats::restore::DonorFile;
+use super::strangers::Strangers;
+use crate::formats::leveldb::table::{is_image, possible_sizes};
+use crate::formats::restore::{DonorFile, Ends, Listed, stem};
 use crate::pipeline::{Item, Settings, Walk};
+use crate::source::Source;
 
 #[derive(Default)]
 pub struct Donors {
     files: Vec<Arc<DonorFile>>,
-    /// Files of the damaged folder itself that have served as donors, so that each is read once.
-    copies: Mutex<HashMap<PathBuf, Arc<DonorFile>>>,
+    known: Mutex<Known>,
+}
+
+/// What has been learnt so far, so that no file is read for it twice.
+#[derive(Default)]
+struct Known {
+    lookup: Option<Lookup>,
+    strangers: Strangers,
+    /// Files of the damaged folder itself that have served as donors.
+    copies: HashMap<PathBuf, Arc<DonorFile>>,
+}
+
+/// Positions in the list of donors.
+#[derive(Default)]
+struct Lookup {
+    by_stem: HashMap<Vec<u8>, Vec<usize>>,
+    by_size: BTreeMap<u64, Vec<usize>>,
+    by_end: HashMap<Vec<u8>, Vec<usize>>,
+    images: Vec<usize>,
 }
 
 impl Donors {
@@ -34,9 +54,9 @@ impl Donors {
         self.files.iter().map(|file| file.path.as_path())
     }
 
-    /// Those of `copies` that can be opened, and then all donors.
-    pub(super) fn with_copies(&self, copies: &[PathBuf]) -> Vec<Arc<DonorFile>> {
-        let mut known = self.copies.lock().unwrap_or_else(PoisonError::into_inner);
+    /// Those of `copies` that can be opened.
+    pub(super) fn copies(&self, copies: &[PathBuf]) -> Vec<Arc<DonorFile>> {
+        let known = &mut self.known().copies;
         let mut files = Vec::new();
         for path in copies {
             if !known.contains_key(path)
@@ -46,7 +66,59 @@ impl Donors {
             }
             files.extend(known.get(path).cloned());
         }
-        files.extend_from_slice(&self.files);
         files
+    }
+
+    /// The images, and the donors with the name, the size or an end of the file at `path`.
+    pub(super) fn candidates(
+        &self,
+        path: &Path,
+        source: &Source,
+        listed: Option<&Listed>,
+    ) -> Result<Vec<Arc<DonorFile>>> {
+        let known = &mut *self.known();
+        let lookup = match &mut known.lookup {
+            Some(lookup) => lookup,
+            empty => empty.insert(Lookup::of(&self.files)?),
+        };
+        let mut lists = vec![&lookup.images];
+        lists.extend(lookup.by_stem.get(stem(path)));
+        lists.extend(lookup.by_size.get(&source.size()));
+        for size in listed.into_iter().flat_map(possible_sizes) {
+            lists.extend(lookup.by_size.get(&size));
+        }
+        for end in Ends::of(source)?.telling() {
+            lists.extend(lookup.by_end.get(end));
+        }
+        let positions: BTreeSet<usize> = lists.into_iter().flatten().copied().collect();
+        let mut files = Vec::new();
+        for file in positions.into_iter().map(|at| &self.files[at]) {
+            if !known.strangers.includes(&file.path, path) {
+                files.push(file.clone());
+            }
+        }
+        Ok(files)
+    }
+
+    fn known(&self) -> MutexGuard<'_, Known> {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Lookup {
+    fn of(files: &[Arc<DonorFile>]) -> Result<Self> {
+        let mut lookup = Self::default();
+        for (at, file) in files.iter().enumerate() {
+            let stem = stem(&file.path).to_vec();
+            lookup.by_stem.entry(stem).or_default().push(at);
+            lookup.by_size.entry(file.size).or_default().push(at);
+            for end in file.ends()?.telling() {
+                lookup.by_end.entry(end.to_vec()).or_default().push(at);
+            }
+            if is_image(file)? {
+                lookup.images.push(at);
+            }
+        }
+        Ok(lookup)
     }
 }

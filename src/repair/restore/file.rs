@@ -43,7 +43,11 @@ pub fn restore(target: &Target<'_>, donors: &Donors, options: &Options) -> Resul
         depth: Depth::Deep,
         ..options.for_probe()
     };
-    let files = donors.with_copies(target.copies);
+    let mut work = Work::new(target.source);
+    flip_back(&mut work, target.format, &options)?;
+
+    let mut files = donors.copies(target.copies);
+    files.extend(donors.candidates(target.path, &work.source(), target.listed.as_ref())?);
     let others = files.iter().filter(|file| file.path != target.path);
     let others: Vec<&DonorFile> = others.map(|file| &**file).collect();
     let request = Request {
@@ -52,9 +56,6 @@ pub fn restore(target: &Target<'_>, donors: &Donors, options: &Options) -> Resul
         donors: &others,
         options: &options,
     };
-
-    let mut work = Work::new(target.source);
-    flip_back(&mut work, target.format, &options)?;
     target.format.restore(&mut work, &request)?;
     let is_sound = flip_back(&mut work, target.format, &options)?;
 

@@ -2,6 +2,7 @@
 
 mod donors;
 mod file;
+mod strangers;
 
 pub use crate::formats::restore::Listed;
 pub use donors::Donors;

@@ -33,6 +33,7 @@ pub use explain::explain;
 pub use format::LogDetector;
 pub use pieces::decode;
 pub use profile::{Content, Profile, starts_like_a_log};
+pub use restore::first_checksum;
 pub use search::{Found, Search};
 pub use span::{SeqSpan, seq_span};
 pub use writer::Writer;

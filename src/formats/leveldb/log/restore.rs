@@ -91,6 +91,12 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
     Ok(())
 }
 
+/// The checksum of the first fragment, if that is sound.
+pub fn first_checksum(source: &Source) -> Result<Option<u32>> {
+    let first = fragments(source).sound(0)?;
+    Ok(first.map(|fragment| fragment.header.stored))
+}
+
 fn fragments(source: &Source) -> Fragments<'_> {
     Fragments::new(Window::with_read_ahead(source, BLOCK), false)
 }

@@ -5,6 +5,7 @@ use anyhow::Result;
 use super::block::Entries;
 use super::compression::Unpacker;
 use super::probe::{Probe, Span};
+use crate::bytes::le32;
 use crate::event::Compression;
 use crate::formats::Options;
 use crate::source::Source;
@@ -28,6 +29,11 @@ pub fn first_key(source: &Source, options: &Options) -> Result<Option<Vec<u8>>> 
 /// The compression of that same block.
 pub fn first_compression(source: &Source) -> Result<Option<Compression>> {
     Ok(first_block(source)?.map(|(block, _)| block.compression))
+}
+
+/// The checksum of that same block.
+pub fn first_checksum(source: &Source) -> Result<Option<u32>> {
+    Ok(first_block(source)?.and_then(|(block, head)| le32(&head, block.size + 1)))
 }
 
 /// The block, and bytes that begin with it.

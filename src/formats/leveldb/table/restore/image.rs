@@ -18,16 +18,17 @@ use anyhow::{Context, Result};
 use memchr::memmem;
 use tempfile::{SpooledData, SpooledTempFile};
 
+use super::listed::{MAX_PADDING, last_key};
+use super::tail::Tail;
 use crate::bytes::{ByteOrder, Cursor, le32};
 use crate::formats::Options;
 use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::table::block::Entries;
 use crate::formats::leveldb::table::footer::{FOOTER, Footer, Handle, MAGIC};
-use crate::formats::leveldb::table::load::{BlockReader, Checked};
+use crate::formats::leveldb::table::load::BlockReader;
 use crate::formats::leveldb::table::probe::Probe;
 use crate::formats::restore::{Donor, DonorFile};
-use crate::source::{Source, Window};
+use crate::source::{SECTOR, Source, Window};
 
 /// Blocks that begin within this many bytes are sought in one load.
 const SEGMENT: usize = 8 << 20;
@@ -45,8 +46,18 @@ pub fn is_image(file: &DonorFile) -> Result<bool> {
     if Name::of(&file.path).is_some() {
         return Ok(false);
     }
-    let footer = file.ends()?.tail.last_chunk().and_then(Footer::parse);
-    Ok(!footer.is_some_and(|footer| footer.fits(file.size - FOOTER as u64)))
+    file.is_image(|source| {
+        let is_padded = source.size().is_multiple_of(SECTOR);
+        let length = FOOTER + if is_padded { MAX_PADDING as usize } else { 0 };
+        let start = source.size().saturating_sub(length as u64);
+        for magic_at in memmem::find_iter(&source.read(start, length)?, &MAGIC) {
+            let end = start + (magic_at + MAGIC.len()) as u64;
+            if Tail::at(source, end.saturating_sub(FOOTER as u64))?.is_some() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    })
 }
 
 /// A block or a footer in an image.
@@ -236,17 +247,4 @@ pub fn places(
         Ok(())
     })?;
     Ok(by_shift.into_values().collect())
-}
-
-/// The last key of the block at `handle`, if that is sound.
-pub fn last_key(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<Option<Vec<u8>>> {
-    let Checked::Trusted(trusted) = blocks.check(handle)? else {
-        return Ok(None);
-    };
-    let Some(mut entries) = blocks.contents(&trusted.block)?.ok().and_then(Entries::of) else {
-        return Ok(None);
-    };
-    let mut key = Vec::new();
-    while entries.next(&mut key).is_some() {}
-    Ok(Some(key))
 }

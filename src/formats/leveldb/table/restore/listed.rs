@@ -2,21 +2,31 @@
 
 use anyhow::Result;
 
-use super::image::last_key;
 use super::tail::{Tail, open_index};
 use crate::formats::Options;
 use crate::formats::leveldb::table::block::Entries;
-use crate::formats::leveldb::table::footer::FOOTER;
+use crate::formats::leveldb::table::footer::{FOOTER, Handle};
 use crate::formats::leveldb::table::load::{BlockReader, Checked};
 use crate::formats::restore::Listed;
-use crate::source::Source;
+use crate::source::{SECTOR, Source};
 
 /// The Java port can list a table as this much larger than it is.
 const JAVA_EXCESS: u64 = 4;
+/// A file system pads a file by less than its largest cluster.
+pub const MAX_PADDING: u64 = 64 << 10;
 
 /// The sizes that the table may have.
 pub fn sizes(listed: &Listed) -> [u64; 2] {
     [listed.size, listed.size.saturating_sub(JAVA_EXCESS)]
+}
+
+/// The sizes that a file with the table may have, also if it is padded.
+pub fn possible_sizes(listed: &Listed) -> impl Iterator<Item = u64> {
+    let first = listed.size.checked_next_multiple_of(SECTOR);
+    let padded = first.unwrap_or(u64::MAX)..listed.size.saturating_add(MAX_PADDING);
+    sizes(listed)
+        .into_iter()
+        .chain(padded.step_by(SECTOR as usize))
 }
 
 pub fn has_size(listed: &Listed, size: u64) -> bool {
@@ -65,4 +75,17 @@ pub fn compare(source: &Source, listed: &Listed, options: &Options) -> Result<Ke
         (None, None) => KeysListed::Unread,
         _ => KeysListed::One,
     })
+}
+
+/// The last key of the block at `handle`, if that is sound.
+pub fn last_key(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<Option<Vec<u8>>> {
+    let Checked::Trusted(trusted) = blocks.check(handle)? else {
+        return Ok(None);
+    };
+    let Some(mut entries) = blocks.contents(&trusted.block)?.ok().and_then(Entries::of) else {
+        return Ok(None);
+    };
+    let mut key = Vec::new();
+    while entries.next(&mut key).is_some() {}
+    Ok(Some(key))
 }

@@ -12,6 +12,7 @@ use anyhow::Result;
 use super::blocks::{BlockDonors, is_sound_in};
 use super::image::{self, Mark, Sought, is_image};
 use super::listed;
+use super::regenerate::regenerate;
 use super::survey::{Agreement, Survey, is_sound};
 use super::tail::{Tail, meta_blocks, open_index};
 use crate::formats::leveldb::table::footer::FOOTER;
@@ -78,6 +79,17 @@ impl<'a> Mender<'a> {
                 break;
             }
         }
+        if !self.survey.is_sound
+            && regenerate(
+                &mut self.work,
+                &self.survey,
+                self.tail,
+                self.profile,
+                self.request,
+            )?
+        {
+            self.round()?;
+        }
         Ok(())
     }
 
@@ -98,7 +110,7 @@ impl<'a> Mender<'a> {
         let mut has_new = false;
         while !copies.is_empty() && self.donors.proved.len() < MAX_COPIES {
             let donor = Donor::copy(copies.remove(0))?;
-            match self.survey.agreement(&donor.source, &donor.reach)? {
+            match self.survey.agreement_of_copy(&donor.source)? {
                 Agreement::Shares => {
                     self.donors.proved.push(donor);
                     return Ok(true);

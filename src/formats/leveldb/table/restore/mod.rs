@@ -3,7 +3,8 @@
 //! | Job | Files |
 //! |---|---|
 //! | What survives, and which copies agree with it | `survey` |
-//! | Blocks and the footer | `blocks`, `tail` |
+//! | Blocks and the footer | `mend`, `blocks`, `tail` |
+//! | A lost index, from the data | `regenerate` |
 //! | Searching disk images | `image` |
 //! | A whole table by its entry in the MANIFEST | `listed` |
 
@@ -11,9 +12,11 @@ mod blocks;
 mod image;
 mod listed;
 mod mend;
+mod regenerate;
 mod survey;
 mod table;
 mod tail;
 
 pub use image::is_image;
+pub use listed::possible_sizes;
 pub use table::restore;

@@ -8,6 +8,7 @@ use crate::bytes::is_zero;
 use crate::event::{Event, FnSink};
 use crate::formats::leveldb::table::footer::{Handle, TRAILER};
 use crate::formats::leveldb::table::load::BlockReader;
+use crate::formats::leveldb::table::probe::Probe;
 use crate::formats::leveldb::table::profile::Profile;
 use crate::formats::leveldb::table::reader::decode;
 use crate::formats::{Depth, Options};
@@ -17,6 +18,9 @@ use crate::source::Source;
 const MAX_SAMPLE: usize = 1 << 16;
 /// A block is known by this many last bytes, which include its checksum.
 const SIGNATURE: u64 = 12;
+/// A copy is searched for blocks of its own in so many places, each up to this long.
+const MAX_PROBED: usize = 8;
+const MAX_PROBED_SIZE: u64 = 256 << 10;
 
 pub struct Survey {
     pub source: Source,
@@ -109,7 +113,29 @@ impl Survey {
                 return Ok(Agreement::Contradicts);
             }
         }
+        for gap in self.gaps.iter().filter(|gap| reach.contains(&gap.end)) {
+            if has_other_checksum(&self.source, other, gap.end)? {
+                return Ok(Agreement::Contradicts);
+            }
+        }
         Ok(agreement)
+    }
+
+    /// The same for a whole file, which has no sound block of another size across ours either.
+    pub fn agreement_of_copy(&self, other: &Source) -> Result<Agreement> {
+        let mut probed = 0;
+        for &handle in &self.sample {
+            if probed < MAX_PROBED && !has_same_signature(&self.source, other, handle)? {
+                probed += 1;
+                let length = handle.size.min(MAX_PROBED_SIZE) as usize;
+                let bytes = other.read(handle.offset, 3 * length)?;
+                let starts = 0..length.min(bytes.len());
+                if Probe::new(&bytes).first(starts).is_some() {
+                    return Ok(Agreement::Contradicts);
+                }
+            }
+        }
+        self.agreement(other, &(0..u64::MAX))
     }
 }
 
@@ -125,4 +151,21 @@ pub fn has_same_signature(one: &Source, other: &Source, handle: Handle) -> Resul
     let signature = one.array::<{ SIGNATURE as usize }>(offset)?;
     let is_left = signature.is_some_and(|bytes| !is_zero(&bytes[bytes.len() - (TRAILER - 1)..]));
     Ok(is_left && signature == other.array(offset)?)
+}
+
+/// Whether the blocks that end at `end` have different checksums, with the same bytes on each side.
+/// Damage hardly ever changes just those four bytes, so the blocks were never the same.
+fn has_other_checksum(one: &Source, other: &Source, end: u64) -> Result<bool> {
+    /// The type byte and the two bytes before it, the checksum, and the next two bytes.
+    const AROUND: usize = 9;
+    const CHECKSUM: Range<usize> = 3..7;
+    let offset = end.saturating_sub(CHECKSUM.end as u64);
+    let (Some(ours), Some(theirs)) = (one.array::<AROUND>(offset)?, other.array::<AROUND>(offset)?)
+    else {
+        return Ok(false);
+    };
+    let differs = |at: &usize| ours[*at] != theirs[*at];
+    let is_changed = |at: &usize| differs(at) && ours[*at] != 0 && theirs[*at] != 0;
+    let is_same_around = (0..AROUND).filter(differs).all(|at| CHECKSUM.contains(&at));
+    Ok(is_same_around && CHECKSUM.filter(is_changed).count() > 2)
 }

@@ -83,7 +83,7 @@ fn find_listed(
             let is_better = found.is_sound || own.sample.is_empty();
             if !is_better
                 || listed::compare(&found.source, listed, request.options)? != KeysListed::Both
-                || own.agreement(&found.source, &everywhere)? == Agreement::Contradicts
+                || own.agreement_of_copy(&found.source)? == Agreement::Contradicts
             {
                 continue;
             }
@@ -106,15 +106,9 @@ fn find_listed(
 
 /// Goes by the name, the size and the first key, so that most files are never read.
 fn may_be_listed(file: &DonorFile, listed: &Listed, request: &Request<'_>) -> Result<bool> {
-    /// A file system pads a file by less than its largest cluster.
-    const MAX_PADDING: u64 = 64 << 10;
     let has_size = listed::has_size(listed, file.size);
-    let is_padded = file.size.is_multiple_of(crate::source::SECTOR)
-        && file
-            .size
-            .checked_sub(listed.size)
-            .is_some_and(|more| more < MAX_PADDING);
-    if !has_size && !is_padded && !request.is_namesake(file) {
+    let may_hold_it = listed::possible_sizes(listed).any(|size| size == file.size);
+    if !may_hold_it && !request.is_namesake(file) {
         return Ok(false);
     }
     let first = file.first_key(|source| first_key(source, request.options))?;
