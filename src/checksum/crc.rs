@@ -93,6 +93,11 @@ pub struct ReverseCrc {
 }
 
 impl ReverseCrc {
+    /// The CRC of the bytes that have not been undone.
+    pub fn value(&self) -> u32 {
+        !self.register
+    }
+
     pub fn new(crc: u32) -> Self {
         Self { register: !crc }
     }

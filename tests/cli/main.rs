@@ -21,6 +21,7 @@ mod mutation;
 mod nested;
 mod output;
 mod repair;
+mod restore;
 mod samples;
 mod support;
 mod tables;

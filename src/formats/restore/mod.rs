@@ -1,5 +1,6 @@
 //! What all formats share when they restore a file: the request, the file so far, and its donors.
 
+pub mod clusters;
 pub mod copies;
 mod donor;
 mod findings;

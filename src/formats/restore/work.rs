@@ -17,6 +17,7 @@ pub enum Step {
     FlippedBits,
     Blocks,
     Records,
+    Clusters,
     Copied,
     Framing,
     Regenerated,
@@ -38,6 +39,7 @@ impl Step {
             Self::Records => {
                 "the donated records pass their checksums, in a copy that agrees with the sound ones"
             }
+            Self::Clusters => "the donated clusters complete the checksums on both sides of a hole",
             Self::Copied => "the donated sectors decode, and their copy agrees with the sound ones",
             Self::Framing => "just one flipped bit explains each fault in the framing",
             Self::Regenerated => {

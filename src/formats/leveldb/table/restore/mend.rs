@@ -4,6 +4,7 @@
 //! 2. Mend the index and the metaindex, and then each block that they list.
 //! 3. Without an index, fill each gap block by block, by the sizes that the blocks' structure gives.
 //! 4. While damage is left, admit more donors and begin again: first copies, then images.
+//! 5. If only what follows the data is still lost, write that again.
 
 use std::ops::{ControlFlow, Range};
 
@@ -13,7 +14,8 @@ use super::blocks::{BlockDonors, is_sound_in};
 use super::image::{self, Mark, Sought, is_image};
 use super::listed;
 use super::regenerate::regenerate;
-use super::survey::{Agreement, Survey, is_sound};
+use super::scattered;
+use super::survey::{Agreement, NEARBY, Survey, is_sound};
 use super::tail::{Tail, meta_blocks, open_index};
 use crate::formats::leveldb::table::footer::FOOTER;
 use crate::formats::leveldb::table::index::Index;
@@ -24,8 +26,6 @@ use crate::formats::restore::{Donor, DonorFile, Request, Step, Work};
 use crate::source::Source;
 
 const READ_AHEAD: usize = 256 << 10;
-/// A piece of an image is held against the blocks within this distance.
-const NEARBY: u64 = 2 << 20;
 /// The most copies that are open at a time.
 const MAX_COPIES: usize = 32;
 /// The most blocks that are sought in an image for one table.
@@ -77,6 +77,15 @@ impl<'a> Mender<'a> {
             }
             if self.has_index()? == had_index {
                 break;
+            }
+        }
+        for file in self.request.donors {
+            let options = self.request.options;
+            if let Some(tail) = self.tail.filter(|_| !self.survey.is_sound)
+                && is_image(file)?
+                && scattered::fill(&mut self.work, &self.survey, tail, file, options)?
+            {
+                self.round()?;
             }
         }
         if !self.survey.is_sound

@@ -5,7 +5,7 @@
 //! | What survives, and which copies agree with it | `survey` |
 //! | Blocks and the footer | `mend`, `blocks`, `tail` |
 //! | A lost index, from the data | `regenerate` |
-//! | Searching disk images | `image` |
+//! | Searching disk images | `image`, `scattered` |
 //! | A whole table by its entry in the MANIFEST | `listed` |
 
 mod blocks;
@@ -13,6 +13,7 @@ mod image;
 mod listed;
 mod mend;
 mod regenerate;
+mod scattered;
 mod survey;
 mod table;
 mod tail;

@@ -18,6 +18,8 @@ use crate::source::Source;
 const MAX_SAMPLE: usize = 1 << 16;
 /// A block is known by this many last bytes, which include its checksum.
 const SIGNATURE: u64 = 12;
+/// A piece of an image is held against the blocks within this distance.
+pub const NEARBY: u64 = 2 << 20;
 /// A copy is searched for blocks of its own in so many places, each up to this long.
 const MAX_PROBED: usize = 8;
 const MAX_PROBED_SIZE: u64 = 256 << 10;

@@ -14,8 +14,8 @@ use crate::formats::leveldb::table::load::{BlockReader, Checked};
 use crate::formats::leveldb::table::{layout, role, search};
 use crate::source::Source;
 
-/// The size of a metaindex without entries, with its trailer.
-const EMPTY_METAINDEX: u64 = 13;
+/// The sizes of a metaindex without entries, with its trailer. The Java port's has no restart point.
+const EMPTY_METAINDEXES: [u64; 2] = [13, 9];
 
 /// The two blocks that end a table. Its footer follows them, and holds nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,8 +67,9 @@ impl Tail {
                 return Ok(ControlFlow::Continue(()));
             }
             // The search passes over a block without entries, whose size is known instead.
-            let empty = handle.offset.checked_sub(EMPTY_METAINDEX);
-            let empty = empty.and_then(|start| Handle::filling(start..handle.offset));
+            let empty = EMPTY_METAINDEXES.into_iter().filter_map(|size| {
+                Handle::filling(handle.offset.checked_sub(size)?..handle.offset)
+            });
             for metaindex in metaindex.into_iter().chain(empty) {
                 if metaindex.end() == handle.offset && is_sound_in(source, metaindex)? {
                     let index = handle;

@@ -15,34 +15,18 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use aho_corasick::AhoCorasick;
 use anyhow::Result;
 
-use super::fragment::{BLOCK, Fragment, Fragments, Grid, HEADER, Header, RECYCLED_HEADER};
-use super::profile::Profile;
-use crate::bytes::is_zero;
+use super::belonging::{MAX_DONORS, belongs, places_in, shares_fragments};
+use super::hole::{Hole, fragments, next_sound};
+use crate::formats::leveldb::log::fragment::{
+    Fragment, Fragments, Grid, HEADER, Header, RECYCLED_HEADER,
+};
+use crate::formats::leveldb::log::profile::Profile;
 use crate::formats::leveldb::table::is_image;
+use crate::formats::restore::clusters::{Layout, Search, Structure};
 use crate::formats::restore::{Donor, Request, Step, Work, sectors};
 use crate::source::{Source, Window};
-
-/// A first record up to this long is the same in many databases: a comparator's name, or a version.
-const MAX_COMMON_FIRST: usize = 128;
-/// So is a later one up to this long: an edit without a table.
-const MAX_COMMON_LATER: usize = 20;
-/// So many bytes of a fragment, from its checksum on, are sought in an image.
-const PATTERN: usize = 16;
-const MAX_PATTERNS: usize = 4096;
-/// The most donors that are open at a time, and the most places that are tried in one image.
-const MAX_DONORS: usize = 64;
-const IMAGE_STEP: usize = 1 << 20;
-
-/// A stretch without sound fragments. The last may be empty, if a record lacks its end.
-struct Hole {
-    range: Range<u64>,
-    /// The offset of the sound fragment before it.
-    previous: Option<u64>,
-    is_inside_record: bool,
-}
 
 pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Result<()> {
     let header_size = profile.log_number.map_or(HEADER, |_| RECYCLED_HEADER);
@@ -69,6 +53,11 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
                 }
             }
             log.fill(&holes, &donors)?;
+            let mut search = Search::new(file)?;
+            for hole in log.holes()? {
+                let own = &own;
+                search.fill(log.work, hole.range, &Framing { header_size, own })?;
+            }
             holes = log.holes()?;
         }
     }
@@ -91,24 +80,33 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
     Ok(())
 }
 
-/// The checksum of the first fragment, if that is sound.
-pub fn first_checksum(source: &Source) -> Result<Option<u32>> {
-    let first = fragments(source).sound(0)?;
-    Ok(first.map(|fragment| fragment.header.stored))
-}
-
-fn fragments(source: &Source) -> Fragments<'_> {
-    Fragments::new(Window::with_read_ahead(source, BLOCK), false)
-}
-
-/// The first sound fragment from `offset` on.
-fn next_sound(fragments: &mut Fragments<'_>, offset: u64) -> Result<Option<Fragment>> {
-    if let Some(fragment) = fragments.sound(offset)? {
-        return Ok(Some(fragment));
+/// Where the next fragment begins, if one ends at `end`.
+fn after_trailer(end: u64, header_size: usize) -> u64 {
+    match Grid::UNMOVED.room(end) {
+        room if room < header_size => end + room as u64,
+        _ => end,
     }
-    match fragments.find(offset)? {
-        Some(found) => fragments.sound(found),
-        None => Ok(None),
+}
+
+struct Framing<'a> {
+    header_size: usize,
+    own: &'a Source,
+}
+
+impl Layout for Framing<'_> {
+    fn next(&self, source: &Source, end: u64) -> Result<Option<Structure>> {
+        let offset = after_trailer(end, self.header_size);
+        let header = fragments(source).header(offset)?;
+        let header = header.filter(|header| header.is_plausible());
+        Ok(header.map(|header| Structure {
+            range: offset..offset + header.total() as u64,
+            covered: HEADER - 1..header.total(),
+            checksum_at: 0,
+        }))
+    }
+
+    fn rejects(&self, donor: &Source, _: &Range<u64>) -> Result<bool> {
+        Ok(shares_fragments(self.own, donor)?.is_none())
     }
 }
 
@@ -118,14 +116,6 @@ struct Log<'a> {
 }
 
 impl Log<'_> {
-    /// Where the next fragment begins, if one ends at `end`.
-    fn after_trailer(&self, end: u64) -> u64 {
-        match Grid::UNMOVED.room(end) {
-            room if room < self.header_size => end + room as u64,
-            _ => end,
-        }
-    }
-
     /// Also clears each trailer that lies between two sound fragments.
     fn holes(&mut self) -> Result<Vec<Hole>> {
         let source = self.work.source();
@@ -138,13 +128,16 @@ impl Log<'_> {
             let start = next.map_or(source.size(), |fragment| fragment.offset);
             let is_inside_record =
                 previous.is_some_and(|last| last.header.part().is_some_and(|part| !part.ends()));
-            if start > self.after_trailer(end) || (next.is_none() && is_inside_record) {
+            if start > after_trailer(end, self.header_size) || (next.is_none() && is_inside_record)
+            {
                 holes.push(Hole {
                     range: end..start,
                     previous: previous.map(|fragment| fragment.offset),
                     is_inside_record,
                 });
-            } else if start == self.after_trailer(end) && !own.window.is_zero(end..start)? {
+            } else if start == after_trailer(end, self.header_size)
+                && !own.window.is_zero(end..start)?
+            {
                 self.work.zero(end..start);
             }
             if next.is_none() {
@@ -174,7 +167,7 @@ impl Log<'_> {
                 || end > own.size()
                 || (end == own.size() && is_inside_record)
             {
-                let offset = self.after_trailer(end);
+                let offset = after_trailer(end, self.header_size);
                 if let Some(header) = self.take(offset, &mut own_reader, &donors, &mut readers)? {
                     end = offset + header.total() as u64;
                     is_inside_record = !header.ends_record();
@@ -225,95 +218,4 @@ impl Log<'_> {
         }
         Ok(None)
     }
-}
-
-/// Whether a fragment is unlikely to be the same in another database.
-fn is_telling(offset: u64, header: Header) -> bool {
-    match offset {
-        0 => header.length > MAX_COMMON_FIRST,
-        _ => header.length > MAX_COMMON_LATER,
-    }
-}
-
-/// Whether `donor` shares a telling fragment with `source`, and contradicts none.
-fn belongs(source: &Source, holes: &[Hole], donor: &Donor) -> Result<bool> {
-    let mut own = fragments(source);
-    let mut other = fragments(&donor.source);
-    let mut is_shared = false;
-    let mut end = 0;
-    while end < donor.source.size()
-        && let Some(fragment) = next_sound(&mut own, end)?
-    {
-        if let Some(theirs) = other.sound(fragment.offset)? {
-            if theirs.header.stored != fragment.header.stored {
-                return Ok(false);
-            }
-            is_shared |= is_telling(fragment.offset, fragment.header);
-        }
-        end = fragment.end();
-    }
-    for hole in holes {
-        let start = hole.range.start;
-        let Some(mut theirs) = other.sound(start)? else {
-            continue;
-        };
-        // A damaged fragment's checksum still tells which fragment it was.
-        let stored = own.header(start)?.map(|header| header.stored);
-        is_shared |= stored == Some(theirs.header.stored) && is_telling(start, theirs.header);
-        while theirs.end() < hole.range.end
-            && let Some(next) = other.sound(theirs.end())?
-        {
-            theirs = next;
-        }
-        // A fragment may only cover a sound one that is a part of its data.
-        if theirs.end() > hole.range.end
-            && let Some(next) = own.sound(hole.range.end)?
-            && own.window.get(next.offset, HEADER)? != other.window.get(next.offset, HEADER)?
-        {
-            return Ok(false);
-        }
-    }
-    Ok(is_shared)
-}
-
-/// The places in `image` that have the start of a fragment at the edge of one of `holes`.
-fn places_in(
-    path: &std::path::Path,
-    image: &Source,
-    own: &Source,
-    holes: &[Hole],
-) -> Result<Vec<Donor>> {
-    let edges = holes.iter().flat_map(|hole| {
-        hole.previous
-            .into_iter()
-            .chain([hole.range.start, hole.range.end])
-    });
-    let mut offsets = Vec::new();
-    let mut patterns = Vec::new();
-    for offset in edges.take(MAX_PATTERNS) {
-        if let Some(pattern) = own.array::<PATTERN>(offset)?
-            && Header::parse(&pattern).is_some_and(Header::is_plausible)
-            && !is_zero(&pattern)
-        {
-            offsets.push(offset);
-            patterns.push(pattern);
-        }
-    }
-    let mut places = Vec::new();
-    if patterns.is_empty() {
-        return Ok(places);
-    }
-    let searcher = AhoCorasick::new(&patterns)?;
-    let mut shifts = BTreeSet::new();
-    let mut window = Window::new(image);
-    for start in (0..image.size()).step_by(IMAGE_STEP) {
-        for found in searcher.find_iter(window.get(start, IMAGE_STEP + PATTERN - 1)?) {
-            let found_at = start + found.start() as u64;
-            let offset = offsets[found.pattern()];
-            if places.len() < MAX_DONORS && shifts.insert(found_at.wrapping_sub(offset)) {
-                places.push(Donor::placed(path, image, found_at, offset));
-            }
-        }
-    }
-    Ok(places)
 }
