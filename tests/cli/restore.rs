@@ -104,6 +104,16 @@ fn a_table_gets_its_footer_back_and_loses_its_padding() {
 }
 
 #[test]
+fn the_java_ports_index_is_not_taken_for_data_without_a_footer() {
+    let bytes = fixture(TABLES[2]);
+    let versions = |bytes: &[u8]| {
+        let desk = Desk::with("000005.sst", bytes);
+        desk.json("dump 000005.sst").versions()
+    };
+    assert!(versions(&bytes[..bytes.len() - 48]) == versions(&bytes));
+}
+
+#[test]
 fn a_lost_index_follows_from_the_data() {
     let bytes = fixture(TABLES[0]);
     let hole = bytes.len() - 110..bytes.len() - 60;
@@ -160,7 +170,9 @@ fn an_image_gives_scattered_clusters() {
             image.extend(cluster);
             image.extend(noise(&mut random, 8192 - cluster.len()));
         }
-        assert_restores(path, &zeroed(&bytes, 4096..8192), &[("disk", &image)]);
+        // A block or a record must reach into the hole, and in the MANIFEST one ends at 4096.
+        let at = if LOGS.contains(path) { 8192 } else { 4096 };
+        assert_restores(path, &zeroed(&bytes, at..at + 4096), &[("disk", &image)]);
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 use memchr::memmem;
 
-use crate::bytes::{Cursor, put_varint};
+use crate::bytes::{Cursor, is_zero, put_varint};
 use crate::event::Block;
 use crate::source::Source;
 
@@ -14,6 +14,8 @@ pub const FOOTER: usize = 48;
 pub const MAGIC: [u8; 8] = 0xdb47_7524_8b80_fb57_u64.to_le_bytes();
 /// A compression byte and a checksum follow each block.
 pub const TRAILER: usize = 5;
+/// The Java port fills each handle in an index with zeros to this length.
+const LONGEST_HANDLE: usize = 20;
 
 /// Where a block is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,10 +50,12 @@ impl Handle {
         })
     }
 
-    /// The handle that `bytes` are, with nothing left over.
+    /// The handle that `bytes` are, with nothing left over but the Java port's padding.
     pub fn exactly(bytes: &[u8]) -> Option<Self> {
         let mut cursor = Cursor::new(bytes);
-        Self::read(&mut cursor).filter(|_| cursor.is_empty())
+        let handle = Self::read(&mut cursor)?;
+        let is_padded = bytes.len() == LONGEST_HANDLE && is_zero(cursor.rest());
+        (cursor.is_empty() || is_padded).then_some(handle)
     }
 
     pub fn encode(self, out: &mut Vec<u8>) {
