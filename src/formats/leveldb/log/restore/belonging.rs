@@ -32,7 +32,7 @@ fn is_telling(offset: u64, header: Header) -> bool {
 }
 
 /// Whether they have a telling fragment in common; `None` if they have different ones in one place.
-pub fn shares_fragments(source: &Source, donor: &Source) -> Result<Option<bool>> {
+fn shares_fragments(source: &Source, donor: &Source) -> Result<Option<bool>> {
     let mut own = fragments(source);
     let mut other = fragments(donor);
     let mut is_shared = false;
@@ -49,6 +49,25 @@ pub fn shares_fragments(source: &Source, donor: &Source) -> Result<Option<bool>>
         end = fragment.end();
     }
     Ok(Some(is_shared))
+}
+
+/// Whether `donor` has a different fragment right after a shared one. Among scattered clusters, one
+/// elsewhere may begin at the same offset by chance.
+pub fn diverges(source: &Source, donor: &Source) -> Result<bool> {
+    let mut own = fragments(source);
+    let mut other = fragments(donor);
+    let mut follows_shared = false;
+    let mut end = 0;
+    while let Some(fragment) = next_sound(&mut own, end)? {
+        let theirs = other.sound(fragment.offset)?;
+        let is_same = theirs.map(|theirs| theirs.header.stored == fragment.header.stored);
+        if follows_shared && fragment.offset == end && is_same == Some(false) {
+            return Ok(true);
+        }
+        follows_shared = is_same == Some(true);
+        end = fragment.end();
+    }
+    Ok(false)
 }
 
 /// Whether `donor` shares a telling fragment with `source`, and contradicts none.

@@ -17,7 +17,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::belonging::{MAX_DONORS, belongs, places_in, shares_fragments};
+use super::belonging::{MAX_DONORS, belongs, diverges, places_in};
 use super::hole::{Hole, fragments, next_sound};
 use crate::formats::leveldb::log::fragment::{
     Fragment, Fragments, Grid, HEADER, Header, RECYCLED_HEADER,
@@ -106,7 +106,7 @@ impl Layout for Framing<'_> {
     }
 
     fn rejects(&self, donor: &Source, _: &Range<u64>) -> Result<bool> {
-        Ok(shares_fragments(self.own, donor)?.is_none())
+        diverges(self.own, donor)
     }
 }
 
