@@ -8,7 +8,7 @@ use clap::builder::{OsStringValueParser, TypedValueParser};
 
 use super::command::Needs;
 use crate::output::unescape;
-use crate::pipeline::{Filter, Pattern};
+use crate::pipeline::{FieldFilter, Filter, Pattern, Selection};
 
 #[derive(Args)]
 pub struct Inputs {
@@ -37,6 +37,15 @@ pub struct Records {
     /// Show only records whose key, value or decoded text matches, also as UTF-16LE
     #[arg(long, value_name = "REGEX", allow_hyphen_values = true, value_parser = Pattern::parse)]
     grep: Vec<Pattern>,
+    /// Show only this IndexedDB database, by its name, or by its number if that is lost
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true, value_parser = escaped_bytes())]
+    database: Vec<Box<[u8]>>,
+    /// Show only this IndexedDB store
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true, value_parser = escaped_bytes())]
+    store: Vec<Box<[u8]>>,
+    /// In text, also show IndexedDB's index entries and bookkeeping
+    #[arg(long)]
+    all: bool,
 }
 
 impl Records {
@@ -49,11 +58,25 @@ impl Records {
         }
     }
 
-    pub fn filter(&self) -> Filter {
-        Filter {
+    /// It has no meanings yet.
+    pub fn selection(&self) -> Selection {
+        let fields = [("database", &self.database), ("store", &self.store)]
+            .into_iter()
+            .filter(|(_, values)| !values.is_empty())
+            .map(|(name, values)| FieldFilter {
+                name,
+                values: values.clone(),
+            });
+        let filter = Filter {
             keys: self.key.clone(),
             prefixes: self.prefix.clone(),
             patterns: self.grep.clone(),
+            fields: fields.collect(),
+        };
+        Selection {
+            filter,
+            shows_all: self.all,
+            ..Selection::default()
         }
     }
 }

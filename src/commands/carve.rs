@@ -1,14 +1,13 @@
 //! `carve`: the records that lie anywhere in an image.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::Result;
 
 use super::arguments::{Guesses, Records};
 use super::command::{Command, Needs};
 use crate::event::{Cause, Description, Note};
-use crate::pipeline::{self, Item, Report, Selection, Session, Walk, verdict};
+use crate::pipeline::{self, Item, Report, Session, Walk, verdict};
 use crate::source::{self, ArchiveRefusal, Opened, Packing};
 use crate::{output, platform, words};
 
@@ -107,10 +106,7 @@ impl Carve {
         };
         let printer = &mut session.printer;
         printer.heading(&description, &[], false)?;
-        let selection = Selection {
-            filter: self.records.filter(),
-            meanings: Arc::default(),
-        };
+        let selection = self.records.selection();
         let mut report = Report::new(printer, source.as_ref(), Some(selection));
         let size = pipeline::carve(image, &session.settings, &mut report)?;
         let tally = report.finish()?;

@@ -8,7 +8,7 @@ use super::arguments::{Guesses, Inputs, Records};
 use super::command::{Command, Needs};
 use crate::output::Printer;
 use crate::pipeline::{
-    self, DatabaseReport, Filter, Input, Job, Report, Selection, Session, Status, verdict,
+    self, DatabaseReport, Input, Job, Report, Selection, Session, Status, verdict,
 };
 
 /// Print records, damage and resync points, in file order
@@ -40,25 +40,22 @@ impl Command for Dump {
 
     fn run(&self, session: &mut Session) -> Result<()> {
         let job = DumpJob {
-            filter: self.records.filter(),
+            selection: self.records.selection(),
         };
         pipeline::run_and_count_skipped(session, self.paths(), &job)
     }
 }
 
 pub struct DumpJob {
-    pub filter: Filter,
+    pub selection: Selection,
 }
 
 impl DumpJob {
     /// Prints the heading, and gives the sink for the file's events.
     pub fn begin<'p>(&self, input: &'p Input<'_>, printer: &'p mut Printer) -> Result<Report<'p>> {
-        let is_lazy = !self.filter.is_empty() && !input.entry.is_named;
+        let is_lazy = !self.selection.filter.is_empty() && !input.entry.is_named;
         printer.heading(&input.describe(), &[], is_lazy)?;
-        let selection = Selection {
-            filter: self.filter.clone(),
-            meanings: input.meanings(),
-        };
+        let selection = self.selection.with(input.meanings());
         Ok(Report::new(printer, Some(&input.source), Some(selection)))
     }
 }
@@ -76,7 +73,11 @@ impl Job for DumpJob {
     }
 
     fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        printer.heading(&report.database.describe(), &[], !self.filter.is_empty())?;
+        printer.heading(
+            &report.database.describe(),
+            &[],
+            !self.selection.filter.is_empty(),
+        )?;
         let tally = report.print_findings(printer)?;
         verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
     }

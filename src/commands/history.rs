@@ -8,10 +8,10 @@ use anyhow::Result;
 use super::arguments::{Inputs, Records};
 use super::command::{Command, Needs};
 use crate::database::{Collector, State};
-use crate::event::{Cause, Refusal, Value};
+use crate::event::{Cause, Refusal, Tally, Value};
 use crate::output::{self, Extras};
 use crate::pipeline::{
-    Entry, Folder, Item, Selection, Session, Status, Walk, note_conflict, read_versions,
+    Entry, Folder, Item, Session, Status, Walk, note_conflict, read_versions, verdict,
 };
 use crate::schemas::Meanings;
 use crate::{platform, words};
@@ -98,14 +98,14 @@ impl History {
         };
         // Over a whole profile, a database without a match is not worth a line.
         let is_named = folder.is_none() || self.paths().iter().any(|named| named == path);
-        let needs_match = !is_named && !has_lost && !self.records.filter().is_empty();
+        let needs_match = !is_named && !has_lost && !self.records.selection().filter.is_empty();
         session.attempt(path, |session| {
             let counts = self.print_versions(session, collector);
             session.printer.prefix.clear();
             session.printer.set_path(path);
             let counts = counts?;
             session.printer.json("history", &counts.fields())?;
-            if needs_match && counts.shown == 0 {
+            if needs_match && counts.printed.shown + counts.printed.hidden == 0 {
                 return Ok(());
             }
             let mut line = format!("{title}: {counts}");
@@ -120,10 +120,8 @@ impl History {
     fn print_versions(&self, session: &mut Session, collector: Collector) -> Result<Counts> {
         let options = session.settings.options;
         let printer = &mut session.printer;
-        let selection = Selection {
-            filter: self.records.filter(),
-            meanings: Arc::new(Meanings::of_files(collector.paths(), &options)),
-        };
+        let meanings = Meanings::of_files(collector.paths(), &options);
+        let selection = self.records.selection().with(Arc::new(meanings));
         // Over a whole profile, a match must say which database it is in.
         let labels = file_labels(&collector, !selection.filter.is_empty());
         let mut counts = Counts::default();
@@ -150,8 +148,16 @@ impl History {
                 is_leftover: !row.membership.is_used(),
                 meaning: None,
             };
-            counts.shown += u64::from(selection.show(printer, &row.record, extras, || row.time)?);
-            Ok(())
+            selection.show(
+                printer,
+                &row.record,
+                extras,
+                &mut counts.printed,
+                |meaning| {
+                    meaning.time = row.time;
+                    Ok(())
+                },
+            )
         })?;
         Ok(counts)
     }
@@ -188,7 +194,7 @@ fn nothing_in(session: &mut Session, path: &Path) -> Result<()> {
 #[derive(Default)]
 struct Counts {
     versions: u64,
-    shown: u64,
+    printed: Tally,
     live: u64,
     superseded: u64,
     deleted: u64,
@@ -215,7 +221,7 @@ impl Counts {
     fn fields(&self) -> Vec<(&'static str, Value<'static>)> {
         vec![
             ("versions", Value::Number(self.versions)),
-            ("shown", Value::Number(self.shown)),
+            ("shown", Value::Number(self.printed.shown)),
             ("live", Value::Number(self.live)),
             ("superseded", Value::Number(self.superseded)),
             ("deleted", Value::Number(self.deleted)),
@@ -247,8 +253,11 @@ impl std::fmt::Display for Counts {
                 write!(out, ", {} {}", words::grouped(count), state.word())?;
             }
         }
-        if self.shown < self.versions {
-            write!(out, "; {} shown", words::grouped(self.shown))?;
+        if self.printed.shown < self.versions {
+            write!(out, "; {} shown", words::grouped(self.printed.shown))?;
+        }
+        if let Some(remark) = verdict::about_hidden(&self.printed) {
+            write!(out, "; {remark}")?;
         }
         Ok(())
     }

@@ -25,7 +25,7 @@ pub struct Recover {
     inputs: Inputs,
     /// Write a clean copy of one file, or a new database from one folder. OUT must not exist
     #[arg(long, short, value_name = "OUT")]
-    #[arg(conflicts_with_all = ["streams", "csv", "key", "prefix", "grep"])]
+    #[arg(conflicts_with_all = ["streams", "csv", "key", "prefix", "grep", "database", "store"])]
     output: Option<PathBuf>,
     /// The comparator's name for the new database, if the MANIFEST is lost
     #[arg(long, value_name = "NAME", requires = "output")]
@@ -74,7 +74,7 @@ impl Recover {
             }
         }
         let dump = DumpJob {
-            filter: self.records.filter(),
+            selection: self.records.selection(),
         };
         pipeline::run_and_count_skipped(session, self.paths(), &RecoverJob { dump, folder })
     }
@@ -123,8 +123,12 @@ impl Job for RecoverJob {
             return self.dump.file(input, printer);
         }
         let report = self.dump.begin(input, printer)?;
-        let (tally, streams) =
-            repair::recover_streams(input, report, &self.dump.filter, self.folder.as_ref())?;
+        let (tally, streams) = repair::recover_streams(
+            input,
+            report,
+            &self.dump.selection.filter,
+            self.folder.as_ref(),
+        )?;
         let mut verdict = verdict::of(&tally, None);
         verdict.work = format!(
             "{} ({} complete, {} aborted, {} partial)",

@@ -9,6 +9,7 @@ mod manifest;
 mod merge;
 mod standing;
 mod unsupported;
+mod versions;
 
 pub use folder::Database;
 pub use listing::{FileInfo, LOST, Listing};
@@ -16,3 +17,4 @@ pub use manifest::{Bound, Manifest, Table};
 pub use merge::{Collector, MergeInput, Row, State, WriteOrder};
 pub use standing::{Membership, Standing};
 pub use unsupported::Unsupported;
+pub use versions::for_each_version;

@@ -80,6 +80,7 @@ causes! {
     RepeatedAbort "repeated-abort",
     LeftoverFile "leftover-file",
     ListedSize "listed-size",
+    Undecoded "undecoded",
     Rebuilt "rebuilt",
     StandIn "stand-in",
     LeftOut "left-out",

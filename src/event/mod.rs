@@ -4,6 +4,7 @@ mod block;
 mod cause;
 mod damage;
 mod description;
+mod json;
 mod kinds;
 mod meaning;
 mod record;
@@ -17,8 +18,9 @@ pub use block::{Block, Compression};
 pub use cause::Cause;
 pub use damage::{Checksums, Damage, KeyRange, Note, SeqRange};
 pub use description::Description;
+pub use json::Json;
 pub use kinds::Event;
-pub use meaning::Meaning;
+pub use meaning::{Attachment, Content, Meaning};
 pub use record::{
     Body, Chunk, ChunkState, CompactionPointer, DeletedFile, Edit, Gap, Integrity, NewFile, Object,
     Paged, Record, Stream, StreamState, Transaction, TransactionState, ValueStart, Version,

@@ -15,6 +15,8 @@ pub struct Tally {
     pub unverified: u64,
     /// Records that passed the filters and were printed.
     pub shown: u64,
+    /// Bookkeeping that passed the filters, and that text left out.
+    pub hidden: u64,
     /// Data blocks, for each of `Compression::ALL`.
     pub blocks: [u64; Compression::ALL.len()],
     pub damage: u64,
@@ -69,6 +71,7 @@ impl Tally {
         self.unchecked += other.unchecked;
         self.unverified += other.unverified;
         self.shown += other.shown;
+        self.hidden += other.hidden;
         for (mine, theirs) in self.blocks.iter_mut().zip(other.blocks) {
             *mine += theirs;
         }

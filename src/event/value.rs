@@ -2,11 +2,14 @@
 
 use std::borrow::Cow;
 
+use super::json::Json;
+
 #[derive(Clone, Debug)]
 pub enum Value<'a> {
     Null,
     Flag(bool),
     Number(u64),
+    Signed(i64),
     /// A tid or an oid: 16 hex digits.
     Id(u64),
     /// Microseconds since 1970, written as a date in UTC.
@@ -17,6 +20,7 @@ pub enum Value<'a> {
     Text(Cow<'a, [u8]>),
     /// A key or a value, written as `--bytes` says.
     Bytes(Cow<'a, [u8]>),
+    Json(Cow<'a, Json>),
     List(Vec<Value<'a>>),
     Map(Vec<(&'static str, Value<'a>)>),
 }
@@ -34,8 +38,21 @@ impl<'a> Value<'a> {
         Self::Bytes(bytes.into())
     }
 
+    pub fn json(json: Json) -> Self {
+        Self::Json(Cow::Owned(json))
+    }
+
     pub fn maybe<T>(value: Option<T>, wrap: impl FnOnce(T) -> Self) -> Self {
         value.map_or(Self::Null, wrap)
+    }
+
+    /// The same value, without a copy of its text.
+    pub fn borrowed(&self) -> Value<'_> {
+        match self {
+            Self::Text(text) => Value::text(&text[..]),
+            Self::Json(json) => Value::Json(Cow::Borrowed(json)),
+            other => other.clone(),
+        }
     }
 
     pub fn to_static(&self) -> Value<'static> {
@@ -43,6 +60,8 @@ impl<'a> Value<'a> {
             Self::Null => Value::Null,
             Self::Flag(flag) => Value::Flag(*flag),
             Self::Number(number) => Value::Number(*number),
+            Self::Signed(number) => Value::Signed(*number),
+            Self::Json(json) => Value::json(json.as_ref().clone()),
             Self::Id(id) => Value::Id(*id),
             Self::Time(time) => Value::Time(*time),
             Self::Word(word) => Value::word(word.to_string()),

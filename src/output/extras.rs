@@ -7,5 +7,5 @@ pub struct Extras<'a> {
     /// From `history`.
     pub state: Option<&'static str>,
     pub is_leftover: bool,
-    pub meaning: Option<&'a Meaning>,
+    pub meaning: Option<&'a Meaning<'a>>,
 }

@@ -1,11 +1,13 @@
 //! The named fields of records and damage, which JSON and CSV share.
 
+use std::borrow::Cow;
+
 use anyhow::Result;
 
 use super::extras::Extras;
 use crate::event::{
-    Body, Checksums, Chunk, CompactionPointer, Damage, DeletedFile, Edit, Gap, NewFile, Stream,
-    Value,
+    Body, Checksums, Chunk, CompactionPointer, Content, Damage, DeletedFile, Edit, Gap, Meaning,
+    NewFile, Stream, Value,
 };
 
 /// Names and values, in the order in which they are written.
@@ -25,7 +27,7 @@ pub fn of_record<'a>(
             if let Some(value) = version.value {
                 put("value", Value::bytes(value))?;
             }
-            of_extras(extras)
+            Vec::new()
         }
         Body::Entry { key, value } => {
             vec![("key", Value::bytes(key)), ("value", Value::bytes(value))]
@@ -63,30 +65,36 @@ pub fn of_record<'a>(
     for (name, value) in pairs {
         put(name, value)?;
     }
-    Ok(())
+    if let Some(state) = extras.state {
+        put("state", Value::word(state))?;
+        if extras.is_leftover {
+            put("leftover", Value::Flag(true))?;
+        }
+    }
+    extras
+        .meaning
+        .map_or(Ok(()), |meaning| of_meaning(meaning, put))
 }
 
-fn of_extras<'a>(extras: &Extras<'a>) -> Pairs<'a> {
-    let mut pairs = Vec::new();
-    if let Some(state) = extras.state {
-        pairs.push(("state", Value::word(state)));
-        if extras.is_leftover {
-            pairs.push(("leftover", Value::Flag(true)));
-        }
+fn of_meaning<'a>(
+    meaning: &'a Meaning<'a>,
+    mut put: impl FnMut(&'static str, Value<'a>) -> Result<()>,
+) -> Result<()> {
+    put("schema", Value::word(meaning.schema))?;
+    for (name, value) in &meaning.fields {
+        put(name, value.borrowed())?;
     }
-    if let Some(meaning) = extras.meaning {
-        if let Some(origin) = &meaning.origin {
-            pairs.push(("origin", Value::text(origin)));
-        }
-        pairs.push(("name", Value::text(&meaning.name)));
-        if let Some(text) = &meaning.text {
-            pairs.push(("text", Value::text(text)));
-        }
-        if let Some(time) = meaning.time {
-            pairs.push(("time", Value::Time(time)));
-        }
+    match &meaning.content {
+        Content::Raw => {}
+        Content::Text(text) => put("text", Value::text(&text[..]))?,
+        Content::Data(data) => put("data", Value::Json(Cow::Borrowed(data)))?,
     }
-    pairs
+    if meaning.is_guess {
+        put("guess", Value::Flag(true))?;
+    }
+    meaning
+        .time
+        .map_or(Ok(()), |time| put("time", Value::Time(time)))
 }
 
 fn of_chunk<'a>(chunk: &Chunk<'a>) -> Pairs<'a> {

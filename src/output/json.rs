@@ -6,8 +6,9 @@ use anyhow::Result;
 
 use super::encoding::Encoding;
 use super::extras::Extras;
+use super::json_string::of_bytes as string;
 use super::out::Out;
-use super::{escape, fields, text_value};
+use super::{fields, text_value};
 use crate::event::{Body, Integrity, Record, Value};
 
 /// `{"event":"…","path":"…"`, which begins each line.
@@ -144,6 +145,8 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         Value::Null => out.buffer.extend_from_slice(b"null"),
         Value::Flag(flag) => write!(out.buffer, "{flag}")?,
         Value::Number(number) => text_value::number(&mut out.buffer, *number),
+        Value::Signed(number) => write!(out.buffer, "{number}")?,
+        Value::Json(json) => out.write(json.as_bytes())?,
         Value::Id(id) => write!(out.buffer, "\"{id:016x}\"")?,
         Value::Time(time) => write!(out.buffer, "\"{}\"", text_value::time(*time))?,
         Value::Word(word) => string(&mut out.buffer, word.as_bytes()),
@@ -172,28 +175,4 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         }
     }
     Ok(())
-}
-
-/// The string itself if it is UTF-8, with nothing raw that a terminal would act on. Otherwise its
-/// escaped form, since JSON has no way to say such bytes.
-fn string(out: &mut Vec<u8>, bytes: &[u8]) {
-    out.push(b'"');
-    match std::str::from_utf8(bytes) {
-        Err(_) => escape::escape::<true>(out, bytes),
-        Ok(text) => text.chars().for_each(|each| character(out, each)),
-    }
-    out.push(b'"');
-}
-
-#[inline]
-fn character(out: &mut Vec<u8>, character: char) {
-    if matches!(character, '"' | '\\') {
-        out.extend_from_slice(&[b'\\', character as u8]);
-    } else if escape::is_printable(character) {
-        out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
-    } else {
-        for unit in character.encode_utf16(&mut [0; 2]) {
-            out.extend_from_slice(format!("\\u{unit:04x}").as_bytes());
-        }
-    }
 }

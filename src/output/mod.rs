@@ -10,6 +10,7 @@ mod findings;
 mod heading;
 mod hex;
 mod json;
+pub mod json_string;
 mod out;
 mod picture;
 mod printer;

@@ -10,10 +10,10 @@ use super::escape;
 use super::extras::Extras;
 use super::out::Out;
 use super::style::{BAD, GOOD, QUIET, Style, WARN};
-use super::text_value::{bytes, number, pairs, time};
+use super::text_value::{bytes, number, pairs, time, value};
 use super::{fields, hex};
 use crate::event::{
-    Body, Chunk, ChunkState, Gap, Integrity, Meaning, Object, Record, Stream, Transaction,
+    Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Object, Record, Stream, Transaction,
 };
 use crate::words;
 
@@ -77,12 +77,11 @@ pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<
         out.buffer.push(b'#');
         number(&mut out.buffer, version.seq);
         out.buffer.extend_from_slice(b"  ");
-        match extras.meaning.filter(|_| style.bytes == Encoding::Escaped) {
-            Some(meaning) => storage_item(out, meaning)?,
-            None => pair(out, style.bytes, version.key, version.value)?,
-        }
-    } else {
-        other_body(out, style.bytes, &record.body)?;
+    }
+    match (record.body, extras.meaning) {
+        (body, Some(meaning)) if style.bytes == Encoding::Escaped => meant(out, &body, meaning)?,
+        (Body::Version(version), _) => pair(out, style.bytes, version.key, version.value)?,
+        (body, _) => other_body(out, style.bytes, &body)?,
     }
     out.buffer.push(b'\n');
     if style.has_panels {
@@ -117,15 +116,37 @@ fn pair(out: &mut Out, encoding: Encoding, key: &[u8], value: Option<&[u8]>) -> 
     bytes::<false>(out, encoding, value)
 }
 
-fn storage_item(out: &mut Out, meaning: &Meaning) -> Result<()> {
+/// The meaning's label in place of the key, and its content in place of the value.
+fn meant(out: &mut Out, body: &Body<'_>, meaning: &Meaning<'_>) -> Result<()> {
+    if meaning.is_guess {
+        write!(out.buffer, "[{}?] ", meaning.schema)?;
+    }
     if let Some(microseconds) = meaning.time {
         write!(out.buffer, "{}  ", time(microseconds))?;
     }
-    let origin = meaning.origin.as_deref().unwrap_or(b"(origin unknown)");
-    escape::escape::<false>(&mut out.buffer, origin);
-    out.buffer.extend_from_slice(b"  ");
-    let text = meaning.text.as_deref();
-    pair(out, Encoding::Escaped, &meaning.name, text)
+    let mut rest = meaning.label;
+    while let Some((words, after)) = rest.split_once('{')
+        && let Some((name, after)) = after.split_once('}')
+    {
+        out.buffer.extend_from_slice(words.as_bytes());
+        match meaning.field(name) {
+            Some(field) => value(out, Encoding::Escaped, field)?,
+            None => bytes::<false>(out, Encoding::Escaped, body.key().unwrap_or(&[]))?,
+        }
+        rest = after;
+    }
+    out.buffer.extend_from_slice(rest.as_bytes());
+    let Some(stored) = body.value() else {
+        return Ok(());
+    };
+    if !meaning.label.is_empty() {
+        out.buffer.extend_from_slice(b" = ");
+    }
+    match &meaning.content {
+        Content::Raw => bytes::<false>(out, Encoding::Escaped, stored),
+        Content::Text(text) => bytes::<false>(out, Encoding::Escaped, text),
+        Content::Data(data) => out.write(data.as_bytes()),
+    }
 }
 
 /// Any body but a put or a deletion, which `record` writes itself.

@@ -62,6 +62,8 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         Value::Null => out.buffer.extend_from_slice(b"none"),
         Value::Flag(flag) => write!(out.buffer, "{flag}")?,
         Value::Number(value) => number(&mut out.buffer, *value),
+        Value::Signed(number) => write!(out.buffer, "{number}")?,
+        Value::Json(json) => out.write(json.as_bytes())?,
         Value::Id(id) => write!(out.buffer, "{id:016x}")?,
         Value::Time(microseconds) => write!(out.buffer, "{}", time(*microseconds))?,
         Value::Word(word) => out.buffer.extend_from_slice(word.as_bytes()),

@@ -107,6 +107,7 @@ impl<'e> Input<'e> {
             _ if self.format.role().is_none() => Arc::default(),
             Some(folder) if Name::of(self.path()).is_some() => folder.meanings(),
             _ => Arc::new(Meanings::of_file(
+                self.path(),
                 &self.source,
                 &*self.format,
                 &self.options,

@@ -23,7 +23,7 @@ mod walk;
 pub use carver::carve;
 pub use database_report::DatabaseReport;
 pub use entry::{Entry, Folder};
-pub use filter::Filter;
+pub use filter::{FieldFilter, Filter};
 pub use input::Input;
 pub use job::Job;
 pub use pattern::Pattern;

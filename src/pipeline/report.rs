@@ -3,7 +3,9 @@
 use anyhow::Result;
 
 use super::selection::Selection;
-use crate::event::{Body, Cause, Damage, Declined, Event, Sink, Tally, WorkerOutput, WorkerSink};
+use crate::event::{
+    Body, Cause, Damage, Declined, Event, Meaning, Sink, Tally, WorkerOutput, WorkerSink,
+};
 use crate::output::{Extras, Printer};
 use crate::schemas::CommitTimes;
 use crate::source::Source;
@@ -36,12 +38,19 @@ impl Counter {
         if let Event::Record(record) = event
             && let Some(selection) = &self.selection
         {
-            let time = || match &record.body {
-                Body::Version(version) => self.commit_times.of(version),
-                _ => None,
+            let add_time = |meaning: &mut Meaning<'_>| {
+                if let Body::Version(version) = &record.body {
+                    meaning.time = self.commit_times.of(version);
+                }
+                Ok(())
             };
-            let is_shown = selection.show(printer, record, Extras::default(), time)?;
-            self.tally.shown += u64::from(is_shown);
+            selection.show(
+                printer,
+                record,
+                Extras::default(),
+                &mut self.tally,
+                add_time,
+            )?;
         }
         Ok(())
     }

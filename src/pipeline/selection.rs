@@ -5,43 +5,74 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::filter::Filter;
-use crate::event::{Body, Record};
-use crate::output::{Extras, Printer};
+use crate::event::{Body, Cause, Meaning, Note, Record, Tally};
+use crate::output::{Encoding, Extras, Printer};
 use crate::schemas::Meanings;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Selection {
     pub filter: Filter,
     pub meanings: Arc<Meanings>,
+    /// Text shows bookkeeping too.
+    pub shows_all: bool,
 }
 
 impl Selection {
-    /// Prints the record if it passes the filter, and says whether it did.
+    /// The same choices, for another file or database.
+    pub fn with(&self, meanings: Arc<Meanings>) -> Self {
+        Self {
+            meanings,
+            ..self.clone()
+        }
+    }
+
+    /// Prints the record if it passes the filter, and counts that in `tally`. `complete` first adds
+    /// what only the caller knows to its meaning.
     #[inline(always)]
     pub fn show(
         &self,
         printer: &mut Printer,
         record: &Record<'_>,
         extras: Extras<'_>,
-        time: impl FnOnce() -> Option<i64>,
-    ) -> Result<bool> {
+        tally: &mut Tally,
+        complete: impl FnOnce(&mut Meaning<'_>) -> Result<()>,
+    ) -> Result<()> {
         let mut meaning = match &record.body {
-            Body::Version(version) => self.meanings.of(version.key, version.value),
+            Body::Version(version) => self.meanings.of(version),
             _ => None,
         };
         if !self.filter.is_empty() && !self.filter.admits(&record.body, meaning.as_ref()) {
-            return Ok(false);
+            return Ok(());
         }
-        if let Some(meaning) = &mut meaning {
-            meaning.time = time();
+        let Some(meaning) = &mut meaning else {
+            tally.shown += 1;
+            return printer.record(record, &extras);
+        };
+        if meaning.is_bookkeeping && self.hides_bookkeeping(printer) {
+            tally.hidden += 1;
+            return Ok(());
         }
-        printer.record(
-            record,
-            &Extras {
-                meaning: meaning.as_ref(),
-                ..extras
-            },
-        )?;
-        Ok(true)
+        complete(meaning)?;
+        tally.shown += 1;
+        let extras = Extras {
+            meaning: Some(meaning),
+            ..extras
+        };
+        printer.record(record, &extras)?;
+        let Some(message) = meaning.note.take() else {
+            return Ok(());
+        };
+        tally.notes += 1;
+        let note = Note {
+            offset: record.offset,
+            cause: Cause::Undecoded,
+            message,
+        };
+        printer.note(&note, true)
+    }
+
+    /// Whoever asks for raw bytes, wants every record.
+    fn hides_bookkeeping(&self, printer: &Printer) -> bool {
+        printer.is_text() && printer.style.bytes == Encoding::Escaped && !self.shows_all
     }
 }

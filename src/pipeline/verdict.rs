@@ -15,13 +15,22 @@ pub fn of<'a>(tally: &'a Tally, caveat: Option<&str>) -> Verdict<'a> {
     if tally.shown > 0 && tally.shown < tally.records {
         work += &format!(", {} shown", words::grouped(tally.shown));
     }
+    let remarks = caveat
+        .map(str::to_owned)
+        .into_iter()
+        .chain(about_hidden(tally));
     Verdict {
         tally,
         fails: tally.damage > 0,
         work,
-        remarks: caveat.map(str::to_owned).into_iter().collect(),
+        remarks: remarks.collect(),
         more: Vec::new(),
     }
+}
+
+pub fn about_hidden(tally: &Tally) -> Option<String> {
+    let records = words::count(tally.hidden, "record");
+    (tally.hidden > 0).then(|| format!("--all adds {records} of indexes and bookkeeping"))
 }
 
 /// The same where records may not have been decoded.

@@ -2,6 +2,7 @@
 //!
 //! `schema` says what a schema offers, and `recognise` chooses one.
 
+mod data;
 mod dom_storage;
 pub mod indexeddb;
 mod recognise;

@@ -5,9 +5,10 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::dom_storage::{SessionRecogniser, local_meaning};
-use super::schema::{Fit, Recogniser, Schema};
-use crate::event::{Body, Event, Meaning, Sink, Stop};
+use super::schema::{Files, Fit, Recogniser, Schema};
+use crate::event::{Body, Event, FnSink, Meaning, Stop, Version};
 use crate::formats::{Detected, Format, Hints, Options, detect};
+use crate::platform;
 use crate::source::{self, Source};
 
 /// Every schema that must see a database before it can give meanings.
@@ -24,8 +25,86 @@ pub struct Meanings {
 impl Meanings {
     /// `paths` are the logs and tables of one database.
     pub fn of_files<'p>(paths: impl Iterator<Item = &'p Path>, options: &Options) -> Self {
-        let mut candidates = Candidates(recognisers());
-        for path in paths.filter(|path| source::is_file(path)) {
+        let paths: Vec<&Path> = paths.filter(|path| source::is_file(path)).collect();
+        // Files in `lost/` come with the others, and lie deeper.
+        let folders = paths.iter().map(|path| platform::folder_of(path));
+        Self::recognise(&Versions {
+            folder: folders.min_by_key(|folder| folder.components().count()),
+            opened: None,
+            paths,
+            options,
+        })
+    }
+
+    pub fn of_file(path: &Path, source: &Source, format: &dyn Format, options: &Options) -> Self {
+        Self::recognise(&Versions {
+            folder: path.parent(),
+            opened: Some((source, format)),
+            paths: Vec::new(),
+            options,
+        })
+    }
+
+    fn recognise(versions: &Versions<'_>) -> Self {
+        let mut candidates = recognisers();
+        let mut settled = None;
+        versions.read(&mut |version| {
+            let mut index = 0;
+            while let Some(candidate) = candidates.get_mut(index) {
+                match candidate.see(version) {
+                    Fit::Possible => index += 1,
+                    Fit::RuledOut => drop(candidates.remove(index)),
+                    Fit::Settled => {
+                        settled = Some(candidates.remove(index));
+                        candidates.clear();
+                    }
+                }
+            }
+            !candidates.is_empty()
+        });
+        let mut left = settled.into_iter().chain(candidates);
+        let schema = left.find_map(|candidate| candidate.finish(versions));
+        Self { schema }
+    }
+
+    /// Leaves `time` unset.
+    #[inline]
+    pub fn of<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>> {
+        match &self.schema {
+            Some(schema) => schema.meaning(version),
+            // Each of these keys names its origin, so it is known wherever it lies.
+            None => local_meaning(version),
+        }
+    }
+}
+
+struct Versions<'a> {
+    folder: Option<&'a Path>,
+    opened: Option<(&'a Source, &'a dyn Format)>,
+    paths: Vec<&'a Path>,
+    options: &'a Options,
+}
+
+impl Versions<'_> {
+    /// Reads as long as `wants_more`. A file that cannot be read is reported when its records are wanted.
+    fn read(&self, wants_more: &mut dyn FnMut(&Version<'_>) -> bool) {
+        let mut read_file = |source: &Source, format: &dyn Format| -> Result<()> {
+            if !format.has_versions() {
+                return Ok(());
+            }
+            let mut sink = FnSink(|event: &Event<'_>| match event {
+                Event::Record(record) => match &record.body {
+                    Body::Version(version) if !wants_more(version) => Err(Stop.into()),
+                    _ => Ok(()),
+                },
+                _ => Ok(()),
+            });
+            format.decode(source, &self.options.for_probe(), &mut sink)
+        };
+        if let Some((source, format)) = self.opened {
+            let _ = read_file(source, format);
+        }
+        for path in &self.paths {
             let hints = Hints {
                 path,
                 forced: None,
@@ -33,64 +112,24 @@ impl Meanings {
                 in_database: true,
             };
             if let Ok(source) = Source::open(path)
-                && let Ok(Detected::Known(format)) = detect(&source, hints, options)
+                && let Ok(Detected::Known(format)) = detect(&source, hints, self.options)
+                && read_file(&source, &*format).is_err_and(|error| error.is::<Stop>())
             {
-                candidates.read(&source, &*format, options);
+                return;
             }
-            if candidates.0.is_empty() {
-                break;
-            }
-        }
-        candidates.finish()
-    }
-
-    pub fn of_file(source: &Source, format: &dyn Format, options: &Options) -> Self {
-        let mut candidates = Candidates(recognisers());
-        candidates.read(source, format, options);
-        candidates.finish()
-    }
-
-    /// Leaves `time` unset.
-    #[inline]
-    pub fn of(&self, key: &[u8], value: Option<&[u8]>) -> Option<Meaning> {
-        match &self.schema {
-            Some(schema) => schema.meaning(key, value),
-            // Each of these keys names its origin, so it is known wherever it lies.
-            None => local_meaning(key, value),
         }
     }
 }
 
-/// The schemas that no version has ruled out yet.
-struct Candidates(Vec<Box<dyn Recogniser>>);
-
-impl Candidates {
-    fn read(&mut self, source: &Source, format: &dyn Format, options: &Options) {
-        if format.has_versions() {
-            // A file that cannot be read is reported when its records are wanted.
-            let _ = format.decode(source, &options.for_probe(), self);
-        }
+impl Files for Versions<'_> {
+    fn folder(&self) -> Option<&Path> {
+        self.folder
     }
 
-    fn finish(self) -> Meanings {
-        let schema = self.0.into_iter().find_map(Recogniser::finish);
-        Meanings { schema }
-    }
-}
-
-impl Sink for Candidates {
-    fn event(&mut self, event: &Event<'_>) -> Result<()> {
-        let Event::Record(record) = event else {
-            return Ok(());
-        };
-        let Body::Version(version) = &record.body else {
-            return Err(Stop.into());
-        };
-        self.0
-            .retain_mut(|candidate| candidate.see(version) == Fit::Possible);
-        if self.0.is_empty() {
-            return Err(Stop.into());
-        }
-        Ok(())
+    fn for_each_version(&self, see: &mut dyn FnMut(&Version<'_>)) {
+        self.read(&mut |version| {
+            see(version);
+            true
+        });
     }
 }

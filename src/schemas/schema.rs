@@ -1,10 +1,12 @@
 //! What a schema offers, and how it recognises a database of its kind.
 
+use std::path::Path;
+
 use crate::event::{Meaning, Version};
 
 pub trait Schema: Send + Sync {
-    /// `None` for a key that is not of this schema. `value` is `None` for a deletion.
-    fn meaning(&self, key: &[u8], value: Option<&[u8]>) -> Option<Meaning>;
+    /// `None` for a key that is not of this schema.
+    fn meaning<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>>;
 }
 
 /// Sees a database's versions before they are shown, to learn whether they are of its schema, and
@@ -13,11 +15,22 @@ pub trait Recogniser {
     fn see(&mut self, version: &Version<'_>) -> Fit;
 
     /// Called if no version ruled the schema out.
-    fn finish(self: Box<Self>) -> Option<Box<dyn Schema>>;
+    fn finish(self: Box<Self>, files: &dyn Files) -> Option<Box<dyn Schema>>;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Fit {
     Possible,
+    /// It is this schema, and no more versions need to be seen.
+    Settled,
     RuledOut,
+}
+
+/// The logs and tables that were seen.
+pub trait Files {
+    /// The folder that they lie in.
+    fn folder(&self) -> Option<&Path>;
+
+    /// Reads them once more.
+    fn for_each_version(&self, see: &mut dyn FnMut(&Version<'_>));
 }

@@ -1,5 +1,17 @@
 //! Turns the text encodings of browsers into UTF-8.
 
+use super::data::{Undecoded, set_data};
+use crate::event::{Content, Meaning};
+
+/// `decoded` is `None` for a deletion, and holds `None` for a value that is no text.
+pub fn set_text(meaning: &mut Meaning<'_>, decoded: Option<Option<Vec<u8>>>) {
+    match decoded {
+        Some(Some(text)) => meaning.content = Content::Text(text.into()),
+        Some(None) => set_data(meaning, Err(Undecoded::because("it is no text"))),
+        None => {}
+    }
+}
+
 pub fn from_latin1(bytes: &[u8]) -> Vec<u8> {
     let text: String = bytes.iter().map(|&byte| char::from(byte)).collect();
     text.into_bytes()

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use crate::bytes::Cursor;
-use crate::event::{Meaning, Version};
+use crate::event::{Meaning, Value, Version};
 use crate::formats::leveldb::batch;
 use crate::schemas::text;
 
@@ -32,14 +32,13 @@ impl<'a> ItemKey<'a> {
 }
 
 #[inline]
-pub fn meaning(key: &[u8], value: Option<&[u8]>) -> Option<Meaning> {
-    let key = ItemKey::parse(key)?;
-    Some(Meaning {
-        origin: Some(key.origin.to_vec()),
-        name: decode_text(key.name)?,
-        text: value.and_then(decode_text),
-        time: None,
-    })
+pub fn meaning<'a>(version: &Version<'a>) -> Option<Meaning<'a>> {
+    let key = ItemKey::parse(version.key)?;
+    let mut meaning = Meaning::new("local-storage", "{origin}  {name}");
+    meaning.add("origin", Value::text(key.origin));
+    meaning.add("name", Value::text(decode_text(key.name)?));
+    text::set_text(&mut meaning, version.value.map(decode_text));
+    Some(meaning)
 }
 
 fn decode_text(bytes: &[u8]) -> Option<Vec<u8>> {

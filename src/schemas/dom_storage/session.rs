@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::event::{Meaning, Version};
-use crate::schemas::schema::{Fit, Recogniser, Schema};
+use crate::event::{Meaning, Value, Version};
+use crate::schemas::schema::{Files, Fit, Recogniser, Schema};
 use crate::schemas::text;
 
 /// After this many keys that fit, one that does not is no reason for doubt.
@@ -16,14 +16,16 @@ struct SessionStorage {
 }
 
 impl Schema for SessionStorage {
-    fn meaning(&self, key: &[u8], value: Option<&[u8]>) -> Option<Meaning> {
-        let key = ItemKey::parse(key)?;
-        Some(Meaning {
-            origin: self.origin_of_map.get(key.map).cloned(),
-            name: key.name.to_vec(),
-            text: value.and_then(text::from_utf16le),
-            time: None,
-        })
+    fn meaning<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>> {
+        let key = ItemKey::parse(version.key)?;
+        let mut meaning = Meaning::new("session-storage", "(origin unknown)  {name}");
+        if let Some(origin) = self.origin_of_map.get(key.map) {
+            meaning.label = "{origin}  {name}";
+            meaning.add("origin", Value::text(origin));
+        }
+        meaning.add("name", Value::text(key.name));
+        text::set_text(&mut meaning, version.value.map(text::from_utf16le));
+        Some(meaning)
     }
 }
 
@@ -72,7 +74,7 @@ impl Recogniser for SessionRecogniser {
         Fit::Possible
     }
 
-    fn finish(self: Box<Self>) -> Option<Box<dyn Schema>> {
+    fn finish(self: Box<Self>, _: &dyn Files) -> Option<Box<dyn Schema>> {
         if self.storage.origin_of_map.is_empty() {
             return None;
         }
