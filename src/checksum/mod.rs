@@ -9,5 +9,5 @@ mod span;
 pub use correction::{Confirmation, FlipMatch, is_beyond_chance};
 pub use crc::{Crc, ReverseCrc, mask, unmask};
 pub use flip::BitPlace;
-pub use insertion::Shortened;
+pub use insertion::{Shortened, choices};
 pub use span::SpanCrcs;

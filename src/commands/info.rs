@@ -52,7 +52,7 @@ impl Job for Info {
         });
         let tally = tally?;
         let mut facts = vec![
-            ("sha256", Value::word(sha256(&input.source)?)),
+            ("sha256", Value::word(sha256(input.source.stored())?)),
             ("records", Value::Number(tally.records)),
         ];
         facts.extend(summary.into_facts());

@@ -34,7 +34,7 @@ pub fn fault(current: &[u8]) -> Option<&'static str> {
     } else if current.contains(&0) {
         Some("has zero bytes, as UTF-16 text or a padded file does, which LevelDB refuses")
     } else if current.ends_with(b"\r\n") {
-        Some("ends in CRLF, which LevelDB refuses")
+        Some("ends in CRLF, as after a text-mode transfer, which LevelDB refuses")
     } else if !current.ends_with(b"\n") {
         Some("does not end in a line feed, which LevelDB refuses")
     } else {

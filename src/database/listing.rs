@@ -10,7 +10,7 @@ use crate::event::{Body, Event, FnSink};
 use crate::formats::leveldb::log::SeqSpan;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::OtherEngine;
-use crate::formats::{Detected, Format, Hints, Options, detect};
+use crate::formats::{Detected, Format, Hints, Options, recognise};
 use crate::platform;
 use crate::source::{self, Kind, Source};
 
@@ -68,6 +68,12 @@ impl FileInfo {
         span
     }
 
+    /// Its size before any text-mode conversion.
+    pub fn original_size(&self, options: &Options) -> u64 {
+        self.open(options)
+            .map_or(self.size, |(source, _)| source.size())
+    }
+
     /// `None` if it cannot be read, or is of no known format.
     pub fn open(&self, options: &Options) -> Option<(Source, Box<dyn Format>)> {
         let source = Source::open(&self.path).ok()?;
@@ -77,8 +83,8 @@ impl FileInfo {
             is_named: false,
             in_database: true,
         };
-        match detect(&source, hints, options).ok()? {
-            Detected::Known(format) => Some((source, format)),
+        match recognise(source, hints, options).ok()? {
+            (source, Detected::Known(format)) => Some((source, format)),
             _ => None,
         }
     }

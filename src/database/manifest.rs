@@ -7,10 +7,10 @@ use anyhow::Result;
 
 use super::listing::FileInfo;
 use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange, Version};
-use crate::formats::Options;
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::{BYTEWISE, KeyMode, edit, log};
+use crate::formats::{self, Options};
 use crate::source::Source;
 
 #[derive(Clone)]
@@ -114,7 +114,9 @@ pub struct Manifest {
 
 impl Manifest {
     pub fn read(file: &FileInfo, options: &Options) -> Result<Self> {
-        let source = Source::open(&file.path)?;
+        let stored = Source::open(&file.path)?;
+        let profile = log::Profile::of(&stored, Some(log::Content::Edits))?;
+        let source = formats::original(stored, &profile, options)?;
         let profile = log::Profile {
             content: log::Content::Edits,
             ..log::Profile::of(&source, Some(log::Content::Edits))?

@@ -24,6 +24,7 @@ causes! {
     // Damage in any format.
     ChecksumMismatch "checksum-mismatch",
     FlippedBit "flipped-bit",
+    TextMode "text-mode",
     TornTail "torn-tail",
     Zeros "zeros",
     Garbage "garbage",

@@ -12,7 +12,7 @@ pub struct Record<'a> {
 pub enum Integrity {
     /// Its checksum holds.
     Verified,
-    /// Its checksum holds once a flipped bit is put back.
+    /// Its checksum holds once a flipped bit is put back, or a text-mode conversion undone.
     Corrected,
     /// No checksum covers it.
     Unchecked,

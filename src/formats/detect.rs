@@ -19,7 +19,7 @@ use super::detector::{Candidate, Detected, Detector, Hints, NameClaim};
 use super::leveldb::{log, table};
 use super::name::FormatName;
 use super::options::Options;
-use super::{fs2, journald, neighbours, ruined_start};
+use super::{fs2, journald, neighbours, ruined_start, text_mode};
 use crate::source::Source;
 
 /// Every format. Signatures are tried from first to last, and damaged ones from last to first,
@@ -34,7 +34,26 @@ const DETECTORS: &[&dyn Detector] = &[
 
 const HEAD: usize = 16 << 10;
 
-pub fn detect(source: &Source, hints: Hints<'_>, options: &Options) -> Result<Detected> {
+/// Gives the bytes to read, which have any text-mode conversion undone, and their format.
+pub fn recognise(
+    stored: Source,
+    hints: Hints<'_>,
+    options: &Options,
+) -> Result<(Source, Detected)> {
+    let mut detected = detect(&stored, hints, options)?;
+    let Detected::Known(format) = &detected else {
+        return Ok((stored, detected));
+    };
+    let source = text_mode::original(stored, &**format, options)?;
+    if source.line_ends().is_some()
+        && let known @ Detected::Known(_) = detect(&source, hints, options)?
+    {
+        detected = known;
+    }
+    Ok((source, detected))
+}
+
+fn detect(source: &Source, hints: Hints<'_>, options: &Options) -> Result<Detected> {
     let head = source.read(0, HEAD)?;
     let file = Candidate {
         source,

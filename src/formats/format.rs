@@ -67,6 +67,11 @@ pub trait Format {
         Ok(false)
     }
 
+    /// The same format in the dialect of `source`, where one dialect cannot read another.
+    fn dialect_of(&self, _source: &Source) -> Result<Option<Box<dyn Format>>> {
+        Ok(None)
+    }
+
     /// The CRs that checksums ask for before the LFs of `base`. `None` if it cannot be walked.
     fn find_returns(&self, _base: &Source, _options: &Options) -> Result<Option<Returns>> {
         Ok(None)

@@ -20,14 +20,12 @@ mod returns;
 mod ruined_start;
 pub mod search;
 mod series;
-#[allow(dead_code)]
 mod text_mode;
 
-pub use detect::detect;
+pub use detect::recognise;
 pub use detector::{Detected, Hints};
 pub use format::{CopyTarget, Format, Role};
 pub use name::FormatName;
 pub use options::{Depth, Options};
 pub use series::{FoundStream, Series, SeriesFile, SeriesMember, SeriesReader, StreamSink};
-#[allow(unused_imports)]
-pub use text_mode::{Unconverted, undo_text_mode};
+pub use text_mode::{original, report_text_mode, undo_text_mode};

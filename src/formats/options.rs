@@ -25,7 +25,7 @@ pub enum Depth {
 pub struct Options {
     pub depth: Depth,
     pub regions: bool,
-    /// Flip single bits back.
+    /// Flip single bits back, and undo text-mode conversions.
     pub correct: bool,
     /// Send guesses from damaged bytes.
     pub unverified: bool,

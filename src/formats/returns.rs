@@ -2,17 +2,24 @@
 
 use std::ops::Range;
 
-use crate::checksum::{Shortened, is_beyond_chance};
+use crate::checksum::{Shortened, choices, is_beyond_chance};
 use crate::source::Splice;
 
 pub const CR: u8 = b'\r';
 pub const LF: u8 = b'\n';
 
 /// The steps that searches may take: so many for any file, and more for each of its bytes.
-const STEPS: u64 = 1 << 26;
-const STEPS_PER_BYTE: u64 = 32;
+const STEPS: u64 = 1 << 22;
+const STEPS_PER_BYTE: u64 = 8;
 /// A pass over this many bytes costs about as much as one step.
 const BYTES_PER_STEP: u64 = 64;
+/// A match among more choices than this is one hint of a conversion, but no proof.
+const FEW_CHOICES: u64 = 1 << 12;
+/// The most choices that a CRC alone decides among, and the most where the contents must decode too.
+const MAX_CHOICES: u64 = 1 << 22;
+const MAX_DECODED_CHOICES: u64 = 1 << 40;
+/// Memory holds no more CRs than this for one file.
+const MAX_PUT_BACK: u64 = 1 << 19;
 /// A field with more readings than this is no checksum or length.
 const MAX_READINGS: usize = 256;
 
@@ -35,6 +42,7 @@ pub struct Returns {
     pub confirmed: u64,
     /// The LFs in units that are right without a CR.
     pub lone_feeds: u64,
+    has_doubtful_match: bool,
     steps_left: u64,
 }
 
@@ -46,8 +54,14 @@ impl Returns {
             put_back: 0,
             confirmed: 0,
             lone_feeds: 0,
+            has_doubtful_match: false,
             steps_left: STEPS.saturating_add(size.saturating_mul(STEPS_PER_BYTE)),
         }
+    }
+
+    /// Whether it is beyond chance that CRs were lost.
+    pub fn shows_loss(&self) -> bool {
+        self.confirmed > u64::from(self.has_doubtful_match)
     }
 
     /// Units and gaps are added in the order of the file.
@@ -91,18 +105,19 @@ impl Returns {
         self.steps_left > 0
     }
 
-    /// The places of the `count` CRs that give `span` its CRC, if only one choice does.
+    /// The places of the `count` CRs that give `span` its CRC, if only one choice does, beyond chance.
     ///
-    /// Where a match can be chance, `confirms` is asked, with the number of choices tried.
+    /// `decodes` is given where the contents have a structure, and says whether a choice fits that.
     pub fn search(
         &mut self,
         span: &Span<'_>,
         count: usize,
-        mut confirms: impl FnMut(&[usize], u64) -> bool,
+        decodes: Option<Decodes<'_>>,
     ) -> Option<Vec<usize>> {
+        let pass = span.bytes.len() as u64 / BYTES_PER_STEP + 1;
         let mut places = Vec::new();
         if count > 0 {
-            if !self.spend(span.bytes.len() as u64 / BYTES_PER_STEP + 1) {
+            if !self.spend(pass) || self.put_back + count as u64 > MAX_PUT_BACK {
                 return None;
             }
             places.extend(memchr::memchr_iter(LF, span.bytes));
@@ -115,17 +130,57 @@ impl Returns {
             count,
             expected: span.crc,
         };
-        let mut found = shortened.search(self.steps_left);
+        let most_choices = match decodes {
+            Some(_) => MAX_DECODED_CHOICES,
+            None => MAX_CHOICES,
+        };
+        let mut found = shortened.search(self.steps_left, most_choices);
         self.spend(found.steps);
-        if !is_beyond_chance(found.tried) {
-            let cost = span.bytes.len() as u64 / BYTES_PER_STEP;
-            if !self.spend(cost.saturating_mul(found.matches.len() as u64)) {
+        let mut tried = found.tried;
+        if let Some(decodes) = decodes.filter(|_| tried > FEW_CHOICES) {
+            if !self.spend(pass.saturating_mul(found.matches.len() as u64)) {
                 return None;
             }
-            found.matches.retain(|places| confirms(places, found.tried));
+            found.matches.retain(|chosen| decodes(chosen));
+            if let [chosen] = &found.matches[..]
+                && !is_beyond_chance(tried)
+                && self.spend(pass.saturating_mul(2 * count as u64))
+            {
+                tried = choices_left(&places, chosen, decodes);
+            }
         }
-        found.matches.pop().filter(|_| found.matches.is_empty())
+        let chosen = found.matches.pop()?;
+        if !found.matches.is_empty() || !is_beyond_chance(tried) {
+            return None;
+        }
+        self.has_doubtful_match |= tried > FEW_CHOICES;
+        Some(chosen)
     }
+}
+
+/// Whether a unit decodes with CRs at these places.
+pub type Decodes<'a> = &'a mut dyn FnMut(&[usize]) -> bool;
+
+/// About how many choices decode as `chosen` does. A CR that can move to neither of the next free
+/// `places` is held by the structure. The others could be anywhere.
+fn choices_left(places: &[usize], chosen: &[usize], decodes: Decodes<'_>) -> u64 {
+    let free: Vec<usize> = places
+        .iter()
+        .copied()
+        .filter(|place| chosen.binary_search(place).is_err())
+        .collect();
+    let mut can_move = |index: usize| {
+        let next = free.partition_point(|&place| place < chosen[index]);
+        let nearest = &free[next.saturating_sub(1)..free.len().min(next + 1)];
+        nearest.iter().any(|&place| {
+            let mut moved = chosen.to_vec();
+            moved[index] = place;
+            moved.sort_unstable();
+            decodes(&moved)
+        })
+    };
+    let loose = (0..chosen.len()).filter(|&index| can_move(index)).count();
+    choices(free.len() + loose, loose)
 }
 
 /// The bytes that a CRC-32C covers, without their CRs.

@@ -9,18 +9,23 @@
 //! For example, `a LF b CR LF` is stored as `a CR LF b CR LF`. Step 2 makes it `a LF b LF`, one byte
 //! short of its length, and the checksum holds only with a CR before the second LF.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 
 use super::format::Format;
 use super::options::Options;
 use super::returns::{CR, LF, Returns};
-use crate::event::{Event, FnSink, Integrity};
-use crate::source::{ChunkStarts, LineEnds, Source, Splices, Stripped, Window};
+use crate::event::{Cause, Damage, Event, FnSink, Integrity, Record, Sink, Stop};
+use crate::source::{ChunkStarts, LineEnds, Source, Splices, Window};
 use crate::words;
 
-/// So many LFs are enough to tell whether most follow a CR.
-const SAMPLE: u64 = 4096;
-const SAMPLE_STEP: usize = 64 << 10;
+/// Whether most LFs follow a CR is judged by so many of them, within so many bytes.
+const SAMPLE_FEEDS: u64 = 4096;
+const SAMPLE_BYTES: u64 = 2 << 20;
+const SAMPLE_STEP: usize = 16 << 10;
+/// With this many more lone LFs than CRLFs, the answer is no.
+const CLEAR_LEAD: u64 = 256;
 
 pub struct Unconverted {
     /// The original bytes, as far as they could be found.
@@ -28,96 +33,141 @@ pub struct Unconverted {
     pub is_whole: bool,
     /// Which conversion it was, and how that is known.
     pub proof: String,
-    /// What turns the stored bytes into `source`.
-    pub line_ends: LineEnds,
 }
 
-/// `None` if the file has no such damage.
+/// `None` if the file has no such damage. It is not undone a second time.
 pub fn undo_text_mode(
     source: &Source,
     format: &dyn Format,
     options: &Options,
 ) -> Result<Option<Unconverted>> {
-    if !options.correct || format.has_kept_its_length(source)? {
-        return Ok(None);
-    }
-    if is_mostly_crlf(source)?
-        && let Some(undone) = undo_added_returns(source, format, options)?
-    {
-        return Ok(Some(undone));
-    }
-    let Some(returns) = format.find_returns(source, options)? else {
-        return Ok(None);
-    };
-    if returns.confirmed == 0 {
-        return Ok(None);
-    }
-    let proof = format!(
-        "every CRLF became LF, as in a text-mode transfer: {} with {} put back",
-        what_holds(returns.is_whole),
-        words::count(returns.put_back, "CR")
-    );
-    Ok(Some(unconverted(source, None, &returns, proof)))
+    let source = original(source.clone(), format, options)?;
+    let line_ends = source.line_ends().cloned();
+    Ok(line_ends.map(|line_ends| Unconverted {
+        source,
+        is_whole: line_ends.is_whole,
+        proof: line_ends.proof.clone(),
+    }))
 }
 
-fn undo_added_returns(
+/// `source`, with any conversion undone.
+pub fn original(source: Source, format: &dyn Format, options: &Options) -> Result<Source> {
+    if !options.correct || source.line_ends().is_some() || format.has_kept_its_length(&source)? {
+        return Ok(source);
+    }
+    let mut found = None;
+    if is_mostly_crlf(&source)? {
+        found = find_added_returns(&source, format, options)?;
+    }
+    if found.is_none() {
+        found = find_lost_returns(&source, format, options)?;
+    }
+    Ok(match found {
+        Some(line_ends) => Arc::new(line_ends).apply(&source),
+        None => source,
+    })
+}
+
+/// Runs `decode`. If a conversion is undone in `source`, `sink` is told, and gets its records as corrected.
+pub fn report_text_mode(
+    source: &Source,
+    sink: &mut dyn Sink,
+    decode: impl FnOnce(&mut dyn Sink) -> Result<()>,
+) -> Result<()> {
+    let Some(line_ends) = source.line_ends() else {
+        return decode(sink);
+    };
+    let message = format!(
+        "{}; `repair` undoes it, and offsets count the {} of the original",
+        line_ends.proof,
+        words::count(source.size(), "byte")
+    );
+    sink.damage(&Damage::without_loss(0..0, Cause::TextMode, message))?;
+    decode(&mut FnSink(|event: &Event<'_>| match event {
+        Event::Record(record) => sink.event(&Event::Record(&Record {
+            integrity: record.integrity.max(Integrity::Corrected),
+            ..**record
+        })),
+        _ => sink.event(event),
+    }))
+}
+
+fn find_lost_returns(
     source: &Source,
     format: &dyn Format,
     options: &Options,
-) -> Result<Option<Unconverted>> {
-    let starts = ChunkStarts::of(source)?;
-    let base = Stripped::new(source, &starts).source();
+) -> Result<Option<LineEnds>> {
+    let returns = format.find_returns(source, options)?;
+    Ok(returns.filter(Returns::shows_loss).map(|returns| LineEnds {
+        stripped: None,
+        splices: Splices::new(&returns.splices),
+        is_whole: returns.is_whole,
+        proof: format!(
+            "every CRLF became LF, as in a text-mode transfer: {} with {} put back",
+            what_holds(returns.is_whole),
+            words::count(returns.put_back, "CR")
+        ),
+    }))
+}
+
+fn find_added_returns(
+    source: &Source,
+    format: &dyn Format,
+    options: &Options,
+) -> Result<Option<LineEnds>> {
+    if begins_sound(source, format, options)? {
+        return Ok(None);
+    }
+    let (starts, feeds) = ChunkStarts::of(source)?;
+    let base = starts.apply(source);
+    let pairs = source.size() - base.size();
     let returns = match format.find_returns(&base, options)? {
-        Some(returns) if returns.lone_feeds > 0 => returns,
-        Some(_) => return Ok(None),
-        None => {
-            let before = Reading::of(source, format, options)?;
-            let after = Reading::of(&base, format, options)?;
-            if !before.has_damage || after.verified <= before.verified {
-                return Ok(None);
-            }
-            let mut returns = Returns::new(base.size());
-            returns.is_whole = !after.has_damage;
-            returns
-        }
+        // Only then must a checksum hold over an LF that has lost its stored CR.
+        Some(returns) => Some(returns).filter(|returns| returns.lone_feeds > feeds - pairs),
+        None => by_decoding(source, &base, format, options)?,
     };
-    let which = if returns.put_back > 0 {
-        "every lone LF"
-    } else {
-        "every LF"
+    let Some(returns) = returns else {
+        return Ok(None);
     };
-    let taken_out = (source.size() - base.size()).saturating_sub(returns.put_back);
-    let proof = format!(
-        "{which} became CRLF, as in a text-mode transfer: {} with {} taken out",
-        what_holds(returns.is_whole),
-        words::count(taken_out, "CR")
-    );
-    Ok(Some(unconverted(source, Some(starts), &returns, proof)))
+    let which = match returns.put_back {
+        0 if returns.is_whole => "every LF",
+        0 => "LFs",
+        _ => "every lone LF",
+    };
+    Ok(Some(LineEnds {
+        stripped: Some(starts),
+        splices: Splices::new(&returns.splices),
+        is_whole: returns.is_whole,
+        proof: format!(
+            "{which} became CRLF, as in a text-mode transfer: {} with {} taken out",
+            what_holds(returns.is_whole),
+            words::count(pairs.saturating_sub(returns.put_back), "CR")
+        ),
+    }))
+}
+
+/// For a file whose units cannot be walked: whether it reads better as `base`, with no CR put back.
+fn by_decoding(
+    stored: &Source,
+    base: &Source,
+    format: &dyn Format,
+    options: &Options,
+) -> Result<Option<Returns>> {
+    let before = Reading::of(stored, format, options, u64::MAX)?;
+    let dialect = format.dialect_of(base)?;
+    let format = dialect.as_deref().unwrap_or(format);
+    let after = Reading::of(base, format, options, u64::MAX)?;
+    let is_better = !after.has_damage || after.verified > before.verified;
+    let mut returns = Returns::new(base.size());
+    returns.is_whole = !after.has_damage;
+    Ok((before.has_damage && is_better && after.records > 0).then_some(returns))
 }
 
 fn what_holds(is_whole: bool) -> &'static str {
     if is_whole {
-        "every checksum holds"
+        "the whole file checks out"
     } else {
-        "some checksums, but not all, hold again"
-    }
-}
-
-fn unconverted(
-    stored: &Source,
-    stripped: Option<ChunkStarts>,
-    returns: &Returns,
-    proof: String,
-) -> Unconverted {
-    let line_ends = LineEnds {
-        stripped,
-        splices: Splices::new(&returns.splices),
-    };
-    Unconverted {
-        source: line_ends.apply(stored),
-        is_whole: returns.is_whole,
-        proof,
-        line_ends,
+        "more of the file, but not all, checks out"
     }
 }
 
@@ -126,40 +176,52 @@ fn is_mostly_crlf(source: &Source) -> Result<bool> {
     let mut window = Window::with_read_ahead(source, SAMPLE_STEP);
     let mut feeds = 0;
     let mut pairs = 0;
-    for start in (0..source.size()).step_by(SAMPLE_STEP) {
+    for start in (0..source.size().min(SAMPLE_BYTES)).step_by(SAMPLE_STEP) {
         let bytes = window.get(start, SAMPLE_STEP + 1)?;
         for before in memchr::memchr_iter(LF, &bytes[1..]) {
             feeds += 1;
             pairs += u64::from(bytes[before] == CR);
         }
-        if feeds >= SAMPLE {
+        if feeds >= SAMPLE_FEEDS || feeds >= 2 * pairs + CLEAR_LEAD {
             break;
         }
     }
     Ok(pairs > 0 && 2 * pairs >= feeds)
 }
 
-/// What the decoder makes of some bytes, for a file whose units cannot be walked.
+/// Spares a healthy file that is full of CRLFs more than a look at its start.
+fn begins_sound(source: &Source, format: &dyn Format, options: &Options) -> Result<bool> {
+    let start = Reading::of(source, format, options, SAMPLE_BYTES)?;
+    Ok(start.records > 0 && !start.has_damage)
+}
+
+/// What the decoder makes of some bytes.
 #[derive(Default)]
 struct Reading {
+    records: u64,
     verified: u64,
     has_damage: bool,
 }
 
 impl Reading {
-    fn of(source: &Source, format: &dyn Format, options: &Options) -> Result<Self> {
+    /// Ends at the first record after the offset `end`.
+    fn of(source: &Source, format: &dyn Format, options: &Options, end: u64) -> Result<Self> {
         let mut reading = Self::default();
         let mut count = FnSink(|event: &Event<'_>| {
             match event {
-                Event::Record(record) if record.integrity == Integrity::Verified => {
-                    reading.verified += 1;
+                Event::Record(record) if record.offset > end => return Err(Stop.into()),
+                Event::Record(record) => {
+                    reading.records += 1;
+                    reading.verified += u64::from(record.integrity == Integrity::Verified);
                 }
                 Event::Damage(_) | Event::Skipped(_) => reading.has_damage = true,
                 _ => {}
             }
             Ok(())
         });
-        format.decode(source, &options.for_probe(), &mut count)?;
-        Ok(reading)
+        match format.decode(source, &options.for_probe(), &mut count) {
+            Err(error) if !error.is::<Stop>() => Err(error),
+            _ => Ok(reading),
+        }
     }
 }

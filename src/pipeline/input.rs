@@ -14,7 +14,7 @@ use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::names::Name;
 use crate::formats::{
     Depth, Detected, Format, FormatName, Hints, Options, SeriesFile, SeriesReader, StreamSink,
-    detect,
+    recognise, report_text_mode,
 };
 use crate::schemas::Meanings;
 use crate::source::{self, Source};
@@ -80,7 +80,8 @@ impl<'e> Input<'e> {
             is_named: entry.is_named,
             in_database: is_in_database,
         };
-        match detect(&source, hints, &options)? {
+        let (source, detected) = recognise(source, hints, &options)?;
+        match detected {
             Detected::Known(format) => Ok(Some(Self {
                 entry,
                 source: source.metered(settings.meter.clone()),
@@ -99,7 +100,7 @@ impl<'e> Input<'e> {
     }
 
     pub fn describe(&self) -> Description {
-        self.format.describe(self.source.size())
+        self.format.describe(self.source.stored().size())
     }
 
     pub fn meanings(&self) -> Arc<Meanings> {
@@ -120,6 +121,10 @@ impl<'e> Input<'e> {
     }
 
     pub fn decode_with(&self, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+        report_text_mode(&self.source, sink, |sink| self.decode_source(options, sink))
+    }
+
+    fn decode_source(&self, options: &Options, sink: &mut dyn Sink) -> Result<()> {
         if let Some(place) = self.series {
             return place
                 .reader
@@ -152,6 +157,7 @@ impl<'e> Input<'e> {
 
     pub fn decode_streams(&self, sink: &mut dyn StreamSink) -> Result<()> {
         let place = self.series.context("this file holds no streams")?;
+        report_text_mode(&self.source, sink, |_| Ok(()))?;
         place
             .reader
             .borrow_mut()

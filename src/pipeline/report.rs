@@ -83,13 +83,13 @@ impl<'p> Report<'p> {
     pub fn finish(mut self) -> Result<Tally> {
         self.report_bad_sectors(u64::MAX)?;
         if let Some(source) = self.source
-            && let Some(fault) = source.fault()
+            && let Some(fault) = source.stored().fault()
         {
             let damage = Damage::without_loss(0..source.size(), Cause::BadArchive, fault);
             self.print_finding(&Event::Damage(&damage))?;
         }
         if let Some(source) = self.source
-            && let Some(change) = source.change()
+            && let Some(change) = source.stored().change()
         {
             self.note(source.size(), Cause::FileChanged, change)?;
         }
@@ -112,7 +112,8 @@ impl<'p> Report<'p> {
 
     /// Reports the unreadable stretches that begin before `end`.
     fn report_bad_sectors(&mut self, end: u64) -> Result<()> {
-        for bad in self.source.map(Source::bad_sectors).unwrap_or_default() {
+        let stored = self.source.map(Source::stored);
+        for bad in stored.map(Source::bad_sectors).unwrap_or_default() {
             if bad.range.start < end && bad.range.end > self.reported {
                 let range = bad.range.start.max(self.reported)..bad.range.end;
                 self.reported = range.end;

@@ -4,13 +4,14 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use crate::database::FileInfo;
 use crate::database::Listing;
 use crate::event::Compression;
 use crate::formats::Options;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::{Bloom, first_compression};
 use crate::platform::Access;
-use crate::source::{self, Source};
+use crate::source;
 
 /// So many tables are looked at for a compressed block, since one that does not shrink is stored plain.
 const SAMPLED_TABLES: usize = 16;
@@ -36,16 +37,17 @@ impl Original {
             path.extension()
                 .is_some_and(|extension| extension.eq_ignore_ascii_case("sst"))
         };
+        let open = |path: &Path| Some(FileInfo::new(path.to_owned(), 0).open(options)?.0);
         // The newest table shows the program's present setting. One that cannot be read has been
         // reported.
         let bloom = tables
             .iter()
             .rev()
-            .find_map(|path| Bloom::of_table(&Source::open(path).ok()?, options).ok()?);
+            .find_map(|path| Bloom::of_table(&open(path)?, options).ok()?);
         let compression = tables
             .iter()
             .rev()
-            .filter_map(|path| first_compression(&Source::open(path).ok()?).ok()?)
+            .filter_map(|path| first_compression(&open(path)?).ok()?)
             .take(SAMPLED_TABLES)
             .find(|&compression| compression != Compression::None);
         let folder_access = folder_access(folder)?;

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::dom_storage::{SessionRecogniser, local_meaning};
 use super::schema::{Files, Fit, Recogniser, Schema};
 use crate::event::{Body, Event, FnSink, Meaning, Stop, Version};
-use crate::formats::{Detected, Format, Hints, Options, detect};
+use crate::formats::{Detected, Format, Hints, Options, recognise};
 use crate::platform;
 use crate::source::{self, Source};
 
@@ -112,7 +112,7 @@ impl Versions<'_> {
                 in_database: true,
             };
             if let Ok(source) = Source::open(path)
-                && let Ok(Detected::Known(format)) = detect(&source, hints, self.options)
+                && let Ok((source, Detected::Known(format))) = recognise(source, hints, self.options)
                 && read_file(&source, &*format).is_err_and(|error| error.is::<Stop>())
             {
                 return;

@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use anyhow::{Context, Result, bail};
 use rayon::prelude::*;
 
+use super::line_ends::LineEnds;
 use crate::platform;
 
 pub const SECTOR: u64 = 512;
@@ -54,6 +55,13 @@ pub struct Source {
     state: Arc<ReadState>,
     /// Counts the bytes read, for a display of progress.
     meter: Option<Arc<AtomicU64>>,
+    undone: Option<Arc<Undone>>,
+}
+
+/// Where the bytes come from if a text-mode conversion is undone in them.
+struct Undone {
+    stored: Source,
+    line_ends: Arc<LineEnds>,
 }
 
 /// What reading has met so far.
@@ -125,6 +133,7 @@ impl Source {
             fault: None,
             state: Arc::default(),
             meter: None,
+            undone: None,
         }
     }
 
@@ -147,6 +156,22 @@ impl Source {
     pub fn metered(mut self, meter: Option<Arc<AtomicU64>>) -> Self {
         self.meter = meter;
         self
+    }
+
+    pub(super) fn undone_from(mut self, stored: &Self, line_ends: Arc<LineEnds>) -> Self {
+        let stored = stored.clone();
+        self.undone = Some(Arc::new(Undone { stored, line_ends }));
+        self
+    }
+
+    /// Set if a text-mode conversion is undone in these bytes.
+    pub fn line_ends(&self) -> Option<&Arc<LineEnds>> {
+        Some(&self.undone.as_ref()?.line_ends)
+    }
+
+    /// The file as it lies there, with nothing undone.
+    pub fn stored(&self) -> &Self {
+        self.undone.as_ref().map_or(self, |undone| &undone.stored)
     }
 
     pub fn size(&self) -> u64 {

@@ -1,48 +1,36 @@
 //! The changes that give a file its original line ends, apart from any open file.
 
-use anyhow::Result;
+use std::sync::Arc;
 
-use super::input::Source;
-use super::spliced::Splices;
-use super::stripped::{ChunkStarts, Stripped};
-
-#[derive(Clone)]
 pub struct LineEnds {
     /// Set if every CRLF first loses its CR.
     pub stripped: Option<ChunkStarts>,
     pub splices: Splices,
+    /// Nothing else is wrong with the result.
+    pub is_whole: bool,
+    /// Which conversion it was, and how that is known.
+    pub proof: String,
 }
 
-impl LineEnds {
-    /// The original bytes of `stored`.
-    pub fn apply(&self, stored: &Source) -> Source {
-        self.splices.apply(match &self.stripped {
-            Some(starts) => Stripped::new(stored, starts).source(),
-            None => stored.clone(),
-        })
-    }
+/// For each chunk of the stored bytes, and for their end, the offset without the CRs.
+#[derive(Clone)]
+pub struct ChunkStarts(pub(super) Arc<[u64]>);
 
-    pub fn offsets(&self, stored: &Source) -> StoredOffsets {
-        let stripped = self.stripped.as_ref();
-        StoredOffsets {
-            stripped: stripped.map(|starts| Stripped::new(stored, starts)),
-            splices: self.splices.clone(),
-        }
-    }
+/// At `at`, `removed` bytes give way to `added` copies of `byte`.
+#[derive(Clone, Copy, Debug)]
+pub struct Splice {
+    pub at: u64,
+    pub removed: u64,
+    pub added: u64,
+    pub byte: u8,
 }
 
-/// Turns offsets in the original into offsets in the stored file.
-pub struct StoredOffsets {
-    stripped: Option<Stripped>,
-    splices: Splices,
+/// A splice, and the offset of its added bytes in the result.
+#[derive(Clone, Copy)]
+pub(super) struct Placed {
+    pub splice: Splice,
+    pub start: u64,
 }
 
-impl StoredOffsets {
-    pub fn of(&self, original: u64) -> Result<u64> {
-        let offset = self.splices.base_offset(original);
-        match &self.stripped {
-            Some(stripped) => stripped.stored_offset(offset),
-            None => Ok(offset),
-        }
-    }
-}
+#[derive(Clone)]
+pub struct Splices(pub(super) Arc<[Placed]>);

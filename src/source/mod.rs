@@ -15,12 +15,10 @@ pub use closed::ClosedSource;
 #[cfg(test)]
 pub use input::tests;
 pub use input::{Opened, SECTOR, Source};
-pub use line_ends::LineEnds;
+pub use line_ends::{ChunkStarts, LineEnds, Splice, Splices};
 pub use patched::Patched;
 pub use paths::{
     Kind, archive_fault, archive_of, canonical, has_archive_name, is_file, is_folder,
     is_in_archive, is_unsupported_member, kind, list, member, member_fault, members,
 };
-pub use spliced::{Splice, Splices};
-pub use stripped::{ChunkStarts, Stripped};
 pub use window::Window;

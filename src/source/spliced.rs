@@ -4,25 +4,18 @@ use std::io;
 use std::sync::Arc;
 
 use super::input::{Medium, Source};
+use super::line_ends::{LineEnds, Placed, Splice, Splices};
 
-/// At `at`, `removed` bytes give way to `added` copies of `byte`.
-#[derive(Clone, Copy, Debug)]
-pub struct Splice {
-    pub at: u64,
-    pub removed: u64,
-    pub added: u64,
-    pub byte: u8,
+impl LineEnds {
+    /// The original bytes of `stored`.
+    pub fn apply(self: Arc<Self>, stored: &Source) -> Source {
+        let original = self.splices.apply(match &self.stripped {
+            Some(starts) => starts.apply(stored),
+            None => stored.clone(),
+        });
+        original.undone_from(stored, self)
+    }
 }
-
-/// A splice, and the offset of its added bytes in the result.
-#[derive(Clone, Copy)]
-struct Placed {
-    splice: Splice,
-    start: u64,
-}
-
-#[derive(Clone)]
-pub struct Splices(Arc<[Placed]>);
 
 impl Splices {
     /// The splices are in order and do not overlap.
@@ -38,7 +31,7 @@ impl Splices {
         Self(splices.iter().map(place).collect())
     }
 
-    pub fn apply(&self, base: Source) -> Source {
+    fn apply(&self, base: Source) -> Source {
         let size = self
             .0
             .last()
@@ -50,7 +43,7 @@ impl Splices {
     }
 
     /// Where the result's byte at `offset` is in the base, or would be.
-    pub fn base_offset(&self, offset: u64) -> u64 {
+    fn base_offset(&self, offset: u64) -> u64 {
         let Some(Placed { splice, start }) = self.0[..self.begun_by(offset)].last() else {
             return offset;
         };

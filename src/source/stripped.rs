@@ -7,30 +7,40 @@ use anyhow::Result;
 use memchr::memmem;
 
 use super::input::{Medium, Source};
+use super::line_ends::ChunkStarts;
 
 const CHUNK: usize = 32 << 10;
 
-/// For each chunk of the stored bytes, and for their end, the offset without the CRs.
-#[derive(Clone)]
-pub struct ChunkStarts(Arc<[u64]>);
-
 impl ChunkStarts {
-    pub fn of(stored: &Source) -> Result<Self> {
+    /// Also counts the LFs of `stored`, with a CR or without.
+    pub fn of(stored: &Source) -> Result<(Self, u64)> {
         let mut starts = vec![0];
         let mut size = 0;
+        let mut feeds = 0;
         for index in 0..stored.size().div_ceil(CHUNK as u64) {
-            size += Chunk::read(stored, index as usize)?.kept.len() as u64;
+            let kept = Chunk::read(stored, index as usize)?.kept;
+            size += kept.len() as u64;
+            feeds += memchr::memchr_iter(b'\n', &kept).count() as u64;
             starts.push(size);
         }
-        Ok(Self(starts.into()))
+        Ok((Self(starts.into()), feeds))
+    }
+
+    /// `stored` without the CR of each CRLF.
+    pub fn apply(&self, stored: &Source) -> Source {
+        let stripped = Stripped {
+            stored: stored.clone(),
+            starts: self.clone(),
+            last_read: Mutex::default(),
+        };
+        let size = stripped.size();
+        Source::new(stripped, size)
     }
 }
 
 struct Chunk {
     index: usize,
     kept: Vec<u8>,
-    /// The places in `kept` before which a CR was taken out.
-    places: Vec<usize>,
 }
 
 impl Chunk {
@@ -38,53 +48,23 @@ impl Chunk {
         // One byte more shows whether a CR at the end belongs to an LF.
         let bytes = stored.read(index as u64 * CHUNK as u64, CHUNK + 1)?;
         let mut kept = Vec::with_capacity(bytes.len());
-        let mut places = Vec::new();
         let mut done = 0;
         for at in memmem::find_iter(&bytes, b"\r\n") {
             kept.extend_from_slice(&bytes[done..at]);
-            places.push(kept.len());
             done = at + 1;
         }
         kept.extend_from_slice(&bytes[done..bytes.len().min(CHUNK)]);
-        Ok(Self {
-            index,
-            kept,
-            places,
-        })
+        Ok(Self { index, kept })
     }
 }
 
-#[derive(Clone)]
-pub struct Stripped {
+struct Stripped {
     stored: Source,
     starts: ChunkStarts,
-    last_read: Arc<Mutex<Option<Arc<Chunk>>>>,
+    last_read: Mutex<Option<Arc<Chunk>>>,
 }
 
 impl Stripped {
-    pub fn new(stored: &Source, starts: &ChunkStarts) -> Self {
-        Self {
-            stored: stored.clone(),
-            starts: starts.clone(),
-            last_read: Arc::default(),
-        }
-    }
-
-    pub fn source(&self) -> Source {
-        Source::new(self.clone(), self.size())
-    }
-
-    /// Where the byte at `offset` is stored, or its CR if it had one.
-    pub fn stored_offset(&self, offset: u64) -> Result<u64> {
-        if offset >= self.size() {
-            return Ok(self.stored.size().saturating_add(offset - self.size()));
-        }
-        let chunk = self.chunk_at(offset)?;
-        let inside = (offset - self.starts.0[chunk.index]) as usize;
-        let taken = chunk.places.partition_point(|&place| place < inside);
-        Ok(chunk.index as u64 * CHUNK as u64 + (inside + taken) as u64)
-    }
-
     fn size(&self) -> u64 {
         self.starts.0.last().copied().unwrap_or(0)
     }

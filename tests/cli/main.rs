@@ -25,6 +25,7 @@ mod restore;
 mod samples;
 mod support;
 mod tables;
+mod text_mode;
 mod transcripts;
 mod unsupported;
 mod value_starts;

@@ -14,6 +14,8 @@ const ALWAYS_SAMPLED: u64 = 16;
 
 pub struct Contents {
     pub role: Role,
+    /// Before any text-mode conversion.
+    pub size: u64,
     /// `None` if it holds no version.
     pub seqs: Option<SeqSpan>,
     /// A table's first and last version, unless damage lies before or after it. For a log, those
@@ -85,6 +87,7 @@ impl<'a> ContentsReader<'a> {
         let (source, format) = file.open(self.options)?;
         let mut contents = Contents {
             role: format.role()?,
+            size: source.size(),
             seqs: None,
             first: None,
             last: None,

@@ -176,8 +176,10 @@ impl<'a> Survey<'a> {
 
     /// Takes a live log as the database's own if it goes on where the MANIFEST or the last log ends.
     fn take_log(&mut self, file: &'a FileInfo) -> bool {
-        let quick = Source::open(&file.path).and_then(|source| log::seq_span(&source));
-        let seqs = match quick.ok().flatten() {
+        let quick = file
+            .open(self.options)
+            .and_then(|(source, _)| log::seq_span(&source).ok()?);
+        let seqs = match quick {
             Some(seqs) => Some(seqs),
             None => match self.reader.read(file, 0) {
                 Some(contents) if contents.role != Role::Log => return false,

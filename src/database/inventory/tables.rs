@@ -49,7 +49,13 @@ pub fn check(survey: &mut Survey<'_>, findings: &mut Findings) -> bool {
                 );
                 findings.note(Cause::ListedSize, message);
             }
-            Some(file) => report_size(file, table, stand_ins, findings),
+            Some(file) => {
+                // A text-mode conversion is reported with the file.
+                let size = file.original_size(survey.options);
+                if size == file.size || !table.can_have_size(size) {
+                    report_size(file, size, table, stand_ins, findings);
+                }
+            }
             None => report_missing(survey, number, stand_ins, findings),
         }
     }
@@ -111,7 +117,7 @@ fn take_stand_ins(
         candidate.table = Some(number);
         best = best.max(match candidate.contents.role {
             _ if !candidate.contents.is_damaged => StandIns::Sound,
-            Role::Table => StandIns::Damaged(candidate.file.size),
+            Role::Table => StandIns::Damaged(candidate.contents.size),
             _ => StandIns::Damaged(0),
         });
     }
@@ -132,7 +138,7 @@ fn reason_to_stand_in(
     }
     if contents.role == Role::Table {
         return match can_be(contents, table) {
-            true if table.can_have_size(candidate.file.size) => {
+            true if table.can_have_size(contents.size) => {
                 Some("it has the size and the keys that the MANIFEST lists")
             }
             true if contents.is_damaged => {
@@ -149,7 +155,13 @@ fn reason_to_stand_in(
     is_source.then_some("it is the log that this table was made from")
 }
 
-fn report_size(file: &FileInfo, table: &Table, stand_ins: StandIns, findings: &mut Findings) {
+fn report_size(
+    file: &FileInfo,
+    original_size: u64,
+    table: &Table,
+    stand_ins: StandIns,
+    findings: &mut Findings,
+) {
     let message = format!(
         "{} has {}, but the MANIFEST says {}",
         file.name(),
@@ -157,7 +169,7 @@ fn report_size(file: &FileInfo, table: &Table, stand_ins: StandIns, findings: &m
         words::grouped(table.size)
     );
     let damage = findings.damage(file.name(), Cause::WrongSize, message);
-    damage.lost = stand_ins.bytes_lost(table, file.size);
+    damage.lost = stand_ins.bytes_lost(table, original_size);
     damage.keys = (damage.lost > 0).then(|| table.keys());
 }
 

@@ -129,10 +129,11 @@ impl Cursor {
             .and_then(|entry| block_list::parse(&entry))
             .context(SCRATCH_CHANGED)?;
         self.rest.start += block_list::ENTRY as u64;
+        let is_converted = store.files[file].source.is_converted();
         self.place = Some(Place {
             file,
             offset: block.offset,
-            integrity: Integrity::checked(block.flip.is_some()),
+            integrity: Integrity::checked(block.flip.is_some() || is_converted),
             time: None,
         });
         store.load(file, &block, &mut self.page)

@@ -16,7 +16,7 @@ use crate::event::{
 use crate::formats::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
 use crate::formats::restore::{Decoder, Request, Work, copies, trials};
-use crate::formats::{FormatName, Options, ruined_start};
+use crate::formats::{FormatName, Options, ruined_start, text_mode};
 use crate::source::Source;
 
 /// No segment is this large, so a file that says so is no index.
@@ -82,6 +82,10 @@ impl Format for Reading {
         })
     }
 
+    fn dialect_of(&self, source: &Source) -> Result<Option<Box<dyn Format>>> {
+        Ok(Some(Box::new(Self::detect(source)?)))
+    }
+
     fn check_references(&self, path: &Path, source: &Source, sink: &mut dyn Sink) -> Result<()> {
         check_chain(path, source, *self, sink)
     }
@@ -124,7 +128,7 @@ impl Detector for IndexDetector {
     }
 
     fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
-        let segment = segment_beside(file.hints.path)?;
+        let segment = segment_beside(file.hints.path, file.options)?;
         Ok(Box::new(Index::new(file.source, segment)?))
     }
 }
@@ -135,7 +139,7 @@ fn is_index_by_name(file: &Candidate<'_>) -> Result<bool> {
     if !has_index_name(file.hints.path) {
         return Ok(false);
     }
-    let index = Index::new(file.source, segment_beside(file.hints.path)?)?;
+    let index = Index::new(file.source, segment_beside(file.hints.path, file.options)?)?;
     if index.has_segment() {
         return Ok(true);
     }
@@ -158,7 +162,7 @@ fn has_index_name(path: &Path) -> bool {
         .is_some_and(|extension| extension.eq_ignore_ascii_case(&INDEX_SUFFIX[1..]))
 }
 
-fn segment_beside(index: &Path) -> Result<Option<Source>> {
+fn segment_beside(index: &Path, options: &Options) -> Result<Option<Source>> {
     let path = index.with_extension("");
     if !has_index_name(index) || !crate::source::is_file(&path) {
         return Ok(None);
@@ -168,7 +172,11 @@ fn segment_beside(index: &Path) -> Result<Option<Source>> {
     };
     let is_fs2 = segment.array(0)? == Some(*MAGIC)
         || ruined_start::format_of_records(&segment, ruined_start::NEAR)? == Some(FormatName::Fs2);
-    Ok(is_fs2.then_some(segment))
+    if !is_fs2 {
+        return Ok(None);
+    }
+    let reading = Reading::detect(&segment)?;
+    text_mode::original(segment, &reading, options).map(Some)
 }
 
 impl Format for Index {

@@ -17,8 +17,8 @@ use crate::checksum::{Crc, SpanCrcs, unmask};
 use crate::formats::returns::{LF, Returns, Span, Unit, count_feeds, field_readings};
 use crate::source::{Source, Window};
 
-/// With more choices than this, the next fragment's checksum is too little to confirm a match.
-const MAX_CONFIRMED: u64 = 1 << 27;
+/// So many zeros can be a hole, or space that a writer set aside.
+const LONG_ZEROS: usize = 512;
 
 /// Whether the last block with data begins at its place, and its fragments hold to its end.
 pub fn has_kept_its_length(source: &Source) -> Result<bool> {
@@ -44,8 +44,8 @@ pub fn has_kept_its_length(source: &Source) -> Result<bool> {
 /// The length of the fragment that `bytes` begin with, if it holds as it is stored.
 fn sound_length(bytes: &[u8]) -> Option<usize> {
     let header = Header::parse(bytes)?;
-    let covered = bytes.get(TYPE_AT..header.size())?;
-    (Crc::Castagnoli.of(covered) == unmask(header.stored)).then_some(header.size())
+    let covered = bytes.get(TYPE_AT..header.total())?;
+    (Crc::Castagnoli.of(covered) == unmask(header.stored)).then_some(header.total())
 }
 
 pub fn find_returns(base: &Source) -> Result<Returns> {
@@ -97,7 +97,7 @@ impl Walk<'_> {
                 }
                 self.returns.add(&unit);
                 self.at = unit.range.end;
-                self.original += header.size() as u64;
+                self.original += header.total() as u64;
                 if matches!(header.part(), Some(Part::First | Part::Middle)) {
                     self.align();
                 }
@@ -165,12 +165,12 @@ impl Walk<'_> {
                 let Some(header) = header.filter(|header| header.part().is_some()) else {
                     continue;
                 };
-                let end = at + header.size();
+                let end = at + header.total();
                 let offset = start + at as u64;
                 if end <= bytes.len() && crcs.crc(at + TYPE_AT..end) == unmask(header.stored) {
                     return Ok(offset);
                 }
-                let fills_block = header.part() == Some(Part::Middle) && header.size() == BLOCK;
+                let fills_block = header.part() == Some(Part::Middle) && header.total() == BLOCK;
                 if fills_block && self.restore_at(offset)?.is_some() {
                     return Ok(offset);
                 }
@@ -203,17 +203,19 @@ impl Walk<'_> {
         for reading in field_readings(bytes, HEADER) {
             let header = Header::parse(&reading.bytes);
             let Some(header) =
-                header.filter(|header| header.part().is_some() && header.size() <= BLOCK)
+                header.filter(|header| header.part().is_some() && header.total() <= BLOCK)
             else {
                 continue;
             };
             let type_at = reading.stored - 1;
-            let full_end = header.size() - reading.places.len();
+            let full_end = header.total() - reading.places.len();
             let most = count_feeds(&bytes[type_at..bytes.len().min(full_end + 1)]);
+            let room = BLOCK - (self.original as usize + header.total()) % BLOCK;
+            let may_be_padded = room < RECYCLED_HEADER || self.gap.is_some();
             for lost in 0..=most.min(header.length) {
                 let end = full_end - lost;
                 // One CR is cheap to look for, also before other damage.
-                if end > bytes.len() || (lost > 1 && !can_follow(&bytes[end..])) {
+                if end > bytes.len() || (lost > 1 && !can_follow(&bytes[end..], may_be_padded)) {
                     continue;
                 }
                 let span = Span {
@@ -221,9 +223,7 @@ impl Walk<'_> {
                     precedes_feed: bytes.get(end) == Some(&LF),
                     crc: unmask(header.stored),
                 };
-                let is_followed =
-                    |_: &[usize], tried| tried <= MAX_CONFIRMED && follows(&bytes[end..], header);
-                if let Some(inside) = self.returns.search(&span, lost, is_followed) {
+                if let Some(inside) = self.returns.search(&span, lost, None) {
                     let mut places = reading.places.clone();
                     places.extend(inside.iter().map(|at| type_at + at));
                     return Ok(Some(fragment(header, end, &places)));
@@ -234,23 +234,17 @@ impl Walk<'_> {
     }
 }
 
-/// Whether `rest` can begin with padding or a header.
-fn can_follow(rest: &[u8]) -> bool {
-    let is_header =
-        |bytes: &[u8]| Header::parse(bytes).is_some_and(|header| header.part().is_some());
-    rest.first().is_none_or(|&byte| byte == 0)
+/// Whether `rest` can be the end of the data, padding, or a header.
+fn can_follow(rest: &[u8], may_be_padded: bool) -> bool {
+    // Only the fragment that fills the last bytes of a block is empty.
+    let is_header = |header: Header| match header.part() {
+        Some(part) => header.total() <= BLOCK && (header.length > 0 || part == Part::First),
+        None => false,
+    };
+    let zeros = leading_zeros(rest);
+    zeros >= rest.len().min(LONG_ZEROS)
+        || (may_be_padded && zeros > 0)
         || field_readings(rest, HEADER)
             .iter()
-            .any(|reading| is_header(&reading.bytes))
-}
-
-/// Whether `rest` is the end of the file, a fragment that holds, or one that fills the next block.
-fn follows(rest: &[u8], previous: Header) -> bool {
-    let continues = previous.part().is_some_and(|part| !part.ends())
-        && Header::parse(rest)
-            .is_some_and(|next| next.part() == Some(Part::Middle) && next.size() == BLOCK);
-    let padding = leading_zeros(rest);
-    continues
-        || padding == rest.len()
-        || (0..=padding.min(HEADER - 1)).any(|skipped| sound_length(&rest[skipped..]).is_some())
+            .any(|reading| Header::parse(&reading.bytes).is_some_and(is_header))
 }

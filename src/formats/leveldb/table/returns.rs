@@ -20,6 +20,8 @@ use crate::formats::returns::{Returns, Span, Unit, count_feeds, field_readings, 
 use crate::source::{Source, Window};
 
 const CHECKSUM: usize = TRAILER - 1;
+/// How a filter block ends, with its type byte. It has no entries that could decode.
+const FILTER_END: [u8; 2] = [11, 0];
 const MAX_FOOTER_RETURNS: usize = 4;
 /// After damage, a block is looked for this far from its place, and further after more damage.
 const MIN_DRIFT: u64 = 64;
@@ -253,11 +255,12 @@ impl Walk<'_> {
                     precedes_feed: false,
                     crc: unmask(stored),
                 };
-                let decodes = |places: &[usize], _| {
+                let mut decodes = |places: &[usize]| {
                     let whole = with_returns(covered, places.iter().copied());
                     unpack(&mut self.unpacker, &whole, self.max_block)
                         .is_some_and(|contents| block::check(contents).is_ok())
                 };
+                let decodes = (!covered.ends_with(&FILTER_END)).then_some(&mut decodes as _);
                 if let Some(mut places) = self.returns.search(&span, lost - in_checksum, decodes) {
                     places.extend(reading.places.iter().map(|at| covered.len() + at));
                     return Ok(Some(Unit {
