@@ -242,7 +242,7 @@ impl Walk<'_> {
         }
         for in_checksum in 0..=lost.min(CHECKSUM / 2) {
             let (covered, checksum) = bytes.split_at(length + in_checksum - CHECKSUM);
-            if covered.last().is_none_or(|&kind| kind > MAX_TYPE_BYTE) {
+            if !can_end_a_block(covered) {
                 continue;
             }
             for reading in field_readings(checksum, CHECKSUM) {
@@ -273,6 +273,23 @@ impl Walk<'_> {
         }
         Ok(None)
     }
+}
+
+/// Whether `covered` ends in a type byte, and if that says "plain", in a filter or a restart array.
+fn can_end_a_block(covered: &[u8]) -> bool {
+    let Some((&kind, stored)) = covered.split_last() else {
+        return false;
+    };
+    if kind != 0 || covered.ends_with(&FILTER_END) {
+        return kind <= MAX_TYPE_BYTE;
+    }
+    let Some((entries, count)) = stored.split_last_chunk() else {
+        return false;
+    };
+    let array = (u32::from_le_bytes(*count) as usize).saturating_mul(4);
+    // The first restart is 0. A later one can have lost a CR.
+    let first = entries.len().checked_sub(array.saturating_sub(1));
+    first.is_some_and(|at| entries[at..].starts_with(&[0; 3]) || stored.len() == 4)
 }
 
 /// The contents of a block that is given with its type byte.
