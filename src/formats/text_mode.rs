@@ -115,7 +115,8 @@ fn find_added_returns(
     format: &dyn Format,
     options: &Options,
 ) -> Result<Option<LineEnds>> {
-    if begins_sound(source, format, options)? {
+    // A table that gets here has lost its length, and salvage is slow.
+    if !format.has_blocks() && begins_sound(source, format, options)? {
         return Ok(None);
     }
     let (starts, feeds) = ChunkStarts::of(source)?;
@@ -153,10 +154,10 @@ fn by_decoding(
     format: &dyn Format,
     options: &Options,
 ) -> Result<Option<Returns>> {
-    let before = Reading::of(stored, format, options, u64::MAX)?;
+    let before = Reading::of(stored, format, options)?;
     let dialect = format.dialect_of(base)?;
     let format = dialect.as_deref().unwrap_or(format);
-    let after = Reading::of(base, format, options, u64::MAX)?;
+    let after = Reading::of(base, format, options)?;
     let is_better = !after.has_damage || after.verified > before.verified;
     let mut returns = Returns::new(base.size());
     returns.is_whole = !after.has_damage;
@@ -191,8 +192,23 @@ fn is_mostly_crlf(source: &Source) -> Result<bool> {
 
 /// Spares a healthy file that is full of CRLFs more than a look at its start.
 fn begins_sound(source: &Source, format: &dyn Format, options: &Options) -> Result<bool> {
-    let start = Reading::of(source, format, options, SAMPLE_BYTES)?;
-    Ok(start.records > 0 && !start.has_damage)
+    let mut is_sound = false;
+    let mut look = FnSink(|event: &Event<'_>| match event {
+        Event::Record(record) if record.offset > SAMPLE_BYTES => Err(Stop.into()),
+        Event::Record(_) => {
+            is_sound = true;
+            Ok(())
+        }
+        Event::Damage(_) | Event::Skipped(_) => {
+            is_sound = false;
+            Err(Stop.into())
+        }
+        _ => Ok(()),
+    });
+    match format.decode(source, &options.for_probe(), &mut look) {
+        Err(error) if !error.is::<Stop>() => Err(error),
+        _ => Ok(is_sound),
+    }
 }
 
 /// What the decoder makes of some bytes.
@@ -204,12 +220,10 @@ struct Reading {
 }
 
 impl Reading {
-    /// Ends at the first record after the offset `end`.
-    fn of(source: &Source, format: &dyn Format, options: &Options, end: u64) -> Result<Self> {
+    fn of(source: &Source, format: &dyn Format, options: &Options) -> Result<Self> {
         let mut reading = Self::default();
         let mut count = FnSink(|event: &Event<'_>| {
             match event {
-                Event::Record(record) if record.offset > end => return Err(Stop.into()),
                 Event::Record(record) => {
                     reading.records += 1;
                     reading.verified += u64::from(record.integrity == Integrity::Verified);
@@ -219,9 +233,7 @@ impl Reading {
             }
             Ok(())
         });
-        match format.decode(source, &options.for_probe(), &mut count) {
-            Err(error) if !error.is::<Stop>() => Err(error),
-            _ => Ok(reading),
-        }
+        format.decode(source, &options.for_probe(), &mut count)?;
+        Ok(reading)
     }
 }

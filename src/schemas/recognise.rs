@@ -112,7 +112,8 @@ impl Versions<'_> {
                 in_database: true,
             };
             if let Ok(source) = Source::open(path)
-                && let Ok((source, Detected::Known(format))) = recognise(source, hints, self.options)
+                && let Ok((source, Detected::Known(format))) =
+                    recognise(source, hints, self.options)
                 && read_file(&source, &*format).is_err_and(|error| error.is::<Stop>())
             {
                 return;

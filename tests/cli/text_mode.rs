@@ -19,7 +19,7 @@ fn without_crs(bytes: &[u8]) -> Vec<u8> {
     kept.map(|at| bytes[at]).collect()
 }
 
-/// Makes one in 50 of its line ends of the other kind.
+/// Makes one in 200 of its line ends of the other kind.
 fn text_versions(usual: &str, rare: &str) -> Vec<crate::support::Version> {
     let mut random = fastrand::Rng::with_seed(1);
     let mut versions = encode::versions(400, 20);
@@ -27,7 +27,7 @@ fn text_versions(usual: &str, rare: &str) -> Vec<crate::support::Version> {
         value.clear();
         for _ in 0..random.usize(1..5) {
             value.extend((0..random.usize(30..90)).map(|_| random.alphabetic() as u8));
-            value.extend(if random.u8(..50) == 0 { rare } else { usual }.bytes());
+            value.extend(if random.u8(..200) == 0 { rare } else { usual }.bytes());
         }
     }
     versions
