@@ -76,6 +76,17 @@ impl DataWriter {
         Json::from_written(self.text)
     }
 
+    /// How many more bytes may be written.
+    pub fn room(&self) -> usize {
+        self.limit.saturating_sub(self.text.len())
+    }
+
+    /// Counts work that writes nothing as if it wrote `size` bytes.
+    pub fn spend(&mut self, size: usize) -> Decoded<()> {
+        self.limit = self.limit.checked_sub(size).ok_or(Undecoded::TooLarge)?;
+        Ok(())
+    }
+
     /// Starts a value of about `size` bytes.
     #[inline]
     fn next(&mut self, size: usize) -> Decoded<&mut Vec<u8>> {

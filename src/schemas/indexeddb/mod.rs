@@ -1,5 +1,8 @@
 //! What marks a database as one of Chromium's IndexedDBs.
 
+#[allow(dead_code, unused_imports)]
+mod script;
+
 use std::path::Path;
 
 use crate::platform::name_bytes;

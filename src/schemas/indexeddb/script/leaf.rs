@@ -1,0 +1,164 @@
+//! V8's values that hold no others, and the JSON of each.
+
+use std::borrow::Cow;
+
+use num_bigint::{BigInt, Sign};
+
+use super::date::write_date;
+use crate::schemas::data::{DataWriter, Decoded};
+
+/// In alphabetical order, each with its bit.
+pub const REGEXP_FLAGS: [(char, u32); 9] = [
+    ('d', 1 << 7),
+    ('g', 1 << 0),
+    ('i', 1 << 1),
+    ('l', 1 << 6),
+    ('m', 1 << 2),
+    ('s', 1 << 5),
+    ('u', 1 << 4),
+    ('v', 1 << 8),
+    ('y', 1 << 3),
+];
+
+#[derive(Clone, Copy)]
+pub enum Text<'a> {
+    Latin1(&'a [u8]),
+    Utf16(&'a [[u8; 2]]),
+    Utf8(&'a str),
+}
+
+impl<'a> Text<'a> {
+    /// `None` if it has a lone surrogate.
+    #[inline]
+    pub fn to_str(self) -> Option<Cow<'a, str>> {
+        match self {
+            Self::Latin1(bytes) if bytes.is_ascii() => str::from_utf8(bytes).ok().map(Cow::from),
+            Self::Latin1(bytes) => Some(bytes.iter().copied().map(char::from).collect()),
+            Self::Utf16(pairs) => {
+                let mut text = String::with_capacity(2 * pairs.len());
+                for character in char::decode_utf16(units(pairs)) {
+                    text.push(character.ok()?);
+                }
+                Some(text.into())
+            }
+            Self::Utf8(text) => Some(text.into()),
+        }
+    }
+
+    /// Its JSON has at least so many bytes.
+    pub fn least_size(self) -> usize {
+        match self {
+            Self::Latin1(bytes) => bytes.len(),
+            Self::Utf16(pairs) => pairs.len(),
+            Self::Utf8(text) => text.len(),
+        }
+    }
+
+    #[inline]
+    pub fn write(self, out: &mut DataWriter) -> Decoded<()> {
+        match (self.to_str(), self) {
+            (None, Self::Utf16(pairs)) => out.utf16(units(pairs)),
+            (text, _) => out.text(&text.unwrap_or_default()),
+        }
+    }
+}
+
+fn units(pairs: &[[u8; 2]]) -> impl Iterator<Item = u16> + Clone {
+    pairs.iter().copied().map(u16::from_le_bytes)
+}
+
+#[derive(Clone, Copy)]
+pub enum Primitive<'a> {
+    Undefined,
+    Null,
+    Flag(bool),
+    Integer(i64),
+    Double(f64),
+    BigInt {
+        is_negative: bool,
+        magnitude: &'a [u8],
+    },
+    Text(Text<'a>),
+}
+
+impl Primitive<'_> {
+    #[inline]
+    pub fn least_size(self) -> usize {
+        match self {
+            Self::Text(text) => text.least_size(),
+            Self::BigInt { magnitude, .. } => magnitude.len(),
+            _ => 0,
+        }
+    }
+
+    #[inline]
+    pub fn write(self, out: &mut DataWriter) -> Decoded<()> {
+        match self {
+            Self::Undefined => write_marker("undefined", out),
+            Self::Null => out.null(),
+            Self::Flag(flag) => out.flag(flag),
+            Self::Integer(number) => out.integer(number),
+            Self::Double(number) => out.float(number),
+            Self::Text(text) => text.write(out),
+            Self::BigInt {
+                is_negative,
+                magnitude,
+            } => {
+                let sign = if is_negative { Sign::Minus } else { Sign::Plus };
+                let digits = BigInt::from_bytes_le(sign, magnitude).to_string();
+                out.begin_typed("bigint")?;
+                out.name("value")?.text(&digits)?;
+                out.end_object();
+                Ok(())
+            }
+        }
+    }
+}
+
+/// An object, so it has an id.
+#[derive(Clone, Copy)]
+pub enum Leaf<'a> {
+    Date(f64),
+    Boxed(Primitive<'a>),
+    RegExp { source: Text<'a>, flags: u32 },
+}
+
+impl Leaf<'_> {
+    pub fn least_size(self) -> usize {
+        let inner = match self {
+            Self::Date(_) => 0,
+            Self::Boxed(primitive) => primitive.least_size(),
+            Self::RegExp { source, .. } => source.least_size(),
+        };
+        r#"{"$type":"","value":}"#.len() + inner
+    }
+
+    pub fn write(self, out: &mut DataWriter) -> Decoded<()> {
+        match self {
+            Self::Date(milliseconds) => {
+                out.begin_typed("date")?;
+                write_date(milliseconds, out.name("value")?)?;
+            }
+            Self::Boxed(primitive) => {
+                out.begin_typed("boxed")?;
+                primitive.write(out.name("value")?)?;
+            }
+            Self::RegExp { source, flags } => {
+                let set = REGEXP_FLAGS.iter().filter(|(_, bit)| flags & bit != 0);
+                let letters: String = set.map(|(letter, _)| letter).collect();
+                out.begin_typed("regexp")?;
+                source.write(out.name("source")?)?;
+                out.name("flags")?.text(&letters)?;
+            }
+        }
+        out.end_object();
+        Ok(())
+    }
+}
+
+/// An object with nothing but its `$type`.
+pub fn write_marker(type_name: &str, out: &mut DataWriter) -> Decoded<()> {
+    out.begin_typed(type_name)?;
+    out.end_object();
+    Ok(())
+}

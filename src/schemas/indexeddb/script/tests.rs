@@ -1,0 +1,1 @@
+//! Holds the decoder against real writers, old formats and hostile bytes.
