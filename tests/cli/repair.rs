@@ -273,3 +273,27 @@ fn the_verdict_names_a_repair_that_works() {
     desk.expect(&format!("repair {}", command.lines().next().unwrap()), 1);
     desk.expect("verify --deep db.repaired", 0);
 }
+
+#[test]
+fn a_table_that_was_dragged_into_a_subfolder_comes_back() {
+    let desk = Desk::with_folder(HISTORY);
+    let table = desk.get("db/000008.ldb");
+    desk.put("db/New folder/000008.ldb", &table);
+    desk.remove("db/000008.ldb");
+    assert_eq!(
+        changes(&desk.json("repair db -o new")),
+        ["restored 000008.ldb"]
+    );
+    assert!(desk.get("new/000008.ldb") == table);
+}
+
+#[test]
+fn a_damaged_file_in_lost_is_mended_but_not_used() {
+    let desk = Desk::with_folder(HISTORY);
+    let table = fixture("leveldb/zstd/000005.ldb");
+    desk.put("db/lost/000003.ldb", &[&table[..], b"padding"].concat());
+    let run = desk.json("repair db -o new");
+    assert_eq!(changes(&run), ["restored lost/000003.ldb"]);
+    assert!(run.causes("note").contains(&"left-out".to_owned()));
+    desk.expect("verify --deep new", 0);
+}

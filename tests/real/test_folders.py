@@ -145,8 +145,10 @@ def delete(scene):
 def delete_several(scene):
     for file in scene.some(scene.folder):
         file.unlink()
-    # Logs and tables on their own are loose files, of which nothing can be missing.
-    scene.is_healthy = all(file.suffix in (".log", ".ldb", ".old") for file in scene.folder.iterdir())
+    # Logs and tables on their own are loose files, of which nothing can be missing. So is a MANIFEST.
+    left = [file.name for file in scene.folder.iterdir()]
+    scene.is_healthy = all(name.endswith((".log", ".ldb", ".old")) for name in left)
+    scene.is_healthy |= all(name.startswith(("MANIFEST", "LO")) for name in left)
 
 
 @mishap
@@ -326,7 +328,7 @@ def blocksleuth(*words):
 
 def live_pairs(folder):
     _, events = blocksleuth("history", folder, "--state", "live")
-    records = [event for event in events if event["event"] == "record"]
+    records = [event for event in events if event["event"] == "record" and "/old/" not in event["path"]]
     return {(bytes.fromhex(record["key"]), bytes.fromhex(record["value"])) for record in records}
 
 

@@ -19,7 +19,7 @@ use super::workspace::Workspace;
 use crate::database::{Database, FileInfo, Manifest, Membership};
 use crate::formats::leveldb::names::Name;
 use crate::repair::original::Original;
-use crate::source::Source;
+use crate::source::{self, Kind, Source};
 
 #[derive(PartialEq, Eq)]
 pub enum Outcome {
@@ -47,6 +47,7 @@ pub fn mend(
         bad,
         means,
         original: &Original::of(&database.path, means.options)?,
+        nested: nested_files(&database.path),
     };
     let plan = match mender.database.manifest() {
         Some(manifest) if mender.database.has_sound_list() && !manifest.hides_keys() => {
@@ -87,6 +88,8 @@ struct Mender<'a> {
     bad: &'a HashSet<PathBuf>,
     means: Means<'a>,
     original: &'a Original,
+    /// The files of its subfolders, by size. A table may have been dragged there.
+    nested: HashMap<u64, Vec<PathBuf>>,
 }
 
 impl Mender<'_> {
@@ -258,11 +261,15 @@ impl Mender<'_> {
         stand_ins: &[&FileInfo],
         workspace: &mut Workspace<'_>,
     ) -> Result<Mended> {
+        let size = manifest.tables.get(&number).map(|table| table.size);
         let table = DamagedTable {
             path: self.table_path(number),
             listed: manifest.tables.get(&number),
             own: self.own_file(Name::Table(number)),
             stand_ins,
+            nested: size
+                .and_then(|size| self.nested.get(&size))
+                .map_or(&[], Vec::as_slice),
             is_bytewise: manifest.is_bytewise(),
             original: self.original,
         };
@@ -321,6 +328,18 @@ impl Mender<'_> {
             Change::dropped("it is damaged, and the database does not use it"),
         )
     }
+}
+
+fn nested_files(folder: &Path) -> HashMap<u64, Vec<PathBuf>> {
+    let children = |folder: &Path| source::list(folder).into_iter().flatten();
+    let subfolders = children(folder).filter(|child| matches!(child.kind, Ok(Kind::Folder)));
+    let mut by_size: HashMap<u64, Vec<PathBuf>> = HashMap::new();
+    for child in subfolders.flat_map(|subfolder| children(&subfolder.path)) {
+        if let Ok(Kind::File { size }) = child.kind {
+            by_size.entry(size).or_default().push(child.path);
+        }
+    }
+    by_size
 }
 
 fn mend_current(database: &Database, manifest: Name, workspace: &mut Workspace<'_>) -> Result<()> {

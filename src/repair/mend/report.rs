@@ -7,7 +7,9 @@ use anyhow::Result;
 use super::change::Change;
 use super::instructions::Instructions;
 use super::workspace::Workspace;
+use crate::database::{Database, FileInfo};
 use crate::event::{Cause, Note, Value};
+use crate::formats::leveldb::names::Name;
 use crate::output::{self, Printer};
 use crate::{platform, words};
 
@@ -15,6 +17,29 @@ use crate::{platform, words};
 pub fn kept(printer: &mut Printer, path: &Path) -> Result<()> {
     printer.set_path(path);
     printer.json("repaired", &[("action", Value::word("kept"))])
+}
+
+/// A sound database can still lack what RepairDB took out of it.
+pub fn set_aside(printer: &mut Printer, database: &Database) -> Result<()> {
+    let is_data =
+        |file: &&FileInfo| matches!(Name::of(&file.path), Some(Name::Table(_) | Name::Log(_)));
+    let in_lost = database
+        .files()
+        .filter(|file| file.is_in_lost && file.size > 0);
+    let count = in_lost.filter(is_data).count() as u64;
+    if count == 0 {
+        return Ok(());
+    }
+    let files = words::count(count, "file");
+    let note = Note {
+        offset: 0,
+        cause: Cause::LeftOut,
+        message: format!(
+            "RepairDB set {files} aside in lost/; `recover -o --leftovers` also takes the records that are only there"
+        ),
+    };
+    printer.set_path(&database.path);
+    printer.note(&note, false)
 }
 
 #[derive(Default)]

@@ -29,6 +29,8 @@ pub struct DamagedTable<'a> {
     pub listed: Option<&'a Table>,
     pub own: Option<&'a FileInfo>,
     pub stand_ins: &'a [&'a FileInfo],
+    /// Files of its size in the database's subfolders.
+    pub nested: &'a [PathBuf],
     pub is_bytewise: bool,
     pub original: &'a Original,
 }
@@ -67,7 +69,8 @@ impl DamagedTable<'_> {
             Some(file) => Source::open(&file.path)?,
             None => Source::from_bytes(Vec::new()),
         };
-        let paths: Vec<PathBuf> = copies.iter().map(|file| file.path.clone()).collect();
+        let mut paths: Vec<PathBuf> = copies.iter().map(|file| file.path.clone()).collect();
+        paths.extend_from_slice(self.nested);
         let means = Means { options, ..means };
         let mut best = means.best_bytes(
             &self.path,

@@ -149,11 +149,14 @@ impl Tree<'_> {
         if let Some(database) = database {
             self.mend_database(session, database)?;
         }
+        if let Some(database) = folder.database() {
+            report::set_aside(&mut session.printer, database)?;
+        }
         for entry in entries
             .iter()
             .filter(|entry| self.damaged.files.contains(&entry.path))
         {
-            self.mend_loose(session, entry, folder.is_database)?;
+            self.mend_loose(session, entry)?;
         }
         for path in entries.iter().map(|entry| &entry.path) {
             members::settle(path, &self.donors, &mut self.workspace)?;
@@ -244,16 +247,14 @@ impl Tree<'_> {
         Ok(())
     }
 
-    /// A database's own kinds of file are mended with it, or are copies that it does not use.
-    fn mend_loose(&mut self, session: &Session, entry: &Entry, is_in_database: bool) -> Result<()> {
+    /// Any damaged file that was not mended with a database.
+    fn mend_loose(&mut self, session: &Session, entry: &Entry) -> Result<()> {
+        if self.workspace.changes.contains_key(&entry.path) {
+            return Ok(());
+        }
         let Some(input) = Input::open(entry, &session.settings)? else {
             return Ok(());
         };
-        if self.workspace.changes.contains_key(&entry.path)
-            || (is_in_database && input.format.role().is_some())
-        {
-            return Ok(());
-        }
         let file = LooseFile {
             path: &entry.path,
             source: &input.source,
