@@ -8,7 +8,7 @@ use clap::builder::{OsStringValueParser, TypedValueParser};
 
 use super::command::Needs;
 use crate::output::unescape;
-use crate::pipeline::{FieldFilter, Filter, Pattern, Selection};
+use crate::pipeline::{Decode, FieldFilter, Filter, Pattern, Selection};
 
 #[derive(Args)]
 pub struct Inputs {
@@ -46,6 +46,9 @@ pub struct Records {
     /// In text, also show IndexedDB's index entries and bookkeeping
     #[arg(long)]
     all: bool,
+    /// Also show values as this encoding. The result is a guess
+    #[arg(long, value_name = "ENCODING")]
+    decode: Option<Decode>,
 }
 
 impl Records {
@@ -76,6 +79,7 @@ impl Records {
         Selection {
             filter,
             shows_all: self.all,
+            decode: self.decode,
             ..Selection::default()
         }
     }

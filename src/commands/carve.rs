@@ -8,6 +8,7 @@ use super::arguments::{Guesses, Records};
 use super::command::{Command, Needs};
 use crate::event::{Cause, Description, Note};
 use crate::pipeline::{self, Item, Report, Session, Walk, verdict};
+use crate::schemas::Meanings;
 use crate::source::{self, ArchiveRefusal, Opened, Packing};
 use crate::{output, platform, words};
 
@@ -106,7 +107,7 @@ impl Carve {
         };
         let printer = &mut session.printer;
         printer.heading(&description, &[], false)?;
-        let selection = self.records.selection();
+        let selection = self.records.selection().with(Meanings::of_strays().into());
         let mut report = Report::new(printer, source.as_ref(), Some(selection));
         let size = pipeline::carve(image, &session.settings, &mut report)?;
         let tally = report.finish()?;

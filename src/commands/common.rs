@@ -28,7 +28,7 @@ pub struct Common {
     /// Whether a table's keys end in a sequence number [default: detected]
     #[arg(long, global = true, value_name = "KIND")]
     keys: Option<KeyMode>,
-    /// Do not flip single bits back
+    /// Do not flip single bits back, or undo a text-mode transfer
     #[arg(long, global = true)]
     no_correct: bool,
     /// Leave out blocks that decompress to more than this

@@ -13,6 +13,7 @@ use crate::output::{self, Extras};
 use crate::pipeline::{
     Entry, Folder, Item, Session, Status, Walk, note_conflict, read_versions, verdict,
 };
+use crate::repair::AttachmentFolder;
 use crate::schemas::Meanings;
 use crate::{platform, words};
 
@@ -21,13 +22,17 @@ use crate::{platform, words};
 #[command(after_help = "\
 Examples:
   blocksleuth history path/to/db --key user:0042
-  blocksleuth history ~/.config/chromium --state deleted --grep token")]
+  blocksleuth history ~/.config/chromium --state deleted --grep token
+  blocksleuth history app.indexeddb.leveldb --store messages --blobs saved/")]
 pub struct History {
     #[command(flatten)]
     inputs: Inputs,
     /// Show only versions in these states
     #[arg(long, value_delimiter = ',')]
     state: Vec<State>,
+    /// Save the blobs and files of the IndexedDB records that are shown in this folder
+    #[arg(long, value_name = "DIR")]
+    blobs: Option<PathBuf>,
     #[command(flatten)]
     records: Records,
 }
@@ -46,6 +51,13 @@ impl Command for History {
 
     /// Each folder's files are one database, and so are all files that the user named.
     fn run(&self, session: &mut Session) -> Result<()> {
+        if let Some(path) = &self.blobs
+            && session
+                .attempt(path, |_| AttachmentFolder(path).prepare(self.paths()))?
+                .is_none()
+        {
+            return Ok(());
+        }
         let mut named = Vec::new();
         let mut in_folder = Vec::new();
         let mut has_found = false;
@@ -122,6 +134,7 @@ impl History {
         let printer = &mut session.printer;
         let meanings = Meanings::of_files(collector.paths(), &options);
         let selection = self.records.selection().with(Arc::new(meanings));
+        let of_foreign = selection.with(Arc::new(Meanings::of_strays()));
         // Over a whole profile, a match must say which database it is in.
         let labels = file_labels(&collector, !selection.filter.is_empty());
         let mut counts = Counts::default();
@@ -143,6 +156,11 @@ impl History {
             if !is_wanted {
                 return Ok(());
             }
+            let selection = if row.state == State::Foreign {
+                &of_foreign
+            } else {
+                &selection
+            };
             let extras = Extras {
                 state: Some(row.state.word()),
                 is_leftover: !row.membership.is_used(),
@@ -155,7 +173,9 @@ impl History {
                 &mut counts.printed,
                 |meaning| {
                     meaning.time = row.time;
-                    Ok(())
+                    self.blobs
+                        .as_ref()
+                        .map_or(Ok(()), |path| AttachmentFolder(path).save_all(meaning))
                 },
             )
         })?;

@@ -3,16 +3,16 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sha2::{Digest, Sha256};
 
 use super::arguments::Inputs;
 use super::command::Command;
+use crate::database::count_stores;
 use crate::event::{Compression, Event, FnSink, Sink, Tally, Value};
 use crate::output::Printer;
 use crate::pipeline::{
     self, DatabaseReport, Input, Job, Report, Session, Status, Summary, verdict,
 };
-use crate::source::{Source, Window};
+use crate::schemas::Meanings;
 
 /// Say what each file is: format, dialect, size, SHA-256 and structure
 #[derive(clap::Args)]
@@ -52,7 +52,7 @@ impl Job for Info {
         });
         let tally = tally?;
         let mut facts = vec![
-            ("sha256", Value::word(sha256(input.source.stored())?)),
+            ("sha256", Value::word(input.source.stored().sha256()?)),
             ("records", Value::Number(tally.records)),
         ];
         facts.extend(summary.into_facts());
@@ -65,19 +65,20 @@ impl Job for Info {
     }
 
     fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        printer.heading(&report.database.describe(), &report.database.facts(), false)?;
+        let database = report.database;
+        let paths = database.listing().data().map(|(_, path)| path);
+        let meanings = Meanings::of_files(paths, database.options());
+        let mut facts = database.facts();
+        if let Some(stores) = meanings.stores() {
+            facts.push((
+                "stores",
+                count_stores(database, stores, database.options())?,
+            ));
+        }
+        printer.heading(&database.describe(), &facts, false)?;
         let tally = report.print_findings(printer)?;
         verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
     }
-}
-
-fn sha256(source: &Source) -> Result<String> {
-    let mut hasher = Sha256::new();
-    Window::new(source).for_each(0..source.size(), |piece| {
-        hasher.update(piece);
-        Ok(())
-    })?;
-    Ok(hex::encode(hasher.finalize()))
 }
 
 fn block_facts(tally: &Tally) -> Vec<(&'static str, Value<'static>)> {

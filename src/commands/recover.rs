@@ -123,12 +123,8 @@ impl Job for RecoverJob {
             return self.dump.file(input, printer);
         }
         let report = self.dump.begin(input, printer)?;
-        let (tally, streams) = repair::recover_streams(
-            input,
-            report,
-            &self.dump.selection.filter,
-            self.folder.as_ref(),
-        )?;
+        let (tally, streams) =
+            repair::recover_streams(input, report, &self.dump.selection, self.folder.as_ref())?;
         let mut verdict = verdict::of(&tally, None);
         verdict.work = format!(
             "{} ({} complete, {} aborted, {} partial)",

@@ -12,6 +12,7 @@ use super::manifest::Manifest;
 use super::standing::Standing;
 use crate::event::{Cause, Description, Refusal, Sink, Value};
 use crate::formats::Options;
+use crate::formats::leveldb::Comparator;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::OtherEngine;
 use crate::source::Source;
@@ -79,6 +80,10 @@ impl Database {
             inventory: OnceLock::new(),
             ..*self
         }
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.options
     }
 
     pub fn listing(&self) -> &Listing {
@@ -165,14 +170,12 @@ impl Database {
         self.inventory().standing(path)
     }
 
-    /// Whether `path` has the name of a live table whose keys are in bytewise order. This reads no
-    /// other file than the MANIFEST.
-    pub fn is_bytewise_table(&self, path: &Path) -> bool {
-        let Some(manifest) = &self.first_choice else {
-            return false;
-        };
+    /// The order of the keys, if `path` has the name of a live table. This reads no other file than
+    /// the MANIFEST.
+    pub fn comparator_of_table(&self, path: &Path) -> Option<&'static Comparator> {
+        let manifest = self.first_choice.as_ref()?;
         let is_table = matches!(Name::of(path), Some(name @ Name::Table(_)) if manifest.uses(name));
-        is_table && manifest.is_bytewise()
+        manifest.known_comparator().filter(|_| is_table)
     }
 
     pub fn describe(&self) -> Description {

@@ -9,8 +9,9 @@ use super::listing::FileInfo;
 use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange, Version};
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::{BYTEWISE, KeyMode, edit, log};
+use crate::formats::leveldb::{BYTEWISE, Comparator, KeyMode, edit, log};
 use crate::formats::{self, Options};
+use crate::schemas::indexeddb;
 use crate::source::Source;
 
 #[derive(Clone)]
@@ -191,6 +192,13 @@ impl Manifest {
     /// Whether it has every edit that its writer finished.
     pub fn is_whole(&self) -> bool {
         self.is_complete() && (!self.has_gaps || self.is_only_torn)
+    }
+
+    pub fn known_comparator(&self) -> Option<&'static Comparator> {
+        let known = [&Comparator::BYTEWISE, &indexeddb::IDB_CMP1];
+        known
+            .into_iter()
+            .find(|known| Some(known.name) == self.comparator.as_deref())
     }
 
     pub fn is_bytewise(&self) -> bool {

@@ -8,6 +8,7 @@ mod listing;
 mod manifest;
 mod merge;
 mod standing;
+mod stores;
 mod unsupported;
 mod versions;
 
@@ -16,5 +17,6 @@ pub use listing::{FileInfo, LOST, Listing};
 pub use manifest::{Bound, Manifest, Table};
 pub use merge::{Collector, MergeInput, Row, State, WriteOrder};
 pub use standing::{Membership, Standing};
+pub use stores::count_stores;
 pub use unsupported::Unsupported;
 pub use versions::for_each_version;

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::event::{Cause, Damage, KeyRange};
+use crate::formats::leveldb::Comparator;
 use crate::formats::leveldb::names::Name;
 use crate::formats::{Format, Role};
 use crate::source::Source;
@@ -34,7 +35,7 @@ pub struct Standing {
     pub membership: Membership,
     /// A live table, whose keys are internal ones.
     pub is_listed: bool,
-    pub is_bytewise: bool,
+    pub comparator: Option<&'static Comparator>,
     /// The keys of the live table that it is, or should be.
     pub keys: Option<KeyRange>,
     /// The live table that it stands in for.

@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::folder::Database;
+use super::manifest::Manifest;
 use super::merge::{Collector, MergeInput, Row};
 use crate::event::{Event, FnSink};
 use crate::formats::Options;
@@ -15,6 +16,7 @@ pub fn for_each_version(
 ) -> Result<()> {
     let options = &options.for_probe();
     let mut collector = Collector::default();
+    collector.comparator = database.manifest().and_then(Manifest::known_comparator);
     for file in database.files() {
         let membership = database.standing(&file.path).membership;
         if membership.is_used()

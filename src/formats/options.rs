@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::leveldb::KeyMode;
+use super::leveldb::{Comparator, KeyMode};
 use crate::event::{Cause, Event, Note, Region, RegionKind, Sink};
 use crate::words;
 
@@ -31,8 +31,8 @@ pub struct Options {
     pub unverified: bool,
     /// Known from the user or from the folder, rather than detected.
     pub keys: Option<KeyMode>,
-    /// The MANIFEST says that keys are in bytewise order.
-    pub bytewise: bool,
+    /// The order that the MANIFEST says the keys are in, if that is one we know.
+    pub comparator: Option<&'static Comparator>,
     /// LevelDB itself will read this log or MANIFEST, so what it does not know there is damage.
     pub is_live: bool,
     /// The MANIFEST's last sequence number, which no key of a live table may exceed.
@@ -50,7 +50,7 @@ impl Default for Options {
             correct: true,
             unverified: false,
             keys: None,
-            bytewise: false,
+            comparator: None,
             is_live: false,
             last_seq: None,
             max_block: DEFAULT_LIMIT,

@@ -68,6 +68,11 @@ impl Printer {
     }
 
     fn fact_line(&mut self, name: &str, value: &Value<'_>) -> Result<()> {
+        if let Value::List(rows) = value
+            && let Some(Value::Map(_)) = rows.first()
+        {
+            return self.table(rows);
+        }
         let name = name.replace('_', " ");
         write!(self.out.buffer, "  {name:FACT_NAME_WIDTH$} ")?;
         text_value::value(&mut self.out, self.style.bytes, value)?;

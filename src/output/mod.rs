@@ -18,6 +18,7 @@ mod progress;
 mod quotes;
 mod structure;
 mod style;
+mod table;
 mod terminal;
 mod text;
 mod text_value;

@@ -79,8 +79,17 @@ pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<
         out.buffer.extend_from_slice(b"  ");
     }
     match (record.body, extras.meaning) {
-        (body, Some(meaning)) if style.bytes == Encoding::Escaped => meant(out, &body, meaning)?,
+        (body @ (Body::Version(_) | Body::Entry { .. } | Body::Payload(_)), Some(meaning))
+            if style.bytes == Encoding::Escaped =>
+        {
+            meant(out, &body, meaning)?
+        }
         (Body::Version(version), _) => pair(out, style.bytes, version.key, version.value)?,
+        (body, Some(meaning)) if style.bytes == Encoding::Escaped && meaning.is_guess => {
+            other_body(out, style.bytes, &body)?;
+            out.buffer.extend_from_slice(b"  ");
+            meant(out, &body, meaning)?;
+        }
         (body, _) => other_body(out, style.bytes, &body)?,
     }
     out.buffer.push(b'\n');

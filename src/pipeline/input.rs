@@ -66,9 +66,9 @@ impl<'e> Input<'e> {
             && let Some(database) = entry.database()
         {
             // A named file is judged on its own, but for the order of its keys.
-            standing.is_bytewise = database.is_bytewise_table(&entry.path);
+            standing.comparator = database.comparator_of_table(&entry.path);
         }
-        options.bytewise = standing.is_bytewise;
+        options.comparator = standing.comparator;
         options.is_live = standing.is_live;
         options.last_seq = standing.last_seq;
         if standing.is_listed {

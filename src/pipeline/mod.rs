@@ -30,7 +30,7 @@ pub use pattern::Pattern;
 pub use regions::RegionLayout;
 pub use report::Report;
 pub use runner::{run, run_and_count_skipped};
-pub use selection::Selection;
+pub use selection::{Decode, Selection};
 pub use session::{Session, Settings, Status};
 pub use summary::Summary;
 pub use versions::{note_conflict, read_versions};

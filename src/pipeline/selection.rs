@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::filter::Filter;
 use crate::event::{Body, Cause, Meaning, Note, Record, Tally};
 use crate::output::{Encoding, Extras, Printer};
-use crate::schemas::Meanings;
+use crate::schemas::{Meanings, protobuf};
 
 #[derive(Clone, Default)]
 pub struct Selection {
@@ -15,6 +15,14 @@ pub struct Selection {
     pub meanings: Arc<Meanings>,
     /// Text shows bookkeeping too.
     pub shows_all: bool,
+    pub decode: Option<Decode>,
+}
+
+/// What values are taken for where no schema knows them.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Decode {
+    /// Protocol buffers, by field numbers
+    Protobuf,
 }
 
 impl Selection {
@@ -23,6 +31,18 @@ impl Selection {
         Self {
             meanings,
             ..self.clone()
+        }
+    }
+
+    #[inline(always)]
+    pub fn meaning<'a>(&'a self, body: &Body<'a>) -> Option<Meaning<'a>> {
+        let known = match body {
+            Body::Version(version) => self.meanings.of(version),
+            _ => None,
+        };
+        match self.decode {
+            Some(Decode::Protobuf) if known.is_none() => protobuf::meaning(body),
+            _ => known,
         }
     }
 
@@ -37,10 +57,7 @@ impl Selection {
         tally: &mut Tally,
         complete: impl FnOnce(&mut Meaning<'_>) -> Result<()>,
     ) -> Result<()> {
-        let mut meaning = match &record.body {
-            Body::Version(version) => self.meanings.of(version),
-            _ => None,
-        };
+        let mut meaning = self.meaning(&record.body);
         if !self.filter.is_empty() && !self.filter.admits(&record.body, meaning.as_ref()) {
             return Ok(());
         }

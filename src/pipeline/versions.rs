@@ -11,6 +11,7 @@ use super::verdict;
 use crate::database::{Collector, Database, MergeInput, Row};
 use crate::event::{Cause, Note, Refusal};
 use crate::formats::Role;
+use crate::formats::leveldb::Comparator;
 use crate::output::{self, Printer};
 
 const MAX_KEY_SHOWN: usize = 96;
@@ -75,6 +76,9 @@ fn read_file(
     session.printer.heading(&input.describe(), &[], true)?;
     let mut report = Report::new(&mut session.printer, Some(&input.source), None);
     if input.format.has_versions() {
+        if collector.paths().next().is_none() {
+            collector.comparator = comparator_of(input);
+        }
         let file = MergeInput {
             path: input.path(),
             source: &input.source,
@@ -92,6 +96,15 @@ fn read_file(
         collector.has_lost |= tally.losses > 0 || tally.skipped > 0;
     }
     verdict::print(&mut session.printer, &verdict::of(&tally, None))
+}
+
+/// The MANIFEST names it. Without one, the keys' schema may know it.
+fn comparator_of(input: &Input<'_>) -> Option<&'static Comparator> {
+    let database = input.entry.database().filter(|_| !input.entry.is_named);
+    match database.and_then(Database::manifest) {
+        Some(manifest) if manifest.comparator.is_some() => manifest.known_comparator(),
+        _ => input.meanings().comparator(),
+    }
 }
 
 /// Says whether the folder's damage may have cost records.

@@ -1,6 +1,7 @@
 //! Everything that writes: staged output, clean copies, rebuilt databases and saved streams.
 
 mod archive;
+mod attachments;
 mod copy;
 mod mend;
 mod new_database;
@@ -12,6 +13,7 @@ mod staging;
 mod streams;
 mod survivors;
 
+pub use attachments::AttachmentFolder;
 pub use copy::copy_file;
 pub use mend::{Damaged, RepairRequest, repair_file, repair_tree};
 pub use rebuild::{RebuildRequest, rebuild_database};

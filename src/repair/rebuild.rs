@@ -227,7 +227,7 @@ fn assume_comparator(
     printer: &mut Printer,
 ) -> Result<&'static [u8]> {
     let name = if collector.has_indexeddb_key || indexeddb::is_own_folder(&folder.path) {
-        indexeddb::COMPARATOR
+        indexeddb::IDB_CMP1.name
     } else if collector.has_unsorted_table {
         let why = "the comparator's name is lost, and the keys are not in bytewise order; give it \
                    with --comparator NAME (idb_cmp1 for IndexedDB)";

@@ -9,7 +9,7 @@ use super::staging::{self, StagedFile};
 use crate::event::{Body, Event, Integrity, Record, Sink, Stream, StreamState, Tally};
 use crate::formats::{FoundStream, StreamSink};
 use crate::output::{self, Extras};
-use crate::pipeline::{Filter, Input, Report};
+use crate::pipeline::{Input, Report, Selection};
 use crate::platform;
 
 /// A saved stream's name has at most this many characters of its identifier.
@@ -59,13 +59,13 @@ impl StreamFolder {
 pub fn recover_streams(
     input: &Input<'_>,
     report: Report<'_>,
-    filter: &Filter,
+    selection: &Selection,
     folder: Option<&StreamFolder>,
 ) -> Result<(Tally, StreamCounts)> {
     let mut printer = StreamPrinter {
         input,
         report,
-        filter,
+        selection,
         folder,
         counts: StreamCounts::default(),
         shown: 0,
@@ -92,7 +92,7 @@ pub struct StreamCounts {
 struct StreamPrinter<'a, 'p> {
     input: &'a Input<'a>,
     report: Report<'p>,
-    filter: &'a Filter,
+    selection: &'a Selection,
     folder: Option<&'a StreamFolder>,
     counts: StreamCounts,
     shown: u64,
@@ -116,7 +116,12 @@ impl StreamSink for StreamPrinter<'_, '_> {
             value: value.as_deref(),
             ..found.stream
         };
-        if !self.filter.admits(&Body::Stream(&stream), None) {
+        let body = Body::Stream(&stream);
+        if !self
+            .selection
+            .filter
+            .admits(&body, self.selection.meaning(&body).as_ref())
+        {
             return Ok(());
         }
         let saved;
@@ -135,7 +140,7 @@ impl StreamSink for StreamPrinter<'_, '_> {
 impl StreamPrinter<'_, '_> {
     /// A stream's bytes are needed in memory to print or to search them.
     fn load_if_needed(&mut self, found: &mut FoundStream<'_>) -> Result<Option<Vec<u8>>> {
-        if self.folder.is_some() && self.filter.patterns.is_empty() {
+        if self.folder.is_some() && self.selection.filter.patterns.is_empty() {
             return Ok(None);
         }
         if found.stream.size > self.input.options.max_record {
@@ -165,7 +170,12 @@ impl StreamPrinter<'_, '_> {
             integrity: Integrity::Verified,
             body: Body::Stream(stream),
         };
-        let printed = printer.record(&record, &Extras::default());
+        let meaning = self.selection.meaning(&record.body);
+        let extras = Extras {
+            meaning: meaning.as_ref(),
+            ..Extras::default()
+        };
+        let printed = printer.record(&record, &extras);
         printer.prefix.clear();
         printer.set_path(self.input.path());
         printed

@@ -5,9 +5,11 @@
 mod data;
 mod dom_storage;
 pub mod indexeddb;
+pub mod protobuf;
 mod recognise;
 mod schema;
 mod text;
 
 pub use dom_storage::CommitTimes;
 pub use recognise::Meanings;
+pub use schema::{StoreId, Stores};

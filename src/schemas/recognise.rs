@@ -5,15 +5,20 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::dom_storage::{SessionRecogniser, local_meaning};
-use super::schema::{Files, Fit, Recogniser, Schema};
+use super::indexeddb::{IndexedDbRecogniser, StrayRecords};
+use super::schema::{Files, Fit, Recogniser, Schema, Stores};
 use crate::event::{Body, Event, FnSink, Meaning, Stop, Version};
+use crate::formats::leveldb::Comparator;
 use crate::formats::{Detected, Format, Hints, Options, recognise};
 use crate::platform;
 use crate::source::{self, Source};
 
 /// Every schema that must see a database before it can give meanings.
 fn recognisers() -> Vec<Box<dyn Recogniser>> {
-    vec![Box::<SessionRecogniser>::default()]
+    vec![
+        Box::<SessionRecogniser>::default(),
+        Box::<IndexedDbRecogniser>::default(),
+    ]
 }
 
 /// Gives the meanings of one database's records.
@@ -45,6 +50,21 @@ impl Meanings {
         })
     }
 
+    /// For records of any origin, each of which must show its own schema.
+    pub fn of_strays() -> Self {
+        Self {
+            schema: Some(Box::<StrayRecords>::default()),
+        }
+    }
+
+    pub fn comparator(&self) -> Option<&'static Comparator> {
+        self.schema.as_ref()?.comparator()
+    }
+
+    pub fn stores(&self) -> Option<&dyn Stores> {
+        self.schema.as_ref()?.stores()
+    }
+
     fn recognise(versions: &Versions<'_>) -> Self {
         let mut candidates = recognisers();
         let mut settled = None;
@@ -70,11 +90,12 @@ impl Meanings {
     /// Leaves `time` unset.
     #[inline]
     pub fn of<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>> {
-        match &self.schema {
-            Some(schema) => schema.meaning(version),
-            // Each of these keys names its origin, so it is known wherever it lies.
-            None => local_meaning(version),
-        }
+        let by_schema = self
+            .schema
+            .as_ref()
+            .and_then(|schema| schema.meaning(version));
+        // Each of these keys names its origin, so it is known wherever it lies.
+        by_schema.or_else(|| local_meaning(version))
     }
 }
 

@@ -2,11 +2,39 @@
 
 use std::path::Path;
 
-use crate::event::{Meaning, Version};
+use crate::event::{Meaning, Value, Version};
+use crate::formats::leveldb::Comparator;
 
 pub trait Schema: Send + Sync {
     /// `None` for a key that is not of this schema.
     fn meaning<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>>;
+
+    /// Set if its databases always have this order of keys.
+    fn comparator(&self) -> Option<&'static Comparator> {
+        None
+    }
+
+    fn stores(&self) -> Option<&dyn Stores> {
+        None
+    }
+}
+
+/// A schema whose records lie in stores, which lie in databases of their own.
+pub trait Stores {
+    /// The stores and databases whose names are known.
+    fn named(&self) -> Vec<StoreId>;
+
+    fn of_record(&self, key: &[u8]) -> Option<StoreId>;
+
+    /// The names of its database and of itself, or their numbers.
+    fn names(&self, id: StoreId) -> (Value<'_>, Value<'_>);
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct StoreId {
+    pub database: u64,
+    /// 0 stands for the database itself.
+    pub store: u64,
 }
 
 /// Sees a database's versions before they are shown, to learn whether they are of its schema, and

@@ -17,14 +17,35 @@ pub fn from_latin1(bytes: &[u8]) -> Vec<u8> {
     text.into_bytes()
 }
 
-/// A lone surrogate gets the three bytes that UTF-8 would give it, so that nothing is lost.
 /// `None` for an odd number of bytes.
 pub fn from_utf16le(bytes: &[u8]) -> Option<Vec<u8>> {
-    let (units, []) = bytes.as_chunks() else {
-        return None;
-    };
+    let units = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|unit| u16::from_le_bytes(*unit));
+    bytes.len().is_multiple_of(2).then(|| from_utf16(units))
+}
+
+pub fn from_utf16be(bytes: &[u8]) -> Option<Vec<u8>> {
+    bytes
+        .len()
+        .is_multiple_of(2)
+        .then(|| from_utf16(utf16be_units(bytes)))
+}
+
+pub fn utf16be_units(bytes: &[u8]) -> impl Iterator<Item = u16> + Clone {
+    bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|unit| u16::from_be_bytes(*unit))
+}
+
+/// A lone surrogate gets the three bytes that UTF-8 would give it, so that nothing is lost.
+fn from_utf16(units: impl Iterator<Item = u16>) -> Vec<u8> {
     let mut text = Vec::new();
-    for decoded in char::decode_utf16(units.iter().map(|unit| u16::from_le_bytes(*unit))) {
+    for decoded in char::decode_utf16(units) {
         match decoded {
             Ok(character) => text.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
             Err(error) => {
@@ -35,5 +56,5 @@ pub fn from_utf16le(bytes: &[u8]) -> Option<Vec<u8>> {
             }
         }
     }
-    Some(text)
+    text
 }

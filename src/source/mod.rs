@@ -2,6 +2,7 @@
 
 mod archive;
 mod closed;
+mod digest;
 mod input;
 mod line_ends;
 mod patched;

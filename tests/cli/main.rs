@@ -12,6 +12,7 @@ mod docs;
 mod drop_in;
 mod folders;
 mod fs2;
+mod indexeddb;
 mod journald;
 mod journald_runs;
 mod limits;

@@ -68,3 +68,10 @@ def test_mojangs_leveldb_opens_a_repaired_world(tmp_path):
     run(BINARY, "repair", old, "-o", new, code=1)
     assert rows("info", new / table.name, event="file")[0]["compression"] == "raw-deflate"
     assert scan_world(new, tmp_path) == live(old, code=1)
+
+
+@pytest.mark.parametrize(("name", "count", "text"), [("firestore", 9, "items"), ("tensorflow", 8, '"1":[1]')])
+def test_protobuf_is_decoded(name, count, text):
+    found = rows("dump", PUBLIC / name, "--decode", "protobuf")
+    assert [row["guess"] for row in found] == [True] * count
+    assert text.encode() in run(BINARY, "dump", PUBLIC / name, "--decode", "protobuf")

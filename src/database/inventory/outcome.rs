@@ -98,7 +98,9 @@ impl Inventory {
             standing.last_seq = manifest
                 .last_sequence
                 .filter(|_| self.checks_last_seq && standing.membership == Membership::Own);
-            standing.is_bytewise = manifest.is_bytewise() && standing.membership.is_used();
+            standing.comparator = manifest
+                .known_comparator()
+                .filter(|_| standing.membership.is_used());
         }
         standing
     }

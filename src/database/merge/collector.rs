@@ -15,6 +15,7 @@ use crate::database::listing::LOST;
 use crate::database::standing::Membership;
 use crate::event::{Body, Event, FnSink, Record, Sink, Tally, Version};
 use crate::formats::Options;
+use crate::formats::leveldb::Comparator;
 use crate::platform;
 use crate::schemas::{CommitTimes, indexeddb};
 use crate::source::{ClosedSource, Source};
@@ -35,6 +36,8 @@ pub struct Collector {
     block_list: Spill,
     tables: Vec<Cursor>,
     commit_times: CommitTimes,
+    /// Set before the first file is added, if it calls keys with different bytes equal.
+    pub comparator: Option<&'static Comparator>,
     /// Of all files that the database uses.
     pub tally: Tally,
     /// The newest write in any file, and the newest that the database is known to have had.
@@ -59,6 +62,7 @@ impl Collector {
         let first_block = self.block_list.size();
         let mut order = OrderCheck::default();
         let mut has_skipped = false;
+        let mut has_other_spelling = false;
         (input.decode)(&mut FnSink(|event: &Event<'_>| {
             if is_used {
                 self.tally.count(event);
@@ -79,6 +83,7 @@ impl Collector {
                     self.has_indexeddb_key |= is_used && indexeddb::is_own_key(version.key);
                     if input.has_blocks {
                         order.add(version);
+                        has_other_spelling |= self.usual_spelling(version).is_some();
                     } else {
                         self.sort(file, record)?;
                     }
@@ -91,7 +96,7 @@ impl Collector {
         let Some(first_key) = order.first_key else {
             return Ok(());
         };
-        if order.is_unsorted || has_skipped {
+        if order.is_unsorted || has_skipped || has_other_spelling {
             return (input.decode)(&mut FnSink(|event: &Event<'_>| match event {
                 Event::Record(record) => self.sort(file, record),
                 _ => Ok(()),
@@ -113,7 +118,13 @@ impl Collector {
             integrity: record.integrity,
             time: self.commit_times.of(version),
         };
-        self.sorter.add(version, place)
+        self.sorter
+            .add(version, self.usual_spelling(version).as_deref(), place)
+    }
+
+    #[inline]
+    fn usual_spelling(&self, version: &Version<'_>) -> Option<Vec<u8>> {
+        (self.comparator?.usual_spelling)(version.key)
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -127,8 +138,8 @@ impl Collector {
         mut visit: impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
         let mut states = KeyStates::new(self.has_lost, self.last_own_seq);
-        let files = self.merge_all(options, |version, place, files| {
-            states.add(version, place, files, &mut visit)
+        let files = self.merge_all(options, |cursor, place, files| {
+            states.add(&cursor.version(), cursor.key(), place, files, &mut visit)
         })?;
         states.flush(&files, &mut visit)
     }
@@ -139,14 +150,16 @@ impl Collector {
         options: &Options,
         mut visit: impl FnMut(&Version<'_>, usize) -> Result<()>,
     ) -> Result<()> {
-        self.merge_all(options, |version, place, _| visit(version, place.file))?;
+        self.merge_all(options, |cursor, place, _| {
+            visit(&cursor.version(), place.file)
+        })?;
         Ok(())
     }
 
     fn merge_all(
         mut self,
         options: &Options,
-        mut visit: impl FnMut(&Version<'_>, Place, &[MergedFile]) -> Result<()>,
+        mut visit: impl FnMut(&Cursor, Place, &[MergedFile]) -> Result<()>,
     ) -> Result<Vec<MergedFile>> {
         self.sorter.end_run()?;
         let mut cursors = self.tables;
@@ -158,8 +171,8 @@ impl Collector {
             options: *options,
             open: Vec::new(),
         };
-        heap::merge(&mut store, cursors, |version, place| {
-            visit(version, place, &self.files)
+        heap::merge(&mut store, cursors, |cursor, place| {
+            visit(cursor, place, &self.files)
         })?;
         Ok(self.files)
     }

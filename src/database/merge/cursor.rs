@@ -29,6 +29,8 @@ pub struct Cursor {
     /// The user's key is the first `key_length` bytes.
     key: Vec<u8>,
     key_length: usize,
+    /// The stored key, if it is merged under an equal one.
+    own_spelling: Option<Vec<u8>>,
     value: Option<Range<usize>>,
     pub seq: u64,
     /// `None` until the merge reaches the first key, so that a run that waits costs no buffer.
@@ -44,6 +46,7 @@ impl Cursor {
             used: 0,
             key_length: first_key.len(),
             key: first_key,
+            own_spelling: None,
             value: None,
             seq: MAX_SEQ + 1,
             place: None,
@@ -63,7 +66,7 @@ impl Cursor {
     pub fn version(&self) -> Version<'_> {
         Version {
             seq: self.seq,
-            key: self.key(),
+            key: self.own_spelling.as_deref().unwrap_or(self.key()),
             value: self.value.clone().map(|value| &self.page[value]),
             batch: &[],
         }
@@ -109,7 +112,12 @@ impl Cursor {
     #[inline]
     fn next_in_page(&mut self) -> bool {
         let mut cursor = bytes::Cursor::new(&self.page[self.used..]);
-        let Some((version, place)) = sorter::read(&mut cursor) else {
+        let Some(sorter::Sorted {
+            version,
+            own_spelling,
+            place,
+        }) = sorter::read(&mut cursor)
+        else {
             return false;
         };
         self.used += cursor.position();
@@ -119,6 +127,7 @@ impl Cursor {
         self.value = version
             .value
             .map(|value| self.used - value.len()..self.used);
+        self.own_spelling = own_spelling.map(<[u8]>::to_vec);
         self.place = Some(place);
         true
     }

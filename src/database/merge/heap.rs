@@ -9,18 +9,17 @@ use anyhow::Result;
 use super::cursor::Cursor;
 use super::place::Place;
 use super::store::Store;
-use crate::event::Version;
 
 pub fn merge(
     store: &mut Store<'_>,
     cursors: Vec<Cursor>,
-    mut visit: impl FnMut(&Version<'_>, Place) -> Result<()>,
+    mut visit: impl FnMut(&Cursor, Place) -> Result<()>,
 ) -> Result<()> {
     let mut heap: BinaryHeap<ByKey> = cursors.into_iter().map(Box::new).map(ByKey).collect();
     while let Some(mut top) = heap.peek_mut() {
         let ByKey(cursor) = &mut *top;
         if let Some(place) = cursor.place {
-            visit(&cursor.version(), place)?;
+            visit(cursor, place)?;
         }
         if !cursor.advance(store)? {
             PeekMut::pop(top);

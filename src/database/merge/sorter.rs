@@ -15,6 +15,7 @@ const PAGE: usize = 16 << 10;
 const IS_PUT: u64 = 1;
 const IS_CORRECTED: u64 = 2;
 const HAS_TIME: u64 = 4;
+const HAS_OWN_SPELLING: u64 = 8;
 
 /// Pages in key order, each after its length as eight bytes.
 pub struct SortedRun {
@@ -38,17 +39,28 @@ pub struct Sorter {
 }
 
 impl Sorter {
-    pub fn add(&mut self, version: &Version<'_>, place: Place) -> Result<()> {
+    /// The version is sorted under `usual_spelling`, if its key has one.
+    pub fn add(
+        &mut self,
+        version: &Version<'_>,
+        usual_spelling: Option<&[u8]>,
+        place: Place,
+    ) -> Result<()> {
         let start = self.encoded.len();
-        put_string(&mut self.encoded, version.key);
-        let key = self.encoded.len() - version.key.len()..self.encoded.len();
+        let sort_key = usual_spelling.unwrap_or(version.key);
+        put_string(&mut self.encoded, sort_key);
+        let key = self.encoded.len() - sort_key.len()..self.encoded.len();
         let flag = |is_set: bool, flag: u64| if is_set { flag } else { 0 };
         let flags = flag(version.value.is_some(), IS_PUT)
             | flag(place.integrity == Integrity::Corrected, IS_CORRECTED)
-            | flag(place.time.is_some(), HAS_TIME);
+            | flag(place.time.is_some(), HAS_TIME)
+            | flag(usual_spelling.is_some(), HAS_OWN_SPELLING);
         let time = place.time.unwrap_or(0) as u64;
         for number in [version.seq, flags, place.file as u64, place.offset, time] {
             put_varint(&mut self.encoded, number);
+        }
+        if usual_spelling.is_some() {
+            put_string(&mut self.encoded, version.key);
         }
         put_string(&mut self.encoded, version.value.unwrap_or(&[]));
         self.items.push(Item {
@@ -94,14 +106,25 @@ impl Sorter {
     }
 }
 
+pub struct Sorted<'a> {
+    /// It has the key that it was sorted under.
+    pub version: Version<'a>,
+    pub own_spelling: Option<&'a [u8]>,
+    pub place: Place,
+}
+
 /// Reads back one version that `Sorter::add` wrote.
-pub fn read<'a>(cursor: &mut Cursor<'a>) -> Option<(Version<'a>, Place)> {
+pub fn read<'a>(cursor: &mut Cursor<'a>) -> Option<Sorted<'a>> {
     let key = cursor.string()?;
     let seq = cursor.varint()?;
     let flags = cursor.varint()?;
     let file = cursor.varint()? as usize;
     let offset = cursor.varint()?;
     let time = cursor.varint()? as i64;
+    let own_spelling = match flags & HAS_OWN_SPELLING {
+        0 => None,
+        _ => Some(cursor.string()?),
+    };
     let value = cursor.string()?;
     let version = Version {
         seq,
@@ -115,5 +138,9 @@ pub fn read<'a>(cursor: &mut Cursor<'a>) -> Option<(Version<'a>, Place)> {
         integrity: Integrity::checked(flags & IS_CORRECTED != 0),
         time: (flags & HAS_TIME != 0).then_some(time),
     };
-    Some((version, place))
+    Some(Sorted {
+        version,
+        own_spelling,
+        place,
+    })
 }

@@ -60,6 +60,8 @@ pub struct Row<'a> {
 
 /// A write with the current key and sequence number, and the best place where it was seen.
 struct Pending {
+    /// The stored key, if it is not spelt like the current one.
+    own_spelling: Option<Vec<u8>>,
     value: Vec<u8>,
     is_put: bool,
     place: Place,
@@ -98,21 +100,23 @@ impl KeyStates {
         }
     }
 
-    /// Takes the next version of the merge, and hands those before it to `visit`.
+    /// Takes the next version of the merge, and hands those before it to `visit`. `key` is the
+    /// usual spelling of its key.
     #[inline]
     pub fn add(
         &mut self,
         version: &Version<'_>,
+        key: &[u8],
         place: Place,
         files: &[MergedFile],
         visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
-        let is_new_key = version.key != self.key;
+        let is_new_key = key != self.key;
         if is_new_key || version.seq != self.seq || self.pending.len() == MAX_PENDING {
             self.flush(files, visit)?;
         }
         if is_new_key {
-            version.key.clone_into(&mut self.key);
+            key.clone_into(&mut self.key);
             self.has_met_own = false;
             self.newer = Newer::None;
         }
@@ -136,6 +140,7 @@ impl KeyStates {
         let mut value = std::mem::take(&mut self.reused_buffer);
         version.value.unwrap_or(&[]).clone_into(&mut value);
         self.pending.push(Pending {
+            own_spelling: (!std::ptr::eq(key, version.key)).then(|| version.key.to_vec()),
             value,
             is_put: version.value.is_some(),
             place,
@@ -159,6 +164,7 @@ impl KeyStates {
     ) -> Result<()> {
         let mut has_same_number = false;
         for Pending {
+            own_spelling,
             value,
             is_put,
             place,
@@ -187,7 +193,7 @@ impl KeyStates {
             }
             let version = Version {
                 seq: self.seq,
-                key: &self.key,
+                key: own_spelling.as_ref().unwrap_or(&self.key),
                 value: is_put.then_some(&value),
                 batch: &[],
             };

@@ -38,6 +38,7 @@ impl WriteOrder {
                 key: &self.key,
                 ..*version
             },
+            None,
             nowhere,
         )
     }
@@ -57,7 +58,8 @@ impl WriteOrder {
             options: Options::default(),
             open: Vec::new(),
         };
-        heap::merge(&mut store, cursors, |version, _| {
+        heap::merge(&mut store, cursors, |cursor, _| {
+            let version = &cursor.version();
             visit(&Version {
                 key: &version.key[PREFIX..],
                 ..*version

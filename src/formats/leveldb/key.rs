@@ -1,7 +1,5 @@
 //! Internal keys: a user's key followed by `sequence << 8 | kind`.
 
-use std::cmp::Ordering;
-
 use crate::event::{Body, Version};
 
 pub const SUFFIX: usize = 8;
@@ -74,19 +72,5 @@ impl KeyMode {
             Self::Internal if key.len() >= SUFFIX => &key[..key.len() - SUFFIX],
             _ => key,
         }
-    }
-
-    /// The order of a table under the bytewise comparator: newer versions of a key come first.
-    #[inline]
-    pub fn compare(self, one: &[u8], other: &[u8]) -> Ordering {
-        if self == Self::Internal
-            && let Some((one_user, one_suffix)) = one.split_last_chunk::<SUFFIX>()
-            && let Some((other_user, other_suffix)) = other.split_last_chunk::<SUFFIX>()
-        {
-            let newer_first =
-                || u64::from_le_bytes(*other_suffix).cmp(&u64::from_le_bytes(*one_suffix));
-            return one_user.cmp(other_user).then_with(newer_first);
-        }
-        one.cmp(other)
     }
 }

@@ -1,6 +1,7 @@
 //! LevelDB's files: logs, MANIFESTs and tables.
 
 pub mod batch;
+mod comparator;
 pub mod edit;
 pub mod encrypted;
 mod hole;
@@ -9,6 +10,7 @@ pub mod log;
 pub mod names;
 pub mod table;
 
+pub use comparator::Comparator;
 pub use key::KeyMode;
 
-pub const BYTEWISE: &[u8] = b"leveldb.BytewiseComparator";
+pub const BYTEWISE: &[u8] = Comparator::BYTEWISE.name;

@@ -41,7 +41,7 @@ pub fn check_folder(
             .as_ref()
             .map(|database| database.standing(&file.path))
         {
-            options.bytewise = standing.is_bytewise;
+            options.comparator = standing.comparator;
             options.is_live = standing.is_live;
             options.last_seq = standing.last_seq;
             options.keys = standing.is_listed.then_some(KeyMode::Internal);

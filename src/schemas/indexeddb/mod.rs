@@ -1,20 +1,18 @@
-//! What marks a database as one of Chromium's IndexedDBs.
+//! Chromium's IndexedDB.
+//!
+//! 1. `recognise` sees every version once, and gathers the `names` and the `blob_lists`.
+//! 2. `meaning` reads each `key`. For a record, `value` takes off the wrappers, with `blobs` for what
+//!    lies in files, and `script` decodes the JavaScript value.
 
-#[allow(dead_code, unused_imports)]
+mod blob_lists;
+mod blobs;
+mod key;
+mod meaning;
+mod names;
+mod recognise;
 mod script;
+mod value;
 
-use std::path::Path;
-
-use crate::platform::name_bytes;
-
-pub const COMPARATOR: &[u8] = b"idb_cmp1";
-
-/// IndexedDB keeps its schema's version under this key.
-#[inline]
-pub fn is_own_key(key: &[u8]) -> bool {
-    key == [0; 5]
-}
-
-pub fn is_own_folder(path: &Path) -> bool {
-    name_bytes(path).ends_with(b".indexeddb.leveldb")
-}
+pub use blobs::folder_beside as blob_folder_beside;
+pub use key::IDB_CMP1;
+pub use recognise::{IndexedDbRecogniser, StrayRecords, is_own_folder, is_own_key};

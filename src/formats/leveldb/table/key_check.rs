@@ -1,10 +1,12 @@
 //! The deep checks of a data block's keys: against each other, the index and the filter.
 
+use std::cmp::Ordering;
+
 use super::fault::Fault;
 use super::filter;
 use crate::event::{Cause, KeyRange};
-use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::key::InternalKey;
+use crate::formats::leveldb::{Comparator, KeyMode};
 
 /// The index keys around a block: its keys lie above the first and not above the second.
 #[derive(Clone, Copy, Default)]
@@ -28,8 +30,8 @@ pub struct KeyCheck<'k> {
     pub bounds: Bounds<'k>,
     /// The Bloom filter that covers the block.
     pub filter: Option<&'k [u8]>,
-    /// Order is only checked under the bytewise comparator.
-    pub is_bytewise: bool,
+    /// Order is only checked under a comparator that we know.
+    pub comparator: Option<&'static Comparator>,
     /// The highest sequence number that a key may have.
     pub last_seq: Option<u64>,
     /// A buffer for the key before the one that is checked.
@@ -41,17 +43,17 @@ pub struct KeyCheck<'k> {
 impl KeyCheck<'_> {
     #[inline]
     pub fn check_key(&mut self, key: &[u8], is_first: bool) {
-        if self.is_bytewise {
+        if self.comparator.is_some() {
             if is_first {
                 if let Some(above) = self.bounds.above
-                    && self.mode.compare(above, key).is_ge()
+                    && self.order(above, key).is_some_and(Ordering::is_ge)
                 {
                     self.fail(
                         Cause::KeyOrder,
                         "its first key is not above the index key before it",
                     );
                 }
-            } else if self.mode.compare(self.previous, key).is_ge() {
+            } else if self.order(self.previous, key).is_some_and(Ordering::is_ge) {
                 self.fail(Cause::KeyOrder, "its keys are out of order");
             }
             key.clone_into(self.previous);
@@ -76,15 +78,19 @@ impl KeyCheck<'_> {
     }
 
     pub fn check_last_key(&mut self, key: &[u8]) {
-        if self.is_bytewise
-            && let Some(until) = self.bounds.until
-            && self.mode.compare(key, until).is_gt()
+        if let Some(until) = self.bounds.until
+            && self.order(key, until).is_some_and(Ordering::is_gt)
         {
             self.fail(
                 Cause::BadIndex,
                 "its last key is above its index key, so lookups miss it",
             );
         }
+    }
+
+    #[inline]
+    fn order(&self, one: &[u8], other: &[u8]) -> Option<Ordering> {
+        self.comparator?.order(self.mode, one, other)
     }
 
     fn fail(&mut self, cause: Cause, why: &'static str) {

@@ -69,7 +69,7 @@ impl<'a> Records<'a> {
             mode,
             bounds,
             filter,
-            is_bytewise: options.bytewise,
+            comparator: options.comparator,
             last_seq: options.last_seq,
             previous: &mut self.previous_key,
             fault: None,

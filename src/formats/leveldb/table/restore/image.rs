@@ -10,6 +10,7 @@
 //! For example, the table's block at 8000 is listed at 1,008,000. So the lost block at 10,100 is
 //! sought at 1,010,100.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, HashMap};
 use std::io::{BufWriter, Write};
 use std::ops::Range;
@@ -22,11 +23,11 @@ use super::listed::{MAX_PADDING, last_key};
 use super::tail::Tail;
 use crate::bytes::{ByteOrder, Cursor, le32};
 use crate::formats::Options;
-use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table::footer::{FOOTER, Footer, Handle, MAGIC};
 use crate::formats::leveldb::table::load::BlockReader;
 use crate::formats::leveldb::table::probe::Probe;
+use crate::formats::leveldb::{Comparator, KeyMode};
 use crate::formats::restore::{Donor, DonorFile};
 use crate::source::{SECTOR, Source, Window};
 
@@ -223,13 +224,17 @@ pub fn places(
         } else {
             None
         };
+        let is_before = |one: &[u8], other: &[u8]| {
+            Comparator::BYTEWISE
+                .order(keys, one, other)
+                .is_some_and(Ordering::is_lt)
+        };
         for block in same_size {
             let is_match = match &block.mark {
                 Mark::Checksum(checksum) => *checksum == found.checksum,
                 // Comparators with another order mostly put the last key itself in the index.
                 Mark::Keys { after, up_to } => last.as_ref().is_some_and(|last| {
-                    last == up_to
-                        || (keys.compare(after, last).is_lt() && keys.compare(last, up_to).is_lt())
+                    last == up_to || (is_before(after, last) && is_before(last, up_to))
                 }),
             };
             if is_match && by_shift.len() < MAX_PLACES {

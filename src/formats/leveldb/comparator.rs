@@ -1,0 +1,36 @@
+//! The order of a database's keys, which its MANIFEST names.
+
+use std::cmp::Ordering;
+
+use super::key::{KeyMode, SUFFIX};
+
+#[derive(Debug)]
+pub struct Comparator {
+    pub name: &'static [u8],
+    /// `None` if it does not understand one of the keys.
+    pub compare: fn(&[u8], &[u8]) -> Option<Ordering>,
+    /// For a key that equals one with other bytes: the bytes that stand for both.
+    pub usual_spelling: fn(&[u8]) -> Option<Vec<u8>>,
+}
+
+impl Comparator {
+    pub const BYTEWISE: Self = Self {
+        name: b"leveldb.BytewiseComparator",
+        compare: |one, other| Some(one.cmp(other)),
+        usual_spelling: |_| None,
+    };
+
+    /// The order of a table: newer versions of a key come first.
+    #[inline]
+    pub fn order(&self, mode: KeyMode, one: &[u8], other: &[u8]) -> Option<Ordering> {
+        if mode == KeyMode::Internal
+            && let Some((one_user, one_suffix)) = one.split_last_chunk::<SUFFIX>()
+            && let Some((other_user, other_suffix)) = other.split_last_chunk::<SUFFIX>()
+        {
+            let newer_first =
+                || u64::from_le_bytes(*other_suffix).cmp(&u64::from_le_bytes(*one_suffix));
+            return Some((self.compare)(one_user, other_user)?.then_with(newer_first));
+        }
+        (self.compare)(one, other)
+    }
+}
