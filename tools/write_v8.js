@@ -55,6 +55,8 @@ const bytes = (length) => Uint8Array.from({ length }, (_, index) => index + 1).b
 const error = (kind, ...rest) => Object.assign(new kind(...rest), { stack: "at here" });
 const kinds = [Int8Array, Uint8Array, Uint8ClampedArray, Int16Array, Uint16Array, Int32Array, Uint32Array];
 
+if (typeof Float16Array === "function") kinds.push(Float16Array);
+
 const values = {
   primitives: () => [undefined, null, true, false, 0, -1, 2 ** 31 - 1, -(2 ** 31), 2 ** 32, 0.1, NaN, -0, -Infinity],
   strings: () => ["", "plain", "crème\0\x1b", "я", "a", "メモ 🌍", "lone\ud83d"],

@@ -6,11 +6,12 @@ use super::*;
 use crate::bytes::put_varint;
 use crate::schemas::data::{MAX_DEPTH, Undecoded};
 
-const RECORDED: [&str; 4] = [
+const RECORDED: [&str; 5] = [
     include_str!("../../../../fixtures/v8/node8.tsv"),
-    include_str!("../../../../fixtures/v8/node12.tsv"),
     include_str!("../../../../fixtures/v8/node16.tsv"),
     include_str!("../../../../fixtures/v8/node20.tsv"),
+    include_str!("../../../../fixtures/v8/node26.tsv"),
+    include_str!("../../../../fixtures/v8/chromium156.tsv"),
 ];
 
 struct Positions;
@@ -180,7 +181,7 @@ fn the_deepest_value_needs_little_stack() {
         let deeper = versioned(&nested(MAX_DEPTH + 1));
         assert_eq!(text(&deeper), Err(Undecoded::TooDeep));
         let chain: Vec<_> = (0..=MAX_DEPTH).map(|id| dense(&[reference(id)])).collect();
-        assert!(text(&versioned(&dense(&chain))).is_err());
+        assert_eq!(text(&versioned(&dense(&chain))), Err(Undecoded::TooDeep));
     };
     let thread = std::thread::Builder::new().stack_size(128 << 10);
     thread.spawn(check).unwrap().join().unwrap();
