@@ -55,7 +55,8 @@ impl DumpJob {
     pub fn begin<'p>(&self, input: &'p Input<'_>, printer: &'p mut Printer) -> Result<Report<'p>> {
         let is_lazy = !self.selection.filter.is_empty() && !input.entry.is_named;
         printer.heading(&input.describe(), &[], is_lazy)?;
-        let selection = self.selection.with(input.meanings());
+        let mut selection = self.selection.with(input.meanings());
+        selection.families = input.families();
         Ok(Report::new(printer, Some(&input.source), Some(selection)))
     }
 }

@@ -164,7 +164,7 @@ impl History {
             let extras = Extras {
                 state: Some(row.state.word()),
                 is_leftover: !row.membership.is_used(),
-                meaning: None,
+                ..Extras::default()
             };
             selection.show(
                 printer,

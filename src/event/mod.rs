@@ -22,8 +22,9 @@ pub use json::Json;
 pub use kinds::Event;
 pub use meaning::{Attachment, Content, Meaning};
 pub use record::{
-    Body, Chunk, ChunkState, CompactionPointer, DeletedFile, Edit, Gap, Integrity, NewFile, Object,
-    Paged, Record, Stream, StreamState, Transaction, TransactionState, ValueStart, Version,
+    Body, Chunk, ChunkState, CompactionPointer, DeletedFile, Edit, Families, Gap, Integrity,
+    NewFile, Object, Paged, Record, Stream, StreamState, Transaction, TransactionState, ValueStart,
+    Version, WriteKind,
 };
 pub use refusal::Refusal;
 pub use region::{Field, Region, RegionKind};

@@ -64,8 +64,7 @@ pub enum Body<'a> {
 impl<'a> Body<'a> {
     pub fn kind(&self) -> &'static str {
         match self {
-            Self::Version(Version { value: Some(_), .. }) => "put",
-            Self::Version(_) => "delete",
+            Self::Version(version) => version.kind.word(),
             Self::Entry { .. } => "entry",
             Self::ValueStart(_) => "value-start",
             Self::Edit(_) => "edit",
@@ -99,14 +98,85 @@ impl<'a> Body<'a> {
     }
 }
 
-/// A LevelDB put, or a deletion if it has no value.
+/// One write to a key.
 #[derive(Clone, Copy)]
 pub struct Version<'a> {
     pub seq: u64,
     pub key: &'a [u8],
+    /// `None` for the deletion of one key. For that of a range, the key that it ends before.
     pub value: Option<&'a [u8]>,
     /// The write batch that holds it; empty in a table.
     pub batch: &'a [u8],
+    pub kind: WriteKind,
+    /// The id of RocksDB's column family, where that is known. Pebble has only 0.
+    pub family: Option<u32>,
+}
+
+impl<'a> Version<'a> {
+    /// A put of LevelDB's, or a deletion if it has no value.
+    #[inline(always)]
+    pub fn new(seq: u64, key: &'a [u8], value: Option<&'a [u8]>) -> Self {
+        Self {
+            seq,
+            key,
+            value,
+            batch: &[],
+            kind: if value.is_some() {
+                WriteKind::Put
+            } else {
+                WriteKind::Delete
+            },
+            family: None,
+        }
+    }
+}
+
+/// The names of column families, by id.
+pub type Families = std::collections::BTreeMap<u32, Vec<u8>>;
+
+/// LevelDB has only the first two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WriteKind {
+    Put,
+    Delete,
+    SingleDelete,
+    DeleteRange,
+    /// An operand, which only the database's own program can apply to what lies under it.
+    Merge,
+    /// A put whose value says where in a blob file the real one lies.
+    BlobReference,
+    /// A put of wide columns, as they are stored.
+    Entity,
+}
+
+impl WriteKind {
+    pub const ALL: [Self; 7] = [
+        Self::Put,
+        Self::Delete,
+        Self::SingleDelete,
+        Self::DeleteRange,
+        Self::Merge,
+        Self::BlobReference,
+        Self::Entity,
+    ];
+
+    #[inline]
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Put => "put",
+            Self::Delete => "delete",
+            Self::SingleDelete => "single-delete",
+            Self::DeleteRange => "delete-range",
+            Self::Merge => "merge",
+            Self::BlobReference => "blob-reference",
+            Self::Entity => "entity",
+        }
+    }
+
+    #[inline]
+    pub fn is_deletion(self) -> bool {
+        matches!(self, Self::Delete | Self::SingleDelete | Self::DeleteRange)
+    }
 }
 
 /// The part of a value that comes before damage. It is always a guess.

@@ -6,11 +6,11 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::options::Options;
+use super::options::{Engine, Options};
 use super::restore::{Request, Work};
 use super::returns::Returns;
 use super::series::Series;
-use crate::event::{Description, Event, Field, Region, Sink};
+use crate::event::{Block, Description, Event, Families, Field, Region, Sink};
 use crate::source::Source;
 
 /// A file's format, with all that its decoder must know beforehand.
@@ -55,6 +55,27 @@ pub trait Format {
     /// Whether its records are versions of keys, with sequence numbers.
     fn has_versions(&self) -> bool {
         false
+    }
+
+    /// The engine that wrote it, as far as its own bytes say.
+    fn engine(&self) -> Engine {
+        Engine::LevelDb
+    }
+
+    /// The column families that the file itself names.
+    fn families(&self) -> Families {
+        Families::new()
+    }
+
+    /// Sends the records of one block that `decode` has announced, and nothing else.
+    fn decode_block(
+        &self,
+        _source: &Source,
+        _block: &Block,
+        _options: &Options,
+        _sink: &mut dyn Sink,
+    ) -> Result<()> {
+        Ok(())
     }
 
     /// Holds the file against the others of its folder that it refers to.

@@ -26,6 +26,6 @@ pub use detect::recognise;
 pub use detector::{Detected, Hints};
 pub use format::{CopyTarget, Format, Role};
 pub use name::FormatName;
-pub use options::{Depth, Options};
+pub use options::{Depth, Engine, Options};
 pub use series::{FoundStream, Series, SeriesFile, SeriesMember, SeriesReader, StreamSink};
 pub use text_mode::{original, report_text_mode, undo_text_mode};

@@ -21,6 +21,34 @@ pub enum Depth {
     Deep,
 }
 
+/// The programs that share LevelDB's logs and tables.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Engine {
+    #[default]
+    LevelDb,
+    RocksDb,
+    Pebble,
+}
+
+impl Engine {
+    /// Its word as a `dialect`.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::LevelDb => "leveldb",
+            Self::RocksDb => "rocksdb",
+            Self::Pebble => "pebble",
+        }
+    }
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::LevelDb => "LevelDB",
+            Self::RocksDb => "RocksDB",
+            Self::Pebble => "Pebble",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
     pub depth: Depth,
@@ -37,6 +65,12 @@ pub struct Options {
     pub is_live: bool,
     /// The MANIFEST's last sequence number, which no key of a live table may exceed.
     pub last_seq: Option<u64>,
+    /// The engine of the folder that the file lies in, which counts where its own bytes do not say.
+    pub engine: Option<Engine>,
+    /// The column family that the MANIFEST lists a table in.
+    pub family: Option<u32>,
+    /// The MANIFEST gives all of a table's keys this sequence number. An ingested table stores 0 instead.
+    pub only_seq: Option<u64>,
     pub max_block: u64,
     pub max_record: u64,
     pub jobs: usize,
@@ -53,6 +87,9 @@ impl Default for Options {
             comparator: None,
             is_live: false,
             last_seq: None,
+            engine: None,
+            family: None,
+            only_seq: None,
             max_block: DEFAULT_LIMIT,
             max_record: DEFAULT_LIMIT,
             jobs: 1,

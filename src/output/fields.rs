@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::extras::Extras;
 use crate::event::{
     Body, Checksums, Chunk, CompactionPointer, Content, Damage, DeletedFile, Edit, Gap, Meaning,
-    NewFile, Stream, Value,
+    NewFile, Stream, Value, WriteKind,
 };
 
 /// Names and values, in the order in which they are written.
@@ -23,9 +23,16 @@ pub fn of_record<'a>(
     let pairs = match *body {
         Body::Version(version) => {
             put("seq", Value::Number(version.seq))?;
+            if let Some(id) = version.family {
+                put("family", extras.family(id))?;
+            }
             put("key", Value::bytes(version.key))?;
             if let Some(value) = version.value {
-                put("value", Value::bytes(value))?;
+                let is_range = version.kind == WriteKind::DeleteRange;
+                put(
+                    if is_range { "end_key" } else { "value" },
+                    Value::bytes(value),
+                )?;
             }
             Vec::new()
         }

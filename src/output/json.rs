@@ -9,7 +9,7 @@ use super::extras::Extras;
 use super::json_string::of_bytes as string;
 use super::out::Out;
 use super::{fields, text_value};
-use crate::event::{Body, Integrity, Record, Value};
+use crate::event::{Body, Integrity, Record, Value, WriteKind};
 
 /// `{"event":"…","path":"…"`, which begins each line.
 pub fn opening(event: &str, path: &[u8]) -> Vec<u8> {
@@ -88,10 +88,14 @@ pub fn record(
     if let Body::Version(version) = &record.body
         && extras.state.is_none()
         && extras.meaning.is_none()
+        && version.kind != WriteKind::DeleteRange
     {
         // Nearly every record is of this kind, so it is written without building named values.
         out.buffer.extend_from_slice(br#","seq":"#);
         text_value::number(&mut out.buffer, version.seq);
+        if let Some(id) = version.family {
+            field(out, encoding, "family", &extras.family(id))?;
+        }
         out.buffer.extend_from_slice(br#","key":""#);
         text_value::bytes::<true>(out, encoding, version.key)?;
         if let Some(value) = version.value {

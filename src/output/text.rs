@@ -14,6 +14,7 @@ use super::text_value::{bytes, number, pairs, time, value};
 use super::{fields, hex};
 use crate::event::{
     Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Object, Record, Stream, Transaction,
+    WriteKind,
 };
 use crate::words;
 
@@ -64,10 +65,16 @@ fn hex_digits(number: u32) -> [u8; 8] {
 pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
     // With the word spelled out, the copy of it has a fixed size.
     match record.body {
-        Body::Version(version) if version.value.is_some() => {
+        Body::Version(version) if version.kind == WriteKind::Put => {
             line_start(&mut out.buffer, style, record.offset, GOOD, "put")
         }
-        Body::Version(_) => line_start(&mut out.buffer, style, record.offset, WARN, "delete"),
+        Body::Version(version) if version.kind.is_deletion() => line_start(
+            &mut out.buffer,
+            style,
+            record.offset,
+            WARN,
+            version.kind.word(),
+        ),
         body => line_start(&mut out.buffer, style, record.offset, GOOD, body.kind()),
     }
     if record.integrity != Integrity::Verified || extras.state.is_some() {
@@ -77,8 +84,18 @@ pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<
         out.buffer.push(b'#');
         number(&mut out.buffer, version.seq);
         out.buffer.extend_from_slice(b"  ");
+        if let Some(id @ 1..) = version.family {
+            out.buffer.extend_from_slice(b"[family ");
+            value(out, Encoding::Escaped, &extras.family(id))?;
+            out.buffer.extend_from_slice(b"] ");
+        }
     }
     match (record.body, extras.meaning) {
+        (Body::Version(version), _) if version.kind == WriteKind::DeleteRange => {
+            bytes::<false>(out, style.bytes, version.key)?;
+            out.buffer.extend_from_slice(b" up to ");
+            bytes::<false>(out, style.bytes, version.value.unwrap_or(&[]))?;
+        }
         (body @ (Body::Version(_) | Body::Entry { .. } | Body::Payload(_)), Some(meaning))
             if style.bytes == Encoding::Escaped =>
         {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use super::entry::Entry;
 use super::session::Settings;
 use crate::database::Standing;
-use crate::event::{Cause, Description, Event, Refusal, Sink, WorkerOutput, WorkerSink};
+use crate::event::{Cause, Description, Event, Families, Refusal, Sink, WorkerOutput, WorkerSink};
 use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::names::Name;
 use crate::formats::{
@@ -114,6 +114,10 @@ impl<'e> Input<'e> {
                 &self.options,
             )),
         }
+    }
+
+    pub fn families(&self) -> Arc<Families> {
+        Arc::new(self.format.families())
     }
 
     pub fn decode(&self, sink: &mut dyn Sink) -> Result<()> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::filter::Filter;
-use crate::event::{Body, Cause, Meaning, Note, Record, Tally};
+use crate::event::{Body, Cause, Families, Meaning, Note, Record, Tally};
 use crate::output::{Encoding, Extras, Printer};
 use crate::schemas::{Meanings, protobuf};
 
@@ -13,6 +13,7 @@ use crate::schemas::{Meanings, protobuf};
 pub struct Selection {
     pub filter: Filter,
     pub meanings: Arc<Meanings>,
+    pub families: Arc<Families>,
     /// Text shows bookkeeping too.
     pub shows_all: bool,
     pub decode: Option<Decode>,
@@ -57,6 +58,10 @@ impl Selection {
         tally: &mut Tally,
         complete: impl FnOnce(&mut Meaning<'_>) -> Result<()>,
     ) -> Result<()> {
+        let extras = Extras {
+            families: Some(&self.families),
+            ..extras
+        };
         let mut meaning = self.meaning(&record.body);
         if !self.filter.is_empty() && !self.filter.admits(&record.body, meaning.as_ref()) {
             return Ok(());

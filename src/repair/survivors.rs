@@ -113,12 +113,7 @@ impl<Keep: FnMut(&Version<'_>, bool) -> Result<()>> Survivors<Keep> {
             return Ok(());
         };
         self.unused[file].taken += 1;
-        let version = Version {
-            seq,
-            key: &self.key,
-            value: value.as_deref(),
-            batch: &[],
-        };
+        let version = Version::new(seq, &self.key, value.as_deref());
         // With all leftovers taken, only a foreign version is ever held.
         (self.keep)(&version, self.leftovers == Leftovers::All)
     }

@@ -172,9 +172,9 @@ fn attachments_are_saved_once_and_never_among_the_evidence() {
 fn loose_and_carved_records_have_numbers_where_names_are_lost() {
     let log = fixture(&format!("{SAMPLE}/000004.log"));
     let desk = Desk::with("image", &[&[7; 1000][..], &log].concat());
-    desk.put("tail", &log[log.len() / 32768 * 32768..]);
+    desk.put("loose", &log);
     let known = lines(&truth(), &["idb_key", "data"]);
-    for line in ["carve image", "history tail"] {
+    for line in ["carve image", "history loose"] {
         let mut rows = desk.json(line).events("record");
         rows.retain(|row| row["part"] == "record" && !row["data"].to_string().contains("sha256"));
         let found = lines(&rows, &["idb_key", "data"]);

@@ -64,12 +64,12 @@ impl Cursor {
 
     #[inline]
     pub fn version(&self) -> Version<'_> {
-        Version {
-            seq: self.seq,
-            key: self.own_spelling.as_deref().unwrap_or(self.key()),
-            value: self.value.clone().map(|value| &self.page[value]),
-            batch: &[],
-        }
+        let key = self.own_spelling.as_deref().unwrap_or(self.key());
+        Version::new(
+            self.seq,
+            key,
+            self.value.clone().map(|value| &self.page[value]),
+        )
     }
 
     /// Moves to the next version, and says whether there is one.

@@ -126,12 +126,7 @@ pub fn read<'a>(cursor: &mut Cursor<'a>) -> Option<Sorted<'a>> {
         _ => Some(cursor.string()?),
     };
     let value = cursor.string()?;
-    let version = Version {
-        seq,
-        key,
-        value: (flags & IS_PUT != 0).then_some(value),
-        batch: &[],
-    };
+    let version = Version::new(seq, key, (flags & IS_PUT != 0).then_some(value));
     let place = Place {
         file,
         offset,

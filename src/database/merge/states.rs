@@ -191,12 +191,11 @@ impl KeyStates {
             if !is_foreign && !is_uncommitted {
                 self.newer = if is_put { Newer::Put } else { Newer::Deletion };
             }
-            let version = Version {
-                seq: self.seq,
-                key: own_spelling.as_ref().unwrap_or(&self.key),
-                value: is_put.then_some(&value),
-                batch: &[],
-            };
+            let version = Version::new(
+                self.seq,
+                own_spelling.as_ref().unwrap_or(&self.key),
+                is_put.then_some(&value),
+            );
             visit(&Row {
                 file: place.file,
                 path: &file.source.path,

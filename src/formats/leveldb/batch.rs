@@ -101,10 +101,8 @@ impl<'a> Iterator for Operations<'a> {
         let seq = self.seq;
         self.seq += 1;
         Some(Version {
-            seq,
-            key,
-            value,
             batch: self.payload,
+            ..Version::new(seq, key, value)
         })
     }
 }

@@ -57,12 +57,7 @@ impl KeyMode {
             return Some(Body::Entry { key, value });
         }
         let InternalKey { user, seq, is_put } = InternalKey::parse(key)?;
-        let version = Version {
-            seq,
-            key: user,
-            value: is_put.then_some(value),
-            batch: &[],
-        };
+        let version = Version::new(seq, user, is_put.then_some(value));
         (is_put || value.is_empty()).then_some(Body::Version(version))
     }
 
