@@ -1,4 +1,4 @@
-//! `map`: which bytes are what, and where the damage is.
+//! `map`: which bytes of a file are what, or which chunks a world has, and where the damage is.
 //!
 //! Damage is not always known in file order, so a first reading finds it and a second lays the
 //! regions out around it.
@@ -9,22 +9,26 @@ use anyhow::Result;
 
 use super::command::Command;
 use crate::event::{Cause, Damage, Event, FnSink, Refusal, Region, RegionKind, Sink, Tally};
-use crate::formats::Options;
+use crate::formats::{Depth, Options};
 use crate::output::{Picture, Printer};
-use crate::pipeline::{Entry, Input, RegionLayout, Report, Session, Status, verdict};
+use crate::pipeline::{
+    self, DatabaseReport, Entry, Input, Job, RegionLayout, Report, Session, Status, WorldReport,
+    verdict,
+};
 use crate::words;
 
 /// The hex panel shows at most this many bytes around the offset.
 const PANEL: u64 = 512;
 
-/// Show which bytes of a file are what, and where the damage is
+/// Show which bytes of a file are what, or a Minecraft world's chunks, and where the damage is
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   blocksleuth map 000005.ldb
-  blocksleuth map 000005.ldb --at 0x1f40")]
+  blocksleuth map 000005.ldb --at 0x1f40
+  blocksleuth map world.mcworld")]
 pub struct Map {
-    /// A file, a block device, or - for standard input
+    /// A file, a block device, a Minecraft world, or - for standard input
     file: PathBuf,
     /// Explain the structure at this offset, in decimal or 0x hex, field by field
     #[arg(long, value_name = "OFFSET", value_parser = parse_offset)]
@@ -46,6 +50,10 @@ impl Command for Map {
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {
+        if self.at.is_none() && pipeline::holds_world(&self.file, &session.settings.options) {
+            session.settings.options.depth = Depth::Checksums;
+            return pipeline::run(session, self.paths(), &MapDatabases).map(drop);
+        }
         let entry = Entry::alone(&self.file);
         let status = session.attempt(&self.file, |session| {
             let input = Input::named(&entry, &session.settings)?;
@@ -54,17 +62,61 @@ impl Command for Map {
                 let why = format!("offset {at} is past the end of the file, which has {size}");
                 return Err(Refusal::error(Cause::Refused, why));
             }
-            let (status, held) = session.printer.hold(|printer| self.map(&input, printer));
-            if session.printer.is_text() && self.at.is_none() {
-                session.printer.append_wrapped(held)?;
-            } else {
-                session.printer.append(held)?;
+            match self.at {
+                Some(_) => self.map(&input, &mut session.printer),
+                None => wrapped(&mut session.printer, |printer| self.map(&input, printer)),
             }
-            status
         })?;
         session.raise(status.unwrap_or(Status::NotDone));
         Ok(())
     }
+}
+
+/// Checks a folder as `verify` does, and draws each world in it.
+struct MapDatabases;
+
+impl Job for MapDatabases {
+    fn small_file(&self) -> u64 {
+        4 << 20
+    }
+
+    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
+        wrapped(printer, |printer| {
+            printer.heading(&input.describe(), &[], true)?;
+            let mut report = Report::new(printer, Some(&input.source), None);
+            input.decode(&mut report)?;
+            let tally = report.finish()?;
+            verdict::print(printer, &verdict::of_check(&tally, input))
+        })
+    }
+
+    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
+        let world = WorldReport::of(report.database)?;
+        printer.heading(&report.database.describe(), &[], false)?;
+        if let Some(world) = &world {
+            world.draw(printer)?;
+        }
+        wrapped(printer, |printer| {
+            let tally = report.print_damage(printer)?;
+            if let Some(world) = world.filter(|_| report.is_damaged(&tally)) {
+                world.print_stakes(printer)?;
+            }
+            verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
+        })
+    }
+}
+
+/// Text that `print` writes is wrapped to the width of the pictures.
+fn wrapped(
+    printer: &mut Printer,
+    print: impl FnOnce(&mut Printer) -> Result<Status>,
+) -> Result<Status> {
+    if !printer.is_text() {
+        return print(printer);
+    }
+    let (status, held) = printer.hold(print);
+    printer.append_wrapped(held)?;
+    status
 }
 
 /// What the first reading finds.

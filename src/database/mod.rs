@@ -19,4 +19,4 @@ pub use merge::{Collector, MergeInput, Row, State, WriteOrder};
 pub use standing::{Membership, Standing};
 pub use stores::count_stores;
 pub use unsupported::Unsupported;
-pub use versions::for_each_version;
+pub use versions::{collect, for_each_version};

@@ -1,11 +1,13 @@
 //! Merges a database's versions without a report, for a summary or a picture of it.
 
+use std::path::Path;
+
 use anyhow::Result;
 
 use super::folder::Database;
 use super::manifest::Manifest;
 use super::merge::{Collector, MergeInput, Row};
-use crate::event::{Event, FnSink};
+use crate::event::{Damage, Event, FnSink};
 use crate::formats::Options;
 
 /// Hands `visit` every version of the files that the database uses. Their damage is not reported.
@@ -14,15 +16,31 @@ pub fn for_each_version(
     options: &Options,
     visit: impl FnMut(&Row<'_>) -> Result<()>,
 ) -> Result<()> {
+    collect(database, options, |_, _| {})?.merge(&options.for_probe(), visit)
+}
+
+/// Reads the files that the database uses for a merge, and hands their damage to `see_damage`.
+pub fn collect(
+    database: &Database,
+    options: &Options,
+    mut see_damage: impl FnMut(&Path, &Damage),
+) -> Result<Collector> {
     let options = &options.for_probe();
     let mut collector = Collector::default();
     collector.comparator = database.manifest().and_then(Manifest::known_comparator);
     for file in database.files() {
-        let membership = database.standing(&file.path).membership;
-        if membership.is_used()
-            && let Some((source, format)) = file.open(options)
-            && format.has_versions()
-        {
+        let standing = database.standing(&file.path);
+        let membership = standing.membership;
+        if !membership.is_used() && !standing.has_live_name {
+            continue;
+        }
+        let Some((source, format)) = file.open(options) else {
+            continue;
+        };
+        if let Some(damage) = standing.wrong_file(&file.path, &source, &*format) {
+            see_damage(&file.path, &damage);
+        }
+        if membership.is_used() && format.has_versions() {
             let input = MergeInput {
                 path: &file.path,
                 source: &source,
@@ -30,8 +48,14 @@ pub fn for_each_version(
                 membership,
                 decode: &|sink| format.decode(&source, options, sink),
             };
-            collector.add(&input, &mut FnSink(|_: &Event<'_>| Ok(())))?;
+            let mut sink = FnSink(|event: &Event<'_>| {
+                if let Event::Damage(damage) = event {
+                    see_damage(&file.path, damage);
+                }
+                Ok(())
+            });
+            collector.add(&input, &mut sink)?;
         }
     }
-    collector.merge(options, visit)
+    Ok(collector)
 }

@@ -103,6 +103,10 @@ impl Damage {
         self
     }
 
+    pub fn may_cost_records(&self) -> bool {
+        self.lost > 0 || self.keys.is_some()
+    }
+
     pub fn end(&self) -> u64 {
         self.offset.saturating_add(self.length)
     }

@@ -28,6 +28,8 @@ pub enum Content<'a> {
     Raw,
     /// UTF-8, but for a lone surrogate.
     Text(std::borrow::Cow<'a, [u8]>),
+    /// Bytes that no one would read. Text shows what this function says of them.
+    Binary(fn(&[u8]) -> String),
     Data(super::json::Json),
 }
 

@@ -60,7 +60,7 @@ impl Tally {
         self.places += u64::from(!touches || damage.length == 0);
         self.damaged_until = self.damaged_until.max(Some(damage.end()));
         self.damage += 1;
-        self.losses += u64::from(damage.lost > 0 || damage.keys.is_some());
+        self.losses += u64::from(damage.may_cost_records());
         self.torn_tails += u64::from(damage.cause == Cause::TornTail);
         self.bytes_lost = self.bytes_lost.saturating_add(damage.lost);
     }

@@ -92,7 +92,7 @@ fn of_meaning<'a>(
         put(name, value.borrowed())?;
     }
     match &meaning.content {
-        Content::Raw => {}
+        Content::Raw | Content::Binary(_) => {}
         Content::Text(text) => put("text", Value::text(&text[..]))?,
         Content::Data(data) => put("data", Value::Json(Cow::Borrowed(data)))?,
     }

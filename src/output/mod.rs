@@ -22,6 +22,7 @@ mod table;
 mod terminal;
 mod text;
 mod text_value;
+mod tiles;
 mod verdict;
 
 pub use damage_text::key_range;
@@ -33,4 +34,5 @@ pub use picture::Picture;
 pub use printer::Printer;
 pub use progress::Progress;
 pub use style::{Mode, Style};
+pub use tiles::{Mark, Tile};
 pub use verdict::Verdict;

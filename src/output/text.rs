@@ -171,6 +171,7 @@ fn meant(out: &mut Out, body: &Body<'_>, meaning: &Meaning<'_>) -> Result<()> {
     match &meaning.content {
         Content::Raw => bytes::<false>(out, Encoding::Escaped, stored),
         Content::Text(text) => bytes::<false>(out, Encoding::Escaped, text),
+        Content::Binary(describe) => out.write(describe(stored).as_bytes()),
         Content::Data(data) => out.write(data.as_bytes()),
     }
 }

@@ -7,6 +7,7 @@ use anyhow::Result;
 use super::entry::Entry;
 use super::report::Report;
 use super::session::Status;
+use super::world::WorldReport;
 use crate::database::Database;
 use crate::event::{Tally, Value};
 use crate::output::{self, Printer, Verdict};
@@ -39,8 +40,24 @@ pub struct DatabaseReport<'a> {
 }
 
 impl DatabaseReport<'_> {
-    /// Prints which of its files are bad, and what is wrong with the folder.
+    /// Prints its damage, and for a Minecraft world what that may have cost.
     pub fn print_findings(&self, printer: &mut Printer) -> Result<Tally> {
+        let tally = self.print_damage(printer)?;
+        if self.is_damaged(&tally)
+            && let Some(world) = WorldReport::of(self.database)?
+        {
+            world.print_stakes(printer)?;
+        }
+        Ok(tally)
+    }
+
+    /// `tally` counts the folder's own findings.
+    pub fn is_damaged(&self, tally: &Tally) -> bool {
+        tally.damage > 0 || !self.files.bad.is_empty()
+    }
+
+    /// Prints which of its files are bad, and what is wrong with the folder.
+    pub fn print_damage(&self, printer: &mut Printer) -> Result<Tally> {
         for path in &self.files.bad {
             let mut line = format!(
                 "{}bad     {}",
@@ -68,7 +85,7 @@ impl DatabaseReport<'_> {
             work += &format!(", {} bad", words::grouped(bad.len() as u64));
         }
         let mut remarks = Vec::new();
-        if tally.damage > 0 || !bad.is_empty() {
+        if self.is_damaged(tally) {
             remarks.push(self.next_step());
         }
         let bad_names = bad

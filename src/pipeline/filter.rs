@@ -86,7 +86,7 @@ fn contents<'a>(body: &Body<'a>) -> impl Iterator<Item = &'a [u8]> {
 /// Data is searched both as it is printed and with its escapes undone.
 fn decoded_texts<'a>(meaning: &'a Meaning<'_>) -> impl Iterator<Item = Cow<'a, [u8]>> {
     let content = match &meaning.content {
-        Content::Raw => [None, None],
+        Content::Raw | Content::Binary(_) => [None, None],
         Content::Text(text) => [Some(Cow::from(&text[..])), None],
         Content::Data(data) => [Some(data.as_bytes().into()), Some(data.unescaped())],
     };

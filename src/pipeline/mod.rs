@@ -19,6 +19,8 @@ mod utf16_search;
 pub mod verdict;
 mod versions;
 mod walk;
+mod world;
+mod world_text;
 
 pub use carver::carve;
 pub use database_report::DatabaseReport;
@@ -35,3 +37,4 @@ pub use session::{Session, Settings, Status};
 pub use summary::Summary;
 pub use versions::{note_conflict, read_versions};
 pub use walk::{Item, Walk};
+pub use world::{WorldReport, holds_world};

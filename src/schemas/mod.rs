@@ -2,6 +2,7 @@
 //!
 //! `schema` says what a schema offers, and `recognise` chooses one.
 
+pub mod bedrock;
 mod data;
 mod dom_storage;
 pub mod indexeddb;
@@ -11,5 +12,5 @@ mod schema;
 mod text;
 
 pub use dom_storage::CommitTimes;
-pub use recognise::Meanings;
+pub use recognise::{Meanings, is_world};
 pub use schema::{StoreId, Stores};

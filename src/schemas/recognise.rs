@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::bedrock::{WorldRecogniser, proven_meaning};
 use super::dom_storage::{SessionRecogniser, local_meaning};
 use super::indexeddb::{IndexedDbRecogniser, StrayRecords};
 use super::schema::{Files, Fit, Recogniser, Schema, Stores};
@@ -18,7 +19,25 @@ fn recognisers() -> Vec<Box<dyn Recogniser>> {
     vec![
         Box::<SessionRecogniser>::default(),
         Box::<IndexedDbRecogniser>::default(),
+        Box::<WorldRecogniser>::default(),
     ]
+}
+
+/// Whether these logs and tables are a Minecraft world's. It spares the work of the other schemas.
+pub fn is_world<'p>(paths: impl Iterator<Item = &'p Path>, options: &Options) -> bool {
+    let versions = Versions {
+        folder: None,
+        opened: None,
+        paths: paths.filter(|path| source::is_file(path)).collect(),
+        options,
+    };
+    let mut recogniser = Box::<WorldRecogniser>::default();
+    let mut fit = Fit::Possible;
+    versions.read(&mut |version| {
+        fit = recogniser.see(version);
+        fit == Fit::Possible
+    });
+    fit != Fit::RuledOut && recogniser.finish(&versions).is_some()
 }
 
 /// Gives the meanings of one database's records.
@@ -94,8 +113,8 @@ impl Meanings {
             .schema
             .as_ref()
             .and_then(|schema| schema.meaning(version));
-        // Each of these keys names its origin, so it is known wherever it lies.
-        by_schema.or_else(|| local_meaning(version))
+        // These records show by themselves what they are, wherever they lie.
+        by_schema.or_else(|| local_meaning(version)).or_else(|| proven_meaning(version))
     }
 }
 

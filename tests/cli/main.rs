@@ -3,6 +3,7 @@
 mod appends;
 mod archive_repairs;
 mod archives;
+mod bedrock;
 mod carve;
 mod copies;
 mod corrections;

@@ -2,7 +2,8 @@
 
 use crate::support::{Desk, fixture, noise};
 
-pub const FILES: [&str; 12] = [
+pub const FILES: [&str; 13] = [
+    "bedrock/000003.log",
     "chromium/indexeddb/000003.log",
     "leveldb/nested/clean.log",
     "leveldb/history/MANIFEST-000011",

@@ -1,0 +1,135 @@
+//! Reads a Minecraft world once more, to learn its chunks and what its damage may have cost.
+
+use std::cmp::Reverse;
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::database::{self, Database, Listing};
+use crate::event::{Damage, Event, FnSink, KeyRange};
+use crate::formats::Options;
+use crate::formats::leveldb::names::Name;
+use crate::schemas::bedrock::{Age, LostKeys, Survey, World};
+use crate::{schemas, source};
+
+/// A world's database lies in a folder of this name.
+const DATABASE_FOLDER: &str = "db";
+
+pub struct WorldReport {
+    pub world: World,
+    /// Records are lost from known ranges of keys.
+    pub has_lost_ranges: bool,
+    /// Records may be lost whose keys nothing bounds, such as those of a log.
+    pub has_unknown_keys: bool,
+}
+
+impl WorldReport {
+    /// `None` for any other database.
+    pub fn of(database: &Database) -> Result<Option<Self>> {
+        let options = database.options();
+        if !is_world(database.listing(), options) {
+            return Ok(None);
+        }
+        let mut losses = Losses {
+            database,
+            ranges: Vec::new(),
+            files: Vec::new(),
+            has_unknown_keys: !database.is_accounted_for(),
+        };
+        let collector =
+            database::collect(database, options, |path, damage| losses.add(path, damage))?;
+        losses.add_findings()?;
+
+        let mut survey = Survey::new(&losses.ranges);
+        let mut last_key: Option<Vec<u8>> = None;
+        let ages: Vec<_> = collector.paths().map(|path| age(database, path)).collect();
+        collector.merge(&options.for_probe(), |row| {
+            if last_key.as_deref() != Some(row.version.key) {
+                row.version.key.clone_into(last_key.get_or_insert_default());
+                survey.add(&row.version, ages[row.file]);
+            }
+            Ok(())
+        })?;
+        Ok(Some(Self {
+            world: survey.finish(),
+            has_lost_ranges: !losses.ranges.is_empty(),
+            has_unknown_keys: losses.has_unknown_keys,
+        }))
+    }
+}
+
+/// Whether `path` is a world's database, a world, or a folder of worlds, as some archives are.
+pub fn holds_world(path: &Path, options: &Options) -> bool {
+    let is_database = |folder: &Path| {
+        Listing::of(folder)
+            .is_ok_and(|listing| listing.is_database() && is_world(&listing, options))
+    };
+    let has_database = |folder: &Path| is_database(&folder.join(DATABASE_FOLDER));
+    if !source::is_folder(path) {
+        return false;
+    }
+    let children = source::list(path).unwrap_or_default();
+    is_database(path)
+        || has_database(path)
+        || children.iter().any(|child| has_database(&child.path))
+}
+
+fn is_world(listing: &Listing, options: &Options) -> bool {
+    schemas::is_world(listing.data().map(|(_, path)| path), options)
+}
+
+fn age(database: &Database, path: &Path) -> Option<Age> {
+    let number = match (database.standing(path).table, Name::of(path)) {
+        (Some(number), _) | (None, Some(Name::Table(number))) => number,
+        (None, Some(Name::Log(_))) => return Some(Age::Log),
+        _ => return None,
+    };
+    Some(Age::Table {
+        level: database.manifest()?.tables.get(&number)?.level,
+        number: Reverse(number),
+    })
+}
+
+struct Losses<'d> {
+    database: &'d Database,
+    ranges: Vec<LostKeys>,
+    /// The files that have lost something.
+    files: Vec<Name>,
+    has_unknown_keys: bool,
+}
+
+impl Losses<'_> {
+    fn add(&mut self, path: &Path, damage: &Damage) {
+        if !damage.may_cost_records() {
+            return;
+        }
+        self.files.extend(Name::of(path));
+        // The MANIFEST closes the open ends of a range.
+        let listed = self.database.standing(path).keys.unwrap_or_default();
+        let found = damage.keys.clone().unwrap_or_default();
+        let keys = KeyRange {
+            from: found.from.into_iter().chain(listed.from).max(),
+            to: found.to.into_iter().chain(listed.to).min(),
+        };
+        if keys == KeyRange::default() {
+            self.has_unknown_keys = true;
+        } else {
+            let age = age(self.database, path);
+            self.ranges.push(LostKeys { keys, age });
+        }
+    }
+
+    /// A table that was cut has told more exactly than its folder can what it lost.
+    fn add_findings(&mut self) -> Result<()> {
+        let database = self.database;
+        database.send_findings(&mut FnSink(|event: &Event<'_>| {
+            if let Event::Damage(damage) = event {
+                let path = database.path.join(damage.file.as_deref().unwrap_or(""));
+                if Name::of(&path).is_none_or(|name| !self.files.contains(&name)) {
+                    self.add(&path, damage);
+                }
+            }
+            Ok(())
+        }))
+    }
+}

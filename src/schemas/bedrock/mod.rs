@@ -1,0 +1,12 @@
+//! Minecraft Bedrock worlds: their keys, their NBT, and what a loss of records means for them.
+
+mod binary;
+mod key;
+mod meaning;
+mod nbt;
+mod recognise;
+mod world;
+
+pub use key::{BLOCKS_PER_CHUNK, Chunk, Dimension};
+pub use recognise::{WorldRecogniser, proven_meaning};
+pub use world::{Age, ChunkState, LostKeys, Survey, World};
