@@ -100,12 +100,14 @@ struct Losses<'d> {
 
 impl Losses<'_> {
     fn add(&mut self, path: &Path, damage: &Damage) {
-        if !damage.may_cost_records() {
+        let listed = self.database.standing(path).keys;
+        // In a table, damage that names no keys lies outside the data blocks.
+        if !damage.may_cost_records() || (listed.is_some() && damage.keys.is_none()) {
             return;
         }
         self.files.extend(Name::of(path));
         // The MANIFEST closes the open ends of a range.
-        let listed = self.database.standing(path).keys.unwrap_or_default();
+        let listed = listed.unwrap_or_default();
         let found = damage.keys.clone().unwrap_or_default();
         let keys = KeyRange {
             from: found.from.into_iter().chain(listed.from).max(),

@@ -114,7 +114,9 @@ impl Meanings {
             .as_ref()
             .and_then(|schema| schema.meaning(version));
         // These records show by themselves what they are, wherever they lie.
-        by_schema.or_else(|| local_meaning(version)).or_else(|| proven_meaning(version))
+        by_schema
+            .or_else(|| local_meaning(version))
+            .or_else(|| proven_meaning(version))
     }
 }
 

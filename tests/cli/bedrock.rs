@@ -279,6 +279,20 @@ fn a_player_is_at_stake_unless_a_newer_version_survives() {
 }
 
 #[test]
+fn a_lost_footer_puts_nothing_at_stake_and_a_zeroed_table_all() {
+    let (desk, table) = world(square());
+    let footer = table.bytes.len() - 48;
+    desk.edit("w/db/000005.ldb", |bytes| bytes[footer..].fill(0xee));
+    let run = desk.json("verify w");
+    assert_eq!((run.code, run.events("at-stake").len()), (1, 0));
+    let chunk = (202, chunk_key(5, 5, &[49]), Some(named("chest")));
+    desk.put("w/db/000006.log", &encode::log(&[chunk]).bytes);
+    desk.edit("w/db/000005.ldb", |bytes| bytes.fill(0));
+    let stake = desk.json("verify w").events("at-stake").remove(0);
+    assert_eq!(stake["players"], json!(["~local_player"]));
+}
+
+#[test]
 fn a_lost_actor_marks_its_chunk() {
     let mut pairs = square();
     for id in 0..40u64 {

@@ -86,7 +86,7 @@ def test_every_surviving_chunk_and_player_that_changed_is_named(public, tmp_path
     world = copy(public, tmp_path / "db")
     table = world / "000012.ldb"
     data = bytearray(table.read_bytes())
-    at = (len(data) - 2000) * tenth // 9
+    at = len(data) * tenth // 10
     data[at : at + 64] = bytes(64)
     table.write_bytes(data)
     before, after = live(public), live(world, code=1)
