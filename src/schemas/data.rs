@@ -148,9 +148,15 @@ impl DataWriter {
     #[inline]
     pub fn name(&mut self, name: &str) -> Decoded<&mut Self> {
         self.text(name)?;
+        self.end_name();
+        Ok(self)
+    }
+
+    /// Makes the string that was just written the name of a member.
+    #[inline]
+    pub fn end_name(&mut self) {
         self.text.push(b':');
         self.needs_comma = false;
-        Ok(self)
     }
 
     pub fn null(&mut self) -> Decoded<()> {
@@ -186,6 +192,15 @@ impl DataWriter {
     #[inline]
     pub fn text(&mut self, text: &str) -> Decoded<()> {
         json_string::of_text(self.next(text.len())?, text);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn latin1(&mut self, text: &[u8]) -> Decoded<()> {
+        if !text.is_ascii() {
+            return self.text(&text.iter().copied().map(char::from).collect::<String>());
+        }
+        json_string::of_bytes(self.next(text.len())?, text);
         Ok(())
     }
 

@@ -32,15 +32,8 @@ impl<'a> Text<'a> {
     #[inline]
     pub fn to_str(self) -> Option<Cow<'a, str>> {
         match self {
-            Self::Latin1(bytes) if bytes.is_ascii() => str::from_utf8(bytes).ok().map(Cow::from),
             Self::Latin1(bytes) => Some(bytes.iter().copied().map(char::from).collect()),
-            Self::Utf16(pairs) => {
-                let mut text = String::with_capacity(2 * pairs.len());
-                for character in char::decode_utf16(units(pairs)) {
-                    text.push(character.ok()?);
-                }
-                Some(text.into())
-            }
+            Self::Utf16(pairs) => char::decode_utf16(units(pairs)).map(Result::ok).collect(),
             Self::Utf8(text) => Some(text.into()),
         }
     }
@@ -56,9 +49,10 @@ impl<'a> Text<'a> {
 
     #[inline]
     pub fn write(self, out: &mut DataWriter) -> Decoded<()> {
-        match (self.to_str(), self) {
-            (None, Self::Utf16(pairs)) => out.utf16(units(pairs)),
-            (text, _) => out.text(&text.unwrap_or_default()),
+        match self {
+            Self::Latin1(bytes) => out.latin1(bytes),
+            Self::Utf16(pairs) => out.utf16(units(pairs)),
+            Self::Utf8(text) => out.text(text),
         }
     }
 }

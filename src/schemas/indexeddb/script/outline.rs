@@ -87,7 +87,7 @@ struct Outliner<'a> {
 pub fn read(reader: Reader<'_>, room: usize) -> Decoded<Vec<Object<'_>>> {
     let mut outliner = Outliner {
         reader,
-        objects: Vec::new(),
+        objects: Vec::with_capacity(16),
         key_hashes: Vec::with_capacity(32),
         least_size: 0,
         scratch: None,

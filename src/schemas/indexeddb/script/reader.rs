@@ -105,6 +105,14 @@ impl<'a> Reader<'a> {
     /// Passes the next tag only if it is `wanted`.
     #[inline]
     pub fn accept(&mut self, wanted: u8) -> bool {
+        match self.rest().first() {
+            Some(&(PADDING | OBJECT_COUNT)) => self.accept_after_fillers(wanted),
+            next => next == Some(&wanted) && self.cursor.u8().is_some(),
+        }
+    }
+
+    #[cold]
+    fn accept_after_fillers(&mut self, wanted: u8) -> bool {
         let mut ahead = *self;
         let is_next = ahead.tag().is_ok_and(|tag| tag == wanted);
         if is_next {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::leaf::{Leaf, Primitive, REGEXP_FLAGS, Text};
 use super::reader::{Reader, unknown};
 use crate::bytes::is_zero;
-use crate::schemas::data::{Decoded, Undecoded};
+use crate::schemas::data::{DataWriter, Decoded, Undecoded};
 
 /// The time to find the decimal digits grows faster than their number.
 const MAX_BIGINT_SIZE: usize = 16 << 10;
@@ -56,6 +56,14 @@ impl<'a> Key<'a> {
         match *self {
             Self::Number(number) => Some(digits.format(number).into()),
             Self::Text(text) => text.to_str(),
+        }
+    }
+
+    #[inline]
+    pub fn write(&self, out: &mut DataWriter) -> Decoded<()> {
+        match *self {
+            Self::Number(number) => out.text(itoa::Buffer::new().format(number)),
+            Self::Text(text) => text.write(out),
         }
     }
 }
@@ -241,6 +249,9 @@ impl<'a> Reader<'a> {
 
     #[inline]
     pub fn key(&mut self) -> Decoded<Key<'a>> {
+        if self.accept(b'"') {
+            return Ok(Key::Text(Text::Latin1(self.bytes()?)));
+        }
         match self.token()? {
             Token::Primitive(Primitive::Text(text)) => Ok(Key::Text(text)),
             Token::Primitive(Primitive::Integer(number)) => Ok(Key::Number(number)),

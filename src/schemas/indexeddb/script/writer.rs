@@ -199,9 +199,8 @@ impl<'a> Writer<'a, '_> {
         if self.reader.accept_end(Container::Object) {
             return Ok(false);
         }
-        let mut digits = itoa::Buffer::new();
-        let name = self.reader.key()?.to_str(&mut digits);
-        self.out.name(&name.unwrap_or_default())?;
+        self.reader.key()?.write(self.out)?;
+        self.out.end_name();
         Ok(true)
     }
 
@@ -236,10 +235,7 @@ impl<'a> Writer<'a, '_> {
             return Ok(false);
         };
         self.begin_pair(frame)?;
-        match key {
-            Key::Number(number) => self.out.text(itoa::Buffer::new().format(number))?,
-            Key::Text(text) => text.write(self.out)?,
-        }
+        key.write(self.out)?;
         Ok(true)
     }
 
