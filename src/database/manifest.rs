@@ -130,6 +130,10 @@ impl Manifest {
         let mut replay = FnSink(|event: &Event<'_>| {
             match event {
                 Event::Record(record) => match record.body {
+                    Body::Edit(edit) if edit.is_extended => {
+                        manifest.is_rocksdb = true;
+                        manifest.skip_record(&[]);
+                    }
                     Body::Edit(edit) => manifest.apply(edit),
                     body => manifest.skip_record(body.value().unwrap_or(&[])),
                 },
@@ -174,7 +178,7 @@ impl Manifest {
     /// A record that is no edit of LevelDB's.
     fn skip_record(&mut self, payload: &[u8]) {
         self.is_rocksdb |= matches!(
-            edit::decode(payload),
+            edit::decode_plain(payload),
             Err(edit::Fault::UnknownTag {
                 tag: 10 | 100..,
                 ..

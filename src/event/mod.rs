@@ -4,6 +4,7 @@ mod block;
 mod cause;
 mod damage;
 mod description;
+mod edit;
 mod json;
 mod kinds;
 mod meaning;
@@ -18,13 +19,13 @@ pub use block::{Block, Compression};
 pub use cause::Cause;
 pub use damage::{Checksums, Damage, KeyRange, Note, SeqRange};
 pub use description::Description;
+pub use edit::{BlobGarbage, CompactionPointer, DeletedFile, Edit, NewBlobFile, NewFile, SeqPair};
 pub use json::Json;
 pub use kinds::Event;
 pub use meaning::{Attachment, Content, Meaning};
 pub use record::{
-    Body, Chunk, ChunkState, CompactionPointer, DeletedFile, Edit, Families, Gap, Integrity,
-    NewFile, Object, Paged, Record, Stream, StreamState, Transaction, TransactionState, ValueStart,
-    Version, WriteKind,
+    Body, Chunk, ChunkState, Families, Gap, Integrity, Object, Paged, Record, Stream, StreamState,
+    Transaction, TransactionState, ValueStart, Version, WriteKind,
 };
 pub use refusal::Refusal;
 pub use region::{Field, Region, RegionKind};

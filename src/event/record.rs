@@ -1,5 +1,7 @@
 //! The records that files hold.
 
+use super::edit::Edit;
+
 #[derive(Clone, Copy)]
 pub struct Record<'a> {
     pub offset: u64,
@@ -187,41 +189,6 @@ pub struct ValueStart<'a> {
     pub value: &'a [u8],
     /// The length of the whole value.
     pub size: u64,
-}
-
-/// A MANIFEST record. Its keys are internal keys, with their sequence suffix.
-#[derive(Debug, Default, PartialEq, Eq)]
-pub struct Edit<'a> {
-    pub comparator: Option<&'a [u8]>,
-    pub log_number: Option<u64>,
-    pub previous_log_number: Option<u64>,
-    pub next_file_number: Option<u64>,
-    pub last_sequence: Option<u64>,
-    pub compaction_pointers: Vec<CompactionPointer<'a>>,
-    pub deleted_files: Vec<DeletedFile>,
-    pub new_files: Vec<NewFile<'a>>,
-}
-
-/// Where the next compaction of a level begins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct CompactionPointer<'a> {
-    pub level: u64,
-    pub key: &'a [u8],
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct DeletedFile {
-    pub level: u64,
-    pub number: u64,
-}
-
-#[derive(Debug, PartialEq, Eq)]
-pub struct NewFile<'a> {
-    pub level: u64,
-    pub number: u64,
-    pub size: u64,
-    pub smallest: &'a [u8],
-    pub largest: &'a [u8],
 }
 
 pub struct Transaction<'a> {

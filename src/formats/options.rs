@@ -109,6 +109,12 @@ impl Options {
         }
     }
 
+    /// Whether LevelDB itself reads the file, so that the other engines' tags do not belong in it.
+    pub fn is_for_leveldb(&self) -> bool {
+        self.engine
+            .map_or(self.is_live, |engine| engine == Engine::LevelDb)
+    }
+
     #[inline]
     pub fn region(&self, sink: &mut dyn Sink, range: Range<u64>, kind: RegionKind) -> Result<()> {
         if self.regions && range.start < range.end {

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use anyhow::Result;
 
+use super::edit::of_edit;
 use super::extras::Extras;
 use crate::event::{
-    Body, Checksums, Chunk, CompactionPointer, Content, Damage, DeletedFile, Edit, Gap, Meaning,
-    NewFile, Stream, Value, WriteKind,
+    Body, Checksums, Chunk, Content, Damage, Gap, Meaning, Stream, Value, WriteKind,
 };
 
 /// Names and values, in the order in which they are written.
@@ -146,72 +146,6 @@ fn of_gap<'a>(gap: &Gap) -> Value<'a> {
         ("length", known(gap.length)),
         ("at", Value::Number(gap.at)),
     ])
-}
-
-pub fn of_edit<'a>(edit: &Edit<'a>) -> Pairs<'a> {
-    let mut pairs = Vec::new();
-    if let Some(name) = edit.comparator {
-        pairs.push(("comparator", Value::text(name)));
-    }
-    for (name, number) in [
-        ("log_number", edit.log_number),
-        ("previous_log_number", edit.previous_log_number),
-        ("next_file_number", edit.next_file_number),
-        ("last_sequence", edit.last_sequence),
-    ] {
-        if let Some(number) = number {
-            pairs.push((name, Value::Number(number)));
-        }
-    }
-    if !edit.compaction_pointers.is_empty() {
-        let pointers = edit.compaction_pointers.iter().map(of_compaction_pointer);
-        pairs.push(("compaction_pointers", Value::List(pointers.collect())));
-    }
-    if !edit.deleted_files.is_empty() {
-        let files = edit.deleted_files.iter().map(of_deleted_file);
-        pairs.push(("deleted_files", Value::List(files.collect())));
-    }
-    if !edit.new_files.is_empty() {
-        let files = edit.new_files.iter().map(of_new_file);
-        pairs.push(("new_files", Value::List(files.collect())));
-    }
-    pairs
-}
-
-fn of_compaction_pointer<'a>(
-    &CompactionPointer { level, key }: &CompactionPointer<'a>,
-) -> Value<'a> {
-    let mut pairs = vec![("level", Value::Number(level))];
-    pairs.extend(of_internal_key(key, "key", "seq"));
-    Value::Map(pairs)
-}
-
-fn of_deleted_file<'a>(&DeletedFile { level, number }: &DeletedFile) -> Value<'a> {
-    Value::Map(vec![
-        ("level", Value::Number(level)),
-        ("number", Value::Number(number)),
-    ])
-}
-
-fn of_new_file<'a>(file: &NewFile<'a>) -> Value<'a> {
-    let mut pairs = vec![
-        ("level", Value::Number(file.level)),
-        ("number", Value::Number(file.number)),
-        ("size", Value::Number(file.size)),
-    ];
-    pairs.extend(of_internal_key(file.smallest, "smallest", "smallest_seq"));
-    pairs.extend(of_internal_key(file.largest, "largest", "largest_seq"));
-    Value::Map(pairs)
-}
-
-/// A MANIFEST's keys end in a type byte and seven bytes of sequence number, which is shown apart.
-fn of_internal_key<'a>(key: &'a [u8], key_name: &'static str, seq_name: &'static str) -> Pairs<'a> {
-    let (user_key, suffix) = key.split_last_chunk().unwrap_or((key, &[0; 8]));
-    let seq = u64::from_le_bytes(*suffix) >> u8::BITS;
-    vec![
-        (key_name, Value::bytes(user_key)),
-        (seq_name, Value::Number(seq)),
-    ]
 }
 
 pub fn of_checksums<'a>(checksums: Option<Checksums>) -> Pairs<'a> {

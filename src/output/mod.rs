@@ -2,6 +2,7 @@
 
 mod csv;
 mod damage_text;
+mod edit;
 mod encoding;
 mod escape;
 mod extras;

@@ -11,7 +11,7 @@ use super::extras::Extras;
 use super::out::Out;
 use super::style::{BAD, GOOD, QUIET, Style, WARN};
 use super::text_value::{bytes, number, pairs, time, value};
-use super::{fields, hex};
+use super::hex;
 use crate::event::{
     Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Object, Record, Stream, Transaction,
     WriteKind,
@@ -189,7 +189,7 @@ fn other_body(out: &mut Out, encoding: Encoding, body: &Body<'_>) -> Result<()> 
             }
             pair(out, encoding, start.key, Some(start.value))
         }
-        Body::Edit(edit) => pairs(out, encoding, &fields::of_edit(edit)),
+        Body::Edit(edit) => pairs(out, encoding, &super::edit::of_edit(edit)),
         Body::Payload(value) => bytes::<false>(out, encoding, value),
         Body::Transaction(body) => transaction(out, encoding, body),
         Body::Object(body) => object(out, encoding, body),

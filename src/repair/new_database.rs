@@ -171,6 +171,7 @@ impl<'a> NewDatabase<'a> {
             size: finished.size,
             smallest: &table.first_key,
             largest: &self.last_key,
+            ..NewFile::default()
         }];
         self.manifest.add(&edit::encode(&Edit {
             new_files,

@@ -16,11 +16,7 @@ use crate::formats::{Format, Options, Role};
 use crate::source::Source;
 
 const BATCH_SIZE: usize = 16 << 10;
-const FORMAT: log::Profile = log::Profile {
-    content: log::Content::Batches,
-    is_rocksdb: false,
-    log_number: None,
-};
+const FORMAT: log::Profile = log::Profile::plain(log::Content::Batches);
 
 pub struct LiveLog<'a> {
     /// Where it belongs.

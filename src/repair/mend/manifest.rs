@@ -16,11 +16,7 @@ use crate::source::Source;
 
 /// A MANIFEST is only looked for among the donors of at most this size, which rules out disk images.
 const MAX_DONOR: u64 = 1 << 30;
-const FORMAT: log::Profile = log::Profile {
-    content: log::Content::Edits,
-    is_rocksdb: false,
-    log_number: None,
-};
+const FORMAT: log::Profile = log::Profile::plain(log::Content::Edits);
 
 /// Writes the original MANIFEST to `path`, if it can be had, and gives the database under it.
 pub fn restore(
@@ -107,6 +103,7 @@ impl NewManifest {
                 size: table.size,
                 smallest: &smallest,
                 largest: &largest,
+                ..NewFile::default()
             };
             writer.add(&edit::encode(&Edit {
                 new_files: vec![file],

@@ -17,6 +17,8 @@ pub struct Gap {
 
 pub struct Decoder {
     content: Content,
+    /// Only LevelDB's tags belong in it.
+    is_plain: bool,
     depth: Depth,
     max_record: u64,
     /// The sequence number of the first batch.
@@ -29,6 +31,7 @@ impl Decoder {
     pub fn new(content: Content, options: Options) -> Self {
         Self {
             content,
+            is_plain: options.is_for_leveldb(),
             depth: options.depth,
             max_record: options.max_record,
             first_seq: None,
@@ -66,7 +69,7 @@ impl Decoder {
     /// meet, and only decoding shows that.
     pub fn decode<'d>(&self, data: &'d [u8], is_doubtful: bool) -> Decoded<'d> {
         if is_doubtful || self.depth > Depth::Checksums {
-            return payload::decode(self.content, data, self.next_seq);
+            return payload::decode(self.content, self.is_plain, data, self.next_seq);
         }
         match self.leading_header(data) {
             Some(header) if header.is_likely() => Decoded::Batch(header),

@@ -135,7 +135,7 @@ impl Follower<'_, '_> {
             }
             Content::Edits | Content::Payloads => {
                 let is_batch = batch::check(&data).is_ok_and(|header| header.count > 0);
-                is_batch && edit::decode(&data).is_err()
+                is_batch && edit::decode_plain(&data).is_err()
             }
         })
     }

@@ -11,6 +11,7 @@ use crate::event::{Description, Event, Field, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::leveldb::names::Name;
+use crate::formats::options::Engine;
 use crate::formats::restore::{Request, Work};
 use crate::formats::returns::Returns;
 use crate::formats::{FormatName, Options};
@@ -58,6 +59,13 @@ impl Detector for LogDetector {
             (None, Content::Payloads) if file.options.is_live => Content::Batches,
             (_, content) => content,
         };
+        if let Some(engine) = file
+            .options
+            .engine
+            .filter(|&engine| engine != Engine::LevelDb)
+        {
+            profile.engine = engine;
+        }
         Ok(Box::new(profile))
     }
 }
@@ -104,6 +112,10 @@ impl Format for Profile {
             Content::Edits => Role::Manifest,
             Content::Batches | Content::Payloads => Role::Log,
         })
+    }
+
+    fn engine(&self) -> Engine {
+        self.engine
     }
 
     fn has_versions(&self) -> bool {

@@ -118,7 +118,7 @@ fn send_record(
     let used = match content {
         Content::Batches => send_operations(data, offset, sink)?,
         Content::Edits => {
-            let decoded = payload::decode(content, data, None);
+            let decoded = payload::decode(content, false, data, None);
             return decoded.send(sink, offset, Integrity::Unverified, data);
         }
         Content::Payloads => 0,

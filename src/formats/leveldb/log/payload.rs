@@ -22,14 +22,23 @@ pub enum Decoded<'a> {
 
 /// `expected` is the sequence number that the batches so far lead to.
 #[inline]
-pub fn decode(content: Content, payload: &[u8], expected: Option<u64>) -> Decoded<'_> {
+pub fn decode(
+    content: Content,
+    is_plain: bool,
+    payload: &[u8],
+    expected: Option<u64>,
+) -> Decoded<'_> {
     match content {
         Content::Payloads => Decoded::Opaque,
         Content::Batches => match batch::check(payload) {
             Ok(header) => Decoded::Batch(header),
             Err(fault) => faulty_batch(fault, payload, expected),
         },
-        Content::Edits => match edit::decode(payload) {
+        Content::Edits => match if is_plain {
+            edit::decode_plain(payload)
+        } else {
+            edit::decode(payload)
+        } {
             Ok(edit) => Decoded::Edit(Box::new(edit)),
             Err(edit::Fault::UnknownTag { tag, at }) => Decoded::Foreign {
                 why: format!("a version edit with tag {tag}, which LevelDB does not have"),

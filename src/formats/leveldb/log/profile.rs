@@ -7,6 +7,7 @@ use super::fragment::{
 };
 use crate::formats::leveldb::key::is_kind;
 use crate::formats::leveldb::{batch, edit};
+use crate::formats::options::Engine;
 use crate::source::{Source, Window};
 
 /// So many records vote on what the log holds.
@@ -31,8 +32,8 @@ pub enum Content {
 #[derive(Clone, Copy, Debug)]
 pub struct Profile {
     pub content: Content,
-    /// It has RocksDB's or Pebble's tags or record types.
-    pub is_rocksdb: bool,
+    /// LevelDB, unless it has another engine's tags or record types.
+    pub engine: Engine,
     /// The number that each fragment of a reusable log carries.
     pub log_number: Option<u32>,
 }
@@ -46,6 +47,8 @@ struct Votes {
     comparators: usize,
     foreign_batches: usize,
     foreign_edits: usize,
+    /// The engine that alone writes one of the edits.
+    edit_engine: Option<Engine>,
 }
 
 impl Votes {
@@ -64,12 +67,12 @@ impl Votes {
             _ => {}
         }
         self.comparators += usize::from(edit::leading_comparator(data).is_some());
-        match edit::decode(data) {
-            Ok(edit) if edit.next_file_number.is_some() || !edit.new_files.is_empty() => {
-                self.edits += 1
-            }
-            Err(edit::Fault::UnknownTag { .. }) => self.foreign_edits += 1,
-            _ => {}
+        let is_edit = edit::decode(data)
+            .is_ok_and(|edit| edit.next_file_number.is_some() || !edit.new_files.is_empty());
+        self.edits += usize::from(is_edit);
+        if let Err(edit::Fault::UnknownTag { .. }) = edit::decode_plain(data) {
+            self.foreign_edits += 1;
+            self.edit_engine = self.edit_engine.or(edit::engine_of(data));
         }
     }
 
@@ -89,16 +92,26 @@ impl Votes {
         }
     }
 
-    fn has_foreign_tags(&self, content: Content) -> bool {
+    /// The engine that the tags speak for, if they are not LevelDB's.
+    fn engine(&self, content: Content) -> Option<Engine> {
         match content {
-            Content::Batches => self.foreign_batches > 0,
-            Content::Edits => self.foreign_edits > 0,
-            Content::Payloads => false,
+            Content::Batches if self.foreign_batches > 0 => Some(Engine::RocksDb),
+            Content::Edits if self.foreign_edits > 0 => self.edit_engine.or(Some(Engine::RocksDb)),
+            _ => None,
         }
     }
 }
 
 impl Profile {
+    /// A log as LevelDB writes it.
+    pub const fn plain(content: Content) -> Self {
+        Self {
+            content,
+            engine: Engine::LevelDb,
+            log_number: None,
+        }
+    }
+
     /// `hint` decides when the records do not.
     pub fn of(source: &Source, hint: Option<Content>) -> Result<Self> {
         let window = Window::with_read_ahead(source, SAMPLE_READ_AHEAD);
@@ -131,14 +144,17 @@ impl Profile {
         let content = votes.content(hint);
         Ok(Self {
             content,
-            is_rocksdb: votes.has_foreign_tags(content) || log_number.is_some(),
+            engine: votes
+                .engine(content)
+                .or(log_number.map(|_| Engine::RocksDb))
+                .unwrap_or_default(),
             log_number,
         })
     }
 
     pub fn dialect(&self) -> &'static str {
         match self.content {
-            _ if self.is_rocksdb => "rocksdb",
+            _ if self.engine != Engine::LevelDb => self.engine.word(),
             Content::Payloads => "payloads",
             Content::Batches | Content::Edits => "leveldb",
         }

@@ -9,6 +9,7 @@ use super::payload::Decoded;
 use super::profile::Profile;
 use crate::event::{Cause, Damage};
 use crate::formats::leveldb::batch;
+use crate::formats::options::Engine;
 
 /// What is known of a record besides its data.
 pub struct Record {
@@ -65,7 +66,7 @@ impl Record {
             Decoded::Malformed(cause, why) => Damage::lost(range.clone(), *cause, why.clone()),
             Decoded::Foreign {
                 known, is_rocksdb, ..
-            } if !profile.is_rocksdb => {
+            } if profile.engine == Engine::LevelDb => {
                 // If decoding fails only after a joint, and no known writer explains that, the
                 // joint is at fault.
                 let is_misjoined = *known >= self.first_length.max(1) && !is_rocksdb;
