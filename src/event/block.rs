@@ -19,15 +19,19 @@ pub enum Compression {
     Zstd,
     Zlib,
     Deflate,
+    Lz4,
+    Bzip2,
 }
 
 impl Compression {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 7] = [
         Self::None,
         Self::Snappy,
         Self::Zstd,
         Self::Zlib,
         Self::Deflate,
+        Self::Lz4,
+        Self::Bzip2,
     ];
 
     pub fn word(self) -> &'static str {
@@ -37,6 +41,8 @@ impl Compression {
             Self::Zstd => "zstd",
             Self::Zlib => "zlib",
             Self::Deflate => "raw-deflate",
+            Self::Lz4 => "lz4",
+            Self::Bzip2 => "bzip2",
         }
     }
 }

@@ -8,10 +8,10 @@ use owo_colors::Style as Color;
 use super::encoding::Encoding;
 use super::escape;
 use super::extras::Extras;
+use super::hex;
 use super::out::Out;
 use super::style::{BAD, GOOD, QUIET, Style, WARN};
 use super::text_value::{bytes, number, pairs, time, value};
-use super::hex;
 use crate::event::{
     Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Object, Record, Stream, Transaction,
     WriteKind,

@@ -19,9 +19,7 @@ use crate::repair::original::Original;
 use crate::repair::restore::{Listed, Restoration};
 use crate::source::Source;
 
-const FORMAT: table::Profile = table::Profile {
-    keys: KeyMode::Internal,
-};
+const FORMAT: table::Profile = table::Profile::LEVELDB;
 
 pub struct DamagedTable<'a> {
     /// Where it belongs.

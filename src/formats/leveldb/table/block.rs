@@ -16,6 +16,12 @@ pub const EMPTY_BLOCK_SIZE: u64 = 2 * WORD as u64;
 /// Set in each byte of a varint but the last.
 pub const VARINT_MORE: u8 = 0x80;
 
+/// RocksDB's flags in the count of restart points.
+pub const HAS_HASH_TABLE: u32 = 1 << 31;
+pub const HAS_UNIFORM_KEYS: u32 = 1 << 29;
+/// Pebble's flag in a restart point.
+pub const RESTART_FLAG: u32 = 1 << 31;
+
 /// The three lengths in front of an entry.
 #[derive(Clone, Copy)]
 pub struct Lengths {
@@ -69,8 +75,26 @@ pub struct Sections<'a> {
 #[inline]
 pub fn split(contents: &[u8]) -> Option<Sections<'_>> {
     let count_at = contents.len().checked_sub(WORD)?;
-    let length = entries_length(contents.len() as u64, le32(contents, count_at)?)?;
+    let count = le32(contents, count_at)?;
+    let Some(length) = entries_length(contents.len() as u64, count) else {
+        return split_flagged(&contents[..count_at], count);
+    };
     let (entries, restarts) = contents[..count_at].split_at(length as usize);
+    let (restarts, _) = restarts.as_chunks();
+    Some(Sections { entries, restarts })
+}
+
+/// RocksDB keeps flags in the count. One says that a hash table lies between the restart points and
+/// the count: buckets of one byte, then their number in two.
+fn split_flagged(mut before_count: &[u8], count: u32) -> Option<Sections<'_>> {
+    if count & HAS_HASH_TABLE != 0 {
+        let (rest, buckets) = before_count.split_last_chunk()?;
+        let buckets = usize::from(u16::from_le_bytes(*buckets));
+        before_count = &rest[..rest.len().checked_sub(buckets)?];
+    }
+    let count = count & !(HAS_HASH_TABLE | HAS_UNIFORM_KEYS);
+    let length = entries_length((before_count.len() + WORD) as u64, count)?;
+    let (entries, restarts) = before_count.split_at(length as usize);
     let (restarts, _) = restarts.as_chunks();
     Some(Sections { entries, restarts })
 }
@@ -143,7 +167,7 @@ pub fn check(contents: &[u8]) -> Result<(), &'static str> {
     let Sections { entries, restarts } = split(contents).ok_or(NO_RESTARTS)?;
     let mut restarts = restarts
         .iter()
-        .map(|bytes| u32::from_le_bytes(*bytes) as usize)
+        .map(|bytes| (u32::from_le_bytes(*bytes) & !RESTART_FLAG) as usize)
         .peekable();
     if entries.is_empty() {
         restarts.next_if_eq(&0);

@@ -1,4 +1,4 @@
-//! The five ways in which a block is stored.
+//! The five ways in which LevelDB and Minecraft store a block.
 
 use std::io::{self, BufRead, Read, Write};
 
@@ -19,6 +19,14 @@ const MAX_CLAIMED: u64 = 1 << 20;
 const MIN_GROWTH: u64 = 64 << 10;
 /// A read that fails loses its output, so reads of a broken stream ask for this little.
 const SMALL_READ: usize = 64;
+
+pub const KINDS: [Compression; 5] = [
+    Compression::None,
+    Compression::Snappy,
+    Compression::Zstd,
+    Compression::Zlib,
+    Compression::Deflate,
+];
 
 const TYPE_NONE: u8 = 0;
 const TYPE_SNAPPY: u8 = 1;
@@ -48,7 +56,8 @@ pub fn starts_like_a_zstd_block(head: &[u8]) -> bool {
 
 pub fn type_byte(compression: Compression) -> u8 {
     match compression {
-        Compression::None => TYPE_NONE,
+        // `pack` refuses the codecs that LevelDB does not have.
+        Compression::None | Compression::Lz4 | Compression::Bzip2 => TYPE_NONE,
         Compression::Snappy => TYPE_SNAPPY,
         Compression::Zstd | Compression::Zlib => TYPE_ZSTD_OR_ZLIB,
         Compression::Deflate => TYPE_DEFLATE,
@@ -85,6 +94,7 @@ impl Unpacker {
             Compression::Zlib | Compression::Deflate => {
                 self.inflate(stored, compression == Compression::Zlib, limit)?
             }
+            Compression::Lz4 | Compression::Bzip2 => return Err(Failure::Corrupt),
         };
         Ok(&self.buffer[..length])
     }
@@ -194,6 +204,7 @@ pub fn stream<'a>(
         Compression::Zstd => Box::new(zstd::Decoder::with_buffer(stored)?.single_frame()),
         Compression::Zlib => Box::new(flate2::bufread::ZlibDecoder::new(stored)),
         Compression::Deflate => Box::new(flate2::bufread::DeflateDecoder::new(stored)),
+        Compression::Lz4 | Compression::Bzip2 => return Err(io::ErrorKind::Unsupported.into()),
     })
 }
 
@@ -231,6 +242,7 @@ pub fn pack(compression: Compression, contents: &[u8]) -> io::Result<Vec<u8>> {
             encoder.write_all(contents)?;
             encoder.finish()
         }
+        Compression::Lz4 | Compression::Bzip2 => Err(io::ErrorKind::Unsupported.into()),
     }
 }
 
@@ -242,7 +254,7 @@ mod tests {
     fn each_compression_round_trips_and_respects_the_limit() {
         let contents = b"0123456789".repeat(200_000);
         let mut unpacker = Unpacker::default();
-        for compression in Compression::ALL.into_iter().skip(1) {
+        for compression in KINDS.into_iter().skip(1) {
             let stored = pack(compression, &contents).unwrap();
             assert_eq!(identify(type_byte(compression), &stored), Some(compression));
             assert_eq!(

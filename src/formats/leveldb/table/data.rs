@@ -63,6 +63,7 @@ pub fn read<'a>(
         records,
         progress,
         run_length: &run_length,
+        has_whole_index: !layout.lacks_leaves(),
         broken: BrokenBlocks::default(),
     };
     parallel::in_order(
@@ -84,7 +85,7 @@ pub fn read<'a>(
 
 /// The Bloom filters, if a deep check wants them and they can be read straight from the file.
 fn open_filters<'a>(layout: &Layout, records: &Records<'a>) -> Result<Option<Filters<'a>>> {
-    if records.blocks.options.depth != Depth::Deep {
+    if records.blocks.options.depth != Depth::Deep || !records.blocks.dialect.is_leveldb() {
         return Ok(None);
     }
     match layout.find(|part| part.name == filter::BLOOM) {
@@ -100,6 +101,7 @@ struct DataReader<'r, 'a> {
     records: &'r mut Records<'a>,
     progress: &'r mut Progress,
     run_length: &'r Cell<u64>,
+    has_whole_index: bool,
     broken: BrokenBlocks,
 }
 
@@ -116,7 +118,7 @@ impl DataReader<'_, '_> {
             self.broken.report(self.records, sink)?;
             let unlisted = Unlisted {
                 end: range.start,
-                has_sound_index: true,
+                has_sound_index: self.has_whole_index,
                 is_past_data: false,
             };
             unlisted.read(self.records, self.progress, sink)?;

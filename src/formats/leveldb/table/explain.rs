@@ -22,7 +22,7 @@ const MAX_SHOWN_KEY: usize = 256;
 
 pub fn explain(
     source: &Source,
-    profile: Profile,
+    profile: &Profile,
     region: Region,
     options: &Options,
     list: &mut Vec<Field>,

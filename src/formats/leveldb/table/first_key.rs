@@ -4,7 +4,11 @@ use anyhow::Result;
 
 use super::block::Entries;
 use super::compression::Unpacker;
+use super::dialect::Dialect;
+use super::load::{BlockReader, Checked};
 use super::probe::{Probe, Span};
+use super::reader::{open_index, read_layout};
+use super::rocks::open::{self, Opened};
 use crate::bytes::le32;
 use crate::event::Compression;
 use crate::formats::Options;
@@ -15,6 +19,9 @@ const HEADS: [usize; 2] = [8 << 10, 256 << 10];
 
 /// The key as it is stored. `None` unless the file begins with a sound block of a usual size.
 pub fn first_key(source: &Source, options: &Options) -> Result<Option<Vec<u8>>> {
+    if let Some(Opened::Dialect(dialect)) = open::by_footer(source, options)? {
+        return first_listed_key(source, &dialect, options);
+    }
     let Some((block, head)) = first_block(source)? else {
         return Ok(None);
     };
@@ -22,6 +29,32 @@ pub fn first_key(source: &Source, options: &Options) -> Result<Option<Vec<u8>>> 
     let contents = unpacker.unpack(block.compression, &head[..block.size], options.max_block);
     let mut key = Vec::new();
     let entries = contents.ok().and_then(Entries::of);
+    let has_entry = entries.is_some_and(|mut entries| entries.next(&mut key).is_some());
+    Ok(has_entry.then_some(key))
+}
+
+/// A block that needs a dictionary or a context is only found through the index.
+fn first_listed_key(
+    source: &Source,
+    dialect: &Dialect,
+    options: &Options,
+) -> Result<Option<Vec<u8>>> {
+    let reader = || BlockReader::in_dialect(source, dialect, 0, *options);
+    let mut blocks = reader();
+    let Some(layout) = read_layout(&mut blocks)? else {
+        return Ok(None);
+    };
+    let Some(Ok(mut index)) = open_index(&layout, reader())? else {
+        return Ok(None);
+    };
+    let Some(first) = index.next().filter(|entry| entry.handle.offset == 0) else {
+        return Ok(None);
+    };
+    let Checked::Trusted(trusted) = blocks.check(first.handle)? else {
+        return Ok(None);
+    };
+    let mut key = Vec::new();
+    let entries = blocks.rows(&trusted.block)?.ok().and_then(Entries::of);
     let has_entry = entries.is_some_and(|mut entries| entries.next(&mut key).is_some());
     Ok(has_entry.then_some(key))
 }

@@ -4,12 +4,18 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 
+use super::reader::decode_block;
 use super::restore::restore;
+use super::rocks::footer::{PEBBLE_MAGIC, ROCKSDB_MAGIC};
+use super::rocks::open::{self, Opened};
+use super::rocks::properties::Properties;
 use super::{
     Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, returns, riak,
     starts_like_a_table, starts_like_a_zstd_block,
 };
-use crate::event::{Body, Compression, Description, Event, Field, Region, Sink};
+use crate::event::{
+    Block, Body, Cause, Compression, Description, Event, Families, Field, Refusal, Region, Sink,
+};
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::leveldb::KeyMode;
@@ -17,11 +23,8 @@ use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::names::Name;
 use crate::formats::restore::{Request, Work};
 use crate::formats::returns::Returns;
-use crate::formats::{FormatName, Options};
+use crate::formats::{Engine, FormatName, Options};
 use crate::source::Source;
-
-const ROCKSDB_MAGIC: [u8; 8] = [0xf7, 0xcf, 0xf4, 0x85, 0xb7, 0x41, 0xe2, 0x88];
-const PEBBLE_MAGIC: [u8; 8] = [0xf0, 0x9f, 0xaa, 0xb3, 0xf0, 0x9f, 0xaa, 0xb3];
 
 /// Another engine whose tables descend from LevelDB's.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,11 +52,13 @@ impl Detector for TableDetector {
     }
 
     fn by_signature(&self, file: &Candidate<'_>) -> Result<Option<Detected>> {
-        if let Some(engine) = OtherEngine::of_table(file.source)? {
-            return Ok(Some(Detected::Neighbour(match engine {
-                OtherEngine::RocksDb => "a RocksDB table, not LevelDB's; try `sst_dump`",
-                OtherEngine::Pebble => "a Pebble table, not LevelDB's; try `pebble sstable`",
-            })));
+        match open::by_footer(file.source, file.options)? {
+            Some(Opened::Dialect(dialect)) => {
+                let profile = Profile::in_dialect(dialect, file.options);
+                return Ok(Some(Detected::Known(Box::new(profile))));
+            }
+            Some(Opened::Unsupported(what)) => return Ok(Some(Detected::Unsupported(what))),
+            None => {}
         }
         let has_footer = ends_like_a_table(file.source, false)?;
         if (has_footer && riak::has_counters(file.source)?)
@@ -85,7 +90,13 @@ impl Detector for TableDetector {
     }
 
     fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
-        let profile = Profile::of(file.source, has_table_name(file), file.options)?;
+        let profile = match open::by_footer(file.source, file.options)? {
+            Some(Opened::Dialect(dialect)) => Profile::in_dialect(dialect, file.options),
+            Some(Opened::Unsupported(what)) => {
+                return Err(Refusal::error(Cause::Unsupported, what));
+            }
+            None => Profile::of(file.source, has_table_name(file), file.options)?,
+        };
         Ok(Box::new(profile))
     }
 }
@@ -96,26 +107,62 @@ fn has_table_name(file: &Candidate<'_>) -> bool {
 
 impl Format for Profile {
     fn describe(&self, size: u64) -> Description {
-        Description::new("leveldb-table", "LevelDB table", self.dialect(), size)
+        let title = match self.dialect.engine {
+            Engine::LevelDb => "LevelDB table",
+            Engine::RocksDb => "RocksDB table",
+            Engine::Pebble => "Pebble table",
+        };
+        Description::new("leveldb-table", title, self.dialect(), size)
     }
 
     fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {
-        decode(source, *self, options, sink)
+        decode(source, self, options, sink)
     }
 
     fn explain(&self, source: &Source, region: Region, options: &Options) -> Result<Vec<Field>> {
         let mut fields = Vec::new();
         if region.has_structure() {
-            explain(source, *self, region, options, &mut fields)?;
+            explain(source, self, region, options, &mut fields)?;
         }
         Ok(fields)
     }
 
     fn copier<'a>(&self, _source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
+        if !self.dialect.is_leveldb() {
+            let title = self.dialect.engine.title();
+            let why = format!(
+                "a copy would be a LevelDB table, which {title} cannot use in this one's place; \
+                 `recover DIR -o OUT` rebuilds its database, and `dump` prints its records"
+            );
+            return Err(Refusal::error(Cause::Refused, why));
+        }
         Ok(Box::new(TableCopier {
             writer: Writer::new(target.file, Compression::None),
             key: Vec::new(),
         }))
+    }
+
+    fn caveat(&self) -> Option<&'static str> {
+        (!self.dialect.has_checksums()).then_some("the table was written without checksums")
+    }
+
+    fn engine(&self) -> Engine {
+        self.dialect.engine
+    }
+
+    fn families(&self) -> Families {
+        let properties = self.dialect.properties.as_deref();
+        properties.map(Properties::families).unwrap_or_default()
+    }
+
+    fn decode_block(
+        &self,
+        source: &Source,
+        block: &Block,
+        options: &Options,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        decode_block(source, self, block, options, sink)
     }
 
     fn has_blocks(&self) -> bool {
@@ -123,7 +170,8 @@ impl Format for Profile {
     }
 
     fn has_kept_its_length(&self, source: &Source) -> Result<bool> {
-        ends_like_a_table(source, false)
+        // Only LevelDB's tables can be walked for lost or added CRs.
+        Ok(!self.dialect.is_leveldb() || ends_like_a_table(source, false)?)
     }
 
     fn find_returns(&self, base: &Source, options: &Options) -> Result<Option<Returns>> {
@@ -131,7 +179,7 @@ impl Format for Profile {
     }
 
     fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
-        restore(work, *self, request)
+        restore(work, self, request)
     }
 
     fn role(&self) -> Option<Role> {

@@ -43,7 +43,7 @@ pub fn send(
         .window
         .get(range.start, length.min(MAX_GUESSED) as usize)?;
     // A deflate stream can pass for an entry, but entries hardly for a stream.
-    let best = Compression::ALL
+    let best = compression::KINDS
         .into_iter()
         .filter(|&compression| known.is_none_or(|known| known == compression))
         .map(|compression| Contents::read(compression, stored, mode, limit))
@@ -186,7 +186,7 @@ fn readable_length(compression: Compression, stored: &[u8]) -> usize {
             };
         }
         Compression::Snappy => SNAPPY_HOLE,
-        Compression::Zstd | Compression::Zlib | Compression::Deflate => hole::SECTOR,
+        _ => hole::SECTOR,
     };
     hole::find(stored, shortest_hole).unwrap_or(stored.len())
 }

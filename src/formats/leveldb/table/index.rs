@@ -7,7 +7,9 @@ use anyhow::Result;
 use super::block::{self, Entries, WORD};
 use super::compression::{self, Failure};
 use super::footer::Handle;
+use super::layout::Leaves;
 use super::load::BlockReader;
+use super::rocks::index_reader::IndexReader;
 use crate::bytes::{Cursor, le32};
 use crate::event::Block;
 use crate::formats::Depth;
@@ -31,6 +33,8 @@ pub struct IndexEntry<'k> {
 
 pub struct Index<'a> {
     entries: EntryStream<'a>,
+    /// In place of `entries`, for RocksDB and Pebble.
+    translated: Option<Box<IndexReader<'a>>>,
     buffer: Vec<u8>,
     /// How much of `buffer` has been parsed.
     used: usize,
@@ -65,9 +69,19 @@ impl<'a> Index<'a> {
         Ok(Ok(index))
     }
 
+    pub fn of_leaves(leaves: &Leaves, blocks: BlockReader<'a>) -> Self {
+        let nothing: Box<dyn Read> = Box::new(io::empty());
+        let reader = IndexReader::new(blocks, leaves.encoding, leaves.blocks.clone());
+        Self {
+            translated: Some(Box::new(reader)),
+            ..Self::new(nothing.take(0), 0)
+        }
+    }
+
     fn new(entries: EntryStream<'a>, max_entry: u64) -> Self {
         Self {
             entries,
+            translated: None,
             buffer: Vec::new(),
             used: 0,
             key: Vec::new(),
@@ -102,6 +116,12 @@ impl<'a> Index<'a> {
     fn refill(&mut self) -> bool {
         self.buffer.drain(..self.used);
         self.used = 0;
+        if let Some(reader) = &mut self.translated {
+            return reader.fill(&mut self.buffer).unwrap_or_else(|why| {
+                self.fault = Some(why);
+                true
+            });
+        }
         let unparsed = self.buffer.len() as u64;
         let wanted = if unparsed < self.max_entry {
             STEP.max(unparsed)

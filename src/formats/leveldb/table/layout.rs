@@ -1,12 +1,16 @@
 //! What the footer and the metaindex say about the end of a table.
 
+use std::ops::Range;
+
 use anyhow::Result;
 
 use super::block::Entries;
 use super::filter;
-use super::footer::{self, Footer, Handle};
+use super::footer::{self, FOOTER, Footer, Handle};
 use super::load::{BlockReader, Checked};
+use super::rocks::index_block::IndexEncoding;
 use crate::bytes::Cursor;
+use crate::checksum::BitPlace;
 use crate::event::{Block, RegionKind};
 
 /// Real tables have a handful of meta blocks.
@@ -60,9 +64,20 @@ impl Part {
 pub struct Layout {
     /// In file order, without overlaps. The index is among them.
     pub parts: Vec<Part>,
-    pub footer_offset: u64,
+    pub footer: Range<u64>,
+    /// The bit of the footer that was flipped back.
+    pub footer_flip: Option<BitPlace>,
     pub footer_fault: Option<&'static str>,
     pub metaindex_fault: Option<&'static str>,
+    /// For RocksDB and Pebble, if their index can be followed.
+    pub leaves: Option<Leaves>,
+}
+
+/// The sound index blocks that list data blocks: the index itself, or its partitions.
+pub struct Leaves {
+    pub encoding: IndexEncoding,
+    pub blocks: Vec<Block>,
+    pub are_all: bool,
 }
 
 impl Layout {
@@ -107,7 +122,9 @@ impl Layout {
         parts.extend(metaindex);
         let mut layout = Self {
             parts,
-            footer_offset,
+            footer: footer_offset..footer_offset + FOOTER as u64,
+            footer_flip: None,
+            leaves: None,
             footer_fault,
             metaindex_fault: None,
         };
@@ -129,7 +146,7 @@ impl Layout {
         };
         for MetaBlock { name, handle } in listed {
             let overlaps = self.parts.iter().any(|part| part.overlaps(handle));
-            if overlaps || handle.end() > self.footer_offset {
+            if overlaps || handle.end() > self.footer.start {
                 self.metaindex_fault =
                     Some("it lists a block that overlaps another or lies outside the file");
                 continue;
@@ -149,11 +166,16 @@ impl Layout {
         Ok(())
     }
 
+    /// Whether a partition of the index is lost, and so the list of some blocks.
+    pub fn lacks_leaves(&self) -> bool {
+        self.leaves.as_ref().is_some_and(|leaves| !leaves.are_all)
+    }
+
     /// Where the data blocks must end.
     pub fn data_end(&self) -> u64 {
         self.parts
             .first()
-            .map_or(self.footer_offset, |part| part.handle.offset)
+            .map_or(self.footer.start, |part| part.handle.offset)
     }
 
     /// The first wanted part, if its checksum holds.

@@ -2,13 +2,19 @@
 
 use anyhow::Result;
 
-use super::compression::{self, Failure, Unpacker, ZSTD_HAS_CHECKSUM, ZSTD_MAGIC};
+use super::checksum::{Algorithm, Running};
+use super::compression::{Failure, Unpacker, ZSTD_HAS_CHECKSUM, ZSTD_MAGIC};
+use super::dialect::Dialect;
 use super::footer::{Handle, TRAILER};
+use super::rocks::codec::Decompressor;
+use super::rocks::mismatch::{self, FlipSearch};
+use super::rocks::rows;
 use super::{block, filter};
 use crate::bytes::le32;
 use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch, mask, unmask};
 use crate::event::{Block, Cause, Checksums, Compression, Damage};
 use crate::formats::Options;
+use crate::formats::leveldb::hole;
 use crate::source::{Source, Window};
 
 /// Larger blocks are checksummed in pieces.
@@ -53,18 +59,37 @@ pub struct Trailer {
 pub struct BlockReader<'a> {
     pub window: Window<'a>,
     pub options: Options,
+    pub(super) dialect: Dialect,
     unpacker: Unpacker,
+    /// In place of `unpacker`, for RocksDB and Pebble.
+    decompressor: Decompressor,
     corrected: Vec<u8>,
+    rows: Vec<u8>,
+    flip_search: FlipSearch,
 }
 
 impl<'a> BlockReader<'a> {
+    /// For one of LevelDB's own tables.
     pub fn new(source: &'a Source, read_ahead: usize, options: Options) -> Self {
+        Self::in_dialect(source, &Dialect::LEVELDB, read_ahead, options)
+    }
+
+    pub(super) fn in_dialect(
+        source: &'a Source,
+        dialect: &Dialect,
+        read_ahead: usize,
+        options: Options,
+    ) -> Self {
         let window = Window::with_read_ahead(source, read_ahead);
         Self {
             window,
             options,
             unpacker: Unpacker::default(),
+            dialect: dialect.clone(),
+            decompressor: Decompressor::default(),
             corrected: Vec::new(),
+            rows: Vec::new(),
+            flip_search: FlipSearch::default(),
         }
     }
 
@@ -78,6 +103,13 @@ impl<'a> BlockReader<'a> {
         if handle.end() > self.window.size() {
             return Ok(None);
         }
+        if !self.dialect.is_leveldb() && handle.size <= MAX_CHECKSUMMED_AT_ONCE {
+            return self.trailer_of_small_block(handle);
+        }
+        let checksum = self.dialect.checksum;
+        if checksum.algorithm != Algorithm::Crc32c {
+            return self.trailer_of_large_block(handle);
+        }
         let last_length = handle.size.min(MAX_CHECKSUMMED_AT_ONCE) as usize;
         let last_offset = handle.offset + handle.size - last_length as u64;
         let mut crc = 0;
@@ -88,9 +120,50 @@ impl<'a> BlockReader<'a> {
         let last = self.window.get(last_offset, last_length + TRAILER)?;
         // The checksum covers the type byte too.
         let computed = mask(crc32c::crc32c_append(crc, &last[..=last_length]));
+        let computed = computed.wrapping_add(checksum.context(handle.offset));
         Ok(le32(last, last_length + 1).map(|stored| Trailer {
             type_byte: last[last_length],
             checksums: Checksums::of32(stored, computed),
+        }))
+    }
+
+    #[inline]
+    fn trailer_of_small_block(&mut self, handle: Handle) -> Result<Option<Trailer>> {
+        let size = handle.size as usize;
+        let bytes = self.window.get(handle.offset, size + TRAILER)?;
+        let Some(stored) = le32(bytes, size + 1) else {
+            return Ok(None);
+        };
+        let covered = &bytes[..=size];
+        let mut computed = self.dialect.checksum.of(covered, handle.offset);
+        if computed != stored
+            && let Some(original) = mismatch::before_ingestion(covered)
+        {
+            computed = self.dialect.checksum.of(&original, handle.offset);
+        }
+        Ok(Some(Trailer {
+            type_byte: bytes[size],
+            checksums: Checksums::of32(stored, computed),
+        }))
+    }
+
+    #[cold]
+    fn trailer_of_large_block(&mut self, handle: Handle) -> Result<Option<Trailer>> {
+        let checksum = self.dialect.checksum;
+        let type_at = handle.offset + handle.size;
+        let mut running = Running::new(checksum.algorithm);
+        self.window.for_each(handle.offset..type_at, |piece| {
+            running.add(piece);
+            Ok(())
+        })?;
+        let trailer = self.window.get(type_at, TRAILER)?;
+        Ok(le32(trailer, 1).map(|stored| {
+            let computed = running.finish(trailer[0]);
+            let computed = computed.wrapping_add(checksum.context(handle.offset));
+            Trailer {
+                type_byte: trailer[0],
+                checksums: Checksums::of32(stored, computed),
+            }
         }))
     }
 
@@ -106,7 +179,7 @@ impl<'a> BlockReader<'a> {
         }
         let Handle { offset, size } = handle;
         let head = self.window.get(offset, ZSTD_MAGIC.len())?;
-        let Some(compression) = compression::identify(trailer.type_byte, head) else {
+        let Some(compression) = self.dialect.compression(trailer.type_byte, head) else {
             return Ok(Checked::UnknownCompression(trailer.type_byte));
         };
         let block = Block {
@@ -151,16 +224,24 @@ impl<'a> BlockReader<'a> {
     }
 
     fn find_flip(&mut self, handle: Handle, checksums: Checksums) -> Result<Option<FlippedBlock>> {
-        if !self.options.correct {
+        if !self.options.correct || !self.dialect.has_checksums() {
             return Ok(None);
         }
         let stored = checksums.stored as u32;
         let computed = checksums.computed as u32;
         let covered = handle.size + 1;
         let in_checksum = FlipMatch::in_checksum(stored, computed).map(|found| found.plus(covered));
-        let in_block =
-            || FlipMatch::in_data(Crc::Castagnoli, unmask(stored), unmask(computed), covered);
-        let Some(found) = in_checksum.or_else(in_block) else {
+        let context = self.dialect.checksum.context(handle.offset);
+        let expected = stored.wrapping_sub(context);
+        let found = if in_checksum.is_some() {
+            in_checksum
+        } else if self.dialect.checksum.algorithm == Algorithm::Crc32c {
+            let computed = unmask(computed.wrapping_sub(context));
+            FlipMatch::in_data(Crc::Castagnoli, unmask(expected), computed, covered)
+        } else {
+            self.try_each_bit(handle, expected)?
+        };
+        let Some(found) = found else {
             return Ok(None);
         };
         let found = found.plus(handle.offset);
@@ -168,11 +249,31 @@ impl<'a> BlockReader<'a> {
         Ok(block.map(|block| FlippedBlock { block, found }))
     }
 
+    /// The bit of a block that gives it the `expected` hash.
+    fn try_each_bit(&mut self, handle: Handle, expected: u32) -> Result<Option<FlipMatch>> {
+        if handle.size > MAX_CHECKSUMMED_AT_ONCE {
+            return Ok(None);
+        }
+        let size = handle.size as usize;
+        let covered = self.window.get(handle.offset, size + 1)?;
+        let original = mismatch::before_ingestion(covered);
+        let covered = original.as_deref().unwrap_or(covered);
+        // Where the type byte cannot be right, no other bit can be the only wrong one.
+        let from = match self.dialect.compression(covered[size], covered) {
+            None => size,
+            Some(Compression::None) => 0,
+            Some(_) if hole::find(covered, hole::SECTOR).is_some() => size,
+            Some(_) => 0,
+        };
+        let algorithm = self.dialect.checksum.algorithm;
+        Ok(self.flip_search.find(algorithm, covered, from, expected))
+    }
+
     /// What speaks for the flip in `block`, which decodes with it.
     fn confirmation(&mut self, block: &Block) -> Result<Confirmation> {
         let has_checksum = match block.compression {
             Compression::Zlib => true,
-            Compression::Zstd => {
+            Compression::Zstd if self.dialect.is_leveldb() => {
                 let descriptor_at = block.offset + ZSTD_MAGIC.len() as u64;
                 let descriptor = self.flipped_array(descriptor_at, block.flip)?;
                 descriptor.is_some_and(|[flags]| flags & ZSTD_HAS_CHECKSUM != 0)
@@ -195,7 +296,7 @@ impl<'a> BlockReader<'a> {
         let compression = self
             .flipped_array(offset + size, flip)?
             .zip(head)
-            .and_then(|([type_byte], head)| compression::identify(type_byte, &head));
+            .and_then(|([type_byte], head)| self.dialect.compression(type_byte, &head));
         let Some(compression) = compression else {
             return Ok(None);
         };
@@ -221,18 +322,31 @@ impl<'a> BlockReader<'a> {
         Ok(bytes)
     }
 
-    /// Whether the block holds entries or filters.
+    /// Whether the block holds entries or filters. RocksDB's filters and dictionaries can be any bytes.
     pub(super) fn decodes(&mut self, block: &Block) -> Result<bool> {
+        let may_be_opaque = !self.dialect.is_leveldb();
         let Ok(contents) = self.contents(block)? else {
             return Ok(false);
         };
-        Ok(block::check(contents).is_ok() || filter::is_filter(contents))
+        Ok(may_be_opaque || block::check(contents).is_ok() || filter::is_filter(contents))
     }
 
     /// The bytes of a trusted block, corrected and decompressed. The outer error is a failed read.
     #[inline]
     pub fn contents(&mut self, block: &Block) -> Result<Result<&[u8], Failure>> {
-        if block.size > self.options.max_block {
+        self.load(block, false)
+    }
+
+    /// The `contents` of a block of entries, in LevelDB's layout.
+    #[inline]
+    pub(super) fn rows(&mut self, block: &Block) -> Result<Result<&[u8], Failure>> {
+        self.load(block, true)
+    }
+
+    #[inline]
+    fn load(&mut self, block: &Block, as_rows: bool) -> Result<Result<&[u8], Failure>> {
+        let limit = self.options.max_block;
+        if block.size > limit {
             return Ok(Err(Failure::TooLarge));
         }
         let mut stored = self.window.get(block.offset, block.size as usize)?;
@@ -241,8 +355,18 @@ impl<'a> BlockReader<'a> {
             flip.flip(&mut self.corrected, block.offset);
             stored = &self.corrected;
         }
-        Ok(self
-            .unpacker
-            .unpack(block.compression, stored, self.options.max_block))
+        if self.dialect.is_leveldb() {
+            return Ok(self.unpacker.unpack(block.compression, stored, limit));
+        }
+        let codecs = &self.dialect.codecs;
+        Ok(
+            match self
+                .decompressor
+                .unpack(codecs, block.compression, stored, limit)
+            {
+                Ok(contents) if as_rows => rows::of(contents, &mut self.rows),
+                other => other,
+            },
+        )
     }
 }

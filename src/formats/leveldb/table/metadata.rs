@@ -3,14 +3,15 @@
 use anyhow::Result;
 
 use super::compression::Failure;
+use super::dialect::Dialect;
 use super::fault::Fault;
-use super::footer::FOOTER;
 use super::layout::{Layout, Part, STATS};
 use super::load::{BlockReader, Checked};
 use super::records::{self, Records};
+use super::rocks::parts::{RANGE_DELETIONS, RANGE_KEYS};
 use super::salvage::{self, Progress, Unlisted};
 use super::{block, filter};
-use crate::event::{Cause, Damage, RegionKind, Sink, Value};
+use crate::event::{Cause, Damage, Event, Note, RegionKind, Sink, Value};
 use crate::formats::Depth;
 
 /// Larger meta blocks are not unpacked. Such a filter block is still checked through the keys.
@@ -56,24 +57,58 @@ pub fn read(
             _ => check_contents(part, &mut records.blocks, sink)?,
         };
         report_part(part, fault, sink)?;
+        if !records.blocks.dialect.is_leveldb() {
+            send_records(part, records, sink)?;
+        }
     }
 
     let before = Unlisted {
-        end: layout.footer_offset,
+        end: layout.footer.start,
         has_sound_index,
         is_past_data: true,
     };
     before.read(records, progress, sink)?;
-    let footer = layout.footer_offset..layout.footer_offset + FOOTER as u64;
+    let footer = layout.footer.clone();
     options.region(sink, footer.clone(), RegionKind::Footer)?;
+    if let Some(flip) = layout.footer_flip {
+        sink.damage(&Damage::corrected(footer.clone(), flip, None).in_part("footer"))?;
+    }
     if let Some(why) = layout.footer_fault {
         sink.damage(&Damage::without_loss(footer, Cause::BadFooter, why).in_part("footer"))?;
     }
-    salvage::read_after_footer(records, layout.footer_offset + FOOTER as u64, sink)?;
+    salvage::read_after_footer(records, layout.footer.end, sink)?;
 
     let named = layout.parts.iter().filter(|part| !part.name.is_empty());
     let names = named.map(|part| Value::text(&part.name[..])).collect();
     sink.fact("meta_blocks", Value::List(names))
+}
+
+/// What the footer and the properties of RocksDB's or Pebble's table say.
+pub fn send_facts(dialect: &Dialect, sink: &mut dyn Sink) -> Result<()> {
+    if dialect.is_leveldb() {
+        return Ok(());
+    }
+    if let Some(version) = dialect.version {
+        sink.fact("table_version", Value::Number(version.into()))?;
+    }
+    sink.fact("checksum", Value::word(dialect.checksum.algorithm.word()))?;
+    match &dialect.properties {
+        Some(properties) => properties.send_facts(sink),
+        None => Ok(()),
+    }
+}
+
+/// Two kinds of meta block hold writes.
+fn send_records(part: &Part, records: &mut Records<'_>, sink: &mut dyn Sink) -> Result<()> {
+    match part.trusted() {
+        Some(block) if part.name.starts_with(RANGE_DELETIONS) => records.send_ranges(block, sink),
+        Some(block) if part.name == RANGE_KEYS => sink.event(&Event::Skipped(&Note {
+            offset: block.offset,
+            cause: Cause::Unsupported,
+            message: "block not read: it holds Pebble's range keys".into(),
+        })),
+        _ => Ok(()),
+    }
 }
 
 /// What is wrong inside a metaindex, filter or meta block whose checksum holds.
@@ -89,7 +124,13 @@ fn check_contents(
     let Some(block) = part.trusted().filter(|_| is_wanted) else {
         return Ok(None);
     };
-    let contents = match blocks.contents(block)? {
+    let has_known_filters = blocks.dialect.is_leveldb();
+    let contents = if is_metaindex {
+        blocks.rows(block)?
+    } else {
+        blocks.contents(block)?
+    };
+    let contents = match contents {
         Ok(contents) => contents,
         Err(Failure::TooLarge) => {
             options.block_too_large(sink, block.offset)?;
@@ -103,7 +144,7 @@ fn check_contents(
         }
     };
     if part.kind == RegionKind::Filter {
-        if !filter::is_filter(contents) {
+        if has_known_filters && !filter::is_filter(contents) {
             return Ok(Some(Fault::new(Cause::BadFilter, "its offsets do not fit")));
         }
     } else if (is_metaindex || part.name == STATS)

@@ -9,15 +9,18 @@
 //! | Flaws that no checksum shows | `key_check`, `fault` |
 //! | Reading what is damaged | `salvage`, `scan`, `search`, `gap`, `role`, `unverified`, `guess` |
 //! | Finding a block at any offset | `probe`, `measure`, `tails`, `deflate` |
+//! | RocksDB and Pebble | `dialect`, `checksum`, `rocks/` |
 //! | Restoring byte for byte | `restore/` |
 //! | Detecting, carving, explaining, writing | `profile`, `riak`, `carve`, `explain`, `writer`, `bloom` |
 
 mod block;
 mod bloom;
 mod carve;
+mod checksum;
 mod compression;
 mod data;
 mod deflate;
+mod dialect;
 mod explain;
 mod fault;
 mod filter;
@@ -39,6 +42,7 @@ mod records;
 mod restore;
 mod returns;
 pub mod riak;
+mod rocks;
 mod role;
 mod runs;
 mod salvage;

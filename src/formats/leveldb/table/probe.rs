@@ -77,7 +77,7 @@ impl<'a> Probe<'a> {
 
     /// The block that begins at `start`.
     pub fn at(&mut self, start: usize) -> Option<Span> {
-        Compression::ALL
+        compression::KINDS
             .into_iter()
             .find_map(|compression| self.confirm(start, compression))
     }
@@ -95,7 +95,7 @@ impl<'a> Probe<'a> {
     /// The sizes that the structure at `start` suggests for a block, checksum or not.
     pub fn sizes(&mut self, start: usize) -> Vec<usize> {
         let mut sizes = Vec::new();
-        for compression in Compression::ALL {
+        for compression in compression::KINDS {
             let mut cost = self.budgets.allow(compression, start);
             sizes.extend(self.measure(start, compression, &mut cost));
         }
@@ -193,6 +193,7 @@ impl<'a> Probe<'a> {
             Compression::Zstd => measure::zstd(bytes, cost),
             Compression::Zlib => self.inflater.zlib(bytes, cost),
             Compression::Deflate => self.inflater.deflate(bytes, cost),
+            Compression::Lz4 | Compression::Bzip2 => None,
         }
     }
 
@@ -298,10 +299,10 @@ impl Budgets {
     fn of(&mut self, compression: Compression) -> &mut Budget {
         match compression {
             Compression::None => &mut self.uncompressed,
-            Compression::Snappy => &mut self.snappy,
+            Compression::Snappy | Compression::Lz4 => &mut self.snappy,
             Compression::Zstd => &mut self.zstd,
             Compression::Zlib => &mut self.zlib,
-            Compression::Deflate => &mut self.deflate,
+            Compression::Deflate | Compression::Bzip2 => &mut self.deflate,
         }
     }
 }

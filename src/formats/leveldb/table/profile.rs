@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 
+use super::dialect::Dialect;
 use super::footer::Footer;
 use super::load::{BlockReader, Checked};
 use super::probe::Probe;
@@ -20,23 +21,40 @@ const LONG_HEAD: u64 = 1 << 20;
 const MAX_STORED_METAINDEX: u64 = 16 << 10;
 const MAX_UNPACKED_METAINDEX: u64 = 1 << 20;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Profile {
     pub keys: KeyMode,
+    pub(super) dialect: Dialect,
 }
 
 impl Profile {
+    /// A table of one of LevelDB's own databases.
+    pub const LEVELDB: Self = Self {
+        keys: KeyMode::Internal,
+        dialect: Dialect::LEVELDB,
+    };
+
+    /// RocksDB and Pebble write no plain keys.
+    pub(super) fn in_dialect(dialect: Dialect, options: &Options) -> Self {
+        let keys = options.keys.unwrap_or(KeyMode::Internal);
+        Self { keys, dialect }
+    }
+
     /// Goes by the first data block. `is_named` says that the file has a database table's name.
     pub fn of(source: &Source, is_named: bool, options: &Options) -> Result<Self> {
         let keys = match options.keys {
             Some(keys) => keys,
             None => detect_keys(source, is_named, options)?.unwrap_or(KeyMode::Internal),
         };
-        Ok(Self { keys })
+        Ok(Self {
+            keys,
+            dialect: Dialect::LEVELDB,
+        })
     }
 
     pub fn dialect(&self) -> &'static str {
         match self.keys {
+            _ if !self.dialect.is_leveldb() => self.dialect.engine.word(),
             KeyMode::Internal => "internal-keys",
             KeyMode::Plain => "plain-keys",
         }

@@ -20,9 +20,10 @@ use super::load::BlockReader;
 use super::metadata::{self, IndexState};
 use super::profile::Profile;
 use super::records::Records;
+use super::rocks::parts;
 use super::salvage::{self, Progress};
-use crate::event::{Cause, Damage, RegionKind, Sink};
-use crate::formats::Options;
+use crate::event::{Block, Cause, Damage, RegionKind, Sink};
+use crate::formats::{Depth, Options};
 use crate::source::Source;
 
 const LAYOUT_READ_AHEAD: usize = 4 << 10;
@@ -30,7 +31,7 @@ const DATA_READ_AHEAD: usize = 256 << 10;
 
 pub fn decode(
     source: &Source,
-    profile: Profile,
+    profile: &Profile,
     options: &Options,
     sink: &mut dyn Sink,
 ) -> Result<()> {
@@ -38,28 +39,70 @@ pub fn decode(
         let why = "the table is empty: not even a footer was written";
         return sink.damage(&Damage::lost(0..0, Cause::EmptyTable, why));
     }
-    let mut records = Records::new(
-        BlockReader::new(source, DATA_READ_AHEAD, *options),
-        profile.keys,
-    );
-    let mut blocks = BlockReader::new(source, LAYOUT_READ_AHEAD, *options);
-    let Some(layout) = Layout::read(&mut blocks)? else {
+    let dialect = &profile.dialect;
+    let mut options = *options;
+    if !dialect.has_checksums() {
+        // Only decoding can show damage.
+        options.depth = options.depth.max(Depth::Records);
+    }
+    let data_blocks = BlockReader::in_dialect(source, dialect, DATA_READ_AHEAD, options);
+    let mut records = Records::new(data_blocks, profile.keys);
+    let mut blocks = BlockReader::in_dialect(source, dialect, LAYOUT_READ_AHEAD, options);
+    metadata::send_facts(dialect, sink)?;
+    let Some(layout) = read_layout(&mut blocks)? else {
         return salvage::read_without_footer(&mut records, sink);
     };
     let mut progress = Progress::default();
-    let index_state = match layout.find(|part| part.kind == RegionKind::Index) {
+    let index_state = match open_index(&layout, blocks)? {
         None => IndexState::Unread,
-        Some(block) => match Index::open(block, blocks)? {
-            Ok(index) => {
-                let fault = data::read(index, &layout, &mut records, &mut progress, sink)?;
-                fault.map_or(IndexState::Sound, IndexState::Faulty)
-            }
-            Err(Failure::TooLarge) => {
-                options.block_too_large(sink, block.offset)?;
-                IndexState::Unread
-            }
-            Err(Failure::Corrupt) => IndexState::Faulty("it does not decode"),
+        Some(Ok(index)) => match data::read(index, &layout, &mut records, &mut progress, sink)? {
+            Some(why) => IndexState::Faulty(why),
+            None if layout.lacks_leaves() => IndexState::Unread,
+            None => IndexState::Sound,
         },
+        Some(Err(Failure::TooLarge)) => {
+            let index = layout.find(|part| part.kind == RegionKind::Index);
+            options.block_too_large(sink, index.map_or(0, |block| block.offset))?;
+            IndexState::Unread
+        }
+        Some(Err(Failure::Corrupt)) => IndexState::Faulty("it does not decode"),
     };
     metadata::read(&layout, index_state, &mut records, &mut progress, sink)
+}
+
+/// Sends the records of a block that `decode` has announced.
+pub fn decode_block(
+    source: &Source,
+    profile: &Profile,
+    block: &Block,
+    options: &Options,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let blocks = BlockReader::in_dialect(source, &profile.dialect, 0, *options);
+    Records::new(blocks, profile.keys).send_again(block, sink)
+}
+
+pub fn read_layout(blocks: &mut BlockReader<'_>) -> Result<Option<Layout>> {
+    if blocks.dialect.is_leveldb() {
+        Layout::read(blocks)
+    } else {
+        parts::read_layout(blocks)
+    }
+}
+
+/// `None` if its checksum fails.
+pub fn open_index<'a>(
+    layout: &Layout,
+    mut blocks: BlockReader<'a>,
+) -> Result<Option<Result<Index<'a>, Failure>>> {
+    if blocks.dialect.is_leveldb() {
+        let block = layout.find(|part| part.kind == RegionKind::Index);
+        return block.map(|block| Index::open(block, blocks)).transpose();
+    }
+    let Some(leaves) = &layout.leaves else {
+        return Ok(None);
+    };
+    // The limit on blocks is for data. An index grows with its table.
+    blocks.options.max_block = blocks.options.max_block.max(Options::default().max_block);
+    Ok(Some(Ok(Index::of_leaves(leaves, blocks))))
 }

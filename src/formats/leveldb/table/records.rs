@@ -4,13 +4,15 @@ use anyhow::Result;
 
 use super::block::{self, Entries};
 use super::compression::Failure;
+use super::dialect::Bodies;
 use super::fault::Fault;
 use super::filter::Filters;
 use super::footer::Handle;
 use super::guess;
 use super::key_check::{Bounds, KeyCheck};
 use super::load::BlockReader;
-use crate::event::{Block, Body, Cause, Damage, Event, Integrity, Note, RegionKind, Sink};
+use super::rocks::keys::Keys;
+use crate::event::{Block, Body, Cause, Damage, Event, Note, RegionKind, Sink};
 use crate::formats::Depth;
 use crate::formats::leveldb::KeyMode;
 
@@ -19,6 +21,8 @@ const NOT_AN_INTERNAL_KEY: &str = "a key has no valid sequence number and kind; 
 pub struct Records<'a> {
     pub blocks: BlockReader<'a>,
     pub mode: KeyMode,
+    /// What the entries mean in the table's dialect.
+    pub keys: Keys,
     /// Set for a deep check.
     pub filters: Option<Filters<'a>>,
     key: Vec<u8>,
@@ -28,6 +32,7 @@ pub struct Records<'a> {
 impl<'a> Records<'a> {
     pub fn new(blocks: BlockReader<'a>, mode: KeyMode) -> Self {
         Self {
+            keys: blocks.dialect.keys(mode, &blocks.options),
             blocks,
             mode,
             filters: None,
@@ -40,13 +45,66 @@ impl<'a> Records<'a> {
     #[inline]
     pub fn send(&mut self, block: &Block, bounds: Bounds<'_>, sink: &mut dyn Sink) -> Result<()> {
         let options = self.blocks.options;
-        let mode = self.mode;
         options.region(sink, Handle::of(block).range(), RegionKind::Block)?;
         sink.event(&Event::Block(*block))?;
         if options.depth == Depth::Checksums {
+            Ok(())
+        } else if self.blocks.dialect.is_leveldb() {
+            self.send_entries(self.mode, block, bounds, sink)
+        } else {
+            self.send_entries(self.keys, block, bounds, sink)
+        }
+    }
+
+    /// Sends the records in a block of range deletions, which is no data block.
+    pub fn send_ranges(&mut self, block: &Block, sink: &mut dyn Sink) -> Result<()> {
+        if self.blocks.options.depth == Depth::Checksums {
             return Ok(());
         }
-        let contents = match self.blocks.contents(block)? {
+        // Ranges may be stored in any order.
+        let comparator = self.blocks.options.comparator.take();
+        let sent = self.send_entries(self.keys, block, Bounds::default(), sink);
+        self.blocks.options.comparator = comparator;
+        sent
+    }
+
+    /// Sends only the records of a block. Its flaws were reported when it was first read.
+    pub fn send_again(&mut self, block: &Block, sink: &mut dyn Sink) -> Result<()> {
+        let integrity = self.blocks.dialect.integrity(block.flip.is_some());
+        let limit = self.blocks.options.max_block;
+        let Some(mut entries) = self.blocks.rows(block)?.ok().and_then(Entries::of) else {
+            return Ok(());
+        };
+        let mut key_bytes = 0;
+        self.key.clear();
+        while let Some(value) = entries.next(&mut self.key) {
+            let key = &self.key;
+            key_bytes += key.len() as u64 + 1;
+            if key_bytes > limit {
+                break;
+            }
+            let body = self.keys.body(key, value);
+            sink.record(
+                block.offset,
+                integrity,
+                body.unwrap_or(Body::Entry { key, value }),
+            )?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn send_entries(
+        &mut self,
+        bodies: impl Bodies,
+        block: &Block,
+        bounds: Bounds<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let options = self.blocks.options;
+        let mode = self.mode;
+        let integrity = self.blocks.dialect.integrity(block.flip.is_some());
+        let contents = match self.blocks.rows(block)? {
             Ok(contents) => contents,
             Err(Failure::TooLarge) => return options.block_too_large(sink, block.offset),
             Err(Failure::Corrupt) => {
@@ -74,7 +132,6 @@ impl<'a> Records<'a> {
             previous: &mut self.previous_key,
             fault: None,
         };
-        let integrity = Integrity::checked(block.flip.is_some());
         let mut key_bytes = 0;
         let mut has_plain_key = false;
         self.key.clear();
@@ -87,7 +144,7 @@ impl<'a> Records<'a> {
             if key_bytes > options.max_block {
                 return options.block_too_large(sink, block.offset);
             }
-            let body = mode.body(&self.key, value).unwrap_or_else(|| {
+            let body = bodies.body(&self.key, value).unwrap_or_else(|| {
                 has_plain_key = true;
                 Body::Entry {
                     key: &self.key,

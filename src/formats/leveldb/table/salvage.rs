@@ -12,10 +12,11 @@ use std::ops::{ControlFlow, Range};
 use anyhow::Result;
 
 use super::footer::{self, FOOTER, TRAILER};
+use super::load::BlockReader;
 use super::records::Records;
 use super::scan::Scan;
 use super::{search, unverified};
-use crate::event::{Cause, Damage, Sink};
+use crate::event::{Cause, Damage, RegionKind, Sink};
 use crate::source::Source;
 use crate::words;
 
@@ -114,6 +115,14 @@ impl Unlisted {
         if range.is_empty() {
             return Ok(());
         }
+        // RocksDB can be set to align its blocks.
+        let blocks = &mut records.blocks;
+        if self.has_sound_index
+            && !blocks.dialect.is_leveldb()
+            && is_alignment(blocks, range.clone())?
+        {
+            return blocks.options.region(sink, range, RegionKind::Padding);
+        }
         let mut scan = Scan::new(records);
         scan.index_fault = self
             .has_sound_index
@@ -126,6 +135,12 @@ impl Unlisted {
         }
         Ok(())
     }
+}
+
+/// Whether `range` is zeros up to a multiple of a power of two that is no shorter.
+fn is_alignment(blocks: &mut BlockReader<'_>, range: Range<u64>) -> Result<bool> {
+    let unit = (range.end - range.start).next_power_of_two();
+    Ok(range.end.is_multiple_of(unit) && blocks.window.is_zero(range)?)
 }
 
 /// Reports the bytes from `start` on, which follow a whole table. Blocks among them are what the

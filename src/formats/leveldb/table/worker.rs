@@ -25,7 +25,12 @@ impl<'a> Worker<'a> {
             max_block: main.blocks.options.max_block.min(MAX_RUN),
             ..main.blocks.options
         };
-        let blocks = BlockReader::new(main.blocks.source(), parallel::READ_AHEAD, options);
+        let blocks = BlockReader::in_dialect(
+            main.blocks.source(),
+            &main.blocks.dialect,
+            parallel::READ_AHEAD,
+            options,
+        );
         let records = Records::new(blocks, main.mode);
         Self { records, sink }
     }

@@ -37,13 +37,13 @@ pub struct Mender<'a> {
     pub work: Work,
     pub survey: Survey,
     donors: BlockDonors,
-    profile: Profile,
+    profile: &'a Profile,
     request: &'a Request<'a>,
     tail: Option<Tail>,
 }
 
 impl<'a> Mender<'a> {
-    pub fn new(work: Work, profile: Profile, request: &'a Request<'a>) -> Result<Self> {
+    pub fn new(work: Work, profile: &'a Profile, request: &'a Request<'a>) -> Result<Self> {
         Ok(Self {
             survey: Survey::of(work.source(), profile, request.options)?,
             work,

@@ -40,7 +40,7 @@ pub fn regenerate(
     work: &mut Work,
     survey: &Survey,
     tail: Option<Tail>,
-    profile: Profile,
+    profile: &Profile,
     request: &Request<'_>,
 ) -> Result<bool> {
     let sizes = match (tail, request.listed) {
@@ -140,7 +140,7 @@ impl Data {
     /// `None` if a block cannot be read, or the index would be too large.
     fn of(
         source: &Source,
-        profile: Profile,
+        profile: &Profile,
         bloom: Option<Bloom>,
         request: &Request<'_>,
     ) -> Result<Option<Self>> {

@@ -48,7 +48,7 @@ pub enum Agreement {
 }
 
 impl Survey {
-    pub fn of(source: Source, profile: Profile, options: &Options) -> Result<Self> {
+    pub fn of(source: Source, profile: &Profile, options: &Options) -> Result<Self> {
         let mut survey = Self {
             source: source.clone(),
             sample: Vec::new(),

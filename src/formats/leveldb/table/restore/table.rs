@@ -21,7 +21,7 @@ use crate::source::Patched;
 /// The most donors that are mended to see whether they are the listed table.
 const MAX_STARTS: usize = 16;
 
-pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Result<()> {
+pub fn restore(work: &mut Work, profile: &Profile, request: &Request<'_>) -> Result<()> {
     let mut mender = Mender::new(work.clone(), profile, request)?;
     mender.run()?;
     let Some(listed) = request.listed else {
@@ -51,7 +51,7 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
 fn find_listed(
     own: &Survey,
     listed: &Listed,
-    profile: Profile,
+    profile: &Profile,
     request: &Request<'_>,
 ) -> Result<Option<Work>> {
     let everywhere = 0..u64::MAX;

@@ -1,0 +1,161 @@
+//! The footer, which also names the table's version and its kind of checksum.
+//!
+//! ```text
+//! to version 5   | kind | metaindex handle, index handle, zeros          | version | magic |
+//! from version 6 | kind | 3e007a00, checksum, base, metaindex size, zeros | version | magic |
+//! ```
+//!
+//! Version 0 has LevelDB's footer.
+
+use std::ops::Range;
+
+use crate::bytes::{ByteOrder, Cursor, le32};
+use crate::formats::Engine;
+use crate::formats::leveldb::table::checksum::{Algorithm, Checksum};
+use crate::formats::leveldb::table::footer::{self as leveldb, Handle, TRAILER};
+
+pub const SIZE: usize = 53;
+pub const ROCKSDB_MAGIC: [u8; 8] = [0xf7, 0xcf, 0xf4, 0x85, 0xb7, 0x41, 0xe2, 0x88];
+pub const PEBBLE_MAGIC: [u8; 8] = [0xf0, 0x9f, 0xaa, 0xb3, 0xf0, 0x9f, 0xaa, 0xb3];
+const PLAIN_MAGIC: [u8; 8] = 0x8242_2296_63bf_9564_u64.to_le_bytes();
+const OLD_PLAIN_MAGIC: [u8; 8] = 0x4f34_18eb_7a8f_13b8_u64.to_le_bytes();
+const CUCKOO_MAGIC: [u8; 8] = 0x9267_89d0_c5f1_7873_u64.to_le_bytes();
+
+pub const VERSION_AT: usize = 41;
+/// RocksDB's first version with contexts and a checksum in the footer.
+pub const CONTEXT_VERSION: u32 = 6;
+const CONTEXT_MARK: [u8; 4] = [0x3e, 0x00, 0x7a, 0x00];
+const CHECKSUM_FIELD: Range<usize> = 5..9;
+const NEWEST_ROCKSDB: u32 = 7;
+const NEWEST_PEBBLE: u32 = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Footer {
+    pub offset: u64,
+    /// By the magic. Pebble's oldest tables have RocksDB's.
+    pub engine: Engine,
+    pub version: u32,
+    pub checksum: Checksum,
+    pub metaindex: Handle,
+    /// `None` where the metaindex lists the index.
+    pub index: Option<Handle>,
+}
+
+impl Footer {
+    /// The footer that `bytes` end in, if they end at `end`. Its padding and its own checksum are
+    /// not looked at: they are right if `encode` gives the same bytes.
+    pub fn parse(bytes: &[u8], end: u64) -> Option<Self> {
+        if bytes.ends_with(&leveldb::MAGIC) {
+            let footer = leveldb::Footer::parse(bytes.last_chunk()?)?;
+            return Some(Self {
+                offset: end.checked_sub(leveldb::FOOTER as u64)?,
+                engine: Engine::RocksDb,
+                version: 0,
+                checksum: Checksum::LEVELDB,
+                metaindex: footer.metaindex,
+                index: Some(footer.index),
+            });
+        }
+        let bytes: &[u8; SIZE] = bytes.last_chunk()?;
+        let offset = end.checked_sub(SIZE as u64)?;
+        let engine = engine_of(bytes)?;
+        let version = le32(bytes, VERSION_AT).filter(|&it| (1..=newest(engine)).contains(&it))?;
+        let mut cursor = Cursor::new(&bytes[..VERSION_AT]);
+        let mut checksum = Checksum::plain(*Algorithm::ALL.get(usize::from(cursor.u8()?))?);
+        let mut index = None;
+        let metaindex = if engine == Engine::RocksDb && version >= CONTEXT_VERSION {
+            cursor.take(CONTEXT_MARK.len() + CHECKSUM_FIELD.len())?;
+            checksum.base = cursor.u32(ByteOrder::Little)?;
+            let size = u64::from(cursor.u32(ByteOrder::Little)?);
+            let offset = offset.checked_sub(size + TRAILER as u64)?;
+            Handle { offset, size }
+        } else {
+            let metaindex = Handle::read(&mut cursor)?;
+            index = Some(Handle::read(&mut cursor)?);
+            metaindex
+        };
+        Some(Self {
+            offset,
+            engine,
+            version,
+            checksum,
+            metaindex,
+            index,
+        })
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        if let (0, Some(index)) = (self.version, self.index) {
+            return leveldb::Footer::encode(self.metaindex, index);
+        }
+        let mut out = vec![self.checksum.algorithm as u8];
+        if let Some(index) = self.index {
+            self.metaindex.encode(&mut out);
+            index.encode(&mut out);
+        } else {
+            out.extend_from_slice(&CONTEXT_MARK);
+            out.resize(CHECKSUM_FIELD.end, 0);
+            out.extend_from_slice(&self.checksum.base.to_le_bytes());
+            out.extend_from_slice(&(self.metaindex.size as u32).to_le_bytes());
+        }
+        out.resize(VERSION_AT, 0);
+        out.extend_from_slice(&self.version.to_le_bytes());
+        out.extend_from_slice(match self.engine {
+            Engine::Pebble => &PEBBLE_MAGIC,
+            _ => &ROCKSDB_MAGIC,
+        });
+        if self.index.is_none() {
+            let checksum = self.checksum.of(&out, self.offset);
+            out[CHECKSUM_FIELD].copy_from_slice(&checksum.to_le_bytes());
+        }
+        out
+    }
+
+    pub fn range(&self) -> Range<u64> {
+        self.offset..self.offset + self.encode().len() as u64
+    }
+
+    /// Whether its handles lead up to it. Early writers put the index last, and later ones the
+    /// metaindex.
+    pub fn fits(&self) -> bool {
+        let index_end = self.index.map_or(0, Handle::end);
+        self.metaindex.end().max(index_end) == self.offset
+    }
+}
+
+/// The engine whose magic `bytes` end in.
+pub fn engine_of(bytes: &[u8]) -> Option<Engine> {
+    match *bytes.last_chunk()? {
+        ROCKSDB_MAGIC => Some(Engine::RocksDb),
+        PEBBLE_MAGIC => Some(Engine::Pebble),
+        _ => None,
+    }
+}
+
+fn newest(engine: Engine) -> u32 {
+    match engine {
+        Engine::Pebble => NEWEST_PEBBLE,
+        _ => NEWEST_ROCKSDB,
+    }
+}
+
+/// What the table that ends in `bytes` is, if it is one that is not read.
+pub fn unsupported(bytes: &[u8]) -> Option<String> {
+    let kind = match *bytes.last_chunk()? {
+        PLAIN_MAGIC | OLD_PLAIN_MAGIC => "plain",
+        CUCKOO_MAGIC => "cuckoo",
+        _ => {
+            let engine = engine_of(bytes)?;
+            let version = le32(bytes.last_chunk::<SIZE>()?, VERSION_AT)?;
+            let newest = newest(engine);
+            let title = engine.title();
+            // A larger number is damage.
+            return (newest + 1..=u8::MAX.into()).contains(&version).then(|| {
+                format!("a {title} table of version {version}; those up to {newest} are read")
+            });
+        }
+    };
+    Some(format!(
+        "a RocksDB {kind} table, which is not read; try `sst_dump`"
+    ))
+}

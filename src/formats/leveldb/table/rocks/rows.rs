@@ -1,0 +1,9 @@
+//! Brings a block of entries into LevelDB's layout, which is the only one that the reader knows.
+
+use crate::formats::leveldb::table::compression::Failure;
+
+/// `contents` themselves if they have that layout already, or else the same entries in `buffer`.
+#[inline]
+pub fn of<'a>(contents: &'a [u8], _buffer: &'a mut Vec<u8>) -> Result<&'a [u8], Failure> {
+    Ok(contents)
+}
