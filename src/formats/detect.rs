@@ -19,7 +19,7 @@ use super::detector::{Candidate, Detected, Detector, Hints, NameClaim};
 use super::leveldb::{log, table};
 use super::name::FormatName;
 use super::options::Options;
-use super::{fs2, journald, neighbours, ruined_start, text_mode};
+use super::{blob, fs2, journald, neighbours, ruined_start, text_mode};
 use crate::source::Source;
 
 /// Every format. Signatures are tried from first to last, and damaged ones from last to first,
@@ -28,6 +28,7 @@ const DETECTORS: &[&dyn Detector] = &[
     &log::LogDetector,
     &journald::JournalDetector,
     &fs2::SegmentDetector,
+    &blob::BlobDetector,
     &table::TableDetector,
     &fs2::IndexDetector,
 ];

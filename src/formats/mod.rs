@@ -2,6 +2,7 @@
 //!
 //! `format` says what every format offers, `detector` how it is recognised, and `detect` lists them.
 
+pub mod blob;
 mod budget;
 mod detect;
 mod detector;

@@ -6,6 +6,7 @@ pub enum FormatName {
     LeveldbManifest,
     LeveldbTable,
     LeveldbDatabase,
+    BlobFile,
     Fs2,
     Fs2Index,
     Journald,

@@ -1,0 +1,87 @@
+//! Fetches single values from an open blob file.
+
+use anyhow::Result;
+
+use super::codec::Codec;
+use super::pebble::lookup::Lookup;
+use super::reference::Reference;
+use super::rocksdb::layout::{RECORD_HEADER, Record, RecordHeader};
+use crate::formats::Options;
+use crate::source::{Source, Window};
+
+pub struct BlobValue {
+    pub bytes: Vec<u8>,
+    pub is_corrected: bool,
+}
+
+pub struct BlobFile {
+    source: Source,
+    codec: Codec,
+    pebble: Lookup,
+}
+
+impl BlobFile {
+    pub fn new(source: Source) -> Self {
+        Self {
+            source,
+            codec: Codec::default(),
+            pebble: Lookup::default(),
+        }
+    }
+
+    /// `None` if the value is lost. RocksDB's record must have `key`, and Pebble's value the
+    /// reference's length.
+    pub fn value(
+        &mut self,
+        reference: &Reference<'_>,
+        key: &[u8],
+        options: &Options,
+    ) -> Result<Option<BlobValue>> {
+        let mut window = Window::with_read_ahead(&self.source, 0);
+        let found = match *reference {
+            Reference::Inline(bytes) => Some(BlobValue {
+                bytes: bytes.to_vec(),
+                is_corrected: false,
+            }),
+            Reference::RocksDb {
+                offset,
+                size,
+                compression,
+                ..
+            } => {
+                let Some(start) = offset.checked_sub(RECORD_HEADER + key.len() as u64) else {
+                    return Ok(None);
+                };
+                let fits = |header: &RecordHeader| {
+                    header.value_size == size && header.size() <= options.max_record
+                };
+                let header = RecordHeader::read(&mut window, start, options)?;
+                let Some(header) = header.filter(|header| fits(&header.value)) else {
+                    return Ok(None);
+                };
+                let record = Record::read(&mut window, start, header, options)?.ok();
+                let Some(record) = record.filter(|record| record.value.key() == key) else {
+                    return Ok(None);
+                };
+                let stored = record.value.stored_value();
+                let plain = self.codec.unpack(compression, stored, options.max_record);
+                plain.ok().map(|bytes| BlobValue {
+                    bytes: bytes.to_vec(),
+                    is_corrected: record.is_corrected(),
+                })
+            }
+            Reference::Pebble {
+                length, block, row, ..
+            } => {
+                let lookup = &mut self.pebble;
+                let found = lookup.value(&mut window, &mut self.codec, block, row, options)?;
+                let found = found.filter(|found| found.bytes.len() == length);
+                found.map(|found| BlobValue {
+                    bytes: found.bytes.to_vec(),
+                    is_corrected: found.is_corrected,
+                })
+            }
+        };
+        Ok(found)
+    }
+}

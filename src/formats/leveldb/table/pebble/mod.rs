@@ -1,0 +1,3 @@
+//! What only Pebble's newer tables have.
+
+pub mod columns;
