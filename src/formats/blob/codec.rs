@@ -1,30 +1,18 @@
-//! Decompresses what RocksDB and Pebble have stored under a compression byte.
+//! Values and blocks are compressed as the blocks of tables are, but never with a dictionary.
 
-use crate::bytes::Cursor;
 use crate::event::Compression;
-use crate::formats::leveldb::table::{Failure, Unpacker};
+use crate::formats::leveldb::table::{Codecs, Decompressor, Failure, identify_codec};
 
 pub const NONE: u8 = 0;
-/// In the order in which they are tried where the byte is lost: the strictest first.
-pub const GUESSES: [u8; 4] = [7, 2, 1, 4];
-const LZ4_RATIO: u64 = 255;
+/// Tried in this order where the byte is lost, the strictest first: zstd, bzip2, deflate, Snappy, LZ4.
+pub const GUESSES: [u8; 5] = [7, 3, 2, 1, 4];
 
 pub fn word(type_byte: u8) -> Option<&'static str> {
-    Some(match type_byte {
-        0 => "none",
-        1 => "snappy",
-        2 => "raw-deflate",
-        4 | 5 => "lz4",
-        7 => "zstd",
-        _ => return None,
-    })
+    identify_codec(type_byte).map(Compression::word)
 }
 
 #[derive(Default)]
-pub struct Codec {
-    unpacker: Unpacker,
-    buffer: Vec<u8>,
-}
+pub struct Codec(Decompressor);
 
 impl Codec {
     pub fn unpack<'a>(
@@ -33,30 +21,7 @@ impl Codec {
         stored: &'a [u8],
         limit: u64,
     ) -> Result<&'a [u8], Failure> {
-        let compression = match type_byte {
-            0 => return Ok(stored),
-            1 => return self.unpacker.unpack(Compression::Snappy, stored, limit),
-            2 => Some(Compression::Deflate),
-            4 | 5 => None,
-            7 => Some(Compression::Zstd),
-            _ => return Err(Failure::Corrupt),
-        };
-        let mut cursor = Cursor::new(stored);
-        let size = cursor.varint().ok_or(Failure::Corrupt)?;
-        if size > limit {
-            return Err(Failure::TooLarge);
-        }
-        let plain = match compression {
-            Some(compression) => self.unpacker.unpack(compression, cursor.rest(), limit)?,
-            None if size > LZ4_RATIO * stored.len() as u64 => return Err(Failure::Corrupt),
-            None => {
-                self.buffer.resize(size as usize, 0);
-                let length = lz4_flex::block::decompress_into(cursor.rest(), &mut self.buffer);
-                &self.buffer[..length.map_err(|_| Failure::Corrupt)?]
-            }
-        };
-        (plain.len() as u64 == size)
-            .then_some(plain)
-            .ok_or(Failure::Corrupt)
+        let compression = identify_codec(type_byte).ok_or(Failure::Corrupt)?;
+        self.0.unpack(&Codecs::USUAL, compression, stored, limit)
     }
 }

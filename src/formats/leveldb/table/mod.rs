@@ -68,4 +68,5 @@ pub use probe::{Probe, Span};
 pub use profile::{Profile, is_rocksdb, starts_like_a_table};
 pub use reader::decode;
 pub use restore::{is_image, possible_sizes};
+pub use rocks::codec::{Codecs, Decompressor, identify as identify_codec};
 pub use writer::Writer;
