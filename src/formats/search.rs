@@ -65,7 +65,7 @@ impl<'a> Searcher<'a> {
             position: 0,
             last: None,
             log: log::Search::new(bytes),
-            table: table::Probe::new(bytes),
+            table: table::Probe::any(bytes),
             fs2: Budget::new(64 << 20, 16),
             journald: journald::Search::new(bytes),
         }
@@ -117,7 +117,7 @@ impl<'a> Searcher<'a> {
 #[derive(Default)]
 pub struct HitDecoder {
     joined: Vec<u8>,
-    unpacker: table::Unpacker,
+    unpacker: table::SpanUnpacker,
 }
 
 impl HitDecoder {

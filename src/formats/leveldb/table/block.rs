@@ -86,7 +86,7 @@ pub fn split(contents: &[u8]) -> Option<Sections<'_>> {
 
 /// RocksDB keeps flags in the count. One says that a hash table lies between the restart points and
 /// the count: buckets of one byte, then their number in two.
-fn split_flagged(mut before_count: &[u8], count: u32) -> Option<Sections<'_>> {
+pub fn split_flagged(mut before_count: &[u8], count: u32) -> Option<Sections<'_>> {
     if count & HAS_HASH_TABLE != 0 {
         let (rest, buckets) = before_count.split_last_chunk()?;
         let buckets = usize::from(u16::from_le_bytes(*buckets));

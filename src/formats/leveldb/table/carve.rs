@@ -2,33 +2,107 @@
 
 use anyhow::Result;
 
+use super::block;
 use super::block::Entries;
 use super::compression::{Failure, Unpacker};
 use super::probe::Span;
+use super::rocks::codec::{Codecs, Decompressor};
+use super::rocks::keys::Keys;
+use super::rocks::role::{self as rocks_role, Role};
+use super::rocks::separated;
 use super::role;
 use crate::event::{Body, Integrity, RegionKind, Sink};
-use crate::formats::Options;
 use crate::formats::leveldb::KeyMode;
+use crate::formats::{Engine, Options};
 
 /// One restart point at zero, their count, no compression, and the checksum of that.
 const EMPTY_METAINDEX: [u8; 13] = [0, 0, 0, 0, 1, 0, 0, 0, 0, 0xc0, 0xf2, 0xa1, 0xb0];
+
+/// Unpacks found blocks of any engine. A dictionary is not at hand.
+#[derive(Default)]
+pub struct SpanUnpacker {
+    leveldb: Unpacker,
+    rocks: Decompressor,
+    rows: Vec<u8>,
+}
+
+impl SpanUnpacker {
+    pub(super) fn unpack<'a>(
+        &'a mut self,
+        bytes: &'a [u8],
+        span: Span,
+        limit: u64,
+    ) -> Result<&'a [u8], Failure> {
+        let stored = &bytes[span.start..][..span.size];
+        let contents = match span.proof {
+            None => self.leveldb.unpack(span.compression, stored, limit)?,
+            Some(_) => self
+                .rocks
+                .unpack(&Codecs::USUAL, span.compression, stored, limit)?,
+        };
+        Ok(separated::join(contents, &mut self.rows).map_or(contents, |()| &self.rows))
+    }
+}
 
 /// Sends the records of the block that `span` marks in `bytes`, which lie at `base`.
 pub fn carve(
     bytes: &[u8],
     base: u64,
     span: Span,
-    unpacker: &mut Unpacker,
+    unpacker: &mut SpanUnpacker,
     options: &Options,
     sink: &mut dyn Sink,
 ) -> Result<()> {
     let offset = base + span.start as u64;
-    let stored = &bytes[span.start..][..span.size];
-    let contents = match unpacker.unpack(span.compression, stored, options.max_block) {
+    let contents = match unpacker.unpack(bytes, span, options.max_block) {
         Ok(contents) => contents,
         Err(Failure::TooLarge) => return options.block_too_large(sink, offset),
         Err(Failure::Corrupt) => return Ok(()),
     };
+    let Some(keys) = keys_of(contents, bytes, span, options) else {
+        return Ok(());
+    };
+    let Some(mut entries) = Entries::of(contents) else {
+        return Ok(());
+    };
+    let mut key = Vec::new();
+    let mut key_bytes = 0;
+    while let Some(value) = entries.next(&mut key) {
+        key_bytes += key.len() as u64;
+        if key_bytes > options.max_block {
+            return options.block_too_large(sink, offset);
+        }
+        let body = keys
+            .body(&key, value)
+            .unwrap_or(Body::Entry { key: &key, value });
+        sink.record(offset, Integrity::Verified, body)?;
+    }
+    Ok(())
+}
+
+/// What the entries of a block mean; `None` if it holds no records.
+fn keys_of(contents: &[u8], bytes: &[u8], span: Span, options: &Options) -> Option<Keys> {
+    let mode = role::key_mode(contents, false);
+    // RocksDB and Pebble can write LevelDB's trailer, but their own keys and indexes.
+    if span.proof.is_some() || mode == KeyMode::Plain {
+        let is_certain = span.proof.is_some();
+        match rocks_role::of(contents, u64::MAX, false) {
+            Role::Data | Role::Ranges if options.keys != Some(KeyMode::Plain) => {
+                if let Some(engine) = rocks_role::writer_of(contents) {
+                    return Some(Keys {
+                        has_value_prefix: engine == Engine::Pebble
+                            && rocks_role::has_value_prefixes(contents),
+                        ..Keys::of(engine)
+                    });
+                }
+            }
+            Role::Data | Role::Ranges => {}
+            Role::Properties => return None,
+            Role::Index if block::check(contents).is_err() => return None,
+            _ if is_certain => return None,
+            _ => {}
+        }
+    }
     let is_past_data = bytes[..span.start].ends_with(&EMPTY_METAINDEX);
     let following = &bytes[span.end()..];
     let kind = role::of(
@@ -38,26 +112,8 @@ pub fn carve(
         is_past_data,
         following,
     );
-    if kind != RegionKind::Block {
-        return Ok(());
-    }
-    let Some(mut entries) = Entries::of(contents) else {
-        return Ok(());
-    };
-    let mode = options
-        .keys
-        .unwrap_or_else(|| role::key_mode(contents, false));
-    let mut key = Vec::new();
-    let mut key_bytes = 0;
-    while let Some(value) = entries.next(&mut key) {
-        key_bytes += key.len() as u64;
-        if key_bytes > options.max_block {
-            return options.block_too_large(sink, offset);
-        }
-        let body = mode
-            .body(&key, value)
-            .unwrap_or(Body::Entry { key: &key, value });
-        sink.record(offset, Integrity::Verified, body)?;
-    }
-    Ok(())
+    (kind == RegionKind::Block).then(|| Keys {
+        mode: options.keys.unwrap_or(mode),
+        ..Keys::of(Engine::LevelDb)
+    })
 }

@@ -10,7 +10,7 @@ use crate::checksum::mask;
 const LAST_BYTE_FACTOR: u32 = 0x6b90_83d9;
 
 /// In the order of their numbers in RocksDB's footer. LevelDB has only CRC-32C.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Algorithm {
     None,
     Crc32c,
@@ -100,7 +100,7 @@ impl Running {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Checksum {
     pub algorithm: Algorithm,
     /// The table's own random number, which ties each block to its place. Zero if it has none.

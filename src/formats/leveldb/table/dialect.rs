@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::checksum::{Algorithm, Checksum};
-use super::compression;
+use super::compression::{self, MAX_TYPE_BYTE};
+use super::footer::{FOOTER, MAGIC};
 use super::rocks::codec::{self, Codecs};
+use super::rocks::footer;
 use super::rocks::index_block::IndexEncoding;
 use super::rocks::keys::Keys;
 use super::rocks::properties::Properties;
@@ -68,6 +70,27 @@ impl Dialect {
         } else {
             codec::identify(type_byte)
         }
+    }
+
+    /// No type byte is higher.
+    pub fn max_type_byte(&self) -> u8 {
+        if self.is_leveldb() {
+            MAX_TYPE_BYTE
+        } else {
+            codec::MAX_TYPE_BYTE
+        }
+    }
+
+    pub fn footer_size(&self) -> u64 {
+        if self.is_leveldb() || self.version == Some(0) {
+            FOOTER as u64
+        } else {
+            footer::SIZE as u64
+        }
+    }
+
+    pub fn ends_in_magic(&self, bytes: &[u8]) -> bool {
+        bytes.ends_with(&MAGIC) || (!self.is_leveldb() && footer::engine_of(bytes).is_some())
     }
 
     /// What the MANIFEST says, in `options`, overrides the table's own properties.

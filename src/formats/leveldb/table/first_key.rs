@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::block::Entries;
-use super::compression::Unpacker;
+use super::carve::SpanUnpacker;
 use super::dialect::Dialect;
 use super::load::{BlockReader, Checked};
 use super::probe::{Probe, Span};
@@ -25,8 +25,8 @@ pub fn first_key(source: &Source, options: &Options) -> Result<Option<Vec<u8>>> 
     let Some((block, head)) = first_block(source)? else {
         return Ok(None);
     };
-    let mut unpacker = Unpacker::default();
-    let contents = unpacker.unpack(block.compression, &head[..block.size], options.max_block);
+    let mut unpacker = SpanUnpacker::default();
+    let contents = unpacker.unpack(&head, block, options.max_block);
     let mut key = Vec::new();
     let entries = contents.ok().and_then(Entries::of);
     let has_entry = entries.is_some_and(|mut entries| entries.next(&mut key).is_some());
@@ -73,7 +73,7 @@ pub fn first_checksum(source: &Source) -> Result<Option<u32>> {
 fn first_block(source: &Source) -> Result<Option<(Span, Vec<u8>)>> {
     for length in HEADS {
         let head = source.read(0, length)?;
-        if let Some(block) = Probe::new(&head).at(0) {
+        if let Some(block) = Probe::any(&head).at(0) {
             return Ok(Some((block, head)));
         }
     }

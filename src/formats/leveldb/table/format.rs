@@ -9,6 +9,7 @@ use super::restore::restore;
 use super::rocks::footer::{PEBBLE_MAGIC, ROCKSDB_MAGIC};
 use super::rocks::open::{self, Opened};
 use super::rocks::properties::Properties;
+use super::rocks::{footer, infer, locate};
 use super::{
     Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, returns, riak,
     starts_like_a_table, starts_like_a_zstd_block,
@@ -53,10 +54,11 @@ impl Detector for TableDetector {
 
     fn by_signature(&self, file: &Candidate<'_>) -> Result<Option<Detected>> {
         match open::by_footer(file.source, file.options)? {
-            Some(Opened::Dialect(dialect)) => {
+            Some(Opened::Dialect(dialect)) if dialect.properties.is_some() => {
                 let profile = Profile::in_dialect(dialect, file.options);
                 return Ok(Some(Detected::Known(Box::new(profile))));
             }
+            Some(Opened::Dialect(_)) => return self.accept(file),
             Some(Opened::Unsupported(what)) => return Ok(Some(Detected::Unsupported(what))),
             None => {}
         }
@@ -86,11 +88,12 @@ impl Detector for TableDetector {
     }
 
     fn has_damaged_signature(&self, file: &Candidate<'_>) -> Result<bool> {
-        ends_like_a_table(file.source, true)
+        let last = locate::bytes_before(file.source, file.source.size())?;
+        Ok(footer::engine_of(&last).is_some() || ends_like_a_table(file.source, true)?)
     }
 
     fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
-        let profile = match open::by_footer(file.source, file.options)? {
+        let profile = match infer::dialect(file.source, file.options)? {
             Some(Opened::Dialect(dialect)) => Profile::in_dialect(dialect, file.options),
             Some(Opened::Unsupported(what)) => {
                 return Err(Refusal::error(Cause::Unsupported, what));

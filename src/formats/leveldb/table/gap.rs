@@ -15,18 +15,22 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::compression::MAX_TYPE_BYTE;
+use super::checksum::{Checksum, Running};
 use super::footer::{Handle, TRAILER};
 use super::load::{BlockReader, Checked, TrustedBlock};
 use super::probe::Probe;
+use super::rocks::probe::Sought;
 use crate::bytes::le32;
-use crate::checksum::{ReverseCrc, mask, unmask};
+use crate::checksum::{ReverseCrc, unmask};
 use crate::formats::offset_scan;
 
 /// A CRC is run over this many bytes at a time.
 const STEP: usize = 128 << 10;
 /// No longer block is measured by its structure.
 const MAX_MEASURED: u64 = 256 << 10;
+
+/// Trying each start costs the square of this.
+const MAX_HASHED_AGAIN: u64 = 20 << 10;
 
 /// The block that fills `gap`.
 pub fn block_filling(
@@ -46,7 +50,7 @@ pub fn block_by_structure(
 ) -> Result<Option<TrustedBlock>> {
     let length = (gap.end - gap.start).min(MAX_MEASURED);
     let bytes = blocks.window.get(gap.start, length as usize)?;
-    for size in Probe::new(bytes).sizes(0) {
+    for size in Probe::seeking(bytes, gap.start, Sought::Table(&blocks.dialect)).sizes(0) {
         let handle = Handle {
             offset: gap.start,
             size: size as u64,
@@ -70,24 +74,30 @@ pub fn block_by_checksum(
         size: blocks.options.max_block,
     };
     let end = gap.end.min(largest.end());
-    // `crc` covers the bytes from the start of the gap to `at`.
+    let checksum = blocks.dialect.checksum;
+    let context = checksum.context(gap.start);
+    let max_type = blocks.dialect.max_type_byte();
+    let may_be_trailer = |bytes: &[u8; TRAILER]| may_be_trailer(bytes, max_type);
+    // `running` covers the bytes from the start of the gap to `at`.
     let mut at = gap.start;
-    let mut crc = 0;
+    let mut running = Running::new(checksum.algorithm);
     while at + TRAILER as u64 <= end {
         let length = (end - at).min((STEP + TRAILER) as u64);
         let bytes = blocks.window.get(at, length as usize)?;
         let starts_end = bytes.len() + 1 - TRAILER;
         let mut covered = 0;
         let type_at = offset_scan::first(bytes, 0..starts_end, may_be_trailer, |type_at| {
-            crc = crc32c::crc32c_append(crc, &bytes[covered..=type_at]);
-            covered = type_at + 1;
-            (le32(bytes, covered) == Some(mask(crc))).then_some(type_at)
+            running.add(&bytes[covered..type_at]);
+            covered = type_at;
+            let computed = running.finish(bytes[type_at]).wrapping_add(context);
+            (le32(bytes, type_at + 1) == Some(computed)).then_some(type_at)
         });
         let Some(type_at) = type_at else {
-            crc = crc32c::crc32c_append(crc, &bytes[covered..starts_end]);
+            running.add(&bytes[covered..starts_end]);
             at += starts_end as u64;
             continue;
         };
+        running.add(&bytes[type_at..=type_at]);
         let handle = Handle {
             offset: gap.start,
             size: at + type_at as u64 - gap.start,
@@ -95,7 +105,7 @@ pub fn block_by_checksum(
         if let Some(found) = confirm(blocks, handle)? {
             return Ok(Some(found));
         }
-        at += covered as u64;
+        at += type_at as u64 + 1;
     }
     Ok(None)
 }
@@ -107,10 +117,15 @@ pub fn block_at_end(blocks: &mut BlockReader<'_>, gap: Range<u64>) -> Result<Opt
         return Ok(None);
     }
     let trailer = blocks.window.get(type_at, TRAILER)?;
-    let is_trailer = trailer.first_chunk().is_some_and(may_be_trailer);
+    let is_trailer = trailer
+        .first_chunk()
+        .is_some_and(|bytes| may_be_trailer(bytes, blocks.dialect.max_type_byte()));
     let Some(stored) = le32(trailer, 1).filter(|_| is_trailer) else {
         return Ok(None);
     };
+    if blocks.dialect.checksum != Checksum::LEVELDB {
+        return block_by_each_start(blocks, gap.start..type_at, stored);
+    }
     let earliest = gap
         .start
         .max(type_at.saturating_sub(blocks.options.max_block));
@@ -136,15 +151,38 @@ pub fn block_at_end(blocks: &mut BlockReader<'_>, gap: Range<u64>) -> Result<Opt
     Ok(None)
 }
 
+/// The block that ends with `range`, where the checksum cannot be run backwards.
+fn block_by_each_start(
+    blocks: &mut BlockReader<'_>,
+    range: Range<u64>,
+    stored: u32,
+) -> Result<Option<TrustedBlock>> {
+    let earliest = range.start.max(range.end.saturating_sub(MAX_HASHED_AGAIN));
+    let size = (range.end - earliest) as usize;
+    let checksum = blocks.dialect.checksum;
+    let bytes = blocks.window.get(earliest, size + 1)?;
+    let holds = |&at: &usize| checksum.of(&bytes[at..], earliest + at as u64) == stored;
+    match (0..size).rfind(holds) {
+        Some(at) => block_filling(blocks, earliest + at as u64..range.end + TRAILER as u64),
+        None => Ok(None),
+    }
+}
+
 /// A known type byte, and a checksum that is not zero.
 #[inline]
-fn may_be_trailer(bytes: &[u8; TRAILER]) -> bool {
-    (bytes[0] <= MAX_TYPE_BYTE) & (bytes[1] | bytes[2] | bytes[3] | bytes[4] != 0)
+fn may_be_trailer(bytes: &[u8; TRAILER], max_type: u8) -> bool {
+    (bytes[0] <= max_type) & (bytes[1] | bytes[2] | bytes[3] | bytes[4] != 0)
 }
 
 /// The block at `handle`, if its checksum holds, if need be after a correction, and it decodes.
 fn confirm(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<Option<TrustedBlock>> {
     Ok(match blocks.check(handle)? {
+        // Without checksums, any five zeros pass for a trailer.
+        Checked::Trusted(_)
+            if !blocks.dialect.has_checksums() && blocks.window.is_zero(handle.range())? =>
+        {
+            None
+        }
         Checked::Trusted(trusted) if blocks.decodes(&trusted.block)? => Some(trusted),
         _ => None,
     })

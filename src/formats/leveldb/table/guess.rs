@@ -15,10 +15,13 @@ use anyhow::Result;
 use super::block::{self, Lengths, WORD};
 use super::footer::TRAILER;
 use super::load::BlockReader;
+use super::rocks::codec::Codecs;
+use super::rocks::keys::Keys;
 use super::{compression, snappy};
 use crate::bytes::Cursor;
 use crate::event::{Body, Compression, Integrity, Sink, ValueStart};
-use crate::formats::leveldb::{KeyMode, hole};
+use crate::formats::Engine;
+use crate::formats::leveldb::hole;
 
 /// Guesses look no further into a damaged range than this, but for the rest of one large value.
 const MAX_GUESSED: u64 = 8 << 20;
@@ -28,7 +31,7 @@ const SNAPPY_HOLE: usize = 128;
 /// Sends what can still be parsed from the start of `range`, if guesses are wanted.
 pub fn send(
     blocks: &mut BlockReader<'_>,
-    mode: KeyMode,
+    keys: Keys,
     range: Range<u64>,
     known: Option<Compression>,
     sink: &mut dyn Sink,
@@ -46,7 +49,7 @@ pub fn send(
     let best = compression::KINDS
         .into_iter()
         .filter(|&compression| known.is_none_or(|known| known == compression))
-        .map(|compression| Contents::read(compression, stored, mode, limit))
+        .map(|compression| Contents::read(compression, stored, keys, limit))
         .max_by_key(|contents| (contents.count_records(), contents.is_compressed()));
     let Some(mut best) = best else {
         return Ok(());
@@ -56,7 +59,7 @@ pub fn send(
         // No compression adds more than a sixth.
         let length = length.min(needed.saturating_add(needed / 6));
         let stored = blocks.window.get(range.start, length as usize)?;
-        best = Contents::read(best.compression, stored, mode, needed);
+        best = Contents::read(best.compression, stored, keys, needed);
     }
     best.for_each_record(|body| sink.record(range.start, Integrity::Unverified, body))
 }
@@ -64,7 +67,7 @@ pub fn send(
 /// The readable front of a block.
 struct Contents {
     compression: Compression,
-    mode: KeyMode,
+    keys: Keys,
     bytes: Vec<u8>,
     /// The start of a value ends here at the latest.
     intact: usize,
@@ -72,7 +75,13 @@ struct Contents {
 }
 
 impl Contents {
-    fn read(compression: Compression, stored: &[u8], mode: KeyMode, limit: u64) -> Self {
+    fn read(compression: Compression, stored: &[u8], keys: Keys, limit: u64) -> Self {
+        let stored = match keys.engine {
+            Engine::LevelDb => stored,
+            _ => Codecs::USUAL
+                .stream(compression, stored)
+                .map_or(stored, |stream| stream.bytes),
+        };
         let stored = &stored[..readable_length(compression, stored)];
         let bytes = compression::unpack_prefix(compression, stored, limit);
         let mut intact = bytes.len();
@@ -83,7 +92,7 @@ impl Contents {
         }
         Self {
             compression,
-            mode,
+            keys,
             bytes,
             intact,
             limit,
@@ -141,7 +150,7 @@ impl Contents {
             let Some(value) = cursor.take(lengths.value) else {
                 break;
             };
-            if let Some(body) = self.mode.body(&key, value) {
+            if let Some(body) = self.keys.body(&key, value) {
                 visit(body)?;
             }
         }
@@ -161,7 +170,7 @@ impl Contents {
         if value.is_empty() {
             return None;
         }
-        let body = self.mode.body(key, value)?;
+        let body = self.keys.body(key, value)?;
         let seq = match body {
             Body::Version(version) => Some(version.seq),
             _ => None,

@@ -4,9 +4,10 @@
 
 use flate2::{Decompress, FlushDecompress, Status};
 
-use super::block::{EMPTY_BLOCK_SIZE, Lengths};
+use super::block::{EMPTY_BLOCK_SIZE, Lengths, RESTART_FLAG, WORD};
 use super::compression::ZSTD_MAGIC;
 use super::deflate::{ZLIB_CHECKSUM, ZLIB_HEADER, starts_deflate, starts_zlib};
+use super::rocks::measure::flagged_end;
 use super::snappy;
 use crate::bytes::{ByteOrder, Cursor, le32};
 
@@ -48,12 +49,15 @@ pub fn uncompressed(bytes: &[u8], cost: &mut Cost) -> Option<usize> {
         if word == restart_count && cursor.rest().first() == Some(&0) {
             size = Some(cursor.position());
         }
+        let word = word & !RESTART_FLAG;
         if word <= previous_restart || word as usize >= entries_end {
             break;
         }
         previous_restart = word;
     }
-    size
+    // RocksDB's hash table has a few bytes for each entry.
+    let reach = 4 * WORD * (entry_count as usize + 1);
+    size.or_else(|| Some(entries_end + flagged_end(&bytes[entries_end..], reach)?))
 }
 
 #[inline]
@@ -107,6 +111,40 @@ impl Inflater {
             return None;
         }
         self.inflate(bytes, cost)
+    }
+
+    /// A deflate stream of `plain_size` bytes, which may copy from so many `before` them.
+    pub fn sized(
+        &mut self,
+        bytes: &[u8],
+        plain_size: u64,
+        before: usize,
+        cost: &mut Cost,
+    ) -> Option<usize> {
+        if before == 0 && !starts_deflate(bytes) {
+            return None;
+        }
+        let state = self.state.get_or_insert_with(|| Decompress::new(false));
+        state.reset(false);
+        self.output.resize(INFLATE_BUFFER, 0);
+        if before > 0 {
+            // Any bytes will do, since only lengths count.
+            state.set_dictionary(&self.output).ok()?;
+        }
+        while cost.spent <= cost.allowed.min(plain_size) {
+            let input = &bytes[state.total_in() as usize..];
+            let status = state.decompress(input, &mut self.output, FlushDecompress::None);
+            let has_advanced = state.total_out() > cost.spent;
+            cost.spent = state.total_out();
+            match status.ok()? {
+                Status::StreamEnd if cost.spent == plain_size => {
+                    return Some(state.total_in() as usize);
+                }
+                Status::Ok if has_advanced => {}
+                _ => break,
+            }
+        }
+        None
     }
 
     fn inflate(&mut self, bytes: &[u8], cost: &mut Cost) -> Option<usize> {

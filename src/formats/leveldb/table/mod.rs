@@ -57,8 +57,8 @@ mod writer;
 
 pub use block::Entries;
 pub use bloom::Bloom;
-pub use carve::carve;
-pub use compression::{Failure, Unpacker, starts_like_a_zstd_block};
+pub use carve::{SpanUnpacker, carve};
+pub use compression::{Failure, starts_like_a_zstd_block};
 pub use explain::explain;
 pub use first_key::{first_checksum, first_compression, first_key};
 pub use footer::ends_like_a_table;

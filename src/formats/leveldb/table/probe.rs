@@ -20,6 +20,9 @@ use super::compression::{self, ZSTD_MAGIC};
 use super::deflate::{has_deflate_header, may_start_deflate, may_start_zlib, starts_zlib};
 use super::footer::TRAILER;
 use super::measure::{self, Cost, Inflater};
+use super::rocks::measure::may_end_lz4_size;
+use super::rocks::probe::{CODECS, HASHES, RocksProbe, Sought};
+use super::rocks::trailers::{Extent, Proof};
 use super::snappy::{KIND_MASK, LITERAL, LITERAL_1, LITERAL_2, LITERAL_3};
 use super::tails::Tails;
 use crate::bytes::{Cursor, le32};
@@ -45,6 +48,8 @@ pub struct Span {
     /// Without the trailer.
     pub size: usize,
     pub compression: Compression,
+    /// Set unless its trailer is one that LevelDB writes.
+    pub proof: Option<Proof>,
 }
 
 impl Span {
@@ -61,11 +66,31 @@ pub struct Probe<'a> {
     ruled_out: OffsetSet,
     tails: Tails,
     inflater: Inflater,
+    takes_leveldb: bool,
+    /// Set if the blocks of RocksDB and Pebble are sought.
+    rocks: Option<RocksProbe<'a>>,
 }
 
 impl<'a> Probe<'a> {
+    /// Seeks the blocks of every engine.
+    pub fn any(bytes: &'a [u8]) -> Self {
+        Self::seeking(bytes, 0, Sought::Any(HASHES))
+    }
+
+    /// `bytes` lie at `offset`.
+    pub(super) fn seeking(bytes: &'a [u8], offset: u64, sought: Sought<'_>) -> Self {
+        Self {
+            takes_leveldb: !matches!(sought, Sought::Table(dialect) if !dialect.is_leveldb()),
+            rocks: RocksProbe::new(bytes, offset, sought),
+            ..Self::new(bytes)
+        }
+    }
+
+    /// Seeks LevelDB's blocks.
     pub fn new(bytes: &'a [u8]) -> Self {
         Self {
+            takes_leveldb: true,
+            rocks: None,
             bytes,
             crcs: SpanCrcs::new(bytes),
             budgets: Budgets::new(),
@@ -80,6 +105,11 @@ impl<'a> Probe<'a> {
         compression::KINDS
             .into_iter()
             .find_map(|compression| self.confirm(start, compression))
+            .or_else(|| {
+                CODECS
+                    .into_iter()
+                    .find_map(|compression| self.confirm_rocks(start, compression))
+            })
     }
 
     /// The first block that begins in `range`.
@@ -89,7 +119,8 @@ impl<'a> Probe<'a> {
         let mut found = self.first_uncompressed(range.clone());
         found = self.first_snappy(before(found)).or(found);
         found = self.first_zstd_or_zlib(before(found)).or(found);
-        self.first_deflate(before(found)).or(found)
+        found = self.first_deflate(before(found)).or(found);
+        self.first_after_trailer(before(found)).or(found)
     }
 
     /// The sizes that the structure at `start` suggests for a block, checksum or not.
@@ -99,7 +130,59 @@ impl<'a> Probe<'a> {
             let mut cost = self.budgets.allow(compression, start);
             sizes.extend(self.measure(start, compression, &mut cost));
         }
+        if let Some(rocks) = &mut self.rocks {
+            sizes.extend(CODECS.into_iter().filter_map(|it| rocks.measure(start, it)));
+        }
+        sizes.dedup();
         sizes
+    }
+
+    fn first_after_trailer(&mut self, mut range: Range<usize>) -> Option<Span> {
+        self.rocks.as_ref().filter(|rocks| rocks.follows_trailers)?;
+        range.find_map(|start| {
+            let compression = self.rocks.as_ref()?.compression_before(start)?;
+            self.confirm_rocks(start, compression)
+        })
+    }
+
+    /// The block whose stream begins at `at`, after a varint that begins at `earliest` or later.
+    fn confirm_sized(
+        &mut self,
+        earliest: usize,
+        at: usize,
+        compression: Compression,
+    ) -> Option<Span> {
+        self.rocks.as_ref()?;
+        let last = at
+            .checked_sub(1)
+            .filter(|&last| self.bytes[last] < VARINT_MORE)?;
+        let before = self
+            .bytes
+            .get(earliest..last)?
+            .iter()
+            .rev()
+            .take(MAX_VARINT_LEAD);
+        let lead = before.take_while(|&&byte| byte >= VARINT_MORE).count();
+        (last - lead..at).find_map(|start| self.confirm_rocks(start, compression))
+    }
+
+    #[inline(never)]
+    fn confirm_rocks(&mut self, start: usize, compression: Compression) -> Option<Span> {
+        let size = self.rocks.as_mut()?.measure(start, compression)?;
+        self.prove(start, size, compression)
+    }
+
+    fn prove(&mut self, start: usize, size: usize, compression: Compression) -> Option<Span> {
+        let proof = self
+            .rocks
+            .as_mut()?
+            .prove(Extent { start, size }, compression)?;
+        Some(Span {
+            start,
+            size,
+            compression,
+            proof: Some(proof),
+        })
     }
 
     fn first_uncompressed(&mut self, range: Range<usize>) -> Option<Span> {
@@ -124,11 +207,20 @@ impl<'a> Probe<'a> {
     fn first_snappy(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         let searched = range.start..bytes.len().min(range.end + SNAPPY_LEAD);
-        offset_scan::first(bytes, searched, may_end_snappy_length, |last| {
+        let may_end = |head: &[u8; 6]| may_end_snappy_length(head) | may_end_lz4_size(head);
+        offset_scan::first(bytes, searched, may_end, |last| {
             let before = bytes[range.start..last].iter().rev().take(MAX_VARINT_LEAD);
             let lead = before.take_while(|&&byte| byte >= VARINT_MORE).count();
             let mut starts = last - lead..range.end.min(last + 1);
-            starts.find_map(|start| self.confirm(start, Compression::Snappy))
+            let head = bytes[last..].first_chunk()?;
+            starts.find_map(|start| {
+                if may_end_snappy_length(head)
+                    && let found @ Some(_) = self.confirm(start, Compression::Snappy)
+                {
+                    return found;
+                }
+                may_end_lz4_size(head).then(|| self.confirm_rocks(start, Compression::Lz4))?
+            })
         })
     }
 
@@ -137,9 +229,11 @@ impl<'a> Probe<'a> {
         let may_start = |head: &[u8; 2]| {
             ((head[0] == ZSTD_MAGIC[0]) & (head[1] == ZSTD_MAGIC[1])) | may_start_zlib(head)
         };
+        let earliest = range.start.saturating_sub(MAX_VARINT_LEAD);
         offset_scan::first(bytes, range, may_start, |at| {
             if bytes[at..].starts_with(&ZSTD_MAGIC) {
                 self.confirm(at, Compression::Zstd)
+                    .or_else(|| self.confirm_sized(earliest, at, Compression::Zstd))
             } else if starts_zlib(&bytes[at..]) {
                 self.confirm(at, Compression::Zlib)
             } else {
@@ -150,11 +244,13 @@ impl<'a> Probe<'a> {
 
     fn first_deflate(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
+        let earliest = range.start.saturating_sub(MAX_VARINT_LEAD);
         offset_scan::first(bytes, range, may_start_deflate, |at| {
             if !has_deflate_header(&bytes[at..]) {
                 return None;
             }
             self.confirm(at, Compression::Deflate)
+                .or_else(|| self.confirm_sized(earliest, at, Compression::Deflate))
         })
     }
 
@@ -167,8 +263,9 @@ impl<'a> Probe<'a> {
             start,
             size,
             compression,
+            proof: None,
         });
-        let found = measured.filter(|span| self.trailer_holds(span));
+        let found = measured.and_then(|span| self.with_trailer(span));
         if found.is_none() && cost.spent > LONG_WALK {
             self.budgets.charge(compression, &cost);
             if compression == Compression::None {
@@ -195,6 +292,15 @@ impl<'a> Probe<'a> {
             Compression::Deflate => self.inflater.deflate(bytes, cost),
             Compression::Lz4 | Compression::Bzip2 => None,
         }
+    }
+
+    fn with_trailer(&mut self, span: Span) -> Option<Span> {
+        if self.takes_leveldb && self.trailer_holds(&span) {
+            return Some(span);
+        }
+        // Only these two are stored alike by all engines.
+        let is_shared = matches!(span.compression, Compression::None | Compression::Snappy);
+        is_shared.then(|| self.prove(span.start, span.size, span.compression))?
     }
 
     fn trailer_holds(&mut self, span: &Span) -> bool {
@@ -225,11 +331,13 @@ impl<'a> Probe<'a> {
             }
             if let Some(span) = measured
                 && let Some(size) = span.size.checked_sub(passed)
-                && self.trailer_holds(&Span {
-                    start: start + passed,
-                    size,
-                    ..span
-                })
+                && self
+                    .with_trailer(Span {
+                        start: start + passed,
+                        size,
+                        ..span
+                    })
+                    .is_some()
             {
                 continue;
             }

@@ -112,7 +112,7 @@ fn keys_of_block(
 
 /// Whether `head`, the start of a file, is a sound block.
 pub fn starts_like_a_table(head: &[u8]) -> bool {
-    Probe::new(head).at(0).is_some()
+    Probe::any(head).at(0).is_some()
 }
 
 /// Old RocksDB tables have LevelDB's footer; only their meta blocks give them away.

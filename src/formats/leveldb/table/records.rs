@@ -196,7 +196,7 @@ impl<'a> Records<'a> {
         let range = Handle::of(block).range();
         guess::send(
             &mut self.blocks,
-            self.mode,
+            self.keys,
             range,
             Some(block.compression),
             sink,

@@ -11,13 +11,12 @@ use std::ops::{ControlFlow, Range};
 
 use anyhow::Result;
 
-use super::footer::{self, FOOTER, TRAILER};
+use super::footer::{self, TRAILER};
 use super::load::BlockReader;
 use super::records::Records;
 use super::scan::Scan;
 use super::{search, unverified};
 use crate::event::{Cause, Damage, RegionKind, Sink};
-use crate::source::Source;
 use crate::words;
 
 /// A table of nothing but damage is reported in batches of this many blocks.
@@ -56,7 +55,7 @@ impl BrokenBlocks {
         };
         let range = first.offset..self.pending.last().unwrap_or(first).end();
         let broken = std::mem::take(&mut self.pending);
-        if broken.len() > 1 && have_moved(&broken, records.blocks.source(), range.clone())? {
+        if broken.len() > 1 && have_moved(&broken, &records.blocks, range.clone())? {
             let mut scan = Scan::new(records);
             scan.index_fault =
                 Some("blocks are not where the index says: bytes were cut out or put in");
@@ -74,8 +73,8 @@ impl BrokenBlocks {
 }
 
 /// Whether `range` holds a sound block that is as long as one of the `broken` ones.
-fn have_moved(broken: &[Damage], source: &Source, range: Range<u64>) -> Result<bool> {
-    let found = search::for_each_block(source, range, |block, _| {
+fn have_moved(broken: &[Damage], blocks: &BlockReader<'_>, range: Range<u64>) -> Result<bool> {
+    let found = search::for_each_block_in(blocks.source(), &blocks.dialect, range, |block, _| {
         let length = block.size + TRAILER as u64;
         if broken.iter().any(|listed| listed.length == length) {
             return Ok(ControlFlow::Break(()));
@@ -179,9 +178,13 @@ pub fn read_after_footer(records: &mut Records<'_>, start: u64, sink: &mut dyn S
 pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Result<()> {
     let source = records.blocks.source();
     let size = source.size();
+    let dialect = &records.blocks.dialect;
+    let footer_size = dialect.footer_size();
+    let has_magic = size >= footer_size
+        && dialect.ends_in_magic(&source.read(size - footer_size, footer_size as usize)?);
     let mut scan = Scan::new(records);
-    if footer::ends_like_a_table(source, true)? {
-        let footer = size - FOOTER as u64..size;
+    if has_magic || footer::ends_like_a_table(source, false)? {
+        let footer = size.saturating_sub(footer_size)..size;
         if let Some(damage) = scan.read(0..footer.start, sink)? {
             scan.report(&damage, sink)?;
         }
@@ -207,7 +210,7 @@ pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Re
     } else if damage.length == size {
         damage.cause = Cause::Garbage;
         damage.message = "garbage where a table should be: no block and no footer".into();
-    } else if damage.length == FOOTER as u64 && scan.is_past_data {
+    } else if damage.length == footer_size && scan.is_past_data {
         damage.cause = Cause::BadFooter;
         damage.message = "footer: overwritten".into();
     } else {

@@ -22,11 +22,11 @@ use std::ops::{ControlFlow, Range};
 use anyhow::Result;
 
 use super::block::Entries;
-use super::compression::MAX_TYPE_BYTE;
-use super::footer::{FOOTER, Handle, MAGIC};
+use super::footer::Handle;
 use super::key_check::Bounds;
 use super::load::TrustedBlock;
 use super::records::Records;
+use super::rocks::role::{self as rocks_role, Role};
 use super::{gap, role, search, unverified};
 use crate::event::{Block, Cause, Damage, KeyRange, RegionKind, Sink};
 use crate::formats::budget::Budget;
@@ -57,6 +57,7 @@ struct Identified {
     kind: RegionKind,
     /// The first user key of a data block.
     first_key: Option<Vec<u8>>,
+    has_ranges: bool,
 }
 
 impl<'r, 'a> Scan<'r, 'a> {
@@ -78,7 +79,8 @@ impl<'r, 'a> Scan<'r, 'a> {
     pub fn read(&mut self, range: Range<u64>, sink: &mut dyn Sink) -> Result<Option<Damage>> {
         self.position = range.start;
         let source = self.records.blocks.source();
-        search::for_each_block::<()>(source, range.clone(), |block, following| {
+        let dialect = self.records.blocks.dialect.clone();
+        search::for_each_block_in::<()>(source, &dialect, range.clone(), |block, following| {
             self.read_gap(block.offset, sink)?;
             self.read_block(TrustedBlock::intact(block), following, sink)?;
             Ok(ControlFlow::Continue(()))
@@ -141,13 +143,14 @@ impl<'r, 'a> Scan<'r, 'a> {
     }
 
     fn is_at_footer(&mut self, end: u64) -> Result<bool> {
-        let window = &mut self.records.blocks.window;
-        Ok(end - self.position >= FOOTER as u64
-            && window.get(self.position, FOOTER)?.ends_with(&MAGIC))
+        let blocks = &mut self.records.blocks;
+        let size = blocks.dialect.footer_size();
+        let bytes = blocks.window.get(self.position, size as usize)?;
+        Ok(end - self.position >= size && blocks.dialect.ends_in_magic(bytes))
     }
 
     fn read_footer(&mut self, sink: &mut dyn Sink) -> Result<()> {
-        let range = self.position..self.position + FOOTER as u64;
+        let range = self.position..self.position + self.records.blocks.dialect.footer_size();
         self.position = range.end;
         self.has_footer = true;
         self.is_past_data = true;
@@ -180,7 +183,7 @@ impl<'r, 'a> Scan<'r, 'a> {
         if !is_zero
             && let Some(handle) = Handle::filling(gap.clone())
             && let Some(trailer) = blocks.trailer(handle)?
-            && trailer.type_byte <= MAX_TYPE_BYTE
+            && trailer.type_byte <= blocks.dialect.max_type_byte()
             && gap.end < blocks.window.size()
         {
             damage = Damage::mismatch(gap, trailer.checksums);
@@ -204,7 +207,11 @@ impl<'r, 'a> Scan<'r, 'a> {
     ) -> Result<()> {
         let range = Handle::of(&found.block).range();
         let key_before = self.last_key.clone();
-        let Identified { kind, first_key } = self.identify(&found.block, following)?;
+        let Identified {
+            kind,
+            first_key,
+            has_ranges,
+        } = self.identify(&found.block, following)?;
         if let Some(mut damage) = self.pending.take() {
             if self.end_of_data(&found.block, kind)? == Some(damage.offset) {
                 damage.keys = None;
@@ -221,7 +228,11 @@ impl<'r, 'a> Scan<'r, 'a> {
         self.position = range.end;
         self.is_past_data = !matches!(kind, RegionKind::Block | RegionKind::Unknown);
         if kind != RegionKind::Block {
-            return self.records.blocks.options.region(sink, range, kind);
+            self.records.blocks.options.region(sink, range, kind)?;
+            if has_ranges {
+                self.records.send_ranges(&found.block, sink)?;
+            }
+            return Ok(());
         }
         if let Some(why) = self.index_fault.take() {
             sink.damage(&Damage::without_loss(range, Cause::BadIndex, why))?;
@@ -235,7 +246,9 @@ impl<'r, 'a> Scan<'r, 'a> {
 
     /// Where the data blocks end, if `block` is an index or a metaindex that tells.
     fn end_of_data(&mut self, block: &Block, kind: RegionKind) -> Result<Option<u64>> {
-        if !matches!(kind, RegionKind::Index | RegionKind::Metaindex) {
+        if !matches!(kind, RegionKind::Index | RegionKind::Metaindex)
+            || !self.records.blocks.dialect.is_leveldb()
+        {
             return Ok(None);
         }
         let contents = self.records.blocks.contents(block)?.ok();
@@ -253,14 +266,26 @@ impl<'r, 'a> Scan<'r, 'a> {
     /// Tells what `block` is. A data block is counted, and its last key is kept.
     fn identify(&mut self, block: &Block, following: &[u8]) -> Result<Identified> {
         let mode = self.records.mode;
-        let Ok(contents) = self.records.blocks.contents(block)? else {
+        let is_leveldb = self.records.blocks.dialect.is_leveldb();
+        let dictionary = self.records.blocks.dialect.codecs.dictionary.clone();
+        let Ok(contents) = self.records.blocks.rows(block)? else {
             // Reading it as data reports why it does not unpack.
             return Ok(Identified {
                 kind: RegionKind::Block,
                 first_key: None,
+                has_ranges: false,
             });
         };
-        let mut kind = role::of(contents, block.size, mode, self.is_past_data, following);
+        let mut has_ranges = false;
+        let mut kind = if is_leveldb {
+            role::of(contents, block.size, mode, self.is_past_data, following)
+        } else if block.offset > 0 && dictionary.as_deref() == Some(contents) {
+            RegionKind::Meta
+        } else {
+            let role = rocks_role::of(contents, u64::MAX, self.is_past_data);
+            has_ranges = role == Role::Ranges;
+            role.region()
+        };
         // Damage can take the metaindex, which would have shown that the data has ended.
         if self.pending.is_some()
             && self.data_blocks <= 1
@@ -277,6 +302,10 @@ impl<'r, 'a> Scan<'r, 'a> {
                 while entries.next(key).is_some() {}
             }
         }
-        Ok(Identified { kind, first_key })
+        Ok(Identified {
+            kind,
+            first_key,
+            has_ranges,
+        })
     }
 }

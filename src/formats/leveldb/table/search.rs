@@ -16,8 +16,12 @@ use anyhow::Result;
 use memchr::memmem;
 
 use super::block;
+use super::dialect::Dialect;
 use super::footer::{FOOTER, Footer, MAGIC};
 use super::probe::{Probe, Span};
+use super::rocks::footer as rocks;
+use super::rocks::probe::Sought;
+use super::rocks::trailers::Proof;
 use crate::event::Block;
 use crate::source::{Source, Window};
 
@@ -34,7 +38,35 @@ const ZEROS_READ_AHEAD: usize = 4 << 10;
 pub fn for_each_block<T>(
     source: &Source,
     range: Range<u64>,
+    visit: impl FnMut(Block, &[u8]) -> Result<ControlFlow<T>>,
+) -> Result<Option<T>> {
+    for_each_block_in(source, &Dialect::LEVELDB, range, visit)
+}
+
+/// The same for a table in any dialect.
+pub fn for_each_block_in<T>(
+    source: &Source,
+    dialect: &Dialect,
+    range: Range<u64>,
     mut visit: impl FnMut(Block, &[u8]) -> Result<ControlFlow<T>>,
+) -> Result<Option<T>> {
+    for_each_found(source, range, Sought::Table(dialect), |found, following| {
+        visit(found.block, following)
+    })
+}
+
+pub struct Found {
+    pub block: Block,
+    /// Set unless its trailer is one that LevelDB writes.
+    pub proof: Option<Proof>,
+}
+
+/// The same for a table whose dialect may be unknown.
+pub fn for_each_found<T>(
+    source: &Source,
+    range: Range<u64>,
+    sought: Sought<'_>,
+    mut visit: impl FnMut(Found, &[u8]) -> Result<ControlFlow<T>>,
 ) -> Result<Option<T>> {
     let mut window = Window::with_read_ahead(source, 0);
     let mut nested = NestedTables {
@@ -53,7 +85,7 @@ pub fn for_each_block<T>(
         } else {
             SEGMENT
         };
-        let mut probe = Probe::new(bytes);
+        let mut probe = Probe::seeking(bytes, base, sought);
         nested.extents = None;
         let mut at = 0;
         while at < stop {
@@ -62,6 +94,11 @@ pub fn for_each_block<T>(
                 at = stripe_end;
                 continue;
             };
+            // The size before a stream can seem to lie in the block before.
+            if base + (span.start as u64) < nested.own_end {
+                at += 1;
+                continue;
+            }
             if let Some(resume) = nested.pass_over(span, bytes, base)? {
                 at = resume;
                 continue;
@@ -74,7 +111,13 @@ pub fn for_each_block<T>(
                 compression: span.compression,
                 flip: None,
             };
-            if let ControlFlow::Break(result) = visit(block, &bytes[at..])? {
+            if let ControlFlow::Break(result) = visit(
+                Found {
+                    block,
+                    proof: span.proof,
+                },
+                &bytes[at..],
+            )? {
                 return Ok(Some(result));
             }
         }
@@ -142,7 +185,19 @@ fn table_extents(bytes: &[u8], base: u64) -> Vec<Range<u64>> {
         let start = footer_offset.checked_sub(footer.index.end())?;
         Some(start..footer_offset + FOOTER as u64)
     };
-    memmem::find_iter(bytes, &MAGIC)
+    // A table with contexts needs no extent, since its blocks do not hold in another.
+    let rocks_extent = |magic_at: usize| {
+        let end = base + (magic_at + MAGIC.len()) as u64;
+        let footer = rocks::Footer::parse(&bytes[..magic_at + MAGIC.len()], end)?;
+        let length = footer.index?.end().max(footer.metaindex.end());
+        Some(footer.offset.checked_sub(length)?..end)
+    };
+    let mut extents: Vec<_> = memmem::find_iter(bytes, &MAGIC)
         .filter_map(extent)
-        .collect()
+        .collect();
+    for magic in [rocks::ROCKSDB_MAGIC, rocks::PEBBLE_MAGIC] {
+        extents.extend(memmem::find_iter(bytes, &magic).filter_map(rocks_extent));
+    }
+    extents.sort_by_key(|table| table.end);
+    extents
 }

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::block::Entries;
 use super::footer::Handle;
 use super::records::Records;
-use super::{guess, role};
+use super::{guess, rocks, role};
 use crate::event::{Block, Integrity, RegionKind, Sink};
 
 /// Sends what the damaged `range` may have held. If it is one block whose checksum holds after a
@@ -23,7 +23,7 @@ pub fn send_damaged(
     {
         return send_block(records, &block, &[], sink);
     }
-    guess::send(&mut records.blocks, records.mode, range, None, sink)
+    guess::send(&mut records.blocks, records.keys, range, None, sink)
 }
 
 /// Sends the records of `block`, if it is a data block. `following` are the bytes after it.
@@ -37,10 +37,15 @@ pub fn send_block(
     if !options.unverified {
         return Ok(());
     }
-    let Ok(contents) = records.blocks.contents(block)? else {
+    let is_leveldb = records.blocks.dialect.is_leveldb();
+    let Ok(contents) = records.blocks.rows(block)? else {
         return Ok(());
     };
-    let kind = role::of(contents, block.size, records.mode, false, following);
+    let kind = if is_leveldb {
+        role::of(contents, block.size, records.mode, false, following)
+    } else {
+        rocks::role::of(contents, block.offset, false).region()
+    };
     let Some(mut entries) = Entries::of(contents).filter(|_| kind == RegionKind::Block) else {
         return Ok(());
     };
@@ -51,7 +56,7 @@ pub fn send_block(
         && let Some(value) = entries.next(&mut key)
     {
         key_bytes += key.len() as u64;
-        if let Some(body) = records.mode.body(&key, value) {
+        if let Some(body) = records.keys.body(&key, value) {
             sink.record(block.offset, Integrity::Unverified, body)?;
         }
     }

@@ -15,6 +15,9 @@ const DEFLATE_RATIO: u64 = 1032;
 /// A zstd or bzip2 block that claims no more than this is given its buffer at once.
 const MAX_CLAIMED: u64 = 1 << 20;
 
+/// The highest that is in use.
+pub const MAX_TYPE_BYTE: u8 = 8;
+
 pub fn identify(type_byte: u8) -> Option<Compression> {
     match type_byte {
         0 => Some(Compression::None),

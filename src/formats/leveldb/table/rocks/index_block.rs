@@ -97,7 +97,6 @@ impl<'a> IndexEntries<'a> {
 pub struct Sniffed {
     pub encoding: IndexEncoding,
     pub first: Handle,
-    pub last: Handle,
     pub count: u64,
 }
 
@@ -144,7 +143,6 @@ fn sniff_as(contents: &[u8], offset: u64, mut encoding: IndexEncoding) -> Option
     is_index.then_some(Sniffed {
         encoding,
         first,
-        last,
         count,
     })
 }

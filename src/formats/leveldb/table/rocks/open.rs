@@ -77,10 +77,10 @@ pub fn with_meta_blocks(
         if meta.name == properties::NAME {
             let contents = load(&mut blocks, meta.handle, BlockReader::rows)?;
             let properties = contents.and_then(|contents| Properties::parse(&contents));
-            dialect.properties = properties.map(Arc::new);
+            dialect.properties = properties.map(Arc::new).or(dialect.properties);
         } else if meta.name == parts::DICTIONARY {
             let contents = load(&mut blocks, meta.handle, BlockReader::contents)?;
-            dialect.codecs.dictionary = contents.map(Arc::from);
+            dialect.codecs.dictionary = contents.map(Arc::from).or(dialect.codecs.dictionary);
         } else if meta.name == VALUE_INDEX {
             let what = "a Pebble table with value blocks, which is not read";
             return Ok(Opened::Unsupported(what.into()));
