@@ -1,4 +1,4 @@
-//! The CRC-32C of any span of a buffer in constant time, which keeps searches linear even when
+//! The CRC of any span of a buffer in constant time, which keeps searches linear even when
 //! every offset claims to begin a long record.
 //!
 //! With `P(i)` the CRC of the first `i` bytes, the CRC of `a..b` is `P(b) ^ P(a) * x^(8(b-a))`.
@@ -20,42 +20,58 @@ const ONE: u32 = 1 << 31;
 const X_TO_THE_8: u32 = ONE >> 8;
 
 /// `x^(8n)` for each value of each byte of `n`.
-static POWERS: LazyLock<[[u32; 256]; 4]> = LazyLock::new(|| {
+type Powers = [[u32; 256]; 4];
+
+static CASTAGNOLI_POWERS: LazyLock<Powers> = LazyLock::new(|| powers(Crc::Castagnoli));
+static ZLIB_POWERS: LazyLock<Powers> = LazyLock::new(|| powers(Crc::Zlib));
+
+fn powers(kind: Crc) -> Powers {
     let mut powers = [[0; 256]; 4];
     let mut step = X_TO_THE_8;
     for row in &mut powers {
         let mut power = ONE;
         for cell in row {
             *cell = power;
-            power = multiply(power, step);
+            power = multiply(kind, power, step);
         }
         step = power;
     }
     powers
-});
+}
 
-/// The product of two polynomials, modulo that of CRC-32C. Masks take the place of branches.
-fn multiply(one: u32, mut other: u32) -> u32 {
+/// The product of two polynomials, modulo that of the CRC. Masks take the place of branches.
+#[inline]
+fn multiply(kind: Crc, one: u32, mut other: u32) -> u32 {
     let mask_of_low_bit = |bits: u32| (bits & 1).wrapping_neg();
     let mut product = 0;
     for bit in (0..u32::BITS).rev() {
         product ^= other & mask_of_low_bit(one >> bit);
-        other = (other >> 1) ^ (Crc::Castagnoli.polynomial() & mask_of_low_bit(other));
+        other = (other >> 1) ^ (kind.polynomial() & mask_of_low_bit(other));
     }
     product
 }
 
-/// `crc * x^(8 * length)`: what a difference between two CRCs is after `length` more bytes.
+/// `crc * x^(8 * length)`: what a difference between two CRC-32Cs is after `length` more bytes.
 pub(super) fn shifted(crc: u32, length: usize) -> u32 {
-    let digits = (length as u32).to_le_bytes().into_iter().zip(&*POWERS);
+    shifted_in(Crc::Castagnoli, crc, length)
+}
+
+#[inline]
+fn shifted_in(kind: Crc, crc: u32, length: usize) -> u32 {
+    let powers: &Powers = match kind {
+        Crc::Castagnoli => &CASTAGNOLI_POWERS,
+        Crc::Zlib => &ZLIB_POWERS,
+    };
+    let digits = (length as u32).to_le_bytes().into_iter().zip(powers);
     digits
         .filter(|&(digit, _)| digit != 0)
         .fold(crc, |crc, (digit, row)| {
-            multiply(crc, row[usize::from(digit)])
+            multiply(kind, crc, row[usize::from(digit)])
         })
 }
 
 pub struct SpanCrcs<'a> {
+    kind: Crc,
     bytes: &'a [u8],
     /// `P` at every `STRIDE` bytes, as far as has been needed.
     prefixes: Vec<u32>,
@@ -65,7 +81,12 @@ pub struct SpanCrcs<'a> {
 
 impl<'a> SpanCrcs<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
+        Self::of_kind(Crc::Castagnoli, bytes)
+    }
+
+    pub fn of_kind(kind: Crc, bytes: &'a [u8]) -> Self {
         Self {
+            kind,
             bytes,
             prefixes: Vec::new(),
             spent: 0,
@@ -79,14 +100,9 @@ impl<'a> SpanCrcs<'a> {
     pub fn crc(&mut self, span: Range<usize>) -> u32 {
         if span.len() <= SHORT_SPAN || self.spent <= 2 * span.end {
             self.spent += span.len();
-            return crc32c::crc32c(&self.bytes[span]);
+            return self.kind.of(&self.bytes[span]);
         }
-        let mut shifted = self.prefix(span.start);
-        for (row, digit) in POWERS.iter().zip((span.len() as u32).to_le_bytes()) {
-            if digit != 0 {
-                shifted = multiply(shifted, row[usize::from(digit)]);
-            }
-        }
+        let shifted = shifted_in(self.kind, self.prefix(span.start), span.len());
         self.prefix(span.end) ^ shifted
     }
 
@@ -97,13 +113,14 @@ impl<'a> SpanCrcs<'a> {
             let next = match self.prefixes.last() {
                 Some(&last) => {
                     let start = (self.prefixes.len() - 1) * STRIDE;
-                    crc32c::crc32c_append(last, &self.bytes[start..start + STRIDE])
+                    self.kind.append(last, &self.bytes[start..start + STRIDE])
                 }
                 None => 0,
             };
             self.prefixes.push(next);
         }
-        crc32c::crc32c_append(self.prefixes[stop], &self.bytes[stop * STRIDE..end])
+        self.kind
+            .append(self.prefixes[stop], &self.bytes[stop * STRIDE..end])
     }
 }
 
@@ -115,12 +132,14 @@ mod tests {
     fn spans_equal_plain_checksums() {
         let mut random = fastrand::Rng::with_seed(2);
         let bytes: Vec<u8> = (0..200_000).map(|_| random.u8(..)).collect();
-        let mut spans = SpanCrcs::new(&bytes);
-        for _ in 0..300 {
-            let start = random.usize(..bytes.len());
-            let span = start..random.usize(start..=bytes.len());
-            assert_eq!(spans.crc(span.clone()), crc32c::crc32c(&bytes[span]));
+        for kind in [Crc::Castagnoli, Crc::Zlib] {
+            let mut spans = SpanCrcs::of_kind(kind, &bytes);
+            for _ in 0..300 {
+                let start = random.usize(..bytes.len());
+                let span = start..random.usize(start..=bytes.len());
+                assert_eq!(spans.crc(span.clone()), kind.of(&bytes[span]));
+            }
+            assert!(!spans.prefixes.is_empty());
         }
-        assert!(!spans.prefixes.is_empty());
     }
 }

@@ -47,6 +47,15 @@ pub trait Sink {
         }))
     }
 
+    /// Reports a part that was not read. The run ends with exit 2.
+    fn skipped(&mut self, offset: u64, cause: Cause, message: String) -> Result<()> {
+        self.event(&Event::Skipped(&Note {
+            offset,
+            cause,
+            message,
+        }))
+    }
+
     fn fact(&mut self, name: &'static str, value: Value<'_>) -> Result<()> {
         self.event(&Event::Fact(name, &value))
     }

@@ -30,7 +30,6 @@ const NEIGHBOURS: &[Neighbour] = &[
         b"LPKSHHRH",
         "a systemd journal, which is not the journald format; try `journalctl --verify --file`",
     ),
-    neighbour(0, b":W&B", "a Weights & Biases run; try `wandb sync`"),
     neighbour(
         0,
         b"FS21",

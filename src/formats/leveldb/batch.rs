@@ -3,13 +3,12 @@
 //! A batch is the sequence number of its first operation, a count, and the operations: each a
 //! tag, a key and, for a put, a value.
 
-use super::key::{DELETE, MAX_SEQ, PUT, is_kind};
-use crate::bytes::{ByteOrder, Cursor, put_string};
+use super::batch_tags;
+use super::key::{MAX_SEQ, PUT, is_kind};
+use crate::bytes::{ByteOrder, Cursor, put_string, put_varint};
 use crate::event::{ValueStart, Version};
 
 pub const HEADER: usize = 12;
-/// RocksDB and Pebble number their further operations upwards from 2, and stay below this.
-pub const FOREIGN_TAGS_END: u8 = 0x20;
 const COUNT_AT: usize = 8;
 /// Real databases stay far below these.
 const LIKELY_SEQS_END: u64 = 1 << 48;
@@ -50,13 +49,6 @@ pub enum Fault {
     UnknownTag { tag: u8, at: usize },
     Truncated,
     Count { found: u64 },
-}
-
-impl Fault {
-    /// Whether RocksDB's further tags explain this fault of `payload`.
-    pub fn is_explained_by_rocksdb(self, payload: &[u8]) -> bool {
-        matches!(self, Self::UnknownTag { at, .. } if are_rocksdb_operations(&payload[at..]))
-    }
 }
 
 /// A batch's operations, up to its end or its first fault.
@@ -122,43 +114,6 @@ pub fn check(payload: &[u8]) -> Result<Header, Fault> {
     }
 }
 
-/// Whether `bytes` are whole operations under RocksDB's tags.
-fn are_rocksdb_operations(bytes: &[u8]) -> bool {
-    let mut cursor = Cursor::new(bytes);
-    while !cursor.is_empty() {
-        if skip_rocksdb_operation(&mut cursor).is_none() {
-            return false;
-        }
-    }
-    true
-}
-
-fn skip_rocksdb_operation(cursor: &mut Cursor<'_>) -> Option<()> {
-    let strings = match cursor.u8()? {
-        // The start of a transaction, or no operation.
-        9 | 13 | 18 | 19 => 0,
-        // A deletion, log data, or a later step of a transaction.
-        0 | 3 | 7 | 10..=12 => 1,
-        // A key with some kind of value, a range, or a commit with its timestamp.
-        1 | 2 | 15 | 17 | 21 | 22 | 24 => 2,
-        // A deletion, after the number of its column family.
-        4 | 8 => {
-            cursor.varint()?;
-            1
-        }
-        // A key with a value or a range, after the number of its column family.
-        5 | 6 | 14 | 16 | 23 | 25 => {
-            cursor.varint()?;
-            2
-        }
-        _ => return None,
-    };
-    for _ in 0..strings {
-        cursor.string()?;
-    }
-    Some(())
-}
-
 /// The length of the batch that `bytes` begin with, going by its own count.
 pub fn measure(bytes: &[u8]) -> Option<usize> {
     let header = Header::parse(bytes)?;
@@ -200,10 +155,20 @@ impl Builder {
 
     /// A deletion has no value.
     pub fn add(&mut self, key: &[u8], value: Option<&[u8]>) {
+        self.add_version(&Version::new(self.next_seq(), key, value));
+    }
+
+    /// Adds a write of any kind and family, under the batch's next sequence number.
+    pub fn add_version(&mut self, version: &Version<'_>) {
+        let family = version.family.filter(|&id| id != 0);
         self.header.count += 1;
-        self.bytes.push(if value.is_some() { PUT } else { DELETE });
-        put_string(&mut self.bytes, key);
-        if let Some(value) = value {
+        self.bytes
+            .push(batch_tags::of_write(version.kind, family.is_some()));
+        if let Some(id) = family {
+            put_varint(&mut self.bytes, id.into());
+        }
+        put_string(&mut self.bytes, version.key);
+        if let Some(value) = version.value {
             put_string(&mut self.bytes, value);
         }
     }

@@ -1,9 +1,11 @@
 //! LevelDB's files: logs, MANIFESTs and tables.
 
 pub mod batch;
+mod batch_tags;
 mod comparator;
 pub mod edit;
 pub mod encrypted;
+mod extended_batch;
 mod hole;
 pub mod key;
 pub mod log;

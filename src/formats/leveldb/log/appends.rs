@@ -14,7 +14,8 @@
 use anyhow::Result;
 
 use super::follow::Follower;
-use super::fragment::{BLOCK, Fragments, Grid, Header, sound_in};
+use super::fragment::{Fragments, Grid};
+use super::header::{BLOCK, Framing, Header};
 use super::loss::FIRST_SEQ;
 use super::profile::{Content, Profile};
 use super::runs::Run;
@@ -177,5 +178,5 @@ fn holds_fragment(data: &[u8]) -> bool {
     const SEARCHED: usize = 3 * BLOCK;
     let tail = &data[data.len().saturating_sub(SEARCHED)..];
     let mut spans = SpanCrcs::new(tail);
-    (0..tail.len()).any(|at| sound_in(&mut spans, at).is_some())
+    (0..tail.len()).any(|at| Framing::Synced.sound_in(&mut spans, at).is_some())
 }

@@ -2,10 +2,11 @@
 
 use anyhow::Result;
 
-use super::payload::{self, Decoded};
-use super::profile::Content;
+use super::payload::{self, Decoded, Tags};
+use super::profile::{Content, Profile};
 use crate::event::{Event, Integrity, Sink};
-use crate::formats::leveldb::batch;
+use crate::formats::leveldb::{batch, extended_batch};
+use crate::formats::options::Engine;
 use crate::formats::{Depth, Options};
 
 /// A batch that does not carry on the numbers of the one before.
@@ -17,8 +18,7 @@ pub struct Gap {
 
 pub struct Decoder {
     content: Content,
-    /// Only LevelDB's tags belong in it.
-    is_plain: bool,
+    tags: Tags,
     depth: Depth,
     max_record: u64,
     /// The sequence number of the first batch.
@@ -28,10 +28,15 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub fn new(content: Content, options: Options) -> Self {
+    pub fn new(profile: Profile, options: Options) -> Self {
+        let tags = match options.engine {
+            _ if options.is_for_leveldb() => Tags::Only(Engine::LevelDb),
+            Some(engine) => Tags::Only(engine),
+            None => Tags::Likely(profile.engine),
+        };
         Self {
-            content,
-            is_plain: options.is_for_leveldb(),
+            content: profile.content,
+            tags,
             depth: options.depth,
             max_record: options.max_record,
             first_seq: None,
@@ -39,10 +44,18 @@ impl Decoder {
         }
     }
 
+    /// Whether the log is taken for RocksDB's or Pebble's. Those are always decoded, since only
+    /// that tells their count of writes, and what is not read.
+    #[inline]
+    pub fn is_extended(&self) -> bool {
+        self.tags.engine() != Engine::LevelDb
+    }
+
     /// The header of `data`, if it is a batch that carries on the sequence numbers.
     #[inline]
     pub fn expected_batch(&self, data: &[u8]) -> Option<batch::Header> {
         let header = match self.content {
+            _ if self.is_extended() => None,
             Content::Batches if self.depth == Depth::Checksums => batch::Header::parse(data),
             Content::Batches if data.len() as u64 <= self.max_record => batch::check(data).ok(),
             _ => None,
@@ -68,8 +81,8 @@ impl Decoder {
     /// was corrected or joined: where whole blocks are gone, sound fragments of different records
     /// meet, and only decoding shows that.
     pub fn decode<'d>(&self, data: &'d [u8], is_doubtful: bool) -> Decoded<'d> {
-        if is_doubtful || self.depth > Depth::Checksums {
-            return payload::decode(self.content, self.is_plain, data, self.next_seq);
+        if is_doubtful || self.is_extended() || self.depth > Depth::Checksums {
+            return payload::decode(self.content, self.tags, data, self.next_seq);
         }
         match self.leading_header(data) {
             Some(header) if header.is_likely() => Decoded::Batch(header),
@@ -84,12 +97,19 @@ impl Decoder {
     }
 
     /// The batch header that `data` begins with, unless this log holds something else.
-    pub fn leading_header(&self, data: &[u8]) -> Option<batch::Header> {
+    fn leading_header(&self, data: &[u8]) -> Option<batch::Header> {
         batch::Header::parse(data).filter(|_| self.content == Content::Batches)
     }
 
     /// The header that numbers a record. A likely one counts even if the rest does not decode.
     pub fn batch_header(&self, data: &[u8], decoded: &Decoded<'_>) -> Option<batch::Header> {
+        if let Decoded::Extended(batch) = decoded {
+            return if batch.is_simple {
+                Some(batch.header)
+            } else {
+                extended_batch::numbered_header(data)
+            };
+        }
         let is_batch = matches!(decoded, Decoded::Batch(_));
         self.leading_header(data)
             .filter(|header| is_batch || header.is_likely())
@@ -98,7 +118,12 @@ impl Decoder {
     pub fn gap_before(&self, batch: Option<batch::Header>) -> Option<Gap> {
         let expected = self.next_seq?;
         let found = batch?.seq;
-        (found != expected).then_some(Gap { expected, found })
+        (!self.can_follow(expected, found)).then_some(Gap { expected, found })
+    }
+
+    /// RocksDB and Pebble also give numbers to writes that they do not log.
+    pub fn can_follow(&self, expected: u64, found: u64) -> bool {
+        found == expected || (found > expected && self.is_extended())
     }
 
     /// Moves the sequence numbers on past a record.
@@ -125,6 +150,7 @@ impl Decoder {
         }
         let count = match decoded {
             Decoded::Batch(header) => header.count.into(),
+            Decoded::Extended(batch) => batch.header.count.into(),
             _ => 1,
         };
         sink.event(&Event::Counted(count))

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, HEADER};
+use super::header::{BLOCK, HEADER};
 use super::profile::Content;
 use super::reader::Reader;
 use crate::event::{Cause, Damage};

@@ -9,9 +9,11 @@
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, Fragment, Fragments, Grid, Part};
+use super::fragment::{Fragment, Fragments, Grid};
+use super::header::{BLOCK, Part};
 use super::profile::{Content, Profile};
 use super::runs::{Run, Seqs};
+use super::unpack;
 use crate::formats::leveldb::{batch, edit};
 
 /// Choosing among runs takes quadratic time, so no more than this many are weighed at once.
@@ -55,11 +57,13 @@ impl Follower<'_, '_> {
                 run.is_suspect |= run.start == record_start && self.is_foreign(&fragment)?;
             }
             if is_in_batch_header {
+                let reach = self.profile.header_reach();
                 self.fragments
-                    .copy_data(&fragment, batch::HEADER, &mut batch_header)?;
-                is_in_batch_header = batch_header.len() < batch::HEADER;
+                    .copy_data(&fragment, reach, &mut batch_header)?;
+                let batch = self.profile.leading_header(&batch_header);
+                is_in_batch_header = batch.is_none() && batch_header.len() < reach;
                 if self.uses_seqs
-                    && let Some(batch) = batch::Header::parse(&batch_header)
+                    && let Some(batch) = batch
                 {
                     self.add_batch(&mut run, record_start, batch);
                 }
@@ -84,6 +88,10 @@ impl Follower<'_, '_> {
             && seqs.first < expected
         {
             return Ok(false);
+        }
+        // An end marker or an earlier log can follow the last record of a reusable log.
+        if self.profile.log_number.is_some() {
+            return Ok(self.fragments.find(run.end)?.is_none());
         }
         let size = self.fragments.size();
         self.fragments.window.is_zero(run.end..size)
@@ -130,6 +138,7 @@ impl Follower<'_, '_> {
         let mut data = Vec::new();
         self.fragments.copy_data(fragment, usize::MAX, &mut data)?;
         Ok(match self.profile.content {
+            Content::Batches if self.profile.is_compressed => !unpack::is_frame(&data),
             Content::Batches => {
                 batch::Header::parse(&data).is_none() && self.expected_seq.is_some()
             }

@@ -1,13 +1,14 @@
 //! Logs and MANIFESTs as a format: how they are recognised, and what they offer.
 
-use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::Result;
 
+use super::copier::LogCopier;
+use super::header::Framing;
 use super::restore::restore;
-use super::{Content, Profile, Writer, decode, explain, returns, starts_like_a_log};
-use crate::event::{Description, Event, Field, Region, Sink};
+use super::{Content, Profile, decode, explain, recognise, returns, wandb};
+use crate::event::{Description, Field, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::leveldb::names::Name;
@@ -25,7 +26,15 @@ impl Detector for LogDetector {
     }
 
     fn by_signature(&self, file: &Candidate<'_>) -> Result<Option<Detected>> {
-        if !starts_like_a_log(file.source, false)? {
+        if let Some(version) = wandb::version(file.head).filter(|_| !file.is_text()) {
+            if version == 0 {
+                return self.accept(file);
+            }
+            let what =
+                format!("a Weights & Biases run of version {version}; only version 0 is read");
+            return Ok(Some(Detected::Unsupported(what)));
+        }
+        if !recognise::starts_like_a_log(file.source)? {
             return Ok(None);
         }
         self.accept(file)
@@ -40,6 +49,9 @@ impl Detector for LogDetector {
             Some(Name::Log(_) | Name::Manifest(_)) => true,
             Some(Name::Table(_)) => false,
             Some(Name::Current) => false,
+            None if has_wandb_name(file) => {
+                file.head.len() < wandb::FILE_HEADER.len() || !file.is_text()
+            }
             // Standard input has no name that could speak against a log without records.
             None => file.head.is_empty() && file.hints.path == Path::new("-"),
         };
@@ -47,10 +59,13 @@ impl Detector for LogDetector {
     }
 
     fn has_damaged_signature(&self, file: &Candidate<'_>) -> Result<bool> {
-        starts_like_a_log(file.source, true)
+        recognise::starts_like_a_damaged_log(file.source)
     }
 
     fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
+        if has_wandb_name(file) && recognise::framing_of(file.source)?.is_none() {
+            return Ok(Box::new(Profile::WANDB));
+        }
         let is_manifest = matches!(Name::of(file.hints.path), Some(Name::Manifest(_)));
         let mut profile = Profile::of(file.source, is_manifest.then_some(Content::Edits))?;
         profile.content = match (file.hints.forced, profile.content) {
@@ -59,15 +74,21 @@ impl Detector for LogDetector {
             (None, Content::Payloads) if file.options.is_live => Content::Batches,
             (_, content) => content,
         };
-        if let Some(engine) = file
-            .options
-            .engine
-            .filter(|&engine| engine != Engine::LevelDb)
+        // A reused file gets its new name before its first record, and until then all of it is stale.
+        if let Some(Name::Log(number)) = Name::of(file.hints.path)
+            && (file.hints.in_database || file.options.engine.is_some())
         {
-            profile.engine = engine;
+            profile.log_number = profile.log_number.map(|own| own.max(number as u32));
         }
-        Ok(Box::new(profile))
+        Ok(Box::new(profile.in_folder_of(file.options.engine)))
     }
+}
+
+fn has_wandb_name(file: &Candidate<'_>) -> bool {
+    file.hints
+        .path
+        .extension()
+        .is_some_and(|extension| extension == wandb::EXTENSION)
 }
 
 impl Format for Profile {
@@ -91,16 +112,19 @@ impl Format for Profile {
         Ok(fields)
     }
 
-    fn copier<'a>(&self, _source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
-        Ok(Box::new(Writer::new(target.file, self.log_number)))
+    fn copier<'a>(&self, source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
+        Ok(Box::new(LogCopier::new(source, *self, target.file)?))
     }
 
     fn has_kept_its_length(&self, source: &Source) -> Result<bool> {
-        returns::has_kept_its_length(source)
+        // A text-mode conversion is undone only in the standard framing.
+        Ok(self.framing != Framing::Standard || returns::has_kept_its_length(source)?)
     }
 
     fn find_returns(&self, base: &Source, _options: &Options) -> Result<Option<Returns>> {
-        returns::find_returns(base).map(Some)
+        (self.framing == Framing::Standard)
+            .then(|| returns::find_returns(base))
+            .transpose()
     }
 
     fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
@@ -108,6 +132,9 @@ impl Format for Profile {
     }
 
     fn role(&self) -> Option<Role> {
+        if self.framing == Framing::Wandb {
+            return None;
+        }
         Some(match self.content {
             Content::Edits => Role::Manifest,
             Content::Batches | Content::Payloads => Role::Log,
@@ -120,18 +147,5 @@ impl Format for Profile {
 
     fn has_versions(&self) -> bool {
         self.content == Content::Batches
-    }
-}
-
-impl<W: Write> Copier for Writer<W> {
-    fn take(&mut self, event: &Event<'_>) -> io::Result<()> {
-        match event {
-            Event::Payload(payload) => self.add(payload),
-            _ => Ok(()),
-        }
-    }
-
-    fn finish(self: Box<Self>) -> io::Result<()> {
-        Ok(())
     }
 }

@@ -1,173 +1,20 @@
 //! Physical records: a checksum, a length, a type and a piece of a logical record.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
 use anyhow::Result;
 
-use crate::bytes::{ByteOrder, Cursor, le32, leading_zeros};
-use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch, SpanCrcs, mask, unmask};
+use super::flip::flipped_bit;
+use super::header::{BLOCK, Framing, HEADER, Header, SYNCED_HEADER, TYPE_AT};
+use crate::bytes::leading_zeros;
+use crate::checksum::{BitPlace, SpanCrcs};
 use crate::event::{Checksums, Damage};
 use crate::formats::budget::Budget;
 use crate::source::Window;
 
-pub const BLOCK: usize = 32 << 10;
-pub const HEADER: usize = 7;
-/// RocksDB and Pebble put the log's number after the type when they reuse old files.
-pub const RECYCLED_HEADER: usize = 11;
-/// The header begins with the checksum; the length follows it.
-pub const LENGTH_AT: usize = 4;
-/// The checksum covers everything from the type byte on.
-pub const TYPE_AT: usize = 6;
-
-pub const FULL_TYPE: u8 = 1;
-pub const FIRST_TYPE: u8 = 2;
-const MIDDLE_TYPE: u8 = 3;
-const LAST_TYPE: u8 = 4;
-const RECYCLED_FULL_TYPE: u8 = 5;
-const RECYCLED_FIRST_TYPE: u8 = 6;
-const RECYCLED_MIDDLE_TYPE: u8 = 7;
-const RECYCLED_LAST_TYPE: u8 = 8;
-/// Two of RocksDB's metadata records, which also have the longer header.
-const RECYCLED_TIMESTAMP_SIZE_TYPE: u8 = 11;
-const RECYCLED_PREDECESSOR_TYPE: u8 = 131;
-/// The types that are a [`Part`] of a record.
-pub const PART_TYPES: RangeInclusive<u8> = FULL_TYPE..=RECYCLED_LAST_TYPE;
-
 /// The bytes that failed repairs may checksum: so many at first, and more for each byte read.
 const REPAIR_BUDGET: u64 = 256 << 20;
 const REPAIR_BUDGET_PER_BYTE: u64 = 512;
-
-/// Which part of its record a fragment is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
-    Full,
-    First,
-    Middle,
-    Last,
-}
-
-impl Part {
-    pub fn starts(self) -> bool {
-        matches!(self, Self::Full | Self::First)
-    }
-
-    pub fn ends(self) -> bool {
-        matches!(self, Self::Full | Self::Last)
-    }
-
-    pub fn can_follow(self, previous: Self) -> bool {
-        self.starts() == previous.ends()
-    }
-
-    /// The byte that stands for it in a header.
-    pub fn type_byte(self, is_recycled: bool) -> u8 {
-        match self {
-            Self::Full if is_recycled => RECYCLED_FULL_TYPE,
-            Self::First if is_recycled => RECYCLED_FIRST_TYPE,
-            Self::Middle if is_recycled => RECYCLED_MIDDLE_TYPE,
-            Self::Last if is_recycled => RECYCLED_LAST_TYPE,
-            Self::Full => FULL_TYPE,
-            Self::First => FIRST_TYPE,
-            Self::Middle => MIDDLE_TYPE,
-            Self::Last => LAST_TYPE,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Header {
-    /// The masked checksum.
-    pub stored: u32,
-    pub length: usize,
-    pub kind: u8,
-}
-
-impl Header {
-    #[inline]
-    pub fn parse(bytes: &[u8]) -> Option<Self> {
-        let mut cursor = Cursor::new(bytes);
-        Some(Self {
-            stored: cursor.u32(ByteOrder::Little)?,
-            length: cursor.u16(ByteOrder::Little)?.into(),
-            kind: cursor.u8()?,
-        })
-    }
-
-    #[inline]
-    pub fn part(self) -> Option<Part> {
-        match self.kind {
-            FULL_TYPE | RECYCLED_FULL_TYPE => Some(Part::Full),
-            FIRST_TYPE | RECYCLED_FIRST_TYPE => Some(Part::First),
-            MIDDLE_TYPE | RECYCLED_MIDDLE_TYPE => Some(Part::Middle),
-            LAST_TYPE | RECYCLED_LAST_TYPE => Some(Part::Last),
-            _ => None,
-        }
-    }
-
-    #[inline]
-    pub fn starts_record(self) -> bool {
-        self.part().is_some_and(Part::starts)
-    }
-
-    #[inline]
-    pub fn continues_record(self) -> bool {
-        matches!(self.part(), Some(Part::Middle | Part::Last))
-    }
-
-    #[inline]
-    pub fn ends_record(self) -> bool {
-        self.part().is_some_and(Part::ends)
-    }
-
-    /// The header's own size.
-    #[inline]
-    pub fn size(self) -> usize {
-        match self.kind {
-            RECYCLED_FULL_TYPE..=RECYCLED_LAST_TYPE
-            | RECYCLED_TIMESTAMP_SIZE_TYPE
-            | RECYCLED_PREDECESSOR_TYPE => RECYCLED_HEADER,
-            _ => HEADER,
-        }
-    }
-
-    /// Header and data.
-    #[inline]
-    pub fn total(self) -> usize {
-        self.size() + self.length
-    }
-
-    #[inline]
-    pub fn is_plausible(self) -> bool {
-        self.part().is_some() && self.total() <= BLOCK
-    }
-
-    /// `bytes` begin with this header; `None` if they do not hold the whole fragment.
-    #[inline]
-    pub fn checksums(self, bytes: &[u8]) -> Option<Checksums> {
-        let covered = bytes.get(TYPE_AT..self.total())?;
-        Some(Checksums::of32(self.stored, mask(crc32c::crc32c(covered))))
-    }
-
-    /// Whether `bytes`, which begin with this header, are a whole fragment with the right checksum.
-    #[inline]
-    pub fn holds(self, bytes: &[u8]) -> bool {
-        self.checksums(bytes).is_some_and(|sums| sums.hold())
-    }
-}
-
-/// The header at `at`, if a fragment of a known type begins there and its checksum holds.
-#[inline]
-pub fn sound_in(spans: &mut SpanCrcs<'_>, at: usize) -> Option<Header> {
-    let header = Header::parse(spans.bytes().get(at..)?).filter(|header| header.is_plausible())?;
-    let end = at + header.total();
-    if end > spans.bytes().len() {
-        return None;
-    }
-    let computed = mask(spans.crc(at + TYPE_AT..end));
-    Checksums::of32(header.stored, computed)
-        .hold()
-        .then_some(header)
-}
 
 /// A fragment whose checksum holds, perhaps after a bit is flipped back.
 #[derive(Clone, Copy)]
@@ -181,15 +28,10 @@ pub struct Fragment {
 impl Fragment {
     #[inline]
     fn new(offset: u64, header: Header, bytes: &[u8], flip: Option<BitPlace>) -> Self {
-        let log_number = if header.size() == RECYCLED_HEADER {
-            le32(bytes, HEADER)
-        } else {
-            None
-        };
         Self {
             offset,
             header,
-            log_number,
+            log_number: header.log_number(bytes),
             flip,
         }
     }
@@ -252,6 +94,9 @@ impl Grid {
 /// Reads fragments at any offset of a file.
 pub struct Fragments<'a> {
     pub window: Window<'a>,
+    pub framing: Framing,
+    /// If set, the fragments of earlier logs in the same file do not count as sound.
+    pub log_number: Option<u32>,
     /// Whether to repair single flipped bits.
     correct: bool,
     /// Counts the bytes checksummed in repairs that came to nothing.
@@ -259,9 +104,11 @@ pub struct Fragments<'a> {
 }
 
 impl<'a> Fragments<'a> {
-    pub fn new(window: Window<'a>, correct: bool) -> Self {
+    pub fn new(window: Window<'a>, framing: Framing, correct: bool) -> Self {
         Self {
             window,
+            framing,
+            log_number: None,
             correct,
             budget: Budget::new(REPAIR_BUDGET, REPAIR_BUDGET_PER_BYTE),
         }
@@ -274,7 +121,7 @@ impl<'a> Fragments<'a> {
 
     #[inline]
     pub fn header(&mut self, offset: u64) -> Result<Option<Header>> {
-        Ok(Header::parse(self.window.get(offset, HEADER)?))
+        Ok(self.framing.parse(self.window.get(offset, HEADER)?))
     }
 
     /// The checksums of the fragment as it stands, if the file holds all that it claims.
@@ -295,7 +142,7 @@ impl<'a> Fragments<'a> {
             return Ok(None);
         };
         let bytes = self.window.get(offset, header.total())?;
-        let holds = header.holds(bytes);
+        let holds = is_own(self.log_number, header, bytes) && header.holds(bytes);
         Ok(holds.then(|| Fragment::new(offset, header, bytes, None)))
     }
 
@@ -325,13 +172,16 @@ impl<'a> Fragments<'a> {
         }
         let bytes = self.window.get(offset, BLOCK)?;
         let mut cost = 0;
-        let Some(place) = flipped_bit(bytes, &mut cost) else {
+        let Some(place) = flipped_bit(self.framing, bytes, &mut cost) else {
             self.budget.spend(cost);
             return Ok(None);
         };
-        let mut head = bytes[..bytes.len().min(RECYCLED_HEADER)].to_vec();
+        let mut head = bytes[..bytes.len().min(SYNCED_HEADER)].to_vec();
         place.flip(&mut head, 0);
-        let header = Header::parse(&head).filter(|header| header.is_plausible());
+        let header = self
+            .framing
+            .parse(&head)
+            .filter(|&header| header.is_known() && is_own(self.log_number, header, &head));
         Ok(header.map(|header| Fragment::new(offset, header, &head, Some(place.plus(offset)))))
     }
 
@@ -384,12 +234,15 @@ impl<'a> Fragments<'a> {
         while from < starts.end.min(self.size()) {
             let step = STEP.min(starts.end - from) as usize;
             let bytes = self.window.get(from, step + BLOCK)?;
-            let mut spans = SpanCrcs::new(bytes);
+            let mut spans = SpanCrcs::of_kind(self.framing.crc(), bytes);
             // A type is never zero, so none lies among leading zeros.
             let first = leading_zeros(bytes).saturating_sub(TYPE_AT);
             let types = bytes.iter().skip(TYPE_AT).take(step);
-            for (at, kind) in types.enumerate().skip(first) {
-                if PART_TYPES.contains(kind) && sound_in(&mut spans, at).is_some() {
+            for (at, &kind) in types.enumerate().skip(first) {
+                if self.framing.is_part(kind)
+                    && let Some(header) = self.framing.sound_in(&mut spans, at)
+                    && is_own(self.log_number, header, &bytes[at..])
+                {
                     return Ok(Some(from + at as u64));
                 }
             }
@@ -399,55 +252,14 @@ impl<'a> Fragments<'a> {
     }
 }
 
-/// The one bit that would make the fragment at the start of `bytes` sound. Adds the work that the
-/// search took to `cost`, in bytes checksummed.
-///
-/// Chances do not add up over a long record: it is read only if each of its damaged fragments has
-/// a match, which is no likelier than that one of them has.
-fn flipped_bit(bytes: &[u8], cost: &mut u64) -> Option<BitPlace> {
-    flip_in_checksum_or_data(bytes, cost)
-        .or_else(|| flip_in_length_or_type(bytes, cost))?
-        .accepted(Confirmation::None)
-}
-
-fn flip_in_checksum_or_data(bytes: &[u8], cost: &mut u64) -> Option<FlipMatch> {
-    /// Taking a CRC back is this much slower than computing it.
-    const BACKWARDS_COST: u64 = 16;
-    let header = Header::parse(bytes).filter(|header| header.is_plausible())?;
-    let computed = header.checksums(bytes)?.computed as u32;
-    let covered = (header.total() - TYPE_AT) as u64;
-    *cost += BACKWARDS_COST * covered;
-    if let Some(in_checksum) = FlipMatch::in_checksum(header.stored, computed) {
-        return Some(in_checksum);
+/// Whether the fragment that `bytes` begin with can be part of the log `ours`, or of one joined to it.
+#[inline]
+fn is_own(ours: Option<u32>, header: Header, bytes: &[u8]) -> bool {
+    let Some(ours) = ours else {
+        return true;
+    };
+    match header.log_number(bytes) {
+        Some(its) => its >= ours,
+        None => header.part().is_none(),
     }
-    let found = FlipMatch::in_data(
-        Crc::Castagnoli,
-        unmask(header.stored),
-        unmask(computed),
-        covered,
-    )?;
-    // The first byte covered is the type, and a flip there can change the header's size.
-    (found.place.byte > 0).then(|| found.plus(TYPE_AT as u64))
-}
-
-/// A wrong length or type changes which bytes are checksummed, so each of their bits is tried.
-fn flip_in_length_or_type(bytes: &[u8], cost: &mut u64) -> Option<FlipMatch> {
-    let stored: [u8; HEADER] = *bytes.first_chunk()?;
-    let bits = LENGTH_AT as u32 * u8::BITS..HEADER as u32 * u8::BITS;
-    let tried = bits.len() as u64;
-    for place in bits.map(BitPlace::nth) {
-        let mut flipped = stored;
-        place.flip(&mut flipped, 0);
-        let header = Header::parse(&flipped)?;
-        if !header.is_plausible() {
-            continue;
-        }
-        *cost += header.total() as u64;
-        if let Some(rest) = bytes.get(HEADER..header.total())
-            && mask(crc32c::crc32c_append(crc32c::crc32c(&[header.kind]), rest)) == header.stored
-        {
-            return Some(FlipMatch::among(tried, place));
-        }
-    }
-    None
 }

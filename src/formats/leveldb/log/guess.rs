@@ -4,23 +4,31 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, Fragments, HEADER, Header};
-use super::payload;
-use super::profile::Content;
+use super::fragment::Fragments;
+use super::header::{BLOCK, Header};
+use super::payload::{self, Tags};
+use super::profile::{Content, Profile};
 use crate::bytes::is_zero;
 use crate::event::{Body, Integrity, Sink};
 use crate::formats::Options;
-use crate::formats::leveldb::{batch, hole};
+use crate::formats::leveldb::{batch, extended_batch, hole};
+use crate::formats::options::Engine;
 
 /// Guesses at the records that begin in `starts` and end by `end`. Returns how far it came.
 pub fn send(
     fragments: &mut Fragments<'_>,
     starts: Range<u64>,
     end: u64,
-    content: Content,
+    profile: Profile,
     options: &Options,
     sink: &mut dyn Sink,
 ) -> Result<u64> {
+    // Damaged zstd frames yield nothing that can be told from noise.
+    let content = if profile.is_compressed {
+        Content::Payloads
+    } else {
+        profile.content
+    };
     let mut at = starts.start;
     let mut data = Vec::new();
     while at < starts.end
@@ -36,9 +44,9 @@ pub fn send(
             } else {
                 Content::Payloads
             };
-            send_record(&data, joined.intact, offset, content, sink)?;
+            send_record(&data, joined.intact, offset, content, profile.engine, sink)?;
         } else if content == Content::Batches
-            && let Some(batch_end) = send_bare_batch(fragments, at..starts.end, sink)?
+            && let Some(batch_end) = send_bare_batch(fragments, at..starts.end, profile, sink)?
         {
             at = batch_end;
         } else {
@@ -113,12 +121,13 @@ fn send_record(
     intact: usize,
     offset: u64,
     content: Content,
+    engine: Engine,
     sink: &mut dyn Sink,
 ) -> Result<()> {
     let used = match content {
-        Content::Batches => send_operations(data, offset, sink)?,
+        Content::Batches => send_operations(data, offset, engine, sink)?,
         Content::Edits => {
-            let decoded = payload::decode(content, false, data, None);
+            let decoded = payload::decode(content, Tags::Likely(engine), data, None);
             return decoded.send(sink, offset, Integrity::Unverified, data);
         }
         Content::Payloads => 0,
@@ -138,14 +147,15 @@ fn send_record(
 fn send_bare_batch(
     fragments: &mut Fragments<'_>,
     range: Range<u64>,
+    profile: Profile,
     sink: &mut dyn Sink,
 ) -> Result<Option<u64>> {
     let length = (range.end - range.start).min(BLOCK as u64) as usize;
     let fragment = fragments.window.get(range.start, length)?;
-    let data = fragment.get(HEADER..).unwrap_or(&[]);
+    let data = fragment.get(profile.header_size()..).unwrap_or(&[]);
     let batch = &data[..batch::measure(data).unwrap_or(data.len())];
-    let used = send_operations(batch, range.start, sink)?;
-    Ok((used > 0).then(|| range.start + (HEADER + used) as u64))
+    let used = send_operations(batch, range.start, profile.engine, sink)?;
+    Ok((used > 0).then(|| range.start + (profile.header_size() + used) as u64))
 }
 
 /// Sends the start of the value in which `data`, the front of a batch, ends.
@@ -157,10 +167,24 @@ pub fn send_value_start(data: &[u8], offset: u64, sink: &mut dyn Sink) -> Result
 }
 
 /// Sends the operations at the front of `data`, and returns how many bytes they take.
-pub fn send_operations(data: &[u8], offset: u64, sink: &mut dyn Sink) -> Result<usize> {
+pub fn send_operations(
+    data: &[u8],
+    offset: u64,
+    engine: Engine,
+    sink: &mut dyn Sink,
+) -> Result<usize> {
     let Some(header) = batch::Header::parse(data).filter(|header| header.is_likely()) else {
         return Ok(0);
     };
+    if engine != Engine::LevelDb {
+        let mut operations = extended_batch::Operations::of_batch(data, engine);
+        for version in
+            (header.seq..header.next()).map_while(|seq| operations.next_simple_write(seq, data))
+        {
+            sink.record(offset, Integrity::Unverified, Body::Version(version))?;
+        }
+        return Ok(operations.position());
+    }
     let mut operations = batch::Operations::new(data, header);
     for version in operations.by_ref().take(header.count as usize) {
         sink.record(offset, Integrity::Unverified, Body::Version(version))?;

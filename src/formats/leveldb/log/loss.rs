@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::fragment::Fragments;
 use super::guess;
-use super::profile::Content;
+use super::profile::Profile;
 use crate::event::{Cause, Damage, SeqRange, Sink};
 use crate::formats::Options;
 
@@ -49,7 +49,7 @@ impl Losses {
     pub fn report(
         &mut self,
         seqs: Option<SeqRange>,
-        content: Content,
+        profile: Profile,
         fragments: &mut Fragments<'_>,
         options: &Options,
         sink: &mut dyn Sink,
@@ -64,7 +64,7 @@ impl Losses {
             sink.damage(&damage)?;
             if options.unverified && damage.lost > 0 {
                 let starts = damage.offset.max(guessed_until)..damage.end();
-                let reached = guess::send(fragments, starts, end, content, options, sink)?;
+                let reached = guess::send(fragments, starts, end, profile, options, sink)?;
                 guessed_until = guessed_until.max(reached);
             }
         }

@@ -4,10 +4,13 @@ use anyhow::Result;
 
 use super::profile::Content;
 use crate::event::{Body, Cause, Edit, Integrity, Sink};
-use crate::formats::leveldb::{batch, edit};
+use crate::formats::leveldb::{batch, batch_tags, edit, extended_batch};
+use crate::formats::options::Engine;
 
 pub enum Decoded<'a> {
     Batch(batch::Header),
+    /// A batch of RocksDB's or Pebble's.
+    Extended(extended_batch::Batch),
     Edit(Box<Edit<'a>>),
     /// A record of a log that holds neither batches nor edits.
     Opaque,
@@ -15,54 +18,107 @@ pub enum Decoded<'a> {
     Foreign {
         why: String,
         known: usize,
-        is_rocksdb: bool,
+        /// Another engine, or a newer version, could have written what follows them.
+        is_credible: bool,
     },
     Malformed(Cause, String),
 }
 
+/// Whose tags a log can have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tags {
+    /// Its folder says.
+    Only(Engine),
+    /// Its first records suggest an engine, but later ones may show another.
+    Likely(Engine),
+}
+
+impl Tags {
+    #[inline]
+    pub fn engine(self) -> Engine {
+        let (Self::Only(engine) | Self::Likely(engine)) = self;
+        engine
+    }
+}
+
 /// `expected` is the sequence number that the batches so far lead to.
 #[inline]
-pub fn decode(
-    content: Content,
-    is_plain: bool,
-    payload: &[u8],
-    expected: Option<u64>,
-) -> Decoded<'_> {
+pub fn decode(content: Content, tags: Tags, payload: &[u8], expected: Option<u64>) -> Decoded<'_> {
     match content {
         Content::Payloads => Decoded::Opaque,
-        Content::Batches => match batch::check(payload) {
-            Ok(header) => Decoded::Batch(header),
-            Err(fault) => faulty_batch(fault, payload, expected),
-        },
-        Content::Edits => match if is_plain {
-            edit::decode_plain(payload)
-        } else {
-            edit::decode(payload)
-        } {
-            Ok(edit) => Decoded::Edit(Box::new(edit)),
-            Err(edit::Fault::UnknownTag { tag, at }) => Decoded::Foreign {
-                why: format!("a version edit with tag {tag}, which LevelDB does not have"),
-                known: at,
-                is_rocksdb: tag >= edit::FIRST_ROCKSDB_TAG,
-            },
-            Err(edit::Fault::Malformed) => Decoded::Malformed(
-                Cause::BadEdit,
-                "a version edit ends in the middle of a field".into(),
+        Content::Batches => decode_batch(tags, payload)
+            .unwrap_or_else(|fault| faulty_batch(fault, tags, payload, expected)),
+        Content::Edits => decode_edit(tags, payload),
+    }
+}
+
+#[inline]
+pub fn decode_batch(tags: Tags, payload: &[u8]) -> Result<Decoded<'static>, batch::Fault> {
+    match tags {
+        Tags::Only(Engine::LevelDb) => batch::check(payload).map(Decoded::Batch),
+        Tags::Only(engine) => extended_batch::check(payload, engine).map(Decoded::Extended),
+        Tags::Likely(Engine::LevelDb) => {
+            batch::check(payload).map(Decoded::Batch).or_else(|fault| {
+                let batch = extended_batch::check_either(payload, Engine::RocksDb);
+                batch.map(Decoded::Extended).map_err(|_| fault)
+            })
+        }
+        Tags::Likely(engine) => {
+            extended_batch::check_either(payload, engine).map(Decoded::Extended)
+        }
+    }
+}
+
+fn decode_edit(tags: Tags, payload: &[u8]) -> Decoded<'_> {
+    let edit = match tags {
+        Tags::Only(Engine::LevelDb) => edit::decode_plain(payload),
+        _ => edit::decode(payload),
+    };
+    match edit {
+        Ok(edit) => Decoded::Edit(Box::new(edit)),
+        Err(edit::Fault::UnknownTag { tag, at }) => Decoded::Foreign {
+            why: format!(
+                "a version edit with tag {tag}, {}",
+                unknown_to(tags.engine())
             ),
+            known: at,
+            is_credible: tag >= edit::FIRST_ROCKSDB_TAG,
         },
+        Err(edit::Fault::Malformed) => Decoded::Malformed(
+            Cause::BadEdit,
+            "a version edit ends in the middle of a field".into(),
+        ),
+    }
+}
+
+fn unknown_to(engine: Engine) -> &'static str {
+    match engine {
+        Engine::LevelDb => "which LevelDB does not have",
+        Engine::RocksDb | Engine::Pebble => "which is not read",
     }
 }
 
 /// A fault is damage only if the header shows that the payload was meant to be a batch.
 #[cold]
-fn faulty_batch(fault: batch::Fault, payload: &[u8], expected: Option<u64>) -> Decoded<'static> {
+fn faulty_batch(
+    fault: batch::Fault,
+    tags: Tags,
+    payload: &[u8],
+    expected: Option<u64>,
+) -> Decoded<'static> {
     let header = batch::Header::parse(payload)
         .filter(|header| header.is_likely() || Some(header.seq) == expected);
     match (fault, header) {
         (batch::Fault::UnknownTag { tag, at }, Some(_)) => Decoded::Foreign {
-            why: format!("a write batch with tag {tag}, which LevelDB does not have"),
+            why: format!(
+                "a write batch with tag {tag}, {}",
+                unknown_to(tags.engine())
+            ),
             known: at,
-            is_rocksdb: fault.is_explained_by_rocksdb(payload),
+            is_credible: match tags.engine() {
+                Engine::LevelDb => extended_batch::check_either(payload, Engine::RocksDb).is_ok(),
+                Engine::RocksDb | Engine::Pebble => tag < batch_tags::TAGS_END,
+            },
         },
         (batch::Fault::Count { found }, Some(header)) => Decoded::Malformed(
             Cause::BadBatch,
@@ -78,7 +134,7 @@ fn faulty_batch(fault: batch::Fault, payload: &[u8], expected: Option<u64>) -> D
         _ => Decoded::Foreign {
             why: "a record that is not a write batch".into(),
             known: 0,
-            is_rocksdb: false,
+            is_credible: false,
         },
     }
 }
@@ -96,6 +152,18 @@ impl Decoded<'_> {
         match self {
             Self::Batch(header) => batch::Operations::new(payload, *header)
                 .try_for_each(|version| sink.record(offset, integrity, Body::Version(version))),
+            Self::Extended(batch) => {
+                let mut operations = extended_batch::Operations::of_batch(payload, batch.engine);
+                let mut seq = batch.header.seq;
+                while let Some(version) = operations.next_simple_write(seq, payload) {
+                    sink.record(offset, integrity, Body::Version(version))?;
+                    seq += 1;
+                }
+                if batch.is_simple {
+                    return Ok(());
+                }
+                sink.record(offset, integrity, Body::Payload(payload))
+            }
             Self::Edit(edit) => sink.record(offset, integrity, Body::Edit(edit)),
             _ => sink.record(offset, integrity, Body::Payload(payload)),
         }

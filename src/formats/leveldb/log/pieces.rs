@@ -10,10 +10,11 @@
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, Fragments};
+use super::header::{BLOCK, Framing};
 use super::profile::Profile;
 use super::reader::{Outcome, Reader};
 use super::salvage::Salvager;
+use super::wandb;
 use crate::event::{Sink, WorkerSink};
 use crate::formats::Options;
 use crate::parallel;
@@ -29,8 +30,12 @@ pub fn decode(
     options: &Options,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let fragments = Fragments::new(Window::new(source), options.correct);
+    let profile = profile.in_folder_of(options.engine);
+    let fragments = profile.fragments(Window::new(source), options.correct);
     let mut salvager = Salvager::new(Reader::new(fragments, profile, *options));
+    if profile.framing == Framing::Wandb {
+        salvager.reader.position = wandb::read_header(source, options, sink)?;
+    }
     let mut workers = Vec::new();
     if options.jobs > 1 && source.size() > PIECE {
         while workers.len() < parallel::slots(options.jobs)
@@ -71,7 +76,7 @@ impl<'a> Worker<'a> {
             max_record: options.max_record.min(MAX_WORKER_RECORD),
             ..*options
         };
-        let reader = Reader::new(Fragments::new(window, false), profile, options);
+        let reader = Reader::new(profile.fragments(window, false), profile, options);
         Self { reader, sink }
     }
 
@@ -99,9 +104,10 @@ impl<'a> Worker<'a> {
 
     /// Whether `salvager`, which stands where this worker began, would send the same events.
     fn carries_on(&self, salvager: &Salvager<'_>) -> bool {
-        let expected = salvager.reader.decoder.next_seq;
-        let found = self.reader.decoder.first_seq;
-        salvager.is_like_new() && (expected.is_none() || found.is_none() || expected == found)
+        let decoder = &salvager.reader.decoder;
+        let seqs = decoder.next_seq.zip(self.reader.decoder.first_seq);
+        salvager.is_like_new()
+            && seqs.is_none_or(|(expected, found)| decoder.can_follow(expected, found))
     }
 
     /// Passes on the output, and moves `main` to where this worker stopped.

@@ -2,11 +2,10 @@
 
 use anyhow::Result;
 
-use super::fragment::{
-    FIRST_TYPE, FULL_TYPE, Fragment, Fragments, HEADER, Header, Part, RECYCLED_HEADER,
-};
-use crate::formats::leveldb::key::is_kind;
-use crate::formats::leveldb::{batch, edit};
+use super::fragment::Fragments;
+use super::header::{Framing, Part, RECYCLED_HEADER, Setting, ended_log};
+use super::{recognise, unpack};
+use crate::formats::leveldb::{batch, batch_tags, edit, extended_batch};
 use crate::formats::options::Engine;
 use crate::source::{Source, Window};
 
@@ -15,11 +14,6 @@ const SAMPLE_RECORDS: usize = 32;
 /// The sample also ends after so many fragments and damaged places.
 const SAMPLE_STEPS: usize = 4 * SAMPLE_RECORDS;
 const SAMPLE_READ_AHEAD: usize = 16 << 10;
-const START_READ_AHEAD: usize = 4096;
-/// So much of a damaged first fragment is looked at.
-const START_BYTES: usize = 256;
-/// A first word below this is more likely some other format's count or version than a checksum.
-const MIN_LIKELY_CHECKSUM: u32 = 1 << 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Content {
@@ -36,6 +30,9 @@ pub struct Profile {
     pub engine: Engine,
     /// The number that each fragment of a reusable log carries.
     pub log_number: Option<u32>,
+    pub framing: Framing,
+    /// Each record is a zstd frame.
+    pub is_compressed: bool,
 }
 
 /// How many of the sampled records look like each kind. Foreign ones have tags that LevelDB lacks.
@@ -47,6 +44,13 @@ struct Votes {
     comparators: usize,
     foreign_batches: usize,
     foreign_edits: usize,
+    /// Batches that only Pebble's tags explain.
+    pebble_batches: usize,
+    compressed_batches: usize,
+    /// Records that have the number of their log.
+    numbered: usize,
+    /// One of RocksDB's records about the log itself was met.
+    has_setting: bool,
     /// The engine that alone writes one of the edits.
     edit_engine: Option<Engine>,
 }
@@ -55,13 +59,20 @@ impl Votes {
     fn add(&mut self, data: &[u8], is_whole: bool) {
         self.records += 1;
         let is_likely = batch::Header::parse(data).is_some_and(batch::Header::is_likely);
+        if batch::Header::parse(&unpack::start(data)).is_some_and(batch::Header::is_likely) {
+            self.compressed_batches += 1;
+            self.foreign_batches += 1;
+        }
         match batch::check(data) {
             Ok(header) if is_likely || header.count > 0 => self.batches += 1,
             Err(batch::Fault::Count { found: 1.. }) if is_likely => self.batches += 1,
             Err(batch::Fault::Truncated) if is_likely && !is_whole => self.batches += 1,
             Err(batch::Fault::UnknownTag { tag, .. })
-                if is_likely && tag < batch::FOREIGN_TAGS_END =>
+                if is_likely && tag < batch_tags::TAGS_END =>
             {
+                let batch = extended_batch::check_either(data, Engine::RocksDb);
+                self.pebble_batches +=
+                    usize::from(batch.is_ok_and(|batch| batch.engine == Engine::Pebble));
                 self.foreign_batches += 1;
             }
             _ => {}
@@ -95,7 +106,10 @@ impl Votes {
     /// The engine that the tags speak for, if they are not LevelDB's.
     fn engine(&self, content: Content) -> Option<Engine> {
         match content {
-            Content::Batches if self.foreign_batches > 0 => Some(Engine::RocksDb),
+            Content::Batches if self.pebble_batches > 0 => Some(Engine::Pebble),
+            Content::Batches if self.foreign_batches > 0 || self.has_setting => {
+                Some(Engine::RocksDb)
+            }
             Content::Edits if self.foreign_edits > 0 => self.edit_engine.or(Some(Engine::RocksDb)),
             _ => None,
         }
@@ -103,21 +117,66 @@ impl Votes {
 }
 
 impl Profile {
+    pub(super) const WANDB: Self = Self {
+        framing: Framing::Wandb,
+        ..Self::plain(Content::Payloads)
+    };
+
     /// A log as LevelDB writes it.
     pub const fn plain(content: Content) -> Self {
         Self {
             content,
             engine: Engine::LevelDb,
             log_number: None,
+            framing: Framing::Standard,
+            is_compressed: false,
         }
     }
 
     /// `hint` decides when the records do not.
     pub fn of(source: &Source, hint: Option<Content>) -> Result<Self> {
+        let framing = recognise::framing_of(source)?.unwrap_or(Framing::Standard);
+        if framing == Framing::Wandb {
+            return Ok(Self::WANDB);
+        }
+        let mut profile = Self {
+            framing,
+            ..Self::plain(Content::Batches)
+        };
         let window = Window::with_read_ahead(source, SAMPLE_READ_AHEAD);
-        let mut fragments = Fragments::new(window, true);
+        let mut fragments = Fragments::new(window, framing, true);
+        let votes = profile.sample(&mut fragments)?;
+        // After a ruined start, the first sound fragment may lie in a value.
+        if 2 * votes.numbered < votes.records && fragments.usable(0)?.is_none() {
+            profile.log_number = None;
+        }
+        let last = source.size().saturating_sub(RECYCLED_HEADER as u64);
+        let closed = ended_log(fragments.window.get(last, RECYCLED_HEADER)?);
+        if votes.records == 0 {
+            profile.log_number = profile.log_number.or(closed);
+        }
+        profile.log_number = profile
+            .log_number
+            .max(ended_log(fragments.window.get(0, RECYCLED_HEADER)?));
+        profile.is_compressed |= votes.compressed_batches > votes.batches;
+        profile.content = if profile.is_compressed {
+            Content::Batches
+        } else {
+            votes.content(hint)
+        };
+        let is_reusable = profile.log_number.is_some();
+        profile.engine = match votes.engine(profile.content) {
+            _ if framing == Framing::Synced || (is_reusable && closed.is_some()) => Engine::Pebble,
+            Some(engine) => engine,
+            None if is_reusable => Engine::RocksDb,
+            None => Engine::LevelDb,
+        };
+        Ok(profile)
+    }
+
+    /// Reads the first records, and takes from them the log's number and its compression.
+    fn sample(&mut self, fragments: &mut Fragments<'_>) -> Result<Votes> {
         let mut votes = Votes::default();
-        let mut log_number = None;
         let mut at = 0;
         let mut data = Vec::new();
         for _ in 0..SAMPLE_STEPS {
@@ -129,11 +188,17 @@ impl Profile {
                 continue;
             };
             if votes.records == 0 {
-                log_number = fragment.log_number;
+                self.log_number = fragment.log_number;
             }
-            if fragment.header.starts_record() {
-                data.clear();
-                fragments.copy_data(&fragment, usize::MAX, &mut data)?;
+            data.clear();
+            fragments.copy_data(&fragment, usize::MAX, &mut data)?;
+            if let Some(setting) = fragment.header.setting() {
+                votes.has_setting = true;
+                self.is_compressed |= at == 0
+                    && setting == Setting::Compression
+                    && data == unpack::ZSTD.to_le_bytes();
+            } else if fragment.header.starts_record() {
+                votes.numbered += usize::from(fragment.log_number.is_some());
                 votes.add(&data, fragment.header.part() == Some(Part::Full));
             }
             at = fragment.end();
@@ -141,66 +206,54 @@ impl Profile {
                 break;
             }
         }
-        let content = votes.content(hint);
-        Ok(Self {
-            content,
-            engine: votes
-                .engine(content)
-                .or(log_number.map(|_| Engine::RocksDb))
-                .unwrap_or_default(),
-            log_number,
-        })
+        Ok(votes)
+    }
+
+    /// The same log in the folder of `engine`, which knows better than the bytes do.
+    pub(super) fn in_folder_of(self, engine: Option<Engine>) -> Self {
+        match engine {
+            None | Some(Engine::LevelDb) => self,
+            Some(engine) => Self { engine, ..self },
+        }
     }
 
     pub fn dialect(&self) -> &'static str {
         match self.content {
+            _ if self.framing == Framing::Wandb => "wandb",
             _ if self.engine != Engine::LevelDb => self.engine.word(),
             Content::Payloads => "payloads",
             Content::Batches | Content::Edits => "leveldb",
         }
     }
 
-    /// Whether `fragment` is left over from an earlier use of the file.
-    #[inline]
-    pub(super) fn is_of_earlier_log(&self, fragment: &Fragment) -> bool {
-        match (fragment.log_number, self.log_number) {
-            (Some(its), Some(ours)) => its < ours,
-            _ => false,
-        }
+    /// A reader of this log's own fragments.
+    pub(super) fn fragments<'a>(&self, window: Window<'a>, correct: bool) -> Fragments<'a> {
+        let mut fragments = Fragments::new(window, self.framing, correct);
+        fragments.log_number = self.log_number;
+        fragments
     }
 
     /// Fewer bytes than this at the end of a block are its trailer.
+    #[inline]
     pub(super) fn header_size(&self) -> usize {
-        if self.log_number.is_some() {
-            RECYCLED_HEADER
-        } else {
-            HEADER
+        self.framing.header_size(self.log_number)
+    }
+
+    /// The header of the batch in a record whose stored bytes begin with `start`.
+    pub(super) fn leading_header(&self, start: &[u8]) -> Option<batch::Header> {
+        match (self.content, self.engine) {
+            (Content::Edits | Content::Payloads, _) => None,
+            _ if self.is_compressed => extended_batch::numbered_header(&unpack::start(start)),
+            (_, Engine::RocksDb) => extended_batch::numbered_header(start),
+            _ => batch::Header::parse(start),
         }
     }
-}
 
-/// Whether the file begins with a sound fragment. With `even_damaged`, one that is torn or fails
-/// its checksum also counts if the rest of it is unmistakable.
-pub fn starts_like_a_log(source: &Source, even_damaged: bool) -> Result<bool> {
-    let mut fragments = Fragments::new(Window::with_read_ahead(source, START_READ_AHEAD), true);
-    if !even_damaged {
-        return Ok(fragments.sound(0)?.is_some());
+    /// `leading_header` looks at no more bytes than this.
+    pub(super) fn header_reach(&self) -> usize {
+        match self.engine {
+            Engine::RocksDb => unpack::FIRST_BLOCK_REACH,
+            Engine::LevelDb | Engine::Pebble => batch::HEADER,
+        }
     }
-    if fragments.repaired(0)?.is_some() {
-        return Ok(true);
-    }
-    let head = fragments.window.get(0, START_BYTES)?;
-    let Some(header) = Header::parse(head)
-        .filter(|header| header.is_plausible() && matches!(header.kind, FULL_TYPE | FIRST_TYPE))
-    else {
-        return Ok(false);
-    };
-    let data = &head[HEADER..];
-    let is_batch = batch::Header::parse(data)
-        .is_some_and(|batch| batch.is_likely() && batch.count > 0)
-        && data.get(batch::HEADER).is_none_or(|&tag| is_kind(tag))
-        && header.length > batch::HEADER
-        && header.stored >= MIN_LIKELY_CHECKSUM;
-    let fills_the_file = header.kind == FULL_TYPE && header.total() as u64 == source.size();
-    Ok(is_batch || fills_the_file || edit::leading_comparator(data).is_some())
 }

@@ -17,9 +17,11 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::decoder::Decoder;
-use super::fragment::{FULL_TYPE, Fragment, Fragments, Grid, HEADER, Header, Part};
+use super::fragment::{Fragment, Fragments, Grid};
+use super::header::{FULL_TYPE, Framing, HEADER, Part};
 use super::payload::Decoded;
 use super::profile::Profile;
+use super::unpack;
 use crate::event::{Declined, Event, Integrity, RegionKind, Sink};
 use crate::formats::leveldb::batch;
 use crate::formats::{Depth, Options};
@@ -47,7 +49,7 @@ impl<'a> Reader<'a> {
     pub fn new(fragments: Fragments<'a>, profile: Profile, options: Options) -> Self {
         Self {
             fragments,
-            decoder: Decoder::new(profile.content, options),
+            decoder: Decoder::new(profile, options),
             options,
             profile,
             position: 0,
@@ -59,7 +61,7 @@ impl<'a> Reader<'a> {
     /// Forgets what was read, and goes on at `position`.
     pub fn restart(&mut self, position: u64) {
         self.position = position;
-        self.decoder = Decoder::new(self.profile.content, self.options);
+        self.decoder = Decoder::new(self.profile, self.options);
     }
 
     /// Reads the records that begin before `end`.
@@ -111,7 +113,7 @@ impl<'a> Reader<'a> {
     #[inline]
     fn count_batches(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
         let wants_only_counts = self.options.depth == Depth::Checksums && !self.options.regions;
-        if !wants_only_counts || self.profile.log_number.is_some() {
+        if !wants_only_counts || self.decoder.is_extended() {
             return Ok(false);
         }
         let Some(first_seq) = self.decoder.next_seq else {
@@ -121,7 +123,7 @@ impl<'a> Reader<'a> {
         let mut seq = first_seq;
         let mut rest = self.fragments.window.get(start, self.grid.room(start))?;
         while self.position < end
-            && let Some(header) = Header::parse(rest)
+            && let Some(header) = Framing::Standard.parse(rest)
             && header.kind == FULL_TYPE
             && header.holds(rest)
             && let Some(batch) = batch::Header::parse(&rest[HEADER..header.total()])
@@ -162,9 +164,7 @@ impl<'a> Reader<'a> {
     #[inline]
     fn healthy_fragment(&mut self, offset: u64) -> Result<Option<Fragment>> {
         let fragment = self.fragments.sound(offset)?;
-        Ok(fragment.filter(|fragment| {
-            self.grid.fits(fragment) && !self.profile.is_of_earlier_log(fragment)
-        }))
+        Ok(fragment.filter(|fragment| self.grid.fits(fragment)))
     }
 
     /// Copies the data of the record that begins with `first` to `joined`, and returns its end.
@@ -195,12 +195,22 @@ impl<'a> Reader<'a> {
 
     /// Decodes and sends the record in `joined`, which reaches from `first` to `end`.
     fn send_joined(&mut self, first: &Fragment, end: u64, sink: &mut dyn Sink) -> Result<Outcome> {
+        let has_joints = first.header.length < self.joined.len();
+        if self.profile.is_compressed {
+            let Ok(unpacked) = unpack::record(&self.joined, self.options.max_record) else {
+                return Ok(Outcome::Declined(Declined::Finding));
+            };
+            self.joined = unpacked;
+        }
         let data = &self.joined;
-        let has_joints = first.header.length < data.len();
         let decoded = self.decoder.decode(data, has_joints);
         let batch = self.decoder.batch_header(data, &decoded);
-        let is_faulty = matches!(decoded, Decoded::Foreign { .. } | Decoded::Malformed(..));
-        if is_faulty || self.decoder.gap_before(batch).is_some() {
+        let needs_salvager = match decoded {
+            Decoded::Foreign { .. } | Decoded::Malformed(..) => true,
+            Decoded::Extended(batch) => !batch.is_simple,
+            _ => false,
+        };
+        if needs_salvager || self.decoder.gap_before(batch).is_some() {
             return Ok(Outcome::Declined(Declined::Finding));
         }
         // Each of the record's fragments is its share of one block.

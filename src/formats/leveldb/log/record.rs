@@ -6,10 +6,8 @@ use anyhow::Result;
 
 use super::fragment::{Fragment, Fragments};
 use super::payload::Decoded;
-use super::profile::Profile;
 use crate::event::{Cause, Damage};
 use crate::formats::leveldb::batch;
-use crate::formats::options::Engine;
 
 /// What is known of a record besides its data.
 pub struct Record {
@@ -59,17 +57,22 @@ impl Record {
         self.first_length < data.len() || self.is_corrected()
     }
 
+    /// Once the record is unpacked, its joints are proved and have no place in its data.
+    pub fn forget_joints(&mut self) {
+        self.first_length = usize::MAX;
+    }
+
     /// Why the record cannot be trusted, although all its fragments are usable.
-    pub fn fault(&self, decoded: &Decoded<'_>, profile: Profile) -> Option<Damage> {
+    pub fn fault(&self, decoded: &Decoded<'_>) -> Option<Damage> {
         let range = self.range.clone();
         let damage = match decoded {
             Decoded::Malformed(cause, why) => Damage::lost(range.clone(), *cause, why.clone()),
             Decoded::Foreign {
-                known, is_rocksdb, ..
-            } if profile.engine == Engine::LevelDb => {
+                known, is_credible, ..
+            } => {
                 // If decoding fails only after a joint, and no known writer explains that, the
                 // joint is at fault.
-                let is_misjoined = *known >= self.first_length.max(1) && !is_rocksdb;
+                let is_misjoined = *known >= self.first_length.max(1) && !is_credible;
                 if !is_misjoined && !self.is_corrected() {
                     return None;
                 }

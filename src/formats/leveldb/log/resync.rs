@@ -19,7 +19,8 @@ use anyhow::Result;
 
 use super::appends::Tear;
 use super::follow::{Follower, MAX_RUNS};
-use super::fragment::{BLOCK, Fragments, Grid, Part};
+use super::fragment::{Fragments, Grid};
+use super::header::{BLOCK, Part};
 use super::profile::{Content, Profile};
 use super::runs::{self, Claim, Run};
 use crate::bytes::Cursor;
@@ -146,12 +147,11 @@ impl Resync<'_, '_> {
     /// The batch header in a fragment at `offset`, sound or not. If `seq` is known, it must match.
     fn batch_at(&mut self, offset: u64, seq: Option<u64>) -> Result<Option<batch::Header>> {
         let data_offset = offset + self.profile.header_size() as u64;
-        let bytes = self.fragments.window.get(data_offset, batch::HEADER)?;
-        Ok(batch::Header::parse(bytes).filter(|header| {
-            self.profile.content == Content::Batches
-                && header.is_likely()
-                && seq.is_none_or(|seq| seq == header.seq)
-        }))
+        let reach = self.profile.header_reach().min(BLOCK);
+        let header = self
+            .profile
+            .leading_header(self.fragments.window.get(data_offset, reach)?);
+        Ok(header.filter(|header| header.is_likely() && seq.is_none_or(|seq| seq == header.seq)))
     }
 
     /// Where the damaged fragment at `offset` ends, if its length or its batch says so and what

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, HEADER, Header, Part, RECYCLED_HEADER, TYPE_AT};
+use super::header::{BLOCK, Framing, HEADER, Header, Part, RECYCLED_HEADER, TYPE_AT};
 use crate::bytes::{is_zero, leading_zeros};
 use crate::checksum::{Crc, SpanCrcs, unmask};
 use crate::formats::returns::{LF, Returns, Span, Unit, count_feeds, field_readings};
@@ -43,7 +43,7 @@ pub fn has_kept_its_length(source: &Source) -> Result<bool> {
 
 /// The length of the fragment that `bytes` begin with, if it holds as it is stored.
 fn sound_length(bytes: &[u8]) -> Option<usize> {
-    let header = Header::parse(bytes)?;
+    let header = Framing::Standard.parse(bytes)?;
     let covered = bytes.get(TYPE_AT..header.total())?;
     (Crc::Castagnoli.of(covered) == unmask(header.stored)).then_some(header.total())
 }
@@ -161,7 +161,7 @@ impl Walk<'_> {
             let bytes = self.window.get(start, 2 * BLOCK)?.to_vec();
             let mut crcs = SpanCrcs::new(&bytes);
             for at in 0..bytes.len().min(BLOCK) {
-                let header = Header::parse(&bytes[at..]);
+                let header = Framing::Standard.parse(&bytes[at..]);
                 let Some(header) = header.filter(|header| header.part().is_some()) else {
                     continue;
                 };
@@ -198,10 +198,12 @@ impl Walk<'_> {
             },
         };
         if let Some(length) = sound_length(bytes) {
-            return Ok(Header::parse(bytes).map(|header| fragment(header, length, &[])));
+            return Ok(Framing::Standard
+                .parse(bytes)
+                .map(|header| fragment(header, length, &[])));
         }
         for reading in field_readings(bytes, HEADER) {
-            let header = Header::parse(&reading.bytes);
+            let header = Framing::Standard.parse(&reading.bytes);
             let Some(header) =
                 header.filter(|header| header.part().is_some() && header.total() <= BLOCK)
             else {
@@ -244,7 +246,9 @@ fn can_follow(rest: &[u8], may_be_padded: bool) -> bool {
     let zeros = leading_zeros(rest);
     zeros >= rest.len().min(LONG_ZEROS)
         || (may_be_padded && zeros > 0)
-        || field_readings(rest, HEADER)
-            .iter()
-            .any(|reading| Header::parse(&reading.bytes).is_some_and(is_header))
+        || field_readings(rest, HEADER).iter().any(|reading| {
+            Framing::Standard
+                .parse(&reading.bytes)
+                .is_some_and(is_header)
+        })
 }

@@ -12,7 +12,7 @@
 
 use std::ops::Range;
 
-use super::fragment::BLOCK;
+use super::header::BLOCK;
 
 /// Added to the weight of a run whose numbers are near the damaged record's. It is more than any
 /// run weighs that is not an anchor.

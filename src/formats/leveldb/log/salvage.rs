@@ -19,16 +19,20 @@ use anyhow::Result;
 
 use super::decoder::Gap;
 use super::diagnosis::{self, orphan, torn};
-use super::fragment::{Fragment, Grid, Part};
+use super::fragment::{Fragment, Grid};
+use super::header::{Part, RECYCLED_HEADER, Setting};
 use super::loss::{self, Losses};
 use super::payload::Decoded;
 use super::profile::Content;
 use super::reader::{Outcome, Reader};
 use super::record::Record;
 use super::resync::{Plan, Resync};
-use crate::event::{Cause, Damage, Integrity, RegionKind, SeqRange, Sink};
+use super::reuse::{self, EndMarker, Tail};
+use super::transactions::{Origin, Transactions};
+use super::unpack;
+use crate::event::{Cause, Damage, Event, FnSink, Integrity, RegionKind, SeqRange, Sink};
 use crate::formats::Depth;
-use crate::formats::leveldb::batch;
+use crate::formats::leveldb::{batch, extended_batch};
 use crate::words;
 
 pub struct Salvager<'a> {
@@ -39,6 +43,9 @@ pub struct Salvager<'a> {
     plan: Plan,
     /// Whether sequence numbers have only risen so far.
     is_ordered: bool,
+    /// Where Pebble's end marker ended, if one was read.
+    closed_at: Option<u64>,
+    transactions: Transactions,
 }
 
 impl<'a> Salvager<'a> {
@@ -49,6 +56,8 @@ impl<'a> Salvager<'a> {
             losses: Losses::default(),
             plan: Plan::default(),
             is_ordered: true,
+            closed_at: None,
+            transactions: Transactions::default(),
         }
     }
 
@@ -73,7 +82,9 @@ impl<'a> Salvager<'a> {
     /// Reads the rest of the log.
     pub fn finish(mut self, sink: &mut dyn Sink) -> Result<()> {
         self.read_until(u64::MAX, sink)?;
-        self.end_log_at(self.size(), sink)
+        self.end_log_at(self.size(), sink)?;
+        self.transactions
+            .finish(&mut counting(self.reader.options.depth, sink))
     }
 
     fn size(&self) -> u64 {
@@ -111,15 +122,17 @@ impl<'a> Salvager<'a> {
 
     /// Takes a fragment that is sound or corrected.
     fn take_fragment(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
-        if self.reader.profile.is_of_earlier_log(fragment) {
-            return self.skip_earlier_log(sink);
-        }
         self.reader.position = fragment.end();
         if self.reader.grid.is_sure && !self.reader.grid.fits(fragment) {
             self.report_misalignment(fragment, sink)?;
         }
         let Some(part) = fragment.header.part() else {
-            return self.skip_unknown_type(fragment, sink);
+            return match fragment.header.setting() {
+                Some(setting) if !self.reader.options.is_for_leveldb() => {
+                    self.take_setting(fragment, setting, sink)
+                }
+                _ => self.skip_unknown_type(fragment, sink),
+            };
         };
         self.reader
             .options
@@ -136,8 +149,10 @@ impl<'a> Salvager<'a> {
 
     /// Adds a fragment to the open record, and delivers that once it is whole.
     fn join(&mut self, fragment: &Fragment, part: Part, sink: &mut dyn Sink) -> Result<()> {
-        // A record is only ever split at a block's end.
-        if !part.ends() && !self.reader.grid.is_sure {
+        // A record is only ever split at a block's end, or where a compressor's buffer was full.
+        let is_at_boundary =
+            !self.reader.profile.is_compressed || self.reader.grid.is_boundary(fragment.end());
+        if !part.ends() && !self.reader.grid.is_sure && is_at_boundary {
             self.reader.grid = Grid::ending_at(fragment.end());
         }
         if part.starts() {
@@ -158,7 +173,11 @@ impl<'a> Salvager<'a> {
             && let Some(record) = self.open.take()
         {
             let data = std::mem::take(&mut self.reader.joined);
-            self.deliver(&record, &data, sink)?;
+            if self.reader.profile.is_compressed {
+                self.unpack_and_deliver(record, &data, sink)?;
+            } else {
+                self.deliver(&record, &data, sink)?;
+            }
             self.reader.joined = data;
         }
         Ok(())
@@ -174,6 +193,34 @@ impl<'a> Salvager<'a> {
         self.open = Some(Record::starting_with(first));
     }
 
+    fn unpack_and_deliver(
+        &mut self,
+        mut record: Record,
+        frame: &[u8],
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let unpacked = if record.is_too_large {
+            Err(unpack::Fault::TooLarge)
+        } else {
+            unpack::record(frame, self.reader.options.max_record)
+        };
+        record.forget_joints();
+        match unpacked {
+            Ok(data) => self.deliver(&record, &data, sink),
+            Err(unpack::Fault::TooLarge) => {
+                record.is_too_large = true;
+                self.deliver(&record, &unpack::start(frame), sink)
+            }
+            Err(unpack::Fault::Malformed) => {
+                let message = "a record does not decompress";
+                self.hold_loss(
+                    Damage::lost(record.range, Cause::BadCompression, message),
+                    sink,
+                )
+            }
+        }
+    }
+
     /// Sends a whole record with its corrections and notes, unless it turns out to be damaged.
     fn deliver(&mut self, record: &Record, data: &[u8], sink: &mut dyn Sink) -> Result<()> {
         let offset = record.range.start;
@@ -182,7 +229,7 @@ impl<'a> Salvager<'a> {
         } else {
             self.reader.decoder.decode(data, record.is_doubtful(data))
         };
-        if let Some(damage) = record.fault(&decoded, self.reader.profile) {
+        if let Some(damage) = record.fault(&decoded) {
             return self.hold_loss(damage, sink);
         }
         let batch = self.reader.decoder.batch_header(data, &decoded);
@@ -198,10 +245,14 @@ impl<'a> Salvager<'a> {
             self.report_unknown(record.range.clone(), Cause::UnknownTag, message, sink)?;
         }
         let reader = &self.reader;
+        let integrity = Integrity::checked(record.is_corrected());
         if record.is_too_large && reader.options.depth > Depth::Checksums {
             reader.options.record_too_large(sink, offset)?;
+        } else if let Decoded::Extended(batch) = decoded
+            && !batch.is_simple
+        {
+            self.send_with_marks(batch, data, Origin { offset, integrity }, sink)?;
         } else {
-            let integrity = Integrity::checked(record.is_corrected());
             reader
                 .decoder
                 .send(&decoded, offset, integrity, data, sink)?;
@@ -210,6 +261,22 @@ impl<'a> Salvager<'a> {
             sink.damage(correction)?;
         }
         Ok(())
+    }
+
+    fn send_with_marks(
+        &mut self,
+        batch: extended_batch::Batch,
+        data: &[u8],
+        origin: Origin,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let options = &self.reader.options;
+        if options.depth > Depth::Checksums {
+            sink.event(&Event::Payload(data))?;
+        }
+        let mut sink = counting(options.depth, sink);
+        self.transactions
+            .send(batch, data, origin, options, &mut sink)
     }
 
     /// Reports what became of the sequence numbers between the last record and the one at `offset`.
@@ -239,6 +306,9 @@ impl<'a> Salvager<'a> {
             self.end_log_at(at, sink)?;
             return self.reader.options.zero_tail(sink, at..size);
         }
+        if let Some(marker) = reuse::end_marker_here(&mut self.reader)? {
+            return self.close(marker, sink);
+        }
         let reader = &mut self.reader;
         let header_size = reader.profile.header_size();
         if !reader.grid.is_sure
@@ -261,11 +331,20 @@ impl<'a> Salvager<'a> {
     /// Gives up the bytes from the position to the next fragment of this log.
     fn skip_damage(&mut self, sink: &mut dyn Sink) -> Result<()> {
         let start = self.reader.position;
-        let end = self.next_start(start)?;
-        if let Some(next) = self.reader.fragments.sound(end)?
-            && self.reader.profile.is_of_earlier_log(&next)
+        let mut end = self.next_start(start)?;
+        if let Some(number) = self.reader.profile.log_number
+            && end == self.size()
         {
-            return self.skip_earlier_log(sink);
+            let tail = if self.closed_at == Some(start) {
+                Tail::EarlierLog
+            } else {
+                reuse::tail(&mut self.reader, number, start)?
+            };
+            end = match tail {
+                Tail::EarlierLog => return self.skip_stale("the rest of this reused file is an earlier log; `carve` shows its records", sink),
+                Tail::Unclaimed => return self.skip_stale("the last bytes are no record of this log, as is usual in a reused file; damage to a last record's header would look the same", sink),
+                Tail::Damaged(end) => end,
+            };
         }
         let mut damage = diagnosis::describe(&mut self.reader, start..end, self.open.is_some())?;
         if damage.cause == Cause::TornTail && self.open.is_some() {
@@ -290,7 +369,7 @@ impl<'a> Salvager<'a> {
             Some(_) => &reader.joined,
             None => &[],
         };
-        let open_batch = reader.decoder.leading_header(open_data);
+        let open_batch = reader.profile.leading_header(open_data);
         let mut resync = Resync {
             fragments: &mut reader.fragments,
             profile: reader.profile,
@@ -333,10 +412,15 @@ impl<'a> Salvager<'a> {
     }
 
     fn report_losses(&mut self, seqs: Option<SeqRange>, sink: &mut dyn Sink) -> Result<()> {
+        self.transactions.follows_damage |= !self.losses.is_empty();
         let reader = &mut self.reader;
-        let content = reader.profile.content;
-        self.losses
-            .report(seqs, content, &mut reader.fragments, &reader.options, sink)
+        self.losses.report(
+            seqs,
+            reader.profile,
+            &mut reader.fragments,
+            &reader.options,
+            sink,
+        )
     }
 
     /// Reports the losses so far, and that reading goes on at `offset` with the number `seq`.
@@ -367,6 +451,35 @@ impl<'a> Salvager<'a> {
     }
 
     #[cold]
+    fn take_setting(
+        &mut self,
+        fragment: &Fragment,
+        setting: Setting,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        self.abandon_open_record();
+        self.resume_at(fragment.offset, None, sink)?;
+        if let Some(correction) = self.reader.fragments.correction(fragment)? {
+            sink.damage(&correction)?;
+        }
+        let unread = match setting {
+            Setting::Compression if !self.reader.profile.is_compressed => {
+                Some("the log is compressed in a way that is not read")
+            }
+            Setting::TimestampSizes => {
+                Some("user timestamps are not read; they are shown as the ends of keys")
+            }
+            Setting::Compression | Setting::Predecessor => None,
+        };
+        if let Some(message) = unread {
+            sink.skipped(fragment.offset, Cause::Unsupported, message.into())?;
+        }
+        self.reader
+            .options
+            .region(sink, fragment.range(), RegionKind::Meta)
+    }
+
+    #[cold]
     fn skip_unknown_type(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
         self.abandon_open_record();
         self.resume_at(fragment.offset, None, sink)?;
@@ -387,6 +500,9 @@ impl<'a> Salvager<'a> {
         message: String,
         sink: &mut dyn Sink,
     ) -> Result<()> {
+        if self.reader.decoder.is_extended() {
+            return sink.skipped(range.start, Cause::Unsupported, message);
+        }
         if !self.reader.options.is_live {
             return sink.note(range.start, cause, message);
         }
@@ -397,13 +513,40 @@ impl<'a> Salvager<'a> {
         sink.damage(&Damage::lost(range, cause, message))
     }
 
+    /// Takes Pebble's end marker, which lies at the position.
+    #[cold]
+    fn close(&mut self, marker: EndMarker, sink: &mut dyn Sink) -> Result<()> {
+        let range = self.reader.position..self.reader.position + RECYCLED_HEADER as u64;
+        self.end_log_at(range.start, sink)?;
+        self.reader.position = range.end;
+        self.closed_at = Some(range.end);
+        match marker.flip {
+            Some(flip) if self.reader.options.correct => {
+                sink.damage(&Damage::corrected(range.clone(), flip, None))?
+            }
+            Some(_) => {
+                let message = "the end marker has a flipped bit";
+                return sink.damage(&Damage::without_loss(range, Cause::BadFooter, message));
+            }
+            None => {}
+        }
+        self.reader.options.region(sink, range, RegionKind::Footer)
+    }
+
     /// A reused file is not cleared first, so its log ends where the earlier one shows through.
     #[cold]
-    fn skip_earlier_log(&mut self, sink: &mut dyn Sink) -> Result<()> {
+    fn skip_stale(&mut self, message: &str, sink: &mut dyn Sink) -> Result<()> {
         let stale = self.reader.position..self.size();
         self.end_log_at(stale.start, sink)?;
-        let message = "the rest of this reused file is an earlier log; `carve` shows its records";
         sink.note(stale.start, Cause::Stale, message.into())?;
         self.reader.options.region(sink, stale, RegionKind::Stale)
     }
+}
+
+/// Where only checksums are wanted, a sink that passes on a count in place of each record.
+fn counting(depth: Depth, sink: &mut dyn Sink) -> impl Sink {
+    FnSink(move |event: &Event<'_>| match event {
+        Event::Record(_) if depth == Depth::Checksums => sink.event(&Event::Counted(1)),
+        event => sink.event(event),
+    })
 }

@@ -11,17 +11,20 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::fragment::{
-    BLOCK, HEADER, Header, PART_TYPES, Part, RECYCLED_HEADER, TYPE_AT, sound_in,
+use super::header::{
+    BLOCK, FULL_TYPE, Framing, Header, PARTS, Part, SYNCED_FULL_TYPE, SYNCED_HEADER, TYPE_AT,
 };
-use super::guess;
-use super::payload::Decoded;
+use super::payload::{self, Decoded, Tags};
+use super::{guess, unpack};
 use crate::bytes::leading_zeros;
 use crate::checksum::SpanCrcs;
 use crate::event::{Body, Integrity, Sink};
 use crate::formats::leveldb::{batch, edit};
+use crate::formats::options::Engine;
 use crate::formats::{Options, offset_scan};
 
+/// It has the parts of the standard framing too.
+const FRAMING: Framing = Framing::Synced;
 /// So many zeros after a record look like a trailer, whatever follows them.
 const CONVINCING_ZEROS: usize = 4;
 /// Longer data is not decoded on the mere chance that it is an edit.
@@ -36,6 +39,14 @@ pub struct Found {
     pub is_whole: bool,
     /// There is more than one.
     is_joined: bool,
+    log_number: Option<u32>,
+}
+
+impl Found {
+    /// RocksDB stands for both of the engines that number their logs.
+    fn engine(self) -> Engine {
+        self.log_number.map_or(Engine::LevelDb, |_| Engine::RocksDb)
+    }
 }
 
 struct SoundFragment {
@@ -60,12 +71,18 @@ impl<'a> Search<'a> {
         let first_end = start + header.total();
         let mut end = first_end;
         let mut has_end = header.ends_record();
+        let bytes = self.spans.bytes();
+        let log_number = header.log_number(&bytes[start..]);
+        // Only a compressed record can have a trailer between its fragments.
+        let is_compressed = unpack::is_frame(&bytes[start + header.size()..]);
         while !has_end
-            && let Some(next) = sound_in(&mut self.spans, end)
-            && next.continues_record()
+            && let Some(next) = self.fragment(end)
+            && (next.start == end || is_compressed)
+            && next.header.continues_record()
+            && next.header.log_number(&bytes[next.start..]) == log_number
         {
-            end += next.total();
-            has_end = next.ends_record();
+            end = next.start + next.header.total();
+            has_end = next.header.ends_record();
         }
         let has_start = header.starts_record();
         Some(Found {
@@ -74,6 +91,7 @@ impl<'a> Search<'a> {
             has_start,
             is_whole: has_start && has_end,
             is_joined: end > first_end,
+            log_number,
         })
     }
 
@@ -84,7 +102,7 @@ impl<'a> Search<'a> {
             if !is_worth_a_checksum(&bytes[at..]) {
                 return None;
             }
-            sound_in(&mut self.spans, at)?;
+            FRAMING.sound_in(&mut self.spans, at)?;
             self.at(at)
         })
     }
@@ -92,17 +110,19 @@ impl<'a> Search<'a> {
     /// The fragment at `at`, or after a block's trailer there.
     fn fragment(&mut self, at: usize) -> Option<SoundFragment> {
         let rest = self.spans.bytes().get(at..)?;
-        let zeros = leading_zeros(&rest[..rest.len().min(RECYCLED_HEADER - 1)]);
+        let zeros = leading_zeros(&rest[..rest.len().min(SYNCED_HEADER - 1)]);
         (at..=at + zeros).find_map(|start| {
-            let header = sound_in(&mut self.spans, start)?;
+            let header = FRAMING.sound_in(&mut self.spans, start)?;
             Some(SoundFragment { start, header })
         })
     }
 
-    /// The batch header of the record that begins at `at`, or after a block's trailer there.
-    fn batch_at(&mut self, at: usize) -> Option<batch::Header> {
-        let SoundFragment { start, header } = self.fragment(at)?;
-        if !header.starts_record() {
+    /// The batch header of the record of the same log that follows `found`, perhaps after a trailer.
+    fn batch_after(&mut self, found: Found) -> Option<batch::Header> {
+        let SoundFragment { start, header } = self.fragment(found.end)?;
+        if !header.starts_record()
+            || header.log_number(&self.spans.bytes()[start..]) != found.log_number
+        {
             return None;
         }
         batch::Header::parse(&self.spans.bytes()[start + header.size()..start + header.total()])
@@ -115,14 +135,14 @@ impl<'a> Search<'a> {
             return false;
         }
         let is_opaque = matches!(decoded, Decoded::Opaque);
-        let next = self.batch_at(found.end);
+        let next = self.batch_after(found);
         let Some(own) = likely_batch(found, data) else {
             return is_opaque && next.is_some_and(batch::Header::is_likely);
         };
         if next.is_some_and(|next| next.seq != own.next()) {
             return true;
         }
-        is_opaque && !batch::check(data).is_err_and(|fault| fault.is_explained_by_rocksdb(data))
+        is_opaque
     }
 
     /// Sends the records of `found`. The searched bytes lie at `base`.
@@ -135,14 +155,32 @@ impl<'a> Search<'a> {
         sink: &mut dyn Sink,
     ) -> Result<()> {
         let offset = base + found.start as u64;
-        let mut rest = &self.spans.bytes()[found.start..found.end];
+        let bytes = self.spans.bytes();
         joined.clear();
-        while let Some(header) = Header::parse(rest) {
-            joined.extend_from_slice(&rest[header.size()..header.total()]);
-            rest = &rest[header.total()..];
+        let mut at = found.start;
+        while at < found.end
+            && let Some(header) = FRAMING.parse(&bytes[at..])
+        {
+            joined.extend_from_slice(&bytes[at + header.size()..at + header.total()]);
+            at += header.total();
+            if at < found.end {
+                at = self.fragment(at).map_or(found.end, |next| next.start);
+            }
         }
         if joined.len() as u64 > options.max_record {
             return options.record_too_large(sink, offset);
+        }
+        if found.is_whole && unpack::is_frame(joined) {
+            // A frame has a checksum of its own, which proves its joints.
+            match unpack::record(joined, options.max_record) {
+                Ok(data) => {
+                    if let Ok(batch) = payload::decode_batch(Tags::Only(Engine::RocksDb), &data) {
+                        return batch.send(sink, offset, Integrity::Verified, &data);
+                    }
+                }
+                Err(unpack::Fault::TooLarge) => return options.record_too_large(sink, offset),
+                Err(unpack::Fault::Malformed) => {}
+            }
         }
         let decoded = decode(found, joined);
         if found.is_whole && !self.is_misjoined(found, joined, &decoded) {
@@ -152,7 +190,7 @@ impl<'a> Search<'a> {
             return Ok(());
         }
         let used = if found.has_start {
-            guess::send_operations(joined, offset, sink)?
+            guess::send_operations(joined, offset, found.engine(), sink)?
         } else {
             0
         };
@@ -173,10 +211,11 @@ fn likely_batch(found: Found, data: &[u8]) -> Option<batch::Header> {
 
 /// With no log around it, only a record's own bytes can say what it holds.
 fn decode(found: Found, data: &[u8]) -> Decoded<'_> {
-    if let Ok(header) = batch::check(data)
-        && (header.count > 0 || likely_batch(found, data).is_some())
+    if let Ok(batch) = payload::decode_batch(Tags::Likely(found.engine()), data)
+        && (matches!(batch, Decoded::Batch(header) if header.count > 0)
+            || likely_batch(found, data).is_some())
     {
-        return Decoded::Batch(header);
+        return batch;
     }
     match edit::decode(data) {
         Ok(edit) if edit::is_likely(&edit) => Decoded::Edit(Box::new(edit)),
@@ -186,8 +225,11 @@ fn decode(found: Found, data: &[u8]) -> Decoded<'_> {
 
 /// It has no branches, so that many offsets can be tested at once.
 #[inline(always)]
-fn can_be_header(bytes: &[u8; HEADER]) -> bool {
-    let has_known_type = bytes[TYPE_AT].wrapping_sub(*PART_TYPES.start()) < *PART_TYPES.end();
+fn can_be_header(bytes: &[u8; SYNCED_HEADER]) -> bool {
+    // Pebble's types include tab and line feed, but no text has the high bytes of its synced offset.
+    let is_synced =
+        (bytes[TYPE_AT].wrapping_sub(SYNCED_FULL_TYPE) < PARTS) & (bytes[SYNCED_HEADER - 1] == 0);
+    let has_known_type = (bytes[TYPE_AT].wrapping_sub(FULL_TYPE) < 2 * PARTS) | is_synced;
     let high_length_byte = bytes[TYPE_AT - 1];
     let fits_block = high_length_byte < (BLOCK >> u8::BITS) as u8;
     let has_checksum = bytes[0] | bytes[1] | bytes[2] | bytes[3] != 0;
@@ -198,7 +240,7 @@ fn can_be_header(bytes: &[u8; HEADER]) -> bool {
 /// follows it.
 #[inline]
 fn is_worth_a_checksum(bytes: &[u8]) -> bool {
-    let Some(header) = Header::parse(bytes).filter(|header| header.is_plausible()) else {
+    let Some(header) = FRAMING.parse(bytes).filter(|header| header.is_plausible()) else {
         return false;
     };
     let Some(part) = header.part() else {
@@ -209,6 +251,7 @@ fn is_worth_a_checksum(bytes: &[u8]) -> bool {
     };
     let data = &fragment[header.size()..];
     batch::Header::parse(data).is_some_and(batch::Header::is_likely)
+        || unpack::is_frame(data)
         || can_follow(rest, part)
         || (part == Part::Full && is_short_edit(data))
 }
@@ -217,7 +260,7 @@ fn is_worth_a_checksum(bytes: &[u8]) -> bool {
 #[inline]
 fn can_follow(rest: &[u8], part: Part) -> bool {
     let is_next = |next: Header| next.is_plausible() && next.starts_record() == part.ends();
-    if Header::parse(rest).is_none_or(is_next) {
+    if FRAMING.parse(rest).is_none_or(is_next) {
         return true;
     }
     if !part.ends() {
@@ -225,7 +268,7 @@ fn can_follow(rest: &[u8], part: Part) -> bool {
     }
     let zeros = leading_zeros(&rest[..CONVINCING_ZEROS]);
     zeros == CONVINCING_ZEROS
-        || (1..=zeros).any(|trailer| Header::parse(&rest[trailer..]).is_some_and(is_next))
+        || (1..=zeros).any(|trailer| FRAMING.parse(&rest[trailer..]).is_some_and(is_next))
 }
 
 #[inline]

@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 
-use super::fragment::{BLOCK, Fragments};
+use super::fragment::Fragments;
+use super::header::{BLOCK, Framing};
 use crate::formats::leveldb::batch;
 use crate::source::{Source, Window};
 
@@ -14,9 +15,13 @@ pub struct SeqSpan {
 }
 
 /// `None` unless the log begins with a sound batch, and its last records reach its end. Only reading
-/// all of such a log tells what it holds.
+/// all of such a log tells what it holds, as it does of a reusable one, whose end may be stale.
 pub fn seq_span(source: &Source) -> Result<Option<SeqSpan>> {
-    let mut fragments = Fragments::new(Window::with_read_ahead(source, BLOCK), false);
+    let mut fragments = Fragments::new(
+        Window::with_read_ahead(source, BLOCK),
+        Framing::Standard,
+        false,
+    );
     let Some(first) = batch_at(&mut fragments, 0)? else {
         return Ok(None);
     };
@@ -47,7 +52,7 @@ pub fn seq_span(source: &Source) -> Result<Option<SeqSpan>> {
 
 fn batch_at(fragments: &mut Fragments<'_>, offset: u64) -> Result<Option<batch::Header>> {
     match fragments.sound(offset)? {
-        Some(fragment) if fragment.header.starts_record() => {
+        Some(fragment) if fragment.header.starts_record() && fragment.log_number.is_none() => {
             let header = batch::Header::parse(fragments.data(&fragment)?);
             Ok(header.filter(|header| header.is_likely()))
         }

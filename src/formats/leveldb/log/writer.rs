@@ -2,11 +2,14 @@
 
 use std::io::{self, Write};
 
-use super::fragment::{BLOCK, HEADER, LENGTH_AT, Part, RECYCLED_HEADER, TYPE_AT};
-use crate::checksum::mask;
+use super::header::{
+    BLOCK, Framing, HEADER, LENGTH_AT, Part, RECYCLED_HEADER, SYNCED_HEADER, TYPE_AT, end_marker,
+};
+use super::wandb;
 
 pub struct Writer<W: Write> {
     out: W,
+    framing: Framing,
     /// Set to write the reusable record types.
     log_number: Option<u32>,
     /// The bytes left in the current block.
@@ -17,9 +20,25 @@ impl<W: Write> Writer<W> {
     pub fn new(out: W, log_number: Option<u32>) -> Self {
         Self {
             out,
+            framing: Framing::Standard,
             log_number,
             room: BLOCK,
         }
+    }
+
+    pub(super) fn in_framing(
+        out: W,
+        framing: Framing,
+        log_number: Option<u32>,
+    ) -> io::Result<Self> {
+        let mut writer = Self {
+            framing,
+            ..Self::new(out, log_number)
+        };
+        if framing == Framing::Wandb {
+            writer.write(wandb::FILE_HEADER)?;
+        }
+        Ok(writer)
     }
 
     /// Writes one record, in as many fragments as it takes.
@@ -27,10 +46,7 @@ impl<W: Write> Writer<W> {
         let header_size = self.header_size();
         let mut is_first = true;
         loop {
-            if self.room < header_size {
-                self.out.write_all(&[0; RECYCLED_HEADER][..self.room])?;
-                self.room = BLOCK;
-            }
+            self.make_room(header_size)?;
             let (data, rest) = payload.split_at(payload.len().min(self.room - header_size));
             let part = match (is_first, rest.is_empty()) {
                 (true, true) => Part::Full,
@@ -47,28 +63,52 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    fn header_size(&self) -> usize {
-        if self.log_number.is_some() {
-            RECYCLED_HEADER
-        } else {
-            HEADER
-        }
+    /// Writes a whole fragment of another log as it is.
+    pub(super) fn add_fragment(&mut self, fragment: &[u8]) -> io::Result<()> {
+        self.make_room(fragment.len())?;
+        self.write(fragment)
     }
 
-    fn write_fragment(&mut self, part: Part, data: &[u8]) -> io::Result<()> {
-        let mut buffer = [0; RECYCLED_HEADER];
-        let header = &mut buffer[..self.header_size()];
-        header[LENGTH_AT..TYPE_AT].copy_from_slice(&(data.len() as u16).to_le_bytes());
-        header[TYPE_AT] = part.type_byte(self.log_number.is_some());
-        if let Some(log_number) = self.log_number {
-            header[HEADER..].copy_from_slice(&log_number.to_le_bytes());
+    /// Ends the log as Pebble does.
+    pub(super) fn add_end_marker(&mut self) -> io::Result<()> {
+        let Some(number) = self.log_number else {
+            return Ok(());
+        };
+        self.make_room(self.header_size())?;
+        self.write(&end_marker(number))
+    }
+
+    fn header_size(&self) -> usize {
+        self.framing.header_size(self.log_number)
+    }
+
+    /// Fills the block with zeros, unless it has room for `size` bytes.
+    fn make_room(&mut self, size: usize) -> io::Result<()> {
+        if self.room < size {
+            self.out.write_all(&vec![0; self.room])?;
+            self.room = BLOCK;
         }
-        let crc = crc32c::crc32c_append(crc32c::crc32c(&header[TYPE_AT..]), data);
-        header[..LENGTH_AT].copy_from_slice(&mask(crc).to_le_bytes());
-        self.out.write_all(header)?;
-        self.out.write_all(data)?;
-        self.room -= header.len() + data.len();
         Ok(())
+    }
+
+    /// Pebble's synced offset is left at 0, which claims nothing.
+    fn write_fragment(&mut self, part: Part, data: &[u8]) -> io::Result<()> {
+        let size = self.header_size();
+        let mut header = [0; SYNCED_HEADER];
+        header[LENGTH_AT..TYPE_AT].copy_from_slice(&(data.len() as u16).to_le_bytes());
+        header[TYPE_AT] = part.type_byte(size);
+        header[HEADER..RECYCLED_HEADER]
+            .copy_from_slice(&self.log_number.unwrap_or(0).to_le_bytes());
+        let crc = self.framing.crc();
+        let sum = crc.append(crc.of(&header[TYPE_AT..size]), data);
+        header[..LENGTH_AT].copy_from_slice(&self.framing.stored(sum).to_le_bytes());
+        self.write(&header[..size])?;
+        self.write(data)
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.room -= bytes.len();
+        self.out.write_all(bytes)
     }
 
     pub fn into_inner(self) -> W {

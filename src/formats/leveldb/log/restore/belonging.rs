@@ -8,7 +8,7 @@ use anyhow::Result;
 
 use super::hole::{Hole, fragments, next_sound};
 use crate::bytes::is_zero;
-use crate::formats::leveldb::log::fragment::{HEADER, Header};
+use crate::formats::leveldb::log::header::{Framing, HEADER, Header};
 use crate::formats::restore::Donor;
 use crate::source::{Source, Window};
 
@@ -32,9 +32,9 @@ fn is_telling(offset: u64, header: Header) -> bool {
 }
 
 /// Whether they have a telling fragment in common; `None` if they have different ones in one place.
-fn shares_fragments(source: &Source, donor: &Source) -> Result<Option<bool>> {
-    let mut own = fragments(source);
-    let mut other = fragments(donor);
+fn shares_fragments(framing: Framing, source: &Source, donor: &Source) -> Result<Option<bool>> {
+    let mut own = fragments(source, framing);
+    let mut other = fragments(donor, framing);
     let mut is_shared = false;
     let mut end = 0;
     while end < donor.size()
@@ -53,9 +53,9 @@ fn shares_fragments(source: &Source, donor: &Source) -> Result<Option<bool>> {
 
 /// Whether `donor` has a different fragment right after a shared one. Among scattered clusters, one
 /// elsewhere may begin at the same offset by chance.
-pub fn diverges(source: &Source, donor: &Source) -> Result<bool> {
-    let mut own = fragments(source);
-    let mut other = fragments(donor);
+pub fn diverges(framing: Framing, source: &Source, donor: &Source) -> Result<bool> {
+    let mut own = fragments(source, framing);
+    let mut other = fragments(donor, framing);
     let mut follows_shared = false;
     let mut end = 0;
     while let Some(fragment) = next_sound(&mut own, end)? {
@@ -71,10 +71,10 @@ pub fn diverges(source: &Source, donor: &Source) -> Result<bool> {
 }
 
 /// Whether `donor` shares a telling fragment with `source`, and contradicts none.
-pub fn belongs(source: &Source, holes: &[Hole], donor: &Donor) -> Result<bool> {
-    let mut own = fragments(source);
-    let mut other = fragments(&donor.source);
-    let Some(mut is_shared) = shares_fragments(source, &donor.source)? else {
+pub fn belongs(framing: Framing, source: &Source, holes: &[Hole], donor: &Donor) -> Result<bool> {
+    let mut own = fragments(source, framing);
+    let mut other = fragments(&donor.source, framing);
+    let Some(mut is_shared) = shares_fragments(framing, source, &donor.source)? else {
         return Ok(false);
     };
     for hole in holes {
@@ -102,7 +102,13 @@ pub fn belongs(source: &Source, holes: &[Hole], donor: &Donor) -> Result<bool> {
 }
 
 /// The places in `image` that have the start of a fragment at the edge of one of `holes`.
-pub fn places_in(path: &Path, image: &Source, own: &Source, holes: &[Hole]) -> Result<Vec<Donor>> {
+pub fn places_in(
+    framing: Framing,
+    path: &Path,
+    image: &Source,
+    own: &Source,
+    holes: &[Hole],
+) -> Result<Vec<Donor>> {
     let edges = holes.iter().flat_map(|hole| {
         hole.previous
             .into_iter()
@@ -112,7 +118,7 @@ pub fn places_in(path: &Path, image: &Source, own: &Source, holes: &[Hole]) -> R
     let mut patterns = Vec::new();
     for offset in edges.take(MAX_PATTERNS) {
         if let Some(pattern) = own.array::<PATTERN>(offset)?
-            && Header::parse(&pattern).is_some_and(Header::is_plausible)
+            && framing.parse(&pattern).is_some_and(Header::is_plausible)
             && !is_zero(&pattern)
         {
             offsets.push(offset);

@@ -19,25 +19,30 @@ use anyhow::Result;
 
 use super::belonging::{MAX_DONORS, belongs, diverges, places_in};
 use super::hole::{Hole, fragments, next_sound};
-use crate::formats::leveldb::log::fragment::{
-    Fragment, Fragments, Grid, HEADER, Header, RECYCLED_HEADER,
-};
+use crate::formats::leveldb::log::fragment::{Fragment, Fragments, Grid};
+use crate::formats::leveldb::log::header::{Framing, HEADER, Header};
 use crate::formats::leveldb::log::profile::Profile;
+use crate::formats::leveldb::log::wandb;
 use crate::formats::leveldb::table::is_image;
 use crate::formats::restore::clusters::{Layout, Search, Structure};
 use crate::formats::restore::{Donor, Request, Step, Work, sectors};
 use crate::source::{Source, Window};
 
 pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Result<()> {
-    let header_size = profile.log_number.map_or(HEADER, |_| RECYCLED_HEADER);
-    let mut log = Log { work, header_size };
+    let header_size = profile.header_size();
+    let framing = profile.framing;
+    let mut log = Log {
+        work,
+        framing,
+        header_size,
+    };
     let own = log.work.source();
     let mut holes = log.holes()?;
     let mut donors = Vec::new();
     if !holes.is_empty() {
         for file in request.likely_copies(&own)? {
             let donor = Donor::copy(file)?;
-            if donors.len() < MAX_DONORS && belongs(&own, &holes, &donor)? {
+            if donors.len() < MAX_DONORS && belongs(framing, &own, &holes, &donor)? {
                 donors.push(donor);
             }
         }
@@ -47,8 +52,8 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
     for file in request.donors {
         if !holes.is_empty() && is_image(file)? {
             let own = log.work.source();
-            for donor in places_in(&file.path, &file.open()?, &own, &holes)? {
-                if belongs(&own, &holes, &donor)? {
+            for donor in places_in(framing, &file.path, &file.open()?, &own, &holes)? {
+                if belongs(framing, &own, &holes, &donor)? {
                     donors.push(donor);
                 }
             }
@@ -56,7 +61,15 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
             let mut search = Search::new(file)?;
             for hole in log.holes()? {
                 let own = &own;
-                search.fill(log.work, hole.range, &Framing { header_size, own })?;
+                search.fill(
+                    log.work,
+                    hole.range,
+                    &LogLayout {
+                        framing,
+                        header_size,
+                        own,
+                    },
+                )?;
             }
             holes = log.holes()?;
         }
@@ -64,13 +77,13 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
     // Zeros at the end pass for unused space, but where a donor had to fill their start they are not.
     if let Some(last) = holes.last()
         && let Some(previous) = last.previous
-        && fragments(&own).sound(previous)?.is_none()
+        && fragments(&own, framing).sound(previous)?.is_none()
         && last.range.end == log.work.size()
     {
         let mut is_confirmed = false;
         for donor in &donors {
             is_confirmed |= donor.source.size() == last.range.end
-                && fragments(&donor.source).sound(previous)?.is_some()
+                && fragments(&donor.source, framing).sound(previous)?.is_some()
                 && Window::new(&donor.source).is_zero(last.range.clone())?;
         }
         if !is_confirmed {
@@ -88,15 +101,16 @@ fn after_trailer(end: u64, header_size: usize) -> u64 {
     }
 }
 
-struct Framing<'a> {
+struct LogLayout<'a> {
+    framing: Framing,
     header_size: usize,
     own: &'a Source,
 }
 
-impl Layout for Framing<'_> {
+impl Layout for LogLayout<'_> {
     fn next(&self, source: &Source, end: u64) -> Result<Option<Structure>> {
         let offset = after_trailer(end, self.header_size);
-        let header = fragments(source).header(offset)?;
+        let header = fragments(source, self.framing).header(offset)?;
         let header = header.filter(|header| header.is_plausible());
         Ok(header.map(|header| Structure {
             range: offset..offset + header.total() as u64,
@@ -106,24 +120,32 @@ impl Layout for Framing<'_> {
     }
 
     fn rejects(&self, donor: &Source, _: &Range<u64>) -> Result<bool> {
-        diverges(self.own, donor)
+        diverges(self.framing, self.own, donor)
     }
 }
 
 struct Log<'a> {
     work: &'a mut Work,
+    framing: Framing,
     header_size: usize,
 }
 
 impl Log<'_> {
+    fn first_record(&self) -> u64 {
+        match self.framing {
+            Framing::Wandb => self.work.size().min(wandb::FILE_HEADER.len() as u64),
+            Framing::Standard | Framing::Synced => 0,
+        }
+    }
+
     /// Also clears each trailer that lies between two sound fragments.
     fn holes(&mut self) -> Result<Vec<Hole>> {
         let source = self.work.source();
-        let mut own = fragments(&source);
+        let mut own = fragments(&source, self.framing);
         let mut holes = Vec::new();
         let mut previous: Option<Fragment> = None;
         loop {
-            let end = previous.map_or(0, |fragment| fragment.end());
+            let end = previous.map_or(self.first_record(), |fragment| fragment.end());
             let next = next_sound(&mut own, end)?;
             let start = next.map_or(source.size(), |fragment| fragment.offset);
             let is_inside_record =
@@ -155,9 +177,9 @@ impl Log<'_> {
         let donors: Vec<&Donor> = donors.iter().collect();
         let mut readers: Vec<_> = donors
             .iter()
-            .map(|donor| fragments(&donor.source))
+            .map(|donor| fragments(&donor.source, self.framing))
             .collect();
-        let mut own_reader = fragments(&own);
+        let mut own_reader = fragments(&own, self.framing);
         let mut end = 0;
         for hole in holes {
             end = hole.range.start.max(end);
@@ -207,13 +229,14 @@ impl Log<'_> {
         }
         for total in totals {
             let holds = |bytes: &[u8]| {
-                Header::parse(bytes)
+                self.framing
+                    .parse(bytes)
                     .is_some_and(|header| header.total() == total && header.holds(bytes))
             };
             let range = offset..offset + total as u64;
             if let Some(merged) = sectors::merge(own.window.source(), donors, range, holds)? {
                 merged.apply(self.work, donors, Step::Records);
-                return Ok(Header::parse(&merged.bytes));
+                return Ok(self.framing.parse(&merged.bytes));
             }
         }
         Ok(None)

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use crate::formats::leveldb::log::fragment::{BLOCK, Fragment, Fragments};
+use crate::formats::leveldb::log::fragment::{Fragment, Fragments};
+use crate::formats::leveldb::log::header::{BLOCK, Framing};
 use crate::source::{Source, Window};
 
 /// A stretch without sound fragments. The last may be empty, if a record lacks its end.
@@ -17,12 +18,12 @@ pub struct Hole {
 
 /// The checksum of the first fragment, if that is sound.
 pub fn first_checksum(source: &Source) -> Result<Option<u32>> {
-    let first = fragments(source).sound(0)?;
+    let first = fragments(source, Framing::Synced).sound(0)?;
     Ok(first.map(|fragment| fragment.header.stored))
 }
 
-pub fn fragments(source: &Source) -> Fragments<'_> {
-    Fragments::new(Window::with_read_ahead(source, BLOCK), false)
+pub fn fragments(source: &Source, framing: Framing) -> Fragments<'_> {
+    Fragments::new(Window::with_read_ahead(source, BLOCK), framing, false)
 }
 
 /// The first sound fragment from `offset` on.
