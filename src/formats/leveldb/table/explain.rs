@@ -8,13 +8,13 @@ use super::block::WORD;
 use super::footer::{FOOTER, Handle, MAGIC, TRAILER};
 use super::load::{BlockReader, Trailer};
 use super::profile::Profile;
-use super::{block, compression, filter};
+use super::rocks::keys::Keys;
+use super::{block, compression, filter, rocks};
 use crate::bytes::{ByteOrder, Cursor, le32};
-use crate::event::{Compression, Field, Region, RegionKind};
+use crate::event::{Block, Body, Compression, Field, Region, RegionKind};
 use crate::formats::Options;
 use crate::formats::fields::Fields;
 use crate::formats::leveldb::KeyMode;
-use crate::formats::leveldb::key::InternalKey;
 use crate::source::Source;
 
 /// How much of a whole key is shown beside its stored part.
@@ -28,7 +28,14 @@ pub fn explain(
     list: &mut Vec<Field>,
 ) -> Result<()> {
     let bytes = source.read(region.offset, region.length.min(options.max_block) as usize)?;
-    if region.kind == RegionKind::Footer || (bytes.len() == FOOTER && bytes.ends_with(&MAGIC)) {
+    let dialect = &profile.dialect;
+    let is_footer = region.kind == RegionKind::Footer
+        || (region.length == dialect.footer_size() && dialect.ends_in_magic(&bytes));
+    if is_footer && bytes.len() > FOOTER {
+        rocks::explain::footer(&mut Fields::new(&bytes, region.offset, list));
+        return Ok(());
+    }
+    if is_footer || (bytes.len() == FOOTER && bytes.ends_with(&MAGIC)) {
         footer(&mut Fields::new(&bytes, region.offset, list));
         return Ok(());
     }
@@ -38,20 +45,21 @@ pub fn explain(
     let Some(handle) = Handle::filling(region.offset..region.end()) else {
         return Ok(());
     };
+    let mut blocks = BlockReader::in_dialect(source, dialect, 0, *options);
     let Some(Trailer {
         type_byte,
         checksums,
-    }) = BlockReader::new(source, 0, *options).trailer(handle)?
+    }) = blocks.trailer(handle)?
     else {
         return Ok(());
     };
     let (stored, trailer) = bytes.split_at(bytes.len() - TRAILER);
-    let compression = compression::identify(type_byte, stored);
+    let compression = dialect.compression(type_byte, stored);
     if compression == Some(Compression::None) {
         contents(
             &mut Fields::new(stored, region.offset, list),
             region.kind,
-            profile.keys,
+            profile,
         );
     } else {
         Fields::new(stored, region.offset, list).remainder("stored bytes");
@@ -64,12 +72,18 @@ pub fn explain(
     );
     fields.checksum(WORD, Some(checksums));
     if let Some(compression) = compression.filter(|&compression| compression != Compression::None) {
-        let unpacked = compression::unpack_prefix(compression, stored, options.max_block);
-        contents(
-            &mut Fields::unpacked(&unpacked, list),
-            region.kind,
-            profile.keys,
-        );
+        let unpacked = if dialect.is_leveldb() {
+            compression::unpack_prefix(compression, stored, options.max_block)
+        } else {
+            let block = Block {
+                offset: handle.offset,
+                size: handle.size,
+                compression,
+                flip: None,
+            };
+            blocks.contents(&block)?.unwrap_or_default().to_vec()
+        };
+        contents(&mut Fields::unpacked(&unpacked, list), region.kind, profile);
     }
     Ok(())
 }
@@ -92,11 +106,30 @@ fn footer(fields: &mut Fields<'_, '_>) -> Option<()> {
     fields.take("magic", MAGIC.len(), meaning).map(|_| ())
 }
 
-fn contents(fields: &mut Fields<'_, '_>, kind: RegionKind, mode: KeyMode) {
-    match kind {
-        RegionKind::Filter => filters(fields),
-        RegionKind::Meta | RegionKind::Metaindex => entries(fields, kind, KeyMode::Plain),
-        _ => entries(fields, kind, mode),
+fn contents(fields: &mut Fields<'_, '_>, kind: RegionKind, profile: &Profile) {
+    let dialect = &profile.dialect;
+    let keys = dialect.keys(profile.keys, &Options::default());
+    let plain = Keys {
+        mode: KeyMode::Plain,
+        ..keys
+    };
+    let deltas = dialect.index.filter(|encoding| encoding.has_deltas);
+    match (kind, deltas) {
+        (RegionKind::Index, Some(encoding)) => rocks::explain::index(fields, encoding),
+        _ if !dialect.is_leveldb()
+            && kind != RegionKind::Damaged
+            && block::check(fields.rest()).is_err() =>
+        {
+            fields
+                .take("contents", fields.rest().len(), "not a row of entries")
+                .map(|_| ())
+        }
+        (RegionKind::Filter, _) if !dialect.is_leveldb() => {
+            entries(fields, RegionKind::Index, keys)
+        }
+        (RegionKind::Filter, _) => filters(fields),
+        (RegionKind::Meta | RegionKind::Metaindex, _) => entries(fields, kind, plain),
+        _ => entries(fields, kind, keys),
     };
     fields.remainder("unparsed");
 }
@@ -118,7 +151,7 @@ fn filters(fields: &mut Fields<'_, '_>) -> Option<()> {
         .map(|_| ())
 }
 
-fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, mode: KeyMode) -> Option<()> {
+fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, keys: Keys) -> Option<()> {
     // Without a count of restart points that fits, all is taken for entries.
     let sections = block::split(fields.rest()).unwrap_or(block::Sections {
         entries: fields.rest(),
@@ -141,7 +174,7 @@ fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, mode: KeyMode) -> Opti
         );
         key.extend_from_slice(fields.text(&name("key"), unshared)?);
         if unshared > 0 {
-            fields.mean(&describe_key(&key, mode));
+            fields.mean(&describe_key(&key, keys));
         }
         let value = fields.text(&name("value"), value)?;
         if has_handles && let Some(Handle { offset, size }) = Handle::exactly(value) {
@@ -152,21 +185,26 @@ fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, mode: KeyMode) -> Opti
     for restart in 0..restarts {
         fields.number(&format!("restart {restart}"), WORD, ByteOrder::Little, "")?;
     }
+    if let Some(length @ 1..) = fields.rest().len().checked_sub(WORD) {
+        fields.take(
+            "hash table",
+            length,
+            "leads from a key to its restart point",
+        )?;
+    }
     fields
         .number("restart count", WORD, ByteOrder::Little, "")
         .map(|_| ())
 }
 
 /// Such as `put #7 apple`.
-fn describe_key(key: &[u8], mode: KeyMode) -> Vec<u8> {
+fn describe_key(key: &[u8], keys: Keys) -> Vec<u8> {
     let mut text = Vec::new();
     let mut user_key = key;
-    if mode == KeyMode::Internal
-        && let Some(internal) = InternalKey::parse(key)
-    {
-        let kind = if internal.is_put { "put" } else { "delete" };
-        text = format!("{kind} #{} ", internal.seq).into_bytes();
-        user_key = internal.user;
+    // Some kinds have no value, and others need one.
+    if let Some(Body::Version(version)) = keys.body(key, &[]).or_else(|| keys.body(key, &[0; 8])) {
+        text = format!("{} #{} ", version.kind.word(), version.seq).into_bytes();
+        user_key = version.key;
     }
     text.extend_from_slice(&user_key[..user_key.len().min(MAX_SHOWN_KEY)]);
     text

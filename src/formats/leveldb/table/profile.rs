@@ -8,6 +8,7 @@ use super::dialect::Dialect;
 use super::footer::Footer;
 use super::load::{BlockReader, Checked};
 use super::probe::Probe;
+use super::rocks::open::{self, Opened};
 use super::{gap, layout, role, search};
 use crate::event::{Block, RegionKind};
 use crate::formats::Options;
@@ -49,6 +50,16 @@ impl Profile {
         Ok(Self {
             keys,
             dialect: Dialect::LEVELDB,
+        })
+    }
+
+    /// That of another copy of the table, which may have a footer where this one has none.
+    pub(super) fn of_copy(&self, source: &Source, options: &Options) -> Result<Self> {
+        Ok(match open::by_footer(source, options)? {
+            Some(Opened::Dialect(dialect)) if dialect.properties.is_some() => {
+                Self::in_dialect(dialect, options)
+            }
+            _ => self.clone(),
         })
     }
 

@@ -10,8 +10,8 @@ use anyhow::Result;
 
 use super::survey::{has_same_signature, is_sound};
 use crate::bytes::le32;
-use crate::checksum::mask;
 use crate::formats::Options;
+use crate::formats::leveldb::table::dialect::Dialect;
 use crate::formats::leveldb::table::footer::{Handle, TRAILER};
 use crate::formats::leveldb::table::load::BlockReader;
 use crate::formats::leveldb::table::probe::Probe;
@@ -23,34 +23,44 @@ const PROBED: [usize; 3] = [16 << 10, 512 << 10, 16 << 20];
 /// The most unproved donors that are tried for one block.
 const MAX_UNPROVED: usize = 16;
 
-#[derive(Default)]
 pub struct BlockDonors {
+    pub dialect: Dialect,
     pub proved: Vec<Donor>,
     pub unproved: Vec<Donor>,
 }
 
 impl BlockDonors {
+    pub fn new(dialect: Dialect) -> Self {
+        Self {
+            dialect,
+            proved: Vec::new(),
+            unproved: Vec::new(),
+        }
+    }
+
     /// Makes the block at `handle` sound if it can, and returns whether it is.
     pub fn mend(&mut self, work: &mut Work, handle: Handle) -> Result<bool> {
-        if is_sound_in(&work.source(), handle)? {
+        if is_sound_as(&self.dialect, &work.source(), handle)? {
             return Ok(true);
         }
         let range = handle.range();
         let proved: Vec<&Donor> = reaching(&self.proved, &range).collect();
         for donor in &proved {
-            if is_sound_in(&donor.source, handle)? {
+            if is_sound_as(&self.dialect, &donor.source, handle)? {
                 work.take(range, donor, Step::Blocks);
                 return Ok(true);
             }
         }
-        let merged = sectors::merge(&work.source(), &proved, range.clone(), holds)?;
+        let merged = sectors::merge(&work.source(), &proved, range.clone(), |bytes| {
+            holds(&self.dialect, handle, bytes)
+        })?;
         if let Some(merged) = merged {
             merged.apply(work, &proved, Step::Blocks);
             return Ok(true);
         }
         let unproved = (0..self.unproved.len()).filter(|&at| self.unproved[at].reaches(&range));
         for at in unproved.take(MAX_UNPROVED) {
-            if take_if_tied(work, handle, &proved, &self.unproved[at])? {
+            if take_if_tied(&self.dialect, work, handle, &proved, &self.unproved[at])? {
                 self.proved.push(self.unproved.remove(at));
                 return Ok(true);
             }
@@ -73,9 +83,9 @@ impl BlockDonors {
     fn mend_at(&mut self, work: &mut Work, offset: u64, end: u64) -> Result<Option<Handle>> {
         let mut tried = Vec::new();
         for length in PROBED {
-            let mut sizes = Probe::new(&work.source().read(offset, length)?).sizes(0);
+            let mut sizes = Probe::any(&work.source().read(offset, length)?).sizes(0);
             for donor in reaching(&self.proved, &(offset..offset + 1)) {
-                sizes.extend(Probe::new(&donor.source.read(offset, length)?).sizes(0));
+                sizes.extend(Probe::any(&donor.source.read(offset, length)?).sizes(0));
             }
             sizes.extend(
                 Handle::filling(offset..end)
@@ -99,8 +109,14 @@ fn reaching<'a>(donors: &'a [Donor], range: &Range<u64>) -> impl Iterator<Item =
     donors.iter().filter(move |donor| donor.reaches(range))
 }
 
-fn take_if_tied(work: &mut Work, handle: Handle, proved: &[&Donor], donor: &Donor) -> Result<bool> {
-    if is_sound_in(&donor.source, handle)? {
+fn take_if_tied(
+    dialect: &Dialect,
+    work: &mut Work,
+    handle: Handle,
+    proved: &[&Donor],
+    donor: &Donor,
+) -> Result<bool> {
+    if is_sound_as(dialect, &donor.source, handle)? {
         let mut is_tied = has_same_signature(&work.source(), &donor.source, handle)?;
         for other in proved {
             is_tied |= has_same_signature(&other.source, &donor.source, handle)?;
@@ -111,7 +127,9 @@ fn take_if_tied(work: &mut Work, handle: Handle, proved: &[&Donor], donor: &Dono
         return Ok(is_tied);
     }
     let donors = [proved, &[donor]].concat();
-    let merged = sectors::merge(&work.source(), &donors, handle.range(), holds)?;
+    let merged = sectors::merge(&work.source(), &donors, handle.range(), |bytes| {
+        holds(dialect, handle, bytes)
+    })?;
     let Some(merged) = merged.filter(|merged| merged.givers().contains(&proved.len())) else {
         return Ok(false);
     };
@@ -120,11 +138,19 @@ fn take_if_tied(work: &mut Work, handle: Handle, proved: &[&Donor], donor: &Dono
 }
 
 pub fn is_sound_in(source: &Source, handle: Handle) -> Result<bool> {
-    is_sound(&mut BlockReader::new(source, 0, Options::default()), handle)
+    is_sound_as(&Dialect::LEVELDB, source, handle)
+}
+
+fn is_sound_as(dialect: &Dialect, source: &Source, handle: Handle) -> Result<bool> {
+    is_sound(
+        &mut BlockReader::in_dialect(source, dialect, 0, Options::default()),
+        handle,
+    )
 }
 
 /// Whether `bytes` are a block and its trailer.
-fn holds(bytes: &[u8]) -> bool {
+fn holds(dialect: &Dialect, handle: Handle, bytes: &[u8]) -> bool {
     let covered = bytes.len() - (TRAILER - 1);
-    le32(bytes, covered) == Some(mask(crc32c::crc32c(&bytes[..covered])))
+    dialect.has_checksums()
+        && le32(bytes, covered) == Some(dialect.checksum.of(&bytes[..covered], handle.offset))
 }

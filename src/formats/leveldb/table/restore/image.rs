@@ -96,7 +96,7 @@ fn catalogue(image: &Source) -> Result<Source> {
     for base in (0..image.size()).step_by(SEGMENT) {
         let bytes = window.get(base, SEGMENT + LOOKAHEAD)?;
         let stop = bytes.len().min(SEGMENT);
-        let mut probe = Probe::new(bytes);
+        let mut probe = Probe::any(bytes);
         while at < stop {
             let stripe_end = stop.min(at + STRIPE);
             let Some(span) = probe.at(at).or_else(|| probe.first(at..stripe_end)) else {

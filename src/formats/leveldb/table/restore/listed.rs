@@ -2,11 +2,13 @@
 
 use anyhow::Result;
 
+use super::rocks;
 use super::tail::{Tail, open_index};
 use crate::formats::Options;
 use crate::formats::leveldb::table::block::Entries;
 use crate::formats::leveldb::table::footer::{FOOTER, Handle};
 use crate::formats::leveldb::table::load::{BlockReader, Checked};
+use crate::formats::leveldb::table::profile::Profile;
 use crate::formats::restore::Listed;
 use crate::source::{SECTOR, Source};
 
@@ -44,6 +46,19 @@ pub enum KeysListed {
 }
 
 pub fn compare(source: &Source, listed: &Listed, options: &Options) -> Result<KeysListed> {
+    let profile = Profile::LEVELDB.of_copy(source, options)?;
+    if !profile.dialect.is_leveldb() {
+        if source.size() != listed.size {
+            return Ok(KeysListed::Different);
+        }
+        return Ok(
+            match rocks::has_listed_keys(source, &profile, listed, options)? {
+                [true, true] => KeysListed::Both,
+                [false, false] => KeysListed::Unread,
+                _ => KeysListed::One,
+            },
+        );
+    }
     let Some(tail) = Tail::at(source, source.size().saturating_sub(FOOTER as u64))? else {
         return Ok(KeysListed::Unread);
     };

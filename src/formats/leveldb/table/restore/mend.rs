@@ -14,6 +14,7 @@ use super::blocks::{BlockDonors, is_sound_in};
 use super::image::{self, Mark, Sought, is_image};
 use super::listed;
 use super::regenerate::regenerate;
+use super::rocks;
 use super::scattered;
 use super::survey::{Agreement, NEARBY, Survey, is_sound};
 use super::tail::{Tail, meta_blocks, open_index};
@@ -44,10 +45,11 @@ pub struct Mender<'a> {
 
 impl<'a> Mender<'a> {
     pub fn new(work: Work, profile: &'a Profile, request: &'a Request<'a>) -> Result<Self> {
+        let survey = Survey::of(work.source(), profile, request.options)?;
         Ok(Self {
-            survey: Survey::of(work.source(), profile, request.options)?,
+            donors: BlockDonors::new(survey.dialect.clone()),
+            survey,
             work,
-            donors: BlockDonors::default(),
             profile,
             request,
             tail: None,
@@ -89,6 +91,7 @@ impl<'a> Mender<'a> {
             }
         }
         if !self.survey.is_sound
+            && self.donors.dialect.is_leveldb()
             && regenerate(
                 &mut self.work,
                 &self.survey,
@@ -174,7 +177,12 @@ impl<'a> Mender<'a> {
         let Some(mut index) = self.index(&source)? else {
             return Ok(sought);
         };
-        let mut blocks = BlockReader::new(&source, READ_AHEAD, *self.request.options);
+        let mut blocks = BlockReader::in_dialect(
+            &source,
+            &self.donors.dialect,
+            READ_AHEAD,
+            *self.request.options,
+        );
         let mut previous_key = Vec::new();
         let mut previous_offset = 0;
         let mut is_previous_lost = false;
@@ -208,6 +216,9 @@ impl<'a> Mender<'a> {
 
     fn index<'s>(&self, source: &'s Source) -> Result<Option<Index<'s>>> {
         match self.tail {
+            _ if !self.donors.dialect.is_leveldb() => {
+                rocks::index(source, &self.donors.dialect, self.request.options)
+            }
             Some(tail) => open_index(source, tail, self.request.options),
             None => Ok(None),
         }
@@ -247,10 +258,22 @@ impl<'a> Mender<'a> {
     }
 
     fn mend_tail(&mut self) -> Result<()> {
-        if self.tail.is_none() {
+        if self.tail.is_none() && self.donors.dialect.is_leveldb() {
             self.tail = self.find_tail()?;
         }
         let Some(tail) = self.tail else {
+            // A table that has lost its end may only show its dialect in a donor.
+            let size = rocks::mend(
+                &mut self.work,
+                &self.survey,
+                &mut self.donors,
+                self.request.options,
+            )?;
+            if let Some(size) = size.filter(|&size| size < self.work.size())
+                && self.may_cut(size)?
+            {
+                self.work.cut(size);
+            }
             return Ok(());
         };
         let has_index = self.donors.mend(&mut self.work, tail.index)?;
@@ -281,7 +304,9 @@ impl<'a> Mender<'a> {
         }
         let rest = size..self.work.size();
         let found =
-            search::for_each_block(&self.work.source(), rest, |_, _| Ok(ControlFlow::Break(())))?;
+            search::for_each_block_in(&self.work.source(), &self.donors.dialect, rest, |_, _| {
+                Ok(ControlFlow::Break(()))
+            })?;
         Ok(found.is_none())
     }
 
@@ -336,18 +361,26 @@ impl<'a> Mender<'a> {
     /// Returns whether there is an index to go by.
     fn mend_listed_blocks(&mut self) -> Result<bool> {
         let source = self.work.source();
-        let (Some(mut index), Some(tail)) = (self.index(&source)?, self.tail) else {
+        let Some(mut index) = self.index(&source)? else {
             return Ok(false);
         };
+        let data_end = self
+            .tail
+            .map_or(source.size(), |tail| tail.metaindex.offset);
         if self.donors.proved.is_empty() && self.donors.unproved.is_empty() {
             return Ok(true);
         }
-        let mut blocks = BlockReader::new(&source, READ_AHEAD, *self.request.options);
+        let mut blocks = BlockReader::in_dialect(
+            &source,
+            &self.donors.dialect,
+            READ_AHEAD,
+            *self.request.options,
+        );
         let mut lost = Vec::new();
         let mut end = 0;
         while let Some(entry) = index.next() {
             let handle = entry.handle;
-            if handle.offset < end || handle.end() > tail.metaindex.offset {
+            if handle.offset < end || handle.end() > data_end {
                 break;
             }
             end = handle.end();

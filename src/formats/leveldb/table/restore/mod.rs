@@ -4,6 +4,7 @@
 //! |---|---|
 //! | What survives, and which copies agree with it | `survey` |
 //! | Blocks and the footer | `mend`, `blocks`, `tail` |
+//! | The end of RocksDB's and Pebble's tables | `rocks` |
 //! | A lost index, from the data | `regenerate` |
 //! | Searching disk images | `image`, `scattered` |
 //! | A whole table by its entry in the MANIFEST | `listed` |
@@ -13,6 +14,7 @@ mod image;
 mod listed;
 mod mend;
 mod regenerate;
+mod rocks;
 mod scattered;
 mod survey;
 mod table;

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use crate::bytes::is_zero;
 use crate::event::{Event, FnSink};
+use crate::formats::leveldb::table::dialect::Dialect;
 use crate::formats::leveldb::table::footer::{Handle, TRAILER};
 use crate::formats::leveldb::table::load::BlockReader;
 use crate::formats::leveldb::table::probe::Probe;
@@ -26,6 +27,7 @@ const MAX_PROBED_SIZE: u64 = 256 << 10;
 
 pub struct Survey {
     pub source: Source,
+    pub dialect: Dialect,
     /// Data blocks whose checksums hold, in order.
     pub sample: Vec<Handle>,
     /// The sound data blocks on each side of a stretch that has none.
@@ -49,7 +51,9 @@ pub enum Agreement {
 
 impl Survey {
     pub fn of(source: Source, profile: &Profile, options: &Options) -> Result<Self> {
+        let profile = &profile.of_copy(&source, options)?;
         let mut survey = Self {
+            dialect: profile.dialect.clone(),
             source: source.clone(),
             sample: Vec::new(),
             edges: Vec::new(),
@@ -95,7 +99,7 @@ impl Survey {
 
     /// Compares the blocks that lie within `reach`.
     pub fn agreement(&self, other: &Source, reach: &Range<u64>) -> Result<Agreement> {
-        let mut blocks = BlockReader::new(other, 0, Options::default());
+        let mut blocks = BlockReader::in_dialect(other, &self.dialect, 0, Options::default());
         let mut agreement = Agreement::Unknown;
         let first = self
             .sample
@@ -132,7 +136,7 @@ impl Survey {
                 let length = handle.size.min(MAX_PROBED_SIZE) as usize;
                 let bytes = other.read(handle.offset, 3 * length)?;
                 let starts = 0..length.min(bytes.len());
-                if Probe::new(&bytes).first(starts).is_some() {
+                if Probe::any(&bytes).first(starts).is_some() {
                     return Ok(Agreement::Contradicts);
                 }
             }
@@ -144,7 +148,8 @@ impl Survey {
 /// Whether the checksum of the block at `handle` holds as it is stored.
 pub fn is_sound(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<bool> {
     let trailer = blocks.trailer(handle)?;
-    Ok(trailer.is_some_and(|trailer| trailer.checksums.hold()))
+    // Without checksums, nothing shows that a block is sound.
+    Ok(blocks.dialect.has_checksums() && trailer.is_some_and(|trailer| trailer.checksums.hold()))
 }
 
 /// Whether the block at `handle` ends alike in both, with a checksum that has not been zeroed.

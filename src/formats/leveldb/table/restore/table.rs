@@ -12,6 +12,7 @@ use super::image::{self, is_image};
 use super::listed::{self, KeysListed};
 use super::mend::Mender;
 use super::survey::{Agreement, Survey};
+use crate::formats::Engine;
 use crate::formats::leveldb::table::first_key::first_key;
 use crate::formats::leveldb::table::footer::FOOTER;
 use crate::formats::leveldb::table::profile::Profile;
@@ -113,7 +114,13 @@ fn may_be_listed(file: &DonorFile, listed: &Listed, request: &Request<'_>) -> Re
     }
     let first = file.first_key(|source| first_key(source, request.options))?;
     Ok(first.map_or(has_size || request.is_namesake(file), |key| {
+        // RocksDB may list the start of a range, or another sequence number, as the smallest key.
         key == listed.smallest
+            || (has_size
+                && request
+                    .options
+                    .engine
+                    .is_some_and(|it| it != Engine::LevelDb))
     }))
 }
 

@@ -11,9 +11,11 @@
 //! | The structures | `footer`, `properties`, `parts`, `index_block`, `rows`, `separated`, `keys`, `codec` |
 //! | Reading by the footer | `locate`, `open`, `index_reader` |
 //! | Reading what is damaged | `mismatch`, `infer`, `role` |
+//! | Explaining | `explain` |
 //! | Finding a block at any offset | `probe`, `measure`, `trailers` |
 
 pub mod codec;
+pub mod explain;
 pub mod footer;
 pub mod index_block;
 pub mod index_reader;
