@@ -37,8 +37,7 @@ fn neighbours_are_named_and_never_called_damaged() {
     let filled = |head: &[u8], tail: &[u8]| [head, &[1; 200], tail].concat();
     for (bytes, word) in [
         (filled(b"LPKSHHRH", b""), "journalctl"),
-        (fixture("rocksdb/000009.sst"), "sst_dump"),
-        (filled(b"", "🪳🪳".as_bytes()), "pebble sstable"),
+        (fixture("rocks-tables/plain.sst"), "sst_dump"),
         (filled(b":W&B", b""), "wandb sync"),
         (filled(b"FS21", b""), "fsdump"),
         (filled(b"\x1f\x8b\x08", b""), "gzip"),

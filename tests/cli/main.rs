@@ -24,6 +24,7 @@ mod nested;
 mod output;
 mod repair;
 mod restore;
+mod rocks_tables;
 mod samples;
 mod support;
 mod tables;
