@@ -21,10 +21,11 @@ pub enum Compression {
     Deflate,
     Lz4,
     Bzip2,
+    MinLz,
 }
 
 impl Compression {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::None,
         Self::Snappy,
         Self::Zstd,
@@ -32,6 +33,7 @@ impl Compression {
         Self::Deflate,
         Self::Lz4,
         Self::Bzip2,
+        Self::MinLz,
     ];
 
     pub fn word(self) -> &'static str {
@@ -43,6 +45,7 @@ impl Compression {
             Self::Deflate => "raw-deflate",
             Self::Lz4 => "lz4",
             Self::Bzip2 => "bzip2",
+            Self::MinLz => "minlz",
         }
     }
 }

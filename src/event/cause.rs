@@ -47,6 +47,7 @@ causes! {
     BadKey "bad-key",
     KeyOrder "key-order",
     BadFilter "bad-filter",
+    LostValue "lost-value",
     // Damage in LevelDB folders.
     MissingTable "missing-table",
     WrongSize "wrong-size",

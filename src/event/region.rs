@@ -35,6 +35,8 @@ pub enum RegionKind {
     Header,
     Record,
     Block,
+    /// A block of values that lie apart from their keys.
+    Values,
     Filter,
     Meta,
     Metaindex,
@@ -52,6 +54,7 @@ impl RegionKind {
             Self::Header => "header",
             Self::Record => "record",
             Self::Block => "block",
+            Self::Values => "values",
             Self::Filter => "filter",
             Self::Meta => "meta",
             Self::Metaindex => "metaindex",

@@ -107,6 +107,7 @@ fn draw_symbol(out: &mut Vec<u8>, style: Style, kind: RegionKind) {
         RegionKind::Header => draw("H", plain.cyan()),
         RegionKind::Record => draw("=", plain.green()),
         RegionKind::Block => draw("#", plain.green()),
+        RegionKind::Values => draw("v", plain.green()),
         RegionKind::Filter => draw("f", plain.magenta()),
         RegionKind::Meta => draw("m", plain.magenta()),
         RegionKind::Metaindex => draw("M", plain.cyan()),

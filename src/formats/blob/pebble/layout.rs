@@ -195,3 +195,21 @@ impl Index {
         Some((start..*self.offsets.get(block + 1)?, row))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rewritten_file_maps_the_blocks_of_the_original() {
+        let dropped = u64::from(u32::MAX);
+        let index = Index {
+            offsets: vec![0, 100, 250],
+            moves: vec![0, dropped, 7 << 32, 1],
+        };
+        assert_eq!(index.locate(1, 0), None);
+        assert_eq!(index.locate(2, 3), Some((0..100, 10)));
+        assert_eq!(index.locate(3, 3), Some((100..250, 3)));
+        assert_eq!(index.locate(4, 0), None);
+    }
+}

@@ -57,7 +57,7 @@ pub fn starts_like_a_zstd_block(head: &[u8]) -> bool {
 pub fn type_byte(compression: Compression) -> u8 {
     match compression {
         // `pack` refuses the codecs that LevelDB does not have.
-        Compression::None | Compression::Lz4 | Compression::Bzip2 => TYPE_NONE,
+        Compression::None | Compression::Lz4 | Compression::Bzip2 | Compression::MinLz => TYPE_NONE,
         Compression::Snappy => TYPE_SNAPPY,
         Compression::Zstd | Compression::Zlib => TYPE_ZSTD_OR_ZLIB,
         Compression::Deflate => TYPE_DEFLATE,
@@ -94,7 +94,9 @@ impl Unpacker {
             Compression::Zlib | Compression::Deflate => {
                 self.inflate(stored, compression == Compression::Zlib, limit)?
             }
-            Compression::Lz4 | Compression::Bzip2 => return Err(Failure::Corrupt),
+            Compression::Lz4 | Compression::Bzip2 | Compression::MinLz => {
+                return Err(Failure::Corrupt);
+            }
         };
         Ok(&self.buffer[..length])
     }
@@ -204,7 +206,9 @@ pub fn stream<'a>(
         Compression::Zstd => Box::new(zstd::Decoder::with_buffer(stored)?.single_frame()),
         Compression::Zlib => Box::new(flate2::bufread::ZlibDecoder::new(stored)),
         Compression::Deflate => Box::new(flate2::bufread::DeflateDecoder::new(stored)),
-        Compression::Lz4 | Compression::Bzip2 => return Err(io::ErrorKind::Unsupported.into()),
+        Compression::Lz4 | Compression::Bzip2 | Compression::MinLz => {
+            return Err(io::ErrorKind::Unsupported.into());
+        }
     })
 }
 
@@ -242,7 +246,9 @@ pub fn pack(compression: Compression, contents: &[u8]) -> io::Result<Vec<u8>> {
             encoder.write_all(contents)?;
             encoder.finish()
         }
-        Compression::Lz4 | Compression::Bzip2 => Err(io::ErrorKind::Unsupported.into()),
+        Compression::Lz4 | Compression::Bzip2 | Compression::MinLz => {
+            Err(io::ErrorKind::Unsupported.into())
+        }
     }
 }
 

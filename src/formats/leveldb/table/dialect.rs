@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::checksum::{Algorithm, Checksum};
 use super::compression::{self, MAX_TYPE_BYTE};
-use super::footer::{FOOTER, MAGIC};
+use super::footer::{FOOTER, Handle, MAGIC};
 use super::rocks::codec::{self, Codecs};
 use super::rocks::footer;
 use super::rocks::index_block::IndexEncoding;
@@ -13,6 +13,9 @@ use super::rocks::properties::Properties;
 use crate::event::{Body, Compression, Integrity};
 use crate::formats::leveldb::KeyMode;
 use crate::formats::{Engine, Options};
+
+/// From this version on, Pebble's blocks are columnar.
+pub const COLUMNAR_VERSION: u32 = 5;
 
 #[derive(Clone, Debug)]
 pub struct Dialect {
@@ -25,6 +28,8 @@ pub struct Dialect {
     pub index: Option<IndexEncoding>,
     /// Pebble puts a byte before the value of each put, which says where the value lies.
     pub has_value_prefix: bool,
+    /// The index of Pebble's value blocks, if the metaindex lists one.
+    pub value_index: Option<Handle>,
     pub properties: Option<Arc<Properties>>,
 }
 
@@ -39,6 +44,7 @@ impl Dialect {
             codecs: Codecs::USUAL,
             index: None,
             has_value_prefix: false,
+            value_index: None,
             properties: None,
         }
     }
@@ -46,6 +52,11 @@ impl Dialect {
     #[inline]
     pub fn is_leveldb(&self) -> bool {
         self.engine == Engine::LevelDb
+    }
+
+    /// Whether an index key may be the first key of the next block, as well as the last of its own.
+    pub fn has_loose_separators(&self) -> bool {
+        self.engine == Engine::Pebble && self.version.is_none_or(|it| it >= COLUMNAR_VERSION)
     }
 
     pub fn has_checksums(&self) -> bool {

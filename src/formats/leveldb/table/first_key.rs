@@ -8,10 +8,11 @@ use super::dialect::Dialect;
 use super::load::{BlockReader, Checked};
 use super::probe::{Probe, Span};
 use super::reader::{open_index, read_layout};
+use super::rocks::keys;
 use super::rocks::open::{self, Opened};
 use crate::bytes::le32;
 use crate::event::Compression;
-use crate::formats::Options;
+use crate::formats::{Engine, Options};
 use crate::source::Source;
 
 /// LevelDB's blocks are within the first size, and Minecraft's within the second.
@@ -56,6 +57,9 @@ fn first_listed_key(
     let mut key = Vec::new();
     let entries = blocks.rows(&trusted.block)?.ok().and_then(Entries::of);
     let has_entry = entries.is_some_and(|mut entries| entries.next(&mut key).is_some());
+    if dialect.engine == Engine::Pebble {
+        keys::clear_flags(&mut key);
+    }
     Ok(has_entry.then_some(key))
 }
 

@@ -6,6 +6,7 @@ use super::checksum::{Algorithm, Running};
 use super::compression::{Failure, Unpacker, ZSTD_HAS_CHECKSUM, ZSTD_MAGIC};
 use super::dialect::Dialect;
 use super::footer::{Handle, TRAILER};
+use super::pebble;
 use super::rocks::codec::Decompressor;
 use super::rocks::mismatch::{self, FlipSearch};
 use super::rocks::rows;
@@ -364,6 +365,9 @@ impl<'a> BlockReader<'a> {
                 .decompressor
                 .unpack(codecs, block.compression, stored, limit)
             {
+                Ok(contents) if as_rows && pebble::rows::shape_of(contents).is_some() => {
+                    pebble::rows::of(contents, &mut self.rows, limit)
+                }
                 Ok(contents) if as_rows => rows::of(contents, &mut self.rows),
                 other => other,
             },

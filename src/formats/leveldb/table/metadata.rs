@@ -7,11 +7,12 @@ use super::dialect::Dialect;
 use super::fault::Fault;
 use super::layout::{Layout, Part, STATS};
 use super::load::{BlockReader, Checked};
+use super::pebble::value_index;
 use super::records::{self, Records};
 use super::rocks::parts::{RANGE_DELETIONS, RANGE_KEYS};
 use super::salvage::{self, Progress, Unlisted};
 use super::{block, filter};
-use crate::event::{Cause, Damage, Event, Note, RegionKind, Sink, Value};
+use crate::event::{Cause, Damage, Event, KeyRange, Note, RegionKind, Sink, Value};
 use crate::formats::Depth;
 
 /// Larger meta blocks are not unpacked. Such a filter block is still checked through the keys.
@@ -56,7 +57,10 @@ pub fn read(
                 .map(|why| Fault::new(Cause::BadIndex, why)),
             _ => check_contents(part, &mut records.blocks, sink)?,
         };
-        report_part(part, fault, sink)?;
+        // Only decoding the data shows which keys have lost their values.
+        let holds_values = part.kind == RegionKind::Values || part.name == value_index::NAME;
+        let costs_any_key = holds_values && options.depth == Depth::Checksums;
+        report_part(part, fault, costs_any_key, sink)?;
         if !records.blocks.dialect.is_leveldb() {
             send_records(part, records, sink)?;
         }
@@ -155,7 +159,12 @@ fn check_contents(
     Ok(None)
 }
 
-fn report_part(part: &Part, fault: Option<Fault>, sink: &mut dyn Sink) -> Result<()> {
+fn report_part(
+    part: &Part,
+    fault: Option<Fault>,
+    costs_any_key: bool,
+    sink: &mut dyn Sink,
+) -> Result<()> {
     let name = format!("{} block", part.kind.word());
     let damage = match &part.checked {
         Checked::Trusted(trusted) => trusted.correction.as_deref(),
@@ -166,7 +175,11 @@ fn report_part(part: &Part, fault: Option<Fault>, sink: &mut dyn Sink) -> Result
         }
     };
     if let Some(damage) = damage {
-        sink.damage(&damage.clone().in_part(&name))?;
+        let mut damage = damage.clone().in_part(&name);
+        if costs_any_key && damage.lost > 0 {
+            damage.keys = Some(KeyRange::default());
+        }
+        sink.damage(&damage)?;
     }
     if let Some(Fault { cause, why }) = fault {
         sink.damage(&Damage::without_loss(part.handle.range(), cause, why).in_part(&name))?;

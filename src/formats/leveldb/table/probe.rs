@@ -290,7 +290,7 @@ impl<'a> Probe<'a> {
             Compression::Zstd => measure::zstd(bytes, cost),
             Compression::Zlib => self.inflater.zlib(bytes, cost),
             Compression::Deflate => self.inflater.deflate(bytes, cost),
-            Compression::Lz4 | Compression::Bzip2 => None,
+            Compression::Lz4 | Compression::Bzip2 | Compression::MinLz => None,
         }
     }
 
@@ -410,7 +410,7 @@ impl Budgets {
             Compression::Snappy | Compression::Lz4 => &mut self.snappy,
             Compression::Zstd => &mut self.zstd,
             Compression::Zlib => &mut self.zlib,
-            Compression::Deflate | Compression::Bzip2 => &mut self.deflate,
+            Compression::Deflate | Compression::Bzip2 | Compression::MinLz => &mut self.deflate,
         }
     }
 }

@@ -11,8 +11,9 @@ use super::footer::Handle;
 use super::guess;
 use super::key_check::{Bounds, KeyCheck};
 use super::load::BlockReader;
+use super::pebble::values::ValueBlocks;
 use super::rocks::keys::Keys;
-use crate::event::{Block, Body, Cause, Damage, Event, Note, RegionKind, Sink};
+use crate::event::{Block, Body, Cause, Damage, Event, Note, Record, RegionKind, Sink};
 use crate::formats::Depth;
 use crate::formats::leveldb::KeyMode;
 
@@ -25,6 +26,7 @@ pub struct Records<'a> {
     pub keys: Keys,
     /// Set for a deep check.
     pub filters: Option<Filters<'a>>,
+    values: ValueBlocks<'a>,
     key: Vec<u8>,
     previous_key: Vec<u8>,
 }
@@ -33,6 +35,7 @@ impl<'a> Records<'a> {
     pub fn new(blocks: BlockReader<'a>, mode: KeyMode) -> Self {
         Self {
             keys: blocks.dialect.keys(mode, &blocks.options),
+            values: ValueBlocks::new(&blocks),
             blocks,
             mode,
             filters: None,
@@ -84,11 +87,12 @@ impl<'a> Records<'a> {
                 break;
             }
             let body = self.keys.body(key, value);
-            sink.record(
-                block.offset,
+            let record = Record {
+                offset: block.offset,
                 integrity,
-                body.unwrap_or(Body::Entry { key, value }),
-            )?;
+                body: body.unwrap_or(Body::Entry { key, value }),
+            };
+            self.values.send(record, sink)?;
         }
         Ok(())
     }
@@ -104,6 +108,10 @@ impl<'a> Records<'a> {
         let options = self.blocks.options;
         let mode = self.mode;
         let integrity = self.blocks.dialect.integrity(block.flip.is_some());
+        let mut checked_bounds = bounds;
+        if self.blocks.dialect.has_loose_separators() {
+            checked_bounds.above = None;
+        }
         let contents = match self.blocks.rows(block)? {
             Ok(contents) => contents,
             Err(Failure::TooLarge) => return options.block_too_large(sink, block.offset),
@@ -125,7 +133,7 @@ impl<'a> Records<'a> {
         };
         let mut check = KeyCheck {
             mode,
-            bounds,
+            bounds: checked_bounds,
             filter,
             comparator: options.comparator,
             last_seq: options.last_seq,
@@ -151,8 +159,14 @@ impl<'a> Records<'a> {
                     value,
                 }
             });
-            sink.record(block.offset, integrity, body)?;
+            let record = Record {
+                offset: block.offset,
+                integrity,
+                body,
+            };
+            self.values.send(record, sink)?;
         }
+        self.values.report(block.offset, sink)?;
 
         if !entries.rest().is_empty() {
             let fault = Fault::new(Cause::BadBlock, block::BROKEN_ENTRY);

@@ -260,3 +260,44 @@ impl<'a> Prefixed<'a> {
         key.extend_from_slice(rest);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_of_each_width_are_aligned_and_get_their_base() {
+        for width in [0, 1, 2, 4, 8] {
+            let mut bytes = vec![HAS_BASE | width as u8];
+            bytes.extend(1000_u64.to_le_bytes());
+            bytes.resize(bytes.len().next_multiple_of(width.max(1)), 0);
+            ByteOrder::Little.put(&mut bytes, 3, width);
+            ByteOrder::Little.put(&mut bytes, 200, width);
+            let mut cursor = Cursor::new(&bytes);
+            let numbers = Numbers::read(&mut cursor, 2).unwrap();
+            assert!(cursor.is_empty());
+            assert_eq!(numbers.get(1), if width == 0 { 1000 } else { 1200 });
+        }
+        assert!(Numbers::read(&mut Cursor::new(&[3; 9]), 1).is_none());
+    }
+
+    #[test]
+    fn an_empty_rest_repeats_a_key_except_at_the_start_of_a_bundle() {
+        // Bundles of two under `k`: `a` with `x` and a repeat, `b` with nothing and `y`, and `c`.
+        let bytes = b"\x01\x01\x01\x02\x03\x03\x04\x04\x05\x06\x06kaxbyc";
+        let column = Prefixed::read(&mut Cursor::new(bytes), 5).unwrap();
+        let mut key = Vec::new();
+        for (row, expected) in ["kax", "kax", "kb", "kby", "kc"].iter().enumerate() {
+            column.advance(row, &mut key);
+            assert_eq!(key, expected.as_bytes());
+        }
+    }
+
+    #[test]
+    fn offsets_that_fall_or_leave_the_column_are_refused() {
+        let read = |bytes: &[u8]| Bytes::read(&mut Cursor::new(bytes), 2).is_some();
+        assert!(read(b"\x01\x00\x01\x03abc"));
+        assert!(!read(b"\x01\x00\x03\x01abc"));
+        assert!(!read(b"\x01\x00\x01\x04abc"));
+    }
+}

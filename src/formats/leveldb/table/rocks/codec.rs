@@ -14,6 +14,8 @@ const LZ4_RATIO: u64 = 255;
 const DEFLATE_RATIO: u64 = 1032;
 /// A zstd or bzip2 block that claims no more than this is given its buffer at once.
 const MAX_CLAIMED: u64 = 1 << 20;
+/// The format has no larger block.
+const MAX_MINLZ: u64 = 8 << 20;
 
 /// The highest that is in use.
 pub const MAX_TYPE_BYTE: u8 = 8;
@@ -28,6 +30,7 @@ pub fn identify(type_byte: u8) -> Option<Compression> {
         4 | 5 => Some(Compression::Lz4),
         // The second is from before zstd's first release.
         7 | 0x40 => Some(Compression::Zstd),
+        8 => Some(Compression::MinLz),
         _ => None,
     }
 }
@@ -59,7 +62,7 @@ impl Codecs {
     pub fn stream<'a>(&self, compression: Compression, stored: &'a [u8]) -> Option<Stream<'a>> {
         let mut cursor = Cursor::new(stored);
         let plain_size = match compression {
-            Compression::None | Compression::Snappy => None,
+            Compression::None | Compression::Snappy | Compression::MinLz => None,
             Compression::Deflate | Compression::Bzip2 if self.has_old_sizes => None,
             Compression::Lz4 if self.has_old_sizes => Some(cursor.u64(ByteOrder::Little)?),
             _ => Some(cursor.varint()?),
@@ -99,6 +102,11 @@ impl Decompressor {
             (Compression::Lz4, Some(size)) => self.lz4(bytes, size, dictionary)?,
             (Compression::Zstd, Some(size)) => self.zstd(bytes, size, dictionary)?,
             (Compression::Deflate, Some(size)) => self.inflate(bytes, size, dictionary)?,
+            // Pebble leaves to Snappy what is too large for MinLZ, whose blocks begin with a zero.
+            (Compression::MinLz, _) if !bytes.starts_with(&[0]) => {
+                return self.plain.unpack(Compression::Snappy, bytes, limit);
+            }
+            (Compression::MinLz, _) => self.minlz(bytes, limit)?,
             (Compression::Bzip2, _) => {
                 self.read_all(bzip2::bufread::BzDecoder::new(bytes), limit)?
             }
@@ -117,6 +125,15 @@ impl Decompressor {
             _ => lz4_flex::block::decompress_into_with_dict(bytes, room, dictionary),
         };
         length.map_err(|_| Failure::Corrupt)
+    }
+
+    fn minlz(&mut self, bytes: &[u8], limit: u64) -> Result<usize, Failure> {
+        let size = minlz::minlz::decompressed_len(bytes).map_err(|_| Failure::Corrupt)? as u64;
+        if size > limit {
+            return Err(Failure::TooLarge);
+        }
+        let room = room(&mut self.buffer, size, MAX_MINLZ)?;
+        minlz::minlz::decompress_into(room, bytes).map_err(|_| Failure::Corrupt)
     }
 
     fn zstd(&mut self, bytes: &[u8], size: u64, dictionary: &[u8]) -> Result<usize, Failure> {

@@ -5,16 +5,23 @@
 //! from version 6 | kind | 3e007a00, checksum, base, metaindex size, zeros | version | magic |
 //! ```
 //!
-//! Version 0 has LevelDB's footer.
+//! Version 0 has LevelDB's footer. Pebble keeps the handles, and puts more before the version: from
+//! 6 a checksum, and from 7 attributes before that.
 
 use std::ops::Range;
 
 use crate::bytes::{ByteOrder, Cursor, le32};
+use crate::checksum::mask;
 use crate::formats::Engine;
 use crate::formats::leveldb::table::checksum::{Algorithm, Checksum};
 use crate::formats::leveldb::table::footer::{self as leveldb, Handle, TRAILER};
 
 pub const SIZE: usize = 53;
+/// With Pebble's two added fields.
+pub const MAX_SIZE: usize = SIZE + 2 * FIELD;
+const FIELD: usize = 4;
+const PEBBLE_CHECKSUM_VERSION: u32 = 6;
+const PEBBLE_ATTRIBUTES_VERSION: u32 = 7;
 pub const ROCKSDB_MAGIC: [u8; 8] = [0xf7, 0xcf, 0xf4, 0x85, 0xb7, 0x41, 0xe2, 0x88];
 pub const PEBBLE_MAGIC: [u8; 8] = [0xf0, 0x9f, 0xaa, 0xb3, 0xf0, 0x9f, 0xaa, 0xb3];
 const PLAIN_MAGIC: [u8; 8] = 0x8242_2296_63bf_9564_u64.to_le_bytes();
@@ -27,7 +34,7 @@ pub const CONTEXT_VERSION: u32 = 6;
 const CONTEXT_MARK: [u8; 4] = [0x3e, 0x00, 0x7a, 0x00];
 const CHECKSUM_FIELD: Range<usize> = 5..9;
 const NEWEST_ROCKSDB: u32 = 7;
-const NEWEST_PEBBLE: u32 = 4;
+const NEWEST_PEBBLE: u32 = 7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Footer {
@@ -39,6 +46,8 @@ pub struct Footer {
     pub metaindex: Handle,
     /// `None` where the metaindex lists the index.
     pub index: Option<Handle>,
+    /// Pebble's flags for what the table holds.
+    pub attributes: u32,
 }
 
 impl Footer {
@@ -54,12 +63,20 @@ impl Footer {
                 checksum: Checksum::LEVELDB,
                 metaindex: footer.metaindex,
                 index: Some(footer.index),
+                attributes: 0,
             });
         }
-        let bytes: &[u8; SIZE] = bytes.last_chunk()?;
-        let offset = end.checked_sub(SIZE as u64)?;
         let engine = engine_of(bytes)?;
-        let version = le32(bytes, VERSION_AT).filter(|&it| (1..=newest(engine)).contains(&it))?;
+        let version = le32(bytes.last_chunk::<SIZE>()?, VERSION_AT)?;
+        if !(1..=newest(engine)).contains(&version) {
+            return None;
+        }
+        let has_attributes = engine == Engine::Pebble && version >= PEBBLE_ATTRIBUTES_VERSION;
+        let has_checksum = engine == Engine::Pebble && version >= PEBBLE_CHECKSUM_VERSION;
+        let size = SIZE + FIELD * (usize::from(has_attributes) + usize::from(has_checksum));
+        let bytes = &bytes[bytes.len().checked_sub(size)?..];
+        let offset = end.checked_sub(size as u64)?;
+        let attributes = le32(bytes, VERSION_AT).filter(|_| has_attributes);
         let mut cursor = Cursor::new(&bytes[..VERSION_AT]);
         let mut checksum = Checksum::plain(*Algorithm::ALL.get(usize::from(cursor.u8()?))?);
         let mut index = None;
@@ -81,6 +98,7 @@ impl Footer {
             checksum,
             metaindex,
             index,
+            attributes: attributes.unwrap_or(0),
         })
     }
 
@@ -99,6 +117,10 @@ impl Footer {
             out.extend_from_slice(&(self.metaindex.size as u32).to_le_bytes());
         }
         out.resize(VERSION_AT, 0);
+        if self.engine == Engine::Pebble && self.version >= PEBBLE_ATTRIBUTES_VERSION {
+            out.extend_from_slice(&self.attributes.to_le_bytes());
+        }
+        let version_at = out.len();
         out.extend_from_slice(&self.version.to_le_bytes());
         out.extend_from_slice(match self.engine {
             Engine::Pebble => &PEBBLE_MAGIC,
@@ -108,7 +130,18 @@ impl Footer {
             let checksum = self.checksum.of(&out, self.offset);
             out[CHECKSUM_FIELD].copy_from_slice(&checksum.to_le_bytes());
         }
+        if self.engine == Engine::Pebble && self.has_checksum() {
+            let checksum = mask(crc32c::crc32c(&out)).to_le_bytes();
+            out.splice(version_at..version_at, checksum);
+        }
         out
+    }
+
+    pub fn has_checksum(&self) -> bool {
+        match self.engine {
+            Engine::Pebble => self.version >= PEBBLE_CHECKSUM_VERSION,
+            _ => self.index.is_none(),
+        }
     }
 
     pub fn range(&self) -> Range<u64> {

@@ -4,6 +4,7 @@ use crate::event::{Body, Version, WriteKind};
 use crate::formats::Engine;
 use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::key::{DELETE, PUT, SUFFIX};
+use crate::formats::leveldb::table::pebble::rows::ELSEWHERE;
 
 const MERGE: u8 = 2;
 const SINGLE_DELETE: u8 = 7;
@@ -19,7 +20,11 @@ const SIZED_DELETE: u8 = 23;
 /// Pebble sets this bit in the kind of a version that a newer one in the table hides.
 const OBSOLETE: u8 = 0x40;
 /// These bits of Pebble's prefix byte are clear if the value follows it.
-const VALUE_PLACE: u8 = 0xc0;
+pub const VALUE_PLACE: u8 = 0xc0;
+pub const IN_VALUE_BLOCK: u8 = 0x80;
+const IN_BLOB_FILE: u8 = 0x40;
+const PUT_ELSEWHERE: u8 = PUT | ELSEWHERE;
+const PUT_OVER_DELETE_ELSEWHERE: u8 = PUT_OVER_DELETE | ELSEWHERE;
 
 /// What the entries of one table mean.
 #[derive(Clone, Copy)]
@@ -58,7 +63,8 @@ impl Keys {
             suffix[0]
         };
         let (kind, value) = match tag {
-            PUT if self.has_value_prefix => (WriteKind::Put, Some(value_in_place(value)?)),
+            PUT if self.has_value_prefix => prefixed(value)?,
+            PUT_ELSEWHERE | PUT_OVER_DELETE_ELSEWHERE if is_pebble => prefixed(value)?,
             PUT => (WriteKind::Put, Some(value)),
             DELETE if value.is_empty() => (WriteKind::Delete, None),
             SINGLE_DELETE if value.is_empty() => (WriteKind::SingleDelete, None),
@@ -80,8 +86,20 @@ impl Keys {
     }
 }
 
+/// A reference keeps its prefix byte, which tells a value block from a blob file.
 #[inline]
-fn value_in_place(prefixed: &[u8]) -> Option<&[u8]> {
-    let (prefix, value) = prefixed.split_first()?;
-    (prefix & VALUE_PLACE == 0).then_some(value)
+fn prefixed(stored: &[u8]) -> Option<(WriteKind, Option<&[u8]>)> {
+    let (prefix, value) = stored.split_first()?;
+    match prefix & VALUE_PLACE {
+        0 => Some((WriteKind::Put, Some(value))),
+        IN_VALUE_BLOCK | IN_BLOB_FILE => Some((WriteKind::BlobReference, Some(stored))),
+        _ => None,
+    }
+}
+
+/// Makes one of Pebble's keys what its MANIFEST would list.
+pub fn clear_flags(key: &mut [u8]) {
+    if let Some([kind, ..]) = key.last_chunk_mut::<SUFFIX>() {
+        *kind &= !(OBSOLETE | ELSEWHERE);
+    }
 }

@@ -12,7 +12,7 @@
 use anyhow::Result;
 use memchr::memmem;
 
-use super::footer::{Footer, PEBBLE_MAGIC, ROCKSDB_MAGIC, SIZE, VERSION_AT};
+use super::footer::{Footer, MAX_SIZE, PEBBLE_MAGIC, ROCKSDB_MAGIC, SIZE, VERSION_AT};
 use crate::bytes::le32;
 use crate::checksum::BitPlace;
 use crate::formats::leveldb::table::checksum::Checksum;
@@ -43,7 +43,7 @@ impl Located {
 
 /// Up to a footer's worth of the bytes before `end`.
 pub fn bytes_before(source: &Source, end: u64) -> Result<Vec<u8>> {
-    let start = end.saturating_sub(SIZE as u64);
+    let start = end.saturating_sub(MAX_SIZE as u64);
     source.read(start, (end - start) as usize)
 }
 
@@ -113,7 +113,8 @@ fn corrected(source: &Source, bytes: &[u8], end: u64) -> Result<Option<Located>>
             continue;
         };
         // Without a checksum in the footer, a newer version cannot be told from a flipped bit.
-        if place.byte == VERSION_AT as u64 && footer.index.is_some() {
+        let is_in_version = start + place.byte + (SIZE - VERSION_AT) as u64 == end;
+        if is_in_version && !footer.has_checksum() {
             continue;
         }
         if found.is_some() {

@@ -9,18 +9,20 @@ use super::properties::{self, Properties};
 use super::{locate, parts};
 use crate::event::Block;
 use crate::formats::leveldb::table::compression::Failure;
-use crate::formats::leveldb::table::dialect::Dialect;
+use crate::formats::leveldb::table::dialect::{COLUMNAR_VERSION, Dialect};
 use crate::formats::leveldb::table::footer::Handle;
 use crate::formats::leveldb::table::layout::{self, MetaBlock};
 use crate::formats::leveldb::table::load::{BlockReader, Checked};
+use crate::formats::leveldb::table::pebble::value_index;
 use crate::formats::{Engine, Options};
 use crate::source::Source;
 
 /// From this version on, RocksDB's streams follow a varint of their plain size.
 const SIZED_STREAMS_VERSION: u32 = 2;
-/// From this version on, Pebble's puts have a prefix byte.
+/// From this version on, Pebble's puts have a prefix byte, until its blocks are columnar.
 const VALUE_PREFIX_VERSION: u32 = 3;
-const VALUE_INDEX: &[u8] = b"pebble.value_index";
+const KEY_SCHEMA: &[u8] = b"pebble.colblk.schema";
+const DEFAULT_KEY_SCHEMA: &[u8] = b"DefaultKeySchema(";
 
 pub enum Opened {
     Dialect(Dialect),
@@ -43,8 +45,8 @@ pub fn with_footer(source: &Source, footer: &Footer, options: &Options) -> Resul
     dialect.version = Some(footer.version);
     dialect.codecs.has_old_sizes =
         footer.engine == Engine::RocksDb && footer.version < SIZED_STREAMS_VERSION;
-    dialect.has_value_prefix =
-        footer.engine == Engine::Pebble && footer.version >= VALUE_PREFIX_VERSION;
+    dialect.has_value_prefix = footer.engine == Engine::Pebble
+        && (VALUE_PREFIX_VERSION..COLUMNAR_VERSION).contains(&footer.version);
     let listed = listed_in(source, &dialect, footer.metaindex, options)?;
     let is_own = |meta: &MetaBlock| meta.name.starts_with(layout::ROCKSDB_PREFIX);
     if footer.version == 0 && !listed.iter().any(is_own) {
@@ -81,9 +83,8 @@ pub fn with_meta_blocks(
         } else if meta.name == parts::DICTIONARY {
             let contents = load(&mut blocks, meta.handle, BlockReader::contents)?;
             dialect.codecs.dictionary = contents.map(Arc::from).or(dialect.codecs.dictionary);
-        } else if meta.name == VALUE_INDEX {
-            let what = "a Pebble table with value blocks, which is not read";
-            return Ok(Opened::Unsupported(what.into()));
+        } else if meta.name == value_index::NAME {
+            dialect.value_index = Some(meta.handle);
         }
     }
     let Some(properties) = dialect.properties.clone() else {
@@ -94,6 +95,12 @@ pub fn with_meta_blocks(
     };
     if properties.has_timestamps() {
         let what = "a RocksDB table with timestamps in its keys, which is not read; try `sst_dump`";
+        return Ok(Opened::Unsupported(what.into()));
+    }
+    let schema = properties.named(KEY_SCHEMA).filter(|it| !it.is_empty());
+    if schema.is_some_and(|schema| !schema.starts_with(DEFAULT_KEY_SCHEMA)) {
+        let what = "a Pebble table with a program's own key schema, such as CockroachDB's, \
+                    which is not read; try `cockroach debug pebble sstable`";
         return Ok(Opened::Unsupported(what.into()));
     }
     if properties.is_pebble() {

@@ -11,6 +11,7 @@ use crate::event::{Block, RegionKind};
 use crate::formats::leveldb::table::footer::Handle;
 use crate::formats::leveldb::table::layout::{self, Layout, Leaves, MetaBlock, Part};
 use crate::formats::leveldb::table::load::BlockReader;
+use crate::formats::leveldb::table::pebble::value_index;
 
 pub const INDEX: &[u8] = b"rocksdb.index";
 pub const DICTIONARY: &[u8] = b"rocksdb.compression_dict";
@@ -52,6 +53,9 @@ pub fn read_layout(blocks: &mut BlockReader<'_>) -> Result<Option<Layout>> {
                 };
                 parts.add_partitions(&top, encoding, RegionKind::Filter)?;
             }
+        } else if name == value_index::NAME {
+            let index = parts.add(handle, RegionKind::Meta, &name)?;
+            parts.add_value_blocks(index)?;
         } else {
             parts.add(handle, RegionKind::Meta, &name)?;
         }
@@ -117,6 +121,20 @@ impl Parts<'_, '_> {
             self.fault = Some("its entries are not names and block handles");
         }
         Ok(listed.unwrap_or_default())
+    }
+
+    fn add_value_blocks(&mut self, index: Option<Block>) -> Result<()> {
+        let Some(index) = index else {
+            return Ok(());
+        };
+        let Some(handles) = value_index::read(self.blocks, &index)? else {
+            self.fault = Some("its index of value blocks does not lead to any");
+            return Ok(());
+        };
+        for handle in handles {
+            self.add(handle, RegionKind::Values, &[])?;
+        }
+        Ok(())
     }
 
     fn encoding_of(&mut self, top: &Block) -> Result<Option<IndexEncoding>> {
