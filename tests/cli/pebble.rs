@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use serde_json::Value;
 
-use crate::support::encode::Version;
-use crate::support::{Desk, bytes, fixture, number};
+use crate::support::{Desk, Version, bytes, fixture, number};
 
 /// Of versions 4 and 7.
 const TABLES: [&str; 2] = [

@@ -10,7 +10,7 @@ use super::rocks::codec::{Codecs, Decompressor};
 use super::rocks::keys::Keys;
 use super::rocks::role::{self as rocks_role, Role};
 use super::rocks::separated;
-use super::role;
+use super::{pebble, role};
 use crate::event::{Body, Integrity, RegionKind, Sink};
 use crate::formats::leveldb::KeyMode;
 use crate::formats::{Engine, Options};
@@ -26,13 +26,21 @@ pub struct SpanUnpacker {
     rows: Vec<u8>,
 }
 
+pub(super) struct Unpacked<'a> {
+    /// In LevelDB's layout.
+    pub contents: &'a [u8],
+    is_columnar: bool,
+    /// Set for the columnar blocks of data and of ranges.
+    holds_writes: bool,
+}
+
 impl SpanUnpacker {
     pub(super) fn unpack<'a>(
         &'a mut self,
         bytes: &'a [u8],
         span: Span,
         limit: u64,
-    ) -> Result<&'a [u8], Failure> {
+    ) -> Result<Unpacked<'a>, Failure> {
         let stored = &bytes[span.start..][..span.size];
         let contents = match span.proof {
             None => self.leveldb.unpack(span.compression, stored, limit)?,
@@ -40,7 +48,19 @@ impl SpanUnpacker {
                 .rocks
                 .unpack(&Codecs::USUAL, span.compression, stored, limit)?,
         };
-        Ok(separated::join(contents, &mut self.rows).map_or(contents, |()| &self.rows))
+        let is_columnar = pebble::rows::shape_of(contents).is_some();
+        let holds_writes = contents
+            .first_chunk()
+            .is_some_and(pebble::measure::may_start);
+        let contents = match is_columnar {
+            true => pebble::rows::of(contents, &mut self.rows, limit)?,
+            false => separated::join(contents, &mut self.rows).map_or(contents, |()| &self.rows),
+        };
+        Ok(Unpacked {
+            contents,
+            is_columnar,
+            holds_writes,
+        })
     }
 }
 
@@ -54,12 +74,20 @@ pub fn carve(
     sink: &mut dyn Sink,
 ) -> Result<()> {
     let offset = base + span.start as u64;
-    let contents = match unpacker.unpack(bytes, span, options.max_block) {
-        Ok(contents) => contents,
+    let Unpacked {
+        contents,
+        is_columnar,
+        holds_writes,
+    } = match unpacker.unpack(bytes, span, options.max_block) {
+        Ok(unpacked) => unpacked,
         Err(Failure::TooLarge) => return options.block_too_large(sink, offset),
         Err(Failure::Corrupt) => return Ok(()),
     };
-    let Some(keys) = keys_of(contents, bytes, span, options) else {
+    let keys = match is_columnar {
+        true => holds_writes.then(|| Keys::of(Engine::Pebble)),
+        false => keys_of(contents, bytes, span, options),
+    };
+    let Some(keys) = keys else {
         return Ok(());
     };
     let Some(mut entries) = Entries::of(contents) else {

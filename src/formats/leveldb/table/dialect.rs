@@ -96,7 +96,7 @@ impl Dialect {
         if self.is_leveldb() || self.version == Some(0) {
             FOOTER as u64
         } else {
-            footer::SIZE as u64
+            footer::size(self.engine, self.version.unwrap_or(1)) as u64
         }
     }
 

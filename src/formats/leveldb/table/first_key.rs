@@ -29,7 +29,7 @@ pub fn first_key(source: &Source, options: &Options) -> Result<Option<Vec<u8>>> 
     let mut unpacker = SpanUnpacker::default();
     let contents = unpacker.unpack(&head, block, options.max_block);
     let mut key = Vec::new();
-    let entries = contents.ok().and_then(Entries::of);
+    let entries = contents.ok().and_then(|it| Entries::of(it.contents));
     let has_entry = entries.is_some_and(|mut entries| entries.next(&mut key).is_some());
     Ok(has_entry.then_some(key))
 }

@@ -8,7 +8,7 @@ use super::block::{EMPTY_BLOCK_SIZE, Lengths, RESTART_FLAG, WORD};
 use super::compression::ZSTD_MAGIC;
 use super::deflate::{ZLIB_CHECKSUM, ZLIB_HEADER, starts_deflate, starts_zlib};
 use super::rocks::measure::flagged_end;
-use super::snappy;
+use super::{pebble, snappy};
 use crate::bytes::{ByteOrder, Cursor, le32};
 
 /// The smallest block with an entry, which is three lengths.
@@ -67,7 +67,12 @@ pub fn snappy(bytes: &[u8], cost: &mut Cost) -> Option<usize> {
     let elements_at = cursor.position();
     let elements = cursor.rest();
     snappy::read_literal_header(&mut cursor)?;
-    if cursor.rest().first() != Some(&0) {
+    let literal = cursor.rest();
+    if literal.first() != Some(&0)
+        && !literal
+            .first_chunk()
+            .is_some_and(pebble::measure::may_start)
+    {
         return None;
     }
     let walked = snappy::walk(

@@ -20,6 +20,7 @@ use super::compression::{self, ZSTD_MAGIC};
 use super::deflate::{has_deflate_header, may_start_deflate, may_start_zlib, starts_zlib};
 use super::footer::TRAILER;
 use super::measure::{self, Cost, Inflater};
+use super::pebble;
 use super::rocks::measure::may_end_lz4_size;
 use super::rocks::probe::{CODECS, HASHES, RocksProbe, Sought};
 use super::rocks::trailers::{Extent, Proof};
@@ -120,6 +121,7 @@ impl<'a> Probe<'a> {
         found = self.first_snappy(before(found)).or(found);
         found = self.first_zstd_or_zlib(before(found)).or(found);
         found = self.first_deflate(before(found)).or(found);
+        found = self.first_columnar(before(found)).or(found);
         self.first_after_trailer(before(found)).or(found)
     }
 
@@ -135,6 +137,20 @@ impl<'a> Probe<'a> {
         }
         sizes.dedup();
         sizes
+    }
+
+    /// Looks for the start of the contents, which in a Snappy block comes a few bytes in.
+    fn first_columnar(&mut self, range: Range<usize>) -> Option<Span> {
+        self.rocks.as_ref()?;
+        let bytes = self.bytes;
+        let searched = range.start..bytes.len().min(range.end + SNAPPY_LEAD);
+        offset_scan::first(bytes, searched, pebble::measure::may_start, |at| {
+            let earliest = at.saturating_sub(SNAPPY_LEAD).max(range.start);
+            (earliest..range.end.min(at + 1)).find_map(|start| match start == at {
+                true => self.confirm_rocks(start, Compression::None),
+                false => self.confirm_rocks(start, Compression::Snappy),
+            })
+        })
     }
 
     fn first_after_trailer(&mut self, mut range: Range<usize>) -> Option<Span> {

@@ -88,8 +88,22 @@ impl<'a> Columns<'a> {
         crate::bytes::le32(self.bytes, at + 1).map(|start| start as usize)
     }
 
+    /// The size of the block, where more bytes may follow it.
+    pub fn size(&self) -> Option<usize> {
+        let last = self.shape.types.len() - 1;
+        let mut cursor = Cursor::new(self.bytes);
+        cursor.take(self.start(last)?)?;
+        match self.shape.types[last] {
+            Type::Bits => Bits::read(&mut cursor, self.rows).map(drop)?,
+            Type::Numbers => Numbers::read(&mut cursor, self.rows).map(drop)?,
+            Type::Bytes => Bytes::read(&mut cursor, self.rows).map(drop)?,
+            Type::Prefixed => Prefixed::read(&mut cursor, self.rows).map(drop)?,
+        }
+        Some(cursor.position() + 1)
+    }
+
     /// Where a column lies in the block.
-    pub fn place(&self, column: usize) -> Option<Range<usize>> {
+    fn place(&self, column: usize) -> Option<Range<usize>> {
         let end = if column + 1 == self.shape.types.len() {
             self.bytes.len() - 1
         } else {

@@ -18,7 +18,7 @@ pub const ELSEWHERE: u8 = 0x80;
 
 /// Key prefix, key suffix, trailer, "the prefix changed", value, "the value is elsewhere", and
 /// "a newer version hides it".
-const DATA: Shape = Shape {
+pub const DATA: Shape = Shape {
     lead: 4,
     types: &[
         Type::Prefixed,
@@ -40,7 +40,7 @@ const NAMES: Shape = Shape {
     types: &[Type::Bytes, Type::Bytes],
 };
 /// Bounds and the first row of each; then trailer, suffix and value. The lead counts the bounds.
-const RANGES: Shape = Shape {
+pub const RANGES: Shape = Shape {
     lead: 4,
     types: &[
         Type::Bytes,

@@ -72,8 +72,7 @@ impl Footer {
             return None;
         }
         let has_attributes = engine == Engine::Pebble && version >= PEBBLE_ATTRIBUTES_VERSION;
-        let has_checksum = engine == Engine::Pebble && version >= PEBBLE_CHECKSUM_VERSION;
-        let size = SIZE + FIELD * (usize::from(has_attributes) + usize::from(has_checksum));
+        let size = size(engine, version);
         let bytes = &bytes[bytes.len().checked_sub(size)?..];
         let offset = end.checked_sub(size as u64)?;
         let attributes = le32(bytes, VERSION_AT).filter(|_| has_attributes);
@@ -162,6 +161,14 @@ pub fn engine_of(bytes: &[u8]) -> Option<Engine> {
         ROCKSDB_MAGIC => Some(Engine::RocksDb),
         PEBBLE_MAGIC => Some(Engine::Pebble),
         _ => None,
+    }
+}
+
+pub fn size(engine: Engine, version: u32) -> usize {
+    match (engine, version) {
+        (Engine::Pebble, PEBBLE_ATTRIBUTES_VERSION..) => MAX_SIZE,
+        (Engine::Pebble, PEBBLE_CHECKSUM_VERSION) => SIZE + FIELD,
+        _ => SIZE,
     }
 }
 

@@ -25,7 +25,7 @@ use crate::formats::leveldb::table::dialect::Dialect;
 use crate::formats::leveldb::table::footer::{Handle, TRAILER, ends_like_a_table};
 use crate::formats::leveldb::table::layout::{self, MetaBlock};
 use crate::formats::leveldb::table::load::BlockReader;
-use crate::formats::leveldb::table::{block, gap, search};
+use crate::formats::leveldb::table::{block, gap, pebble, search};
 use crate::formats::{Engine, Options};
 use crate::source::Source;
 
@@ -81,13 +81,14 @@ fn complete(
     options: &Options,
 ) -> Result<Opened> {
     let seen = sample.read(source, &dialect)?;
-    if seen.writers.contains(&Some(Engine::Pebble))
+    if seen.is_columnar
+        || seen.writers.contains(&Some(Engine::Pebble))
         || seen.properties.as_ref().is_some_and(Properties::is_pebble)
     {
         dialect.engine = Engine::Pebble;
     }
     if dialect.version.is_none() && dialect.engine == Engine::Pebble {
-        dialect.has_value_prefix = seen.has_value_prefixes;
+        dialect.has_value_prefix = seen.has_value_prefixes && !seen.is_columnar;
     }
     if !seen.undecoded.is_empty() {
         dialect.codecs.dictionary = match listed_dictionary(source, &dialect, &seen)? {
@@ -112,13 +113,16 @@ struct Seen {
     /// For each data block, the first engine that has all its kinds of key.
     writers: Vec<Option<Engine>>,
     has_value_prefixes: bool,
+    is_columnar: bool,
     undecoded: Vec<Block>,
 }
 
 impl Seen {
     fn is_not_leveldb(&self) -> bool {
         let has_other_kinds = self.writers.iter().any(|&it| it != Some(Engine::LevelDb));
-        self.properties.is_some() || (has_other_kinds && !self.writers.contains(&None))
+        self.properties.is_some()
+            || self.is_columnar
+            || (has_other_kinds && !self.writers.contains(&None))
     }
 }
 
@@ -169,6 +173,8 @@ impl Sample {
             ..Seen::default()
         };
         for search::Found { block, .. } in &self.found {
+            let contents = blocks.contents(block)?.ok();
+            seen.is_columnar |= contents.and_then(pebble::rows::shape_of).is_some();
             let Ok(contents) = blocks.rows(block)? else {
                 seen.undecoded.push(*block);
                 continue;

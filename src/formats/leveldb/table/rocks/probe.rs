@@ -15,6 +15,7 @@ use crate::formats::leveldb::table::checksum::Algorithm;
 use crate::formats::leveldb::table::dialect::Dialect;
 use crate::formats::leveldb::table::footer::TRAILER;
 use crate::formats::leveldb::table::measure::{self, Cost, Inflater};
+use crate::formats::leveldb::table::pebble;
 
 pub const CODECS: [Compression; 6] = [
     Compression::None,
@@ -184,6 +185,9 @@ impl Measurer<'_> {
 
 /// Entries that lie apart from their values cannot be walked, but their block's end shows.
 fn uncompressed(bytes: &[u8], cost: &mut Cost) -> Option<usize> {
+    if let Some(size) = pebble::measure::uncompressed(bytes) {
+        return Some(size);
+    }
     if !matches!(bytes, [0, 1..=u8::MAX, ..]) {
         return None;
     }
