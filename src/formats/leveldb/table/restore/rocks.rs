@@ -137,6 +137,7 @@ fn derived_footer(source: &Source, survey: &Survey, options: &Options) -> Result
             checksum: dialect.checksum,
             metaindex,
             index: None,
+            attributes: 0,
         }))
     })
 }
