@@ -90,14 +90,8 @@ impl Summary {
         match body {
             Body::Version(version) => {
                 widen(&mut self.seqs, version.seq);
-                self.count(
-                    if version.value.is_some() {
-                        "puts"
-                    } else {
-                        "deletes"
-                    },
-                    1,
-                );
+                let is_deletion = version.kind.is_deletion();
+                self.count(if is_deletion { "deletes" } else { "puts" }, 1);
             }
             Body::Entry { .. } => self.count("entries", 1),
             Body::Payload(_) => self.count("payloads", 1),

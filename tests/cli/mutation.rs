@@ -2,7 +2,7 @@
 
 use crate::support::{Desk, fixture, noise};
 
-pub const FILES: [&str; 13] = [
+pub const FILES: [&str; 18] = [
     "bedrock/000003.log",
     "chromium/indexeddb/000003.log",
     "leveldb/nested/clean.log",
@@ -10,6 +10,11 @@ pub const FILES: [&str; 13] = [
     "leveldb/history/000005.ldb",
     "leveldb/zstd/000005.ldb",
     "rocksdb/000008.log",
+    "rocks/rocks7-recycled/000015.log",
+    "rocks/rocks11-blobs/000018.log",
+    "rocks/pebble2-newest/000014.log",
+    "rocks/rocks7-families/MANIFEST-000005",
+    "wandb/run.wandb",
     "fs2/superword.fs2",
     "fs2/superword-other-reading.fs2",
     "fs2/superword.fs2.index",

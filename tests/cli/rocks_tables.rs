@@ -88,7 +88,9 @@ fn an_ingested_table_has_the_sequence_number_that_was_patched_in() {
 
 #[test]
 fn a_table_without_its_footer_or_its_metaindex_gives_every_record() {
-    let names = VARIANTS[2..].iter().map(|name| format!("rocks-tables/{name}.sst"));
+    let names = VARIANTS[2..]
+        .iter()
+        .map(|name| format!("rocks-tables/{name}.sst"));
     for name in names.chain(SELF_CONTAINED.map(String::from)) {
         let table = fixture(&name);
         let expected = writes(&read("dump", &table));
@@ -123,7 +125,16 @@ fn a_flipped_bit_is_corrected_in_a_block_a_trailer_and_the_footer() {
         let whole = read("dump", &table);
         let second = block_starts(&whole)[1];
         let footer = table.len() - FOOTER;
-        let places = [40, second - 5, second - 1, footer - 20, footer, footer + 2, footer + 30, footer + 50];
+        let places = [
+            40,
+            second - 5,
+            second - 1,
+            footer - 20,
+            footer,
+            footer + 2,
+            footer + 30,
+            footer + 50,
+        ];
         for at in places {
             let mut flipped = table.clone();
             flipped[at] ^= 2;

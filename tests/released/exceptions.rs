@@ -9,11 +9,23 @@
 ///     reason: "The torn record's header was not counted.",
 /// },
 /// ```
-pub const EXCEPTIONS: &[Exception] = &[Exception {
-    case: "recover --json bad-fs2/zeros.fs -o out",
-    differences: &["out file: 2 rows -> 1"],
-    reason: "byteserver refused to open the copy until the index beside it was removed.",
-}];
+pub const EXCEPTIONS: &[Exception] = &[
+    Exception {
+        case: "dump --json rocksdb/000008.log",
+        differences: &[
+            "note unknown-tag: 21 rows -> 0",
+            "record payload: 21 rows -> 0",
+            "record put: 20 rows -> 40",
+            "summary: notes: 21 -> 0",
+        ],
+        reason: "Batches with RocksDB's own tags were shown raw, which hid their writes.",
+    },
+    Exception {
+        case: "recover --json bad-fs2/zeros.fs -o out",
+        differences: &["out file: 2 rows -> 1"],
+        reason: "byteserver refused to open the copy until the index beside it was removed.",
+    },
+];
 
 pub struct Exception {
     /// A line of `cases.txt`.

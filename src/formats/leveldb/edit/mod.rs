@@ -7,6 +7,7 @@ mod tags;
 
 pub use encode::encode;
 pub use parser::Fault;
+pub use tags::is_other_engines_tag;
 
 use crate::bytes::Cursor;
 use crate::event::Edit;
@@ -14,9 +15,6 @@ use crate::formats::fields::Fields;
 use crate::formats::options::Engine;
 use parser::Parser;
 use tags::{COMPARATOR, NEW_FILE};
-
-/// RocksDB numbers most of its own fields from here on.
-pub const FIRST_ROCKSDB_TAG: u64 = 100;
 
 /// Shorter text turns up in other data by chance.
 const MIN_COMPARATOR_NAME: usize = 4;

@@ -47,6 +47,11 @@ pub fn is_leveldbs(tag: u64) -> bool {
     matches!(tag, COMPARATOR..=NEW_FILE | PREVIOUS_LOG_NUMBER)
 }
 
+/// Whether RocksDB or Pebble has the tag, or may have it in a newer version.
+pub fn is_other_engines_tag(tag: u64) -> bool {
+    tag == MIN_LOG_NUMBER || tag >= NEW_FILE_WITH_SEQS
+}
+
 /// `None` if no engine has the tag.
 pub fn name(tag: u64) -> Option<&'static str> {
     Some(match tag {

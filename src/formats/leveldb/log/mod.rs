@@ -32,6 +32,7 @@ mod reuse;
 mod runs;
 mod salvage;
 mod search;
+mod setting;
 mod span;
 mod transactions;
 mod unpack;

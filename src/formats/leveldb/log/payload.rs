@@ -82,7 +82,7 @@ fn decode_edit(tags: Tags, payload: &[u8]) -> Decoded<'_> {
                 unknown_to(tags.engine())
             ),
             known: at,
-            is_credible: tag >= edit::FIRST_ROCKSDB_TAG,
+            is_credible: edit::is_other_engines_tag(tag),
         },
         Err(edit::Fault::Malformed) => Decoded::Malformed(
             Cause::BadEdit,

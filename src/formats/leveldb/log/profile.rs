@@ -81,7 +81,9 @@ impl Votes {
         let is_edit = edit::decode(data)
             .is_ok_and(|edit| edit.next_file_number.is_some() || !edit.new_files.is_empty());
         self.edits += usize::from(is_edit);
-        if let Err(edit::Fault::UnknownTag { .. }) = edit::decode_plain(data) {
+        if let Err(edit::Fault::UnknownTag { tag, .. }) = edit::decode_plain(data)
+            && edit::is_other_engines_tag(tag)
+        {
             self.foreign_edits += 1;
             self.edit_engine = self.edit_engine.or(edit::engine_of(data));
         }

@@ -11,6 +11,8 @@
 //! For example, log 15 ends at 6,000. Text follows, and at 6,210 a sound fragment of log 9. The text
 //! does not have the number 15 in its header's place, so all from 6,000 on is stale.
 
+use std::ops::Range;
+
 use anyhow::Result;
 
 use super::fragment::Fragments;
@@ -18,7 +20,8 @@ use super::header::{BLOCK, HEADER, RECYCLED_HEADER, end_marker, ended_log};
 use super::reader::Reader;
 use crate::bytes::le32;
 use crate::checksum::BitPlace;
-use crate::formats::options::Engine;
+use crate::event::{Cause, Damage, RegionKind, Sink};
+use crate::formats::options::{Engine, Options};
 use crate::source::Window;
 
 const SEARCH_STEP: usize = 4 * BLOCK;
@@ -34,7 +37,23 @@ pub enum Tail {
 }
 
 pub struct EndMarker {
-    pub flip: Option<BitPlace>,
+    flip: Option<BitPlace>,
+}
+
+impl EndMarker {
+    pub fn report(&self, range: Range<u64>, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+        match self.flip {
+            Some(flip) if options.correct => {
+                sink.damage(&Damage::corrected(range.clone(), flip, None))?
+            }
+            Some(_) => {
+                let message = "the end marker has a flipped bit";
+                return sink.damage(&Damage::without_loss(range, Cause::BadFooter, message));
+            }
+            None => {}
+        }
+        options.region(sink, range, RegionKind::Footer)
+    }
 }
 
 /// Pebble's end marker for this log, if it lies at the reader's position.

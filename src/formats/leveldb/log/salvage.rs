@@ -20,7 +20,7 @@ use anyhow::Result;
 use super::decoder::Gap;
 use super::diagnosis::{self, orphan, torn};
 use super::fragment::{Fragment, Grid};
-use super::header::{Part, RECYCLED_HEADER, Setting};
+use super::header::{Part, RECYCLED_HEADER};
 use super::loss::{self, Losses};
 use super::payload::Decoded;
 use super::profile::Content;
@@ -29,7 +29,7 @@ use super::record::Record;
 use super::resync::{Plan, Resync};
 use super::reuse::{self, EndMarker, Tail};
 use super::transactions::{Origin, Transactions};
-use super::unpack;
+use super::{setting, unpack};
 use crate::event::{Cause, Damage, Event, FnSink, Integrity, RegionKind, SeqRange, Sink};
 use crate::formats::Depth;
 use crate::formats::leveldb::{batch, extended_batch};
@@ -127,12 +127,7 @@ impl<'a> Salvager<'a> {
             self.report_misalignment(fragment, sink)?;
         }
         let Some(part) = fragment.header.part() else {
-            return match fragment.header.setting() {
-                Some(setting) if !self.reader.options.is_for_leveldb() => {
-                    self.take_setting(fragment, setting, sink)
-                }
-                _ => self.skip_unknown_type(fragment, sink),
-            };
+            return self.take_other_type(fragment, sink);
         };
         self.reader
             .options
@@ -451,38 +446,14 @@ impl<'a> Salvager<'a> {
     }
 
     #[cold]
-    fn take_setting(
-        &mut self,
-        fragment: &Fragment,
-        setting: Setting,
-        sink: &mut dyn Sink,
-    ) -> Result<()> {
+    fn take_other_type(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
         self.abandon_open_record();
         self.resume_at(fragment.offset, None, sink)?;
-        if let Some(correction) = self.reader.fragments.correction(fragment)? {
-            sink.damage(&correction)?;
+        if let Some(setting) = fragment.header.setting()
+            && !self.reader.options.is_for_leveldb()
+        {
+            return setting::report(&mut self.reader, fragment, setting, sink);
         }
-        let unread = match setting {
-            Setting::Compression if !self.reader.profile.is_compressed => {
-                Some("the log is compressed in a way that is not read")
-            }
-            Setting::TimestampSizes => {
-                Some("user timestamps are not read; they are shown as the ends of keys")
-            }
-            Setting::Compression | Setting::Predecessor => None,
-        };
-        if let Some(message) = unread {
-            sink.skipped(fragment.offset, Cause::Unsupported, message.into())?;
-        }
-        self.reader
-            .options
-            .region(sink, fragment.range(), RegionKind::Meta)
-    }
-
-    #[cold]
-    fn skip_unknown_type(&mut self, fragment: &Fragment, sink: &mut dyn Sink) -> Result<()> {
-        self.abandon_open_record();
-        self.resume_at(fragment.offset, None, sink)?;
         let kind = fragment.header.kind;
         let size = words::count(fragment.header.length as u64, "byte");
         let message = format!("a record of unknown type {kind} and {size}; its checksum holds");
@@ -520,17 +491,7 @@ impl<'a> Salvager<'a> {
         self.end_log_at(range.start, sink)?;
         self.reader.position = range.end;
         self.closed_at = Some(range.end);
-        match marker.flip {
-            Some(flip) if self.reader.options.correct => {
-                sink.damage(&Damage::corrected(range.clone(), flip, None))?
-            }
-            Some(_) => {
-                let message = "the end marker has a flipped bit";
-                return sink.damage(&Damage::without_loss(range, Cause::BadFooter, message));
-            }
-            None => {}
-        }
-        self.reader.options.region(sink, range, RegionKind::Footer)
+        marker.report(range, &self.reader.options, sink)
     }
 
     /// A reused file is not cleared first, so its log ends where the earlier one shows through.

@@ -1,0 +1,49 @@
+"""Logs that the real RocksDB wrote, and its verdict on their clean copies."""
+
+import os
+import random
+
+import pytest
+from support import BINARY, ROOT, copy, rows, run
+
+WRITER = os.environ.get("WRITE_ROCKSDB", ROOT / "target/write_rocksdb")
+OPTIONS = ["", "wal_compression=kZSTD", "recycle_log_file_num=2;wal_recovery_mode=kPointInTimeRecovery"]
+
+
+def writes(log, code=0):
+    names = ["offset", "seq", "family", "kind", "key", "value", "end_key"]
+    return [tuple(row.get(name) for name in names) for row in rows("recover", log, code=code)]
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_rocksdb_reads_the_same_keys_from_clean_copies(tmp_path, options):
+    original = tmp_path / "original"
+    run(WRITER, "sample", original, options, 5, "families,ranges,single,long,crash")
+    copied = copy(original, tmp_path / "copied")
+    for log in original.glob("*.log"):
+        (copied / log.name).unlink()
+        run(BINARY, "recover", log, "-o", copied / log.name)
+    assert run(WRITER, "scan", copied, options) == run(WRITER, "scan", original, options)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_a_hole_costs_only_its_records_and_rocksdb_takes_the_rest(tmp_path, options):
+    folder = tmp_path / "db"
+    run(WRITER, "large", folder, options, 1500, "db")
+    log = max(folder.glob("*.log"))
+    whole = writes(log)
+    content = bytearray(log.read_bytes())
+    start = random.Random(1).randrange(30_000, 32_000)
+    content[start : start + 4096] = bytes(4096)
+    damaged = tmp_path / "damaged"
+    damaged.write_bytes(content)
+
+    ends = [write[0] for write in whole[1:]] + [len(content)]
+    intact = [write for write, end in zip(whole, ends, strict=True) if end <= start or write[0] >= start + 4096]
+    assert writes(damaged, code=1) == intact
+
+    log.unlink()
+    run(BINARY, "repair", damaged, "-o", log, code=1)
+    newest = {key: value for _, _, _, _, key, value, _ in intact}
+    live = sorted(f"default {key} {value}" for key, value in newest.items() if value is not None)
+    assert run(WRITER, "scan", folder, options).decode().splitlines() == live
