@@ -2,7 +2,7 @@
 
 use crate::support::{Desk, fixture, noise};
 
-pub const FILES: [&str; 18] = [
+pub const FILES: [&str; 22] = [
     "bedrock/000003.log",
     "chromium/indexeddb/000003.log",
     "leveldb/nested/clean.log",
@@ -15,6 +15,10 @@ pub const FILES: [&str; 18] = [
     "rocks/pebble2-newest/000014.log",
     "rocks/rocks7-families/MANIFEST-000005",
     "wandb/run.wandb",
+    "rocks/rocks11-blobs/000010.blob",
+    "rocks/pebble2-newest/000006.blob",
+    "rocks/pebble1-newest/000010.sst",
+    "rocks/pebble2-newest/000012.sst",
     "fs2/superword.fs2",
     "fs2/superword-other-reading.fs2",
     "fs2/superword.fs2.index",

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use serde_json::Value;
 
+use crate::support::encode::sealed;
 use crate::support::{Desk, Version, bytes, fixture, number};
 
 /// Of versions 4 and 7.
@@ -109,6 +110,33 @@ fn a_table_gives_its_records_without_footer_index_or_metaindex() {
             assert!(found == expected, "{name} {kinds:?}");
         }
     }
+}
+
+#[test]
+fn value_blocks_are_counted_when_their_index_is_lost() {
+    for name in TABLES {
+        let mut table = fixture(name);
+        let expected = versions(&table, "dump");
+        let index = regions(&table, "values").pop().unwrap().end;
+        table[index..index + 8].fill(0xff);
+        assert!(versions(&table, "recover") == expected, "{name}");
+    }
+}
+
+#[test]
+fn a_block_in_minlz_is_read() {
+    let sound = fixture(TABLES[1]);
+    let place = regions(&sound, "values").remove(0);
+    let stored = &sound[place.start..place.end - 5];
+    let contents = snap::raw::Decoder::new().decompress_vec(stored).unwrap();
+    // The blocks of a blob file are compressed as a table's are, and nothing lists these.
+    let mut column = vec![1, 1, 0, 1, 0, 0, 0, 3, 12, 0, 0, 0, 2, 0, 0, 0];
+    column.extend((contents.len() as u16).to_le_bytes());
+    column.extend(&contents);
+    column.push(0);
+    let block = sealed(&minlz::minlz::compress(&column).unwrap(), 8);
+    let run = Desk::with("000001.blob", &block).json("recover 000001.blob");
+    assert_eq!(bytes(&run.kinds("payload")[0]["value"]), contents);
 }
 
 #[test]

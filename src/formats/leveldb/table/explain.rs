@@ -7,6 +7,7 @@ use anyhow::Result;
 use super::block::WORD;
 use super::footer::{FOOTER, Handle, MAGIC, TRAILER};
 use super::load::{BlockReader, Trailer};
+use super::pebble;
 use super::profile::Profile;
 use super::rocks::keys::Keys;
 use super::{block, compression, filter, rocks};
@@ -115,6 +116,10 @@ fn contents(fields: &mut Fields<'_, '_>, kind: RegionKind, profile: &Profile) {
     };
     let deltas = dialect.index.filter(|encoding| encoding.has_deltas);
     match (kind, deltas) {
+        _ if !dialect.is_leveldb() && pebble::rows::shape_of(fields.rest()).is_some() => {
+            pebble::explain::columns(fields)
+        }
+        (RegionKind::Values, _) => fields.text("values", fields.rest().len() as u64).map(drop),
         (RegionKind::Index, Some(encoding)) => rocks::explain::index(fields, encoding),
         _ if !dialect.is_leveldb()
             && kind != RegionKind::Damaged

@@ -103,7 +103,7 @@ impl<'a> Columns<'a> {
     }
 
     /// Where a column lies in the block.
-    fn place(&self, column: usize) -> Option<Range<usize>> {
+    pub fn place(&self, column: usize) -> Option<Range<usize>> {
         let end = if column + 1 == self.shape.types.len() {
             self.bytes.len() - 1
         } else {

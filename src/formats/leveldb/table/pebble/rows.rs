@@ -175,3 +175,32 @@ fn ranges(columns: &Columns<'_>, out: &mut Out<'_>) -> Option<()> {
     }
     Some(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::leveldb::table::{Probe, block};
+
+    #[test]
+    fn a_mutated_block_is_refused_or_spelled_soundly() {
+        let table = include_bytes!("../../../../../fixtures/rocks/pebble2-newest/000012.sst");
+        let first = Probe::any(table).at(0).unwrap();
+        let sound = snap::raw::Decoder::new().decompress_vec(&table[..first.size]);
+        let sound = sound.unwrap();
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut buffer = Vec::new();
+        let mut refused = 0;
+        for _ in 0..5000 {
+            let mut contents = sound.clone();
+            for _ in 0..random.u8(1..4) {
+                let reach = [50, contents.len()][random.usize(..2)];
+                contents[random.usize(..reach)] = [0, 0x80, 0xff, random.u8(..)][random.usize(..4)];
+            }
+            match of(&contents, &mut buffer, 1 << 20) {
+                Ok(entries) => assert_eq!(block::check(entries), Ok(())),
+                Err(_) => refused += 1,
+            }
+        }
+        assert!((1000..4900).contains(&refused), "{refused}");
+    }
+}

@@ -7,11 +7,15 @@ use anyhow::Result;
 
 use super::value_index;
 use crate::bytes::Cursor;
-use crate::event::{Body, Cause, Damage, Integrity, KeyRange, Record, Sink, Version, WriteKind};
+use crate::event::{
+    Body, Cause, Damage, Integrity, KeyRange, Record, RegionKind, Sink, Version, WriteKind,
+};
 use crate::formats::leveldb::table::compression::Failure;
 use crate::formats::leveldb::table::footer::Handle;
+use crate::formats::leveldb::table::gap;
 use crate::formats::leveldb::table::load::{BlockReader, Checked};
 use crate::formats::leveldb::table::rocks::keys::{IN_VALUE_BLOCK, VALUE_PLACE};
+use crate::formats::leveldb::table::rocks::parts;
 use crate::words;
 
 pub struct ValueBlocks<'a> {
@@ -52,6 +56,32 @@ impl Reference {
         };
         cursor.is_empty().then_some(reference)
     }
+}
+
+/// If their index is lost, the value blocks still follow the last block that is listed before it.
+/// So they can be counted from there, up to the first that is damaged.
+fn find_blocks(blocks: &mut BlockReader<'_>) -> Result<Vec<Handle>> {
+    let listed = blocks.dialect.value_index;
+    let mut handles = value_index::find(blocks, listed)?;
+    let Some(index) = listed.filter(|_| handles.is_empty()) else {
+        return Ok(handles);
+    };
+    let layout = parts::read_layout(blocks)?.filter(|layout| layout.metaindex_fault.is_none());
+    let Some(layout) =
+        layout.filter(|it| it.find(|part| part.kind == RegionKind::Metaindex).is_some())
+    else {
+        return Ok(handles);
+    };
+    let ends = layout.parts.iter().map(|part| part.handle.end());
+    let Some(mut start) = ends.filter(|&end| end <= index.offset).max() else {
+        return Ok(handles);
+    };
+    while let Some(found) = gap::block_by_checksum(blocks, start..index.offset)? {
+        let handle = Handle::of(&found.block);
+        start = handle.end();
+        handles.push(handle);
+    }
+    Ok(handles)
 }
 
 impl<'a> ValueBlocks<'a> {
@@ -112,12 +142,9 @@ impl<'a> ValueBlocks<'a> {
 
     /// What is wrong with the block itself is reported when its turn comes.
     fn load(&mut self, number: usize) -> Result<Result<Loaded, Failure>> {
-        let listed = self.blocks.dialect.value_index;
         let handles = match &self.handles {
             Some(handles) => handles,
-            None => self
-                .handles
-                .insert(value_index::find(&mut self.blocks, listed)?),
+            None => self.handles.insert(find_blocks(&mut self.blocks)?),
         };
         let Some(&handle) = handles.get(number) else {
             return Ok(Err(Failure::Corrupt));
