@@ -7,8 +7,8 @@ use anyhow::Result;
 
 use super::arguments::{Inputs, Records};
 use super::command::{Command, Needs};
-use crate::database::{Collector, State};
-use crate::event::{Cause, Refusal, Tally, Value};
+use crate::database::{BlobValues, Collector, State, lost_value};
+use crate::event::{Cause, Refusal, Tally, Value, WriteKind};
 use crate::output::{self, Extras};
 use crate::pipeline::{
     Entry, Folder, Item, Session, Status, Walk, note_conflict, read_versions, verdict,
@@ -17,7 +17,7 @@ use crate::repair::AttachmentFolder;
 use crate::schemas::Meanings;
 use crate::{platform, words};
 
-/// Show every version of every key in a LevelDB database, deleted ones too
+/// Show every version of every key in a database, deleted ones too
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -133,12 +133,15 @@ impl History {
         let options = session.settings.options;
         let printer = &mut session.printer;
         let meanings = Meanings::of_files(collector.paths(), &options);
-        let selection = self.records.selection().with(Arc::new(meanings));
+        let mut selection = self.records.selection().with(Arc::new(meanings));
+        selection.families = Arc::new(collector.families.clone());
+        let mut blobs = BlobValues::new(&collector, &options);
         let of_foreign = selection.with(Arc::new(Meanings::of_strays()));
         // Over a whole profile, a match must say which database it is in.
         let labels = file_labels(&collector, !selection.filter.is_empty());
         let mut counts = Counts::default();
         let mut current_file = None;
+        let is_whole_folder = collector.rules.manifest.is_some();
         collector.merge(&options, |row| {
             counts.add(row.state);
             let is_wanted = self.state.is_empty() || self.state.contains(&row.state);
@@ -166,19 +169,31 @@ impl History {
                 is_leftover: !row.membership.is_used(),
                 ..Extras::default()
             };
-            selection.show(
-                printer,
-                &row.record,
-                extras,
-                &mut counts.printed,
-                |meaning| {
-                    meaning.time = row.time;
-                    self.blobs
-                        .as_ref()
-                        .map_or(Ok(()), |path| AttachmentFolder(path).save_all(meaning))
-                },
-            )
+            blobs.with_value(row, |row| {
+                if row.version.kind == WriteKind::BlobReference
+                    && row.state == State::Live
+                    && is_whole_folder
+                {
+                    printer.found_damage();
+                    printer.damage(&lost_value(row), &[])?;
+                }
+                selection.show(
+                    printer,
+                    &row.record,
+                    extras,
+                    &mut counts.printed,
+                    |meaning| {
+                        meaning.time = row.time;
+                        self.blobs
+                            .as_ref()
+                            .map_or(Ok(()), |path| AttachmentFolder(path).save_all(meaning))
+                    },
+                )
+            })
         })?;
+        if printer.has_damage {
+            session.raise(Status::Damaged);
+        }
         Ok(counts)
     }
 }
@@ -219,6 +234,7 @@ struct Counts {
     superseded: u64,
     deleted: u64,
     tombstone: u64,
+    merged: u64,
     uncommitted: u64,
     unknown: u64,
     foreign: u64,
@@ -232,6 +248,7 @@ impl Counts {
             State::Superseded => self.superseded += 1,
             State::Deleted => self.deleted += 1,
             State::Tombstone => self.tombstone += 1,
+            State::Merged => self.merged += 1,
             State::Uncommitted => self.uncommitted += 1,
             State::Unknown => self.unknown += 1,
             State::Foreign => self.foreign += 1,
@@ -246,6 +263,7 @@ impl Counts {
             ("superseded", Value::Number(self.superseded)),
             ("deleted", Value::Number(self.deleted)),
             ("tombstone", Value::Number(self.tombstone)),
+            ("merged", Value::Number(self.merged)),
             ("uncommitted", Value::Number(self.uncommitted)),
             ("unknown", Value::Number(self.unknown)),
             ("foreign", Value::Number(self.foreign)),
@@ -265,6 +283,7 @@ impl std::fmt::Display for Counts {
             words::count(self.tombstone, "tombstone"),
         )?;
         for (count, state) in [
+            (self.merged, State::Merged),
             (self.uncommitted, State::Uncommitted),
             (self.unknown, State::Unknown),
             (self.foreign, State::Foreign),

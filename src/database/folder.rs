@@ -5,17 +5,15 @@ use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 
-use super::current::named_manifest;
+use super::engine;
 use super::inventory::Inventory;
 use super::listing::{FileInfo, Listing};
 use super::manifest::Manifest;
 use super::standing::Standing;
-use crate::event::{Cause, Description, Refusal, Sink, Value};
-use crate::formats::Options;
+use crate::event::{Cause, Description, Families, Refusal, Sink, Value};
 use crate::formats::leveldb::Comparator;
 use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::table::OtherEngine;
-use crate::source::Source;
+use crate::formats::{Engine, Options};
 
 /// LevelDB has seven levels. goleveldb adds more as it needs them, but never this many.
 const LEVELS: u64 = 7;
@@ -39,21 +37,42 @@ impl Database {
         options: &Options,
         compares_leftovers: bool,
     ) -> Self {
-        let named = listing.current().as_deref().and_then(named_manifest);
-        let name = named
-            .filter(|name| listing.files.contains_key(name))
-            .or(listing.manifests().next_back());
+        let name = listing
+            .named_manifest()
+            .filter(|name| listing.files.contains_key(name));
+        let name = name.or(listing.manifests().next_back());
+        let options_of = |engine| Options {
+            engine: Some(engine),
+            ..*options
+        };
         // One that cannot be read is reported when its own turn comes.
-        let first_choice =
-            name.and_then(|name| Manifest::read(&listing.files[&name], options).ok());
+        let read = |engine| Manifest::read(&listing.files[&name?], &options_of(engine)).ok();
+        let mut first_choice = read(Engine::LevelDb);
+        let engine = engine::of(&listing, first_choice.as_ref(), options);
+        if engine != Engine::LevelDb {
+            first_choice = read(engine);
+        }
         Self {
             path: path.to_owned(),
+            options: options_of(engine),
             listing,
-            options: *options,
             compares_leftovers,
             first_choice: first_choice.map(Arc::new),
             inventory: OnceLock::new(),
         }
+    }
+
+    pub fn engine(&self) -> Engine {
+        self.options.engine.unwrap_or_default()
+    }
+
+    /// The names of its column families.
+    pub fn families(&self) -> Arc<Families> {
+        let names = self
+            .first_choice
+            .as_ref()
+            .map(|manifest| manifest.families.names());
+        Arc::new(names.unwrap_or_default())
     }
 
     fn inventory(&self) -> &Inventory {
@@ -101,7 +120,7 @@ impl Database {
             .manifest()
             .and_then(|manifest| Name::of(&manifest.file.path));
         let own = own.filter(|name| matches!(name, Name::Manifest(_)));
-        own.or(self.listing.current().as_deref().and_then(named_manifest))
+        own.or(self.listing.named_manifest())
             .unwrap_or(Name::Manifest(1))
     }
 
@@ -129,27 +148,23 @@ impl Database {
         self.inventory().manifest.as_deref()
     }
 
-    /// Fails if another engine wrote the folder.
-    pub fn refuse_other_engine(&self) -> Result<()> {
-        let by_table = || {
-            let (_, path) = self
-                .listing
-                .data()
-                .find(|(name, _)| matches!(name, Name::Table(_)))?;
-            OtherEngine::of_table(&Source::open(path).ok()?).ok()?
-        };
-        // A MANIFEST that LevelDB's own edits make complete is LevelDB's, whatever else it holds.
-        let by_manifest = self
+    pub fn shared_manifest(&self) -> Option<Arc<Manifest>> {
+        self.inventory().manifest.clone()
+    }
+
+    /// Fails if it uses a feature without which its live keys cannot be told.
+    pub fn refuse_unsupported(&self) -> Result<()> {
+        let Some(feature) = self
             .first_choice
             .as_ref()
-            .is_some_and(|manifest| manifest.is_rocksdb && !manifest.is_complete());
-        let what = match self.listing.other_engine.or_else(by_table) {
-            Some(OtherEngine::Pebble) => "a Pebble database, not LevelDB's; try `pebble db`",
-            Some(OtherEngine::RocksDb) => "a RocksDB database, not LevelDB's; try `ldb`",
-            None if by_manifest => "a RocksDB or Pebble database, not LevelDB's; try `ldb`",
-            None => return Ok(()),
+            .and_then(|manifest| manifest.families.unsupported)
+        else {
+            return Ok(());
         };
-        let why = format!("{what}. Its logs can be read one by one");
+        let title = self.describe().title;
+        let why = format!(
+            "a {title} with {feature}, which is not read as a whole; its files can be named one by one"
+        );
         Err(Refusal::error(Cause::Unsupported, why))
     }
 
@@ -167,7 +182,10 @@ impl Database {
     }
 
     pub fn standing(&self, path: &Path) -> Standing {
-        self.inventory().standing(path)
+        Standing {
+            engine: self.options.engine,
+            ..self.inventory().standing(path)
+        }
     }
 
     /// The order of the keys, if `path` has the name of a live table. This reads no other file than
@@ -175,12 +193,19 @@ impl Database {
     pub fn comparator_of_table(&self, path: &Path) -> Option<&'static Comparator> {
         let manifest = self.first_choice.as_ref()?;
         let is_table = matches!(Name::of(path), Some(name @ Name::Table(_)) if manifest.uses(name));
-        manifest.known_comparator().filter(|_| is_table)
+        manifest
+            .known_comparator()
+            .filter(|_| is_table && self.engine() == Engine::LevelDb)
     }
 
     pub fn describe(&self) -> Description {
         let size = self.listing.files.values().map(|file| file.size).sum();
-        Description::new("leveldb-database", "LevelDB database", "leveldb", size)
+        let title = match self.engine() {
+            Engine::LevelDb => "LevelDB database",
+            Engine::RocksDb => "RocksDB database",
+            Engine::Pebble => "Pebble database",
+        };
+        Description::new("leveldb-database", title, self.engine().word(), size)
     }
 
     /// Sends what is wrong with the folder as a whole.
@@ -224,6 +249,13 @@ impl Database {
                     Value::List((0..levels).map(in_level).collect()),
                 ),
             ]);
+            if self.engine() == Engine::RocksDb {
+                let names = manifest
+                    .families
+                    .live()
+                    .map(|(_, family)| Value::text(&family.name));
+                facts.push(("families", Value::List(names.collect())));
+            }
         }
         facts
     }

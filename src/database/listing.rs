@@ -9,7 +9,6 @@ use super::current::named_manifest;
 use crate::event::{Body, Event, FnSink};
 use crate::formats::leveldb::log::SeqSpan;
 use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::table::OtherEngine;
 use crate::formats::{Detected, Format, Hints, Options, recognise};
 use crate::platform;
 use crate::source::{self, Kind, Source};
@@ -90,6 +89,12 @@ impl FileInfo {
     }
 }
 
+pub struct Marker {
+    kind: String,
+    count: u64,
+    value: String,
+}
+
 #[derive(Clone, Default)]
 pub struct Listing {
     pub files: BTreeMap<Name, FileInfo>,
@@ -97,8 +102,6 @@ pub struct Listing {
     pub others: Vec<FileInfo>,
     /// `LOCK` or `LOG`, which LevelDB leaves in every folder that it opens.
     has_traces: bool,
-    /// Set if there is a file that only RocksDB or Pebble writes.
-    pub other_engine: Option<OtherEngine>,
 }
 
 impl Listing {
@@ -108,13 +111,6 @@ impl Listing {
         for file in files {
             let name = platform::name_bytes(&file.path).to_ascii_uppercase();
             listing.has_traces |= name == b"LOCK" || name == b"LOG";
-            let options_number = name.strip_prefix(b"OPTIONS-");
-            if name.starts_with(b"MARKER.MANIFEST.") || name.starts_with(b"MARKER.FORMAT-VERSION.")
-            {
-                listing.other_engine = Some(OtherEngine::Pebble);
-            } else if options_number.is_some_and(|number| number.iter().all(u8::is_ascii_digit)) {
-                listing.other_engine.get_or_insert(OtherEngine::RocksDb);
-            }
             if !matches!(&name[..], b"LOCK" | b"LOG" | b"LOG.OLD") {
                 listing.add(file.clone());
             }
@@ -167,6 +163,48 @@ impl Listing {
             .map(|(name, _)| *name)
     }
 
+    /// Pebble's empty files `marker.KIND.COUNT.VALUE`.
+    pub fn markers(&self) -> impl Iterator<Item = Marker> {
+        self.others.iter().filter_map(|file| {
+            let name = file.name();
+            let (kind, rest) = name.strip_prefix("marker.")?.split_once('.')?;
+            let (count, value) = rest.split_once('.')?;
+            Some(Marker {
+                kind: kind.into(),
+                count: count.parse().ok()?,
+                value: value.into(),
+            })
+        })
+    }
+
+    /// The other files that RocksDB and Pebble write.
+    pub fn engine_files(&self) -> impl Iterator<Item = &FileInfo> {
+        self.others.iter().filter(|file| {
+            let name = file.name();
+            name.ends_with(".blob")
+                || ["marker.", "OPTIONS-", "LOG.old.", "IDENTITY"]
+                    .iter()
+                    .any(|start| name.starts_with(start))
+        })
+    }
+
+    /// The value of the newest marker of that kind.
+    pub fn marker(&self, kind: &str) -> Option<String> {
+        let markers = self.markers().filter(|marker| marker.kind == kind);
+        markers
+            .max_by_key(|marker| marker.count)
+            .map(|marker| marker.value)
+    }
+
+    /// The MANIFEST that Pebble's marker, or else CURRENT, names.
+    pub fn named_manifest(&self) -> Option<Name> {
+        let text = self
+            .marker("manifest")
+            .map(String::into_bytes)
+            .or_else(|| self.current());
+        named_manifest(&text?)
+    }
+
     /// The first bytes of `CURRENT`, if it can be read.
     pub fn current(&self) -> Option<Vec<u8>> {
         let source = Source::open(&self.files.get(&Name::Current)?.path).ok()?;
@@ -188,6 +226,7 @@ impl Listing {
         let is_in_lost = |file: &FileInfo| platform::folder_of(&file.path).ends_with(LOST);
         let is_lost = self.files.values().next().is_some_and(is_in_lost);
         has_current
+            || self.marker("manifest").is_some()
             || (!is_lost && ((has_data && has_manifest) || (has_numbered_data && self.has_traces)))
     }
 }

@@ -1,16 +1,17 @@
 //! What a MANIFEST's edits add up to.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
+use super::families::{FamilySet, ListedBlobFile, TableExtras};
 use super::listing::FileInfo;
 use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange, Version};
-use crate::formats::leveldb::key::InternalKey;
+use crate::formats::leveldb::key::{InternalKey, MAX_SEQ, SUFFIX};
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::{BYTEWISE, Comparator, KeyMode, edit, log};
-use crate::formats::{self, Options};
+use crate::formats::{self, Engine, Options};
 use crate::schemas::indexeddb;
 use crate::source::Source;
 
@@ -20,6 +21,8 @@ pub struct Table {
     pub size: u64,
     pub smallest: Bound,
     pub largest: Bound,
+    /// Set in RocksDB and Pebble.
+    pub extras: Option<Box<TableExtras>>,
 }
 
 impl Table {
@@ -38,10 +41,36 @@ impl Table {
         size == self.size || Some(size) == self.size.checked_sub(Self::JAVA_EXCESS)
     }
 
+    /// Whether its smallest key is stored in it, and is not just where a range begins.
+    pub fn begins_with_key(&self) -> bool {
+        !self
+            .extras
+            .as_ref()
+            .is_some_and(|extras| is_range_bound(&extras.smallest))
+    }
+
+    pub fn ends_with_key(&self) -> bool {
+        !self
+            .extras
+            .as_ref()
+            .is_some_and(|extras| is_range_end(&extras.largest))
+    }
+
     /// No write has the number 0, so a bound with that number is only a limit.
     pub fn has_exact_bounds(&self) -> bool {
         self.smallest.seq > 0 && self.largest.seq > 0
     }
+}
+
+/// A range deletion, or one of Pebble's range keys.
+fn is_range_bound(key: &[u8]) -> bool {
+    is_range_end(key) || matches!(key.last_chunk::<SUFFIX>(), Some([15 | 19..=21, ..]))
+}
+
+/// The key that a range ends before has the highest sequence number.
+fn is_range_end(key: &[u8]) -> bool {
+    key.last_chunk::<SUFFIX>()
+        .is_some_and(|suffix| u64::from_le_bytes(*suffix) >> u8::BITS == MAX_SEQ)
 }
 
 /// The first or the last version of a table.
@@ -110,11 +139,26 @@ pub struct Manifest {
     pub has_gaps: bool,
     /// All of those are at the end, as when a writer is interrupted.
     pub is_only_torn: bool,
-    pub is_rocksdb: bool,
+    /// It was read as LevelDB's, and has edits of another engine.
+    pub is_extended: bool,
+    pub engine: Engine,
+    pub families: FamilySet,
 }
 
 impl Manifest {
     pub fn read(file: &FileInfo, options: &Options) -> Result<Self> {
+        let (manifest, unfinished_group) = Self::replay(file, options, u64::MAX)?;
+        match unfinished_group {
+            Some(start) => Ok(Self::replay(file, options, start)?.0),
+            None => Ok(manifest),
+        }
+    }
+
+    /// Applies the edits before the offset `end`. RocksDB's edits can come in groups that count only as
+    /// a whole. If the last group is unfinished, its offset is returned too.
+    fn replay(file: &FileInfo, options: &Options, end: u64) -> Result<(Self, Option<u64>)> {
+        let engine = options.engine.unwrap_or_default();
+        let mut group_start = None;
         let stored = Source::open(&file.path)?;
         let profile = log::Profile::of(&stored, Some(log::Content::Edits))?;
         let source = formats::original(stored, &profile, options)?;
@@ -125,16 +169,22 @@ impl Manifest {
         let mut manifest = Self {
             file: file.clone(),
             is_only_torn: true,
+            engine,
             ..Self::default()
         };
         let mut replay = FnSink(|event: &Event<'_>| {
             match event {
                 Event::Record(record) => match record.body {
-                    Body::Edit(edit) if edit.is_extended => {
-                        manifest.is_rocksdb = true;
+                    _ if record.offset >= end => {}
+                    Body::Edit(edit) if edit.is_extended && engine == Engine::LevelDb => {
+                        manifest.is_extended = true;
                         manifest.skip_record(&[]);
                     }
-                    Body::Edit(edit) => manifest.apply(edit),
+                    Body::Edit(edit) => {
+                        let is_in_group = edit.edits_left_in_group.is_some_and(|left| left > 0);
+                        group_start = group_start.or(Some(record.offset)).filter(|_| is_in_group);
+                        manifest.apply(edit);
+                    }
                     body => manifest.skip_record(body.value().unwrap_or(&[])),
                 },
                 Event::Damage(damage) if damage.lost > 0 => {
@@ -147,10 +197,64 @@ impl Manifest {
             Ok(())
         });
         log::decode(&source, profile, &options.for_probe(), &mut replay)?;
-        Ok(manifest)
+        if engine != Engine::LevelDb {
+            manifest.settle_families();
+        }
+        Ok((manifest, group_start))
+    }
+
+    fn settle_families(&mut self) {
+        let families = &self.families;
+        let is_live = |extras: &TableExtras| {
+            !families
+                .by_id
+                .get(&extras.family)
+                .is_some_and(|family| family.is_dropped)
+        };
+        self.tables
+            .retain(|_, table| table.extras.as_deref().is_none_or(is_live));
+        self.comparator = families
+            .by_id
+            .get(&0)
+            .and_then(|family| family.comparator.clone());
+        self.log_number = Some(families.first_log());
+        self.previous_log_number = None;
+    }
+
+    /// Those that a live table refers to, or in RocksDB may refer to.
+    pub fn live_blob_files(&self) -> Vec<&ListedBlobFile> {
+        let extras = self
+            .tables
+            .values()
+            .filter_map(|table| table.extras.as_deref());
+        let mut named: BTreeMap<u32, BTreeSet<u64>> = BTreeMap::new();
+        for extras in extras {
+            named
+                .entry(extras.family)
+                .or_default()
+                .extend(&extras.blob_files);
+        }
+        let is_live = |(id, file): &(&u64, &ListedBlobFile)| {
+            named
+                .get(&file.family)
+                .is_some_and(|ids| match self.engine {
+                    Engine::Pebble => ids.contains(id),
+                    _ => ids.first().is_some_and(|oldest| oldest <= id),
+                })
+        };
+        self.families
+            .blob_files
+            .iter()
+            .filter(is_live)
+            .map(|(_, file)| file)
+            .collect()
     }
 
     fn apply(&mut self, edit: &Edit<'_>) {
+        let is_leveldb = self.engine == Engine::LevelDb;
+        if !is_leveldb {
+            self.families.apply(edit);
+        }
         self.comparator = edit
             .comparator
             .map(<[u8]>::to_vec)
@@ -170,6 +274,7 @@ impl Manifest {
                     size: file.size,
                     smallest: Bound::of_internal_key(file.smallest),
                     largest: Bound::of_internal_key(file.largest),
+                    extras: (!is_leveldb).then(|| Box::new(TableExtras::of(file, edit))),
                 },
             );
         }
@@ -177,7 +282,7 @@ impl Manifest {
 
     /// A record that is no edit of LevelDB's.
     fn skip_record(&mut self, payload: &[u8]) {
-        self.is_rocksdb |= matches!(
+        self.is_extended |= matches!(
             edit::decode_plain(payload),
             Err(edit::Fault::UnknownTag {
                 tag: 10 | 100..,
@@ -188,8 +293,11 @@ impl Manifest {
         self.is_only_torn = false;
     }
 
-    /// LevelDB refuses to open a database without these three.
+    /// LevelDB refuses to open a database without these three. A new one of Pebble's has only the second.
     pub fn is_complete(&self) -> bool {
+        if self.engine == Engine::Pebble {
+            return self.next_file_number.is_some();
+        }
         self.log_number.is_some() && self.next_file_number.is_some() && self.last_sequence.is_some()
     }
 

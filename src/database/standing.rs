@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use crate::event::{Cause, Damage, KeyRange};
-use crate::formats::leveldb::Comparator;
 use crate::formats::leveldb::names::Name;
-use crate::formats::{Format, Role};
+use crate::formats::leveldb::{Comparator, KeyMode};
+use crate::formats::{Engine, Format, Options, Role};
 use crate::source::Source;
 
 /// Whether a file's versions are the database's, from most to least so.
@@ -38,7 +38,7 @@ pub struct Standing {
     pub comparator: Option<&'static Comparator>,
     /// The keys of the live table that it is, or should be.
     pub keys: Option<KeyRange>,
-    /// The live table that it stands in for.
+    /// The live table that it is, or stands in for.
     pub table: Option<u64>,
     /// LevelDB would read a file of this name.
     pub has_live_name: bool,
@@ -46,11 +46,28 @@ pub struct Standing {
     pub is_live: bool,
     /// For a live table, the highest sequence number that it may hold.
     pub last_seq: Option<u64>,
+    /// Those of `Options`.
+    pub engine: Option<Engine>,
+    pub family: Option<u32>,
+    pub only_seq: Option<u64>,
     /// Why it should not have that name.
     pub fault: Option<&'static str>,
 }
 
 impl Standing {
+    /// Tells the decoder what the database knows of the file.
+    pub fn apply_to(&self, options: &mut Options) {
+        options.comparator = self.comparator;
+        options.is_live = self.is_live;
+        options.last_seq = self.last_seq;
+        options.engine = self.engine;
+        options.family = self.family;
+        options.only_seq = self.only_seq;
+        if self.is_listed {
+            options.keys.get_or_insert(KeyMode::Internal);
+        }
+    }
+
     /// A sound file can still be the wrong one, as when a file system has crossed two files.
     pub fn wrong_file(&self, path: &Path, source: &Source, format: &dyn Format) -> Option<Damage> {
         let found = format.describe(source.size()).title;

@@ -5,7 +5,6 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::folder::Database;
-use super::manifest::Manifest;
 use super::merge::{Collector, MergeInput, Row};
 use crate::event::{Damage, Event, FnSink};
 use crate::formats::Options;
@@ -25,15 +24,15 @@ pub fn collect(
     options: &Options,
     mut see_damage: impl FnMut(&Path, &Damage),
 ) -> Result<Collector> {
-    let options = &options.for_probe();
-    let mut collector = Collector::default();
-    collector.comparator = database.manifest().and_then(Manifest::known_comparator);
+    let mut collector = Collector::of(database);
     for file in database.files() {
         let standing = database.standing(&file.path);
         let membership = standing.membership;
         if !membership.is_used() && !standing.has_live_name {
             continue;
         }
+        let options = &mut options.for_probe();
+        standing.apply_to(options);
         let Some((source, format)) = file.open(options) else {
             continue;
         };
@@ -44,8 +43,9 @@ pub fn collect(
             let input = MergeInput {
                 path: &file.path,
                 source: &source,
-                has_blocks: format.has_blocks(),
-                membership,
+                format: &*format,
+                options,
+                standing: &standing,
                 decode: &|sink| format.decode(&source, options, sink),
             };
             let mut sink = FnSink(|event: &Event<'_>| {

@@ -50,6 +50,8 @@ causes! {
     LostValue "lost-value",
     // Damage in LevelDB folders.
     MissingTable "missing-table",
+    MissingBlobFile "missing-blob-file",
+    LostValue "lost-value",
     WrongSize "wrong-size",
     WrongFile "wrong-file",
     WrongName "wrong-name",

@@ -53,7 +53,8 @@ pub struct NewFile<'a> {
     pub largest: &'a [u8],
     /// The lowest and the highest sequence number in it, which LevelDB does not list.
     pub seqs: Option<SeqPair>,
-    /// The ids of Pebble's blob files, in the order by which the table refers to them.
+    /// The ids of Pebble's blob files, in the order by which the table refers to them. RocksDB
+    /// lists only the oldest.
     pub blob_files: Vec<u64>,
 }
 

@@ -13,9 +13,12 @@
 //! So `000005.ldb` with its first and last pages zeroed is a table by step 3 in its own folder, and
 //! by step 5 anywhere else.
 
-use anyhow::Result;
+use std::path::Path;
+
+use anyhow::{Result, bail};
 
 use super::detector::{Candidate, Detected, Detector, Hints, NameClaim};
+use super::format::Format;
 use super::leveldb::{log, table};
 use super::name::FormatName;
 use super::options::Options;
@@ -52,6 +55,25 @@ pub fn recognise(
         detected = known;
     }
     Ok((source, detected))
+}
+
+/// For a file of a database whose format is known already.
+pub fn format_as(
+    name: FormatName,
+    path: &Path,
+    source: &Source,
+    options: &Options,
+) -> Result<Box<dyn Format>> {
+    let hints = Hints {
+        path,
+        forced: Some(name),
+        is_named: false,
+        in_database: true,
+    };
+    match detect(source, hints, options)? {
+        Detected::Known(format) => Ok(format),
+        _ => bail!("{} cannot be read", path.display()),
+    }
 }
 
 fn detect(source: &Source, hints: Hints<'_>, options: &Options) -> Result<Detected> {

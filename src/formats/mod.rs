@@ -23,7 +23,7 @@ pub mod search;
 mod series;
 mod text_mode;
 
-pub use detect::recognise;
+pub use detect::{format_as, recognise};
 pub use detector::{Detected, Hints};
 pub use format::{CopyTarget, Format, Role};
 pub use name::FormatName;

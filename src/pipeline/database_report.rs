@@ -80,7 +80,11 @@ impl DatabaseReport<'_> {
     /// `fails` says whether the folder's own findings count against it. A bad file always does.
     pub fn verdict<'t>(&'t self, tally: &'t Tally, fails: bool) -> Verdict<'t> {
         let FileResults { read, bad } = self.files;
-        let mut work = format!("LevelDB database, {} read", words::count(*read, "file"));
+        let mut work = format!(
+            "{}, {} read",
+            self.database.describe().title,
+            words::count(*read, "file")
+        );
         if !bad.is_empty() {
             work += &format!(", {} bad", words::grouped(bad.len() as u64));
         }

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::session::Settings;
-use crate::database::{Database, Listing};
-use crate::formats::{FormatName, Options};
+use crate::database::{Database, Listing, engine_by_names};
+use crate::formats::{Engine, FormatName, Options};
 use crate::schemas::Meanings;
 
 pub struct Entry {
@@ -42,6 +42,7 @@ pub struct Folder {
     options: Options,
     compares_leftovers: bool,
     database: OnceLock<Database>,
+    engine: OnceLock<Option<Engine>>,
     meanings: OnceLock<Arc<Meanings>>,
 }
 
@@ -56,6 +57,7 @@ impl Folder {
             options: settings.options,
             compares_leftovers: settings.compares_leftovers,
             database: OnceLock::new(),
+            engine: OnceLock::new(),
             meanings: OnceLock::new(),
         }
     }
@@ -70,6 +72,15 @@ impl Folder {
             )
         };
         self.is_database.then(|| self.database.get_or_init(open))
+    }
+
+    pub fn listing(&self) -> &Listing {
+        &self.listing
+    }
+
+    /// For a file that is read without the rest of its folder.
+    pub fn engine_by_names(&self) -> Option<Engine> {
+        *self.engine.get_or_init(|| engine_by_names(&self.listing))
     }
 
     pub fn meanings(&self) -> Arc<Meanings> {

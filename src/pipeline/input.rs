@@ -8,13 +8,12 @@ use anyhow::{Context, Result};
 
 use super::entry::Entry;
 use super::session::Settings;
-use crate::database::Standing;
+use crate::database::{Database, Membership, Standing};
 use crate::event::{Cause, Description, Event, Families, Refusal, Sink, WorkerOutput, WorkerSink};
-use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::names::Name;
 use crate::formats::{
-    Depth, Detected, Format, FormatName, Hints, Options, SeriesFile, SeriesReader, StreamSink,
-    recognise, report_text_mode,
+    Depth, Detected, Engine, Format, FormatName, Hints, Options, SeriesFile, SeriesReader,
+    StreamSink, recognise, report_text_mode,
 };
 use crate::schemas::Meanings;
 use crate::source::{self, Source};
@@ -68,12 +67,13 @@ impl<'e> Input<'e> {
             // A named file is judged on its own, but for the order of its keys.
             standing.comparator = database.comparator_of_table(&entry.path);
         }
-        options.comparator = standing.comparator;
-        options.is_live = standing.is_live;
-        options.last_seq = standing.last_seq;
-        if standing.is_listed {
-            options.keys.get_or_insert(KeyMode::Internal);
+        if !is_in_database {
+            standing.engine = entry
+                .folder
+                .as_ref()
+                .and_then(|folder| folder.engine_by_names());
         }
+        standing.apply_to(&mut options);
         let hints = Hints {
             path: &entry.path,
             forced: settings.forced,
@@ -117,7 +117,15 @@ impl<'e> Input<'e> {
     }
 
     pub fn families(&self) -> Arc<Families> {
-        Arc::new(self.format.families())
+        let of_database = self.entry.database().filter(|_| {
+            self.options
+                .engine
+                .is_some_and(|engine| engine != Engine::LevelDb)
+        });
+        match of_database.map(Database::families) {
+            Some(families) if !families.is_empty() => families,
+            _ => Arc::new(self.format.families()),
+        }
     }
 
     pub fn decode(&self, sink: &mut dyn Sink) -> Result<()> {
@@ -145,7 +153,9 @@ impl<'e> Input<'e> {
                 sink.damage(&damage)?;
             }
             let is_unused = !standing.membership.is_used() && !standing.has_live_name;
-            if is_unused && self.format.role().is_some() {
+            if is_unused
+                && (self.format.role().is_some() || standing.membership == Membership::Leftover)
+            {
                 return self
                     .format
                     .decode(&self.source, options, &mut LeftoverSink(sink));

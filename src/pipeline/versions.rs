@@ -11,7 +11,6 @@ use super::verdict;
 use crate::database::{Collector, Database, MergeInput, Row};
 use crate::event::{Cause, Note, Refusal};
 use crate::formats::Role;
-use crate::formats::leveldb::Comparator;
 use crate::output::{self, Printer};
 
 const MAX_KEY_SHOWN: usize = 96;
@@ -23,7 +22,7 @@ pub fn read_versions(
     folder: Option<&Folder>,
 ) -> Result<Option<Collector>> {
     let database = folder.and_then(Folder::database);
-    let mut collector = Collector::default();
+    let mut collector = database.map(Collector::of).unwrap_or_default();
     let mut files = FileResults::default();
     for entry in entries {
         let read = session.attempt(&entry.path, |session| {
@@ -76,14 +75,20 @@ fn read_file(
     session.printer.heading(&input.describe(), &[], true)?;
     let mut report = Report::new(&mut session.printer, Some(&input.source), None);
     if input.format.has_versions() {
-        if collector.paths().next().is_none() {
-            collector.comparator = comparator_of(input);
+        let is_named = collector
+            .rules
+            .manifest
+            .as_ref()
+            .is_some_and(|manifest| manifest.comparator.is_some());
+        if !is_named && collector.paths().next().is_none() {
+            collector.comparator = input.meanings().comparator();
         }
         let file = MergeInput {
             path: input.path(),
             source: &input.source,
-            has_blocks: input.format.has_blocks(),
-            membership: input.standing.membership,
+            format: &*input.format,
+            options: &input.options,
+            standing: &input.standing,
             decode: &|sink| input.decode(sink),
         };
         collector.add(&file, &mut report)?;
@@ -96,15 +101,6 @@ fn read_file(
         collector.has_lost |= tally.losses > 0 || tally.skipped > 0;
     }
     verdict::print(&mut session.printer, &verdict::of(&tally, None))
-}
-
-/// The MANIFEST names it. Without one, the keys' schema may know it.
-fn comparator_of(input: &Input<'_>) -> Option<&'static Comparator> {
-    let database = input.entry.database().filter(|_| !input.entry.is_named);
-    match database.and_then(Database::manifest) {
-        Some(manifest) if manifest.comparator.is_some() => manifest.known_comparator(),
-        _ => input.meanings().comparator(),
-    }
 }
 
 /// Says whether the folder's damage may have cost records.

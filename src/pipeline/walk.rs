@@ -141,7 +141,7 @@ impl<'a> Walk<'a> {
         }
         let folder = Arc::new(Folder::new(path, listing, &self.settings));
         if let Some(database) = folder.database() {
-            database.refuse_other_engine()?;
+            database.refuse_unsupported()?;
         }
         for file in files {
             if self.finds_databases && source::has_archive_name(&file.path) {

@@ -3,12 +3,14 @@
 mod archive;
 mod attachments;
 mod copy;
+mod family_list;
 mod mend;
 mod new_database;
 mod not_copied;
 mod original;
 mod rebuild;
 mod restore;
+mod rocks_database;
 mod staging;
 mod streams;
 mod survivors;

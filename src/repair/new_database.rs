@@ -48,6 +48,8 @@ struct OpenTable {
 pub struct Written {
     pub keys: u64,
     pub tables: u64,
+    /// Records whose column family is not known, or was dropped.
+    pub left_out: u64,
 }
 
 impl<'a> NewDatabase<'a> {
@@ -182,16 +184,16 @@ impl<'a> NewDatabase<'a> {
     }
 }
 
-fn create(folder: &Path, name: Name) -> Result<BufWriter<File>> {
+pub fn create(folder: &Path, name: Name) -> Result<BufWriter<File>> {
     create_at(&folder.join(name.to_string()))
 }
 
-fn create_at(path: &Path) -> Result<BufWriter<File>> {
+pub fn create_at(path: &Path) -> Result<BufWriter<File>> {
     let file = File::create_new(path)?;
     Ok(BufWriter::with_capacity(256 << 10, file))
 }
 
-fn close(file: BufWriter<File>) -> Result<()> {
+pub fn close(file: BufWriter<File>) -> Result<()> {
     let file = file.into_inner().map_err(|error| error.into_error())?;
     Ok(file.sync_all()?)
 }

@@ -6,19 +6,24 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 
+use super::family_list::FamilyList;
 use super::new_database::{NewDatabase, Written};
 use super::not_copied;
 use super::original::Original;
+use super::rocks_database::RocksRebuild;
 use super::staging::{self, StagedFolder};
 use super::survivors::{Leftovers, Survivors, UnusedVersions};
-use crate::database::{Collector, Database};
+use crate::database::{Collector, Database, OptionsFile};
 use crate::event::{Cause, Compression, Note, Refusal, Value};
-use crate::formats::Depth;
 use crate::formats::leveldb::BYTEWISE;
+use crate::formats::{Depth, Engine};
 use crate::output::{self, Out, Printer};
-use crate::pipeline::{Entry, Folder, Item, Session, Walk, note_conflict, read_versions};
+use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk, note_conflict, read_versions};
 use crate::schemas::indexeddb;
 use crate::{platform, words};
+
+const OLDER_VALUES: &str = "where records were lost, older values may show through in the new database, \
+                            and deleted keys may be back";
 
 pub struct RebuildRequest<'a> {
     /// Overrides the MANIFEST's.
@@ -40,15 +45,26 @@ pub fn rebuild_database(
     request: &RebuildRequest<'_>,
 ) -> Result<()> {
     let old = OldDatabase::read(session, path)?;
-    let read: HashSet<PathBuf> = old.collector.paths().map(Path::to_owned).collect();
-    let compression = old.collector.tally.compression();
-    let comparator = old.comparator(request, &mut session.printer)?;
+    let mut read: HashSet<PathBuf> = old.collector.paths().map(Path::to_owned).collect();
+    let engine = old.collector.engine;
+    let mut compression = old.collector.tally.compression();
     let cannot_write = || staging::cannot_write(out);
     let original = Original::of(path, &session.settings.options)?;
     let staged = StagedFolder::beside(out).with_context(cannot_write)?;
-    let written = old
-        .write(session, request, &comparator, &original, staged.path())
-        .with_context(cannot_write)?;
+    let (written, comparator) = if engine == Engine::LevelDb {
+        let comparator = old.comparator(request, &mut session.printer)?;
+        let written = old.write(session, request, &comparator, &original, staged.path());
+        (written.with_context(cannot_write)?, comparator)
+    } else {
+        compression = Compression::None;
+        read.extend(
+            old.folder
+                .listing()
+                .engine_files()
+                .map(|file| file.path.clone()),
+        );
+        old.write_rocks(session, request, staged.path())?
+    };
     let has_same_access = staged
         .set_access(original.folder_access, original.file_access)
         .with_context(cannot_write)?;
@@ -63,7 +79,7 @@ pub fn rebuild_database(
                        set them before the database's program opens it";
         note(printer, Cause::NotCopied, message.into())?;
     }
-    print_written(printer, out, &written, &comparator, compression)
+    print_written(printer, out, engine, &written, &comparator, compression)
 }
 
 /// Rebuilds a database whose damage has been reported before, into the empty folder `target`.
@@ -123,6 +139,66 @@ impl OldDatabase {
         )
     }
 
+    /// Also gives the comparator of its first column family.
+    fn write_rocks(
+        self,
+        session: &mut Session,
+        request: &RebuildRequest<'_>,
+        target: &Path,
+    ) -> Result<(Written, Vec<u8>)> {
+        let Self { folder, collector } = self;
+        let refuse = |why: &str| Err(Refusal::error(Cause::Refused, why.to_owned()));
+        if request.takes_leftovers {
+            return refuse(
+                "--leftovers is for LevelDB: these engines' numbers do not show which of two files is newer",
+            );
+        }
+        if collector.tally.skipped > 0 {
+            return refuse("not rebuilt, since not all of it could be read");
+        }
+        let printer = &mut session.printer;
+        printer.set_path(&folder.path);
+        let settings = OptionsFile::of(folder.listing());
+        let list = FamilyList::of(&collector, settings.as_ref(), request.comparator)?;
+        let has_lost = collector.has_lost;
+        let rebuild = RocksRebuild {
+            old: folder.listing(),
+            families: &list.families,
+            options: &session.settings.options,
+            target,
+        };
+        let written = rebuild.write(collector, printer)?;
+        printer.set_path(&folder.path);
+        for assumption in list.assumptions {
+            note(printer, Cause::Assumption, assumption)?;
+        }
+        if written.left_out > 0 {
+            let records = words::count(written.left_out, "record");
+            note(
+                printer,
+                Cause::LeftOut,
+                format!("left out {records} whose column family was dropped or is not known"),
+            )?;
+        }
+        if let Some(logs) = settings.and_then(|settings| settings.wal_dir) {
+            let message = format!(
+                "its program looks for logs in {logs}: the new log must take the place of those there"
+            );
+            note(printer, Cause::NotCopied, message)?;
+        }
+        if has_lost {
+            note(printer, Cause::OlderValues, OLDER_VALUES.into())?;
+        }
+        if printer.has_damage {
+            session.raise(Status::Damaged);
+        }
+        let first = list.families.into_iter().next();
+        Ok((
+            written,
+            first.map(|family| family.comparator).unwrap_or_default(),
+        ))
+    }
+
     fn write(
         self,
         session: &mut Session,
@@ -166,9 +242,7 @@ impl OldDatabase {
         }
         printer.set_path(&folder.path);
         if has_lost {
-            let message = "where records were lost, older values may show through in the new database, \
-                           and deleted keys may be back";
-            note(printer, Cause::OlderValues, message.into())?;
+            note(printer, Cause::OlderValues, OLDER_VALUES.into())?;
         } else if request.takes_leftovers {
             let message = "leftover files were used too, so deleted keys may be back";
             note(printer, Cause::OlderValues, message.into())?;
@@ -216,7 +290,7 @@ fn is_no_database(subfolders: Walk<'_>) -> anyhow::Error {
         }
     }
     let hint = hint.unwrap_or("copy other files one at a time".into());
-    let why = format!("-o rebuilds a LevelDB database, and this folder itself is none; {hint}");
+    let why = format!("-o rebuilds a database, and this folder itself is none; {hint}");
     Refusal::error(Cause::Unrecognised, why)
 }
 
@@ -281,6 +355,7 @@ fn note(printer: &mut Printer, cause: Cause, message: String) -> Result<()> {
 fn print_written(
     printer: &mut Printer,
     out: &Path,
+    engine: Engine,
     written: &Written,
     comparator: &[u8],
     compression: Compression,
@@ -290,10 +365,13 @@ fn print_written(
         ("records", Value::Number(written.keys)),
         ("tables", Value::Number(written.tables)),
         ("comparator", Value::text(comparator)),
+        ("dialect", Value::word(engine.word())),
         ("compression", Value::word(compression.word())),
     ];
     printer.json("written", &fields)?;
-    let place = if comparator == BYTEWISE {
+    let place = if engine != Engine::LevelDb {
+        format!("one log of a {} database", engine.title())
+    } else if comparator == BYTEWISE {
         let tables = words::count(written.tables, "table");
         format!("{tables}, compression {}", compression.word())
     } else {

@@ -28,6 +28,7 @@ mod repair;
 mod restore;
 mod rocks_logs;
 mod rocks_tables;
+mod rocks_folders;
 mod samples;
 mod support;
 mod tables;

@@ -11,6 +11,8 @@
 //! For example, the MANIFEST ends at #300 and lists 000008.ldb, which is missing. `f123.bin` has that
 //! table's size and its first and last key, so it stands in. `000009.log.bak` holds #301 to #450, so
 //! it carries on. `000700.ldb` has another key at #17 than the live tables, so it is foreign.
+//!
+//! `rocks` does the same job for RocksDB and Pebble.
 
 mod contents;
 mod kinship;
@@ -18,6 +20,8 @@ mod logs;
 mod manifests;
 mod names;
 mod outcome;
+mod placement;
+mod rocks;
 mod survey;
 mod tables;
 

@@ -56,6 +56,32 @@ pub fn check_current(listing: &Listing, manifest: Option<&Manifest>, findings: &
     }
 }
 
+/// Since its second format, Pebble names its MANIFEST in the name of a marker, and not in CURRENT.
+pub fn check_marker(listing: &Listing, manifest: Option<&Manifest>, findings: &mut Findings) {
+    const MARKER: &str = "marker.manifest";
+    let has_marker = listing.marker("manifest").is_some();
+    if !has_marker && listing.marker("format-version").is_none() {
+        return check_current(listing, manifest, findings);
+    }
+    match listing.named_manifest().filter(|_| has_marker) {
+        Some(name) if listing.files.contains_key(&name) => {}
+        Some(name) => {
+            findings.damage(
+                name,
+                Cause::MissingManifest,
+                format!("{name}, which the marker names, is missing"),
+            );
+        }
+        None => {
+            findings.damage(
+                MARKER,
+                Cause::MissingCurrent,
+                format!("{MARKER}, which names the MANIFEST, is missing"),
+            );
+        }
+    }
+}
+
 pub fn check_spelling(listing: &Listing, manifest: &Manifest, findings: &mut Findings) {
     let mut misspelt = listing.files.iter().filter(|&(&name, file)| {
         let is_live = name == Name::Current || *file == manifest.file || manifest.uses(name);

@@ -4,15 +4,18 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::placement::Placement;
+use super::rocks::RocksSurvey;
 use super::survey::Survey;
 use super::{kinship, logs, manifests, names, tables};
 use crate::database::findings::Findings;
 use crate::database::listing::Listing;
 use crate::database::manifest::Manifest;
+use crate::database::options_file::OptionsFile;
 use crate::database::standing::{Membership, Standing};
 use crate::event::Cause;
-use crate::formats::Options;
 use crate::formats::leveldb::names::Name;
+use crate::formats::{Engine, Options};
 
 #[derive(Default)]
 pub struct Inventory {
@@ -24,15 +27,10 @@ pub struct Inventory {
     pub has_sound_list: bool,
     /// Whether tables are held against its last sequence number: not if their bounds already exceed it.
     checks_last_seq: bool,
+    /// Set if the database is known to have no other column family.
+    only_family: Option<u32>,
     /// The files that are not simply what their names say.
     candidates: HashMap<PathBuf, Placement>,
-}
-
-struct Placement {
-    membership: Membership,
-    has_live_name: bool,
-    table: Option<u64>,
-    fault: Option<&'static str>,
 }
 
 enum Attempt {
@@ -47,6 +45,9 @@ impl Inventory {
         options: &Options,
         compares_leftovers: bool,
     ) -> Self {
+        if options.engine != Some(Engine::LevelDb) {
+            return Self::of_rocks(listing, manifest, options);
+        }
         let mut run = Run {
             listing,
             options,
@@ -63,11 +64,40 @@ impl Inventory {
         }
     }
 
+    fn of_rocks(listing: &Listing, manifest: Option<Arc<Manifest>>, options: &Options) -> Self {
+        let none = Manifest::default();
+        let mut survey = RocksSurvey {
+            listing,
+            manifest: manifest.as_deref().unwrap_or(&none),
+            options,
+            findings: Findings::default(),
+            placements: HashMap::new(),
+        };
+        names::check_marker(listing, manifest.as_deref(), &mut survey.findings);
+        let has_sound_list = survey.run();
+        let families = if has_sound_list {
+            Some(survey.manifest.families.by_id.len())
+        } else {
+            OptionsFile::of(listing).map(|options| options.families.len())
+        };
+        Self {
+            findings: survey.findings,
+            candidates: survey.placements,
+            manifest,
+            is_accounted_for: has_sound_list,
+            has_sound_list,
+            checks_last_seq: false,
+            only_family: (families == Some(1) || options.engine == Some(Engine::Pebble))
+                .then_some(0),
+        }
+    }
+
     pub fn standing(&self, path: &Path) -> Standing {
         let name = Name::of(path);
         let placement = self.candidates.get(path);
         let mut standing = Standing {
             has_live_name: true,
+            family: self.only_family,
             ..Standing::default()
         };
         let mut table = match name {
@@ -87,20 +117,30 @@ impl Inventory {
             return standing;
         };
         let is_unused = path != manifest.file.path && !name.is_some_and(|name| manifest.uses(name));
-        if placement.is_none() && self.has_sound_list && is_unused {
+        if placement.is_none() && self.has_sound_list && is_unused && name.is_some() {
             standing.membership = Membership::Stray;
             standing.has_live_name = false;
         }
         standing.is_live = standing.has_live_name && !is_unused;
-        if let Some(table) = table.and_then(|number| manifest.tables.get(&number)) {
+        if let Some((&number, table)) =
+            table.and_then(|number| manifest.tables.get_key_value(&number))
+        {
+            if standing.membership == Membership::Own {
+                standing.table = Some(number);
+            }
             standing.keys = Some(table.keys());
             standing.is_listed = true;
             standing.last_seq = manifest
                 .last_sequence
                 .filter(|_| self.checks_last_seq && standing.membership == Membership::Own);
-            standing.comparator = manifest
-                .known_comparator()
-                .filter(|_| standing.membership.is_used());
+            if standing.membership.is_used() {
+                standing.comparator = manifest.known_comparator();
+                if let Some(extras) = &table.extras {
+                    standing.comparator = manifest.families.comparator(extras.family);
+                    standing.family = Some(extras.family);
+                    standing.only_seq = extras.only_seq();
+                }
+            }
         }
         standing
     }
@@ -168,6 +208,7 @@ impl Run<'_> {
             is_accounted_for: has_sound_list && !has_gaps,
             checks_last_seq: has_sound_list && !hides_keys,
             has_sound_list,
+            only_family: None,
             candidates,
         })
     }

@@ -1,21 +1,27 @@
 //! Reads each file of a database once, and prepares it for the merge.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::Result;
 
 use super::cursor::{Cursor, RunKind};
+use super::family_states::{FamilyStates, Rules};
 use super::place::{MergedFile, Place};
+use super::ranges::hidden_keys;
 use super::sorter::Sorter;
 use super::spill::Spill;
 use super::states::{KeyStates, Row};
 use super::store::Store;
 use super::{block_list, heap};
+use crate::database::folder::Database;
 use crate::database::listing::LOST;
-use crate::database::standing::Membership;
-use crate::event::{Body, Event, FnSink, Record, Sink, Tally, Version};
-use crate::formats::Options;
+use crate::database::manifest::Manifest;
+use crate::database::standing::Standing;
+use crate::event::{Body, Event, Families, FnSink, Record, Sink, Tally, Version, WriteKind};
 use crate::formats::leveldb::Comparator;
+use crate::formats::leveldb::names::Name;
+use crate::formats::{Engine, Format, Options};
 use crate::platform;
 use crate::schemas::{CommitTimes, indexeddb};
 use crate::source::{ClosedSource, Source};
@@ -24,8 +30,9 @@ use crate::source::{ClosedSource, Source};
 pub struct MergeInput<'a> {
     pub path: &'a Path,
     pub source: &'a Source,
-    pub has_blocks: bool,
-    pub membership: Membership,
+    pub format: &'a dyn Format,
+    pub options: &'a Options,
+    pub standing: &'a Standing,
     pub decode: &'a dyn Fn(&mut dyn Sink) -> Result<()>,
 }
 
@@ -38,6 +45,12 @@ pub struct Collector {
     commit_times: CommitTimes,
     /// Set before the first file is added, if it calls keys with different bytes equal.
     pub comparator: Option<&'static Comparator>,
+    pub engine: Engine,
+    /// For RocksDB and Pebble.
+    pub rules: Rules,
+    /// The column families that the files name.
+    pub families: Families,
+    pub family_ids: BTreeSet<u32>,
     /// Of all files that the database uses.
     pub tally: Tally,
     /// The newest write in any file, and the newest that the database is known to have had.
@@ -50,15 +63,47 @@ pub struct Collector {
 }
 
 impl Collector {
+    /// For the files of `database`.
+    pub fn of(database: &Database) -> Self {
+        Self {
+            comparator: database.manifest().and_then(Manifest::known_comparator),
+            engine: database.engine(),
+            families: Families::clone(&database.families()),
+            rules: Rules {
+                manifest: database.shared_manifest(),
+                has_sound_list: database.has_sound_list(),
+                ..Rules::default()
+            },
+            ..Self::default()
+        }
+    }
+
     /// Every event of the file goes on to `sink`.
     pub fn add(&mut self, input: &MergeInput<'_>, sink: &mut dyn Sink) -> Result<()> {
         let file = self.files.len();
+        let is_leveldb = input.format.engine() == Engine::LevelDb;
+        let has_blocks = input.format.has_blocks();
+        let is_used = input.standing.membership.is_used();
+        if self.engine == Engine::LevelDb && !is_leveldb {
+            if !is_used {
+                // Another engine's file is of no use to this database.
+                return (input.decode)(sink);
+            }
+            self.engine = input.format.engine();
+        }
+        for (id, name) in input.format.families() {
+            self.families.entry(id).or_insert(name);
+        }
         self.files.push(MergedFile {
             source: ClosedSource::new(input.path, input.source),
-            membership: input.membership,
+            membership: input.standing.membership,
             is_in_lost: platform::folder_of(input.path).ends_with(LOST),
+            log: Name::of(input.path)
+                .filter(|_| !has_blocks)
+                .map(Name::number),
+            table: input.standing.table,
+            options: (has_blocks && !is_leveldb).then(|| Box::new(input.options.for_probe())),
         });
-        let is_used = input.membership.is_used();
         let first_block = self.block_list.size();
         let mut order = OrderCheck::default();
         let mut has_skipped = false;
@@ -81,7 +126,7 @@ impl Collector {
                         self.last_own_seq = self.last_own_seq.max(version.seq);
                     }
                     self.has_indexeddb_key |= is_used && indexeddb::is_own_key(version.key);
-                    if input.has_blocks {
+                    if has_blocks && version.kind != WriteKind::DeleteRange {
                         order.add(version);
                         has_other_spelling |= self.usual_spelling(version).is_some();
                     } else {
@@ -98,13 +143,23 @@ impl Collector {
         };
         if order.is_unsorted || has_skipped || has_other_spelling {
             return (input.decode)(&mut FnSink(|event: &Event<'_>| match event {
+                Event::Record(Record {
+                    body: Body::Version(version),
+                    ..
+                }) if version.kind == WriteKind::DeleteRange => Ok(()),
                 Event::Record(record) => self.sort(file, record),
                 _ => Ok(()),
             }));
         }
         let blocks = first_block..self.block_list.size();
+        let (kind, family) = if is_leveldb {
+            (RunKind::Table { file }, Some(0))
+        } else {
+            (RunKind::DecodedTable { file }, order.family)
+        };
+        self.family_ids.extend(family);
         self.tables
-            .push(Cursor::new(RunKind::Table { file }, blocks, first_key));
+            .push(Cursor::new(kind, blocks, family, first_key));
         Ok(())
     }
 
@@ -113,13 +168,38 @@ impl Collector {
             return Ok(());
         };
         let place = Place {
-            file,
-            offset: record.offset,
-            integrity: record.integrity,
             time: self.commit_times.of(version),
+            ..Place::of(file, record)
         };
-        self.sorter
-            .add(version, self.usual_spelling(version).as_deref(), place)
+        // Only a table of another engine can fail to say its column family.
+        let family = version
+            .family
+            .or(self.files[file].options.is_none().then_some(0));
+        if self.engine != Engine::LevelDb {
+            self.family_ids.extend(family);
+        }
+        let version = &Version { family, ..*version };
+        let sort_key = match version.kind {
+            WriteKind::DeleteRange => self.first_hidden_key(version, file),
+            _ => self.usual_spelling(version),
+        };
+        self.sorter.add(version, sort_key.as_deref(), place)
+    }
+
+    fn first_hidden_key(&mut self, range: &Version<'_>, file: usize) -> Option<Vec<u8>> {
+        let file = &self.files[file];
+        let manifest = self.rules.manifest.as_deref();
+        let keys = hidden_keys(range, manifest, file.listed(manifest));
+        if keys.is_none() && file.membership.is_used() {
+            let newest = self.rules.unordered_ranges.entry(range.family).or_default();
+            *newest = range.seq.max(*newest);
+        }
+        keys.map(|keys| keys.start)
+    }
+
+    /// For each file, the live table that it is.
+    pub fn table_numbers(&self) -> Vec<Option<u64>> {
+        self.files.iter().map(|file| file.table).collect()
     }
 
     #[inline]
@@ -131,12 +211,24 @@ impl Collector {
         self.files.iter().map(|file| file.source.path.as_path())
     }
 
-    /// Hands every version to `visit` once, with its state, in bytewise order of keys.
+    /// Hands every version to `visit` once, with its state, by column family and in bytewise order
+    /// of keys.
     pub fn merge(
-        self,
+        mut self,
         options: &Options,
         mut visit: impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
+        if self.engine != Engine::LevelDb {
+            let mut states = FamilyStates::new(Rules {
+                has_lost: self.has_lost,
+                last_own_seq: self.last_own_seq,
+                ..std::mem::take(&mut self.rules)
+            });
+            let files = self.merge_all(options, |cursor, place, files| {
+                states.add(&cursor.version(), cursor.key(), place, files, &mut visit)
+            })?;
+            return states.flush(&files, &mut visit);
+        }
         let mut states = KeyStates::new(self.has_lost, self.last_own_seq);
         let files = self.merge_all(options, |cursor, place, files| {
             states.add(&cursor.version(), cursor.key(), place, files, &mut visit)
@@ -182,6 +274,7 @@ impl Collector {
 #[derive(Default)]
 struct OrderCheck {
     first_key: Option<Vec<u8>>,
+    family: Option<u32>,
     last_key: Vec<u8>,
     last_seq: u64,
     is_unsorted: bool,
@@ -192,6 +285,7 @@ impl OrderCheck {
     fn add(&mut self, version: &Version<'_>) {
         if self.first_key.is_none() {
             self.first_key = Some(version.key.to_vec());
+            self.family = version.family;
         } else {
             let order = version
                 .key

@@ -6,9 +6,9 @@ use anyhow::{Context, Result};
 
 use super::place::Place;
 use super::store::Store;
-use super::{block_list, sorter};
+use super::{block_list, page, sorter};
 use crate::bytes;
-use crate::event::{Body, Integrity, Version};
+use crate::event::{Body, Integrity, Version, WriteKind};
 use crate::formats::leveldb::key::MAX_SEQ;
 use crate::formats::leveldb::{KeyMode, table};
 
@@ -16,7 +16,13 @@ const SCRATCH_CHANGED: &str = "a temporary file was changed";
 
 #[derive(Clone, Copy)]
 pub enum RunKind {
-    Table { file: usize },
+    Table {
+        file: usize,
+    },
+    /// Its format turns each block into a page.
+    DecodedTable {
+        file: usize,
+    },
     SortedPages,
 }
 
@@ -29,16 +35,18 @@ pub struct Cursor {
     /// The user's key is the first `key_length` bytes.
     key: Vec<u8>,
     key_length: usize,
-    /// The stored key, if it is merged under an equal one.
-    own_spelling: Option<Vec<u8>>,
+    /// The stored key, if it is merged under another.
+    own_key: Option<Vec<u8>>,
     value: Option<Range<usize>>,
     pub seq: u64,
+    pub family: Option<u32>,
+    write_kind: WriteKind,
     /// `None` until the merge reaches the first key, so that a run that waits costs no buffer.
     pub place: Option<Place>,
 }
 
 impl Cursor {
-    pub fn new(kind: RunKind, rest: Range<u64>, first_key: Vec<u8>) -> Self {
+    pub fn new(kind: RunKind, rest: Range<u64>, family: Option<u32>, first_key: Vec<u8>) -> Self {
         Self {
             kind,
             rest,
@@ -46,15 +54,22 @@ impl Cursor {
             used: 0,
             key_length: first_key.len(),
             key: first_key,
-            own_spelling: None,
+            own_key: None,
             value: None,
             seq: MAX_SEQ + 1,
+            family,
+            write_kind: WriteKind::Put,
             place: None,
         }
     }
 
     pub fn of_sorted_run(run: sorter::SortedRun) -> Self {
-        Self::new(RunKind::SortedPages, run.pages, run.first_key)
+        Self::new(
+            RunKind::SortedPages,
+            run.pages,
+            run.first_family,
+            run.first_key,
+        )
     }
 
     #[inline]
@@ -64,12 +79,15 @@ impl Cursor {
 
     #[inline]
     pub fn version(&self) -> Version<'_> {
-        let key = self.own_spelling.as_deref().unwrap_or(self.key());
-        Version::new(
-            self.seq,
+        let key = self.own_key.as_deref().unwrap_or(self.key());
+        Version {
+            seq: self.seq,
             key,
-            self.value.clone().map(|value| &self.page[value]),
-        )
+            value: self.value.clone().map(|value| &self.page[value]),
+            batch: &[],
+            kind: self.write_kind,
+            family: self.family,
+        }
     }
 
     /// Moves to the next version, and says whether there is one.
@@ -78,7 +96,7 @@ impl Cursor {
         loop {
             let has_moved = match self.kind {
                 RunKind::Table { .. } => self.next_in_block(),
-                RunKind::SortedPages => self.next_in_page(),
+                RunKind::DecodedTable { .. } | RunKind::SortedPages => self.next_in_page(),
             };
             if has_moved || self.rest.is_empty() {
                 return Ok(has_moved);
@@ -86,7 +104,9 @@ impl Cursor {
             self.used = 0;
             self.key.clear();
             match self.kind {
-                RunKind::Table { file } => self.load_block(file, store)?,
+                RunKind::Table { file } | RunKind::DecodedTable { file } => {
+                    self.load_block(file, store)?
+                }
                 RunKind::SortedPages => self.load_page(store)?,
             }
         }
@@ -100,6 +120,7 @@ impl Cursor {
                 self.used += entries.position();
                 self.key_length = version.key.len();
                 self.seq = version.seq;
+                self.write_kind = version.kind;
                 self.value = version
                     .value
                     .map(|value| self.used - value.len()..self.used);
@@ -112,11 +133,11 @@ impl Cursor {
     #[inline]
     fn next_in_page(&mut self) -> bool {
         let mut cursor = bytes::Cursor::new(&self.page[self.used..]);
-        let Some(sorter::Sorted {
+        let Some(page::Entry {
             version,
-            own_spelling,
+            own_key,
             place,
-        }) = sorter::read(&mut cursor)
+        }) = page::read(&mut cursor)
         else {
             return false;
         };
@@ -127,7 +148,9 @@ impl Cursor {
         self.value = version
             .value
             .map(|value| self.used - value.len()..self.used);
-        self.own_spelling = own_spelling.map(<[u8]>::to_vec);
+        self.family = version.family;
+        self.write_kind = version.kind;
+        self.own_key = own_key.map(<[u8]>::to_vec);
         self.place = Some(place);
         true
     }

@@ -36,8 +36,9 @@ impl Ord for ByKey {
     fn cmp(&self, other: &Self) -> Ordering {
         other
             .0
-            .key()
-            .cmp(self.0.key())
+            .family
+            .cmp(&self.0.family)
+            .then_with(|| other.0.key().cmp(self.0.key()))
             .then(self.0.seq.cmp(&other.0.seq))
     }
 }

@@ -22,6 +22,8 @@ pub enum State {
     Deleted,
     /// The deletion itself
     Tombstone,
+    /// The put that the live merge operands apply to
+    Merged,
     /// Only in a leftover file, and newer than all that the database holds
     Uncommitted,
     /// The newest, but only in a leftover file: it was either deleted or lost
@@ -37,6 +39,7 @@ impl State {
             Self::Superseded => "superseded",
             Self::Deleted => "deleted",
             Self::Tombstone => "tombstone",
+            Self::Merged => "merged",
             Self::Uncommitted => "uncommitted",
             Self::Unknown => "unknown",
             Self::Foreign => "foreign",

@@ -1,6 +1,6 @@
 //! Sorts versions back into the order in which they were written, in bounded memory.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::cursor::Cursor;
 use super::heap;
@@ -11,7 +11,8 @@ use crate::event::{Integrity, Version};
 use crate::formats::Options;
 use crate::source::Source;
 
-/// Sorted keys begin with one byte for the database, and eight for the sequence number.
+/// Sorted keys begin with one byte for the database and eight for the sequence number. Four for the
+/// column family follow.
 const PREFIX: usize = 9;
 
 #[derive(Default)]
@@ -26,6 +27,8 @@ impl WriteOrder {
         self.key.clear();
         self.key.push(u8::from(!is_of_earlier_database));
         self.key.extend_from_slice(&version.seq.to_be_bytes());
+        self.key
+            .extend_from_slice(&version.family.unwrap_or(0).to_be_bytes());
         self.key.extend_from_slice(version.key);
         let nowhere = Place {
             file: 0,
@@ -36,6 +39,7 @@ impl WriteOrder {
         self.sorter.add(
             &Version {
                 key: &self.key,
+                family: None,
                 ..*version
             },
             None,
@@ -60,8 +64,12 @@ impl WriteOrder {
         };
         heap::merge(&mut store, cursors, |cursor, _| {
             let version = &cursor.version();
+            let (family, key) = version.key[PREFIX..]
+                .split_first_chunk()
+                .context("a temporary file was changed")?;
             visit(&Version {
-                key: &version.key[PREFIX..],
+                key,
+                family: Some(u32::from_be_bytes(*family)),
                 ..*version
             })
         })

@@ -20,6 +20,12 @@ impl Comparator {
         usual_spelling: |_| None,
     };
 
+    pub const REVERSE_BYTEWISE: Self = Self {
+        name: b"rocksdb.ReverseBytewiseComparator",
+        compare: |one, other| Some(other.cmp(one)),
+        usual_spelling: |_| None,
+    };
+
     /// The order of a table: newer versions of a key come first.
     #[inline]
     pub fn order(&self, mode: KeyMode, one: &[u8], other: &[u8]) -> Option<Ordering> {

@@ -7,7 +7,6 @@ use anyhow::{Result, bail};
 use super::workspace::Workspace;
 use crate::database::{Database, FileInfo, Listing};
 use crate::event::{Event, FnSink, Sink};
-use crate::formats::leveldb::KeyMode;
 use crate::formats::{Depth, Options};
 
 /// Verifies the changed files of `folder` in depth, and a database against its MANIFEST. `unchanged`
@@ -37,14 +36,8 @@ pub fn check_folder(
             correct: false,
             ..*options
         };
-        if let Some(standing) = database
-            .as_ref()
-            .map(|database| database.standing(&file.path))
-        {
-            options.comparator = standing.comparator;
-            options.is_live = standing.is_live;
-            options.last_seq = standing.last_seq;
-            options.keys = standing.is_listed.then_some(KeyMode::Internal);
+        if let Some(database) = &database {
+            database.standing(&file.path).apply_to(&mut options);
         }
         // CURRENT, and a log without records, have no format to tell.
         if let Some((source, format)) = file.open(&options) {

@@ -330,7 +330,7 @@ impl Mender<'_> {
     }
 }
 
-fn nested_files(folder: &Path) -> HashMap<u64, Vec<PathBuf>> {
+pub fn nested_files(folder: &Path) -> HashMap<u64, Vec<PathBuf>> {
     let children = |folder: &Path| source::list(folder).into_iter().flatten();
     let subfolders = children(folder).filter(|child| matches!(child.kind, Ok(Kind::Folder)));
     let mut by_size: HashMap<u64, Vec<PathBuf>> = HashMap::new();
@@ -342,7 +342,11 @@ fn nested_files(folder: &Path) -> HashMap<u64, Vec<PathBuf>> {
     by_size
 }
 
-fn mend_current(database: &Database, manifest: Name, workspace: &mut Workspace<'_>) -> Result<()> {
+pub fn mend_current(
+    database: &Database,
+    manifest: Name,
+    workspace: &mut Workspace<'_>,
+) -> Result<()> {
     let path = database.path.join(Name::Current.to_string());
     let text = format!("{manifest}\n").into_bytes();
     let old = database.listing().files.get(&Name::Current);

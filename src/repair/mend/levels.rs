@@ -77,6 +77,7 @@ pub fn assign(files: &BTreeMap<u64, FileInfo>, options: &Options) -> Result<Opti
                 size: file.size,
                 smallest,
                 largest: node.largest,
+                extras: None,
             },
         );
     }

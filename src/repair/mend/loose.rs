@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::best::Means;
 use super::change::{Change, Loss};
 use super::workspace::Workspace;
-use crate::event::{Event, FnSink, KeyRange};
+use crate::event::{Event, FnSink, KeyRange, Refusal};
 use crate::formats::{CopyTarget, Format};
 use crate::repair::copy::with_suffix;
 use crate::repair::restore::Listed;
@@ -18,6 +18,22 @@ pub struct LooseFile<'a> {
     pub source: &'a Source,
     pub format: &'a dyn Format,
     pub listed: Option<Listed>,
+}
+
+/// Some files have no clean copy, such as an index, which is only made anew with its segment.
+pub fn mend_or_drop(
+    file: LooseFile<'_>,
+    means: Means<'_>,
+    workspace: &mut Workspace<'_>,
+) -> Result<()> {
+    let path = file.path;
+    match mend(file, means, workspace) {
+        Err(error) if error.is::<Refusal>() => workspace.leave_out(
+            path,
+            Change::dropped("it is damaged, and cannot be copied on its own"),
+        ),
+        done => done,
+    }
 }
 
 pub fn mend(file: LooseFile<'_>, means: Means<'_>, workspace: &mut Workspace<'_>) -> Result<()> {

@@ -19,6 +19,7 @@ mod manifest;
 mod members;
 mod packing;
 mod report;
+mod rocks;
 mod tables;
 mod tree;
 mod workspace;

@@ -10,7 +10,7 @@ use super::best::Means;
 use super::change::{Change, Loss};
 use super::loose::count_loss;
 use super::workspace::{Workspace, copy_source};
-use crate::database::{Bound, Collector, FileInfo, Membership, MergeInput, Table};
+use crate::database::{Bound, Collector, FileInfo, MergeInput, Standing, Table};
 use crate::event::{Body, Compression, Event, FnSink, Tally, Version};
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::{KeyMode, table};
@@ -43,10 +43,17 @@ pub enum Mended {
 }
 
 pub fn listed(table: &Table) -> Listed {
+    let (smallest, largest) = match &table.extras {
+        Some(extras) => (extras.smallest.clone(), extras.largest.clone()),
+        None => (
+            table.smallest.to_internal_key(),
+            table.largest.to_internal_key(),
+        ),
+    };
     Listed {
         size: table.size,
-        smallest: table.smallest.to_internal_key(),
-        largest: table.largest.to_internal_key(),
+        smallest,
+        largest,
     }
 }
 
@@ -181,6 +188,7 @@ impl DamagedTable<'_> {
             size: finished.size,
             smallest,
             largest: new.largest,
+            extras: None,
         }))
     }
 
@@ -242,8 +250,9 @@ pub fn add_to_merge(
     let input = MergeInput {
         path,
         source,
-        has_blocks: format.has_blocks(),
-        membership: Membership::Own,
+        format,
+        options,
+        standing: &Standing::default(),
         decode: &|sink| format.decode(source, options, sink),
     };
     collector.add(&input, &mut FnSink(|_: &Event<'_>| Ok(())))

@@ -13,10 +13,12 @@ use super::instructions::Instructions;
 use super::loose::{self, LooseFile};
 use super::packing::Packing;
 use super::report::{self, Ending};
+use super::rocks;
 use super::workspace::Workspace;
 use super::{check, members, tables};
 use crate::database::{Database, FileInfo};
-use crate::event::{Cause, Note, Refusal};
+use crate::event::{Cause, Note};
+use crate::formats::Engine;
 use crate::formats::leveldb::names::Name;
 use crate::pipeline::{Entry, Folder, Input, Item, Session, Walk};
 use crate::platform::{self, Access};
@@ -202,6 +204,9 @@ impl Tree<'_> {
             donors: &self.donors,
             options: &session.settings.options,
         };
+        if database.engine() != Engine::LevelDb {
+            return rocks::mend(database, &self.damaged.files, means, &mut self.workspace);
+        }
         if database::mend(database, &self.damaged.files, means, &mut self.workspace)?
             == Outcome::Mended
         {
@@ -265,14 +270,7 @@ impl Tree<'_> {
             donors: &self.donors,
             options: &input.options,
         };
-        match loose::mend(file, means, &mut self.workspace) {
-            // Such as an index, which is only made anew with its segment.
-            Err(error) if error.is::<Refusal>() => self.workspace.leave_out(
-                &entry.path,
-                Change::dropped("it is damaged, and cannot be copied on its own"),
-            ),
-            done => done,
-        }
+        loose::mend_or_drop(file, means, &mut self.workspace)
     }
 
     /// A changed file gets the owner and mode of the one that it replaces, or else of its neighbours.

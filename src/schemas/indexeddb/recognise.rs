@@ -14,7 +14,7 @@ use crate::schemas::schema::{Files, Fit, Recogniser, Schema};
 const ENOUGH: usize = 4;
 /// So many metadata keys of kinds that we do not know are forgiven before that.
 const MAX_UNKNOWN: usize = 32;
-/// Every script value begins with it.
+/// Every script value begins with it. Old versions of Blink swap each two bytes.
 const ENVELOPE: u8 = 0xff;
 
 /// IndexedDB keeps its schema's version under this key.
@@ -29,8 +29,9 @@ pub fn is_own_folder(path: &Path) -> bool {
 
 /// Whether both key and value have the shape of a record.
 fn is_record(key: &Key<'_>, version: &Version<'_>) -> bool {
-    let has_envelope =
-        |mut value: Cursor<'_>| value.varint().is_some() && value.u8() == Some(ENVELOPE);
+    let has_envelope = |mut value: Cursor<'_>| {
+        value.varint().is_some() && value.take(2).is_some_and(|start| start.contains(&ENVELOPE))
+    };
     key.kind == Kind::Record && version.value.map(Cursor::new).is_some_and(has_envelope)
 }
 

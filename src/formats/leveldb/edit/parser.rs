@@ -16,6 +16,7 @@ const MAX_ITEMS: usize = 1 << 20;
 const END_OF_EXTRAS: u64 = 1;
 const NEEDS_COMPACTION: u64 = 2;
 const MIN_LOG_NUMBER: u64 = 3;
+const OLDEST_BLOB_FILE: u64 = 4;
 const OLDEST_ANCESTOR_TIME: u64 = 5;
 const CREATION_TIME: u64 = 6;
 const PATH: u64 = 65;
@@ -286,6 +287,10 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
                     self.edit.unsupported = Some(VIRTUAL_TABLES);
                 }
                 BLOB_FILES => self.blob_files(file)?,
+                OLDEST_BLOB_FILE => {
+                    let number = Cursor::new(self.input.next_string("oldest blob file")?).varint();
+                    file.blob_files.extend(number);
+                }
                 _ => self.string_extra(tag)?,
             }
             match tag {

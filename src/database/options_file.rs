@@ -1,0 +1,67 @@
+//! The text file `OPTIONS-N`, in which RocksDB and Pebble list their settings.
+
+use super::listing::{FileInfo, Listing};
+use crate::source::Source;
+
+/// A real one has 5 KiB for each column family.
+const MAX_SIZE: usize = 16 << 20;
+
+#[derive(Default)]
+pub struct OptionsFile {
+    pub file: FileInfo,
+    pub is_pebble: bool,
+    /// In the order of their ids.
+    pub families: Vec<FamilyOptions>,
+    /// Set if the logs are kept in another folder.
+    pub wal_dir: Option<String>,
+}
+
+pub struct FamilyOptions {
+    pub name: Vec<u8>,
+    pub comparator: Option<Vec<u8>>,
+}
+
+impl OptionsFile {
+    /// The folder's newest. Nothing is known of one that cannot be read.
+    pub fn of(listing: &Listing) -> Option<Self> {
+        let numbered = listing.others.iter().filter_map(|file| {
+            let number: u64 = file
+                .name()
+                .to_ascii_uppercase()
+                .strip_prefix("OPTIONS-")?
+                .parse()
+                .ok()?;
+            Some((number, file))
+        });
+        let (_, file) = numbered.max()?;
+        let text = Source::open(&file.path).and_then(|source| source.read(0, MAX_SIZE));
+        let mut options = Self {
+            file: file.clone(),
+            ..Self::default()
+        };
+        for line in String::from_utf8_lossy(&text.unwrap_or_default()).lines() {
+            options.read_line(line.trim());
+        }
+        Some(options)
+    }
+
+    fn read_line(&mut self, line: &str) {
+        let section = line
+            .strip_prefix("[CFOptions \"")
+            .and_then(|rest| rest.strip_suffix("\"]"));
+        if let Some(name) = section.or((line == "[Options]").then_some("default")) {
+            self.families.push(FamilyOptions {
+                name: name.into(),
+                comparator: None,
+            });
+        }
+        match (line.split_once('='), self.families.last_mut()) {
+            (Some(("pebble_version", _)), _) => self.is_pebble = true,
+            (Some(("wal_dir", path)), _) if !path.is_empty() => self.wal_dir = Some(path.into()),
+            (Some(("comparator" | "comparer", name)), Some(family)) if name != "nullptr" => {
+                family.comparator = Some(name.into());
+            }
+            _ => {}
+        }
+    }
+}

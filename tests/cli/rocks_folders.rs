@@ -1,0 +1,221 @@
+//! Folders that RocksDB and Pebble wrote, against the engines' own scans.
+
+use crate::support::{Desk, fixture, text};
+
+const SAMPLES: [&str; 13] = [
+    "pebble1-defaults",
+    "pebble1-newest",
+    "pebble2-defaults",
+    "pebble2-newest",
+    "rocks11-blobs",
+    "rocks11-defaults",
+    "rocks11-partitioned",
+    "rocks6-format2",
+    "rocks6-merge",
+    "rocks7-defaults",
+    "rocks7-families",
+    "rocks7-ingested",
+    "rocks7-recycled",
+];
+
+fn desk_with(sample: &str) -> Desk {
+    Desk::with_folder(&format!("rocks/{sample}"))
+}
+
+fn scan(sample: &str) -> Vec<String> {
+    let lines = String::from_utf8(fixture(&format!("rocks/{sample}.live.txt"))).unwrap();
+    lines.lines().map(str::to_owned).collect()
+}
+
+/// As the engine's scan, with operands joined as RocksDB's `StringAppendOperator` joins them.
+fn live(desk: &Desk, folder: &str) -> Vec<String> {
+    let rows = desk
+        .json(&format!("history {folder} --state live,merged"))
+        .events("record");
+    let same_key = |one: &serde_json::Value, other: &serde_json::Value| {
+        one["family"] == other["family"] && one["key"] == other["key"]
+    };
+    let mut lines: Vec<String> = rows
+        .chunk_by(same_key)
+        .map(|rows| {
+            let values: Vec<String> = rows.iter().rev().map(|row| text(&row["value"])).collect();
+            format!(
+                "{} {} {}",
+                text(&rows[0]["family"]),
+                text(&rows[0]["key"]),
+                values.join("2c")
+            )
+        })
+        .collect();
+    lines.sort();
+    lines
+}
+
+#[test]
+fn live_keys_are_the_engines_scan_before_and_after_a_rebuild() {
+    for sample in SAMPLES {
+        let desk = desk_with(sample);
+        desk.expect("verify --deep db", 0);
+        assert!(live(&desk, "db") == scan(sample), "{sample}");
+        let written = desk.json("recover db -o new").events("written").remove(0);
+        assert_eq!(
+            written["dialect"],
+            if sample.starts_with("pebble") {
+                "pebble"
+            } else {
+                "rocksdb"
+            }
+        );
+        assert_eq!(written["records"], scan(sample).len(), "{sample}");
+        desk.expect("verify --deep --strict new", 0);
+        assert!(live(&desk, "new") == scan(sample), "{sample}");
+    }
+}
+
+#[test]
+fn a_rebuilt_pebble_folder_keeps_its_format_and_its_options() {
+    let desk = desk_with("pebble2-defaults");
+    desk.expect("recover db -o new", 0);
+    let markers = [
+        "marker.format-version.000001.013",
+        "marker.manifest.000001.MANIFEST-000001",
+    ];
+    assert_eq!(
+        desk.list("new"),
+        [
+            &["000002.log", "MANIFEST-000001", "OPTIONS-000003"][..],
+            &markers
+        ]
+        .concat()
+    );
+}
+
+#[test]
+fn a_dropped_familys_records_are_deleted_and_flushed_ones_show_once() {
+    let rows = desk_with("rocks7-families")
+        .json("history db")
+        .events("record");
+    let dropped: Vec<_> = rows
+        .iter()
+        .filter(|row| row["family"] == "dropped")
+        .collect();
+    assert!(
+        dropped.iter().any(|row| row["state"] == "deleted")
+            && dropped.iter().all(|row| row["state"] != "live")
+    );
+    let mut writes: Vec<String> = rows
+        .iter()
+        .map(|row| {
+            format!(
+                "{} {} {} {}",
+                row["family"], row["key"], row["seq"], row["kind"]
+            )
+        })
+        .collect();
+    writes.retain(|write| !write.contains("range"));
+    let count = writes.len();
+    writes.dedup();
+    assert_eq!(writes.len(), count);
+}
+
+#[test]
+fn what_needs_no_new_table_is_restored_byte_for_byte() {
+    type Mishap = fn(&Desk, &str);
+    let mishaps: [Mishap; 4] = [
+        |desk, table| desk.edit(table, |bytes| bytes[700] ^= 4),
+        |desk, table| desk.remove(table),
+        |desk, table| desk.edit(table, |bytes| bytes[512..1024].fill(0)),
+        |desk, table| {
+            std::fs::rename(desk.path.join(table), desk.path.join("db/FILE0001.CHK")).unwrap()
+        },
+    ];
+    for sample in ["rocks7-defaults", "rocks11-partitioned", "pebble2-defaults"] {
+        for (index, mishap) in mishaps.iter().enumerate() {
+            let desk = desk_with(sample);
+            let original = desk.files("db");
+            let (name, bytes) = original
+                .iter()
+                .find(|(name, _)| name.ends_with(".sst"))
+                .unwrap();
+            desk.put(&format!("backup/{name}"), bytes);
+            mishap(&desk, &format!("db/{name}"));
+            desk.expect("verify db", 1);
+            desk.expect("repair db -o new --from backup", 1);
+            assert!(desk.files("new") == original, "{sample} {index}");
+        }
+    }
+}
+
+#[test]
+fn a_table_that_cannot_be_restored_leads_to_a_rebuild() {
+    let desk = desk_with("rocks7-defaults");
+    desk.edit("db/000014.sst", |bytes| bytes[512..1024].fill(0));
+    assert!(
+        desk.expect("repair db -o new", 2)
+            .stderr
+            .contains("recover -o")
+    );
+    assert_eq!(desk.list("."), ["db"]);
+    desk.expect("recover db -o new", 1);
+    assert!(live(&desk, "new") == live(&desk, "db"));
+}
+
+#[test]
+fn lost_bookkeeping_is_damage_and_costs_no_key() {
+    for (sample, lost, cause) in [
+        ("rocks7-defaults", "CURRENT", "missing-current"),
+        (
+            "pebble2-defaults",
+            "marker.manifest.000001.MANIFEST-000001",
+            "missing-current",
+        ),
+        ("rocks7-defaults", "MANIFEST-000005", "missing-manifest"),
+    ] {
+        let desk = desk_with(sample);
+        let original = desk.files("db");
+        desk.remove(&format!("db/{lost}"));
+        assert_eq!(desk.json("verify db").causes("damage"), [cause]);
+        desk.expect("recover db -o rebuilt", 1);
+        assert!(live(&desk, "rebuilt") == scan(sample), "{lost}");
+        if cause == "missing-current" {
+            desk.expect("repair db -o new", 1);
+            assert!(desk.files("new") == original, "{lost}");
+        }
+    }
+}
+
+#[test]
+fn operands_that_cannot_be_ordered_are_refused() {
+    let desk = desk_with("rocks6-merge");
+    desk.remove("db/MANIFEST-000004");
+    assert!(
+        desk.expect("recover db -o new", 2)
+            .stderr
+            .contains("merge operands")
+    );
+    assert_eq!(desk.list("."), ["db"]);
+}
+
+#[test]
+fn a_value_in_a_lost_blob_file_is_never_made_up() {
+    let desk = desk_with("rocks11-blobs");
+    desk.remove("db/000020.blob");
+    assert_eq!(
+        desk.json("verify db").causes("damage"),
+        ["missing-blob-file"]
+    );
+    let run = desk.json("history db --state live");
+    let lost = run.kinds("blob-reference").len();
+    assert!(
+        lost > 0
+            && run
+                .causes("damage")
+                .iter()
+                .filter(|cause| *cause == "lost-value")
+                .count()
+                == lost
+    );
+    desk.expect("recover db -o new", 1);
+    let (kept, whole) = (live(&desk, "new"), scan("rocks11-blobs"));
+    assert!(kept.len() + lost == whole.len() && kept.iter().all(|line| whole.contains(line)));
+}

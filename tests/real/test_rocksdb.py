@@ -1,0 +1,100 @@
+"""RocksDB writes folders with random settings, and judges what we say of them and make of them.
+
+ROCKSDB_SEEDS is the number of seeds, and WRITE_ROCKSDB another build of tools/write_rocksdb.cc.
+"""
+
+import itertools
+import os
+import random
+
+import pytest
+from support import BINARY, ROOT, copy, rows, run, snapshot
+
+WRITER = os.environ.get("WRITE_ROCKSDB", ROOT / "target/write_rocksdb")
+SEEDS = range(int(os.environ.get("ROCKSDB_SEEDS", 30)))
+CODECS = ["kNoCompression", "kSnappyCompression", "kZlibCompression", "kLZ4Compression", "kZSTD"]
+
+
+class Sample:
+    def __init__(self, scratch, seed):
+        self.scratch = scratch
+        self.folder = scratch / "db"
+        self.rng = rng = random.Random(seed)
+        self.features = [
+            name for name in "families ranges single merge ingest long crash".split() if rng.random() < 0.5
+        ]
+        table = [
+            f"format_version={rng.choice([2, 3, 4, 5])}",
+            f"checksum={rng.choice(['kCRC32c', 'kxxHash', 'kxxHash64', 'kXXH3'])}",
+            f"index_type={rng.choice(['kBinarySearch', 'kTwoLevelIndexSearch', 'kBinarySearchWithFirstKey'])}",
+            f"block_size={rng.choice([256, 1024, 4096])}",
+        ]
+        options = [f"compression={rng.choice(CODECS)}", f"block_based_table_factory={{{';'.join(table)}}}"]
+        options += ["merge_operator=StringAppendOperator"] * ("merge" in self.features)
+        for extra in (
+            f"enable_blob_files=true;min_blob_size=50;blob_compression_type={rng.choice(CODECS)}",
+            "target_file_size_base=3000",
+            "recycle_log_file_num=2;wal_recovery_mode=kSkipAnyCorruptedRecords",
+            "wal_compression=kZSTD",
+            "atomic_flush=true",
+            "level0_file_num_compaction_trigger=1",
+        ):
+            options += [extra] * (rng.random() < 0.25)
+        self.options = ";".join(options)
+        run(WRITER, "sample", self.folder, self.options, seed, ",".join(self.features))
+
+    def scan(self, folder):
+        return run(WRITER, "scan", copy(folder, self.scratch / "opened"), self.options).decode().splitlines()
+
+
+def live(folder, code=0):
+    """As the engine's scan, with the operands joined."""
+    found = rows("history", folder, "--state", "live,merged", code=code)
+    found = [row for row in found if row["kind"] != "blob-reference"]
+    keys = itertools.groupby(found, lambda row: f"{row['family']} {row['key']}")
+    return sorted(f"{key} " + "2c".join(row["value"] for row in reversed(list(group))) for key, group in keys)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_live_keys_and_a_rebuild_equal_the_scan(tmp_path, seed):
+    sample = Sample(tmp_path, seed)
+    before = snapshot(sample.folder)
+    expected = sample.scan(sample.folder)
+    run(BINARY, "verify", "--deep", sample.folder)
+    assert live(sample.folder) == expected
+    run(BINARY, "recover", sample.folder, "-o", tmp_path / "new")
+    assert sample.scan(tmp_path / "new") == expected
+    assert snapshot(sample.folder) == before
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_holed_table_is_rebuilt_or_restored_from_a_backup(tmp_path, seed):
+    sample = Sample(tmp_path, seed + 1000)
+    backup = copy(sample.folder, tmp_path / "backup")
+    table = max(sample.folder.glob("*.sst"), key=lambda path: path.stat().st_size)
+    data = bytearray(table.read_bytes())
+    start = sample.rng.randrange(len(data) // 3)
+    data[start : start + 100] = sample.rng.randbytes(100)
+    table.write_bytes(data)
+    run(BINARY, "recover", sample.folder, "-o", tmp_path / "new", code=1)
+    assert sample.scan(tmp_path / "new") == live(sample.folder, code=1)
+    run(BINARY, "repair", sample.folder, "-o", tmp_path / "repaired", "--from", backup, code=1)
+    assert snapshot(tmp_path / "repaired") == snapshot(backup)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rocksdb_opens_a_folder_whose_torn_log_was_cut(tmp_path, seed):
+    sample = Sample(tmp_path, seed + 2000)
+    log = max(sample.folder.glob("*.log"))
+    os.truncate(log, 1001)
+    run(BINARY, "repair", sample.folder, "-o", tmp_path / "new", code=1)
+    sample.options += ";wal_recovery_mode=kAbsoluteConsistency;recycle_log_file_num=0"
+    assert sample.scan(tmp_path / "new") == live(sample.folder, code=1)
+
+
+def test_families_are_named_without_the_manifest(tmp_path):
+    run(WRITER, "sample", tmp_path / "db", "", 1, "families,ranges")
+    expected = run(WRITER, "scan", copy(tmp_path / "db", tmp_path / "opened"), "")
+    next((tmp_path / "db").glob("MANIFEST-*")).unlink()
+    run(BINARY, "recover", tmp_path / "db", "-o", tmp_path / "new", code=1)
+    assert run(WRITER, "scan", tmp_path / "new", "") == expected
