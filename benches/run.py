@@ -1,23 +1,22 @@
 #!/usr/bin/env python3
-"""Time blocksleuth beside its peers, on files that the real LevelDB wrote, with a warm cache.
+"""Time blocksleuth beside its peers, on files that the real engines wrote, with a warm cache.
 
-Needs Linux, g++, libleveldb-dev and GNU time. Prints Markdown tables. The data is kept in
---data for the next run: about 2.5 GB, and twice that with --scale.
+Needs Linux, g++, libleveldb-dev and GNU time; `rocksdb` needs librocksdb-dev and rocksdb-tools, and
+`indexeddb` needs chromium. Prints Markdown tables, and exits 1 if a target is missed. The data is kept
+in --data for the next run: about 3 GB, and 8 GB with `scale`.
 """
 
 import argparse
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
-Command = list[str | Path]
+from harness import ROOT, Bench, Command, cells, heading, row_heading
 
 DFINDEXEDDB = """
 import sys
@@ -31,97 +30,127 @@ RLEVELDB = """
 import os, sys, rleveldb
 print(sum(1 for _ in rleveldb.RawLevelDb(os.path.dirname(sys.argv[1])).iterate_records_raw()))
 """
+DFINDEXEDDB_VALUES = """
+import pathlib, sys
+from dfindexeddb.indexeddb.chromium import record
+print(sum(1 for _ in record.FolderReader(pathlib.Path(sys.argv[1])).GetRecords()))
+"""
+MESSAGES = """<script type=module>
+const done = request => new Promise(ok => { request.onsuccess = request.oncomplete = ok; });
+const opening = indexedDB.open("chat");
+opening.onupgradeneeded = () => opening.result.createObjectStore("messages");
+await done(opening);
+for (let first = 0; first < 100000; first += 1000) {
+  const transaction = opening.result.transaction("messages", "readwrite", {durability: "strict"});
+  for (let id = first; id < first + 1000; id++) transaction.objectStore("messages").put({
+    id, from: `user${id % 97}`, text: `message ${Math.random()} about the meeting tomorrow`,
+    sent: new Date(1.6e12 + id * 1e6), tags: ["a", "bc"], meta: {read: id % 2 == 0, score: Math.random()}}, id);
+  await done(transaction);
+}
+await fetch("/state", {method: "POST", body: "{}"});
+</script>"""
+# The last release, which did not decode IndexedDB.
+RELEASE = "7a379ed"
 
 
-@dataclass
-class Bench:
-    binary: Path
-    data: Path
-    runs: int
-
-    @property
-    def reference(self) -> Path:
-        return self.data / "reference"
-
-    def fill(self, shape: str, writes: int) -> Path:
-        """A log, a table or a database folder."""
-        folder = self.data / f"{shape}-{writes}"
-        if not folder.exists():
-            draft = self.data / "draft"
-            shutil.rmtree(draft, ignore_errors=True)
-            subprocess.run([self.reference, "fill", draft, shape, str(writes), "1"], check=True)
-            draft.rename(folder)
-        if shape == "db":
-            return folder
-        return max(folder.glob("*.log" if shape == "log" else "*.ldb"), key=lambda path: path.stat().st_size)
-
-    def made(self, name: str, *command: str | Path) -> Path:
-        """The file that `command` writes when given its path as the last argument."""
-        path = self.data / name
-        if not path.exists():
-            subprocess.run([*command, path], check=True)
-        return path
-
-    def seconds(self, command: Command) -> float:
-        shutil.rmtree(self.data / "rebuilt", ignore_errors=True)
-        start = time.perf_counter()
-        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-        return time.perf_counter() - start
-
-    def side_by_side(self, *commands: Command, runs: int | None = None) -> list[float]:
-        """The median of each. They take turns, so that a busy moment hits them alike."""
-        rounds = [[self.seconds(command) for command in commands] for _ in range(1 + (runs or self.runs))]
-        return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
-
-    def peak_mib(self, command: Command) -> float:
-        shutil.rmtree(self.data / "rebuilt", ignore_errors=True)
-        timed: Command = ["/usr/bin/time", "-f", "%M", *command]
-        done = subprocess.run(timed, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True)
-        return int(done.stderr.split()[-1]) / 1024
-
-    def row(self, job: str, ours: Command, against: str, theirs: Command, target: float | None) -> bool:
-        own, other = self.side_by_side([self.binary, *ours], theirs)
-        print(
-            f"| {job} | {own:.3f} s | {self.peak_mib([self.binary, *ours]):.0f} MiB | {against} | {other:.3f} s"
-            f" | {own / other:.2f} | {target or ''} |",
-            flush=True,
-        )
-        return target is None or own / other <= target
-
-
-def heading(*columns: str) -> None:
-    print("\n| " + " | ".join(columns) + " |\n|" + "---|" * len(columns))
-
-
-def targets(bench: Bench) -> bool:
+def leveldb(bench: Bench) -> None:
     files = {"log": bench.fill("log", 2_000_000), "table": bench.fill("table", 4_000_000)}
-    database, copy = bench.fill("db", 4_000_000), bench.data / "db-copy"
-    shutil.rmtree(copy, ignore_errors=True)
-    shutil.copytree(database, copy)  # LevelDB changes a folder that it opens.
-    random = bench.made("random", "sh", "-c", 'head -c 500000000 /dev/urandom > "$0"')
-    count: Command = [bench.reference, "count", copy]
-    heading("Job", "Time", "Memory", "Against", "Its time", "Ratio", "Target")
-    met = [bench.row(f"`verify`, {name}", ["verify", path], "`cat`", ["cat", path], 2) for name, path in files.items()]
-    for job, target in (("dump", 0.2), ("dump --json", 0.33)):
+    database = bench.fill("db", 4_000_000)
+    # LevelDB changes a folder that it opens.
+    count: Command = [bench.reference, "count", bench.written("db-copy", lambda path: shutil.copytree(database, path))]
+    row_heading()
+    for name, path in files.items():
+        bench.row(f"`verify`, {name}", ["verify", path], "`cat`", ["cat", path], 1.2)
+    for job, target in (("dump", 0.1), ("dump --json", 0.15)):
         for name, path in files.items():
             theirs: Command = [bench.reference, "dump", path]
-            met.append(bench.row(f"`{job}`, {name}", [*job.split(), path], "`reference dump`", theirs, target))
-    met.append(bench.row("`verify --deep`, database", ["verify", "--deep", database], "`reference count`", count, 0.5))
-    met.append(bench.row("`carve`, random data", ["carve", random], "`sha256sum`", ["sha256sum", random], 1))
-    programs = bench.made("programs", "sh", "-c", 'cat "$(rustc --print sysroot)"/lib/*.so* > "$0"')
-    for name, path in {**files, "executables": programs}.items():
-        bench.row(f"`carve`, {name}", ["carve", path], "`sha256sum`", ["sha256sum", path], None)
-    bench.row("`history`, database", ["history", database], "`reference count`", count, None)
-    bench.row(
-        "`recover -o`, database", ["recover", database, "-o", bench.data / "rebuilt"], "`reference count`", count, None
-    )
+            bench.row(f"`{job}`, {name}", [*job.split(), path], "`reference dump`", theirs, target)
+    bench.row("`verify --deep`, database", ["verify", "--deep", database], "`reference count`", count, 0.5)
+    bench.row("`history`, database", ["history", database], "`reference count`", count, 1.3)
+    bench.row("`recover -o`, database", ["recover", database, "-o", bench.out], "`reference count`", count, 1.5)
+
+
+def carve(bench: Bench) -> None:
+    images = {
+        "random data": (bench.made("random", "sh", "-c", 'head -c 500000000 /dev/urandom > "$0"'), 0.3),
+        "executables": (bench.made("programs", "sh", "-c", 'cat "$(rustc --print sysroot)"/lib/*.so* > "$0"'), 0.6),
+        "log": (bench.fill("log", 2_000_000), None),
+        "table": (bench.fill("table", 4_000_000), None),
+    }
+    row_heading()
+    for name, (path, target) in images.items():
+        bench.row(f"`carve`, {name}", ["carve", path], "`sha256sum`", ["sha256sum", path], target)
+
+
+def others(bench: Bench) -> None:
     segment = bench.made("segment.fs2", sys.executable, ROOT / "tools/write_fs2.py", "--transactions", "500000")
-    for job in ("verify", "dump"):
-        bench.row(f"`{job}`, fs2", [job, segment], "`cat`", ["cat", segment], None)
-    journal = bench.made("journal", "cargo", "run", "-q", "--release", "--example", "md4", "--", "write")
+    row_heading()
+    for job, target in (("verify", 3), ("dump", 12)):
+        bench.row(f"`{job}`, fs2", [job, segment], "`cat`", ["cat", segment], target)
+    subprocess.run(["cargo", "build", "-q", "--release", "--examples"], check=True)
     md4 = ROOT / "target/release/examples/md4"
+    journal = bench.made("journal", md4, "write")
     bench.row("`verify`, journald", ["verify", journal], "bare MD4", [md4, "hash", journal], None)
-    return all(met)
+
+
+def holed(bench: Bench, database: Path) -> Path:
+    """The database with a page zeroed in one table."""
+
+    def write(path: Path) -> None:
+        shutil.copytree(database, path, copy_function=os.link)
+        table = min(path.glob("*.ldb"))
+        data = bytearray(table.read_bytes())
+        start = len(data) // 4
+        data[start : start + min(4096, start)] = bytes(min(4096, start))
+        table.unlink()
+        table.write_bytes(data)
+
+    return bench.written(f"{database.name}-holed", write)
+
+
+def repair(bench: Bench) -> None:
+    database = holed(bench, bench.fill("db", 4_000_000))
+    ours: Command = ["repair", database, "-o", bench.out]
+    row_heading()
+    copy: Command = ["sh", "-c", 'cp -r "$0" "$1" && sync', database, bench.out]
+    bench.row("`repair`, one bad table", ours, "`cp -r` and `sync`", copy, 1.5)
+    bench.row("`repair --changed-only`", [*ours, "--changed-only"], "`verify`", [bench.binary, "verify", database], 3)
+
+
+def rocksdb(bench: Bench) -> None:
+    source = ROOT / "tools/write_rocksdb.cc"
+    writer = bench.made("write_rocksdb", "g++", "-std=c++20", "-O1", source, "-Wl,--no-as-needed", "-lrocksdb", "-o")
+    folder = bench.written("rocks", lambda path: subprocess.run([writer, "large", path, "", "1660000", "table"]))
+    table = next(folder.glob("*.sst"))
+    peer: Command = ["sst_dump", f"--file={table}"]
+    row_heading()
+    checked: Command = [*peer, "--command=verify", "--verify_checksum"]
+    bench.row("`verify`, RocksDB table", ["verify", table], "`sst_dump` verify", checked, 1)
+    bench.row("`dump`, RocksDB table", ["dump", table], "`sst_dump` scan", [*peer, "--command=scan"], 0.25)
+
+
+def build_release(path: Path) -> None:
+    checkout = path.with_name("release-checkout")
+    checkout.mkdir(exist_ok=True)
+    subprocess.run(f"git archive {RELEASE} | tar -x -C '{checkout}'", shell=True, check=True)
+    subprocess.run(["cargo", "build", "-q", "--release"], cwd=checkout, check=True)
+    shutil.copy(checkout / "target/release/blocksleuth", path)
+
+
+def indexeddb(bench: Bench) -> None:
+    sys.path.append(str(ROOT / "tools"))
+    from write_indexeddb import browse
+
+    profile = bench.written("profile", lambda path: browse("chromium", path, 20001, {}, MESSAGES))
+    folder = next(profile.glob("Default/IndexedDB/*.leveldb"))
+    ours: Command = ["history", "--json", folder]
+    row_heading()
+    bench.row(
+        "`history --json`, IndexedDB", ours, f"{RELEASE}, undecoded", [bench.written(RELEASE, build_release), *ours], 2
+    )
+    if find_spec("dfindexeddb"):
+        peer = subprocess.run([sys.executable, "-c", DFINDEXEDDB_VALUES, folder], capture_output=True, text=True)
+        print(f"\ndfindexeddb gives {peer.stdout.split()[-1:]} records; its last words: {peer.stderr[-200:]}")
 
 
 def peers(bench: Bench) -> None:
@@ -129,29 +158,57 @@ def peers(bench: Bench) -> None:
     heading("200,000 writes", "`dump`", "dfindexeddb", "rleveldb")
     for shape in ("log", "table"):
         path = bench.fill(shape, 200_000)
-        cells = [f"{bench.side_by_side([bench.binary, 'dump', path])[0]:.3f} s"]
+        times = [f"{bench.side_by_side([bench.binary, 'dump', path])[0]:.3f} s"]
         for module, script in (("dfindexeddb", DFINDEXEDDB), ("rleveldb", RLEVELDB)):
             command: Command = [sys.executable, "-c", script, path]
-            cells.append(f"{bench.side_by_side(command, runs=1)[0]:.2f} s" if find_spec(module) else "not installed")
-        print(f"| {shape} | " + " | ".join(cells) + " |", flush=True)
+            times.append(f"{bench.side_by_side(command, runs=1)[0]:.2f} s" if find_spec(module) else "not installed")
+        cells(shape, *times)
+
+
+def growth(bench: Bench, job: str, small: Path, large: Path, sizes: Callable[[Path], str]) -> None:
+    figures = []
+    for path in small, large:
+        words = job.partition(",")[0].replace("`", "").split()
+        command: Command = [bench.binary, *words, path]
+        if words[0] == "repair":
+            command += ["-o", bench.out]
+        seconds = bench.side_by_side(command, runs=3)[0]
+        figures += [sizes(path), f"{seconds:.3f} s", f"{bench.peak_mib(command):.0f} MiB"]
+    cells(job, *figures)
 
 
 def scale(bench: Bench) -> None:
+    def megabytes(path: Path) -> str:
+        size = sum(part.stat().st_size for part in (path.iterdir() if path.is_dir() else [path]))
+        return f"{size / 1e6:.0f} MB"
+
     heading("Job", "Size", "Time", "Memory", "Ten times the size", "Time", "Memory")
-    jobs = [
-        (job, shape, writes) for shape, writes in (("log", 500_000), ("table", 500_000)) for job in ("verify", "dump")
-    ]
-    for job, shape, writes in [*jobs, ("history", "db", 400_000)]:
-        cells = []
-        for path in (bench.fill(shape, writes), bench.fill(shape, 10 * writes)):
-            size = sum(part.stat().st_size for part in (path.iterdir() if path.is_dir() else [path]))
-            command: Command = [bench.binary, job, path]
-            cells += [
-                f"{size / 1e6:.0f} MB",
-                f"{bench.side_by_side(command, runs=3)[0]:.3f} s",
-                f"{bench.peak_mib(command):.0f} MiB",
-            ]
-        print(f"| `{job}`, {shape} | " + " | ".join(cells) + " |", flush=True)
+    for shape in "log", "table":
+        for job in "verify", "dump":
+            growth(bench, f"`{job}`, {shape}", bench.fill(shape, 500_000), bench.fill(shape, 5_000_000), megabytes)
+    small, large = (holed(bench, bench.fill("db", writes)) for writes in (4_000_000, 40_000_000))
+    for job in "history", "repair":
+        growth(bench, f"`{job}`, database", small, large, megabytes)
+
+
+def tables(bench: Bench) -> None:
+    """Small tables, side by side under a MANIFEST or overlapping without one. One of them is holed."""
+
+    def folder(count: int, layout: str) -> Path:
+        def write(path: Path) -> None:
+            subprocess.run([bench.reference, "tables", path, str(count), layout], check=True)
+            if layout == "apart":
+                subprocess.run([bench.reference, "repair", path], check=True)
+            else:
+                (path / "CURRENT").write_text("MANIFEST-900000\n")
+
+        return holed(bench, bench.written(f"tables-{count}-{layout}", write))
+
+    heading("Job", "Tables", "Time", "Memory", "Tables", "Time", "Memory")
+    for layout in "apart", "overlapping":
+        for job in "verify", "history", "repair":
+            small, large = folder(2000, layout), folder(20000, layout)
+            growth(bench, f"`{job}`, {layout}", small, large, lambda path: f"{len(list(path.glob('*.ldb'))):,}")
 
 
 def salvage(bench: Bench) -> None:
@@ -160,7 +217,7 @@ def salvage(bench: Bench) -> None:
     for shape in ("log", "table"):
         whole = bench.fill(shape, 12_000).read_bytes()
         for filling in ("garbage", "zeros"):
-            cells = []
+            times = []
             for megabytes in (100, 1000):
                 path = bench.data / "holed"
                 with path.open("wb") as out:
@@ -170,28 +227,33 @@ def salvage(bench: Bench) -> None:
                     out.write(whole[len(whole) // 2 :])
                 start = time.perf_counter()
                 code = subprocess.run([bench.binary, "dump", path], stdout=subprocess.DEVNULL).returncode
-                cells.append(f"{time.perf_counter() - start:.2f} s" if code == 1 else f"exit {code}")
+                times.append(f"{time.perf_counter() - start:.2f} s" if code == 1 else f"exit {code}")
                 path.unlink()
-            print(f"| {shape}, {filling} | " + " | ".join(cells) + " |", flush=True)
+            cells(f"{shape}, {filling}", *times)
+
+
+USUAL = [leveldb, carve, others, repair, rocksdb, indexeddb, tables, peers]
+SUITES = {suite.__name__: suite for suite in [*USUAL, scale, salvage]}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"of {', '.join(SUITES)}; by default all but the last two")
     parser.add_argument("--data", type=Path, default=ROOT / "target/bench")
     parser.add_argument("--runs", type=int, default=7)
-    parser.add_argument("--scale", action="store_true", help="also ten times the size, and salvage across holes")
+    parser.add_argument("--blocksleuth", type=Path, help="time this binary, and build none")
     args = parser.parse_args()
+    binary = args.blocksleuth.resolve() if args.blocksleuth else ROOT / "target/release/blocksleuth"
+    bench = Bench(binary, args.data.resolve(), args.runs)
     os.chdir(ROOT)
-    subprocess.run(["cargo", "build", "-q", "--release", "--bins", "--examples"], check=True)
-    args.data.mkdir(parents=True, exist_ok=True)
-    bench = Bench(ROOT / "target/release/blocksleuth", args.data.resolve(), args.runs)
-    bench.made("reference", "g++", "-O2", ROOT / "tools/reference.cc", "-Wl,--no-as-needed", "-lleveldb", "-o")
-    met = targets(bench)
-    peers(bench)
-    if args.scale:
-        scale(bench)
-        salvage(bench)
-    return 0 if met else 1
+    if not args.blocksleuth:
+        subprocess.run(["cargo", "build", "-q", "--release"], check=True)
+    bench.data.mkdir(parents=True, exist_ok=True)
+    for suite in [SUITES[name] for name in args.suites] or USUAL:
+        suite(bench)
+    if bench.missed:
+        print("\nMissed:", "; ".join(bench.missed))
+    return bool(bench.missed)
 
 
 if __name__ == "__main__":
