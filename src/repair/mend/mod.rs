@@ -2,8 +2,8 @@
 //!
 //! 1. `tree` walks the input, whose damage has been found before.
 //! 2. `database` mends each damaged database: its `manifest`, `tables` and `logs`. If the MANIFEST is
-//!    out of date, `levels` works out a new one. `loose` mends any other damaged file, and
-//!    `members` settles those that fail their archive's CRC.
+//!    out of date, `levels` works out a new one. `rocks` mends RocksDB and Pebble, `loose` any
+//!    other damaged file, and `members` settles those that fail their archive's CRC.
 //! 3. Each changed file is written to the `workspace`, and `check` verifies it there.
 //! 4. The other files are copied, `packing` writes any archives, and the whole appears under its name.
 
