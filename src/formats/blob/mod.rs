@@ -11,7 +11,7 @@ mod pebble;
 mod reference;
 mod rocksdb;
 
-pub use file::BlobFile;
+pub use file::{BlobFile, BlobValue};
 pub use format::BlobDetector;
 pub use reference::Reference;
 pub use rocksdb::layout::file_size as rocksdb_file_size;
