@@ -51,7 +51,6 @@ causes! {
     // Damage in LevelDB folders.
     MissingTable "missing-table",
     MissingBlobFile "missing-blob-file",
-    LostValue "lost-value",
     WrongSize "wrong-size",
     WrongFile "wrong-file",
     WrongName "wrong-name",

@@ -11,8 +11,6 @@ use super::text_value;
 use crate::event::{Description, Value};
 use crate::words;
 
-/// A heading does not name these.
-const USUAL_DIALECTS: [&str; 3] = ["leveldb", "internal-keys", ""];
 const FACT_NAME_WIDTH: usize = 21;
 
 impl Printer {
@@ -57,7 +55,11 @@ impl Printer {
         let mut line = Vec::new();
         self.style.paint(&mut line, TITLE, &escaped(&self.path));
         write!(line, ": {}", description.title)?;
-        if !has_facts && !USUAL_DIALECTS.contains(&description.dialect.as_str()) {
+        let is_in_title = description
+            .title
+            .to_lowercase()
+            .contains(&description.dialect);
+        if !has_facts && !is_in_title && description.dialect != "internal-keys" {
             write!(line, " ({})", description.dialect)?;
         }
         if let Some(size) = description.size {

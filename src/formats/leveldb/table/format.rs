@@ -11,8 +11,8 @@ use super::rocks::open::{self, Opened};
 use super::rocks::properties::Properties;
 use super::rocks::{footer, infer, locate};
 use super::{
-    Profile, Writer, decode, ends_like_a_table, explain, is_rocksdb, returns, riak,
-    starts_like_a_table, starts_like_a_zstd_block,
+    Profile, Writer, decode, ends_like_a_table, explain, returns, riak, starts_like_a_table,
+    starts_like_a_zstd_block,
 };
 use crate::event::{
     Block, Body, Cause, Compression, Description, Event, Families, Field, Refusal, Region, Sink,
@@ -26,24 +26,6 @@ use crate::formats::restore::{Request, Work};
 use crate::formats::returns::Returns;
 use crate::formats::{Engine, FormatName, Options};
 use crate::source::Source;
-
-/// Another engine whose tables descend from LevelDB's.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum OtherEngine {
-    RocksDb,
-    Pebble,
-}
-
-impl OtherEngine {
-    pub fn of_table(source: &Source) -> Result<Option<Self>> {
-        Ok(match source.array(source.size().saturating_sub(8))? {
-            Some(ROCKSDB_MAGIC) => Some(Self::RocksDb),
-            Some(PEBBLE_MAGIC) => Some(Self::Pebble),
-            _ if ends_like_a_table(source, false)? && is_rocksdb(source)? => Some(Self::RocksDb),
-            _ => None,
-        })
-    }
-}
 
 pub struct TableDetector;
 

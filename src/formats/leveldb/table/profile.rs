@@ -126,13 +126,6 @@ pub fn starts_like_a_table(head: &[u8]) -> bool {
     Probe::any(head).at(0).is_some()
 }
 
-/// Old RocksDB tables have LevelDB's footer; only their meta blocks give them away.
-pub fn is_rocksdb(source: &Source) -> Result<bool> {
-    Ok(listed_meta_blocks(source)?
-        .iter()
-        .any(|meta| meta.name.starts_with(layout::ROCKSDB_PREFIX)))
-}
-
 /// What the metaindex lists; nothing if it cannot be read.
 pub fn listed_meta_blocks(source: &Source) -> Result<Vec<layout::MetaBlock>> {
     let metaindex = match Footer::of(source)? {
