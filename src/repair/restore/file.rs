@@ -12,7 +12,7 @@ use anyhow::Result;
 use super::donors::Donors;
 use crate::event::{Event, FnSink};
 use crate::formats::restore::{DonorFile, Listed, Request, Work};
-use crate::formats::{Depth, Format, Options};
+use crate::formats::{Depth, Format, FormatName, Options, Role, format_as};
 use crate::source::Source;
 
 /// One correction can uncover the next, but a real file needs few rounds.
@@ -57,7 +57,22 @@ pub fn restore(target: &Target<'_>, donors: &Donors, options: &Options) -> Resul
         options: &options,
     };
     target.format.restore(&mut work, &request)?;
-    let is_sound = flip_back(&mut work, target.format, &options)?;
+    // What was lost of a table may have been what tells its dialect.
+    let is_new_table = target.format.role() == Some(Role::Table) && !work.from.is_empty();
+    let as_restored = is_new_table.then(|| {
+        format_as(
+            FormatName::LeveldbTable,
+            target.path,
+            &work.source(),
+            &options,
+        )
+    });
+    let format = as_restored.transpose()?;
+    let is_sound = flip_back(
+        &mut work,
+        format.as_deref().unwrap_or(target.format),
+        &options,
+    )?;
 
     let mut bad_sectors = target.source.bad_sectors().into_iter();
     let has_unread_bytes = bad_sectors.any(|bad| work.uses(bad.range, target.source));

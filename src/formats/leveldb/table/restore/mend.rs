@@ -38,14 +38,16 @@ pub struct Mender<'a> {
     pub work: Work,
     pub survey: Survey,
     donors: BlockDonors,
-    profile: &'a Profile,
+    profile: Profile,
     request: &'a Request<'a>,
     tail: Option<Tail>,
 }
 
 impl<'a> Mender<'a> {
-    pub fn new(work: Work, profile: &'a Profile, request: &'a Request<'a>) -> Result<Self> {
-        let survey = Survey::of(work.source(), profile, request.options)?;
+    pub fn new(work: Work, profile: &Profile, request: &'a Request<'a>) -> Result<Self> {
+        // A copy may still have the footer that tells the table's dialect.
+        let profile = profile.of_copy(&work.source(), request.options)?;
+        let survey = Survey::of(work.source(), &profile, request.options)?;
         Ok(Self {
             donors: BlockDonors::new(survey.dialect.clone()),
             survey,
@@ -96,7 +98,7 @@ impl<'a> Mender<'a> {
                 &mut self.work,
                 &self.survey,
                 self.tail,
-                self.profile,
+                &self.profile,
                 self.request,
             )?
         {
@@ -241,7 +243,7 @@ impl<'a> Mender<'a> {
     }
 
     fn look_again(&mut self) -> Result<()> {
-        self.survey = Survey::of(self.work.source(), self.profile, self.request.options)?;
+        self.survey = Survey::of(self.work.source(), &self.profile, self.request.options)?;
         Ok(())
     }
 
