@@ -27,6 +27,16 @@ pub const FILES: [&str; 22] = [
     "journald/v2-wrapped/journal",
 ];
 
+/// Apart from `FILES`, all of which other tests carve: a dictionary or a lack of checksums rules that out.
+const TABLES: [&str; 6] = [
+    "rocks/pebble2-defaults/000012.sst",
+    "rocks-tables/v7-no-checksum.sst",
+    "rocks-tables/v7-partitioned.sst",
+    "rocks-tables/v7-separated.sst",
+    "rocks-tables/v7-zstd-dictionary.sst",
+    "rocks-tables/v7-deflate-dictionary.sst",
+];
+
 fn mutate(bytes: &mut Vec<u8>, random: &mut fastrand::Rng) {
     let at = if random.bool() {
         random.usize(..bytes.len())
@@ -50,7 +60,7 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut fastrand::Rng) {
 #[test]
 fn every_command_survives_mutated_files() {
     let rounds = std::env::var("MUTATION_ROUNDS").map_or(120, |rounds| rounds.parse().unwrap());
-    for (seed, name) in (0..rounds).zip(FILES.iter().cycle()) {
+    for (seed, name) in (0..rounds).zip(FILES.iter().chain(&TABLES).cycle()) {
         let (mut random, mut bytes) = (fastrand::Rng::with_seed(seed), fixture(name));
         (0..random.u8(1..5)).for_each(|_| mutate(&mut bytes, &mut random));
         let path = format!("d/{}", name.rsplit('/').next().unwrap());

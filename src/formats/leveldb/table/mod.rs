@@ -8,7 +8,7 @@
 //! | Reading by the index | `reader`, `data`, `runs`, `worker`, `load`, `records`, `metadata` |
 //! | Flaws that no checksum shows | `key_check`, `fault` |
 //! | Reading what is damaged | `salvage`, `scan`, `search`, `gap`, `role`, `unverified`, `guess` |
-//! | Finding a block at any offset | `probe`, `measure`, `tails`, `deflate` |
+//! | Finding a block at any offset | `probe`, `measure`, `failures`, `tails`, `deflate` |
 //! | RocksDB and Pebble | `dialect`, `checksum`, `rocks/` |
 //! | Restoring byte for byte | `restore/` |
 //! | Detecting, carving, explaining, writing | `profile`, `riak`, `carve`, `explain`, `writer`, `bloom` |
@@ -22,6 +22,7 @@ mod data;
 mod deflate;
 mod dialect;
 mod explain;
+mod failures;
 mod fault;
 mod filter;
 mod first_key;

@@ -12,12 +12,14 @@
 //! with a zero. If the elements make exactly 4122 bytes after 1500, step 3 looks at 1500..1505.
 //!
 //! Candidates that come to nothing are charged to a budget, which keeps the search linear.
+//! Where the blocks of RocksDB and Pebble are sought too, `rocks/probe` does steps 2 and 3 for them.
 
 use std::ops::Range;
 
 use super::block::{Lengths, VARINT_MORE};
 use super::compression::{self, ZSTD_MAGIC};
 use super::deflate::{has_deflate_header, may_start_deflate, may_start_zlib, starts_zlib};
+use super::failures::{Budgets, OffsetSet};
 use super::footer::TRAILER;
 use super::measure::{self, Cost, Inflater};
 use super::pebble;
@@ -29,7 +31,6 @@ use super::tails::Tails;
 use crate::bytes::{Cursor, le32};
 use crate::checksum::{SpanCrcs, mask};
 use crate::event::{Checksums, Compression};
-use crate::formats::budget::Budget;
 use crate::formats::leveldb::key::SUFFIX;
 use crate::formats::offset_scan;
 
@@ -39,8 +40,6 @@ const SNAPPY_LEAD: usize = 9;
 const MAX_VARINT_LEAD: usize = 4;
 /// A failed walk of more entries than this is remembered, so that its rest is not walked again.
 const LONG_WALK: u64 = 16;
-/// What a candidate may always cost, whatever the budget says.
-const FREE_COST: u64 = 64;
 
 /// A block in the searched bytes whose checksum holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -381,76 +380,4 @@ fn starts_with_internal_key(bytes: &[u8]) -> bool {
     let mut cursor = Cursor::new(bytes);
     let key = Lengths::read(&mut cursor).and_then(|lengths| cursor.take(lengths.unshared));
     matches!(key, Some([.., 0 | 1, _, _, _, _, _, 0, 0]))
-}
-
-/// What failed candidates may still cost. Each compression has its own budget.
-struct Budgets {
-    uncompressed: Budget,
-    snappy: Budget,
-    zstd: Budget,
-    zlib: Budget,
-    deflate: Budget,
-}
-
-impl Budgets {
-    const ENTRIES: Budget = Budget::new(1 << 20, 2);
-    const STORED_BYTES: Budget = Budget::new(32 << 20, 32);
-    const UNPACKED_BYTES: Budget = Budget::new(64 << 20, 64);
-
-    fn new() -> Self {
-        Self {
-            uncompressed: Self::ENTRIES,
-            snappy: Self::STORED_BYTES,
-            zstd: Self::STORED_BYTES,
-            zlib: Self::UNPACKED_BYTES,
-            deflate: Self::UNPACKED_BYTES,
-        }
-    }
-
-    /// What a candidate at `start` may cost.
-    #[inline]
-    fn allow(&mut self, compression: Compression, start: usize) -> Cost {
-        let allowed = FREE_COST + self.of(compression).left(start as u64);
-        Cost { allowed, spent: 0 }
-    }
-
-    fn charge(&mut self, compression: Compression, cost: &Cost) {
-        self.of(compression)
-            .spend(cost.spent.saturating_sub(FREE_COST));
-    }
-
-    #[inline]
-    fn of(&mut self, compression: Compression) -> &mut Budget {
-        match compression {
-            Compression::None => &mut self.uncompressed,
-            Compression::Snappy | Compression::Lz4 => &mut self.snappy,
-            Compression::Zstd => &mut self.zstd,
-            Compression::Zlib => &mut self.zlib,
-            Compression::Deflate | Compression::Bzip2 | Compression::MinLz => &mut self.deflate,
-        }
-    }
-}
-
-/// One bit for each offset, up to the highest in the set.
-#[derive(Default)]
-struct OffsetSet {
-    words: Vec<u64>,
-}
-
-impl OffsetSet {
-    const BITS: usize = u64::BITS as usize;
-
-    #[inline]
-    fn contains(&self, offset: usize) -> bool {
-        let word = self.words.get(offset / Self::BITS);
-        word.is_some_and(|word| word & (1 << (offset % Self::BITS)) != 0)
-    }
-
-    fn insert(&mut self, offset: usize) {
-        let number = offset / Self::BITS;
-        if number >= self.words.len() {
-            self.words.resize(number + 1, 0);
-        }
-        self.words[number] |= 1 << (offset % Self::BITS);
-    }
 }
