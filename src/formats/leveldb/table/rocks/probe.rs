@@ -6,8 +6,8 @@
 
 use super::codec;
 use super::measure::{ends_in_flagged_count, flagged_end, walk_lz4};
-use super::trailers::{Extent, Known, Proof, Trailers};
-use crate::bytes::Cursor;
+use super::trailers::{Extent, Known, NEIGHBOUR_REACH, Proof, Trailers};
+use crate::bytes::{Cursor, le32};
 use crate::event::Compression;
 use crate::formats::budget::Budget;
 use crate::formats::leveldb::table::block::EMPTY_BLOCK_SIZE;
@@ -35,6 +35,8 @@ pub const HASHES: &[Algorithm] = &[
 const WINDOW: usize = 64 << 10;
 /// No larger block is measured.
 const MAX_PLAIN_SIZE: u64 = 1 << 26;
+/// Giving deflate a dictionary is charged one unit for so many of its bytes.
+const DICTIONARY_BYTES_PER_UNIT: u64 = 16;
 const BZIP2_MAGIC: &[u8] = b"BZh";
 /// The bytes that failed candidates may cost, and how many more each byte earns.
 const BUDGET: Budget = Budget::new(64 << 20, 32);
@@ -85,6 +87,11 @@ impl<'a> RocksProbe<'a> {
         {
             return None;
         }
+        // Programs and disk structures are full of what passes for small uncompressed blocks.
+        let stored = le32(self.bytes, block.start + block.size + 1)?;
+        if !self.follows_trailers && stored <= u8::MAX.into() {
+            return None;
+        }
         let mut measurer = Measurer {
             bytes: self.bytes,
             may_have_dictionary: true,
@@ -97,7 +104,8 @@ impl<'a> RocksProbe<'a> {
         let next_sizes = || measurer.typed_sizes(block.end(), &mut cost);
         let proof = self.trailers.prove(self.bytes, block, next_sizes);
         if proof.is_none() {
-            self.budget.spend(cost.spent + block.size as u64);
+            self.budget
+                .spend(cost.spent + block.size as u64 + NEIGHBOUR_REACH as u64);
         }
         proof
     }
@@ -167,7 +175,11 @@ impl Measurer<'_> {
         let before = if self.may_have_dictionary { WINDOW } else { 0 };
         let length = match compression {
             Compression::Zstd => measure::zstd(stream, cost),
-            Compression::Deflate => self.inflater.sized(stream, plain_size, before, cost),
+            Compression::Deflate => {
+                let length = self.inflater.sized(stream, plain_size, before, cost);
+                cost.spent += before as u64 / DICTIONARY_BYTES_PER_UNIT;
+                length
+            }
             Compression::Lz4 => {
                 let mut cursor = Cursor::new(stream);
                 let walked = walk_lz4(&mut cursor, plain_size, before as u64);

@@ -12,7 +12,7 @@ use crate::formats::leveldb::table::checksum::{Algorithm, Checksum};
 use crate::formats::leveldb::table::footer::TRAILER;
 
 /// An uncompressed neighbour is sought within this many bytes.
-const NEIGHBOUR_REACH: usize = 4 << 10;
+pub const NEIGHBOUR_REACH: usize = 4 << 10;
 /// Bytes that were put in or cut out have moved a block by less than this.
 const MAX_SHIFT: u32 = 1 << 26;
 
