@@ -6,7 +6,6 @@ use anyhow::Result;
 
 use super::reader::decode_block;
 use super::restore::restore;
-use super::rocks::footer::{PEBBLE_MAGIC, ROCKSDB_MAGIC};
 use super::rocks::open::{self, Opened};
 use super::rocks::properties::Properties;
 use super::rocks::{footer, infer, locate};
