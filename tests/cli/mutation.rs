@@ -91,16 +91,18 @@ fn every_command_survives_mutated_files() {
         let map = desk.json(&format!("map {path}"));
         if map.code < 2 {
             crate::map::assert_tiles(&map, bytes.len());
+            // A table of which no block is left cannot be told from LevelDB's.
+            let has_blocks = map.events("region").iter().any(|it| it["kind"] == "block");
+            let is_other = map.events("file")[0]["dialect"] != "internal-keys";
+            let has_no_copy = name.ends_with(".index")
+                || name.ends_with(".blob")
+                || (name.ends_with(".sst") && (is_other || has_blocks));
             assert_eq!(
                 desk.run(&format!("recover {path} -o copy")).code,
-                if name.ends_with(".index") {
-                    2
-                } else {
-                    map.code
-                },
+                if has_no_copy { 2 } else { map.code },
                 "seed {seed}"
             );
-            if !name.ends_with(".index") {
+            if !has_no_copy {
                 // A log without records is empty, and then only its name could tell what it is.
                 let format = if desk.get("copy").is_empty() {
                     " --format leveldb-log"

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde_json::Value;
 
 use crate::support::encode::sealed;
-use crate::support::{Desk, Version, bytes, fixture, number};
+use crate::support::{Desk, Version, bytes, fixture, number, text};
 
 /// Of versions 4 and 7.
 const TABLES: [&str; 2] = [
@@ -137,6 +137,19 @@ fn a_block_in_minlz_is_read() {
     let block = sealed(&minlz::minlz::compress(&column).unwrap(), 8);
     let run = Desk::with("000001.blob", &block).json("recover 000001.blob");
     assert_eq!(bytes(&run.kinds("payload")[0]["value"]), contents);
+}
+
+#[test]
+fn history_gives_the_engines_scan() {
+    for sample in ["pebble1-newest", "pebble2-newest", "rocks11-blobs"] {
+        let run = Desk::fixtures().json(&format!("history rocks/{sample}"));
+        let mut rows = run.events("record");
+        rows.retain(|row| row["state"] == "live");
+        let line = |row: &Value| format!("default {} {}", text(&row["key"]), text(&row["value"]));
+        let live: Vec<String> = rows.iter().map(line).collect();
+        let scan = String::from_utf8(fixture(&format!("rocks/{sample}.live.txt"))).unwrap();
+        assert!(live == scan.lines().collect::<Vec<_>>(), "{sample}");
+    }
 }
 
 #[test]
