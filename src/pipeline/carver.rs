@@ -20,7 +20,7 @@ use crate::event::{Sink, WorkerSink};
 use crate::formats::Options;
 use crate::formats::search::{Hit, HitDecoder, Searcher};
 use crate::parallel;
-use crate::source::Opened;
+use crate::source::{Opened, aligned_buffer};
 
 const SEGMENT: usize = 32 << 20;
 const LOOKAHEAD: usize = 16 << 20;
@@ -45,7 +45,8 @@ pub fn carve(mut image: Opened, settings: &Settings, sink: &mut dyn Sink) -> Res
         Opened::Seekable(source) => (source.size() + 1).min((SEGMENT + LOOKAHEAD) as u64) as usize,
         Opened::Stream(_) => SEGMENT + LOOKAHEAD,
     };
-    let mut buffer = vec![0; capacity];
+    let mut storage = Vec::new();
+    let buffer = aligned_buffer(&mut storage, 0, capacity);
     let mut base = 0;
     let mut filled = 0;
     loop {
@@ -63,7 +64,7 @@ pub fn carve(mut image: Opened, settings: &Settings, sink: &mut dyn Sink) -> Res
             carver.segment(&buffer[..filled], base, filled, &mut workers, sink)?;
             return Ok(base + filled as u64);
         }
-        carver.segment(&buffer, base, SEGMENT, &mut workers, sink)?;
+        carver.segment(buffer, base, SEGMENT, &mut workers, sink)?;
         buffer.copy_within(SEGMENT.., 0);
         base += SEGMENT as u64;
         filled -= SEGMENT;

@@ -1,5 +1,6 @@
 //! Read-only, positional reads of files, devices, pipes and the members of archives.
 
+mod alignment;
 mod archive;
 mod closed;
 mod digest;
@@ -11,6 +12,7 @@ mod spliced;
 mod stripped;
 mod window;
 
+pub use alignment::aligned_buffer;
 pub use archive::{ArchiveRefusal, Member, Packing, safe_part, set_unpack_limit};
 pub use closed::ClosedSource;
 #[cfg(test)]

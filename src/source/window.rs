@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use anyhow::{Context, Result};
 
+use super::alignment::{CACHE_LINE, aligned_index};
 use super::input::Source;
 use crate::bytes::leading_zeros;
 
@@ -15,7 +16,8 @@ const PAGE: u64 = 4096;
 pub struct Window<'a> {
     source: &'a Source,
     buffer: Vec<u8>,
-    /// The offset of the buffer's first byte, and how many of its bytes are valid.
+    /// The index in the buffer of the first valid byte, its offset, and how many are valid.
+    first: usize,
     start: u64,
     filled: usize,
     read_ahead: usize,
@@ -32,6 +34,7 @@ impl<'a> Window<'a> {
         Self {
             source,
             buffer: Vec::new(),
+            first: 0,
             start: 0,
             filled: 0,
             read_ahead,
@@ -55,7 +58,7 @@ impl<'a> Window<'a> {
         if !self.holds(offset, length) {
             self.slide(offset, length)?;
         }
-        Ok(&self.buffer[(offset - self.start) as usize..][..length])
+        Ok(&self.buffer[self.first + (offset - self.start) as usize..][..length])
     }
 
     /// Reads ahead only a little beyond `end`, where another worker's share begins.
@@ -112,24 +115,23 @@ impl<'a> Window<'a> {
             .max(PAGE)
             .min(self.read_ahead as u64) as usize;
         let wanted = self.source.clip(offset, length.max(ahead));
-        let inside = offset.wrapping_sub(self.start);
-        let kept = if inside < self.filled as u64 {
-            self.buffer.copy_within(inside as usize..self.filled, 0);
-            self.filled - inside as usize
-        } else {
-            0
-        };
-        self.start = offset;
-        self.filled = kept;
-        if let Some(more) = wanted.checked_sub(self.buffer.len()) {
+        if let Some(more) = (wanted + CACHE_LINE).checked_sub(self.buffer.len()) {
             self.buffer
                 .try_reserve_exact(more)
                 .context("not enough memory")?;
-            self.buffer.resize(wanted, 0);
+            self.buffer.resize(wanted + CACHE_LINE, 0);
         }
+        let first = aligned_index(&self.buffer, offset);
+        let inside = offset.wrapping_sub(self.start).min(self.filled as u64) as usize;
+        let kept = self.filled - inside;
+        self.buffer
+            .copy_within(self.first + inside..self.first + self.filled, first);
+        self.first = first;
+        self.start = offset;
+        self.filled = kept;
         if wanted > kept {
-            self.source
-                .read_exact(offset + kept as u64, &mut self.buffer[kept..wanted])?;
+            let unread = &mut self.buffer[first..][kept..wanted];
+            self.source.read_exact(offset + kept as u64, unread)?;
             self.filled = wanted;
         }
         Ok(())
@@ -141,7 +143,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn any_order_of_reads_gives_the_sources_bytes() {
+    fn any_order_of_reads_gives_the_sources_bytes_aligned_as_in_the_file() {
         let mut random = fastrand::Rng::with_seed(1);
         let bytes: Vec<u8> = (0..5000).map(|_| random.u8(..)).collect();
         let source = Source::from_bytes(bytes.clone());
@@ -150,7 +152,9 @@ mod tests {
             let at = random.usize(..5200);
             let length = random.usize(..700);
             let expected = &bytes[at.min(5000)..(at + length).min(5000)];
-            assert_eq!(window.get(at as u64, length).unwrap(), expected);
+            let found = window.get(at as u64, length).unwrap();
+            assert_eq!(found, expected);
+            assert!(found.is_empty() || found.as_ptr().addr() % CACHE_LINE == at % CACHE_LINE);
         }
         assert!(window.get(u64::MAX, 9).unwrap().is_empty());
     }
