@@ -1,0 +1,11 @@
+//! Reads any log: takes over where the healthy reader stops, until that can go on.
+//!
+//! `steps` finds each fragment or damaged stretch, `joining` makes records of the fragments, and
+//! `delivery` sends those. They share the `state`, which holds damage back until it is reported.
+
+mod delivery;
+mod joining;
+mod state;
+mod steps;
+
+pub use state::Salvager;
