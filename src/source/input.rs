@@ -385,6 +385,20 @@ pub mod tests {
         }
     }
 
+    /// Bytes on a disk that adds up how many are read.
+    pub struct CountingDisk {
+        pub bytes: Vec<u8>,
+        pub bytes_read: Arc<AtomicU64>,
+    }
+
+    impl Medium for CountingDisk {
+        fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+            let count = self.bytes.read_at(buffer, offset)?;
+            self.bytes_read.fetch_add(count as u64, Ordering::Relaxed);
+            Ok(count)
+        }
+    }
+
     #[test]
     fn bad_sectors_read_as_zeros_and_merge() {
         let source = Source::new(

@@ -118,3 +118,80 @@ impl<'a> Worker<'a> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicU64, Ordering};
+
+    use super::*;
+    use crate::event::{Event, Tally, WorkerOutput};
+    use crate::formats::leveldb::log::writer::Writer;
+    use crate::source::tests::CountingDisk;
+
+    const PIECES: u64 = 16;
+
+    #[derive(Default)]
+    struct Counter(Tally);
+
+    impl Sink for Counter {
+        fn event(&mut self, event: &Event<'_>) -> Result<()> {
+            self.0.count(event);
+            Ok(())
+        }
+
+        fn fork(&self) -> Option<Box<dyn WorkerSink>> {
+            Some(Box::new(Self::default()))
+        }
+    }
+
+    impl WorkerSink for Counter {
+        fn clear(&mut self) {
+            self.0 = Tally::default();
+        }
+
+        fn output(&self) -> WorkerOutput<'_> {
+            WorkerOutput {
+                printed: &[],
+                tally: &self.0,
+            }
+        }
+    }
+
+    /// How many bytes two jobs read from a log in which no record ends.
+    fn bytes_read(bytes: Vec<u8>) -> u64 {
+        let size = bytes.len() as u64;
+        let bytes_read = Arc::new(AtomicU64::new(0));
+        let disk = CountingDisk {
+            bytes,
+            bytes_read: bytes_read.clone(),
+        };
+        let source = Source::new(disk, size);
+        let profile = Profile::of(&source, None).unwrap();
+        let options = Options {
+            jobs: 2,
+            ..Options::default()
+        };
+        let mut counter = Counter::default();
+        bytes_read.store(0, Ordering::Relaxed);
+        decode(&source, profile, &options, &mut counter).unwrap();
+        assert!(counter.0.damage > 0 && counter.0.records == 0);
+        bytes_read.load(Ordering::Relaxed)
+    }
+
+    /// If each worker went on to the end of the file, they would read it `PIECES / 2` times.
+    #[test]
+    fn workers_do_not_follow_records_that_never_end() {
+        let mut writer = Writer::new(Vec::new(), None);
+        writer.add(&[7; 2 * BLOCK]).unwrap();
+        let record = writer.into_inner();
+        let first = &record[..BLOCK];
+        let middle = &record[BLOCK..2 * BLOCK];
+        let size = PIECES * PIECE;
+        let blocks = size as usize / BLOCK;
+        for later in [first, middle] {
+            let read = bytes_read([first, &later.repeat(blocks - 1)].concat());
+            assert!(read < 4 * size, "{read} bytes read of {size}");
+        }
+    }
+}
