@@ -8,7 +8,7 @@ use super::encoding::Encoding;
 use super::extras::Extras;
 use super::json_string::of_bytes as string;
 use super::out::Out;
-use super::{fields, text_value};
+use super::{fields, text_value, transactions};
 use crate::event::{Body, Integrity, Record, Value, WriteKind};
 
 /// `{"event":"…","path":"…"`, which begins each line.
@@ -103,6 +103,10 @@ pub fn record(
             text_value::bytes::<true>(out, encoding, value)?;
         }
         out.buffer.push(b'"');
+    } else if let (Body::Transaction(transaction), None) = (record.body, extras.meaning) {
+        transactions::transaction_json(out, encoding, transaction)?;
+    } else if let (Body::Object(object), None) = (record.body, extras.meaning) {
+        transactions::object_json(out, encoding, object)?;
     } else {
         fields::of_record(&record.body, extras, |name, item| {
             field(out, encoding, name, &item)

@@ -24,6 +24,7 @@ mod terminal;
 mod text;
 mod text_value;
 mod tiles;
+mod transactions;
 mod verdict;
 
 pub use damage_text::key_range;

@@ -11,10 +11,10 @@ use super::extras::Extras;
 use super::hex;
 use super::out::Out;
 use super::style::{BAD, GOOD, QUIET, Style, WARN};
-use super::text_value::{bytes, number, pairs, time, value};
+use super::text_value::{bytes, hex_digits, number, pairs, time, value};
+use super::transactions;
 use crate::event::{
-    Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Object, Record, Stream, Transaction,
-    WriteKind,
+    Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Record, Stream, WriteKind,
 };
 use crate::words;
 
@@ -26,14 +26,14 @@ const WORD_PADDING: &[u8; WORD_WIDTH + 2] = b"        ";
 /// The offset and the word that begin a line. The usual case is written without `format!`.
 #[inline(always)]
 pub fn line_start(out: &mut Vec<u8>, style: Style, offset: u64, color: Color, word: &str) {
-    if style.has_color || offset > u64::from(u32::MAX) || word.len() > WORD_WIDTH {
+    if style.has_color || offset > u64::from(u32::MAX) {
         return formatted_line_start(out, style, offset, color, word);
     }
     out.extend_from_slice(b"0x");
     out.extend_from_slice(&hex_digits(offset as u32));
     out.extend_from_slice(b"  ");
     out.extend_from_slice(word.as_bytes());
-    out.extend_from_slice(&WORD_PADDING[word.len()..]);
+    out.extend_from_slice(&WORD_PADDING[word.len().min(WORD_WIDTH)..]);
 }
 
 #[inline(never)]
@@ -44,21 +44,6 @@ fn formatted_line_start(out: &mut Vec<u8>, style: Style, offset: u64, color: Col
 
 pub fn word_column(out: &mut Vec<u8>, style: Style, color: Color, word: &str) {
     style.paint(out, color, &format!("{word:WORD_WIDTH$}  "));
-}
-
-/// All eight digits at once, each in one byte of a `u64`.
-#[inline(always)]
-fn hex_digits(number: u32) -> [u8; 8] {
-    const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
-    const FROM_DIGIT_TO_LETTER: u64 = (b'a' - b'0' - 10) as u64;
-    // 0x1234abcd becomes 0x0102_0304_0a0b_0c0d.
-    let number = u64::from(number);
-    let halves = (number << 16 | number) & 0x0000_ffff_0000_ffff;
-    let quarters = (halves << 8 | halves) & 0x00ff_00ff_00ff_00ff;
-    let digits = (quarters << 4 | quarters) & 0x0f0f_0f0f_0f0f_0f0f;
-    // Adding 6 carries into the upper half of a byte just if its digit is above 9.
-    let is_letter = ((digits + 6 * EACH_BYTE) >> 4) & EACH_BYTE;
-    (digits + u64::from(b'0') * EACH_BYTE + FROM_DIGIT_TO_LETTER * is_letter).to_be_bytes()
 }
 
 #[inline]
@@ -191,44 +176,14 @@ fn other_body(out: &mut Out, encoding: Encoding, body: &Body<'_>) -> Result<()> 
         }
         Body::Edit(edit) => pairs(out, encoding, &super::edit::of_edit(edit)),
         Body::Payload(value) => bytes::<false>(out, encoding, value),
-        Body::Transaction(body) => transaction(out, encoding, body),
-        Body::Object(body) => object(out, encoding, body),
+        Body::Transaction(body) => transactions::transaction_text(out, encoding, body),
+        Body::Object(body) => transactions::object_text(out, encoding, body),
         Body::Position { oid, position } => {
             Ok(write!(out.buffer, "oid {oid:016x} at {position:#010x}")?)
         }
         Body::Chunk(body) => chunk(out, encoding, body),
         Body::Stream(body) => stream(out, encoding, body),
     }
-}
-
-fn transaction(out: &mut Out, encoding: Encoding, transaction: &Transaction<'_>) -> Result<()> {
-    let date = transaction.time.map_or("(no date)".into(), time);
-    let state = transaction.state.word();
-    write!(out.buffer, "{:016x}  {date}  {state}", transaction.tid)?;
-    for (name, field) in [
-        ("user", transaction.user),
-        ("description", transaction.description),
-        ("extension", transaction.extension),
-    ] {
-        if !field.is_empty() {
-            write!(out.buffer, "  {name}=")?;
-            bytes::<false>(out, encoding, field)?;
-        }
-    }
-    Ok(())
-}
-
-fn object(out: &mut Out, encoding: Encoding, object: &Object<'_>) -> Result<()> {
-    if !object.state.is_committed() {
-        write!(out.buffer, "[{}] ", object.state.word())?;
-    }
-    write!(out.buffer, "{:016x}  oid {:016x} ", object.tid, object.oid)?;
-    if object.value.is_empty() {
-        out.buffer.extend_from_slice(b"deleted");
-        return Ok(());
-    }
-    out.buffer.extend_from_slice(b"= ");
-    bytes::<false>(out, encoding, object.value)
 }
 
 fn chunk(out: &mut Out, encoding: Encoding, chunk: &Chunk<'_>) -> Result<()> {

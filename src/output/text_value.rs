@@ -14,6 +14,21 @@ pub fn number(out: &mut Vec<u8>, number: u64) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
+/// All eight digits at once, each in one byte of a `u64`.
+#[inline(always)]
+pub fn hex_digits(number: u32) -> [u8; 8] {
+    const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+    const FROM_DIGIT_TO_LETTER: u64 = (b'a' - b'0' - 10) as u64;
+    // 0x1234abcd becomes 0x0102_0304_0a0b_0c0d.
+    let number = u64::from(number);
+    let halves = (number << 16 | number) & 0x0000_ffff_0000_ffff;
+    let quarters = (halves << 8 | halves) & 0x00ff_00ff_00ff_00ff;
+    let digits = (quarters << 4 | quarters) & 0x0f0f_0f0f_0f0f_0f0f;
+    // Adding 6 carries into the upper half of a byte just if its digit is above 9.
+    let is_letter = ((digits + 6 * EACH_BYTE) >> 4) & EACH_BYTE;
+    (digits + u64::from(b'0') * EACH_BYTE + FROM_DIGIT_TO_LETTER * is_letter).to_be_bytes()
+}
+
 /// Microseconds since 1970 as a date in UTC.
 pub fn time(microseconds: i64) -> String {
     jiff::Timestamp::from_microsecond(microseconds)
