@@ -14,6 +14,7 @@ mod docs;
 mod drop_in;
 mod folders;
 mod fs2;
+mod fs2_pieces;
 mod indexeddb;
 mod journald;
 mod journald_runs;

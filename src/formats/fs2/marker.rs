@@ -19,8 +19,19 @@ pub struct Marker {
 
 impl Marker {
     /// The marker on which at least three of the first four bytes agree.
+    #[inline(always)]
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let bytes = bytes.first_chunk::<4>()?;
+        if *bytes == Self::encode(TransactionState::Committed) {
+            return Some(Self {
+                state: TransactionState::Committed,
+                is_exact: true,
+            });
+        }
+        Self::by_majority(bytes)
+    }
+
+    fn by_majority(bytes: &[u8; 4]) -> Option<Self> {
         STATES.into_iter().find_map(|state| {
             let matching = bytes.iter().filter(|&&byte| byte == letter(state)).count();
             (matching >= 3).then_some(Self {

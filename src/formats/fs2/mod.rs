@@ -1,6 +1,7 @@
 //! `fs2 ` segments and their indexes, in the super-word layout and in byteserver's.
 //!
 //! Begin with `reader`, which reads a healthy segment. It hands damage to `salvage`.
+//! `pieces` runs it on all cores.
 
 mod chain;
 mod explain;
@@ -12,6 +13,7 @@ mod lost;
 mod marker;
 mod object;
 mod objects;
+mod pieces;
 mod probe;
 mod reader;
 mod reading;
@@ -29,7 +31,7 @@ pub use explain::{explain, explain_index};
 pub use format::{IndexDetector, SegmentDetector};
 pub use header::MAGIC;
 pub use index::{INDEX_MAGIC, INDEX_SUFFIX, Index};
-pub use reader::decode;
+pub use pieces::decode;
 pub use reading::Reading;
 pub use search::{Found, find_transaction};
 pub use writer::Writer;

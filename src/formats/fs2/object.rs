@@ -38,7 +38,7 @@ impl ObjectHeader {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn parse(bytes: &[u8], reading: Reading) -> Option<Self> {
         let order = reading.order;
         let mut cursor = Cursor::new(bytes);

@@ -20,34 +20,16 @@ use super::reading::Reading;
 use super::segment::{Record, Segment};
 use super::transaction::TransactionHeader;
 use super::{resync, salvage, tid_order};
-use crate::event::{Cause, Damage, Integrity, RegionKind, Sink, TransactionState, Value};
-use crate::formats::Options;
-use crate::source::Source;
+use crate::event::{Cause, Damage, Declined, Integrity, RegionKind, Sink, TransactionState, Value};
 
-pub fn decode(
-    source: &Source,
-    reading: Reading,
-    options: &Options,
-    sink: &mut dyn Sink,
-) -> Result<()> {
-    let mut reader = Reader {
-        segment: Segment::new(source, reading, options),
-        alignment: None,
-        last_tid: 0,
-    };
-    let mut at = reader.read_header(sink)?;
-    while at < source.size() {
-        at = reader.read_record(at, sink)?;
-    }
-    Ok(())
-}
-
-struct Reader<'a> {
-    segment: Segment<'a>,
-    /// No record may cross a multiple of this.
-    alignment: Option<u64>,
+pub struct Reader<'a> {
+    pub segment: Segment<'a>,
+    /// Where the next record begins.
+    pub position: u64,
+    /// No record may cross a multiple of this power of two.
+    pub alignment: Option<u64>,
     /// Of the last committed transaction.
-    last_tid: u64,
+    pub last_tid: u64,
 }
 
 /// Where a record lies, and how that is known.
@@ -82,9 +64,45 @@ impl Extent {
     }
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    pub fn new(segment: Segment<'a>) -> Self {
+        Self {
+            segment,
+            position: 0,
+            alignment: None,
+            last_tid: 0,
+        }
+    }
+
+    /// Reads the records that begin before `end`.
+    pub fn read_until(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
+        while self.position < end.min(self.segment.frames.file_size()) {
+            let record_end = self.segment.frames.enter_record(self.position)?;
+            self.position = self.read_record(self.position, record_end, sink)?;
+        }
+        Ok(())
+    }
+
+    /// The same for a worker. It declines a record that is longer than `max_length`, or whose
+    /// lengths differ, since the search for its end could run through the rest of the file.
+    pub fn read_framed_until(
+        &mut self,
+        end: u64,
+        max_length: u64,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        while self.position < end.min(self.segment.frames.file_size()) {
+            let record_end = self.segment.frames.enter_record(self.position)?;
+            if record_end.ok_or(Declined::Finding)? - self.position > max_length {
+                return Err(Declined::TooLarge.into());
+            }
+            self.position = self.read_record(self.position, record_end, sink)?;
+        }
+        Ok(())
+    }
+
     /// Returns where the first record begins.
-    fn read_header(&mut self, sink: &mut dyn Sink) -> Result<u64> {
+    pub fn read_header(&mut self, sink: &mut dyn Sink) -> Result<u64> {
         let reading = self.segment.frames.reading;
         let bytes = self.segment.frames.near.get(0, HEADER_SIZE as usize)?;
         let header = match Header::parse(bytes, reading) {
@@ -101,8 +119,9 @@ impl Reader<'_> {
         Ok(HEADER_SIZE)
     }
 
-    /// Reads the record at `start`, and returns where the next one begins.
-    fn read_record(&mut self, start: u64, sink: &mut dyn Sink) -> Result<u64> {
+    /// Reads the record at `start`, and returns where the next one begins. `end` is known if its
+    /// two lengths agree.
+    fn read_record(&mut self, start: u64, end: Option<u64>, sink: &mut dyn Sink) -> Result<u64> {
         let frames = &mut self.segment.frames;
         let reading = frames.reading;
         let bytes = frames
@@ -113,7 +132,13 @@ impl Reader<'_> {
             return salvage::skip_unmarked(&mut self.segment, start, header, sink);
         };
         let state = marker.state;
-        let extent = self.extent(start, header)?;
+        let extent = match end {
+            Some(end) => Extent {
+                range: start..end,
+                ending: Ending::BothLengths,
+            },
+            None => self.find_extent(start, header)?,
+        };
         let range = extent.range.clone();
         match self.content(&extent, state, header)? {
             Content::Transaction(header) => {
@@ -148,14 +173,10 @@ impl Reader<'_> {
         Ok(extent.range.end)
     }
 
-    fn extent(&mut self, start: u64, header: Option<TransactionHeader>) -> Result<Extent> {
+    /// For a record whose two lengths differ.
+    #[cold]
+    fn find_extent(&mut self, start: u64, header: Option<TransactionHeader>) -> Result<Extent> {
         let frames = &mut self.segment.frames;
-        if let Some(end) = frames.record_end(start)? {
-            return Ok(Extent {
-                range: start..end,
-                ending: Ending::BothLengths,
-            });
-        }
         if let Some(end) = resync::end_by_objects(frames, start, header)? {
             return Ok(Extent {
                 range: start..end,
@@ -169,6 +190,7 @@ impl Reader<'_> {
         })
     }
 
+    #[inline]
     fn content(
         &mut self,
         extent: &Extent,
@@ -192,16 +214,19 @@ impl Reader<'_> {
                 return Ok(Content::Transaction(header));
             }
         }
-        if is_framed
-            && !state.is_committed()
-            && resync::next_object(frames, start, start + 1, end)?.is_none()
-        {
-            return Ok(Content::Padding);
+        if is_framed && !state.is_committed() {
+            let inside = start + MARKER_SIZE + reading.length_width()..extent.body_end(reading);
+            if frames.is_zero(inside)?
+                || resync::next_object(frames, start, start + 1, end)?.is_none()
+            {
+                return Ok(Content::Padding);
+            }
         }
         Ok(Content::Unreadable)
     }
 
     /// Reports the faults of a marker and of lengths that cost no data.
+    #[inline(always)]
     fn check_frame(&self, extent: &Extent, marker: Marker, sink: &mut dyn Sink) -> Result<()> {
         let Range { start, end } = extent.range;
         if !marker.is_exact {
@@ -215,7 +240,7 @@ impl Reader<'_> {
         }
         let crosses_boundary = self
             .alignment
-            .is_some_and(|alignment| start / alignment != (end - 1) / alignment);
+            .is_some_and(|alignment| start >> alignment.ilog2() != (end - 1) >> alignment.ilog2());
         if crosses_boundary && extent.ending != Ending::Missing && !self.segment.lost.has_moved {
             let why = "a record crosses an alignment boundary";
             sink.damage(&Damage::without_loss(start..end, Cause::Misaligned, why))?;
@@ -223,6 +248,7 @@ impl Reader<'_> {
         Ok(())
     }
 
+    #[inline]
     fn read_transaction(
         &mut self,
         mut record: Record,
@@ -263,7 +289,7 @@ impl Reader<'_> {
             let found = outcome.count;
             let why = format!("a transaction's count of objects is {count}, but it holds {found}");
             sink.damage(&Damage::without_loss(range, Cause::BadCount, why))?;
-        } else if !segment.frames.near.is_zero(padding.clone())? {
+        } else if !segment.frames.is_zero(padding.clone())? {
             let why = "the padding at a transaction's end is not zero";
             sink.damage(&Damage::without_loss(padding, Cause::BadPadding, why))?;
         }
@@ -272,6 +298,7 @@ impl Reader<'_> {
 }
 
 /// Where the objects begin: after the metadata and its padding.
+#[inline]
 fn first_object(
     segment: &mut Segment<'_>,
     record: &mut Record,
@@ -287,7 +314,7 @@ fn first_object(
     }
     let metadata_at = record.start + TransactionHeader::size(frames.reading);
     let padding = metadata_at + record.header.metadata.total()..first;
-    if !frames.near.is_zero(padding.clone())? {
+    if !frames.is_zero(padding.clone())? {
         let why = "the padding after a transaction's header is not zero";
         sink.damage(&Damage::without_loss(padding, Cause::BadPadding, why))?;
     }

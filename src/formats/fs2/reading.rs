@@ -1,6 +1,6 @@
 //! The layout of a segment, and the points that the super-word description leaves open.
 
-use crate::bytes::ByteOrder;
+use crate::bytes::{ByteOrder, Cursor};
 use crate::checksum::Crc;
 
 pub const SUPERWORD: u64 = 16;
@@ -65,6 +65,16 @@ impl Reading {
         if self.is_byteserver() { 8 } else { WORD }
     }
 
+    /// Reads a record's length, in bytes.
+    #[inline(always)]
+    pub fn length(self, cursor: &mut Cursor<'_>) -> Option<u64> {
+        if self.is_byteserver() {
+            cursor.u64(self.order)
+        } else {
+            Some(u64::from(cursor.u32(self.order)?) * self.length_unit)
+        }
+    }
+
     /// `size` bytes, padded to where the next object begins.
     pub fn padded(self, size: u64) -> u64 {
         if self.is_byteserver() {
@@ -76,8 +86,12 @@ impl Reading {
 
     /// The size of a record whose last field ends `size` bytes after its start.
     pub fn framed(self, size: u64) -> u64 {
-        let alignment = if self.is_byteserver() { 1 } else { SUPERWORD };
-        (size + self.length_width()).next_multiple_of(alignment)
+        let size = size + self.length_width();
+        if self.is_byteserver() {
+            size
+        } else {
+            size.next_multiple_of(SUPERWORD)
+        }
     }
 
     pub fn dialect(self) -> String {

@@ -22,12 +22,17 @@ use crate::formats::budget::Budget;
 use crate::formats::offset_scan;
 
 /// The first exact marker from `from` on.
-pub fn next_marker(frames: &mut Frames<'_>, mut from: u64) -> Result<Option<u64>> {
+pub fn next_marker(frames: &mut Frames<'_>, from: u64) -> Result<Option<u64>> {
+    next_marker_before(frames, from, frames.file_size())
+}
+
+/// The first exact marker that begins in `from..end`.
+pub fn next_marker_before(frames: &mut Frames<'_>, mut from: u64, end: u64) -> Result<Option<u64>> {
     const STEP: usize = 8192;
     const OVERLAP: usize = MARKER_SIZE as usize - 1;
-    while from < frames.file_size() {
+    while from < end {
         let bytes = frames.near.get(from, STEP + OVERLAP)?;
-        let starts = 0..STEP.min(bytes.len());
+        let starts = 0..(end - from).min(STEP.min(bytes.len()) as u64) as usize;
         if let Some(at) = offset_scan::first(bytes, starts, marker::is_marker, Some) {
             return Ok(Some(from + at as u64));
         }

@@ -9,12 +9,11 @@ use super::transaction::TransactionHeader;
 use crate::event::{Body, Integrity, Sink, TransactionState};
 use crate::formats::Options;
 use crate::formats::budget::Budget;
+use crate::parallel::READ_AHEAD;
 use crate::source::Source;
 
-const READ_AHEAD: usize = 256 << 10;
 /// The bytes that may be searched or checksummed in vain: at first, and for each byte of the file.
-const INITIAL_BUDGET: u64 = 1 << 30;
-const BUDGET_PER_BYTE: u64 = 16;
+const FULL_BUDGET: Budget = Budget::new(1 << 30, 16);
 
 pub struct Segment<'a> {
     pub frames: Frames<'a>,
@@ -38,11 +37,19 @@ impl<'a> Segment<'a> {
             frames: Frames::new(source, reading, READ_AHEAD),
             options,
             lost: Lost::default(),
-            budget: Budget::new(INITIAL_BUDGET, BUDGET_PER_BYTE),
+            budget: FULL_BUDGET,
         }
     }
 
+    /// Forgets all damage, for a worker whose next piece ends at `end`.
+    pub fn restart_until(&mut self, end: u64) {
+        self.frames.near.stop_at(end);
+        self.lost = Lost::default();
+        self.budget = FULL_BUDGET;
+    }
+
     /// Sends a transaction with its metadata, but not its objects.
+    #[inline(always)]
     pub fn send_transaction(
         &mut self,
         record: &Record,

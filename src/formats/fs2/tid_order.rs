@@ -26,6 +26,9 @@ pub fn correct_by_objects(
     sink: &mut dyn Sink,
 ) -> Result<()> {
     let reading = frames.reading;
+    if !reading.is_byteserver() {
+        return Ok(());
+    }
     let distance = record.header.objects_at(reading);
     let Some(first) = frames.object_in(record.start, distance)? else {
         return Ok(());
@@ -47,6 +50,7 @@ pub fn correct_by_objects(
 }
 
 /// Steps 2 and 3. The record after the one with `tid` begins at `next`.
+#[inline]
 pub fn is_in_order(
     frames: &mut Frames<'_>,
     last_tid: u64,

@@ -38,11 +38,11 @@ impl TransactionHeader {
     }
 
     /// `bytes` begin with the marker, which is not looked at.
-    #[inline]
+    #[inline(always)]
     pub fn parse(bytes: &[u8], reading: Reading) -> Option<Self> {
         let order = reading.order;
         let mut cursor = Cursor::new(bytes.get(MARKER_SIZE as usize..)?);
-        let length = cursor.uint(reading.length_width() as usize, order)? * reading.length_unit;
+        let length = reading.length(&mut cursor)?;
         let tid = cursor.u64(ByteOrder::Big)?;
         // byteserver has the count before the metadata's lengths, the super-word layout after them.
         let mut count = 0;
@@ -83,11 +83,13 @@ impl TransactionHeader {
     }
 
     /// Where the first object begins, from the marker.
+    #[inline]
     pub fn objects_at(&self, reading: Reading) -> u64 {
         reading.padded(Self::size(reading) + self.metadata.total())
     }
 
     /// The transaction, given the bytes after its header. `None` if they are too few.
+    #[inline(always)]
     pub fn with_metadata<'a>(
         &self,
         bytes: &'a [u8],

@@ -16,7 +16,7 @@ use super::layout::{Pair, Pairs, Summary};
 use crate::event::{Body, Event, FnSink, RegionKind};
 use crate::formats::Options;
 use crate::formats::fs2::lost::Lost;
-use crate::formats::fs2::reader;
+use crate::formats::fs2::pieces;
 use crate::formats::fs2::reading::Reading;
 use crate::source::Source;
 use crate::words;
@@ -115,7 +115,7 @@ impl Comparison {
             self.observe(event, &mut pass);
             Ok(())
         });
-        reader::decode(&segment.source, segment.reading, options, &mut sink)?;
+        pieces::decode(&segment.source, segment.reading, options, &mut sink)?;
         for number in 0..pairs.count {
             let pair = pairs.get(number)?;
             if pass.includes(pair.oid) && pass.is_wrong(&pair) {

@@ -1,5 +1,7 @@
 //! The part of a transaction that holds its objects: checks them singly, and sends them.
 
+use std::ops::Range;
+
 use anyhow::Result;
 
 use crate::checksum::{BitPlace, Crc};
@@ -8,6 +10,7 @@ use crate::formats::Depth;
 use crate::formats::fs2::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
 use crate::formats::fs2::reading::Reading;
 use crate::formats::fs2::segment::{Record, Segment};
+use crate::source::Window;
 
 /// `verify` does not load larger data.
 const MAX_LOADED: u64 = 1 << 20;
@@ -61,6 +64,7 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
     }
 
     /// `None` if the data does not fit in the transaction, or in the budget.
+    #[inline(always)]
     pub(super) fn checksums(
         &mut self,
         crc: Crc,
@@ -72,11 +76,12 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
         if data.end > self.end || object.length > self.segment.budget.left(self.end) {
             return Ok(None);
         }
-        let mut computed = 0;
-        self.segment.frames.near.for_each(data, |piece| {
-            computed = crc.append(computed, piece);
-            Ok(())
-        })?;
+        let window = &mut self.segment.frames.near;
+        let computed = if window.holds(data_at, object.length as usize) {
+            crc.of(window.get(data_at, object.length as usize)?)
+        } else {
+            checksum_in_pieces(window, crc, data)?
+        };
         if computed != object.checksum {
             self.segment.budget.spend(object.length);
         }
@@ -84,6 +89,7 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
     }
 
     /// Whether the object at `at` ends where the next one begins, or where the last one can end.
+    #[inline]
     pub(super) fn ends_in_place(&mut self, at: u64, object: &ObjectHeader) -> Result<bool> {
         let reading = self.reading();
         let end = at + object.stored_size(reading);
@@ -127,6 +133,7 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
     }
 
     /// Sends the object at `at`, with the bit `flip` put right.
+    #[inline(always)]
     pub(super) fn send(
         &mut self,
         at: u64,
@@ -163,4 +170,14 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
         };
         sink.record(at, integrity, Body::Object(&object))
     }
+}
+
+#[cold]
+fn checksum_in_pieces(window: &mut Window<'_>, crc: Crc, data: Range<u64>) -> Result<u32> {
+    let mut computed = 0;
+    window.for_each(data, |piece| {
+        computed = crc.append(computed, piece);
+        Ok(())
+    })?;
+    Ok(computed)
 }

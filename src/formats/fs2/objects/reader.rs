@@ -42,12 +42,12 @@ pub fn read(mut body: TransactionBody<'_, '_>, start: u64, sink: &mut dyn Sink) 
     };
     while outcome.end + header_size <= body.end {
         let at = outcome.end;
-        let window = &mut body.segment.frames.near;
+        let frames = &mut body.segment.frames;
         let has_all = outcome.count == u64::from(body.record.header.count);
-        if has_all && window.is_zero(at..body.end)? {
+        if has_all && frames.is_zero(at..body.end)? {
             break;
         }
-        let object = ObjectHeader::parse(window.get(at, header_size as usize)?, reading);
+        let object = ObjectHeader::parse(frames.near.get(at, header_size as usize)?, reading);
         let follows_damage = outcome.lost_since.is_some();
         let trusted_end = match object {
             Some(object) => read_object(&mut body, at, object, follows_damage, sink)?,
@@ -67,34 +67,49 @@ pub fn read(mut body: TransactionBody<'_, '_>, start: u64, sink: &mut dyn Sink) 
 }
 
 /// Sends the object at `at` if it can be trusted, and returns where it ends.
+#[inline(always)]
 fn read_object(
     body: &mut TransactionBody<'_, '_>,
     at: u64,
-    mut object: ObjectHeader,
+    object: ObjectHeader,
     follows_damage: bool,
     sink: &mut dyn Sink,
 ) -> Result<Option<u64>> {
-    let reading = body.reading();
     if !is_in_place(body, at, &object, follows_damage)? {
         return Ok(None);
     }
-    let mut integrity = Integrity::Unchecked;
-    let mut corrected = None;
-    if let Some(crc) = reading.crc {
+    if let Some(crc) = body.reading().crc {
         let sums = body.checksums(crc, at, &object)?;
         if !sums.is_some_and(|sums| sums.hold()) {
-            corrected = correction::correct(body, crc, at, &mut object, sums)?;
-            if corrected.is_none() {
-                return Ok(None);
-            }
+            let mut object = object;
+            return match correction::correct(body, crc, at, &mut object, sums)? {
+                Some(damage) => accept(body, at, &object, Some(&damage), sink),
+                None => Ok(None),
+            };
         }
-        integrity = Integrity::checked(corrected.is_some());
     }
+    accept(body, at, &object, None, sink)
+}
+
+/// Step 3, and the sending. The object's checksum holds, perhaps only once `corrected`, or it has none.
+#[inline(always)]
+fn accept(
+    body: &mut TransactionBody<'_, '_>,
+    at: u64,
+    object: &ObjectHeader,
+    corrected: Option<&Damage>,
+    sink: &mut dyn Sink,
+) -> Result<Option<u64>> {
+    let reading = body.reading();
+    let mut integrity = match reading.crc {
+        Some(_) => Integrity::checked(corrected.is_some()),
+        None => Integrity::Unchecked,
+    };
     // Zeros from the length on look like a deletion, so that needs the structure around it too.
     let needs_structure = reading.crc.is_none() || object.length == 0;
     if needs_structure
-        && !body.ends_in_place(at, &object)?
-        && !salvage::is_next_at_fault(body, at, &object)?
+        && !body.ends_in_place(at, object)?
+        && !salvage::is_next_at_fault(body, at, object)?
     {
         return Ok(None);
     }
@@ -102,18 +117,18 @@ fn read_object(
     if body.is_guess {
         integrity = Integrity::Unverified;
     } else {
-        if let Some(damage) = &corrected {
+        if let Some(damage) = corrected {
             sink.damage(damage)?;
         }
-        report_flaw(body, at..end, &object, sink)?;
+        report_flaw(body, at..end, object, sink)?;
     }
     let flip = corrected.and_then(|damage| damage.flip);
-    body.send(at, &object, integrity, flip, sink)?;
+    body.send(at, object, integrity, flip, sink)?;
     Ok(Some(end))
 }
 
 /// Whether the object's header says that it belongs at `at`.
-#[inline]
+#[inline(always)]
 fn is_in_place(
     body: &mut TransactionBody<'_, '_>,
     at: u64,
@@ -137,7 +152,7 @@ fn is_in_place(
 }
 
 /// Reports the first fault, if any, of a trusted object. None of them costs data.
-#[inline]
+#[inline(always)]
 fn report_flaw(
     body: &mut TransactionBody<'_, '_>,
     range: Range<u64>,
@@ -150,7 +165,7 @@ fn report_flaw(
         let why = "an object's offset does not lead back to its transaction";
         return sink.damage(&Damage::without_loss(range, Cause::BadObject, why));
     }
-    if !body.segment.frames.near.is_zero(data_end..range.end)? {
+    if !body.segment.frames.is_zero(data_end..range.end)? {
         let why = "the padding after an object is not zero";
         return sink.damage(&Damage::without_loss(range, Cause::BadPadding, why));
     }
