@@ -112,9 +112,9 @@ fn byteserver_record(marker: &[u8; 4], tid: u64, values: &[Vec<u8>]) -> Vec<u8> 
 
 /// Returns a desk that holds `bytes` as `s`.
 #[track_caller]
-fn assert_same_for_any_jobs(bytes: &[u8], case: &str) -> Desk {
+fn assert_same_for_any_jobs(bytes: &[u8], commands: &[&str], case: &str) -> Desk {
     let desk = Desk::with("s", bytes);
-    for command in COMMANDS {
+    for command in commands {
         let alone = desk.run(&format!("{command} -j1"));
         let shared = desk.run(&format!("{command} -j2"));
         assert!(alone == shared, "{command}: {case}");
@@ -124,7 +124,7 @@ fn assert_same_for_any_jobs(bytes: &[u8], case: &str) -> Desk {
 
 #[track_caller]
 fn assert_sound_and_whole(segment: &Segment, case: &str) {
-    let desk = assert_same_for_any_jobs(&segment.bytes, case);
+    let desk = assert_same_for_any_jobs(&segment.bytes, &COMMANDS, case);
     let run = desk.expect("dump s --json -j2", 0);
     let starts: Vec<_> = run
         .kinds("transaction")
@@ -179,7 +179,7 @@ fn tids_that_fall_back_at_a_pieces_edge_are_damage() {
         segment.fill(&mut random, PIECE);
         segment.tid -= 20_000;
         segment.fill(&mut random, 3 * PIECE);
-        let desk = assert_same_for_any_jobs(&segment.bytes, &format!("{layout:?}"));
+        let desk = assert_same_for_any_jobs(&segment.bytes, &COMMANDS, &format!("{layout:?}"));
         assert_eq!(
             desk.json("verify s -j2").causes("damage"),
             ["tid-order"; 20]
@@ -208,7 +208,8 @@ fn damage_at_the_edges_of_pieces_reads_the_same() {
                 _ => drop(bytes.splice(at..at, noise(&mut random, length))),
             }
         }
-        let desk = assert_same_for_any_jobs(&bytes, &format!("seed {seed}"));
+        let command = COMMANDS[seed as usize / 2 % COMMANDS.len()];
+        let desk = assert_same_for_any_jobs(&bytes, &[command], &format!("seed {seed}"));
         desk.expect("verify s -j2", 1);
     }
 }

@@ -96,16 +96,18 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
         if end > self.end {
             return Ok(false);
         }
-        let distance = end - self.record.start;
+        // Bytes that were put in can move the record's start past an earlier object.
+        let distance = end.checked_sub(self.record.start);
         let is_last = end + ObjectHeader::size(reading) > self.end;
         if is_last {
             let is_file_cut = self.end == self.segment.frames.file_size();
             let record_length = self.end + reading.length_width() - self.record.start;
-            return Ok(is_file_cut || reading.framed(distance) == record_length);
+            let length = distance.map(|distance| reading.framed(distance));
+            return Ok(is_file_cut || length == Some(record_length));
         }
         let next = self.segment.frames.object(end)?;
         let tid = self.record.header.tid;
-        Ok(next.is_some_and(|next| next.distance == distance || next.tid == Some(tid)))
+        Ok(next.is_some_and(|next| Some(next.distance) == distance || next.tid == Some(tid)))
     }
 
     /// Whether `previous` leads to an earlier object of the same oid, or cannot be followed.
