@@ -216,22 +216,22 @@ impl WorkerSink for WorkerReport {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::Options;
     use crate::formats::leveldb::log;
+    use crate::formats::{FormatName, Options, format_as};
     use crate::output::{Encoding, Mode, Out, Style};
     use crate::source::tests::FailingDisk;
 
-    #[test]
-    fn a_bad_sector_is_reported_for_its_range_and_reading_goes_on() {
-        let bytes = include_bytes!("../../fixtures/leveldb/history/000013.log").to_vec();
-        let size = bytes.len() as u64;
-        let source = Source::new(
-            FailingDisk {
-                bytes,
-                bad: 1024..1536,
-            },
-            size,
-        );
+    /// The JSON lines and the tally of `decode` on a disk whose sector at `bad` cannot be read.
+    fn with_bad_sector(
+        bytes: &[u8],
+        bad: u64,
+        decode: impl FnOnce(&Source, &mut dyn Sink) -> Result<()>,
+    ) -> (String, Tally) {
+        let disk = FailingDisk {
+            bytes: bytes.to_vec(),
+            bad: bad..bad + 512,
+        };
+        let source = Source::new(disk, bytes.len() as u64);
         let style = Style {
             mode: Mode::Json,
             bytes: Encoding::Hex,
@@ -240,22 +240,47 @@ mod tests {
         };
         let mut printer = Printer::new(style, Out::held());
         let mut report = Report::new(&mut printer, Some(&source), None);
-        log::decode(
-            &source,
-            log::Profile::of(&source, None).unwrap(),
-            &Options::default(),
-            &mut report,
-        )
-        .unwrap();
+        decode(&source, &mut report).unwrap();
         let tally = report.finish().unwrap();
         let lines = String::from_utf8(printer.out.buffer).unwrap();
-        assert!(
-            lines.contains(r#""offset":1024,"length":512,"cause":"read-error""#),
-            "{lines}"
-        );
+        let expected = format!(r#""offset":{bad},"length":512,"cause":"read-error""#);
+        assert!(lines.contains(&expected), "{lines}");
+        (lines, tally)
+    }
+
+    #[test]
+    fn a_bad_sector_is_reported_for_its_range_and_reading_goes_on() {
+        let bytes = include_bytes!("../../fixtures/leveldb/history/000013.log");
+        let (_, tally) = with_bad_sector(bytes, 1024, |source, sink| {
+            let profile = log::Profile::of(source, None)?;
+            log::decode(source, profile, &Options::default(), sink)
+        });
         assert!(
             (500..518).contains(&tally.records) && tally.places == 1,
             "{tally:?}"
         );
+    }
+
+    #[test]
+    fn a_bad_sector_in_a_workers_piece_is_reported_as_on_one_core() {
+        let mut bytes = include_bytes!("../../fixtures/fs2/byteserver.fs")[..4096].to_vec();
+        // Transactions without objects or metadata.
+        let length = 40u64.to_be_bytes();
+        for tid in 1..=20_000u64 {
+            bytes.extend([&b"TTTT"[..], &length, &tid.to_be_bytes(), &[0; 12], &length].concat());
+        }
+        let [alone, shared] = [1, 2].map(|jobs| {
+            let options = Options {
+                jobs,
+                ..Options::default()
+            };
+            let (lines, tally) = with_bad_sector(&bytes, 600 << 10, |source, sink| {
+                let format = format_as(FormatName::Fs2, "segment".as_ref(), source, &options)?;
+                format.decode(source, &options, sink)
+            });
+            assert!((19_985..20_000).contains(&tally.records), "{tally:?}");
+            lines
+        });
+        assert_eq!(alone, shared);
     }
 }

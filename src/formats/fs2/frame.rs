@@ -36,12 +36,16 @@ impl<'a> Frames<'a> {
 
     #[inline(always)]
     fn peek(&mut self, offset: u64, length: u64) -> Result<&[u8]> {
-        let window = if self.near.holds(offset, length as usize) {
-            &mut self.near
+        if self.near.holds(offset, length as usize) {
+            self.near.get(offset, length as usize)
         } else {
-            &mut self.far
-        };
-        window.get(offset, length as usize)
+            self.peek_far(offset, length)
+        }
+    }
+
+    #[cold]
+    fn peek_far(&mut self, offset: u64, length: u64) -> Result<&[u8]> {
+        self.far.get(offset, length as usize)
     }
 
     #[inline(always)]
@@ -123,7 +127,7 @@ impl<'a> Frames<'a> {
     }
 
     /// Where the record at `start` ends, if its two lengths agree.
-    #[inline]
+    #[inline(always)]
     pub fn record_end(&mut self, start: u64) -> Result<Option<u64>> {
         let Some(length) = self.leading_length(start)? else {
             return Ok(None);

@@ -27,7 +27,7 @@ const PIECE: u64 = 256 << 10;
 /// Workers leave larger records alone, so that only one of them is in memory at a time.
 const MAX_WORKER_RECORD: u64 = 512 << 10;
 /// A value can be full of markers, and each may cost a read. A worker gives up after so many.
-const MAX_CANDIDATES: usize = 256;
+const MAX_CANDIDATES: usize = 64;
 
 pub fn decode(
     source: &Source,

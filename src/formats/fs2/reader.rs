@@ -48,8 +48,8 @@ enum Ending {
     Missing,
 }
 
-enum Content {
-    Transaction(TransactionHeader),
+enum Content<'h> {
+    Transaction(&'h TransactionHeader),
     Padding,
     Unreadable,
 }
@@ -140,8 +140,8 @@ impl<'a> Reader<'a> {
             None => self.find_extent(start, header)?,
         };
         let range = extent.range.clone();
-        match self.content(&extent, state, header)? {
-            Content::Transaction(header) => {
+        match self.content(&extent, state, header.as_ref())? {
+            Content::Transaction(&header) => {
                 self.check_frame(&extent, marker, sink)?;
                 self.read_transaction(
                     Record {
@@ -191,12 +191,12 @@ impl<'a> Reader<'a> {
     }
 
     #[inline]
-    fn content(
+    fn content<'h>(
         &mut self,
         extent: &Extent,
         state: TransactionState,
-        header: Option<TransactionHeader>,
-    ) -> Result<Content> {
+        header: Option<&'h TransactionHeader>,
+    ) -> Result<Content<'h>> {
         let frames = &mut self.segment.frames;
         let reading = frames.reading;
         let Range { start, end } = extent.range;

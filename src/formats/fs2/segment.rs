@@ -6,7 +6,7 @@ use super::frame::Frames;
 use super::lost::Lost;
 use super::reading::Reading;
 use super::transaction::TransactionHeader;
-use crate::event::{Body, Integrity, Sink, TransactionState};
+use crate::event::{self, Body, Event, Integrity, Sink, TransactionState};
 use crate::formats::Options;
 use crate::formats::budget::Budget;
 use crate::parallel::READ_AHEAD;
@@ -62,11 +62,25 @@ impl<'a> Segment<'a> {
         }
         let metadata_at = record.start + TransactionHeader::size(self.frames.reading);
         let metadata = self.frames.near.get(metadata_at, length as usize)?;
-        match record.header.with_metadata(metadata, record.state) {
-            Some(transaction) => {
-                sink.record(record.start, integrity, Body::Transaction(&transaction))
-            }
-            None => Ok(()),
-        }
+        let Some(transaction) = &record.header.with_metadata(metadata, record.state) else {
+            return Ok(());
+        };
+        let body = Body::Transaction(transaction);
+        send_record(sink, record.start, integrity, body)
     }
+}
+
+/// `Sink::record` without its virtual call, whose copy of `body` stalls the processor.
+#[inline(always)]
+pub fn send_record(
+    sink: &mut dyn Sink,
+    offset: u64,
+    integrity: Integrity,
+    body: Body<'_>,
+) -> Result<()> {
+    sink.event(&Event::Record(&event::Record {
+        offset,
+        integrity,
+        body,
+    }))
 }

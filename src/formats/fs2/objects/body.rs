@@ -9,7 +9,7 @@ use crate::event::{Body, Checksums, Event, Integrity, Object, Sink};
 use crate::formats::Depth;
 use crate::formats::fs2::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
 use crate::formats::fs2::reading::Reading;
-use crate::formats::fs2::segment::{Record, Segment};
+use crate::formats::fs2::segment::{Record, Segment, send_record};
 use crate::source::Window;
 
 /// `verify` does not load larger data.
@@ -170,7 +170,7 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
             value,
             state: self.record.state,
         };
-        sink.record(at, integrity, Body::Object(&object))
+        send_record(sink, at, integrity, Body::Object(&object))
     }
 }
 

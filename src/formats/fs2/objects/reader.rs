@@ -49,7 +49,7 @@ pub fn read(mut body: TransactionBody<'_, '_>, start: u64, sink: &mut dyn Sink) 
         }
         let object = ObjectHeader::parse(frames.near.get(at, header_size as usize)?, reading);
         let follows_damage = outcome.lost_since.is_some();
-        let trusted_end = match object {
+        let trusted_end = match &object {
             Some(object) => read_object(&mut body, at, object, follows_damage, sink)?,
             None => None,
         };
@@ -71,24 +71,24 @@ pub fn read(mut body: TransactionBody<'_, '_>, start: u64, sink: &mut dyn Sink) 
 fn read_object(
     body: &mut TransactionBody<'_, '_>,
     at: u64,
-    object: ObjectHeader,
+    object: &ObjectHeader,
     follows_damage: bool,
     sink: &mut dyn Sink,
 ) -> Result<Option<u64>> {
-    if !is_in_place(body, at, &object, follows_damage)? {
+    if !is_in_place(body, at, object, follows_damage)? {
         return Ok(None);
     }
     if let Some(crc) = body.reading().crc {
-        let sums = body.checksums(crc, at, &object)?;
+        let sums = body.checksums(crc, at, object)?;
         if !sums.is_some_and(|sums| sums.hold()) {
-            let mut object = object;
+            let mut object = *object;
             return match correction::correct(body, crc, at, &mut object, sums)? {
                 Some(damage) => accept(body, at, &object, Some(&damage), sink),
                 None => Ok(None),
             };
         }
     }
-    accept(body, at, &object, None, sink)
+    accept(body, at, object, None, sink)
 }
 
 /// Step 3, and the sending. The object's checksum holds, perhaps only once `corrected`, or it has none.
