@@ -6,7 +6,7 @@ use std::path::Path;
 
 pub use native::{
     Access, enable_color, is_block_device, mode_of, open_read_only, private_folder, read_at,
-    stdin_file, stdout_file, sync_folder, sync_tree,
+    start_writeback, stdin_file, stdout_file, sync_folder, sync_tree,
 };
 
 #[cfg(unix)]
@@ -70,6 +70,14 @@ mod native {
 
     #[cfg(not(target_os = "linux"))]
     pub use super::sync_each_file as sync_tree;
+
+    /// Has the disk begin on the file's bytes, so that `sync_tree` waits for less. It is only a hint.
+    pub fn start_writeback(file: &File) {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
+        #[cfg(not(target_os = "linux"))]
+        let _ = file;
+    }
 
     pub fn mode_of(path: &Path) -> Option<u32> {
         Some(path.metadata().ok()?.mode())
@@ -185,6 +193,8 @@ mod native {
     pub fn sync_folder(_folder: &Path) -> io::Result<()> {
         Ok(())
     }
+
+    pub fn start_writeback(_file: &File) {}
 
     pub fn mode_of(_path: &Path) -> Option<u32> {
         None

@@ -21,7 +21,7 @@ pub use engine::by_names as engine_by_names;
 pub use folder::Database;
 pub use listing::{FileInfo, LOST, Listing};
 pub use manifest::{Bound, Manifest, Table};
-pub use merge::{Collector, MergeInput, Row, State, WriteOrder};
+pub use merge::{Collector, Merge, MergeInput, Part, Row, State, TableScan, WriteOrder};
 pub use options_file::OptionsFile;
 pub use standing::{Membership, Standing};
 pub use stores::count_stores;

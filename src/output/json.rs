@@ -36,14 +36,14 @@ struct PrefixFields {
 }
 
 impl RecordPrefix {
-    pub fn new(path: &[u8]) -> Self {
-        let mut bytes = opening("record", path);
-        bytes.extend_from_slice(br#","offset":"#);
-        Self {
-            fixed_length: bytes.len(),
-            bytes,
-            cached: None,
-        }
+    pub fn set_path(&mut self, path: &[u8]) {
+        self.bytes.clear();
+        self.bytes
+            .extend_from_slice(br#"{"event":"record","path":"#);
+        string(&mut self.bytes, path);
+        self.bytes.extend_from_slice(br#","offset":"#);
+        self.fixed_length = self.bytes.len();
+        self.cached = None;
     }
 
     #[inline(always)]
@@ -86,7 +86,7 @@ pub fn record(
 ) -> Result<()> {
     out.buffer.extend_from_slice(prefix.of(record));
     if let Body::Version(version) = &record.body
-        && extras.state.is_none()
+        && !extras.is_leftover
         && extras.meaning.is_none()
         && version.kind != WriteKind::DeleteRange
     {
@@ -101,6 +101,10 @@ pub fn record(
         if let Some(value) = version.value {
             out.buffer.extend_from_slice(br#"","value":""#);
             text_value::bytes::<true>(out, encoding, value)?;
+        }
+        if let Some(state) = extras.state {
+            out.buffer.extend_from_slice(br#"","state":""#);
+            out.buffer.extend_from_slice(state.as_bytes());
         }
         out.buffer.push(b'"');
     } else if let (Body::Transaction(transaction), None) = (record.body, extras.meaning) {

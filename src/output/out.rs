@@ -12,7 +12,7 @@ use crate::platform;
 
 const CONSOLE_BUFFER: usize = 64 << 10;
 const HELD_IN_MEMORY: usize = 1 << 20;
-const MAX_CAPTURED: usize = 1536 << 10;
+const MAX_CAPTURED: usize = 2560 << 10;
 /// How long checking goes on, for the exit code's sake, once nobody reads the output.
 const GRACE: Duration = Duration::from_secs(3);
 

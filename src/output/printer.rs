@@ -67,7 +67,7 @@ impl Printer {
     pub fn set_path(&mut self, path: &Path) {
         platform::path_bytes(path).clone_into(&mut self.path);
         if self.style.mode == Mode::Json {
-            self.json_prefix = json::RecordPrefix::new(&self.path);
+            self.json_prefix.set_path(&self.path);
         }
     }
 

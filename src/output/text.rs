@@ -20,6 +20,7 @@ use crate::words;
 
 const WORD_WIDTH: usize = 6;
 const STATE_WIDTH: usize = 10;
+const STATE_PADDING: &[u8; STATE_WIDTH + 2] = b"            ";
 /// Fills the word's column, and the two spaces after it.
 const WORD_PADDING: &[u8; WORD_WIDTH + 2] = b"        ";
 
@@ -106,7 +107,8 @@ pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<
 fn marks(out: &mut Vec<u8>, style: Style, integrity: Integrity, extras: &Extras<'_>) {
     if let Some(state) = extras.state {
         let color = if state == "live" { GOOD } else { WARN };
-        style.paint(out, color, &format!("{state:STATE_WIDTH$}  "));
+        style.paint(out, color, state);
+        out.extend_from_slice(&STATE_PADDING[state.len().min(STATE_WIDTH)..]);
     }
     if extras.is_leftover {
         style.paint(out, WARN, "[leftover] ");

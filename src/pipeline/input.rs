@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 
 use super::entry::Entry;
 use super::session::Settings;
-use crate::database::{Database, Membership, Standing};
+use crate::database::{Database, Membership, MergeInput, Standing};
 use crate::event::{Cause, Description, Event, Families, Refusal, Sink, WorkerOutput, WorkerSink};
 use crate::formats::leveldb::names::Name;
 use crate::formats::{
@@ -162,6 +162,17 @@ impl<'e> Input<'e> {
             }
         }
         self.format.decode(&self.source, options, sink)
+    }
+
+    pub fn with_merge_input<T>(&self, read: impl FnOnce(&MergeInput<'_>) -> T) -> T {
+        read(&MergeInput {
+            path: self.path(),
+            source: &self.source,
+            format: &*self.format,
+            options: &self.options,
+            standing: &self.standing,
+            decode: &|sink| self.decode(sink),
+        })
     }
 
     /// Whether its records join into streams.

@@ -19,9 +19,6 @@ use crate::event::{Cause, Refusal, Value};
 use crate::output::Printer;
 use crate::{parallel, source, words};
 
-/// A worker gives a file back rather than hold a larger block or record.
-const WORKER_LIMIT: u64 = 4 << 20;
-
 /// Counts of the whole run.
 #[derive(Default)]
 pub struct Totals {
@@ -80,10 +77,7 @@ pub fn run(session: &mut Session, paths: &[PathBuf], job: &dyn Job) -> Result<To
     };
     let printers = (0..slots).map(|_| session.printer.captured()).collect();
 
-    let mut limited = session.settings.clone();
-    limited.options.jobs = 1;
-    limited.options.max_block = limited.options.max_block.min(WORKER_LIMIT);
-    limited.options.max_record = limited.options.max_record.min(WORKER_LIMIT);
+    let limited = session.settings.for_worker();
     let is_small = |entry: &Entry| entry.size.is_some_and(|size| size <= job.small_file());
     let work = |printer: &mut Printer, item: &Item| match item {
         Item::File(entry) if has_workers && is_small(entry) => {

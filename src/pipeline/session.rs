@@ -30,6 +30,18 @@ pub struct Settings {
     pub meter: Option<Arc<AtomicU64>>,
 }
 
+impl Settings {
+    /// A worker gives a file back rather than hold a large block or record.
+    pub fn for_worker(&self) -> Self {
+        const LIMIT: u64 = 4 << 20;
+        let mut limited = self.clone();
+        limited.options.jobs = 1;
+        limited.options.max_block = self.options.max_block.min(LIMIT);
+        limited.options.max_record = self.options.max_record.min(LIMIT);
+        limited
+    }
+}
+
 pub struct Session {
     pub printer: Printer,
     pub settings: Settings,

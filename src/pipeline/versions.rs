@@ -6,14 +6,20 @@ use super::database_report::{DatabaseReport, FileResults};
 use super::entry::{Entry, Folder};
 use super::input::Input;
 use super::report::Report;
-use super::session::{Session, Status};
+use super::session::{Session, Settings, Status};
 use super::verdict;
-use crate::database::{Collector, Database, MergeInput, Row};
+use crate::database::{Collector, Database, Row, TableScan};
 use crate::event::{Cause, Note, Refusal};
 use crate::formats::Role;
+use crate::formats::leveldb::names::Name;
+use crate::formats::leveldb::{BYTEWISE, Comparator};
 use crate::output::{self, Printer};
+use crate::parallel;
+use crate::schemas::Meanings;
 
 const MAX_KEY_SHOWN: usize = 96;
+/// A worker holds the index of a table until its turn comes.
+const MAX_ON_WORKER: u64 = 256 << 20;
 
 /// `None` if `entries` hold nothing of LevelDB's. `folder` is `None` for files that the user named.
 pub fn read_versions(
@@ -24,8 +30,29 @@ pub fn read_versions(
     let database = folder.and_then(Folder::database);
     let mut collector = database.map(Collector::of).unwrap_or_default();
     let mut files = FileResults::default();
-    for entry in entries {
+    let settings = session.settings.for_worker();
+    let has_workers = session.settings.options.jobs > 1 && entries.len() > 1;
+    let slots = if has_workers {
+        parallel::slots(session.settings.options.jobs)
+    } else {
+        1
+    };
+    let printers = (0..slots).map(|_| session.printer.captured()).collect();
+    let has_comparator = database.and_then(Database::comparator).is_some();
+    if !has_comparator {
+        collector.comparator = comparator_by_keys(entries, &session.settings);
+    }
+    let comparator = collector.comparator;
+    let work = |printer: &mut Printer, entry: &&Entry| {
+        let is_small = has_workers && entry.size.is_some_and(|size| size <= MAX_ON_WORKER);
+        is_small.then(|| scan_on_worker(entry, &settings, comparator, printer).ok()?)?
+    };
+    parallel::in_order(printers, entries.iter(), work, |captured, entry, scan| {
         let read = session.attempt(&entry.path, |session| {
+            if let Some(scan) = scan {
+                session.printer.write(&captured.out.buffer)?;
+                return collector.add_table(scan).map(|_| Some(Status::Sound));
+            }
             let Some(input) = Input::open(entry, &session.settings)? else {
                 return Ok(None);
             };
@@ -44,7 +71,8 @@ pub fn read_versions(
             session.raise(status);
             files.add(entry, status);
         }
-    }
+        Ok(true)
+    })?;
     if let Some(database) = database {
         let has_lost = report_folder(session, database, &files)?;
         collector.last_own_seq = collector
@@ -56,6 +84,43 @@ pub fn read_versions(
         collector.has_lost = true;
     }
     Ok((files.read > 0 || database.is_some()).then_some(collector))
+}
+
+/// Without a MANIFEST to name it, the keys' schema may know it.
+fn comparator_by_keys(entries: &[Entry], settings: &Settings) -> Option<&'static Comparator> {
+    let named = entries
+        .iter()
+        .filter(|entry| entry.is_named || Name::of(&entry.path).is_some());
+    Meanings::of_files(named.map(|entry| entry.path.as_path()), &settings.options).comparator()
+}
+
+/// `None` unless it is a healthy table whose keys are in order. Any other file is read again.
+fn scan_on_worker(
+    entry: &Entry,
+    settings: &Settings,
+    comparator: Option<&Comparator>,
+    printer: &mut Printer,
+) -> Result<Option<TableScan>> {
+    let is_table = matches!(Name::of(&entry.path), Some(Name::Table(_)));
+    let is_bytewise = comparator.is_none_or(|comparator| comparator.name == BYTEWISE);
+    let input = if is_table && is_bytewise {
+        Input::open(entry, settings)?
+    } else {
+        None
+    };
+    let Some(input) =
+        input.filter(|input| input.format.has_versions() && input.format.has_blocks())
+    else {
+        return Ok(None);
+    };
+    printer.reset();
+    printer.set_path(&entry.path);
+    printer.heading(&input.describe(), &[], true)?;
+    let mut report = Report::new(printer, Some(&input.source), None);
+    let scan = input.with_merge_input(|file| TableScan::read(file, comparator, &mut report))?;
+    let tally = report.finish()?;
+    let status = verdict::print(printer, &verdict::of(&tally, None))?;
+    Ok(Some(scan).filter(|scan| scan.is_run() && status == Status::Sound))
 }
 
 fn has_no_versions(input: &Input<'_>) -> anyhow::Error {
@@ -75,23 +140,7 @@ fn read_file(
     session.printer.heading(&input.describe(), &[], true)?;
     let mut report = Report::new(&mut session.printer, Some(&input.source), None);
     if input.format.has_versions() {
-        let is_named = collector
-            .rules
-            .manifest
-            .as_ref()
-            .is_some_and(|manifest| manifest.comparator.is_some());
-        if !is_named && collector.paths().next().is_none() {
-            collector.comparator = input.meanings().comparator();
-        }
-        let file = MergeInput {
-            path: input.path(),
-            source: &input.source,
-            format: &*input.format,
-            options: &input.options,
-            standing: &input.standing,
-            decode: &|sink| input.decode(sink),
-        };
-        collector.add(&file, &mut report)?;
+        input.with_merge_input(|file| collector.add(file, &mut report))?;
     } else {
         input.decode(&mut report)?;
     }

@@ -11,14 +11,14 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::new_tables::PackedTable;
 use super::original::Original;
 use crate::database::WriteOrder;
-use crate::event::{Compression, Edit, NewFile, Version};
-use crate::formats::leveldb::key::InternalKey;
+use crate::event::{Edit, NewFile, Version};
 use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::{BYTEWISE, KeyMode, batch, edit, log, table};
+use crate::formats::leveldb::{BYTEWISE, batch, edit, log};
+use crate::platform;
 
-const TABLE_SIZE: u64 = 2 << 20;
 const BATCH_SIZE: usize = 16 << 10;
 const LAST_LEVEL: u64 = 6;
 const MANIFEST: Name = Name::Manifest(1);
@@ -29,19 +29,10 @@ pub struct NewDatabase<'a> {
     folder: &'a Path,
     original: &'a Original,
     is_bytewise: bool,
-    compression: Compression,
     manifest: log::Writer<BufWriter<File>>,
     log: log::Writer<BufWriter<File>>,
     for_log: WriteOrder,
-    table: Option<OpenTable>,
-    /// The internal key that was added last.
-    last_key: Vec<u8>,
     written: Written,
-}
-
-struct OpenTable {
-    writer: table::Writer<BufWriter<File>>,
-    first_key: Vec<u8>,
 }
 
 #[derive(Default)]
@@ -54,12 +45,7 @@ pub struct Written {
 
 impl<'a> NewDatabase<'a> {
     /// `folder` has no database's files.
-    pub fn create(
-        folder: &'a Path,
-        original: &'a Original,
-        comparator: &[u8],
-        compression: Compression,
-    ) -> Result<Self> {
+    pub fn create(folder: &'a Path, original: &'a Original, comparator: &[u8]) -> Result<Self> {
         let mut manifest = log::Writer::new(create(folder, MANIFEST)?, None);
         manifest.add(&edit::encode(&Edit {
             comparator: Some(comparator),
@@ -69,30 +55,22 @@ impl<'a> NewDatabase<'a> {
             folder,
             original,
             is_bytewise: comparator == BYTEWISE,
-            compression,
             manifest,
             log: log::Writer::new(create(folder, Name::Log(LOG_NUMBER))?, None),
             for_log: WriteOrder::default(),
-            table: None,
-            last_key: Vec::new(),
             written: Written::default(),
         })
     }
 
-    /// Takes the newest version of the next key.
-    pub fn add(&mut self, version: &Version<'_>, is_foreign: bool) -> Result<()> {
+    /// Takes the newest version of the next key, under a comparator other than the bytewise one.
+    pub fn add_to_log(&mut self, version: &Version<'_>, is_foreign: bool) -> Result<()> {
         self.written.keys += u64::from(version.value.is_some());
-        match version.value {
-            _ if !self.is_bytewise => self.for_log.add(version, is_foreign),
-            Some(value) => self.add_to_table(version, value),
-            None => Ok(()),
-        }
+        self.for_log.add(version, is_foreign)
     }
 
     /// New sequence numbers will begin above `last_seq`, if the old ones were kept.
     pub fn finish(mut self, last_seq: u64) -> Result<Written> {
         self.write_log()?;
-        self.end_table()?;
         let numbers = Edit {
             log_number: Some(LOG_NUMBER),
             next_file_number: Some(self.next_table()),
@@ -105,7 +83,7 @@ impl<'a> NewDatabase<'a> {
         close(self.log.into_inner())?;
         close(self.manifest.into_inner())?;
         close(current)?;
-
+        platform::sync_tree(self.folder)?;
         Ok(self.written)
     }
 
@@ -129,58 +107,33 @@ impl<'a> NewDatabase<'a> {
         FIRST_TABLE + self.written.tables
     }
 
-    fn add_to_table(&mut self, version: &Version<'_>, value: &[u8]) -> Result<()> {
-        let key = InternalKey {
-            user: version.key,
-            seq: version.seq,
-            is_put: true,
-        };
-        self.last_key.clear();
-        key.encode(&mut self.last_key);
-        let table = match &mut self.table {
-            Some(table) => table,
-            None => self.table.insert(self.start_table()?),
-        };
-        table.writer.add(&self.last_key, value)?;
-        if table.writer.size() >= TABLE_SIZE {
-            self.end_table()?;
+    /// Takes the table with the next keys.
+    pub fn add_table(&mut self, table: &PackedTable) -> Result<()> {
+        if table.keys == 0 {
+            return Ok(());
         }
-        Ok(())
-    }
-
-    fn start_table(&self) -> Result<OpenTable> {
-        let name = Name::Table(self.next_table());
-        let mut path = self.folder.join(name.to_string());
+        let number = self.next_table();
+        let mut path = self.folder.join(Name::Table(number).to_string());
         if self.original.has_sst_names {
             path.set_extension("sst");
         }
-        let writer = table::Writer::new(create_at(&path)?, self.compression);
-        Ok(OpenTable {
-            writer: writer.with_filter(self.original.bloom, KeyMode::Internal),
-            first_key: self.last_key.clone(),
-        })
-    }
-
-    fn end_table(&mut self) -> Result<()> {
-        let Some(table) = self.table.take() else {
-            return Ok(());
-        };
-        let finished = table.writer.finish()?;
-        close(finished.output)?;
+        let mut file = File::create_new(path)?;
+        file.write_all(&table.bytes)?;
+        platform::start_writeback(&file);
         let new_files = vec![NewFile {
             level: LAST_LEVEL,
-            number: self.next_table(),
-            size: finished.size,
-            smallest: &table.first_key,
-            largest: &self.last_key,
+            number,
+            size: table.bytes.len() as u64,
+            smallest: &table.smallest,
+            largest: &table.largest,
             ..NewFile::default()
         }];
-        self.manifest.add(&edit::encode(&Edit {
+        self.written.tables += 1;
+        self.written.keys += table.keys;
+        Ok(self.manifest.add(&edit::encode(&Edit {
             new_files,
             ..Edit::default()
-        }))?;
-        self.written.tables += 1;
-        Ok(())
+        }))?)
     }
 }
 

@@ -7,18 +7,19 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 
 use super::family_list::FamilyList;
+use super::filling::Filling;
 use super::new_database::{NewDatabase, Written};
 use super::not_copied;
 use super::original::Original;
 use super::rocks_database::RocksRebuild;
 use super::staging::{self, StagedFolder};
-use super::survivors::{Leftovers, Survivors, UnusedVersions};
+use super::survivors::{Leftovers, UnusedVersions};
 use crate::database::{Collector, Database, OptionsFile};
 use crate::event::{Cause, Compression, Note, Refusal, Value};
 use crate::formats::leveldb::BYTEWISE;
 use crate::formats::{Depth, Engine};
 use crate::output::{self, Out, Printer};
-use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk, note_conflict, read_versions};
+use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk, read_versions};
 use crate::schemas::indexeddb;
 use crate::{platform, words};
 
@@ -94,6 +95,7 @@ pub fn rebuild_again(
         settings: session.settings.clone(),
         status: session.status,
     };
+    unheard.settings.compares_leftovers = true;
     unheard.settings.options.depth = Depth::Records;
     let old = OldDatabase::read(&mut unheard, path)?;
     let bytes_lost = old.collector.tally.bytes_lost;
@@ -217,21 +219,22 @@ impl OldDatabase {
             Leftovers::None
         };
         let last_seq = collector.last_own_seq.max(collector.last_seq);
-        let paths: Vec<PathBuf> = collector.paths().map(Path::to_owned).collect();
         let printer = &mut session.printer;
-        let mut database =
-            NewDatabase::create(target, original, comparator, collector.tally.compression())?;
-        let mut survivors = Survivors::new(leftovers, paths.len(), |version, is_foreign| {
-            database.add(version, is_foreign)
-        });
-        collector.merge(&session.settings.options, |row| {
-            if row.has_conflict {
-                printer.set_path(row.path);
-                note_conflict(printer, row)?;
-            }
-            survivors.take(row)
-        })?;
-        for (path, unused) in paths.iter().zip(survivors.finish()?) {
+        let options = &session.settings.options;
+        let mut database = NewDatabase::create(target, original, comparator)?;
+        let filling = Filling {
+            compression: collector.tally.compression(),
+            merge: &collector.prepare(options)?,
+            leftovers,
+            original,
+        };
+        let unused = if comparator == BYTEWISE {
+            filling.write_tables(&mut database, options.jobs, printer)?
+        } else {
+            filling.write_log(&mut database, printer)?
+        };
+        for (file, unused) in unused {
+            let path = filling.merge.path(file);
             printer.set_path(path);
             note_unused(
                 printer,

@@ -8,6 +8,8 @@
 //! - With `--leftovers`, the newest version in any file wins. A foreign file's counts only for a key
 //!   that no other file has.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 
 use crate::database::{Membership, Row};
@@ -30,7 +32,7 @@ pub struct Survivors<Keep> {
     /// The best version of the key so far, if whether it wins depends on the older ones.
     held: Option<HeldVersion>,
     /// For each file, the versions that only it holds, and how many of those were taken.
-    unused: Vec<UnusedVersions>,
+    unused: UnusedByFile,
 }
 
 struct HeldVersion {
@@ -39,6 +41,8 @@ struct HeldVersion {
     value: Option<Vec<u8>>,
 }
 
+pub type UnusedByFile = BTreeMap<usize, UnusedVersions>;
+
 #[derive(Clone, Copy, Default)]
 pub struct UnusedVersions {
     pub read: u64,
@@ -46,14 +50,14 @@ pub struct UnusedVersions {
 }
 
 impl<Keep: FnMut(&Version<'_>, bool) -> Result<()>> Survivors<Keep> {
-    pub fn new(leftovers: Leftovers, files: usize, keep: Keep) -> Self {
+    pub fn new(leftovers: Leftovers, keep: Keep) -> Self {
         Self {
             leftovers,
             keep,
             key: Vec::new(),
             is_chosen: false,
             held: None,
-            unused: vec![UnusedVersions::default(); files],
+            unused: UnusedByFile::new(),
         }
     }
 
@@ -63,7 +67,7 @@ impl<Keep: FnMut(&Version<'_>, bool) -> Result<()>> Survivors<Keep> {
             row.version.key.clone_into(&mut self.key);
         }
         if !row.membership.is_used() {
-            self.unused[row.file].read += 1;
+            self.unused.entry(row.file).or_default().read += 1;
         }
         if self.is_chosen {
             return Ok(());
@@ -85,7 +89,9 @@ impl<Keep: FnMut(&Version<'_>, bool) -> Result<()>> Survivors<Keep> {
             }
             (Leftovers::All, _) | (_, Membership::Own | Membership::StandIn) => {
                 self.is_chosen = true;
-                self.unused[row.file].taken += u64::from(!row.membership.is_used());
+                if !row.membership.is_used() {
+                    self.unused.entry(row.file).or_default().taken += 1;
+                }
                 (self.keep)(&row.version, false)
             }
             _ => Ok(()),
@@ -93,7 +99,7 @@ impl<Keep: FnMut(&Version<'_>, bool) -> Result<()>> Survivors<Keep> {
     }
 
     /// Gives the counts for each file of the merge.
-    pub fn finish(mut self) -> Result<Vec<UnusedVersions>> {
+    pub fn finish(mut self) -> Result<UnusedByFile> {
         self.end_key()?;
         Ok(self.unused)
     }
@@ -112,7 +118,7 @@ impl<Keep: FnMut(&Version<'_>, bool) -> Result<()>> Survivors<Keep> {
         let Some(HeldVersion { file, seq, value }) = self.held.take() else {
             return Ok(());
         };
-        self.unused[file].taken += 1;
+        self.unused.entry(file).or_default().taken += 1;
         let version = Version::new(seq, &self.key, value.as_deref());
         // With all leftovers taken, only a foreign version is ever held.
         (self.keep)(&version, self.leftovers == Leftovers::All)

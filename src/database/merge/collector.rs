@@ -5,43 +5,26 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::cursor::{Cursor, RunKind};
-use super::family_states::{FamilyStates, Rules};
+use super::family_states::Rules;
 use super::place::{MergedFile, Place};
+use super::prepared::Merge;
 use super::ranges::hidden_keys;
+use super::scan::{FileFacts, MergeInput, TableScan};
 use super::sorter::Sorter;
-use super::spill::Spill;
-use super::states::{KeyStates, Row};
-use super::store::Store;
-use super::{block_list, heap};
+use super::states::Row;
+use super::{overlap, page};
+use crate::bytes::Cursor;
 use crate::database::folder::Database;
-use crate::database::listing::LOST;
 use crate::database::manifest::Manifest;
-use crate::database::standing::Standing;
-use crate::event::{Body, Event, Families, FnSink, Record, Sink, Tally, Version, WriteKind};
+use crate::event::{Body, Event, Families, FnSink, Sink, Tally, Version, WriteKind};
 use crate::formats::leveldb::Comparator;
-use crate::formats::leveldb::names::Name;
-use crate::formats::{Engine, Format, Options};
-use crate::platform;
-use crate::schemas::{CommitTimes, indexeddb};
-use crate::source::{ClosedSource, Source};
-
-/// A file that holds versions.
-pub struct MergeInput<'a> {
-    pub path: &'a Path,
-    pub source: &'a Source,
-    pub format: &'a dyn Format,
-    pub options: &'a Options,
-    pub standing: &'a Standing,
-    pub decode: &'a dyn Fn(&mut dyn Sink) -> Result<()>,
-}
+use crate::formats::{Engine, Options};
+use crate::schemas::CommitTimes;
 
 #[derive(Default)]
 pub struct Collector {
     files: Vec<MergedFile>,
     sorter: Sorter,
-    block_list: Spill,
-    tables: Vec<Cursor>,
     commit_times: CommitTimes,
     /// Set before the first file is added, if it calls keys with different bytes equal.
     pub comparator: Option<&'static Comparator>,
@@ -79,109 +62,110 @@ impl Collector {
     }
 
     /// Every event of the file goes on to `sink`.
-    pub fn add(&mut self, input: &MergeInput<'_>, sink: &mut dyn Sink) -> Result<()> {
-        let file = self.files.len();
-        let is_leveldb = input.format.engine() == Engine::LevelDb;
-        let has_blocks = input.format.has_blocks();
-        let is_used = input.standing.membership.is_used();
-        if self.engine == Engine::LevelDb && !is_leveldb {
-            if !is_used {
-                // Another engine's file is of no use to this database.
-                return (input.decode)(sink);
-            }
-            self.engine = input.format.engine();
+    pub fn add(&mut self, input: &MergeInput<'_>, sink: &mut impl Sink) -> Result<()> {
+        if !input.format.has_blocks() {
+            return self.add_log(input, sink);
         }
-        for (id, name) in input.format.families() {
-            self.families.entry(id).or_insert(name);
-        }
-        self.files.push(MergedFile {
-            source: ClosedSource::new(input.path, input.source),
-            membership: input.standing.membership,
-            is_in_lost: platform::folder_of(input.path).ends_with(LOST),
-            log: Name::of(input.path)
-                .filter(|_| !has_blocks)
-                .map(Name::number),
-            table: input.standing.table,
-            options: (has_blocks && !is_leveldb).then(|| Box::new(input.options.for_probe())),
-        });
-        let first_block = self.block_list.size();
-        let mut order = OrderCheck::default();
-        let mut has_skipped = false;
-        let mut has_other_spelling = false;
+        let scan = TableScan::read(input, self.comparator, sink)?;
+        let is_run = scan.is_run();
+        let Some(file) = self.add_table(scan)?.filter(|_| !is_run) else {
+            return Ok(());
+        };
         (input.decode)(&mut FnSink(|event: &Event<'_>| {
-            if is_used {
-                self.tally.count(event);
+            if let Event::Record(record) = event
+                && let Body::Version(version) = &record.body
+                && version.kind != WriteKind::DeleteRange
+            {
+                self.sort(version, Place::of(file, record))?;
             }
-            match event {
-                Event::Block(block) => block_list::append(&mut self.block_list, block)?,
-                Event::Skipped(_) => has_skipped = true,
-                Event::Record(
-                    record @ Record {
-                        body: Body::Version(version),
-                        ..
+            Ok(())
+        }))
+    }
+
+    /// Gives its index among the files. Unless it `is_run`, its versions are yet to be sorted.
+    pub fn add_table(&mut self, scan: TableScan) -> Result<Option<usize>> {
+        let is_run = scan.is_run();
+        let is_used = scan.facts.file.membership.is_used();
+        if !self.admits(&scan.facts) {
+            return Ok(None);
+        }
+        let file = self.files.len();
+        self.count(&scan.facts);
+        self.files.push(scan.facts.file);
+        self.has_unsorted_table |= is_used && scan.is_unsorted;
+        let mut ranges = Cursor::new(&scan.ranges);
+        while let Some(range) = page::read(&mut ranges) {
+            self.sort(
+                &range.version,
+                Place {
+                    file,
+                    ..range.place
+                },
+            )?;
+        }
+        if is_run {
+            self.family_ids.extend(scan.index.family());
+            self.sorter.runs.add(Some(file), scan.index)?;
+        }
+        Ok(Some(file))
+    }
+
+    fn add_log(&mut self, input: &MergeInput<'_>, sink: &mut impl Sink) -> Result<()> {
+        let mut facts = FileFacts::new(input);
+        if !self.admits(&facts) {
+            return (input.decode)(sink);
+        }
+        let file = self.files.len();
+        self.files.push(FileFacts::new(input).file);
+        (input.decode)(&mut FnSink(|event: &Event<'_>| {
+            if let Some((record, version)) = facts.count(event) {
+                let time = self.commit_times.of(version);
+                self.sort(
+                    version,
+                    Place {
+                        time,
+                        ..Place::of(file, record)
                     },
-                ) => {
-                    self.last_seq = self.last_seq.max(version.seq);
-                    if is_used {
-                        self.last_own_seq = self.last_own_seq.max(version.seq);
-                    }
-                    self.has_indexeddb_key |= is_used && indexeddb::is_own_key(version.key);
-                    if has_blocks && version.kind != WriteKind::DeleteRange {
-                        order.add(version);
-                        has_other_spelling |= self.usual_spelling(version).is_some();
-                    } else {
-                        self.sort(file, record)?;
-                    }
-                }
-                _ => {}
+                )?;
             }
             sink.event(event)
         }))?;
-        self.has_unsorted_table |= is_used && order.is_unsorted;
-        let Some(first_key) = order.first_key else {
-            return Ok(());
-        };
-        if order.is_unsorted || has_skipped || has_other_spelling {
-            return (input.decode)(&mut FnSink(|event: &Event<'_>| match event {
-                Event::Record(Record {
-                    body: Body::Version(version),
-                    ..
-                }) if version.kind == WriteKind::DeleteRange => Ok(()),
-                Event::Record(record) => self.sort(file, record),
-                _ => Ok(()),
-            }));
-        }
-        let blocks = first_block..self.block_list.size();
-        let (kind, family) = if is_leveldb {
-            (RunKind::Table { file }, Some(0))
-        } else {
-            (RunKind::DecodedTable { file }, order.family)
-        };
-        self.family_ids.extend(family);
-        self.tables
-            .push(Cursor::new(kind, blocks, family, first_key));
+        self.count(&facts);
         Ok(())
     }
 
-    fn sort(&mut self, file: usize, record: &Record<'_>) -> Result<()> {
-        let Body::Version(version) = &record.body else {
-            return Ok(());
-        };
-        let place = Place {
-            time: self.commit_times.of(version),
-            ..Place::of(file, record)
-        };
-        // Only a table of another engine can fail to say its column family.
-        let family = version
-            .family
-            .or(self.files[file].options.is_none().then_some(0));
+    /// Another engine's file is of no use to a LevelDB database. Loose files are of whichever engine shows.
+    fn admits(&mut self, facts: &FileFacts) -> bool {
+        if self.engine == Engine::LevelDb && facts.file.membership.is_used() {
+            self.engine = facts.engine;
+        }
+        self.engine != Engine::LevelDb || facts.engine == Engine::LevelDb
+    }
+
+    fn count(&mut self, facts: &FileFacts) {
+        for (&id, name) in &facts.families {
+            self.families.entry(id).or_insert_with(|| name.clone());
+        }
+        self.last_seq = self.last_seq.max(facts.last_seq);
+        if facts.file.membership.is_used() {
+            self.tally.add(&facts.tally);
+            self.last_own_seq = self.last_own_seq.max(facts.last_seq);
+            self.has_indexeddb_key |= facts.has_indexeddb_key;
+        }
+    }
+
+    fn sort(&mut self, version: &Version<'_>, place: Place) -> Result<()> {
+        let family = self.files[place.file].family_of(version);
         if self.engine != Engine::LevelDb {
             self.family_ids.extend(family);
         }
         let version = &Version { family, ..*version };
+        let usual_spelling = self
+            .comparator
+            .and_then(|comparator| comparator.usual_spelling);
         let sort_key = match version.kind {
-            WriteKind::DeleteRange => self.first_hidden_key(version, file),
-            _ => self.usual_spelling(version),
+            WriteKind::DeleteRange => self.first_hidden_key(version, place.file),
+            _ => usual_spelling.and_then(|usual| usual(version.key)),
         };
         self.sorter.add(version, sort_key.as_deref(), place)
     }
@@ -202,98 +186,26 @@ impl Collector {
         self.files.iter().map(|file| file.table).collect()
     }
 
-    #[inline]
-    fn usual_spelling(&self, version: &Version<'_>) -> Option<Vec<u8>> {
-        (self.comparator?.usual_spelling)(version.key)
-    }
-
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.files.iter().map(|file| file.source.path.as_path())
     }
 
-    /// Hands every version to `visit` once, with its state, by column family and in bytewise order
-    /// of keys.
-    pub fn merge(
-        mut self,
-        options: &Options,
-        mut visit: impl FnMut(&Row<'_>) -> Result<()>,
-    ) -> Result<()> {
-        if self.engine != Engine::LevelDb {
-            let mut states = FamilyStates::new(Rules {
+    pub fn prepare(self, options: &Options) -> Result<Merge> {
+        Ok(Merge {
+            runs: overlap::reduce(self.sorter.finish()?, &self.files, options)?,
+            files: self.files,
+            engine: self.engine,
+            rules: Rules {
                 has_lost: self.has_lost,
                 last_own_seq: self.last_own_seq,
-                ..std::mem::take(&mut self.rules)
-            });
-            let files = self.merge_all(options, |cursor, place, files| {
-                states.add(&cursor.version(), cursor.key(), place, files, &mut visit)
-            })?;
-            return states.flush(&files, &mut visit);
-        }
-        let mut states = KeyStates::new(self.has_lost, self.last_own_seq);
-        let files = self.merge_all(options, |cursor, place, files| {
-            states.add(&cursor.version(), cursor.key(), place, files, &mut visit)
-        })?;
-        states.flush(&files, &mut visit)
-    }
-
-    /// Hands every version to `visit` once for each file that holds it, with that file's index.
-    pub fn for_each_copy(
-        self,
-        options: &Options,
-        mut visit: impl FnMut(&Version<'_>, usize) -> Result<()>,
-    ) -> Result<()> {
-        self.merge_all(options, |cursor, place, _| {
-            visit(&cursor.version(), place.file)
-        })?;
-        Ok(())
-    }
-
-    fn merge_all(
-        mut self,
-        options: &Options,
-        mut visit: impl FnMut(&Cursor, Place, &[MergedFile]) -> Result<()>,
-    ) -> Result<Vec<MergedFile>> {
-        self.sorter.end_run()?;
-        let mut cursors = self.tables;
-        cursors.extend(self.sorter.runs.into_iter().map(Cursor::of_sorted_run));
-        let mut store = Store {
-            files: &self.files,
-            sorted_pages: self.sorter.spill.finish()?,
-            block_list: self.block_list.finish()?,
+                ..self.rules
+            },
             options: *options,
-            open: Vec::new(),
-        };
-        heap::merge(&mut store, cursors, |cursor, place| {
-            visit(cursor, place, &self.files)
-        })?;
-        Ok(self.files)
+        })
     }
-}
 
-/// Whether a table's versions come in the order of the merge.
-#[derive(Default)]
-struct OrderCheck {
-    first_key: Option<Vec<u8>>,
-    family: Option<u32>,
-    last_key: Vec<u8>,
-    last_seq: u64,
-    is_unsorted: bool,
-}
-
-impl OrderCheck {
-    #[inline]
-    fn add(&mut self, version: &Version<'_>) {
-        if self.first_key.is_none() {
-            self.first_key = Some(version.key.to_vec());
-            self.family = version.family;
-        } else {
-            let order = version
-                .key
-                .cmp(&self.last_key)
-                .then(self.last_seq.cmp(&version.seq));
-            self.is_unsorted |= order.is_lt();
-        }
-        version.key.clone_into(&mut self.last_key);
-        self.last_seq = version.seq;
+    /// Hands every version to `visit` once, with its state.
+    pub fn merge(self, options: &Options, visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
+        self.prepare(options)?.rows(visit)
     }
 }

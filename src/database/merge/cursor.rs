@@ -1,75 +1,71 @@
-//! Walks one sorted run of versions: a table's blocks, or pages that were sorted for the merge.
+//! Walks the versions that one run has in one part.
 
 use std::ops::Range;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
+use super::page;
+use super::parts::Part;
 use super::place::Place;
-use super::store::Store;
-use super::{block_list, page, sorter};
+use super::run::{Position, Run};
+use super::store::{Loaded, Store};
 use crate::bytes;
-use crate::event::{Body, Integrity, Version, WriteKind};
-use crate::formats::leveldb::key::MAX_SEQ;
+use crate::event::{Block, Body, Version, WriteKind};
 use crate::formats::leveldb::{KeyMode, table};
 
-const SCRATCH_CHANGED: &str = "a temporary file was changed";
-
-#[derive(Clone, Copy)]
-pub enum RunKind {
-    Table {
-        file: usize,
-    },
-    /// Its format turns each block into a page.
-    DecodedTable {
-        file: usize,
-    },
-    SortedPages,
-}
-
-pub struct Cursor {
-    kind: RunKind,
-    /// What is left of its block list, or of its pages.
-    rest: Range<u64>,
-    page: Vec<u8>,
-    used: usize,
+pub struct Cursor<'a> {
+    run: &'a Run,
+    /// Those that are not loaded yet.
+    blocks: &'a [Block],
+    until: Option<&'a Position>,
+    loaded: Loaded,
+    /// What is left of the current block, within the loaded bytes.
+    rest: Range<usize>,
     /// The user's key is the first `key_length` bytes.
     key: Vec<u8>,
     key_length: usize,
     /// The stored key, if it is merged under another.
     own_key: Option<Vec<u8>>,
     value: Option<Range<usize>>,
+    kind: WriteKind,
     pub seq: u64,
     pub family: Option<u32>,
-    write_kind: WriteKind,
-    /// `None` until the merge reaches the first key, so that a run that waits costs no buffer.
-    pub place: Option<Place>,
+    pub place: Place,
 }
 
-impl Cursor {
-    pub fn new(kind: RunKind, rest: Range<u64>, family: Option<u32>, first_key: Vec<u8>) -> Self {
-        Self {
-            kind,
-            rest,
-            page: Vec::new(),
-            used: 0,
-            key_length: first_key.len(),
-            key: first_key,
+impl<'a> Cursor<'a> {
+    /// `None` if `blocks` have no version within the part.
+    pub fn start(
+        run: &'a Run,
+        blocks: &'a [Block],
+        part: &'a Part,
+        store: &mut Store<'_>,
+    ) -> Result<Option<Self>> {
+        let mut cursor = Self {
+            run,
+            blocks,
+            until: part.until.as_ref(),
+            loaded: Loaded::default(),
+            rest: 0..0,
+            key: Vec::new(),
+            key_length: 0,
             own_key: None,
             value: None,
-            seq: MAX_SEQ + 1,
-            family,
-            write_kind: WriteKind::Put,
-            place: None,
+            kind: WriteKind::Put,
+            seq: 0,
+            family: run.first.family,
+            place: Place::NOWHERE,
+        };
+        while cursor.advance(store)? {
+            if !part
+                .from
+                .as_ref()
+                .is_some_and(|from| from.is_after(cursor.family, cursor.key()))
+            {
+                return Ok(Some(cursor));
+            }
         }
-    }
-
-    pub fn of_sorted_run(run: sorter::SortedRun) -> Self {
-        Self::new(
-            RunKind::SortedPages,
-            run.pages,
-            run.first_family,
-            run.first_key,
-        )
+        Ok(None)
     }
 
     #[inline]
@@ -79,13 +75,12 @@ impl Cursor {
 
     #[inline]
     pub fn version(&self) -> Version<'_> {
-        let key = self.own_key.as_deref().unwrap_or(self.key());
         Version {
             seq: self.seq,
-            key,
-            value: self.value.clone().map(|value| &self.page[value]),
+            key: self.own_key.as_deref().unwrap_or(self.key()),
+            value: self.value.clone().map(|value| &self.loaded.bytes[value]),
             batch: &[],
-            kind: self.write_kind,
+            kind: self.kind,
             family: self.family,
         }
     }
@@ -94,36 +89,50 @@ impl Cursor {
     #[inline]
     pub fn advance(&mut self, store: &mut Store<'_>) -> Result<bool> {
         loop {
-            let has_moved = match self.kind {
-                RunKind::Table { .. } => self.next_in_block(),
-                RunKind::DecodedTable { .. } | RunKind::SortedPages => self.next_in_page(),
+            let has_moved = if self.loaded.are_pages {
+                self.next_in_page()
+            } else {
+                self.next_in_block()
             };
-            if has_moved || self.rest.is_empty() {
-                return Ok(has_moved);
+            // Only the last block can reach past the part.
+            let is_in_last = self.loaded.blocks.is_empty() && self.blocks.is_empty();
+            if is_in_last {
+                return Ok(has_moved
+                    && self
+                        .until
+                        .is_none_or(|until| until.is_after(self.family, self.key())));
             }
-            self.used = 0;
-            self.key.clear();
-            match self.kind {
-                RunKind::Table { file } | RunKind::DecodedTable { file } => {
-                    self.load_block(file, store)?
-                }
-                RunKind::SortedPages => self.load_page(store)?,
+            if has_moved {
+                return Ok(true);
             }
+            self.next_block(store)?;
         }
+    }
+
+    fn next_block(&mut self, store: &mut Store<'_>) -> Result<()> {
+        if self.loaded.blocks.is_empty() {
+            store.load(self.run, &mut self.blocks, &mut self.loaded)?;
+        }
+        self.key.clear();
+        if let Some((entries, place)) = self.loaded.blocks.pop_front() {
+            self.rest = entries;
+            self.place = place;
+        }
+        Ok(())
     }
 
     #[inline]
     fn next_in_block(&mut self) -> bool {
-        let mut entries = table::Entries::without_restarts(&self.page[self.used..]);
+        let mut entries = table::Entries::without_restarts(&self.loaded.bytes[self.rest.clone()]);
         while let Some(value) = entries.next(&mut self.key) {
             if let Some(Body::Version(version)) = KeyMode::Internal.body(&self.key, value) {
-                self.used += entries.position();
+                self.rest.start += entries.position();
                 self.key_length = version.key.len();
                 self.seq = version.seq;
-                self.write_kind = version.kind;
+                self.kind = version.kind;
                 self.value = version
                     .value
-                    .map(|value| self.used - value.len()..self.used);
+                    .map(|value| self.rest.start - value.len()..self.rest.start);
                 return true;
             }
         }
@@ -132,7 +141,7 @@ impl Cursor {
 
     #[inline]
     fn next_in_page(&mut self) -> bool {
-        let mut cursor = bytes::Cursor::new(&self.page[self.used..]);
+        let mut cursor = bytes::Cursor::new(&self.loaded.bytes[self.rest.clone()]);
         let Some(page::Entry {
             version,
             own_key,
@@ -141,46 +150,17 @@ impl Cursor {
         else {
             return false;
         };
-        self.used += cursor.position();
+        self.rest.start += cursor.position();
         version.key.clone_into(&mut self.key);
         self.key_length = version.key.len();
         self.seq = version.seq;
+        self.family = version.family;
+        self.kind = version.kind;
         self.value = version
             .value
-            .map(|value| self.used - value.len()..self.used);
-        self.family = version.family;
-        self.write_kind = version.kind;
+            .map(|value| self.rest.start - value.len()..self.rest.start);
         self.own_key = own_key.map(<[u8]>::to_vec);
-        self.place = Some(place);
+        self.place = place;
         true
-    }
-
-    fn load_block(&mut self, file: usize, store: &mut Store<'_>) -> Result<()> {
-        let entry = store.block_list.array(self.rest.start)?;
-        let block = entry
-            .and_then(|entry| block_list::parse(&entry))
-            .context(SCRATCH_CHANGED)?;
-        self.rest.start += block_list::ENTRY as u64;
-        let is_converted = store.files[file].source.is_converted();
-        self.place = Some(Place {
-            file,
-            offset: block.offset,
-            integrity: Integrity::checked(block.flip.is_some() || is_converted),
-            time: None,
-        });
-        store.load(file, &block, &mut self.page)
-    }
-
-    fn load_page(&mut self, store: &Store<'_>) -> Result<()> {
-        let length = store
-            .sorted_pages
-            .array(self.rest.start)?
-            .context(SCRATCH_CHANGED)?;
-        let length = u64::from_le_bytes(length);
-        self.page = store
-            .sorted_pages
-            .read(self.rest.start + 8, length as usize)?;
-        self.rest.start += 8 + length;
-        Ok(())
     }
 }

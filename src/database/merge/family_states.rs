@@ -25,7 +25,7 @@ use crate::event::{Body, Record, Version, WriteKind};
 const MAX_WAITING: usize = 4 << 20;
 
 /// What the states depend on beside the versions.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Rules {
     pub manifest: Option<Arc<Manifest>>,
     /// The MANIFEST says which logs each family needs.

@@ -7,52 +7,91 @@ use std::collections::binary_heap::PeekMut;
 use anyhow::Result;
 
 use super::cursor::Cursor;
-use super::place::Place;
+use super::parts::{Part, Parts};
+use super::place::MergedFile;
+use super::run::Run;
 use super::store::Store;
+use crate::formats::Options;
 
-pub fn merge(
-    store: &mut Store<'_>,
-    cursors: Vec<Cursor>,
-    mut visit: impl FnMut(&Cursor, Place) -> Result<()>,
+/// Where one thread does all, parts only bound the lists of blocks.
+pub const LARGE_PART: u64 = 64 << 20;
+
+/// `runs` are in the order of their first keys.
+pub fn merge_all(
+    runs: &[Run],
+    files: &[MergedFile],
+    options: &Options,
+    mut visit: impl FnMut(&Cursor<'_>) -> Result<()>,
 ) -> Result<()> {
-    let mut heap: BinaryHeap<ByKey> = cursors.into_iter().map(Box::new).map(ByKey).collect();
-    while let Some(mut top) = heap.peek_mut() {
-        let ByKey(cursor) = &mut *top;
-        if let Some(place) = cursor.place {
-            visit(cursor, place)?;
-        }
-        if !cursor.advance(store)? {
-            PeekMut::pop(top);
-        }
+    let mut store = Store::new(files, &options.for_probe());
+    for part in Parts::new(runs, LARGE_PART) {
+        merge(runs, &part?, &mut store, &mut visit)?;
     }
     Ok(())
 }
 
-/// Puts the smallest key, and its newest version, on top of the heap.
-struct ByKey(Box<Cursor>);
-
-impl Ord for ByKey {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        other
-            .0
-            .family
-            .cmp(&self.0.family)
-            .then_with(|| other.0.key().cmp(self.0.key()))
-            .then(self.0.seq.cmp(&other.0.seq))
+pub fn merge(
+    runs: &[Run],
+    part: &Part,
+    store: &mut Store<'_>,
+    mut visit: impl FnMut(&Cursor<'_>) -> Result<()>,
+) -> Result<()> {
+    // A run that begins later costs no buffer until then.
+    let mut waiting = part
+        .blocks
+        .iter()
+        .map(|(run, blocks)| (&runs[*run], &blocks[..]))
+        .peekable();
+    let mut heap: BinaryHeap<ByKey<'_>> = BinaryHeap::new();
+    loop {
+        let is_reached = |(run, _): &(&Run, _)| {
+            heap.peek()
+                .is_none_or(|ByKey(top)| !run.first.is_after(top.family, top.key()))
+        };
+        if waiting.peek().is_some_and(is_reached)
+            && let Some((run, blocks)) = waiting.next()
+        {
+            let cursor = Cursor::start(run, blocks, part, store)?;
+            heap.extend(cursor.map(Box::new).map(ByKey));
+            continue;
+        }
+        let Some(mut top) = heap.peek_mut() else {
+            return Ok(());
+        };
+        let ByKey(cursor) = &mut *top;
+        visit(cursor)?;
+        if !cursor.advance(store)? {
+            PeekMut::pop(top);
+        }
     }
 }
 
-impl PartialOrd for ByKey {
+/// Puts the smallest key, and its newest version, on top of the heap.
+struct ByKey<'a>(Box<Cursor<'a>>);
+
+impl Ord for ByKey<'_> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let (one, other) = (&self.0, &other.0);
+        let by_key = other
+            .family
+            .cmp(&one.family)
+            .then_with(|| other.key().cmp(one.key()));
+        by_key.then(one.seq.cmp(&other.seq))
+    }
+}
+
+impl PartialOrd for ByKey<'_> {
+    #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for ByKey {
+impl PartialEq for ByKey<'_> {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for ByKey {}
+impl Eq for ByKey<'_> {}

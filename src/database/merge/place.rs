@@ -2,7 +2,7 @@
 
 use crate::database::manifest::{Manifest, Table};
 use crate::database::standing::Membership;
-use crate::event::{Integrity, Record};
+use crate::event::{Integrity, Record, Version};
 use crate::formats::Options;
 use crate::source::ClosedSource;
 
@@ -20,6 +20,12 @@ pub struct MergedFile {
 }
 
 impl MergedFile {
+    /// Only a table of another engine can fail to say its column family.
+    #[inline]
+    pub fn family_of(&self, version: &Version<'_>) -> Option<u32> {
+        version.family.or(self.options.is_none().then_some(0))
+    }
+
     pub fn listed<'m>(&self, manifest: Option<&'m Manifest>) -> Option<&'m Table> {
         manifest?.tables.get(&self.table?)
     }
@@ -36,6 +42,13 @@ pub struct Place {
 }
 
 impl Place {
+    pub const NOWHERE: Self = Self {
+        file: 0,
+        offset: 0,
+        integrity: Integrity::Verified,
+        time: None,
+    };
+
     pub fn of(file: usize, record: &Record<'_>) -> Self {
         Self {
             file,

@@ -4,20 +4,12 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::page::write;
+use super::page;
 use super::place::Place;
-use super::spill::Spill;
+use super::run::{Run, Runs};
 use crate::event::Version;
 
 const RUN: usize = 8 << 20;
-const PAGE: usize = 16 << 10;
-
-/// Pages in key order, each after its length as eight bytes.
-pub struct SortedRun {
-    pub pages: Range<u64>,
-    pub first_family: Option<u32>,
-    pub first_key: Vec<u8>,
-}
 
 /// Where one encoded version lies in `Sorter::encoded`.
 struct Item {
@@ -29,8 +21,7 @@ struct Item {
 
 #[derive(Default)]
 pub struct Sorter {
-    pub spill: Spill,
-    pub runs: Vec<SortedRun>,
+    pub runs: Runs,
     encoded: Vec<u8>,
     items: Vec<Item>,
 }
@@ -44,7 +35,7 @@ impl Sorter {
         place: Place,
     ) -> Result<()> {
         let start = self.encoded.len();
-        let key = write(&mut self.encoded, version, sort_key, place);
+        let key = page::write(&mut self.encoded, version, sort_key, place);
         self.items.push(Item {
             bytes: start..self.encoded.len(),
             key,
@@ -57,38 +48,25 @@ impl Sorter {
         Ok(())
     }
 
-    pub fn end_run(&mut self) -> Result<()> {
+    fn end_run(&mut self) -> Result<()> {
         let encoded = &self.encoded;
-        let key = |item: &Item| &encoded[item.key.clone()];
-        self.items.sort_by(|one, other| {
-            (one.family, key(one))
-                .cmp(&(other.family, key(other)))
-                .then(other.seq.cmp(&one.seq))
-        });
-        let start = self.spill.size();
-        let mut rest = &self.items[..];
-        while !rest.is_empty() {
-            let mut count = 0;
-            let mut length = 0;
-            while count < rest.len() && length < PAGE {
-                length += rest[count].bytes.len();
-                count += 1;
-            }
-            self.spill.append(&(length as u64).to_le_bytes())?;
-            for item in &rest[..count] {
-                self.spill.append(&encoded[item.bytes.clone()])?;
-            }
-            rest = &rest[count..];
-        }
-        if let Some(first) = self.items.first() {
-            self.runs.push(SortedRun {
-                pages: start..self.spill.size(),
-                first_family: first.family,
-                first_key: key(first).to_vec(),
-            });
+        let key = |item: &Item| (item.family, &encoded[item.key.clone()]);
+        self.items
+            .sort_by(|one, other| key(one).cmp(&key(other)).then(other.seq.cmp(&one.seq)));
+        for item in &self.items {
+            self.runs.push(
+                item.family,
+                &encoded[item.key.clone()],
+                &encoded[item.bytes.clone()],
+            )?;
         }
         self.encoded.clear();
         self.items.clear();
-        Ok(())
+        self.runs.end_run()
+    }
+
+    pub fn finish(mut self) -> Result<Vec<Run>> {
+        self.end_run()?;
+        self.runs.finish()
     }
 }

@@ -33,6 +33,18 @@ pub enum State {
 }
 
 impl State {
+    pub const ALL: [Self; 8] = [
+        Self::Live,
+        Self::Superseded,
+        Self::Deleted,
+        Self::Tombstone,
+        Self::Merged,
+        Self::Uncommitted,
+        Self::Unknown,
+        Self::Foreign,
+    ];
+
+    #[inline]
     pub fn word(self) -> &'static str {
         match self {
             Self::Live => "live",

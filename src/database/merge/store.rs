@@ -1,54 +1,126 @@
-//! What cursors read from: the tables, of which a few are open at a time, and the scratch space.
+//! Loads the blocks of runs, with a few tables open at a time.
+
+use std::collections::VecDeque;
+use std::ops::Range;
 
 use anyhow::{Context, Result};
 
 use super::page;
 use super::place::{MergedFile, Place};
-use crate::event::{Block, Body, Event, FnSink};
+use super::run::Run;
+use crate::event::{Block, Body, Event, FnSink, Integrity};
 use crate::formats::leveldb::table;
 use crate::formats::{Format, FormatName, Options, format_as};
 use crate::source::Source;
 
-/// Well within the usual limit of 256 open files.
-const MAX_OPEN: usize = 48;
+/// For all threads together, and well within the usual limit of 256 open files.
+const MAX_OPEN: usize = 96;
+/// Blocks within this many stored bytes are loaded together.
+const BATCH: u64 = 16 << 10;
 
-pub struct Store<'a> {
-    pub files: &'a [MergedFile],
-    pub sorted_pages: Source,
-    pub block_list: Source,
-    pub options: Options,
-    /// The one that was used last comes first.
-    pub open: Vec<OpenTable>,
+#[derive(Default)]
+pub struct Loaded {
+    pub bytes: Vec<u8>,
+    /// Where each block's entries lie among the bytes. The entries of pages have places of their own.
+    pub blocks: VecDeque<(Range<usize>, Place)>,
+    pub are_pages: bool,
 }
 
-pub struct OpenTable {
+impl Loaded {
+    fn add_block(
+        &mut self,
+        place: Place,
+        fill: impl FnOnce(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        let start = self.bytes.len();
+        fill(&mut self.bytes)?;
+        self.blocks.push_back((start..self.bytes.len(), place));
+        Ok(())
+    }
+}
+
+pub struct Store<'a> {
+    files: &'a [MergedFile],
+    options: Options,
+    /// The one that was used last comes first.
+    open: Vec<OpenTable>,
+}
+
+struct OpenTable {
     file: usize,
     source: Source,
     format: Option<Box<dyn Format>>,
 }
 
-impl Store<'_> {
-    /// Fills `entries` with those of a block of table `file`.
-    pub fn load(&mut self, file: usize, block: &Block, entries: &mut Vec<u8>) -> Result<()> {
+impl<'a> Store<'a> {
+    pub fn new(files: &'a [MergedFile], options: &Options) -> Self {
+        Self {
+            files,
+            options: *options,
+            open: Vec::new(),
+        }
+    }
+
+    /// Takes at least one of `blocks`, which must not be empty.
+    pub fn load(&mut self, run: &Run, blocks: &mut &[Block], loaded: &mut Loaded) -> Result<()> {
+        let start = blocks[0].offset;
+        let is_near =
+            |block: &&Block| (start..start + BATCH).contains(&(block.offset + block.size));
+        let (batch, rest) = blocks.split_at(1 + blocks[1..].iter().take_while(is_near).count());
+        *blocks = rest;
+        loaded.bytes.clear();
+        match run.file {
+            Some(file) => self.load_from_table(file, batch, loaded),
+            None => {
+                loaded.are_pages = true;
+                let pages = run.pages()?;
+                batch.iter().try_for_each(|page| {
+                    let bytes = pages.read(page.offset, page.size as usize)?;
+                    loaded.add_block(Place::NOWHERE, |entries| {
+                        entries.extend_from_slice(&bytes);
+                        Ok(())
+                    })
+                })
+            }
+        }
+    }
+
+    fn load_from_table(&mut self, file: usize, batch: &[Block], loaded: &mut Loaded) -> Result<()> {
         let options = self.options;
         let merged = &self.files[file];
         let table = self.open(file)?;
-        entries.clear();
-        if let Some((format, options)) = table.format.as_ref().zip(merged.options.as_ref()) {
-            let mut write = FnSink(|event: &Event<'_>| {
-                if let Event::Record(record) = event
-                    && let Body::Version(version) = &record.body
-                {
-                    page::write(entries, version, None, Place::of(file, record));
+        let read_ahead = if batch.len() > 1 { BATCH as usize } else { 0 };
+        let mut reader = table::BlockReader::new(&table.source, read_ahead, options);
+        loaded.are_pages = table.format.is_some();
+        for block in batch {
+            let place = Place {
+                file,
+                offset: block.offset,
+                integrity: Integrity::checked(block.flip.is_some() || merged.source.is_converted()),
+                time: None,
+            };
+            loaded.add_block(place, |entries| {
+                match table.format.as_ref().zip(merged.options.as_ref()) {
+                    Some((format, options)) => {
+                        let mut write = FnSink(|event: &Event<'_>| {
+                            if let Event::Record(record) = event
+                                && let Body::Version(version) = &record.body
+                            {
+                                let integrity = record.integrity.max(place.integrity);
+                                page::write(entries, version, None, Place { integrity, ..place });
+                            }
+                            Ok(())
+                        });
+                        format.decode_block(&table.source, block, options, &mut write)
+                    }
+                    None => {
+                        // A block that does not unpack was reported when the file was first read.
+                        let contents = reader.contents(block)?.ok().and_then(table::Entries::of);
+                        entries.extend_from_slice(contents.map_or(&[], |contents| contents.rest()));
+                        Ok(())
+                    }
                 }
-                Ok(())
-            });
-            return format.decode_block(&table.source, block, options, &mut write);
-        }
-        let mut blocks = table::BlockReader::new(&table.source, 0, options);
-        // A block that does not unpack was reported when the file was first read.
-        if let Some(contents) = blocks.contents(block)?.ok().and_then(table::Entries::of) {
-            entries.extend_from_slice(contents.rest());
+            })?;
         }
         Ok(())
     }
@@ -67,13 +139,13 @@ impl Store<'_> {
                 });
                 OpenTable {
                     file,
-                    source,
                     format: format.transpose()?,
+                    source,
                 }
             }
         };
         self.open.insert(0, table);
-        self.open.truncate(MAX_OPEN);
+        self.open.truncate(MAX_OPEN / self.options.jobs.max(1));
         Ok(&self.open[0])
     }
 }

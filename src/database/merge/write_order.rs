@@ -2,14 +2,11 @@
 
 use anyhow::{Context, Result};
 
-use super::cursor::Cursor;
-use super::heap;
 use super::place::Place;
 use super::sorter::Sorter;
-use super::store::Store;
-use crate::event::{Integrity, Version};
+use super::{heap, overlap};
+use crate::event::Version;
 use crate::formats::Options;
-use crate::source::Source;
 
 /// Sorted keys begin with one byte for the database and eight for the sequence number. Four for the
 /// column family follow.
@@ -30,12 +27,6 @@ impl WriteOrder {
         self.key
             .extend_from_slice(&version.family.unwrap_or(0).to_be_bytes());
         self.key.extend_from_slice(version.key);
-        let nowhere = Place {
-            file: 0,
-            offset: 0,
-            integrity: Integrity::Verified,
-            time: None,
-        };
         self.sorter.add(
             &Version {
                 key: &self.key,
@@ -43,26 +34,14 @@ impl WriteOrder {
                 ..*version
             },
             None,
-            nowhere,
+            Place::NOWHERE,
         )
     }
 
-    pub fn for_each(mut self, mut visit: impl FnMut(&Version<'_>) -> Result<()>) -> Result<()> {
-        self.sorter.end_run()?;
-        let cursors = self
-            .sorter
-            .runs
-            .into_iter()
-            .map(Cursor::of_sorted_run)
-            .collect();
-        let mut store = Store {
-            files: &[],
-            sorted_pages: self.sorter.spill.finish()?,
-            block_list: Source::from_bytes(Vec::new()),
-            options: Options::default(),
-            open: Vec::new(),
-        };
-        heap::merge(&mut store, cursors, |cursor, _| {
+    pub fn for_each(self, mut visit: impl FnMut(&Version<'_>) -> Result<()>) -> Result<()> {
+        let options = &Options::default();
+        let runs = overlap::reduce(self.sorter.finish()?, &[], options)?;
+        heap::merge_all(&runs, &[], options, |cursor| {
             let version = &cursor.version();
             let (family, key) = version.key[PREFIX..]
                 .split_first_chunk()

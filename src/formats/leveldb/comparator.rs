@@ -4,26 +4,28 @@ use std::cmp::Ordering;
 
 use super::key::{KeyMode, SUFFIX};
 
+/// For a key that equals one with other bytes, gives the bytes that stand for both.
+type UsualSpelling = fn(&[u8]) -> Option<Vec<u8>>;
+
 #[derive(Debug)]
 pub struct Comparator {
     pub name: &'static [u8],
     /// `None` if it does not understand one of the keys.
     pub compare: fn(&[u8], &[u8]) -> Option<Ordering>,
-    /// For a key that equals one with other bytes: the bytes that stand for both.
-    pub usual_spelling: fn(&[u8]) -> Option<Vec<u8>>,
+    pub usual_spelling: Option<UsualSpelling>,
 }
 
 impl Comparator {
     pub const BYTEWISE: Self = Self {
         name: b"leveldb.BytewiseComparator",
         compare: |one, other| Some(one.cmp(other)),
-        usual_spelling: |_| None,
+        usual_spelling: None,
     };
 
     pub const REVERSE_BYTEWISE: Self = Self {
         name: b"rocksdb.ReverseBytewiseComparator",
         compare: |one, other| Some(other.cmp(one)),
-        usual_spelling: |_| None,
+        usual_spelling: None,
     };
 
     /// The order of a table: newer versions of a key come first.

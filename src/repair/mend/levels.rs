@@ -102,7 +102,7 @@ fn read_nodes(files: &BTreeMap<u64, FileInfo>, options: &Options) -> Result<Opti
     let mut newer: Vec<usize> = Vec::new();
     let mut same = Vec::new();
     let mut coverings = 0;
-    collector.for_each_copy(options, |version, index| {
+    collector.prepare(options)?.copies(|version, index| {
         if version.key != previous.key {
             same.clear();
             newer.clear();

@@ -62,7 +62,6 @@ pub fn repair_tree(
     damaged: &Damaged,
     request: &RepairRequest<'_>,
 ) -> Result<()> {
-    session.settings.compares_leftovers = true;
     let staged = request.stage()?;
     let mut tree = Tree {
         damaged,

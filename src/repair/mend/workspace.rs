@@ -115,6 +115,7 @@ impl<'a> Workspace<'a> {
             copy_source(&Source::open(path)?, &mut out)
                 .with_context(|| path.display().to_string())?;
         }
+        platform::start_writeback(&out);
         if let Ok(metadata) = path.metadata() {
             out.set_modified(metadata.modified()?)?;
             Access::of(&metadata).give_to(&self.staged_path(path))?;

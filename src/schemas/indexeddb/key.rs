@@ -12,7 +12,7 @@ use crate::formats::leveldb::Comparator;
 pub const IDB_CMP1: Comparator = Comparator {
     name: b"idb_cmp1",
     compare,
-    usual_spelling,
+    usual_spelling: Some(usual_spelling),
 };
 
 /// The index ids that are no index.
@@ -213,7 +213,7 @@ fn compare(one: &[u8], other: &[u8]) -> Option<Ordering> {
 }
 
 /// Only 0 and -0 are one key in different bytes.
-fn usual_spelling(bytes: &[u8]) -> Option<Vec<u8>> {
+pub fn usual_spelling(bytes: &[u8]) -> Option<Vec<u8>> {
     if !bytes
         .windows(NEGATIVE_ZERO.len())
         .any(|part| part == NEGATIVE_ZERO)

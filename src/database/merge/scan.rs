@@ -1,0 +1,149 @@
+//! The first reading of a table: where its blocks lie, and whether the merge can take them as they are.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::page;
+use super::place::{MergedFile, Place};
+use super::run::{IndexEntry, IndexWriter};
+use crate::database::listing::LOST;
+use crate::database::standing::Standing;
+use crate::event::{Body, Event, Families, FnSink, Record, Sink, Tally, Version, WriteKind};
+use crate::formats::leveldb::Comparator;
+use crate::formats::leveldb::names::Name;
+use crate::formats::{Engine, Format, Options};
+use crate::platform;
+use crate::schemas::indexeddb;
+use crate::source::{ClosedSource, Source};
+
+/// A file that holds versions.
+pub struct MergeInput<'a> {
+    pub path: &'a Path,
+    pub source: &'a Source,
+    pub format: &'a dyn Format,
+    pub options: &'a Options,
+    pub standing: &'a Standing,
+    pub decode: &'a dyn Fn(&mut dyn Sink) -> Result<()>,
+}
+
+/// What the merge must know of any file.
+pub struct FileFacts {
+    pub file: MergedFile,
+    pub engine: Engine,
+    pub families: Families,
+    pub tally: Tally,
+    pub last_seq: u64,
+    pub has_indexeddb_key: bool,
+}
+
+impl FileFacts {
+    pub fn new(input: &MergeInput<'_>) -> Self {
+        let engine = input.format.engine();
+        let has_blocks = input.format.has_blocks();
+        let file = MergedFile {
+            source: ClosedSource::new(input.path, input.source),
+            membership: input.standing.membership,
+            is_in_lost: platform::folder_of(input.path).ends_with(LOST),
+            log: Name::of(input.path)
+                .filter(|_| !has_blocks)
+                .map(Name::number),
+            table: input.standing.table,
+            options: (has_blocks && engine != Engine::LevelDb)
+                .then(|| Box::new(input.options.for_probe())),
+        };
+        Self {
+            file,
+            engine,
+            families: input.format.families(),
+            tally: Tally::default(),
+            last_seq: 0,
+            has_indexeddb_key: false,
+        }
+    }
+
+    /// Gives the event's record and its version, if it has one.
+    #[inline(always)]
+    pub fn count<'e>(&mut self, event: &Event<'e>) -> Option<(&'e Record<'e>, &'e Version<'e>)> {
+        self.tally.count(event);
+        let Event::Record(
+            record @ Record {
+                body: Body::Version(version),
+                ..
+            },
+        ) = *event
+        else {
+            return None;
+        };
+        self.last_seq = self.last_seq.max(version.seq);
+        self.has_indexeddb_key |= indexeddb::is_own_key(version.key);
+        Some((record, version))
+    }
+}
+
+pub struct TableScan {
+    pub(super) facts: FileFacts,
+    pub(super) index: IndexWriter,
+    /// Its range deletions, as a page.
+    pub(super) ranges: Vec<u8>,
+    pub(super) is_unsorted: bool,
+    has_other_spelling: bool,
+    block: IndexEntry,
+    last_seq: Option<u64>,
+}
+
+impl TableScan {
+    /// Every event of the table goes on to `sink`.
+    pub fn read(
+        input: &MergeInput<'_>,
+        comparator: Option<&Comparator>,
+        sink: &mut impl Sink,
+    ) -> Result<Self> {
+        let mut scan = Self {
+            facts: FileFacts::new(input),
+            index: IndexWriter::default(),
+            ranges: Vec::new(),
+            is_unsorted: false,
+            has_other_spelling: false,
+            block: IndexEntry::empty(),
+            last_seq: None,
+        };
+        let usual_spelling = comparator.and_then(|comparator| comparator.usual_spelling);
+        (input.decode)(&mut FnSink(|event: &Event<'_>| {
+            if let Event::Block(block) = event {
+                scan.index.take(&mut scan.block)?;
+                scan.block.block = *block;
+            } else if let Some((record, version)) = scan.facts.count(event) {
+                scan.add(record, version);
+                scan.has_other_spelling |=
+                    usual_spelling.is_some_and(|usual| usual(version.key).is_some());
+            }
+            sink.event(event)
+        }))?;
+        scan.index.take(&mut scan.block)?;
+        Ok(scan)
+    }
+
+    #[inline(always)]
+    fn add(&mut self, record: &Record<'_>, version: &Version<'_>) {
+        if version.kind == WriteKind::DeleteRange {
+            page::write(&mut self.ranges, version, None, Place::of(0, record));
+            return;
+        }
+        if let Some(last_seq) = self.last_seq.replace(version.seq) {
+            let order = version
+                .key
+                .cmp(&self.block.last.key)
+                .then(last_seq.cmp(&version.seq));
+            self.is_unsorted |= order.is_lt();
+        }
+        let size = version.key.len() + version.value.map_or(0, <[u8]>::len);
+        self.block
+            .add(self.facts.file.family_of(version), version.key, size);
+    }
+
+    /// Whether its blocks are a run. Otherwise it must be read again, and sorted.
+    pub fn is_run(&self) -> bool {
+        !self.is_unsorted && !self.has_other_spelling && self.facts.tally.skipped == 0
+    }
+}

@@ -1,0 +1,202 @@
+//! Prints the versions of a merge, with its parts on all cores.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::history_counts::Counts;
+use super::selection::Selection;
+use super::versions::note_conflict;
+use crate::database::{BlobValues, Collector, Merge, Row, State, lost_value};
+use crate::event::{Meaning, WriteKind};
+use crate::formats::Options;
+use crate::output::{self, Extras, Printer};
+use crate::schemas::Meanings;
+use crate::{parallel, platform};
+
+/// The output of a part of this weight mostly fits a worker's buffer, also as JSON.
+const PART_WEIGHT: u64 = 512 << 10;
+
+pub type SaveAttachments<'a> = &'a (dyn Fn(&mut Meaning<'_>) -> Result<()> + Sync);
+
+pub struct HistoryRequest<'a> {
+    pub selection: Selection,
+    /// Empty for all.
+    pub states: &'a [State],
+    pub save_attachments: Option<SaveAttachments<'a>>,
+}
+
+impl HistoryRequest<'_> {
+    pub fn print(
+        &self,
+        collector: Collector,
+        options: &Options,
+        printer: &mut Printer,
+    ) -> Result<Counts> {
+        let mut selection = self
+            .selection
+            .with(Arc::new(Meanings::of_files(collector.paths(), options)));
+        selection.families = Arc::new(collector.families.clone());
+        let rows = RowPrinter {
+            request: self,
+            // Over a whole profile, a match must say which database it is in.
+            labels: file_labels(&collector, !selection.filter.is_empty()),
+            of_foreign: selection.with(Arc::new(Meanings::of_strays())),
+            selection,
+            has_blob_files: collector.rules.manifest.is_some(),
+        };
+        let mut blobs = BlobValues::new(&collector, options);
+        let merge = collector.prepare(options)?;
+        let mut progress = Progress::default();
+        if options.jobs == 1
+            || self.save_attachments.is_some()
+            || !rows.print_parts(&merge, options, printer, &mut progress.counts)?
+        {
+            merge.rows(|row| {
+                if !rows.wants(row, &mut progress) {
+                    return Ok(());
+                }
+                blobs.with_value(row, |row| rows.print(row, printer, &mut progress))
+            })?;
+        }
+        Ok(progress.counts)
+    }
+}
+
+#[derive(Default)]
+struct Progress {
+    counts: Counts,
+    /// The file that the printer is set to.
+    file: Option<usize>,
+}
+
+struct RowPrinter<'a> {
+    request: &'a HistoryRequest<'a>,
+    selection: Selection,
+    of_foreign: Selection,
+    labels: Vec<String>,
+    /// It is a whole folder, so that a value which is not in it is lost.
+    has_blob_files: bool,
+}
+
+impl RowPrinter<'_> {
+    /// Says whether the merge has parts. One that a worker cannot print is printed again here.
+    fn print_parts(
+        &self,
+        merge: &Merge,
+        options: &Options,
+        printer: &mut Printer,
+        counts: &mut Counts,
+    ) -> Result<bool> {
+        let Some(parts) = merge.parts(PART_WEIGHT) else {
+            return Ok(false);
+        };
+        let print_part = |printer: &mut Printer, part: &_| {
+            let mut progress = Progress::default();
+            merge.rows_of(part, |row| {
+                if self.wants(row, &mut progress) {
+                    self.print(row, printer, &mut progress)
+                } else {
+                    Ok(())
+                }
+            })?;
+            anyhow::Ok(progress.counts)
+        };
+        let printers = (0..parallel::slots(options.jobs))
+            .map(|_| printer.captured())
+            .collect();
+        let work = |captured: &mut Printer, part: &Result<_>| {
+            captured.reset();
+            print_part(captured, part.as_ref().ok()?).ok()
+        };
+        parallel::in_order(printers, parts, work, |captured, part, done| {
+            let of_part = match done {
+                Some(of_part) => printer.write(&captured.out.buffer).map(|()| of_part),
+                None => print_part(printer, &part?),
+            };
+            counts.add_all(&of_part?);
+            Ok(true)
+        })?;
+        Ok(true)
+    }
+
+    #[inline(always)]
+    fn has_state(&self, row: &Row<'_>) -> bool {
+        self.request.states.is_empty() || self.request.states.contains(&row.state)
+    }
+
+    /// Counts the row, and says whether there is anything to print of it.
+    #[inline(always)]
+    fn wants(&self, row: &Row<'_>, progress: &mut Progress) -> bool {
+        progress.counts.add(row.state);
+        self.has_state(row) || row.has_conflict
+    }
+
+    #[inline(always)]
+    fn print(&self, row: &Row<'_>, printer: &mut Printer, progress: &mut Progress) -> Result<()> {
+        if progress.file.replace(row.file) != Some(row.file) {
+            printer.set_path(row.path);
+            self.labels[row.file]
+                .as_bytes()
+                .clone_into(&mut printer.prefix);
+        }
+        if row.has_conflict {
+            note_conflict(printer, row)?;
+            if !self.has_state(row) {
+                return Ok(());
+            }
+        }
+        if row.version.kind == WriteKind::BlobReference
+            && row.state == State::Live
+            && self.has_blob_files
+        {
+            printer.found_damage();
+            printer.damage(&lost_value(row), &[])?;
+        }
+        let selection = if row.state == State::Foreign {
+            &self.of_foreign
+        } else {
+            &self.selection
+        };
+        let extras = Extras {
+            state: Some(row.state.word()),
+            is_leftover: !row.membership.is_used(),
+            ..Extras::default()
+        };
+        selection.show(
+            printer,
+            &row.record,
+            extras,
+            &mut progress.counts.printed,
+            |meaning| {
+                meaning.time = row.time;
+                self.request
+                    .save_attachments
+                    .map_or(Ok(()), |save| save(meaning))
+            },
+        )
+    }
+}
+
+/// What stands before each file's versions in text, all of one width.
+fn file_labels(collector: &Collector, has_whole_paths: bool) -> Vec<String> {
+    let bytes_of = if has_whole_paths {
+        platform::path_bytes
+    } else {
+        platform::name_bytes
+    };
+    let labels: Vec<String> = collector
+        .paths()
+        .map(bytes_of)
+        .map(output::escaped)
+        .collect();
+    let width = labels
+        .iter()
+        .map(|label| label.chars().count())
+        .max()
+        .unwrap_or(0);
+    labels
+        .iter()
+        .map(|label| format!("{label:width$}  "))
+        .collect()
+}
