@@ -169,9 +169,16 @@ impl Tree<'_> {
             .map(|entry| FileInfo::new(entry.path.clone(), entry.size.unwrap_or(0)))
             .collect();
         if !self.workspace.changed_in(&folder.path).is_empty() {
+            // These have been read before, and have no part in the result.
+            let is_leftover_table = |file: &FileInfo| {
+                let standing = database.map(|database| database.standing(&file.path));
+                let is_unused =
+                    standing.is_some_and(|it| !it.membership.is_used() && !it.has_live_name);
+                is_unused && matches!(Name::of(&file.path), Some(Name::Table(_)))
+            };
             let direct = unchanged
                 .iter()
-                .filter(|file| file.path.parent() == Some(&folder.path))
+                .filter(|file| file.path.parent() == Some(&folder.path) && !is_leftover_table(file))
                 .cloned()
                 .collect();
             check::check_folder(

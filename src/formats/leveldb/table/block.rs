@@ -236,7 +236,8 @@ impl Builder {
 
     /// Gives the block, and starts a new one.
     pub fn take(&mut self) -> Vec<u8> {
-        let mut bytes = std::mem::take(&mut self.bytes);
+        let next = Vec::with_capacity(self.bytes.capacity());
+        let mut bytes = std::mem::replace(&mut self.bytes, next);
         let count = self.restarts.len() as u32;
         for restart in self.restarts.drain(..) {
             bytes.extend_from_slice(&restart.to_le_bytes());

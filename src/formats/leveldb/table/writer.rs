@@ -24,6 +24,8 @@ pub struct Writer<W: Write> {
     data: Builder,
     index: Builder,
     filter: Option<FilterBuilder>,
+    /// Kept for its hash table.
+    snappy: snap::raw::Encoder,
     size: u64,
 }
 
@@ -40,6 +42,7 @@ impl<W: Write> Writer<W> {
             data: Builder::new(RESTART_INTERVAL),
             index: Builder::new(INDEX_RESTART_INTERVAL),
             filter: None,
+            snappy: snap::raw::Encoder::new(),
             size: 0,
         }
     }
@@ -63,10 +66,6 @@ impl<W: Write> Writer<W> {
             self.end_block()?;
         }
         Ok(())
-    }
-
-    pub fn size(&self) -> u64 {
-        self.size
     }
 
     pub fn finish(mut self) -> io::Result<FinishedTable<W>> {
@@ -103,7 +102,10 @@ impl<W: Write> Writer<W> {
     }
 
     fn write_block(&mut self, contents: &[u8]) -> io::Result<Handle> {
-        let packed = compression::pack(self.compression, contents)?;
+        let packed = match self.compression {
+            Compression::Snappy => self.snappy.compress_vec(contents)?,
+            other => compression::pack(other, contents)?,
+        };
         if packed.len() < contents.len() {
             self.write_stored(&packed, self.compression)
         } else {
