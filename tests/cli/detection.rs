@@ -38,7 +38,7 @@ fn neighbours_are_named_and_never_called_damaged() {
     for (bytes, word) in [
         (filled(b"LPKSHHRH", b""), "journalctl"),
         (fixture("rocks-tables/plain.sst"), "sst_dump"),
-        (filled(b":W&B", b""), "wandb sync"),
+        (filled(b":W&B\xe1\xbe\x01", b""), "version 1"),
         (filled(b"FS21", b""), "fsdump"),
         (filled(b"\x1f\x8b\x08", b""), "gzip"),
         (filled(b"PK\x03\x04", b""), "zip"),

@@ -72,7 +72,7 @@ fn every_command_survives_mutated_files() {
             "verify --deep d",
             "dump d --unverified --hex",
             "recover d --csv",
-            "history d",
+            "history d --decode protobuf --all",
             "carve d --unverified",
             "recover d -o new",
             "repair d -o repaired",

@@ -34,12 +34,14 @@ class Sample:
         for extra in (
             f"enable_blob_files=true;min_blob_size=50;blob_compression_type={rng.choice(CODECS)}",
             "target_file_size_base=3000",
-            "recycle_log_file_num=2;wal_recovery_mode=kSkipAnyCorruptedRecords",
             "wal_compression=kZSTD",
             "atomic_flush=true",
             "level0_file_num_compaction_trigger=1",
         ):
             options += [extra] * (rng.random() < 0.25)
+        # RocksDB 7.8 crashes if it recycles logs together with any of these.
+        is_plain = "families" not in self.features and not {"wal_compression=kZSTD", "atomic_flush=true"} & set(options)
+        options += ["recycle_log_file_num=2;wal_recovery_mode=kSkipAnyCorruptedRecords"] * (is_plain and seed % 2)
         self.options = ";".join(options)
         run(WRITER, "sample", self.folder, self.options, seed, ",".join(self.features))
 
