@@ -113,7 +113,8 @@ impl TableScan {
             if let Event::Block(block) = event {
                 scan.index.take(&mut scan.block)?;
                 scan.block.block = *block;
-            } else if let Some((record, version)) = scan.facts.count(event) {
+            }
+            if let Some((record, version)) = scan.facts.count(event) {
                 scan.add(record, version);
                 scan.has_other_spelling |=
                     usual_spelling.is_some_and(|usual| usual(version.key).is_some());
