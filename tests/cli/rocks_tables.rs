@@ -205,3 +205,13 @@ fn what_is_not_read_or_not_written_is_refused_by_name() {
         assert_eq!(desk.list("."), ["000005.sst"]);
     }
 }
+
+#[test]
+fn a_sequence_number_that_ingestion_patched_in_is_no_damage() {
+    let run = read("info", &variant("ingested"));
+    assert_eq!(run.code, 0, "{}", run.stdout);
+    let patched = &run.events("file")[0]["global_seq"];
+    assert!(number(patched) > 0);
+    let records = read("dump", &variant("ingested")).events("record");
+    assert!(records.iter().all(|record| record["seq"] == *patched));
+}

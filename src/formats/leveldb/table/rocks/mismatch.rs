@@ -10,6 +10,8 @@ use crate::formats::leveldb::table::checksum::Algorithm;
 
 /// The end of the name of the property that RocksDB overwrites when it ingests a table.
 const GLOBAL_SEQ: &[u8] = b"_sst_file.global_seqno";
+/// Only the first name in a properties block is stored whole, and which that is depends on the version.
+const FIRST_NAME_START: &[u8] = b"rocksdb.block.based.table.";
 /// The bytes that may be hashed for one block, which is enough for 64 KiB, and for one table.
 const BLOCK_BUDGET: u64 = 36 << 30;
 const TABLE_BUDGET: u64 = 64 << 30;
@@ -17,7 +19,7 @@ const TABLE_BUDGET: u64 = 64 << 30;
 /// The properties block in `covered` as it was before ingestion, if it is one.
 pub fn before_ingestion(covered: &[u8]) -> Option<Vec<u8>> {
     let at = memmem::find(covered, GLOBAL_SEQ)? + GLOBAL_SEQ.len();
-    memmem::find(covered, b"rocksdb.block.based.table.index.type")?;
+    memmem::find(covered, FIRST_NAME_START)?;
     let mut original = covered.to_vec();
     original.get_mut(at..at + size_of::<u64>())?.fill(0);
     Some(original)
