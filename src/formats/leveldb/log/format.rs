@@ -93,11 +93,22 @@ fn has_wandb_name(file: &Candidate<'_>) -> bool {
 
 impl Format for Profile {
     fn describe(&self, size: u64) -> Description {
-        if self.content == Content::Edits {
-            Description::new("leveldb-manifest", "LevelDB MANIFEST", self.dialect(), size)
+        let is_manifest = self.content == Content::Edits;
+        let title = match (self.engine, is_manifest) {
+            _ if self.framing == Framing::Wandb => "Weights & Biases run",
+            (Engine::LevelDb, false) => "LevelDB log",
+            (Engine::LevelDb, true) => "LevelDB MANIFEST",
+            (Engine::RocksDb, false) => "RocksDB log",
+            (Engine::RocksDb, true) => "RocksDB MANIFEST",
+            (Engine::Pebble, false) => "Pebble log",
+            (Engine::Pebble, true) => "Pebble MANIFEST",
+        };
+        let format = if is_manifest {
+            "leveldb-manifest"
         } else {
-            Description::new("leveldb-log", "LevelDB log", self.dialect(), size)
-        }
+            "leveldb-log"
+        };
+        Description::new(format, title, self.dialect(), size)
     }
 
     fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {
