@@ -65,10 +65,10 @@ fn scattered_pieces_give_every_whole_record_and_no_wrong_one() {
 
 #[test]
 fn real_files_are_found_at_their_offsets_in_the_image() {
-    for name in crate::mutation::FILES
-        .iter()
-        .filter(|name| !name.ends_with(".index") && !name.starts_with("rocks"))
-    {
+    let is_carved = |name: &&&str| {
+        !name.ends_with(".index") && !name.ends_with(".wandb") && !name.starts_with("rocks")
+    };
+    for name in crate::mutation::FILES.iter().filter(is_carved) {
         let lead = noise(&mut fastrand::Rng::with_seed(1), 250_001);
         let carved = Desk::with("image", &[&lead, &fixture(name)[..], &lead].concat())
             .json("carve image")

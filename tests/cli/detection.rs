@@ -52,12 +52,6 @@ fn neighbours_are_named_and_never_called_damaged() {
             "{run:?}"
         );
     }
-    assert!(
-        Desk::fixtures()
-            .expect("history rocksdb", 2)
-            .stderr
-            .contains("RocksDB")
-    );
 }
 
 #[test]

@@ -14,7 +14,7 @@ use crate::formats::{Format, FormatName, Options, format_as};
 use crate::source::Source;
 
 /// For all threads together, and well within the usual limit of 256 open files.
-const MAX_OPEN: usize = 96;
+const MAX_OPEN: usize = 48;
 /// Blocks within this many stored bytes are loaded together.
 const BATCH: u64 = 16 << 10;
 
