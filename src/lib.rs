@@ -24,16 +24,16 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::Parser;
 
-use commands::Cli;
+use commands::Request;
 use output::Progress;
 use pipeline::Status;
 
 /// Runs a command line, whose first word is the program's name.
 #[doc(hidden)]
 pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let status = run_command(Cli::parse_from(words)).unwrap_or_else(|error| {
+    let words: Vec<OsString> = words.into_iter().collect();
+    let status = run_command(Request::parse(&words)).unwrap_or_else(|error| {
         // With standard error gone too, the exit code must speak alone.
         let _ = writeln!(std::io::stderr(), "blocksleuth: {error:#}");
         Status::NotDone
@@ -41,11 +41,10 @@ pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
     ExitCode::from(status as u8)
 }
 
-fn run_command(cli: Cli) -> Result<Status> {
-    source::set_unpack_limit(cli.common.max_unpack);
-    let command = cli.command.into_command();
+fn run_command(Request { command, common }: Request) -> Result<Status> {
+    source::set_unpack_limit(common.max_unpack);
     let progress = Progress::start(total_size(command.paths()));
-    let mut session = cli.common.start_session(&command.needs(), &progress)?;
+    let mut session = common.start_session(&command.needs(), &progress)?;
     let done = command.run(&mut session);
     progress.finish();
     session.finish(done)

@@ -10,7 +10,7 @@ use super::command::Needs;
 use crate::output::unescape;
 use crate::pipeline::{Decode, FieldFilter, Filter, Pattern, Selection};
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct Inputs {
     /// Files, block devices, folders (searched recursively), or - for standard input
     #[arg(required = true, value_name = "PATH")]

@@ -1,7 +1,12 @@
 //! The command line: the list of commands. Each has its own arguments in its own file.
 
+use std::ffi::OsString;
+use std::path::Path;
+
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 
+use super::arguments::Inputs;
 use super::carve::Carve;
 use super::command::Command;
 use super::common::Common;
@@ -10,19 +15,23 @@ use super::history::History;
 use super::info::Info;
 use super::manual::{Completions, Man};
 use super::map::Map;
+use super::overview::Overview;
 use super::recover::Recover;
 use super::repair::Repair;
 use super::verify::Verify;
 
-/// Forensic inspector for LevelDB, fs2 and journald files
+/// Forensic inspector for LevelDB, RocksDB, Pebble, fs2 and journald files
 ///
-/// Recognises LevelDB logs, tables and database folders, fs2 segments and the files of Bruce
-/// Guenter's journald by their content. Prints their records, checksum failures and resync points.
-/// Inputs are only ever read.
+/// Recognises the logs, tables and folders of LevelDB, RocksDB and Pebble, fs2 segments and the files
+/// of Bruce Guenter's journald by their content. Prints their records and their damage, and gives
+/// back what survives. Inputs are only ever read.
+///
+/// With a path and no command, it says what that is, whether it is sound, and what to run next.
 #[derive(Parser)]
 #[command(
     version,
     max_term_width = 100,
+    override_usage = "blocksleuth <PATH>...\n       blocksleuth [OPTIONS] <COMMAND>",
     after_help = "\
 Exit codes:
   0  done, and no damage found
@@ -30,19 +39,69 @@ Exit codes:
   2  not done: bad usage, or a path that is unreadable, unrecognised or past a limit
 
 Examples:
+  blocksleuth path/to/db
   blocksleuth verify path/to/db
   blocksleuth dump 000003.log
   blocksleuth repair path/to/db -o db.repaired"
 )]
-pub struct Cli {
+struct Cli {
     #[command(subcommand)]
-    pub command: Commands,
+    command: Commands,
     #[command(flatten)]
+    common: Common,
+}
+
+/// Say what each path is, whether it is sound, and what to run next
+#[derive(Parser)]
+#[command(version, max_term_width = 100)]
+struct PathsAlone {
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    common: Common,
+}
+
+pub struct Request {
+    pub command: Box<dyn Command>,
     pub common: Common,
 }
 
+impl Request {
+    /// Ends the process with clap's message if `words` are no command line of ours.
+    pub fn parse(words: &[OsString]) -> Self {
+        match Cli::try_parse_from(words) {
+            Ok(Cli { command, common }) => Self {
+                command: command.into_command(),
+                common,
+            },
+            Err(error) if has_path_for_command(&error, words) => {
+                let PathsAlone { inputs, common } = PathsAlone::parse_from(words);
+                let command: Box<dyn Command> = if common.json {
+                    Box::new(Verify::deep(inputs))
+                } else {
+                    Box::new(Overview { inputs })
+                };
+                Self { command, common }
+            }
+            Err(error) => error.exit(),
+        }
+    }
+}
+
+/// A word that is no command is a path if it exists, or has more in it than a command could.
+fn has_path_for_command(error: &clap::Error, words: &[OsString]) -> bool {
+    let Some(ContextValue::String(unknown)) = error.get(ContextKind::InvalidSubcommand) else {
+        return false;
+    };
+    let is_path = |word: &OsString| {
+        let is_spelt_as_path = unknown == "-" || unknown.contains(['/', '\\', '.']);
+        word.to_string_lossy() == *unknown && (is_spelt_as_path || Path::new(word).exists())
+    };
+    error.kind() == ErrorKind::InvalidSubcommand && words.iter().any(is_path)
+}
+
 #[derive(Subcommand)]
-pub enum Commands {
+enum Commands {
     Info(Info),
     Dump(Dump),
     Verify(Verify),
@@ -56,7 +115,7 @@ pub enum Commands {
 }
 
 impl Commands {
-    pub fn into_command(self) -> Box<dyn Command> {
+    fn into_command(self) -> Box<dyn Command> {
         match self {
             Self::Info(info) => Box::new(info),
             Self::Dump(dump) => Box::new(dump),

@@ -1,12 +1,14 @@
 //! The options of every command, and the session that they and a command's needs settle into.
 
+use std::io::IsTerminal;
+
 use anyhow::Result;
 use clap::{Args, ColorChoice};
 
 use super::command::Needs;
 use crate::formats::leveldb::KeyMode;
 use crate::formats::{FormatName, Options};
-use crate::output::{Encoding, Mode, Out, Printer, Progress, Style};
+use crate::output::{self, Encoding, Mode, Out, Printer, Progress, Style};
 use crate::pipeline::{Session, Settings, Status};
 use crate::{parallel, platform};
 
@@ -15,7 +17,10 @@ use crate::{parallel, platform};
 pub struct Common {
     /// Print JSON Lines
     #[arg(long, global = true)]
-    json: bool,
+    pub json: bool,
+    /// On a terminal, leave nothing out: whole values, and a line for each sound file
+    #[arg(long, global = true)]
+    full: bool,
     /// How keys and values are written
     #[arg(long, global = true, value_name = "HOW", default_value = "escaped")]
     bytes: Encoding,
@@ -91,7 +96,11 @@ impl Common {
                 anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never
             }
         };
+        let is_terminal = mode == Mode::Text && std::io::stdout().is_terminal();
+        let width = || u16::try_from(output::terminal_width()).unwrap_or(u16::MAX);
         Style {
+            is_terminal,
+            cut_width: (is_terminal && !self.full).then(width),
             mode,
             bytes: self.bytes,
             has_color: wants_color && mode == Mode::Text && platform::enable_color(),

@@ -10,7 +10,7 @@ use crate::database::count_stores;
 use crate::event::{Compression, Event, FnSink, Sink, Tally, Value};
 use crate::output::Printer;
 use crate::pipeline::{
-    self, DatabaseReport, Input, Job, Report, Session, Status, Summary, verdict,
+    self, DatabaseReport, FileTables, Input, Job, Report, Session, Status, Summary, verdict,
 };
 use crate::schemas::Meanings;
 
@@ -23,6 +23,9 @@ Examples:
 pub struct Info {
     #[command(flatten)]
     inputs: Inputs,
+    /// In text, a database's files wait to be shown after it.
+    #[arg(skip)]
+    file_tables: FileTables,
 }
 
 impl Command for Info {
@@ -51,8 +54,15 @@ impl Job for Info {
             report.finish()
         });
         let tally = tally?;
+        let sha256 = input.source.stored().sha256()?;
+        if printer.is_text() && input.is_in_database {
+            let verdict = verdict::of(&tally, input.format.caveat());
+            self.file_tables
+                .add(input, &verdict, sha256, findings, printer)?;
+            return Ok(verdict::status(&verdict));
+        }
         let mut facts = vec![
-            ("sha256", Value::word(input.source.stored().sha256()?)),
+            ("sha256", Value::word(sha256)),
             ("records", Value::Number(tally.records)),
         ];
         facts.extend(summary.into_facts());
@@ -76,6 +86,7 @@ impl Job for Info {
             ));
         }
         printer.heading(&database.describe(), &facts, false)?;
+        self.file_tables.print(&database.path, printer)?;
         let tally = report.print_findings(printer)?;
         verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
     }

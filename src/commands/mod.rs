@@ -10,8 +10,9 @@ mod history;
 mod info;
 mod manual;
 mod map;
+mod overview;
 mod recover;
 mod repair;
 mod verify;
 
-pub use cli::Cli;
+pub use cli::Request;

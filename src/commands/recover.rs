@@ -17,7 +17,7 @@ use crate::{source, words};
 #[command(after_help = "\
 Examples:
   blocksleuth recover 000005.ldb
-  blocksleuth recover db/000005.ldb -o 000005.ldb
+  blocksleuth recover db/000005.ldb -o salvaged.ldb
   blocksleuth recover path/to/db -o db.rebuilt
   blocksleuth recover journal/ --streams saved/")]
 pub struct Recover {

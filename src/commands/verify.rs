@@ -1,6 +1,7 @@
 //! `verify`: one verdict a file, with each damaged place under it.
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 
@@ -13,7 +14,7 @@ use crate::pipeline::{self, DatabaseReport, Input, Job, Report, Session, Status,
 use crate::words;
 
 /// Check every checksum and all framing, and give one verdict a file
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[command(after_help = "\
 Examples:
   blocksleuth verify path/to/db
@@ -36,6 +37,9 @@ pub struct Verify {
     /// Show damaged bytes in hex panels
     #[arg(long)]
     hex: bool,
+    /// Whether a sound file got no line.
+    #[arg(skip)]
+    has_left_out: AtomicBool,
 }
 
 impl Command for Verify {
@@ -61,7 +65,9 @@ impl Command for Verify {
 
     fn run(&self, session: &mut Session) -> Result<()> {
         let totals = pipeline::run(session, self.paths(), self)?;
-        if self.quiet || totals.files() == 0 || totals.files() + totals.skipped_files < 2 {
+        let has_left_out = self.has_left_out.load(Ordering::Relaxed);
+        let has_several = totals.files() > 0 && totals.files() + totals.skipped_files > 1;
+        if self.quiet || !(has_several || has_left_out) {
             return Ok(());
         }
         let mut line = format!(
@@ -87,6 +93,9 @@ impl Command for Verify {
                 words::count(totals.skipped_files, "other file")
             );
         }
+        if has_left_out {
+            line += "; --full lists the sound ones";
+        }
         session.printer.line(&line)
     }
 }
@@ -106,6 +115,13 @@ impl Job for Verify {
         let mut verdict = verdict::of_check(&tally, input);
         verdict.fails = self.fails(&tally);
         verdict.work = format!("{}, {}", description.title, verdict.work);
+        // On a terminal, a folder's many sound files would bury what matters.
+        let has_nothing_to_say =
+            tally.damage + tally.notes + tally.skipped == 0 && verdict.remarks.is_empty();
+        if has_nothing_to_say && !input.entry.is_named && printer.style.cut_width.is_some() {
+            self.has_left_out.store(true, Ordering::Relaxed);
+            return Ok(Status::Sound);
+        }
         self.print(verdict, findings, printer)
     }
 
@@ -123,6 +139,14 @@ impl Job for Verify {
 }
 
 impl Verify {
+    pub fn deep(inputs: Inputs) -> Self {
+        Self {
+            inputs,
+            deep: true,
+            ..Self::default()
+        }
+    }
+
     fn fails(&self, tally: &Tally) -> bool {
         let allowed = if self.allow_torn_tail {
             tally.torn_tails

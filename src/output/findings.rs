@@ -49,6 +49,7 @@ impl Printer {
 
     /// Work that was not done. It always goes to standard error, and is an event in JSON.
     pub fn error(&mut self, offset: Option<u64>, cause: Cause, message: &str) -> Result<()> {
+        self.last_error = Some(cause);
         let message = harmless(message);
         let pairs = [
             ("offset", Value::maybe(offset, Value::Number)),

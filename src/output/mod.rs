@@ -1,6 +1,7 @@
 //! Text, JSON and CSV. This knows events, not formats.
 
 mod csv;
+mod cut_line;
 mod damage_text;
 mod edit;
 mod encoding;
@@ -21,6 +22,7 @@ mod structure;
 mod style;
 mod table;
 mod terminal;
+mod terminal_record;
 mod text;
 mod text_value;
 mod tiles;
@@ -36,5 +38,6 @@ pub use picture::Picture;
 pub use printer::Printer;
 pub use progress::Progress;
 pub use style::{Mode, Style};
+pub use terminal::width as terminal_width;
 pub use tiles::{Mark, Tile};
-pub use verdict::Verdict;
+pub use verdict::{Grade, Verdict};

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
+use super::cut_line::CutLine;
 use super::progress::Progress;
 use crate::event::Declined;
 use crate::platform;
@@ -47,6 +48,7 @@ enum Target {
     /// The temporary file, once the buffer has been full.
     Held(Option<File>),
     Captured,
+    Cut(CutLine),
 }
 
 pub struct Out {
@@ -78,6 +80,17 @@ impl Out {
     /// Keeps a worker thread's output, and fails with [`Declined::TooLarge`] beyond a limit.
     pub fn captured() -> Self {
         Self::new(Target::Captured, MAX_CAPTURED)
+    }
+
+    /// The start and the size of what `print` writes.
+    pub(super) fn cut(print: impl FnOnce(&mut Self) -> Result<()>) -> Result<CutLine> {
+        let mut out = Self::new(Target::Cut(CutLine::default()), CONSOLE_BUFFER);
+        print(&mut out)?;
+        out.flush()?;
+        Ok(match out.target {
+            Target::Cut(line) => line,
+            _ => CutLine::default(),
+        })
     }
 
     fn new(target: Target, limit: usize) -> Self {
@@ -175,6 +188,10 @@ impl Target {
                     .context("cannot write to a temporary file")
             }
             Self::Captured => Err(Declined::TooLarge.into()),
+            Self::Cut(line) => {
+                line.add(bytes);
+                Ok(())
+            }
         }
     }
 }

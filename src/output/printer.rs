@@ -10,7 +10,7 @@ use super::extras::Extras;
 use super::out::Out;
 use super::style::{Mode, Style};
 use super::{csv, json, text};
-use crate::event::{Record, Region, Value};
+use crate::event::{Cause, Record, Region, Value};
 use crate::platform;
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -21,6 +21,8 @@ pub struct Printer {
     /// Put in front of each line of text below a heading.
     pub prefix: Vec<u8>,
     pub has_damage: bool,
+    /// Why work was last left undone.
+    pub last_error: Option<Cause>,
     pub(super) path: Vec<u8>,
     json_prefix: json::RecordPrefix,
     /// A heading that is only printed if something follows it.
@@ -34,6 +36,7 @@ impl Printer {
             out,
             prefix: Vec::new(),
             has_damage: false,
+            last_error: None,
             path: Vec::new(),
             json_prefix: json::RecordPrefix::default(),
             pending_heading: Vec::new(),
@@ -95,6 +98,12 @@ impl Printer {
         (result, held)
     }
 
+    /// Like `hold`, but drops the output if `print` fails.
+    pub fn hold_all<T>(&mut self, print: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Out)> {
+        let (result, held) = self.hold(print);
+        Ok((result?, held))
+    }
+
     pub fn append(&mut self, held: Out) -> Result<()> {
         held.drain(|piece| self.write(piece))
     }
@@ -128,6 +137,7 @@ impl Printer {
     #[inline]
     pub fn record(&mut self, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
         match self.style.mode {
+            Mode::Text if self.style.is_terminal => self.terminal_record(record, extras),
             Mode::Text => {
                 self.begin_line();
                 text::record(&mut self.out, self.style, record, extras)

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::cut_line;
 use super::escape::escaped;
 use super::printer::Printer;
 use super::style::{BAD, Style, TITLE};
@@ -59,7 +60,7 @@ impl Printer {
         for index in 0..panel_lines.len().max(rows.len()) {
             let left = panel_lines.get(index).copied().unwrap_or("");
             let right = rows.get(index).map_or("", String::as_str);
-            let gap = " ".repeat(PANEL_WIDTH.saturating_sub(terminal::width_of(left)));
+            let gap = " ".repeat(PANEL_WIDTH.saturating_sub(cut_line::columns(left)));
             self.line(format!("{left}{gap}{right}").trim_end())?;
         }
         Ok(())

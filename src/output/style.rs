@@ -25,6 +25,10 @@ pub struct Style {
     pub has_color: bool,
     /// Hex panels follow each record.
     pub has_panels: bool,
+    /// The text goes to a terminal.
+    pub is_terminal: bool,
+    /// Its width, unless `--full` asks that nothing be left out.
+    pub cut_width: Option<u16>,
 }
 
 impl Style {

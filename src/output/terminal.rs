@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::cut_line::columns;
 use super::out::Out;
 use super::printer::Printer;
 
@@ -21,13 +22,6 @@ pub fn width() -> usize {
 fn measured_width() -> Option<usize> {
     let (terminal_size::Width(width), _) = terminal_size::terminal_size_of(std::io::stdout())?;
     Some(width.into())
-}
-
-/// The columns that `text` takes, leaving out colour codes.
-pub fn width_of(text: &str) -> usize {
-    anstream::adapter::strip_str(text)
-        .map(|part| part.chars().count())
-        .sum()
 }
 
 impl Printer {
@@ -53,14 +47,14 @@ fn wrap(line: &str, width: usize) -> String {
     let mut wrapped = String::new();
     let mut column = 0;
     for word in line.trim_end_matches('\n').split_inclusive(' ') {
-        if column + width_of(word.trim_end()) > width && column > INDENT.len() {
+        if column + columns(word.trim_end()) > width && column > INDENT.len() {
             wrapped.truncate(wrapped.trim_end().len());
             wrapped.push('\n');
             wrapped += INDENT;
             column = INDENT.len();
         }
         wrapped += word;
-        column += width_of(word);
+        column += columns(word);
     }
     wrapped + "\n"
 }

@@ -49,6 +49,20 @@ pub fn word_column(out: &mut Vec<u8>, style: Style, color: Color, word: &str) {
 
 #[inline]
 pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
+    record_head(out, style, record, extras)?;
+    record_body(out, style, record, extras)?;
+    out.buffer.push(b'\n');
+    record_panels(out, style, record)
+}
+
+/// Where the record lies, what it is, and how far it can be trusted.
+#[inline(always)]
+pub fn record_head(
+    out: &mut Out,
+    style: Style,
+    record: &Record<'_>,
+    extras: &Extras<'_>,
+) -> Result<()> {
     // With the word spelled out, the copy of it has a fixed size.
     match record.body {
         Body::Version(version) if version.kind == WriteKind::Put => {
@@ -76,6 +90,16 @@ pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<
             out.buffer.extend_from_slice(b"] ");
         }
     }
+    Ok(())
+}
+
+#[inline(always)]
+pub fn record_body(
+    out: &mut Out,
+    style: Style,
+    record: &Record<'_>,
+    extras: &Extras<'_>,
+) -> Result<()> {
     match (record.body, extras.meaning) {
         (Body::Version(version), _) if version.kind == WriteKind::DeleteRange => {
             bytes::<false>(out, style.bytes, version.key)?;
@@ -95,7 +119,11 @@ pub fn record(out: &mut Out, style: Style, record: &Record<'_>, extras: &Extras<
         }
         (body, _) => other_body(out, style.bytes, &body)?,
     }
-    out.buffer.push(b'\n');
+    Ok(())
+}
+
+#[inline(always)]
+pub fn record_panels(out: &mut Out, style: Style, record: &Record<'_>) -> Result<()> {
     if style.has_panels {
         hex::panel(out, style, "key", record.body.key().unwrap_or(&[]), 0)?;
         hex::panel(out, style, "value", record.body.value().unwrap_or(&[]), 0)?;

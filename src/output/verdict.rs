@@ -24,7 +24,7 @@ pub struct Verdict<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Grade {
+pub enum Grade {
     Ok,
     /// There is damage, but none that counts against the exit code.
     Passed,
@@ -36,7 +36,7 @@ enum Grade {
 }
 
 impl Grade {
-    fn word(self) -> &'static str {
+    pub fn word(self) -> &'static str {
         match self {
             Self::Ok => "OK",
             Self::Passed => "PASSED",
@@ -56,7 +56,7 @@ impl Grade {
 }
 
 impl Verdict<'_> {
-    fn grade(&self) -> Grade {
+    pub fn grade(&self) -> Grade {
         let tally = self.tally;
         let has_only_notes = tally.damage == 0 && tally.notes > 0 && !self.has_bad_files();
         if self.fails && has_only_notes {
@@ -136,6 +136,13 @@ impl Printer {
                 self.out.flush_if_terminal()
             }
         }
+    }
+
+    pub fn grade_line(&mut self, grade: Grade, why: &str) -> Result<()> {
+        let mut line = Vec::new();
+        self.style.paint(&mut line, grade.color(), grade.word());
+        writeln!(line, ": {why}")?;
+        self.write(&line)
     }
 
     fn verdict_line(&self, verdict: &Verdict<'_>) -> Result<Vec<u8>> {

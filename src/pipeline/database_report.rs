@@ -1,17 +1,18 @@
 //! The report on a database whose files have been read.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 
 use super::entry::Entry;
+use super::next_step;
 use super::report::Report;
 use super::session::Status;
 use super::world::WorldReport;
 use crate::database::Database;
 use crate::event::{Tally, Value};
 use crate::output::{self, Printer, Verdict};
-use crate::{platform, source, words};
+use crate::{platform, words};
 
 /// How the files of a folder fared.
 #[derive(Default)]
@@ -90,7 +91,9 @@ impl DatabaseReport<'_> {
         }
         let mut remarks = Vec::new();
         if self.is_damaged(tally) {
-            remarks.push(self.next_step());
+            let depth = self.database.options().depth;
+            let command = next_step::repair(&self.database.path, depth);
+            remarks.push(format!("try: {command}"));
         }
         let bad_names = bad
             .iter()
@@ -105,25 +108,5 @@ impl DatabaseReport<'_> {
                 ("bad_files", Value::List(bad_names.collect())),
             ],
         }
-    }
-
-    fn next_step(&self) -> String {
-        let path = self.database.path.components().as_path();
-        // An archive is repaired as a whole.
-        let archive = source::archive_of(path);
-        let path = archive.unwrap_or(path);
-        // A path such as `.` has no name to add a suffix to.
-        let mut new = match path.file_name() {
-            Some(_) => path.to_owned(),
-            None => path.canonicalize().unwrap_or_default(),
-        };
-        if let Some(ending) = archive.and_then(Path::extension) {
-            new.set_extension(format!("repaired.{}", ending.display()));
-        } else {
-            new.as_mut_os_string().push(".repaired");
-        }
-        let old = output::shell_word(platform::path_bytes(path));
-        let new = output::shell_word(platform::path_bytes(&new));
-        format!("try: blocksleuth repair {old} -o {new}")
     }
 }

@@ -26,7 +26,8 @@ pub struct Input<'e> {
     pub standing: Standing,
     /// Set while the file is read as one of a series.
     pub series: Option<SeriesPlace<'e>>,
-    is_in_database: bool,
+    /// It was found as one of a database's files, and not named.
+    pub is_in_database: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -223,7 +224,7 @@ fn refuse_or_skip(detected: Detected, entry: &Entry, source: &Source) -> Result<
         )),
         _ => Err(Refusal::error(
             Cause::Unrecognised,
-            "not recognised as a LevelDB, fs2 or journald file; --format forces a format, and \
+            "not recognised as a LevelDB, RocksDB, Pebble, fs2 or journald file; --format forces a format, and \
              `carve` searches any file for records",
         )),
     }

@@ -63,6 +63,7 @@ pub struct Report<'p> {
     source: Option<&'p Source>,
     /// Bad sectors are reported up to this offset.
     reported: u64,
+    prints_first_damage_only: bool,
 }
 
 impl<'p> Report<'p> {
@@ -77,6 +78,15 @@ impl<'p> Report<'p> {
             counter: Counter::new(selection),
             source,
             reported: 0,
+            prints_first_damage_only: false,
+        }
+    }
+
+    /// It counts everything, and prints one line of damage at most.
+    pub fn of_first_damage(printer: &'p mut Printer, source: Option<&'p Source>) -> Self {
+        Self {
+            prints_first_damage_only: true,
+            ..Self::new(printer, source, None)
         }
     }
 
@@ -93,7 +103,8 @@ impl<'p> Report<'p> {
         {
             self.note(source.size(), Cause::FileChanged, change)?;
         }
-        if self.is_brief() && self.counter.tally.notes > MAX_NOTES {
+        let lists_notes = self.is_brief() && !self.prints_first_damage_only;
+        if lists_notes && self.counter.tally.notes > MAX_NOTES {
             let more = words::count(self.counter.tally.notes - MAX_NOTES, "more note");
             self.printer
                 .line(&format!("  and {more}; --json lists all"))?;
@@ -133,6 +144,10 @@ impl<'p> Report<'p> {
     fn print_finding(&mut self, event: &Event<'_>) -> Result<()> {
         self.counter.tally.count(event);
         match event {
+            Event::Note(_) if self.prints_first_damage_only => Ok(()),
+            Event::Damage(_) if self.prints_first_damage_only && self.counter.tally.damage > 1 => {
+                Ok(())
+            }
             Event::Damage(damage) => {
                 self.printer.found_damage();
                 let mut panel = Vec::new();
@@ -237,6 +252,8 @@ mod tests {
             bytes: Encoding::Hex,
             has_color: false,
             has_panels: false,
+            is_terminal: false,
+            cut_width: None,
         };
         let mut printer = Printer::new(style, Out::held());
         let mut report = Report::new(&mut printer, Some(&source), None);

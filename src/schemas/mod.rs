@@ -12,5 +12,5 @@ mod schema;
 mod text;
 
 pub use dom_storage::CommitTimes;
-pub use recognise::{Meanings, is_world};
+pub use recognise::{Meanings, is_world, title_of};
 pub use schema::{StoreId, Stores};

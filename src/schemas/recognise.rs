@@ -40,6 +40,30 @@ pub fn is_world<'p>(paths: impl Iterator<Item = &'p Path>, options: &Options) ->
     fit != Fit::RuledOut && recogniser.finish(&versions).is_some()
 }
 
+/// What these logs and tables of one database hold, if a schema knows them.
+pub fn title_of(paths: &[&Path], options: &Options) -> Option<&'static str> {
+    /// Local Storage has a few records of bookkeeping for each origin.
+    const MAX_LOOKED_AT: u32 = 10_000;
+    let schema = Meanings::of_files(paths.iter().copied(), options).schema;
+    if let Some(schema) = schema {
+        return schema.title();
+    }
+    let versions = Versions {
+        folder: None,
+        opened: None,
+        paths: paths.to_vec(),
+        options,
+    };
+    let mut looked_at = 0;
+    let mut is_local_storage = false;
+    versions.read(&mut |version| {
+        looked_at += 1;
+        is_local_storage = local_meaning(version).is_some();
+        !is_local_storage && looked_at < MAX_LOOKED_AT
+    });
+    is_local_storage.then_some("Local Storage")
+}
+
 /// Gives the meanings of one database's records.
 #[derive(Default)]
 pub struct Meanings {

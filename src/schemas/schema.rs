@@ -9,6 +9,11 @@ pub trait Schema: Send + Sync {
     /// `None` for a key that is not of this schema.
     fn meaning<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>>;
 
+    /// What a database of this schema holds, as in "with IndexedDB".
+    fn title(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Set if its databases always have this order of keys.
     fn comparator(&self) -> Option<&'static Comparator> {
         None

@@ -24,6 +24,7 @@ mod map;
 mod mutation;
 mod nested;
 mod output;
+mod overview;
 mod pebble;
 mod repair;
 mod restore;
@@ -33,6 +34,8 @@ mod rocks_tables;
 mod samples;
 mod support;
 mod tables;
+#[cfg(unix)]
+mod terminal;
 mod text_mode;
 mod transcripts;
 mod unsupported;

@@ -185,7 +185,9 @@ fn a_database() {
     desk.edit("db/000008.ldb", |bytes| bytes.truncate(5000));
     desk.put("db/000002.log", b"");
     let lines = [
+        "db",
         "verify db",
+        "info db",
         "info db/000008.ldb",
         "map db/000008.ldb",
         "map db/MANIFEST-000011 --at 0x90",

@@ -171,7 +171,7 @@ impl Format for Dialect {
     }
 
     fn caveat(&self) -> Option<&'static str> {
-        (*self == Self::RocksDb).then_some("no checksum covers the header's family and compression")
+        (*self == Self::RocksDb).then_some("no checksum covers a blob file's header")
     }
 
     fn engine(&self) -> Engine {

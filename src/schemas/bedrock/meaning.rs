@@ -9,6 +9,10 @@ use crate::schemas::schema::Schema;
 pub struct Bedrock;
 
 impl Schema for Bedrock {
+    fn title(&self) -> Option<&'static str> {
+        Some("a Minecraft Bedrock world")
+    }
+
     fn meaning<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>> {
         Some(meaning(&Key::parse(version.key)?, version.value))
     }

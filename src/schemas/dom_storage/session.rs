@@ -16,6 +16,10 @@ struct SessionStorage {
 }
 
 impl Schema for SessionStorage {
+    fn title(&self) -> Option<&'static str> {
+        Some("Session Storage")
+    }
+
     fn meaning<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>> {
         let key = ItemKey::parse(version.key)?;
         let mut meaning = Meaning::new("session-storage", "(origin unknown)  {name}");

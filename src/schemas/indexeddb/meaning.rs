@@ -24,6 +24,10 @@ pub struct IndexedDb {
 }
 
 impl Schema for IndexedDb {
+    fn title(&self) -> Option<&'static str> {
+        Some("IndexedDB")
+    }
+
     fn meaning<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>> {
         let key = Key::parse(version.key)?;
         let (part, label) = match key.kind {

@@ -1,0 +1,45 @@
+//! Command lines to suggest, written so that they can be pasted into a shell.
+
+use std::path::Path;
+
+use crate::database::Listing;
+use crate::formats::Depth;
+use crate::{output, platform, source};
+
+/// `words` are a command and its flags.
+pub fn command(words: &str, path: &Path) -> String {
+    format!("blocksleuth {words} {}", argument(path))
+}
+
+/// The repair of damage that a check at `depth` has found.
+pub fn repair(path: &Path, depth: Depth) -> String {
+    let path = path.components().as_path();
+    // A database is repaired as a whole, and so is an archive.
+    let folder = platform::folder_of(path);
+    let is_in_database =
+        source::is_file(path) && Listing::of(folder).is_ok_and(|files| files.is_database());
+    let path = if is_in_database { folder } else { path };
+    let archive = source::archive_of(path);
+    let path = archive.unwrap_or(path);
+    // A path such as `.` has no name to add a suffix to.
+    let mut new = match path.file_name() {
+        Some(_) => path.to_owned(),
+        None => path.canonicalize().unwrap_or_default(),
+    };
+    if let Some(ending) = archive.and_then(Path::extension) {
+        new.set_extension(format!("repaired.{}", ending.display()));
+    } else {
+        new.as_mut_os_string().push(".repaired");
+    }
+    let deep = if depth == Depth::Deep { " --deep" } else { "" };
+    format!("{} -o {}{deep}", command("repair", path), argument(&new))
+}
+
+fn argument(path: &Path) -> String {
+    let bytes = platform::path_bytes(path);
+    if bytes.len() > 1 && bytes.starts_with(b"-") {
+        // Otherwise it would be taken for a flag.
+        return argument(&Path::new(".").join(path));
+    }
+    output::shell_word(bytes)
+}
