@@ -2,29 +2,28 @@
 
 use wide::u8x16;
 
-use super::quotes::{GROUP, escape_quotes};
+use super::quotes::escape_quotes;
 
+/// The bytes that one vector holds.
+const GROUP: usize = 16;
 const HEX_DIGITS: &[u8; 16] = b"0123456789abcdef";
 /// With a space taken off a byte, adding this sets its top bit unless it was printable ASCII.
 const TO_TOP_BIT: u8 = 0x7f - (b'~' - b' ');
 
-/// Hands `look` all of `bytes` in groups, of which the last two may overlap. Short input is filled
+/// Hands `look` all of `bytes` in groups, of which two may overlap. Short input is filled
 /// up with spaces.
 #[inline(always)]
 fn for_each_group(bytes: &[u8], mut look: impl FnMut(u8x16)) {
-    let (groups, rest) = bytes.as_chunks::<GROUP>();
+    // This comes first, so that no call lies between the groups and pushes vectors out of registers.
+    let last = bytes.last_chunk().copied().unwrap_or_else(|| {
+        let mut group = [b' '; GROUP];
+        group[..bytes.len()].copy_from_slice(bytes);
+        group
+    });
+    look(u8x16::from(last));
+    let (groups, _) = bytes[..bytes.len().saturating_sub(1)].as_chunks::<GROUP>();
     for group in groups {
         look(u8x16::from(*group));
-    }
-    if rest.is_empty() {
-        return;
-    }
-    if let Some(last) = bytes.last_chunk::<GROUP>() {
-        look(u8x16::from(*last));
-    } else {
-        let mut group = [b' '; GROUP];
-        group[..rest.len()].copy_from_slice(rest);
-        look(u8x16::from(group));
     }
 }
 
@@ -52,6 +51,7 @@ pub fn escape<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
     }
 }
 
+#[inline(never)]
 fn escape_each<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
     let backslash: &[u8] = if IN_JSON { br"\\" } else { br"\" };
     let mut rest = bytes;

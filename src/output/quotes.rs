@@ -1,72 +1,89 @@
 //! Puts a backslash before each quote in plain ASCII, fast: stored JSON is full of quotes.
 //!
-//! The runs between quotes are short, and copying a fixed size is faster than copying each run's
-//! exact length. So, for each stride of input:
+//! Eight bytes of input and eight backslashes make one vector. The places of its quotes pick a
+//! shuffle from a table, which gives the escaped bytes in one step. The whole vector is written,
+//! and what it has too much is overwritten by the next one, or cut off.
 //!
-//! 1. Copy the stride, and find its quotes.
-//! 2. Write a backslash over each quote's copy, and after it a whole stride anew from that quote.
-//! 3. What was copied beyond the stride's end is overwritten by the next stride, or cut off.
-//!
-//! Example, with a stride of 4: of `a"bcd`, step 1 writes `a"bc` and step 2 makes it `a\"bcd`. The
-//! first five bytes count, and the next stride writes the `d` again.
+//! Example: for `a"bcdefg` the shuffle is 0 8 1 2 3 4 5 6 7, which gives `a\"bcdefg`.
 
-use wide::u8x16;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u8x16, u64x2};
 
-/// The bytes that one vector holds.
-pub const GROUP: usize = 16;
-const STRIDE: usize = 2 * GROUP;
-/// How far the work on one stride may read and write.
-const READ_REACH: usize = 2 * STRIDE;
-const WRITE_REACH: usize = 3 * STRIDE;
+/// The bytes of input that one step takes, and the most that it makes of them.
+const WORD: usize = 8;
+const VECTOR: usize = 2 * WORD;
+const BACKSLASHES: u64 = u64::from_ne_bytes([b'\\'; WORD]);
+
+/// Indexed by one bit for each byte of a word, set if that is a quote.
+static SHUFFLES: [[u8; VECTOR]; 1 << WORD] = shuffles();
+
+const fn shuffles() -> [[u8; VECTOR]; 1 << WORD] {
+    // Each place that is not set below takes a backslash.
+    let mut table = [[WORD as u8; VECTOR]; 1 << WORD];
+    let mut quotes = 0;
+    while quotes < table.len() {
+        let mut from = 0;
+        let mut added = 0;
+        while from < WORD {
+            added += quotes >> from & 1;
+            table[quotes][from + added] = from as u8;
+            from += 1;
+        }
+        quotes += 1;
+    }
+    table
+}
 
 pub fn escape_quotes(out: &mut Vec<u8>, bytes: &[u8]) {
-    let mut end = out.len();
-    out.resize(end + 2 * bytes.len() + WRITE_REACH, 0);
-    // The last strides would read beyond `bytes`, so they are read from a longer copy.
-    let body_length = (bytes.len() / STRIDE).saturating_sub(1) * STRIDE;
-    let tail_length = bytes.len() - body_length;
-    let mut tail = [0; STRIDE + READ_REACH];
-    tail[..tail_length].copy_from_slice(&bytes[body_length..]);
-    end = escape_strides(out, end, bytes, body_length);
-    end = escape_strides(out, end, &tail, tail_length);
-    out.truncate(end);
+    let start = out.len();
+    out.resize(start + 2 * bytes.len() + VECTOR, 0);
+    let room = &mut out[start..];
+    let length = dispatch!(Level::new(), simd => escape_words(simd, bytes, room));
+    out.truncate(start + length);
 }
 
-/// Writes the first `length` bytes of `source` at `end`, and returns the new end.
+/// Returns how many bytes of `room` count.
 #[inline(always)]
-fn escape_strides(out: &mut [u8], mut end: usize, source: &[u8], length: usize) -> usize {
-    for at in (0..length).step_by(STRIDE) {
-        if let Some(source) = source[at..].first_chunk()
-            && let Some(room) = out[end..].first_chunk_mut()
-        {
-            end += STRIDE.min(length - at) + escape_stride(source, room);
+fn escape_words(simd: impl Simd, bytes: &[u8], room: &mut [u8]) -> usize {
+    let (words, rest) = bytes.as_chunks::<WORD>();
+    let mut length = 0;
+    for word in words {
+        length += WORD + escape_word(simd, *word, &mut room[length..][..VECTOR]);
+    }
+    let last = rest
+        .iter()
+        .rfold(0, |word, &byte| word << u8::BITS | u64::from(byte));
+    length + rest.len() + escape_word(simd, last.to_le_bytes(), &mut room[length..][..VECTOR])
+}
+
+/// Fills `room`, and returns how many backslashes the word needs.
+#[inline(always)]
+fn escape_word<S: Simd>(simd: S, word: [u8; WORD], room: &mut [u8]) -> usize {
+    let halves = u64x2::simd_from(simd, [u64::from_ne_bytes(word), BACKSLASHES]);
+    let vector: u8x16<S> = halves.bitcast();
+    let quotes = vector.simd_eq(b'"').to_bitmask() as u8;
+    let shuffle = u8x16::simd_from(simd, SHUFFLES[usize::from(quotes)]);
+    vector.swizzle_dyn(shuffle).store_slice(room);
+    quotes.count_ones() as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quotes_are_escaped_in_every_place_and_at_every_length() {
+        for length in 0..=WORD + 3 {
+            for quotes in 0..1 << length {
+                let letters = ('a'..).take(length).enumerate();
+                let text: String = letters
+                    .map(|(at, letter)| if quotes >> at & 1 == 1 { '"' } else { letter })
+                    .collect();
+                let mut out = b"before".to_vec();
+                escape_quotes(&mut out, text.as_bytes());
+                let expected = format!("before{}", text.replace('"', r#"\""#));
+                assert_eq!(out, expected.as_bytes());
+            }
         }
     }
-    end
-}
-
-/// Writes the first stride of `source`, and returns how many backslashes that took.
-#[inline(always)]
-fn escape_stride(source: &[u8; READ_REACH], room: &mut [u8; WRITE_REACH]) -> usize {
-    let groups = source.as_chunks().0;
-    let mut quotes = quote_bits(groups[0]) | quote_bits(groups[1]) << GROUP;
-    let mut added = 0;
-    room[..STRIDE].copy_from_slice(&source[..STRIDE]);
-    while quotes != 0 {
-        let quote = quotes.trailing_zeros() as usize;
-        // The remainder changes nothing, and spares the bounds checks.
-        let to = (quote + added) % (2 * STRIDE);
-        room[to] = b'\\';
-        room[to + 1..][..STRIDE].copy_from_slice(&source[quote..][..STRIDE]);
-        added += 1;
-        // Clears the lowest bit.
-        quotes &= quotes - 1;
-    }
-    added
-}
-
-/// One bit for each byte, set if that is a quote.
-#[inline(always)]
-fn quote_bits(group: [u8; GROUP]) -> u32 {
-    u8x16::from(group).simd_eq(u8x16::splat(b'"')).to_bitmask()
 }
