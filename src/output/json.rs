@@ -9,7 +9,7 @@ use super::extras::Extras;
 use super::json_string::of_bytes as string;
 use super::out::Out;
 use super::{fields, text_value, transactions};
-use crate::event::{Body, Integrity, Record, Value, WriteKind};
+use crate::event::{Body, Integrity, Record, Value, Version, WriteKind};
 
 /// `{"event":"…","path":"…"`, which begins each line.
 pub fn opening(event: &str, path: &[u8]) -> Vec<u8> {
@@ -90,18 +90,7 @@ pub fn record(
         && extras.meaning.is_none()
         && version.kind != WriteKind::DeleteRange
     {
-        // Nearly every record is of this kind, so it is written without building named values.
-        out.buffer.extend_from_slice(br#","seq":"#);
-        text_value::number(&mut out.buffer, version.seq);
-        if let Some(id) = version.family {
-            field(out, encoding, "family", &extras.family(id))?;
-        }
-        out.buffer.extend_from_slice(br#","key":""#);
-        text_value::bytes::<true>(out, encoding, version.key)?;
-        if let Some(value) = version.value {
-            out.buffer.extend_from_slice(br#"","value":""#);
-            text_value::bytes::<true>(out, encoding, value)?;
-        }
+        version_fields(out, encoding, version, extras)?;
         if let Some(state) = extras.state {
             out.buffer.extend_from_slice(br#"","state":""#);
             out.buffer.extend_from_slice(state.as_bytes());
@@ -119,6 +108,44 @@ pub fn record(
     close(out)
 }
 
+/// What `record` writes for a put with no meaning and no state, in escaped bytes.
+#[inline(never)]
+pub fn plain_put(
+    out: &mut Out,
+    prefix: &mut RecordPrefix,
+    record: &Record<'_>,
+    version: &Version<'_>,
+    extras: &Extras<'_>,
+) -> Result<()> {
+    out.buffer.extend_from_slice(prefix.of(record));
+    version_fields(out, Encoding::Escaped, version, extras)?;
+    out.buffer.push(b'"');
+    close(out)
+}
+
+/// Nearly every record has these, so they are written without building named values. The last
+/// quote is left open.
+#[inline(always)]
+fn version_fields(
+    out: &mut Out,
+    encoding: Encoding,
+    version: &Version<'_>,
+    extras: &Extras<'_>,
+) -> Result<()> {
+    out.buffer.extend_from_slice(br#","seq":"#);
+    text_value::number(&mut out.buffer, version.seq);
+    if let Some(id) = version.family {
+        field(out, encoding, "family", &extras.family(id))?;
+    }
+    out.buffer.extend_from_slice(br#","key":""#);
+    text_value::bytes::<true>(out, encoding, version.key)?;
+    if let Some(value) = version.value {
+        out.buffer.extend_from_slice(br#"","value":""#);
+        text_value::bytes::<true>(out, encoding, value)?;
+    }
+    Ok(())
+}
+
 pub fn event(
     out: &mut Out,
     encoding: Encoding,
@@ -132,7 +159,7 @@ pub fn event(
     close(out)
 }
 
-#[inline]
+#[inline(always)]
 fn close(out: &mut Out) -> Result<()> {
     out.buffer.extend_from_slice(b"}\n");
     out.flush_if_full()

@@ -6,11 +6,12 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::encoding::Encoding;
 use super::extras::Extras;
 use super::out::Out;
 use super::style::{Mode, Style};
 use super::{csv, json, text};
-use crate::event::{Cause, Record, Region, Value};
+use crate::event::{Body, Cause, Families, Integrity, Record, Region, Value, WriteKind};
 use crate::platform;
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -153,7 +154,31 @@ impl Printer {
         }
     }
 
-    #[inline]
+    /// Like `record` for one of which only the names of the `families` are known. Nearly every
+    /// record of a dump is a plain put, which is spared the tests for all else.
+    #[inline(always)]
+    pub fn stored_record(&mut self, record: &Record<'_>, families: &Families) -> Result<()> {
+        let extras = Extras {
+            families: Some(families),
+            ..Extras::default()
+        };
+        if let Body::Version(version) = &record.body
+            && version.kind == WriteKind::Put
+            && record.integrity == Integrity::Verified
+        {
+            if self.style == Style::PLAIN_TEXT && matches!(version.family, None | Some(0)) {
+                self.begin_line();
+                return text::plain_put(&mut self.out, record.offset, version);
+            }
+            if self.style.mode == Mode::Json && self.style.bytes == Encoding::Escaped {
+                let prefix = &mut self.json_prefix;
+                return json::plain_put(&mut self.out, prefix, record, version, &extras);
+            }
+        }
+        self.record(record, &extras)
+    }
+
+    #[inline(always)]
     pub(super) fn begin_line(&mut self) {
         if !self.pending_heading.is_empty() || !self.prefix.is_empty() {
             self.out.buffer.append(&mut self.pending_heading);
@@ -168,5 +193,56 @@ impl Printer {
             ("kind", Value::word(region.kind.word())),
         ];
         self.json("region", &pairs)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::event::Version;
+
+    #[test]
+    fn the_short_cuts_print_what_the_general_way_does() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let families = Families::from([(1, b"named".to_vec())]);
+        let extras = Extras {
+            families: Some(&families),
+            ..Extras::default()
+        };
+        let texts: [&[u8]; 4] = [b"", b"key", br#"{"a":1,"longer name":2}"#, b"\\\0\xff"];
+        for _ in 0..5000 {
+            let mut rarely = || random.u8(..8) == 0;
+            let style = Style {
+                mode: if rarely() { Mode::Json } else { Mode::Text },
+                bytes: if rarely() {
+                    Encoding::Hex
+                } else {
+                    Encoding::Escaped
+                },
+                has_color: rarely(),
+                has_panels: rarely(),
+                is_terminal: rarely(),
+                cut_width: None,
+            };
+            let integrity = Integrity::checked(rarely());
+            let key = random.choice(texts).unwrap();
+            let version = Version {
+                kind: random.choice(WriteKind::ALL).unwrap(),
+                family: random.choice([None, Some(0), Some(1), Some(2)]).unwrap(),
+                ..Version::new(random.u64(..), key, random.choice(texts))
+            };
+            let record = Record {
+                offset: random.u64(..) >> random.u32(..64),
+                integrity,
+                body: Body::Version(version),
+            };
+            let mut short = Printer::new(style, Out::captured());
+            short.prefix = b"prefix ".to_vec();
+            short.set_path(Path::new("file"));
+            let mut general = short.captured();
+            short.stored_record(&record, &families).unwrap();
+            general.record(&record, &extras).unwrap();
+            assert_eq!(short.out.buffer, general.out.buffer);
+        }
     }
 }

@@ -17,7 +17,7 @@ pub enum Mode {
     Csv,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Style {
     pub mode: Mode,
     /// For keys and values.
@@ -32,6 +32,16 @@ pub struct Style {
 }
 
 impl Style {
+    /// Text as it goes to a file or a pipe, with no flag that changes it.
+    pub(super) const PLAIN_TEXT: Self = Self {
+        mode: Mode::Text,
+        bytes: Encoding::Escaped,
+        has_color: false,
+        has_panels: false,
+        is_terminal: false,
+        cut_width: None,
+    };
+
     /// Appends `text`, in colour if that is on.
     #[inline]
     pub(super) fn paint(self, out: &mut Vec<u8>, color: Color, text: &str) {

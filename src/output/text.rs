@@ -14,7 +14,7 @@ use super::style::{BAD, GOOD, QUIET, Style, WARN};
 use super::text_value::{bytes, hex_digits, number, pairs, time, value};
 use super::transactions;
 use crate::event::{
-    Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Record, Stream, WriteKind,
+    Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Record, Stream, Version, WriteKind,
 };
 use crate::words;
 
@@ -81,9 +81,7 @@ pub fn record_head(
         marks(&mut out.buffer, style, record.integrity, extras);
     }
     if let Body::Version(version) = record.body {
-        out.buffer.push(b'#');
-        number(&mut out.buffer, version.seq);
-        out.buffer.extend_from_slice(b"  ");
+        seq(&mut out.buffer, version.seq);
         if let Some(id @ 1..) = version.family {
             out.buffer.extend_from_slice(b"[family ");
             value(out, Encoding::Escaped, &extras.family(id))?;
@@ -131,6 +129,23 @@ pub fn record_panels(out: &mut Out, style: Style, record: &Record<'_>) -> Result
     out.flush_if_full()
 }
 
+/// What `record` writes for a verified put in no named family, with no extras, colours or panels.
+#[inline(never)]
+pub fn plain_put(out: &mut Out, offset: u64, version: &Version<'_>) -> Result<()> {
+    line_start(&mut out.buffer, Style::PLAIN_TEXT, offset, GOOD, "put");
+    seq(&mut out.buffer, version.seq);
+    pair(out, Encoding::Escaped, version.key, version.value)?;
+    out.buffer.push(b'\n');
+    out.flush_if_full()
+}
+
+#[inline(always)]
+fn seq(out: &mut Vec<u8>, seq: u64) {
+    out.push(b'#');
+    number(out, seq);
+    out.extend_from_slice(b"  ");
+}
+
 /// These stand before the key, where nothing from the file can imitate them.
 fn marks(out: &mut Vec<u8>, style: Style, integrity: Integrity, extras: &Extras<'_>) {
     if let Some(state) = extras.state {
@@ -149,7 +164,7 @@ fn marks(out: &mut Vec<u8>, style: Style, integrity: Integrity, extras: &Extras<
     }
 }
 
-#[inline]
+#[inline(always)]
 fn pair(out: &mut Out, encoding: Encoding, key: &[u8], value: Option<&[u8]>) -> Result<()> {
     bytes::<false>(out, encoding, key)?;
     let Some(value) = value else { return Ok(()) };

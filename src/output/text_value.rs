@@ -9,7 +9,7 @@ use super::escape;
 use super::out::Out;
 use crate::event::Value;
 
-#[inline]
+#[inline(always)]
 pub fn number(out: &mut Vec<u8>, number: u64) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::selection::Selection;
 use crate::event::{
-    Body, Cause, Damage, Declined, Event, Meaning, Sink, Tally, WorkerOutput, WorkerSink,
+    Body, Cause, Damage, Declined, Event, Meaning, Record, Sink, Tally, WorkerOutput, WorkerSink,
 };
 use crate::output::{Extras, Printer};
 use crate::schemas::CommitTimes;
@@ -33,25 +33,46 @@ impl Counter {
     }
 
     #[inline(always)]
-    fn take(&mut self, printer: &mut Printer, event: &Event<'_>) -> Result<()> {
-        self.tally.count(event);
-        if let Event::Record(record) = event
-            && let Some(selection) = &self.selection
+    fn take_record(&mut self, printer: &mut Printer, record: &Record<'_>) -> Result<()> {
+        self.tally.count(&Event::Record(record));
+        let Some(selection) = &self.selection else {
+            return Ok(());
+        };
+        if let Body::Version(version) = &record.body
+            && selection.shows_as_stored(version)
         {
-            let add_time = |meaning: &mut Meaning<'_>| {
-                if let Body::Version(version) = &record.body {
-                    meaning.time = self.commit_times.of(version);
-                }
-                Ok(())
-            };
-            selection.show(
-                printer,
-                record,
-                Extras::default(),
-                &mut self.tally,
-                add_time,
-            )?;
+            self.tally.shown += 1;
+            return printer.stored_record(record, &selection.families);
         }
+        self.show(printer, record)
+    }
+
+    #[inline(never)]
+    fn show(&mut self, printer: &mut Printer, record: &Record<'_>) -> Result<()> {
+        let Some(selection) = &self.selection else {
+            return Ok(());
+        };
+        let add_time = |meaning: &mut Meaning<'_>| {
+            if let Body::Version(version) = &record.body {
+                meaning.time = self.commit_times.of(version);
+            }
+            Ok(())
+        };
+        selection.show(
+            printer,
+            record,
+            Extras::default(),
+            &mut self.tally,
+            add_time,
+        )
+    }
+
+    #[inline(always)]
+    fn take(&mut self, printer: &mut Printer, event: &Event<'_>) -> Result<()> {
+        if let Event::Record(record) = event {
+            return self.take_record(printer, record);
+        }
+        self.tally.count(event);
         Ok(())
     }
 }

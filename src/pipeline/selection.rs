@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::filter::Filter;
-use crate::event::{Body, Cause, Families, Meaning, Note, Record, Tally};
+use crate::event::{Body, Cause, Families, Meaning, Note, Record, Tally, Version};
 use crate::output::{Encoding, Extras, Printer};
 use crate::schemas::{Meanings, protobuf};
 
@@ -45,6 +45,12 @@ impl Selection {
             Some(Decode::Protobuf) if known.is_none() => protobuf::meaning(body),
             _ => known,
         }
+    }
+
+    /// Whether `show` would print the record with no meaning, as far as a quick test can tell.
+    #[inline(always)]
+    pub fn shows_as_stored(&self, version: &Version<'_>) -> bool {
+        self.decode.is_none() && self.filter.is_empty() && !self.meanings.may_know(version)
     }
 
     /// Prints the record if it passes the filter, and counts that in `tally`. `complete` first adds

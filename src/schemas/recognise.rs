@@ -4,8 +4,8 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::bedrock::{WorldRecogniser, proven_meaning};
-use super::dom_storage::{SessionRecogniser, local_meaning};
+use super::bedrock::{WorldRecogniser, may_be_proof, proven_meaning};
+use super::dom_storage::{SessionRecogniser, local_meaning, may_be_item};
 use super::indexeddb::{IndexedDbRecogniser, StrayRecords};
 use super::schema::{Files, Fit, Recogniser, Schema, Stores};
 use crate::event::{Body, Event, FnSink, Meaning, Stop, Version};
@@ -128,6 +128,12 @@ impl Meanings {
         let mut left = settled.into_iter().chain(candidates);
         let schema = left.find_map(|candidate| candidate.finish(versions));
         Self { schema }
+    }
+
+    /// Where this is false, `of` gives nothing.
+    #[inline(always)]
+    pub fn may_know(&self, version: &Version<'_>) -> bool {
+        self.schema.is_some() || may_be_item(version) || may_be_proof(version)
     }
 
     /// Leaves `time` unset.

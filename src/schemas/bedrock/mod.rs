@@ -8,5 +8,5 @@ mod recognise;
 mod world;
 
 pub use key::{BLOCKS_PER_CHUNK, Chunk, Dimension};
-pub use recognise::{WorldRecogniser, proven_meaning};
+pub use recognise::{WorldRecogniser, may_be_proof, proven_meaning};
 pub use world::{Age, ChunkState, LostKeys, Survey, World};

@@ -19,14 +19,18 @@ const FITS_PER_MISFIT: usize = 4;
 /// Every form of terrain has at least a height for each column.
 const MIN_TERRAIN_SIZE: usize = 512;
 
+/// A quick test, which nearly all records of other databases fail.
+#[inline(always)]
+pub fn may_be_proof(version: &Version<'_>) -> bool {
+    version.value.is_some_and(|value| {
+        value.starts_with(&nbt::START) || matches!(version.key, [.., SUB_CHUNK_TAG, _])
+    })
+}
+
 /// The meaning of a record that proves itself, wherever it lies.
 #[inline]
 pub fn proven_meaning(version: &Version<'_>) -> Option<Meaning<'static>> {
-    let value = version.value?;
-    // This runs on each record of every other database.
-    if !value.starts_with(&nbt::START) && !matches!(version.key, [.., SUB_CHUNK_TAG, _]) {
-        return None;
-    }
+    let value = version.value.filter(|_| may_be_proof(version))?;
     let key = Key::parse(version.key).filter(|key| is_proof(key, value))?;
     Some(meaning(&key, Some(value)))
 }

@@ -8,6 +8,7 @@ use crate::event::{Meaning, Value, Version};
 use crate::formats::leveldb::batch;
 use crate::schemas::text;
 
+const ITEM_PREFIX: &[u8] = b"_";
 const UTF16: u8 = 0;
 const LATIN1: u8 = 1;
 /// Microseconds from 1601 to 1970.
@@ -22,13 +23,19 @@ struct ItemKey<'a> {
 impl<'a> ItemKey<'a> {
     #[inline]
     fn parse(key: &'a [u8]) -> Option<Self> {
-        let rest = key.strip_prefix(b"_")?;
+        let rest = key.strip_prefix(ITEM_PREFIX)?;
         let end = memchr::memchr(0, rest)?;
         let origin = &rest[..end];
         let name = &rest[end + 1..];
         let is_origin = origin.windows(3).any(|part| part == b"://");
         (is_origin && matches!(name, [UTF16 | LATIN1, ..])).then_some(Self { origin, name })
     }
+}
+
+/// A quick test, which nearly all records of other databases fail.
+#[inline(always)]
+pub fn may_be_item(version: &Version<'_>) -> bool {
+    version.key.starts_with(ITEM_PREFIX)
 }
 
 #[inline]

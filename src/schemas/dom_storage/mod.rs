@@ -3,5 +3,5 @@
 mod local;
 mod session;
 
-pub use local::{CommitTimes, meaning as local_meaning};
+pub use local::{CommitTimes, may_be_item, meaning as local_meaning};
 pub use session::SessionRecogniser;

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::profile::Content;
-use crate::event::{Body, Cause, Edit, Integrity, Sink};
+use crate::event::{Body, Cause, Edit, Event, Integrity, Record, Sink};
 use crate::formats::leveldb::{batch, batch_tags, edit, extended_batch};
 use crate::formats::options::Engine;
 
@@ -139,6 +139,24 @@ fn faulty_batch(
     }
 }
 
+#[inline(always)]
+fn send_batch(
+    header: batch::Header,
+    sink: &mut dyn Sink,
+    offset: u64,
+    integrity: Integrity,
+    payload: &[u8],
+) -> Result<()> {
+    for version in batch::Operations::new(payload, header) {
+        sink.event(&Event::Record(&Record {
+            offset,
+            integrity,
+            body: Body::Version(version),
+        }))?;
+    }
+    Ok(())
+}
+
 impl Decoded<'_> {
     /// Sends the records. What does not decode is sent whole, as a payload.
     #[inline]
@@ -150,8 +168,7 @@ impl Decoded<'_> {
         payload: &[u8],
     ) -> Result<()> {
         match self {
-            Self::Batch(header) => batch::Operations::new(payload, *header)
-                .try_for_each(|version| sink.record(offset, integrity, Body::Version(version))),
+            Self::Batch(header) => send_batch(*header, sink, offset, integrity, payload),
             Self::Extended(batch) => {
                 let mut operations = extended_batch::Operations::of_batch(payload, batch.engine);
                 let mut seq = batch.header.seq;

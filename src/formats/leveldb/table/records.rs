@@ -92,7 +92,7 @@ impl<'a> Records<'a> {
                 integrity,
                 body: body.unwrap_or(Body::Entry { key, value }),
             };
-            self.values.send(record, sink)?;
+            self.values.send(&record, sink)?;
         }
         Ok(())
     }
@@ -164,7 +164,7 @@ impl<'a> Records<'a> {
                 integrity,
                 body,
             };
-            self.values.send(record, sink)?;
+            self.values.send(&record, sink)?;
         }
         self.values.report(block.offset, sink)?;
 

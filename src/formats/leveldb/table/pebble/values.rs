@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::value_index;
 use crate::bytes::Cursor;
 use crate::event::{
-    Body, Cause, Damage, Integrity, KeyRange, Record, RegionKind, Sink, Version, WriteKind,
+    Body, Cause, Damage, Event, Integrity, KeyRange, Record, RegionKind, Sink, Version, WriteKind,
 };
 use crate::formats::leveldb::table::compression::Failure;
 use crate::formats::leveldb::table::footer::Handle;
@@ -98,16 +98,16 @@ impl<'a> ValueBlocks<'a> {
 
     /// Sends a record, with its value if that lies in a value block.
     #[inline(always)]
-    pub fn send(&mut self, record: Record<'_>, sink: &mut dyn Sink) -> Result<()> {
+    pub fn send(&mut self, record: &Record<'_>, sink: &mut dyn Sink) -> Result<()> {
         // The first byte of RocksDB's blob references has neither of these bits.
         if let Body::Version(version) = record.body
             && version.kind == WriteKind::BlobReference
             && let Some([prefix, ..]) = version.value
             && prefix & VALUE_PLACE == IN_VALUE_BLOCK
         {
-            return self.send_put(record, version, sink);
+            return self.send_put(*record, version, sink);
         }
-        sink.record(record.offset, record.integrity, record.body)
+        sink.event(&Event::Record(record))
     }
 
     fn send_put(
