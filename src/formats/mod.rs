@@ -10,6 +10,7 @@ mod fields;
 mod format;
 mod fs2;
 mod journald;
+mod lanes;
 pub mod leveldb;
 pub mod lfs;
 mod name;

@@ -56,6 +56,9 @@ pub struct Searcher<'a> {
     table: table::Probe<'a>,
     fs2: Budget,
     journald: journald::Search<'a>,
+    /// The bytes of all stripes so far.
+    #[cfg(test)]
+    searched: usize,
 }
 
 impl<'a> Searcher<'a> {
@@ -68,11 +71,14 @@ impl<'a> Searcher<'a> {
             table: table::Probe::any(bytes),
             fs2: Budget::new(64 << 20, 16),
             journald: journald::Search::new(bytes),
+            #[cfg(test)]
+            searched: 0,
         }
     }
 
     /// The next hit that begins before `end`.
     pub fn next(&mut self, end: usize) -> Option<Hit> {
+        self.table.starts_end = end;
         let mut hit = self.successor().filter(|hit| hit.range().start < end);
         let mut stripe = STRIPES.start;
         while hit.is_none() && self.position < end {
@@ -102,6 +108,10 @@ impl<'a> Searcher<'a> {
     }
 
     fn first(&mut self, stripe: Range<usize>) -> Option<Hit> {
+        #[cfg(test)]
+        {
+            self.searched += stripe.len();
+        }
         let before =
             |hit: Option<Hit>| stripe.start..hit.map_or(stripe.end, |hit| hit.range().start);
         let mut hit = self.log.first(stripe.clone()).map(Hit::Log);
@@ -138,5 +148,27 @@ impl HitDecoder {
             Hit::Transaction(found) => found.send(bytes, base, options, sink),
             Hit::Chunk(found) => found.send(bytes, base, sink),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::checksum::{Crc, mask};
+
+    #[test]
+    fn dense_hits_do_not_make_the_search_go_over_their_bytes_many_times() {
+        // The smallest blocks, a byte apart, so that none is found as the successor of another.
+        let contents = [0, 1, 1, b'k', b'v', 0, 0, 0, 0, 1, 0, 0, 0, 0];
+        let checksum = mask(Crc::Castagnoli.of(&contents)).to_le_bytes();
+        let image = [&contents[..], &checksum, &[0xff]].concat().repeat(2000);
+        let mut searcher = Searcher::new(&image);
+        let hits = std::iter::from_fn(|| searcher.next(image.len())).count();
+        assert_eq!(hits, 2000);
+        assert!(
+            searcher.searched < 10 * image.len(),
+            "{}",
+            searcher.searched
+        );
     }
 }

@@ -1,6 +1,7 @@
 //! The four bytes that open a record and give its state.
 
 use crate::event::TransactionState;
+use crate::formats::lanes::Byte;
 
 pub const MARKER_SIZE: u64 = 4;
 
@@ -55,12 +56,22 @@ fn letter(state: TransactionState) -> u8 {
     }
 }
 
-/// Whether these bytes are an exact marker. It has no branches, since `offset_scan` runs it at
-/// every offset.
-#[inline]
-pub fn is_marker(bytes: &[u8; 4]) -> bool {
-    ((bytes[0] == b'T') | (bytes[0] == b't') | (bytes[0] == b'P'))
-        & (bytes[1] == bytes[0])
-        & (bytes[2] == bytes[0])
-        & (bytes[3] == bytes[0])
+/// Whether these bytes are an exact marker.
+#[inline(always)]
+pub fn is_marker<B: Byte>(head: &[B; 4]) -> B::Flag {
+    let differences = (head[1] ^ head[0]) | (head[2] ^ head[0]) | (head[3] ^ head[0]);
+    (head[0].is(b'T') | head[0].is(b't') | head[0].is(b'P')) & differences.is(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn the_quick_rule_agrees_with_a_plain_one() {
+        assert_same_offsets(b"TtP", is_marker, |head| {
+            [b"TTTT", b"tttt", b"PPPP"].contains(&head)
+        });
+    }
 }

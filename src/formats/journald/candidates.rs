@@ -3,30 +3,29 @@
 use super::letter;
 use super::record::{ALL_FLAGS, Head};
 use crate::formats::budget::Budget;
+use crate::formats::lanes::Byte;
 
 /// Where the top byte of the record number lies in a head.
 const V1_NUMBER_TOP: usize = 5;
 const V2_NUMBER_TOP: usize = 15;
 
-/// For `offset_scan`, so without branches: a type, and a record number whose top byte is zero.
-#[inline]
-pub fn may_start_v1(head: &[u8; 10]) -> bool {
+/// A type, and a record number whose top byte is zero.
+#[inline(always)]
+pub fn may_start_v1<B: Byte>(head: &[B; 10]) -> B::Flag {
     let kind = head[0];
-    let is_c_d_or_e = kind.wrapping_sub(letter::CONTINUATION) <= letter::END - letter::CONTINUATION;
-    let has_type = (kind == letter::INFO)
-        | (kind == letter::ONLY)
-        | (kind == letter::START)
-        | (kind == letter::ABORT)
-        | is_c_d_or_e;
-    has_type & (head[V1_NUMBER_TOP] == 0)
+    let has_type = kind.is(letter::INFO)
+        | kind.is(letter::ONLY)
+        | kind.is(letter::START)
+        | kind.is(letter::ABORT)
+        | kind.within(letter::CONTINUATION..=letter::END);
+    has_type & head[V1_NUMBER_TOP].is(0)
 }
 
-/// For `offset_scan`, so without branches: flags, and a record number whose top byte is zero.
-#[inline]
-pub fn may_start_v2(head: &[u8; 16]) -> bool {
-    let has_flags = head[0].wrapping_sub(1) < ALL_FLAGS;
+/// Flags, and a record number whose top byte is zero.
+#[inline(always)]
+pub fn may_start_v2<B: Byte>(head: &[B; 16]) -> B::Flag {
     let upper_flags = head[1] | head[2] | head[3];
-    has_flags & (upper_flags | head[V2_NUMBER_TOP] == 0)
+    head[0].within(1..=ALL_FLAGS) & (upper_flags | head[V2_NUMBER_TOP]).is(0)
 }
 
 /// Each class of sizes reaches eight times as far as the one before.
@@ -58,5 +57,21 @@ impl Budgets {
         } else {
             &mut self.alone[class]
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn the_quick_rules_agree_with_plain_ones() {
+        assert_same_offsets(b"ABCEFIOS", may_start_v1, |head| {
+            letter::ALL.contains(&head[0]) && head[5] == 0
+        });
+        assert_same_offsets(&[1, 15, 16], may_start_v2, |head| {
+            matches!(head, [1..=15, 0, 0, 0, .., 0])
+        });
     }
 }

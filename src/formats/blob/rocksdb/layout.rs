@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 
-use crate::bytes::{ByteOrder, Cursor, le32};
+use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Cause, Damage};
 use crate::formats::blob::check::{Guard, Trusted};
+use crate::formats::lanes::Byte;
 use crate::formats::{Options, offset_scan};
 use crate::source::{Source, Window};
 
@@ -159,11 +160,6 @@ pub fn read_footer(source: &Source, options: &Options) -> Result<Option<Trusted<
 
 /// The offset of the first sound record header in `from..end`.
 pub fn find_record(window: &mut Window<'_>, from: u64, end: u64) -> Result<Option<u64>> {
-    // Both sizes fit in 32 bits, and a run of zeros has no checksum.
-    let may_start = |head: &[u8; 28]| {
-        let word = |at| le32(head, at).unwrap_or(0);
-        (word(4) | word(12) == 0) & (word(SIZES_GUARD.crc_at) != 0)
-    };
     for start in (from..end).step_by(STEP) {
         let searched = (end - start).min(STEP as u64) as usize;
         let bytes = window.get(start, searched + RECORD_HEADER as usize)?;
@@ -171,9 +167,29 @@ pub fn find_record(window: &mut Window<'_>, from: u64, end: u64) -> Result<Optio
             let header = bytes.get(at..at + RECORD_HEADER as usize)?;
             SIZES_GUARD.holds(header).then_some(start + at as u64)
         };
-        if let Some(found) = offset_scan::first(bytes, 0..searched, may_start, confirm) {
+        if let Some(found) = offset_scan::first(bytes, 0..searched, may_start_record, confirm) {
             return Ok(Some(found));
         }
     }
     Ok(None)
+}
+
+/// Both sizes fit in 32 bits, and a run of zeros has no checksum.
+#[inline(always)]
+fn may_start_record<B: Byte>(head: &[B; 28]) -> B::Flag {
+    let word = |at: usize| head[at] | head[at + 1] | head[at + 2] | head[at + 3];
+    (word(4) | word(12)).is(0) & !word(SIZES_GUARD.crc_at).is(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn the_quick_rule_agrees_with_a_plain_one() {
+        assert_same_offsets(&[0], may_start_record, |head| {
+            head[4..8] == [0; 4] && head[12..16] == [0; 4] && head[24..] != [0; 4]
+        });
+    }
 }

@@ -19,6 +19,7 @@ use super::{guess, unpack};
 use crate::bytes::leading_zeros;
 use crate::checksum::SpanCrcs;
 use crate::event::{Body, Integrity, Sink};
+use crate::formats::lanes::Byte;
 use crate::formats::leveldb::{batch, edit};
 use crate::formats::options::Engine;
 use crate::formats::{Options, offset_scan};
@@ -223,17 +224,16 @@ fn decode(found: Found, data: &[u8]) -> Decoded<'_> {
     }
 }
 
-/// It has no branches, so that many offsets can be tested at once.
 #[inline(always)]
-fn can_be_header(bytes: &[u8; SYNCED_HEADER]) -> bool {
+fn can_be_header<B: Byte>(head: &[B; SYNCED_HEADER]) -> B::Flag {
+    let is_standard = head[TYPE_AT].within(FULL_TYPE..=SYNCED_FULL_TYPE - 1);
     // Pebble's types include tab and line feed, but no text has the high bytes of its synced offset.
-    let is_synced =
-        (bytes[TYPE_AT].wrapping_sub(SYNCED_FULL_TYPE) < PARTS) & (bytes[SYNCED_HEADER - 1] == 0);
-    let has_known_type = (bytes[TYPE_AT].wrapping_sub(FULL_TYPE) < 2 * PARTS) | is_synced;
-    let high_length_byte = bytes[TYPE_AT - 1];
-    let fits_block = high_length_byte < (BLOCK >> u8::BITS) as u8;
-    let has_checksum = bytes[0] | bytes[1] | bytes[2] | bytes[3] != 0;
-    has_known_type & fits_block & has_checksum
+    let is_synced = head[TYPE_AT].within(SYNCED_FULL_TYPE..=SYNCED_FULL_TYPE + PARTS - 1)
+        & head[SYNCED_HEADER - 1].is(0);
+    let high_length_byte = head[TYPE_AT - 1];
+    let fits_block = high_length_byte.within(0..=((BLOCK - 1) >> u8::BITS) as u8);
+    let has_checksum = !(head[0] | head[1] | head[2] | head[3]).is(0);
+    (is_standard | is_synced) & fits_block & has_checksum
 }
 
 /// Whether the fragment that `bytes` begin with holds a batch or an edit, or the next header
@@ -253,7 +253,7 @@ fn is_worth_a_checksum(bytes: &[u8]) -> bool {
     batch::Header::parse(data).is_some_and(batch::Header::is_likely)
         || unpack::is_frame(data)
         || can_follow(rest, part)
-        || (part == Part::Full && is_short_edit(data))
+        || (may_be_short_edit(data) && part == Part::Full && edit::decode(data).is_ok())
 }
 
 /// Whether `rest` begins as the bytes after a fragment that is a `part` of its record would.
@@ -263,7 +263,8 @@ fn can_follow(rest: &[u8], part: Part) -> bool {
     if FRAMING.parse(rest).is_none_or(is_next) {
         return true;
     }
-    if !part.ends() {
+    // The rarer condition comes first, where the processor can foresee it.
+    if rest[0] != 0 || !part.ends() {
         return false;
     }
     let zeros = leading_zeros(&rest[..CONVINCING_ZEROS]);
@@ -272,9 +273,23 @@ fn can_follow(rest: &[u8], part: Part) -> bool {
 }
 
 #[inline]
-fn is_short_edit(data: &[u8]) -> bool {
+fn may_be_short_edit(data: &[u8]) -> bool {
     data.first()
         .is_some_and(|&tag| edit::is_usual_first_tag(tag))
         && data.len() < MAX_TRIED_EDIT
-        && edit::decode(data).is_ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn the_quick_rule_agrees_with_a_plain_one() {
+        assert_same_offsets(&[1, 8, 9, 12, 13, 0x7f, 0x80], can_be_header, |head| {
+            let header = FRAMING.parse(head).unwrap();
+            let is_text = header.size() == SYNCED_HEADER && head[SYNCED_HEADER - 1] != 0;
+            header.part().is_some() && header.length < BLOCK && header.stored != 0 && !is_text
+        });
+    }
 }

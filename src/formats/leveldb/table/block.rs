@@ -52,7 +52,7 @@ impl Lengths {
     }
 
     /// Passes one entry that follows a key of `key_length` bytes.
-    #[inline]
+    #[inline(always)]
     pub fn skip(cursor: &mut Cursor<'_>, key_length: &mut usize) -> Option<Self> {
         let lengths = Self::read(cursor).filter(|lengths| lengths.shared <= *key_length)?;
         cursor.take(lengths.unshared.checked_add(lengths.value)?)?;

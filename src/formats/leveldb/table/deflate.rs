@@ -7,8 +7,9 @@
 //! | stored | padding, a length, its complement | they agree |
 //! | fixed codes | the first symbol | it is a zero |
 //! | dynamic codes | three counts of 5, 5 and 4 bits, lengths of 3 bits | they make a whole code |
-//!
-//! The quick tests use `&` and `|`, which do not branch, so that they run on many offsets at once.
+
+use super::huffman::copies_from_before_start;
+use crate::formats::lanes::Byte;
 
 /// What zlib puts before and after a deflate stream.
 pub const ZLIB_HEADER: usize = 2;
@@ -23,31 +24,27 @@ const ALL_CODES: u16 = 128;
 
 /// The method is deflate, the window at most 32 KiB, and there is no preset dictionary.
 #[inline]
-pub fn may_start_zlib(head: &[u8; ZLIB_HEADER]) -> bool {
-    (head[0] & 0x8f == 8) & (head[1] & 0x20 == 0)
-}
-
-#[inline]
 pub fn starts_zlib(bytes: &[u8]) -> bool {
     const HEADER_DIVISOR: u16 = 31;
-    let Some((header, stream)) = bytes.split_first_chunk() else {
+    let Some((&[method, flags], stream)) = bytes.split_first_chunk() else {
         return false;
     };
-    may_start_zlib(header)
-        && u16::from_be_bytes(*header).is_multiple_of(HEADER_DIVISOR)
+    method & 0x8f == 8
+        && flags & 0x20 == 0
+        && u16::from_be_bytes([method, flags]).is_multiple_of(HEADER_DIVISOR)
         && starts_deflate(stream)
 }
 
-#[inline]
-pub fn may_start_deflate(head: &[u8; 4]) -> bool {
-    let is_stored = (head[0] <= 1) & (head[1] == !head[3]);
-    let is_fixed_with_zero = (head[0] & 0xfe == 0x62) & (head[1] & 7 == 0);
-    let are_counts_in_range = (head[0] < 0xf0) & (head[1] & 0x1f < 30);
+#[inline(always)]
+pub fn may_start_deflate<B: Byte>(head: &[B; 4]) -> B::Flag {
+    let is_stored = head[0].masked(0xfe).is(0) & (head[1] ^ head[3]).is(0xff);
+    let is_fixed_with_zero = head[0].masked(0xfe).is(0x62) & head[1].masked(7).is(0);
+    let are_counts_in_range = head[0].within(0..=0xef) & !head[1].masked(0x1e).is(0x1e);
     // Among 30 distance codes one has at most four bits, and that length is the twelfth that a
     // dynamic block describes, so it describes at least twelve.
-    let has_twelve_lengths = head[2] & 1 == 1;
+    let has_twelve_lengths = !head[2].masked(1).is(0);
     let is_dynamic =
-        (head[0] & TYPE_MASK == TYPE_DYNAMIC) & are_counts_in_range & has_twelve_lengths;
+        head[0].masked(TYPE_MASK).is(TYPE_DYNAMIC) & are_counts_in_range & has_twelve_lengths;
     is_stored | is_fixed_with_zero | is_dynamic
 }
 
@@ -64,8 +61,11 @@ static CODE_SPACE: [u16; 1 << 12] = {
     table
 };
 
+/// For a stream that has no dictionary.
 pub fn starts_deflate(bytes: &[u8]) -> bool {
-    bytes.first_chunk().is_some_and(may_start_deflate) && has_deflate_header(bytes)
+    bytes.first_chunk().is_some_and(may_start_deflate)
+        && has_deflate_header(bytes)
+        && !copies_from_before_start(bytes)
 }
 
 /// The full test, for `bytes` that pass `may_start_deflate`.
@@ -85,4 +85,27 @@ pub fn has_deflate_header(bytes: &[u8]) -> bool {
     let lengths = (rest >> 1) & ((1 << (3 * count)) - 1);
     let space_of_four = |group: u32| CODE_SPACE[(lengths >> (12 * group) & 0xfff) as usize];
     (0..5).map(space_of_four).sum::<u16>() == ALL_CODES
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn the_quick_rule_agrees_with_a_plain_one() {
+        assert_same_offsets(
+            &[1, 0x62, 0x63, 0xed, 0xf4, 0x1d, 0x1e, 0xff],
+            may_start_deflate,
+            |head| match head[0] >> 1 & 3 {
+                0 => head[0] <= 1 && head[1] == !head[3],
+                1 => {
+                    u16::from_le_bytes([head[0], head[1]]) >> 3 & 0xff
+                        == u16::from(0x30_u8.reverse_bits())
+                }
+                2 => head[0] >> 3 < 30 && head[1] & 0x1f < 30 && head[2] & 1 == 1,
+                _ => false,
+            },
+        );
+    }
 }

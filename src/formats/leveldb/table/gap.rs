@@ -22,6 +22,7 @@ use super::probe::Probe;
 use super::rocks::probe::Sought;
 use crate::bytes::le32;
 use crate::checksum::{ReverseCrc, unmask};
+use crate::formats::lanes::{Byte, Lanes};
 use crate::formats::offset_scan;
 
 /// A CRC is run over this many bytes at a time.
@@ -77,7 +78,7 @@ pub fn block_by_checksum(
     let checksum = blocks.dialect.checksum;
     let context = checksum.context(gap.start);
     let max_type = blocks.dialect.max_type_byte();
-    let may_be_trailer = |bytes: &[u8; TRAILER]| may_be_trailer(bytes, max_type);
+    let may_be_trailer = |bytes: &[Lanes; TRAILER]| may_be_trailer(bytes, max_type);
     // `running` covers the bytes from the start of the gap to `at`.
     let mut at = gap.start;
     let mut running = Running::new(checksum.algorithm);
@@ -169,9 +170,9 @@ fn block_by_each_start(
 }
 
 /// A known type byte, and a checksum that is not zero.
-#[inline]
-fn may_be_trailer(bytes: &[u8; TRAILER], max_type: u8) -> bool {
-    (bytes[0] <= max_type) & (bytes[1] | bytes[2] | bytes[3] | bytes[4] != 0)
+#[inline(always)]
+fn may_be_trailer<B: Byte>(bytes: &[B; TRAILER], max_type: u8) -> B::Flag {
+    bytes[0].within(0..=max_type) & !(bytes[1] | bytes[2] | bytes[3] | bytes[4]).is(0)
 }
 
 /// The block at `handle`, if its checksum holds, if need be after a correction, and it decodes.
@@ -186,4 +187,19 @@ fn confirm(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<Option<Truste
         Checked::Trusted(trusted) if blocks.decodes(&trusted.block)? => Some(trusted),
         _ => None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn the_quick_rule_agrees_with_a_plain_one() {
+        assert_same_offsets(
+            &[8, 9],
+            |head| may_be_trailer(head, 8),
+            |head| head[0] <= 8 && head[1..] != [0; 4],
+        );
+    }
 }

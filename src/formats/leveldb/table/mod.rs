@@ -8,7 +8,7 @@
 //! | Reading by the index | `reader`, `data`, `runs`, `worker`, `load`, `records`, `metadata` |
 //! | Flaws that no checksum shows | `key_check`, `fault` |
 //! | Reading what is damaged | `salvage`, `scan`, `search`, `gap`, `role`, `unverified`, `guess` |
-//! | Finding a block at any offset | `probe`, `measure`, `failures`, `tails`, `deflate` |
+//! | Finding a block at any offset | `probe`, `starts`, `measure`, `failures`, `tails`, `deflate`, `huffman` |
 //! | RocksDB and Pebble | `dialect`, `checksum`, `rocks/` |
 //! | Restoring byte for byte | `restore/` |
 //! | Detecting, carving, explaining, writing | `profile`, `riak`, `carve`, `explain`, `writer`, `bloom` |
@@ -30,6 +30,7 @@ mod footer;
 mod format;
 mod gap;
 mod guess;
+mod huffman;
 mod index;
 mod key_check;
 mod layout;
@@ -51,6 +52,7 @@ mod salvage;
 mod scan;
 mod search;
 mod snappy;
+mod starts;
 mod tails;
 mod unverified;
 mod worker;

@@ -3,8 +3,8 @@
 //! A block's first entry shares nothing with an earlier key, so its contents begin with a zero.
 //! For each compression:
 //!
-//! 1. A quick test of a few bytes picks the offsets where such contents could begin. It does not
-//!    branch (hence `&` and `|`), so that it runs on many offsets at once.
+//! 1. A quick test of a few bytes picks the offsets where such contents could begin. It runs on
+//!    many offsets at once; see `lanes`.
 //! 2. `measure` follows the structure from there to its end.
 //! 3. The trailer at that end must hold the compression's type byte and the right checksum.
 //!
@@ -18,20 +18,24 @@ use std::ops::Range;
 
 use super::block::{Lengths, VARINT_MORE};
 use super::compression::{self, ZSTD_MAGIC};
-use super::deflate::{has_deflate_header, may_start_deflate, may_start_zlib, starts_zlib};
+use super::deflate::{ZLIB_HEADER, has_deflate_header, may_start_deflate};
 use super::failures::{Budgets, OffsetSet};
 use super::footer::TRAILER;
+use super::huffman::has_literal_code;
 use super::measure::{self, Cost, Inflater};
 use super::pebble;
 use super::rocks::measure::may_end_lz4_size;
 use super::rocks::probe::{CODECS, HASHES, RocksProbe, Sought};
 use super::rocks::trailers::{Extent, Proof};
-use super::snappy::{KIND_MASK, LITERAL, LITERAL_1, LITERAL_2, LITERAL_3};
+use super::starts::{
+    may_end_snappy_length, may_start_entries, may_start_internal_key, may_start_zstd,
+    starts_with_internal_key,
+};
 use super::tails::Tails;
 use crate::bytes::{Cursor, le32};
 use crate::checksum::{SpanCrcs, mask};
 use crate::event::{Checksums, Compression};
-use crate::formats::leveldb::key::SUFFIX;
+use crate::formats::lanes::Lanes;
 use crate::formats::offset_scan;
 
 /// A Snappy block's first zero lies within this many bytes, after a varint and a literal's tag.
@@ -64,6 +68,8 @@ pub struct Probe<'a> {
     budgets: Budgets,
     /// Offsets at which no uncompressed block can begin.
     ruled_out: OffsetSet,
+    /// No block is sought from here on, so nothing need be ruled out there.
+    pub starts_end: usize,
     tails: Tails,
     inflater: Inflater,
     takes_leveldb: bool,
@@ -95,6 +101,7 @@ impl<'a> Probe<'a> {
             crcs: SpanCrcs::new(bytes),
             budgets: Budgets::new(),
             ruled_out: OffsetSet::default(),
+            starts_end: bytes.len(),
             tails: Tails::default(),
             inflater: Inflater::default(),
         }
@@ -118,7 +125,7 @@ impl<'a> Probe<'a> {
         let before = |found: Option<Span>| range.start..found.map_or(range.end, |span| span.start);
         let mut found = self.first_uncompressed(range.clone());
         found = self.first_snappy(before(found)).or(found);
-        found = self.first_zstd_or_zlib(before(found)).or(found);
+        found = self.first_zstd(before(found)).or(found);
         found = self.first_deflate(before(found)).or(found);
         found = self.first_columnar(before(found)).or(found);
         self.first_after_trailer(before(found)).or(found)
@@ -203,14 +210,12 @@ impl<'a> Probe<'a> {
     fn first_uncompressed(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         if self.tails.is_any_near(bytes, range.start, range.end) {
-            let may_start = |head: &[u8; 4]| (head[0] == 0) & (head[1] | head[2] | head[3] != 0);
-            return offset_scan::first(bytes, range, may_start, |at| {
+            return offset_scan::first(bytes, range, may_start_entries, |at| {
                 self.confirm(at, Compression::None)
             });
         }
         // With no tail near, only a large block can begin here. It must have a database's keys.
-        let may_start = |head: &[u8; 2]| (head[0] == 0) & (head[1] >= SUFFIX as u8);
-        offset_scan::first(bytes, range, may_start, |at| {
+        offset_scan::first(bytes, range, may_start_internal_key, |at| {
             if !starts_with_internal_key(&bytes[at..]) {
                 return None;
             }
@@ -222,7 +227,7 @@ impl<'a> Probe<'a> {
     fn first_snappy(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         let searched = range.start..bytes.len().min(range.end + SNAPPY_LEAD);
-        let may_end = |head: &[u8; 6]| may_end_snappy_length(head) | may_end_lz4_size(head);
+        let may_end = |head: &[Lanes; 6]| may_end_snappy_length(head) | may_end_lz4_size(head);
         offset_scan::first(bytes, searched, may_end, |last| {
             let before = bytes[range.start..last].iter().rev().take(MAX_VARINT_LEAD);
             let lead = before.take_while(|&&byte| byte >= VARINT_MORE).count();
@@ -239,29 +244,33 @@ impl<'a> Probe<'a> {
         })
     }
 
-    fn first_zstd_or_zlib(&mut self, range: Range<usize>) -> Option<Span> {
+    fn first_zstd(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
-        let may_start = |head: &[u8; 2]| {
-            ((head[0] == ZSTD_MAGIC[0]) & (head[1] == ZSTD_MAGIC[1])) | may_start_zlib(head)
-        };
         let earliest = range.start.saturating_sub(MAX_VARINT_LEAD);
-        offset_scan::first(bytes, range, may_start, |at| {
-            if bytes[at..].starts_with(&ZSTD_MAGIC) {
-                self.confirm(at, Compression::Zstd)
-                    .or_else(|| self.confirm_sized(earliest, at, Compression::Zstd))
-            } else if starts_zlib(&bytes[at..]) {
-                self.confirm(at, Compression::Zlib)
-            } else {
-                None
+        offset_scan::first(bytes, range, may_start_zstd, |at| {
+            if !bytes[at..].starts_with(&ZSTD_MAGIC) {
+                return None;
             }
+            self.confirm(at, Compression::Zstd)
+                .or_else(|| self.confirm_sized(earliest, at, Compression::Zstd))
         })
     }
 
+    /// Looks for a stream, which may have zlib's header before it, or its plain size, or nothing.
     fn first_deflate(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         let earliest = range.start.saturating_sub(MAX_VARINT_LEAD);
-        offset_scan::first(bytes, range, may_start_deflate, |at| {
-            if !has_deflate_header(&bytes[at..]) {
+        let searched = range.start..range.end + ZLIB_HEADER;
+        offset_scan::first(bytes, searched, may_start_deflate, |at| {
+            if !has_deflate_header(&bytes[at..]) || !has_literal_code(&bytes[at..]) {
+                return None;
+            }
+            if at >= range.start + ZLIB_HEADER
+                && let Some(span) = self.confirm(at - ZLIB_HEADER, Compression::Zlib)
+            {
+                return Some(span);
+            }
+            if at >= range.end {
                 return None;
             }
             self.confirm(at, Compression::Deflate)
@@ -338,6 +347,9 @@ impl<'a> Probe<'a> {
         let mut key_length = 0;
         for _ in 0..entries {
             let passed = cursor.position();
+            if start + passed >= self.starts_end {
+                break;
+            }
             let Some(lengths) = Lengths::skip(&mut cursor, &mut key_length) else {
                 break;
             };
@@ -359,25 +371,4 @@ impl<'a> Probe<'a> {
             self.ruled_out.insert(start + passed);
         }
     }
-}
-
-/// The last byte of a varint, then a literal whose first byte is zero.
-#[inline(always)]
-fn may_end_snappy_length(head: &[u8; 6]) -> bool {
-    let ends_varint = head[0].wrapping_sub(1) < VARINT_MORE - 1;
-    let tag = head[1];
-    let is_short_literal = (tag & KIND_MASK == LITERAL) & (tag < LITERAL_1) & (tag > 0);
-    let starts_with_zero = (is_short_literal & (head[2] == 0))
-        | ((tag == LITERAL_1) & (head[3] == 0))
-        | ((tag == LITERAL_2) & (head[4] == 0))
-        | ((tag == LITERAL_3) & (head[5] == 0));
-    ends_varint & starts_with_zero
-}
-
-/// Whether the first entry's key ends in a kind and a sequence number below 2^40.
-#[inline(always)]
-fn starts_with_internal_key(bytes: &[u8]) -> bool {
-    let mut cursor = Cursor::new(bytes);
-    let key = Lengths::read(&mut cursor).and_then(|lengths| cursor.take(lengths.unshared));
-    matches!(key, Some([.., 0 | 1, _, _, _, _, _, 0, 0]))
 }

@@ -5,18 +5,35 @@
 
 use super::columns::{Columns, VERSION};
 use super::rows::{self, DATA, RANGES};
+use crate::formats::lanes::Byte;
 
 /// The bytes that `may_start` looks at.
 pub const START: usize = 7;
 
 #[inline(always)]
-pub fn may_start(head: &[u8; START]) -> bool {
-    let has_columns = (head[5] == DATA.types.len() as u8) | (head[5] == RANGES.types.len() as u8);
-    (head[3] | head[6] == 0) & (head[4] == VERSION) & has_columns
+pub fn may_start<B: Byte>(head: &[B; START]) -> B::Flag {
+    let has_columns = head[5].is(DATA.types.len() as u8) | head[5].is(RANGES.types.len() as u8);
+    (head[3] | head[6]).is(0) & head[4].is(VERSION) & has_columns
 }
 
 /// The size of the uncompressed block that `bytes` begin with.
 pub fn uncompressed(bytes: &[u8]) -> Option<usize> {
     bytes.first_chunk().filter(|head| may_start(head))?;
     Columns::open(bytes, rows::shape_of(bytes)?)?.size()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn the_quick_rule_agrees_with_a_plain_one() {
+        let columns = [DATA, RANGES].map(|shape| shape.types.len() as u8);
+        assert_same_offsets(
+            &[VERSION, columns[0], columns[1]],
+            may_start,
+            |head| matches!(head, [_, _, _, 0, VERSION, count, 0] if columns.contains(count)),
+        );
+    }
 }

@@ -4,7 +4,11 @@
 
 use super::separated;
 use crate::bytes::{ByteOrder, Cursor, le32};
-use crate::formats::leveldb::table::block::{HAS_HASH_TABLE, HAS_UNIFORM_KEYS, WORD};
+use crate::formats::lanes::Byte;
+use crate::formats::leveldb::table::block::{
+    self, HAS_HASH_TABLE, HAS_UNIFORM_KEYS, Sections, WORD,
+};
+use crate::formats::offset_scan;
 
 const FLAGS: u32 = HAS_HASH_TABLE | HAS_UNIFORM_KEYS | separated::FLAG;
 const LZ4_MIN_MATCH: u64 = 4;
@@ -23,7 +27,39 @@ pub fn ends_in_flagged_count(bytes: &[u8]) -> bool {
 /// The first place where such a count is followed by the type byte of an uncompressed block.
 #[inline]
 pub fn flagged_end(bytes: &[u8], reach: usize) -> Option<usize> {
-    (WORD..bytes.len().min(reach)).find(|&at| bytes[at] == 0 && ends_in_flagged_count(&bytes[..at]))
+    let counts = 0..reach.saturating_sub(WORD);
+    offset_scan::first(bytes, counts, is_flagged_end, |at| Some(at + WORD))
+}
+
+/// A count below 65,536 whose top byte has flags and nothing else, then a zero.
+#[inline(always)]
+fn is_flagged_end<B: Byte>(tail: &[B; WORD + 1]) -> B::Flag {
+    let no_flags = !FLAGS.to_le_bytes()[3];
+    let are_zeros = (tail[2] | tail[3].masked(no_flags) | tail[4]).is(0);
+    are_zeros & !(tail[0] | tail[1]).is(0) & !tail[3].is(0)
+}
+
+/// Whether `contents` end in such a count, but not in that many offsets that begin at zero and rise.
+pub fn has_false_flagged_count(contents: &[u8]) -> bool {
+    ends_in_flagged_count(contents)
+        && !flagged_sections(contents).is_some_and(|sections| {
+            let restarts = sections
+                .restarts
+                .iter()
+                .map(|word| u32::from_le_bytes(*word));
+            sections.restarts.first() == Some(&[0; WORD])
+                && restarts
+                    .is_sorted_by(|one, next| one < next && (*next as usize) < contents.len())
+        })
+}
+
+fn flagged_sections(contents: &[u8]) -> Option<Sections<'_>> {
+    let (mut before, count) = contents.split_last_chunk()?;
+    let count = u32::from_le_bytes(*count);
+    if count & separated::FLAG != 0 {
+        (before, _) = before.split_last_chunk::<WORD>()?;
+    }
+    block::split_flagged(before, count & !separated::FLAG)
 }
 
 /// Whether `bytes` end as an uncompressed block of entries or a filter does.
@@ -73,11 +109,37 @@ fn lz4_length(nibble: u8, cursor: &mut Cursor<'_>) -> Option<u64> {
 
 /// After the last byte of a varint, LZ4's first literals begin with a zero and a key's length.
 #[inline(always)]
-pub fn may_end_lz4_size(head: &[u8; 6]) -> bool {
-    let ends_varint = head[0].wrapping_sub(1) < 0x7f;
-    let is_long = head[1] >= 0xf0;
-    let is_short_with_zero = (head[1] >= 0x30) & !is_long & (head[2] == 0) & (head[3] >= 8);
-    let is_long_with_zero = is_long & (head[3] == 0) & (head[4] >= 8);
-    let is_longer = is_long & (head[2] == 0xff) & ((head[3] == 0xff) | (head[4] == 0));
-    ends_varint & (is_short_with_zero | is_long_with_zero | is_longer)
+pub fn may_end_lz4_size<B: Byte>(head: &[B; 6]) -> B::Flag {
+    let ends_varint = head[0].within(1..=0x7f);
+    let starts_entry = |at: usize| head[at].is(0) & head[at + 1].within(8..=0xff);
+    let is_short = head[1].within(0x30..=0xef);
+    let is_long = head[1].within(0xf0..=0xff);
+    let is_longer = head[2].is(0xff) & (head[3].is(0xff) | head[4].is(0));
+    ends_varint & ((is_short & starts_entry(2)) | (is_long & (starts_entry(3) | is_longer)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn the_quick_rules_agree_with_plain_ones() {
+        assert_same_offsets(&[0x10, 0x20, 0x80, 0xb0], is_flagged_end, |tail| {
+            ends_in_flagged_count(&tail[..WORD]) && tail[WORD] == 0
+        });
+        assert_same_offsets(
+            &[7, 8, 0x2f, 0x30, 0x7f, 0xef, 0xf0, 0xff],
+            may_end_lz4_size,
+            |head| {
+                matches!(
+                    head,
+                    [1..0x80, 0x30..0xf0, 0, 8..=0xff, ..]
+                        | [1..0x80, 0xf0..=0xff, _, 0, 8..=0xff, _]
+                        | [1..0x80, 0xf0..=0xff, 0xff, 0xff, ..]
+                        | [1..0x80, 0xf0..=0xff, 0xff, _, 0, _]
+                )
+            },
+        );
+    }
 }

@@ -5,7 +5,7 @@
 //! that was compressed with a dictionary may begin with anything, and is sought after a trailer.
 
 use super::codec;
-use super::measure::{ends_in_flagged_count, flagged_end, walk_lz4};
+use super::measure::{ends_in_flagged_count, flagged_end, has_false_flagged_count, walk_lz4};
 use super::trailers::{Extent, Known, NEIGHBOUR_REACH, Proof, Trailers};
 use crate::bytes::{Cursor, le32};
 use crate::event::Compression;
@@ -89,7 +89,10 @@ impl<'a> RocksProbe<'a> {
         }
         // Programs and disk structures are full of what passes for small uncompressed blocks.
         let stored = le32(self.bytes, block.start + block.size + 1)?;
-        if !self.follows_trailers && stored <= u8::MAX.into() {
+        let contents = &self.bytes[block.start..][..block.size];
+        let is_unlikely = stored <= u8::MAX.into()
+            || (compression == Compression::None && has_false_flagged_count(contents));
+        if !self.follows_trailers && is_unlikely {
             return None;
         }
         let mut measurer = Measurer {
@@ -218,4 +221,65 @@ fn bzip2(stream: &[u8], plain_size: u64, cost: &mut Cost) -> Option<usize> {
     let length = std::io::copy(&mut limited, &mut std::io::sink()).ok();
     cost.spent = plain_size;
     (length == Some(plain_size)).then(|| decoder.total_in() as usize)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CANDIDATES: usize = 40_000;
+
+    /// How many of the candidates, one in each `unit`, were worked on and so changed the budget.
+    fn count_tried(
+        unit: &[u8],
+        sought: Sought<'_>,
+        attempt: impl Fn(&mut RocksProbe<'_>, usize) -> bool,
+    ) -> usize {
+        let image = unit.repeat(CANDIDATES);
+        let mut probe = RocksProbe::new(&image, 0, sought).unwrap();
+        let is_tried = |&start: &usize| {
+            let left = probe.budget.left(start as u64);
+            assert!(!attempt(&mut probe, start));
+            probe.budget.left(start as u64) < left
+        };
+        (0..image.len())
+            .step_by(unit.len())
+            .filter(is_tried)
+            .count()
+    }
+
+    fn count_checksummed(checksum: u32) -> usize {
+        let contents = [0, 1, 1, b'k', b'v', 0, 0, 0, 0, 1, 0, 0, 0];
+        let unit = [&contents[..], &[0], &checksum.to_le_bytes()].concat();
+        count_tried(&unit, Sought::Any(HASHES), |probe, start| {
+            let block = Extent {
+                start,
+                size: contents.len(),
+            };
+            probe.prove(block, Compression::None).is_some()
+        })
+    }
+
+    #[test]
+    fn small_false_blocks_pay_for_the_search_for_their_neighbours() {
+        let tried = count_checksummed(0x1234_5678);
+        let budget = BUDGET.left(20 * CANDIDATES as u64) as usize;
+        assert!((1..=budget / NEIGHBOUR_REACH).contains(&tried), "{tried}");
+    }
+
+    #[test]
+    fn a_small_number_in_place_of_a_checksum_costs_nothing() {
+        assert_eq!(count_checksummed(7), 0);
+    }
+
+    #[test]
+    fn false_deflate_streams_pay_for_their_dictionary() {
+        // A plain size, and a block of the reserved type, which fails before it gives a byte.
+        let tried = count_tried(&[100, 7], Sought::AnyInTable(HASHES), |probe, start| {
+            probe.measure(start, Compression::Deflate).is_some()
+        });
+        let budget = BUDGET.left(2 * CANDIDATES as u64) as usize;
+        let charge = WINDOW / DICTIONARY_BYTES_PER_UNIT as usize;
+        assert!((1..=budget / charge + 1).contains(&tried), "{tried}");
+    }
 }
