@@ -1,7 +1,7 @@
-//! `map`: which bytes of a file are what, or which chunks a world has, and where the damage is.
+//! `map`: which bytes of a file are what, or which keys a database's files hold, and where the damage is.
 //!
-//! Damage is not always known in file order, so a first reading finds it and a second lays the
-//! regions out around it.
+//! A file's damage is not always known in file order, so a first reading finds it and a second lays
+//! the regions out around it.
 
 use std::path::PathBuf;
 
@@ -9,30 +9,36 @@ use anyhow::Result;
 
 use super::command::Command;
 use crate::event::{Cause, Damage, Event, FnSink, Refusal, Region, RegionKind, Sink, Tally};
-use crate::formats::{Depth, Options};
+use crate::formats::Options;
 use crate::output::{Picture, Printer};
-use crate::pipeline::{
-    self, DatabaseReport, Entry, Input, Job, RegionLayout, Report, Session, Status, WorldReport,
-    verdict,
-};
-use crate::words;
+use crate::pipeline::{self, Entry, Input, RegionLayout, Report, Session, Status, verdict};
+use crate::{source, words};
 
 /// The hex panel shows at most this many bytes around the offset.
 const PANEL: u64 = 512;
 
-/// Show which bytes of a file are what, or a Minecraft world's chunks, and where the damage is
+/// Draw a database's levels, a file's bytes or a Minecraft world's chunks, with the damage in place
 #[derive(clap::Args)]
 #[command(after_help = "\
+A database's tables and logs are drawn as bars over their ranges of keys. A folder is checked as
+`verify` checks it, and gives the same exit code.
+
 Examples:
+  blocksleuth map path/to/db
   blocksleuth map 000005.ldb
   blocksleuth map 000005.ldb --at 0x1f40
-  blocksleuth map world.mcworld")]
+  blocksleuth map world.mcworld
+  blocksleuth map world.mcworld --tables")]
 pub struct Map {
-    /// A file, a block device, a Minecraft world, or - for standard input
+    /// A folder, a zip archive, a file, a block device, or - for standard input
+    #[arg(value_name = "PATH")]
     file: PathBuf,
     /// Explain the structure at this offset, in decimal or 0x hex, field by field
     #[arg(long, value_name = "OFFSET", value_parser = parse_offset)]
     at: Option<u64>,
+    /// Draw a Minecraft world's tables and logs instead of its chunks
+    #[arg(long, conflicts_with = "at")]
+    tables: bool,
 }
 
 fn parse_offset(text: &str) -> Result<u64, String> {
@@ -50,9 +56,8 @@ impl Command for Map {
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {
-        if self.at.is_none() && pipeline::holds_world(&self.file, &session.settings.options) {
-            session.settings.options.depth = Depth::Checksums;
-            return pipeline::run(session, self.paths(), &MapDatabases).map(drop);
+        if self.at.is_none() && source::is_folder(&self.file) {
+            return pipeline::map_folder(session, &self.file, self.tables);
         }
         let entry = Entry::alone(&self.file);
         let status = session.attempt(&self.file, |session| {
@@ -64,59 +69,12 @@ impl Command for Map {
             }
             match self.at {
                 Some(_) => self.map(&input, &mut session.printer),
-                None => wrapped(&mut session.printer, |printer| self.map(&input, printer)),
+                None => session.printer.wrapped(|printer| self.map(&input, printer)),
             }
         })?;
         session.raise(status.unwrap_or(Status::NotDone));
         Ok(())
     }
-}
-
-/// Checks a folder as `verify` does, and draws each world in it.
-struct MapDatabases;
-
-impl Job for MapDatabases {
-    fn small_file(&self) -> u64 {
-        4 << 20
-    }
-
-    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
-        wrapped(printer, |printer| {
-            printer.heading(&input.describe(), &[], true)?;
-            let mut report = Report::new(printer, Some(&input.source), None);
-            input.decode(&mut report)?;
-            let tally = report.finish()?;
-            verdict::print(printer, &verdict::of_check(&tally, input))
-        })
-    }
-
-    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        let world = WorldReport::of(report.database)?;
-        printer.heading(&report.database.describe(), &[], false)?;
-        if let Some(world) = &world {
-            world.draw(printer)?;
-        }
-        wrapped(printer, |printer| {
-            let tally = report.print_damage(printer)?;
-            if let Some(world) = world.filter(|_| report.is_damaged(&tally)) {
-                world.print_stakes(printer)?;
-            }
-            verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
-        })
-    }
-}
-
-/// Text that `print` writes is wrapped to the width of the pictures.
-fn wrapped(
-    printer: &mut Printer,
-    print: impl FnOnce(&mut Printer) -> Result<Status>,
-) -> Result<Status> {
-    if !printer.is_text() {
-        return print(printer);
-    }
-    let (status, held) = printer.hold(print);
-    printer.append_wrapped(held)?;
-    status
 }
 
 /// What the first reading finds.

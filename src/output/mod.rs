@@ -1,5 +1,6 @@
 //! Text, JSON and CSV. This knows events, not formats.
 
+mod chart;
 mod csv;
 mod cut_line;
 mod damage_text;
@@ -29,6 +30,7 @@ mod tiles;
 mod transactions;
 mod verdict;
 
+pub use chart::{Chart, ChartFile, ChartGroup, Health, Neighbours, Span, Stake};
 pub use damage_text::key_range;
 pub use encoding::Encoding;
 pub use escape::{escaped, shell_word, unescape};

@@ -25,6 +25,16 @@ fn measured_width() -> Option<usize> {
 }
 
 impl Printer {
+    /// Runs `print`, and breaks the lines of its text that are wider than the terminal.
+    pub fn wrapped<T>(&mut self, print: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if !self.is_text() {
+            return print(self);
+        }
+        let (result, held) = self.hold(print);
+        self.append_wrapped(held)?;
+        result
+    }
+
     /// Like `append`, but breaks lines that are wider than the terminal.
     pub fn append_wrapped(&mut self, held: Out) -> Result<()> {
         let width = width();

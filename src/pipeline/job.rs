@@ -1,5 +1,7 @@
 //! What a command does with each file and each database that the runner finds.
 
+use std::path::Path;
+
 use anyhow::Result;
 
 use super::database_report::DatabaseReport;
@@ -15,4 +17,9 @@ pub trait Job: Sync {
 
     /// Called after the database's files.
     fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status>;
+
+    /// Called after the files of a folder that is no database.
+    fn loose_files(&self, _folder: &Path, _printer: &mut Printer) -> Result<()> {
+        Ok(())
+    }
 }

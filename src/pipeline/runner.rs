@@ -249,7 +249,9 @@ impl Runner<'_> {
         self.read_series()?;
         let files = std::mem::take(&mut self.folder);
         let Some(database) = folder.database() else {
-            return Ok(());
+            let path = &folder.path;
+            let run_job = |session: &mut Session| self.job.loose_files(path, &mut session.printer);
+            return self.session.attempt(path, run_job).map(drop);
         };
         let report = DatabaseReport {
             database,

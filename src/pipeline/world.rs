@@ -9,11 +9,8 @@ use crate::database::{self, Database, Listing};
 use crate::event::{Damage, Event, FnSink, KeyRange};
 use crate::formats::Options;
 use crate::formats::leveldb::names::Name;
+use crate::schemas;
 use crate::schemas::bedrock::{Age, LostKeys, Survey, World};
-use crate::{schemas, source};
-
-/// A world's database lies in a folder of this name.
-const DATABASE_FOLDER: &str = "db";
 
 pub struct WorldReport {
     pub world: World,
@@ -56,22 +53,6 @@ impl WorldReport {
             has_unknown_keys: losses.has_unknown_keys,
         }))
     }
-}
-
-/// Whether `path` is a world's database, a world, or a folder of worlds, as some archives are.
-pub fn holds_world(path: &Path, options: &Options) -> bool {
-    let is_database = |folder: &Path| {
-        Listing::of(folder)
-            .is_ok_and(|listing| listing.is_database() && is_world(&listing, options))
-    };
-    let has_database = |folder: &Path| is_database(&folder.join(DATABASE_FOLDER));
-    if !source::is_folder(path) {
-        return false;
-    }
-    let children = source::list(path).unwrap_or_default();
-    is_database(path)
-        || has_database(path)
-        || children.iter().any(|child| has_database(&child.path))
 }
 
 fn is_world(listing: &Listing, options: &Options) -> bool {

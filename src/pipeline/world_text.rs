@@ -66,7 +66,8 @@ impl WorldReport {
             Mark::Doubtful.symbol(),
             Mark::Empty.symbol()
         ))?;
-        printer.line("North is up. Coordinates are those of blocks, as the game shows them.\n")
+        printer.line("North is up. Coordinates are those of blocks, as the game shows them.")?;
+        printer.line("--tables draws the database's files instead.\n")
     }
 
     fn chunks_at_stake(&self) -> impl Iterator<Item = (Chunk, ChunkState)> {
