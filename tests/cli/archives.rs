@@ -70,6 +70,7 @@ fn an_archive_reads_like_its_folder() {
             "info w.mcworld/db",
             "dump w.mcworld/db/000013.log",
             "history w.mcworld",
+            "map w.mcworld",
             "map w.mcworld/db/000013.log",
         ] {
             let run = desk.json(line);
@@ -80,7 +81,7 @@ fn an_archive_reads_like_its_folder() {
         desk.expect("verify --deep new", 0);
         assert_eq!(desk.get("w.mcworld"), bytes);
         assert!(
-            desk.expect("map w.mcworld", 2)
+            desk.expect("map w.mcworld --at 0", 2)
                 .stderr
                 .contains("name a member")
         );

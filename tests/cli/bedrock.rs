@@ -330,5 +330,13 @@ fn the_map_fits_80_columns_however_far_chunks_lie() {
     assert_eq!(desk.json("map w/db").events("chunk").len(), 630);
     ruin(&desk, &table, 1);
     assert!(desk.expect("map w", 1).stdout.contains(" X o "));
-    Desk::fixtures().expect("map leveldb/history", 2);
+    let tables = desk.expect("map w --tables", 1).stdout;
+    assert!(
+        text.contains("--tables") && !text.contains("level 0"),
+        "{text}"
+    );
+    assert!(
+        tables.contains("level 0") && !tables.contains(" X o "),
+        "{tables}"
+    );
 }

@@ -78,6 +78,7 @@ fn the_reference_has_every_json_field_and_word() {
         "dump .",
         "recover journald",
         "history chromium",
+        "map rocks",
         "map fs2/byteserver.fs",
         "map leveldb/history/000005.ldb",
         "map fs2/superword.fs2 --at 5000",
@@ -85,6 +86,7 @@ fn the_reference_has_every_json_field_and_word() {
     ];
     let writing = [
         "history db",
+        "map db",
         "recover db -o new",
         "repair db -o changes --changed-only",
         "recover db/000008.ldb -o copy",
@@ -103,6 +105,7 @@ fn the_reference_has_every_json_field_and_word() {
             "state",
             "verdict",
             "action",
+            "use",
         ]
         .into_iter()
         .filter_map(|field| row.get(field))

@@ -6,7 +6,7 @@ use crate::support::encode::{
 };
 use crate::support::{Desk, fixture};
 
-fn transcript(desk: &Desk, lines: &[&str]) -> String {
+pub fn transcript(desk: &Desk, lines: &[&str]) -> String {
     let run = |line: &&str| {
         let run = desk.run(line);
         format!(

@@ -7,7 +7,8 @@ const HEADERS: [&[u8]; 2] = [b"\0\0\0\0\xfc\xb9\xcf\x9b", b"\x80\x1d\x30\x01"];
 
 #[track_caller]
 fn assert_named(desk: &Desk, path: &str, word: &str) {
-    let mut commands = vec![
+    let commands = [
+        "map",
         "verify --deep",
         "info",
         "dump",
@@ -15,9 +16,6 @@ fn assert_named(desk: &Desk, path: &str, word: &str) {
         "history",
         "recover -o out",
     ];
-    if desk.path.join(path).is_file() {
-        commands.push("map");
-    }
     for command in commands {
         let run = desk.run(&format!("{command} {path} --json"));
         assert_eq!(run.code, 2, "{command} {path}");

@@ -78,19 +78,23 @@ pub struct Bar {
 }
 
 impl Bar {
-    pub fn new(scale: Scale) -> Self {
-        Self {
+    /// Files that share a bar get no brackets, which would fall on each other.
+    pub fn new(scale: Scale, files: &[ChartFile<'_>], is_unused: bool) -> Self {
+        let mut bar = Self {
             scale,
             cells: vec![Cell::Empty; scale.cells],
+        };
+        for file in files {
+            bar.add(file, Cell::filling(file, is_unused), files.len() == 1);
         }
+        bar
     }
 
-    pub fn add(&mut self, file: &ChartFile<'_>, is_unused: bool) {
+    fn add(&mut self, file: &ChartFile<'_>, filling: Cell, has_brackets: bool) {
         let Some(span) = file.span else { return };
-        let filling = Cell::filling(file, is_unused);
         let start = self.scale.cell(span.first);
         let end = self.scale.cell(span.last);
-        if end - start + 1 >= MIN_BRACKETED {
+        if has_brackets && end - start + 1 >= MIN_BRACKETED {
             self.raise(start, start, Cell::Start);
             self.raise(start + 1, end - 1, filling);
             self.raise(end, end, Cell::End);

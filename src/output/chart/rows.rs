@@ -1,10 +1,10 @@
 //! Lays a chart out in rows that fit the terminal.
 //!
 //! ```text
-//!                    A               B               C
-//! level 0  000009.ldb      [=================]             9.3 KiB
-//! level 1  60 files    [===][====][=XX=][=======][====]  118.0 MiB
-//!          000007.ldb             [=XX=]                   DAMAGED
+//!                      A...............B...............C
+//! level 0  000009.ldb       [=================]             9.3 KiB
+//! level 1  60 files    =============XX=======  ========  118.0 MiB
+//!          000007.ldb             [=XX=]                    DAMAGED
 //! ```
 
 use anyhow::Result;
@@ -30,6 +30,8 @@ const MAX_WIDTH: usize = 200;
 const MAX_NAME: usize = 20;
 /// With less room beside its name, a bar goes below it.
 const MIN_CELLS: usize = 24;
+/// The titles of all charts take this much, so that their names line up.
+const MIN_TITLE: usize = 8;
 const GAP: usize = 2;
 const TICKS: [char; 5] = ['A', 'B', 'C', 'D', 'E'];
 
@@ -118,7 +120,7 @@ impl Layout {
     fn new(rows: &[Row<'_>], keys: usize) -> Self {
         let widest = |of: fn(&Row<'_>) -> usize| rows.iter().map(of).max().unwrap_or(0);
         let width = terminal::width().min(MAX_WIDTH);
-        let title = widest(|row| row.title.len()).max("manifest".len()) + GAP;
+        let title = widest(|row| row.title.len()).max(MIN_TITLE) + GAP;
         let mut margin = title + widest(|row| columns(&row.name)) + GAP;
         let mut cells = width.saturating_sub(margin + GAP + widest(|row| row.status.len()));
         if cells < MIN_CELLS {
@@ -152,10 +154,7 @@ impl Layout {
 
     fn draw_row(&self, out: &mut Vec<u8>, style: Style, row: &Row<'_>) {
         let has_bar = self.scale.keys > 0 && !row.files.is_empty();
-        let mut bar = Bar::new(self.scale);
-        for file in row.files {
-            bar.add(file, row.is_unused);
-        }
+        let bar = Bar::new(self.scale, row.files, row.is_unused);
         let mut label = format!("{:1$}{2}", row.title, self.title, row.name);
         if columns(&label) > self.width {
             label = format!("{}\n{}", row.title, row.name).trim_start().into();

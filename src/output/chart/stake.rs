@@ -54,7 +54,12 @@ impl Printer {
             let key = quoted(key.as_ref()?, self.style.bytes, room);
             Some(format!("{word}{key}"))
         };
-        match (phrase("from ", &range.from), phrase("up to ", &range.to)) {
+        let to = if range.from.is_some() {
+            "to "
+        } else {
+            "up to "
+        };
+        match (phrase("from ", &range.from), phrase(to, &range.to)) {
             (None, None) => vec!["any keys".into()],
             (Some(from), None) => vec![from, "on".into()],
             (from, to) => from.into_iter().chain(to).collect(),

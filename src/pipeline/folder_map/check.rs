@@ -28,6 +28,7 @@ pub struct Checked {
     pub role: Option<Role>,
     pub size: u64,
     pub health: Health,
+    pub has_findings: bool,
     pub losses: Vec<KeyRange>,
     /// Empty for a table that the MANIFEST lists.
     pub keys: OwnKeys,
@@ -72,6 +73,7 @@ pub fn check(input: &Input<'_>, printer: &mut Printer) -> Result<(Status, Checke
         role,
         size: input.source.stored().size(),
         health,
+        has_findings: tally.damage + tally.notes > 0,
         losses,
         keys,
     };
@@ -99,7 +101,8 @@ impl LossSink<'_> {
             // Those are the keys of the file whose name it has taken.
             _ if damage.cause == Cause::WrongFile && !self.is_own => return,
             (Some(Role::Table), Some(keys)) => keys.clone(),
-            (Some(Role::Log), _) if damage.may_cost_records() => KeyRange::default(),
+            // Nothing bounds the keys of a log's or a blob file's lost bytes.
+            (Some(Role::Log) | None, _) if damage.may_cost_records() => KeyRange::default(),
             _ => return,
         };
         let any_keys = KeyRange::default();

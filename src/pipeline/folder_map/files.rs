@@ -88,6 +88,10 @@ impl<'d> FolderFiles<'d> {
         for (id, name) in checked.keys.family_names {
             self.family_names.entry(id).or_insert(name);
         }
+        let losses = match kind {
+            Kind::Other => Vec::new(),
+            _ => checked.losses,
+        };
         let file = MappedFile {
             size: Some(checked.size),
             family: match &checked.keys.bounds[..] {
@@ -95,7 +99,7 @@ impl<'d> FolderFiles<'d> {
                 _ => None,
             },
             bounds: checked.keys.bounds,
-            losses: checked.losses,
+            losses,
             is_bytewise: checked.keys.is_bytewise,
             ..MappedFile::new(name_in(folder, path), kind, checked.health)
         };
@@ -165,7 +169,7 @@ impl<'d> FolderFiles<'d> {
         let file = &mut self.files[index];
         file.health = Health::Damaged;
         // A table that was cut has told more exactly than its folder can what it lost.
-        if file.losses.is_empty() && file.kind == Kind::Table {
+        if file.losses.is_empty() {
             file.losses.extend(damage.keys.clone());
         }
     }
@@ -179,6 +183,7 @@ impl<'d> FolderFiles<'d> {
         };
         let mut file = MappedFile::new(name.into(), kind, Health::Missing);
         file.usage = self.usage(&Standing::default());
+        file.losses.extend(damage.keys.clone());
         if !is_absence(damage.cause) {
             let present = parsed.and_then(|name| database.listing().files.get(&name));
             file.health = Health::Damaged;
@@ -188,7 +193,6 @@ impl<'d> FolderFiles<'d> {
             && let Some(table) = database.manifest().and_then(|it| it.tables.get(&number))
         {
             file.table = Some(number);
-            file.losses.extend(damage.keys.clone());
             self.place(&mut file, table);
         }
         self.files.push(file);

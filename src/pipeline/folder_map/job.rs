@@ -8,7 +8,6 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use anyhow::Result;
 
 use super::check::check;
-use super::file::Kind;
 use super::files::{CheckedFiles, FolderFiles};
 use super::{charts, stakes};
 use crate::formats::Depth;
@@ -53,9 +52,10 @@ impl MapFolder {
         self.checked().remove(folder).unwrap_or_default()
     }
 
-    /// A blank line sets a picture off from the one before it.
-    fn begin_picture(&self, printer: &mut Printer) -> Result<()> {
-        if self.has_drawn.swap(true, Ordering::Relaxed) || printer.has_damage {
+    /// A blank line sets a picture off from findings, or from the picture before it.
+    fn begin_picture(&self, checked: &CheckedFiles, printer: &mut Printer) -> Result<()> {
+        let has_findings = checked.values().any(|file| file.has_findings);
+        if self.has_drawn.swap(true, Ordering::Relaxed) || has_findings {
             printer.line("")?;
         }
         Ok(())
@@ -81,7 +81,7 @@ impl Job for MapFolder {
         let database = report.database;
         let checked = self.take_checked(&database.path);
         let world = WorldReport::of(database)?;
-        self.begin_picture(printer)?;
+        self.begin_picture(&checked, printer)?;
         printer.heading(&database.describe(), &[], false)?;
         if let Some(world) = world.as_ref().filter(|_| !self.wants_tables) {
             world.draw(printer)?;
@@ -100,14 +100,15 @@ impl Job for MapFolder {
     }
 
     fn loose_files(&self, folder: &Path, printer: &mut Printer) -> Result<()> {
-        let mut loose = FolderFiles::new(folder, None, self.take_checked(folder))?;
-        loose.files.retain(|file| file.kind != Kind::Other);
-        if loose.files.is_empty() {
+        let mut checked = self.take_checked(folder);
+        checked.retain(|_, file| file.role.is_some());
+        if checked.is_empty() {
             return Ok(());
         }
+        self.begin_picture(&checked, printer)?;
+        let loose = FolderFiles::new(folder, None, checked)?;
         let path = output::escaped(platform::path_bytes(folder));
         let count = words::count(loose.files.len() as u64, "loose file");
-        self.begin_picture(printer)?;
         printer.line(&format!("{path}: {count}"))?;
         draw(&loose, printer)
     }
@@ -125,7 +126,7 @@ fn draw(folder: &FolderFiles<'_>, printer: &mut Printer) -> Result<()> {
         printer.chart(chart)?;
     }
     let remark = if folder.has_levels() {
-        "Newer writes lie above older ones."
+        "Of the files in use, the upper have a key's newer writes."
     } else {
         "Without a sound MANIFEST, it is not known which files are in use, or at what level."
     };

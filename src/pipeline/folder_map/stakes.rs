@@ -15,7 +15,7 @@ const MAX_STAKES: usize = 10;
 pub fn print(folder: &FolderFiles<'_>, printer: &mut Printer) -> Result<()> {
     let mut hurt = folder.files.iter().enumerate().filter(|(_, file)| {
         file.health >= Health::Damaged
-            && matches!(file.kind, Kind::Table | Kind::Log)
+            && matches!(file.kind, Kind::Table | Kind::Log | Kind::BlobFile)
             && !file.group().is_unused()
     });
     for (index, file) in hurt.by_ref().take(MAX_STAKES) {

@@ -18,7 +18,7 @@ pub fn varint(mut number: usize) -> Vec<u8> {
     [bytes, vec![number as u8]].concat()
 }
 
-fn string(bytes: &[u8]) -> Vec<u8> {
+pub fn string(bytes: &[u8]) -> Vec<u8> {
     [&varint(bytes.len()), bytes].concat()
 }
 
