@@ -30,7 +30,7 @@ pub struct Checked {
     pub health: Health,
     pub has_findings: bool,
     pub losses: Vec<KeyRange>,
-    /// Empty for a table that the MANIFEST lists.
+    /// Empty for a table that a sound MANIFEST lists.
     pub keys: OwnKeys,
 }
 
@@ -38,6 +38,7 @@ pub struct Checked {
 pub struct OwnKeys {
     pub bounds: Vec<Bounds>,
     pub is_bytewise: bool,
+    pub last_seq: u64,
     /// Those that the file itself names.
     pub family_names: Families,
 }
@@ -58,7 +59,8 @@ pub fn check(input: &Input<'_>, printer: &mut Printer) -> Result<(Status, Checke
     let losses = sink.losses;
     let status = verdict::print(printer, &verdict::of_check(&tally, input))?;
 
-    let is_listed = listed_table(input.entry.database(), &input.standing).is_some();
+    let sound_database = input.entry.database().filter(|it| it.has_sound_list());
+    let is_listed = listed_table(sound_database, &input.standing).is_some();
     let keys = match role {
         Some(Role::Log) => read_keys(input, is_on_worker)?,
         Some(Role::Table) if !is_listed => read_keys(input, is_on_worker)?,
@@ -140,6 +142,7 @@ fn read_keys(input: &Input<'_>, is_on_worker: bool) -> Result<OwnKeys> {
         bounds: BTreeMap::new(),
         previous: Vec::new(),
         is_bytewise: true,
+        last_seq: 0,
     };
     let mut sink = FnSink(|event: &Event<'_>| {
         match event {
@@ -154,6 +157,7 @@ fn read_keys(input: &Input<'_>, is_on_worker: bool) -> Result<OwnKeys> {
     Ok(OwnKeys {
         bounds: reader.bounds.into_values().flatten().collect(),
         is_bytewise: reader.is_bytewise,
+        last_seq: reader.last_seq,
         family_names: input.format.families(),
     })
 }
@@ -164,12 +168,14 @@ struct KeyReader<'i> {
     bounds: BTreeMap<FamilyId, Option<Bounds>>,
     previous: Vec<u8>,
     is_bytewise: bool,
+    last_seq: u64,
 }
 
 impl KeyReader<'_> {
     fn add(&mut self, body: &Body<'_>) {
         let (family, range_end) = match body {
             Body::Version(version) => {
+                self.last_seq = self.last_seq.max(version.seq);
                 let is_range = version.kind == WriteKind::DeleteRange;
                 (version.family, version.value.filter(|_| is_range))
             }

@@ -136,7 +136,7 @@ impl MappedFile {
             (Usage::Unused, _) => Group::Unused,
             (Usage::Foreign, _) => Group::Foreign,
             (_, Kind::Manifest) => Group::Manifest,
-            (_, Kind::Log) => Group::Logs,
+            (_, Kind::Log) => self.level.map_or(Group::Logs, Group::Level),
             (_, Kind::Table) => self.level.map_or(Group::Tables, Group::Level),
             (_, Kind::BlobFile) => Group::BlobFiles,
             (_, Kind::Other) => Group::Other,

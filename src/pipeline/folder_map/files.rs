@@ -73,7 +73,8 @@ impl<'d> FolderFiles<'d> {
         if order.name.is_some() {
             return order.is_known();
         }
-        let has_keys = |file: &&MappedFile| file.bounds_in(family).is_some();
+        let has_keys =
+            |file: &&MappedFile| file.health != Health::Missing && file.bounds_in(family).is_some();
         let tables = self.files.iter().filter(|file| file.kind == Kind::Table);
         tables.filter(has_keys).all(|file| file.is_bytewise)
     }
@@ -98,6 +99,7 @@ impl<'d> FolderFiles<'d> {
                 [only] => only.family,
                 _ => None,
             },
+            recency: checked.keys.last_seq,
             bounds: checked.keys.bounds,
             losses,
             is_bytewise: checked.keys.is_bytewise,
@@ -107,15 +109,12 @@ impl<'d> FolderFiles<'d> {
     }
 
     fn add(&mut self, path: &Path, mut file: MappedFile) {
-        file.recency = Name::of(path).map_or(0, Name::number);
         if let Some(database) = self.database {
             let standing = database.standing(path);
             file.usage = self.usage(&standing);
             if let Some(table) = listed_table(self.database, &standing) {
                 file.table = standing.table;
-                if file.kind == Kind::Table {
-                    self.place(&mut file, table);
-                }
+                self.place(&mut file, table);
             }
         }
         self.files.push(file);
@@ -131,7 +130,7 @@ impl<'d> FolderFiles<'d> {
         }
     }
 
-    /// Gives `file` what the MANIFEST says of it.
+    /// Gives `file` what the MANIFEST says of `table`, which it is or stands in for.
     fn place(&self, file: &mut MappedFile, table: &Table) {
         let extras = table.extras.as_deref();
         let newest_seq = extras.and_then(|it| it.seqs).map(|seqs| seqs.largest);
