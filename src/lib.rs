@@ -28,6 +28,7 @@ use anyhow::Result;
 use commands::Request;
 use output::Progress;
 use pipeline::Status;
+use platform::{SYSTEM, System};
 
 /// Runs a command line, whose first word is the program's name.
 #[doc(hidden)]
@@ -41,8 +42,15 @@ pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
     ExitCode::from(status as u8)
 }
 
-fn run_command(Request { command, common }: Request) -> Result<Status> {
+fn run_command(request: Request) -> Result<Status> {
+    let Request {
+        mut command,
+        common,
+    } = request;
     source::set_unpack_limit(common.max_unpack);
+    if SYSTEM == System::Windows {
+        command.expand_wildcards()?;
+    }
     let progress = Progress::start(total_size(command.paths()));
     let mut session = common.start_session(&command.needs(), &progress)?;
     let done = command.run(&mut session);

@@ -1,17 +1,50 @@
-//! Everything that differs between operating systems. No other module holds a platform branch.
+//! Every call that differs between operating systems. No other module is compiled conditionally.
+//!
+//! Rules that only differ, such as how a shell quotes, go by [`SYSTEM`], so any system can test them.
 
 use std::fs::{File, FileType, Metadata, Permissions};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use native::{
-    Access, enable_color, is_block_device, mode_of, open_read_only, private_folder, read_at,
-    start_writeback, stdin_file, stdout_file, sync_folder, sync_tree,
+    Access, enable_color, exact_path, is_block_device, is_regular_file, mode_of, open_read_only,
+    private_folder, read_at, real_path, rename_folder, start_writeback, stdin_file, stdout_file,
+    sync_folder, sync_tree,
 };
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum System {
+    Unix,
+    Windows,
+}
+
+pub const SYSTEM: System = if cfg!(windows) {
+    System::Windows
+} else {
+    System::Unix
+};
+
+/// Another program has opened a file without sharing it, or has locked a part of it.
+#[derive(Debug)]
+pub struct Held;
+
+impl Held {
+    pub fn is_cause_of(error: &io::Error) -> bool {
+        error.get_ref().is_some_and(|cause| cause.is::<Self>())
+    }
+}
+
+impl std::fmt::Display for Held {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("a running program holds it; close that program, or read a shadow copy")
+    }
+}
+
+impl std::error::Error for Held {}
 
 #[cfg(unix)]
 mod native {
-    use super::{File, FileType, Metadata, Path, Permissions, io};
+    use super::{File, FileType, Metadata, Path, PathBuf, Permissions, io};
     use std::os::fd::AsFd;
     use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, PermissionsExt, chown};
 
@@ -41,6 +74,24 @@ mod native {
 
     pub fn is_block_device(kind: FileType) -> bool {
         kind.is_block_device()
+    }
+
+    pub fn is_regular_file(_file: &File, metadata: &Metadata) -> bool {
+        metadata.is_file()
+    }
+
+    /// The absolute path without links, as a user would write it.
+    pub fn real_path(path: &Path) -> io::Result<PathBuf> {
+        path.canonicalize()
+    }
+
+    /// A spelling under which the system takes every name literally, at any length.
+    pub fn exact_path(path: &Path) -> io::Result<PathBuf> {
+        Ok(path.to_owned())
+    }
+
+    pub fn rename_folder(from: &Path, to: &Path) -> io::Result<()> {
+        std::fs::rename(from, to)
     }
 
     pub fn stdin_file() -> io::Result<File> {
@@ -155,17 +206,95 @@ mod native {
 
 #[cfg(windows)]
 mod native {
-    use super::{File, FileType, Metadata, Path, Permissions, io};
+    use super::{File, FileType, Held, Metadata, Path, PathBuf, Permissions, io};
+    use std::ffi::OsString;
     use std::os::windows::fs::FileExt;
     use std::os::windows::io::AsHandle;
+    use std::path::{Component, Prefix};
+    use std::time::Duration;
+
+    const ERROR_ACCESS_DENIED: i32 = 5;
+    const ERROR_SHARING_VIOLATION: i32 = 32;
+    const ERROR_LOCK_VIOLATION: i32 = 33;
+
+    fn name_held(error: io::Error) -> io::Error {
+        match error.raw_os_error() {
+            Some(ERROR_SHARING_VIOLATION | ERROR_LOCK_VIOLATION) => io::Error::other(Held),
+            _ => error,
+        }
+    }
 
     /// Rust shares reading, writing and deleting by default, so a running program is not locked out.
     pub fn open_read_only(path: &Path) -> io::Result<File> {
-        File::open(path)
+        File::open(path).map_err(name_held)
     }
 
     pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        file.seek_read(buffer, offset)
+        file.seek_read(buffer, offset).map_err(name_held)
+    }
+
+    /// A pipe's metadata can be that of a file, with the bytes that wait in it for a size.
+    pub fn is_regular_file(file: &File, metadata: &Metadata) -> bool {
+        metadata.is_file() && winapi_util::file::typ(file).is_ok_and(|kind| kind.is_disk())
+    }
+
+    /// Without the `\\?\` of `canonicalize`, unless the path means something else then.
+    pub fn real_path(path: &Path) -> io::Result<PathBuf> {
+        let exact = match path.canonicalize() {
+            // Some drivers of RAM disks and mounted images cannot tell a file's final name.
+            Err(_) if path.exists() => return std::path::absolute(path),
+            exact => exact?,
+        };
+        let plain = exact.to_str().and_then(|text| {
+            let on_server = text.strip_prefix(r"\\?\UNC\");
+            let on_server = on_server.map(|rest| format!(r"\\{rest}"));
+            on_server.or_else(|| text.strip_prefix(r"\\?\").map(str::to_owned))
+        });
+        Ok(match plain.map(PathBuf::from) {
+            Some(plain) if exact_path(&plain).is_ok_and(|again| again == exact) => plain,
+            _ => exact,
+        })
+    }
+
+    /// After `\\?\`, `NUL` is no device, final dots stay, and a path may pass 260 characters.
+    pub fn exact_path(path: &Path) -> io::Result<PathBuf> {
+        let absolute = std::path::absolute(path)?;
+        let mut parts = absolute.components();
+        let Some(Component::Prefix(prefix)) = parts.next() else {
+            return Ok(absolute);
+        };
+        let mut start = OsString::from(r"\\?\");
+        match prefix.kind() {
+            Prefix::Disk(_) => start.push(prefix.as_os_str()),
+            Prefix::UNC(server, share) => {
+                start.push(r"UNC\");
+                start.push(server);
+                start.push(r"\");
+                start.push(share);
+            }
+            _ => return Ok(absolute),
+        }
+        let mut exact = PathBuf::from(start);
+        exact.extend(parts);
+        Ok(exact)
+    }
+
+    /// A folder cannot be renamed while a file in it is open, and virus scanners open new files.
+    pub fn rename_folder(from: &Path, to: &Path) -> io::Result<()> {
+        const RETRIES: u32 = 50;
+        let is_busy = |error: &io::Error| {
+            matches!(
+                error.raw_os_error(),
+                Some(ERROR_ACCESS_DENIED | ERROR_SHARING_VIOLATION)
+            )
+        };
+        for _ in 0..RETRIES {
+            match std::fs::rename(from, to) {
+                Err(error) if is_busy(&error) => std::thread::sleep(Duration::from_millis(200)),
+                done => return done,
+            }
+        }
+        std::fs::rename(from, to)
     }
 
     /// Windows devices have no file type of their own; they are read as streams.

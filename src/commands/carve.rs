@@ -6,11 +6,12 @@ use anyhow::Result;
 
 use super::arguments::{Guesses, Records};
 use super::command::{Command, Needs};
+use super::wildcards;
 use crate::event::{Cause, Description, Note};
 use crate::pipeline::{self, Item, Report, Session, Walk, verdict};
 use crate::schemas::Meanings;
 use crate::source::{self, ArchiveRefusal, Opened, Packing};
-use crate::{output, platform, words};
+use crate::{output, words};
 
 /// Find records anywhere in a disk image, a memory dump or a pipe
 #[derive(clap::Args)]
@@ -31,6 +32,11 @@ pub struct Carve {
 impl Command for Carve {
     fn paths(&self) -> &[PathBuf] {
         &self.images
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand(&mut self.images);
+        Ok(())
     }
 
     fn needs(&self) -> Needs {
@@ -70,7 +76,7 @@ impl Command for Carve {
 
 /// This is no failure, since the archive's own bytes have been searched.
 fn note_not_unpacked(session: &mut Session, path: &Path, why: &anyhow::Error) -> Result<()> {
-    let name = output::escaped(platform::path_bytes(path));
+    let name = output::shown(path);
     let note = Note {
         offset: 0,
         cause: Cause::ArchiveNotRead,

@@ -19,6 +19,8 @@ use super::overview::Overview;
 use super::recover::Recover;
 use super::repair::Repair;
 use super::verify::Verify;
+use crate::platform::{SYSTEM, System};
+use crate::source::windows_names::is_pattern;
 
 /// Forensic inspector for LevelDB, RocksDB, Pebble, fs2 and journald files
 ///
@@ -94,7 +96,9 @@ fn has_path_for_command(error: &clap::Error, words: &[OsString]) -> bool {
         return false;
     };
     let is_path = |word: &OsString| {
-        let is_spelt_as_path = unknown == "-" || unknown.contains(['/', '\\', '.']);
+        let is_spelt_as_path = unknown == "-"
+            || unknown.contains(['/', '\\', '.'])
+            || (SYSTEM == System::Windows && is_pattern(Path::new(word)));
         word.to_string_lossy() == *unknown && (is_spelt_as_path || Path::new(word).exists())
     };
     error.kind() == ErrorKind::InvalidSubcommand && words.iter().any(is_path)

@@ -11,6 +11,9 @@ pub trait Command {
     /// The inputs, whose sizes the progress bar goes by.
     fn paths(&self) -> &[PathBuf];
 
+    /// Replaces each pattern among the inputs by its matches. Only Windows needs it.
+    fn expand_wildcards(&mut self) -> Result<()>;
+
     fn needs(&self) -> Needs {
         Needs::default()
     }

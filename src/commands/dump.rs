@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::arguments::{Guesses, Inputs, Records};
 use super::command::{Command, Needs};
+use super::wildcards;
 use crate::output::Printer;
 use crate::pipeline::{
     self, DatabaseReport, Input, Job, Report, Selection, Session, Status, verdict,
@@ -29,6 +30,11 @@ pub struct Dump {
 impl Command for Dump {
     fn paths(&self) -> &[PathBuf] {
         &self.inputs.paths
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand(&mut self.inputs.paths);
+        Ok(())
     }
 
     fn needs(&self) -> Needs {

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::arguments::{Inputs, Records};
 use super::command::{Command, Needs};
+use super::wildcards;
 use crate::database::{Collector, State};
 use crate::event::{Cause, Meaning, Refusal};
 use crate::pipeline::{
@@ -13,7 +14,7 @@ use crate::pipeline::{
     read_versions,
 };
 use crate::repair::AttachmentFolder;
-use crate::{output, platform, words};
+use crate::{output, words};
 
 /// Show every version of every key in a database, deleted ones too
 #[derive(clap::Args)]
@@ -38,6 +39,11 @@ pub struct History {
 impl Command for History {
     fn paths(&self) -> &[PathBuf] {
         &self.inputs.paths
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand(&mut self.inputs.paths);
+        Ok(())
     }
 
     fn needs(&self) -> Needs {
@@ -102,7 +108,7 @@ impl History {
         let has_lost = collector.has_lost;
         let files = collector.paths().count() as u64;
         let title = if folder.is_some() || files == 1 {
-            output::escaped(platform::path_bytes(path))
+            output::shown(path)
         } else {
             words::count(files, "file")
         };

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::arguments::Inputs;
 use super::command::Command;
+use super::wildcards;
 use crate::database::count_stores;
 use crate::event::{Compression, Event, FnSink, Sink, Tally, Value};
 use crate::output::Printer;
@@ -31,6 +32,11 @@ pub struct Info {
 impl Command for Info {
     fn paths(&self) -> &[PathBuf] {
         &self.inputs.paths
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand(&mut self.inputs.paths);
+        Ok(())
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {

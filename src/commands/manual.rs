@@ -79,6 +79,10 @@ impl Command for PrintText {
         &[]
     }
 
+    fn expand_wildcards(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     fn run(&self, session: &mut Session) -> Result<()> {
         session.printer.out.write(&self.0)
     }

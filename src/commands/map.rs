@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::command::Command;
+use super::wildcards;
 use crate::event::{Cause, Damage, Event, FnSink, Refusal, Region, RegionKind, Sink, Tally};
 use crate::formats::Options;
 use crate::output::{Picture, Printer};
@@ -53,6 +54,10 @@ fn parse_offset(text: &str) -> Result<u64, String> {
 impl Command for Map {
     fn paths(&self) -> &[PathBuf] {
         std::slice::from_ref(&self.file)
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand_one(&mut self.file)
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {

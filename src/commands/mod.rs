@@ -14,5 +14,6 @@ mod overview;
 mod recover;
 mod repair;
 mod verify;
+mod wildcards;
 
 pub use cli::Request;

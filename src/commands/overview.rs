@@ -8,13 +8,14 @@ use anyhow::Result;
 
 use super::arguments::Inputs;
 use super::command::{Command, Needs};
+use super::wildcards;
 use crate::event::{Cause, Description};
 use crate::formats::Depth;
 use crate::output::{self, Grade, Out, Printer};
 use crate::pipeline::{
     self, DatabaseReport, Input, Job, Report, Session, Status, Totals, next_step, verdict,
 };
-use crate::{platform, schemas, words};
+use crate::{schemas, words};
 
 /// So many damaged files and databases are named.
 const MAX_NAMED: usize = 3;
@@ -26,6 +27,11 @@ pub struct Overview {
 impl Command for Overview {
     fn paths(&self) -> &[PathBuf] {
         &self.inputs.paths
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand(&mut self.inputs.paths);
+        Ok(())
     }
 
     fn needs(&self) -> Needs {
@@ -65,7 +71,7 @@ fn show(session: &mut Session, path: &Path) -> Result<()> {
     let printer = &mut session.printer;
     let ((), lines) = printer.hold_all(|printer| {
         if status != Status::NotDone || totals.sound_files + totals.failed_files > 0 {
-            let name = output::escaped(platform::path_bytes(path));
+            let name = output::shown(path);
             printer.line(&format!("{name}: {}", found.what_it_is(path, &totals)))?;
             printer.grade_line(found.grade(status), &found.health(status, &totals))?;
         }
@@ -267,7 +273,5 @@ impl Job for Survey<'_> {
 }
 
 fn name_in(root: &Path, path: &Path) -> String {
-    output::escaped(platform::path_bytes(
-        path.strip_prefix(root).unwrap_or(path),
-    ))
+    output::shown(path.strip_prefix(root).unwrap_or(path))
 }

@@ -7,6 +7,7 @@ use anyhow::{Result, bail};
 use super::arguments::{Guesses, Inputs, Records};
 use super::command::{Command, Needs};
 use super::dump::DumpJob;
+use super::wildcards;
 use crate::output::Printer;
 use crate::pipeline::{self, DatabaseReport, Input, Job, Session, Status, verdict};
 use crate::repair::{self, RebuildRequest, StreamFolder};
@@ -45,6 +46,11 @@ pub struct Recover {
 impl Command for Recover {
     fn paths(&self) -> &[PathBuf] {
         &self.inputs.paths
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand(&mut self.inputs.paths);
+        Ok(())
     }
 
     fn needs(&self) -> Needs {

@@ -6,6 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use anyhow::Result;
 
 use super::command::{Command, Needs};
+use super::wildcards;
 use crate::event::{Cause, Refusal};
 use crate::formats::Depth;
 use crate::output::Printer;
@@ -46,6 +47,11 @@ pub struct Repair {
 impl Command for Repair {
     fn paths(&self) -> &[PathBuf] {
         std::slice::from_ref(&self.path)
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand(&mut self.from);
+        wildcards::expand_one(&mut self.path)
     }
 
     fn needs(&self) -> Needs {

@@ -7,6 +7,7 @@ use anyhow::Result;
 
 use super::arguments::Inputs;
 use super::command::{Command, Needs};
+use super::wildcards;
 use crate::event::{Description, Tally};
 use crate::formats::Depth;
 use crate::output::{Out, Printer, Verdict};
@@ -45,6 +46,11 @@ pub struct Verify {
 impl Command for Verify {
     fn paths(&self) -> &[PathBuf] {
         &self.inputs.paths
+    }
+
+    fn expand_wildcards(&mut self) -> Result<()> {
+        wildcards::expand(&mut self.inputs.paths);
+        Ok(())
     }
 
     fn needs(&self) -> Needs {

@@ -1,8 +1,10 @@
 //! A field's value, in a form that text, JSON and CSV can all write.
 
 use std::borrow::Cow;
+use std::path::Path;
 
 use super::json::Json;
+use crate::platform;
 
 #[derive(Clone, Debug)]
 pub enum Value<'a> {
@@ -18,6 +20,8 @@ pub enum Value<'a> {
     Word(Cow<'a, str>),
     /// Text from a file or a file's name, which may be anything.
     Text(Cow<'a, [u8]>),
+    /// A path's bytes.
+    Path(Cow<'a, [u8]>),
     /// A key or a value, written as `--bytes` says.
     Bytes(Cow<'a, [u8]>),
     Json(Cow<'a, Json>),
@@ -32,6 +36,10 @@ impl<'a> Value<'a> {
 
     pub fn text(text: impl Into<Cow<'a, [u8]>>) -> Self {
         Self::Text(text.into())
+    }
+
+    pub fn path(path: &'a Path) -> Self {
+        Self::Path(platform::path_bytes(path).into())
     }
 
     pub fn bytes(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
@@ -66,6 +74,7 @@ impl<'a> Value<'a> {
             Self::Time(time) => Value::Time(*time),
             Self::Word(word) => Value::word(word.to_string()),
             Self::Text(text) => Value::text(text.to_vec()),
+            Self::Path(path) => Value::Path(path.to_vec().into()),
             Self::Bytes(bytes) => Value::bytes(bytes.to_vec()),
             Self::List(items) => Value::List(items.iter().map(Self::to_static).collect()),
             Self::Map(pairs) => Value::Map(

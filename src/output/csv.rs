@@ -3,11 +3,12 @@
 use anyhow::Result;
 
 use super::encoding::Encoding;
-use super::escape::hex_escape;
+use super::escape::{escape_path, hex_escape};
 use super::extras::Extras;
 use super::out::Out;
 use super::{fields, json, text_value};
 use crate::event::{Record, Value};
+use crate::platform::SYSTEM;
 
 /// Fields without a column of their own go into `detail`, as JSON.
 pub const COLUMNS: [&str; 23] = [
@@ -56,7 +57,7 @@ pub fn record(
 ) -> Result<()> {
     let mut cells = [const { Value::Null }; COLUMNS.len()];
     let first_cells = [
-        Value::text(path),
+        Value::Path(path.into()),
         Value::Number(record.offset),
         Value::word(record.body.kind()),
         Value::word(record.integrity.word()),
@@ -83,6 +84,7 @@ pub fn record(
             Value::Null => {}
             Value::Bytes(bytes) => bytes_cell(out, encoding, bytes)?,
             Value::Text(text) => bytes_cell(out, Encoding::Escaped, text)?,
+            Value::Path(path) => path_cell(out, path)?,
             Value::List(_) | Value::Map(_) => json_cell(out, encoding, value)?,
             _ => text_value::value(out, encoding, value)?,
         }
@@ -117,6 +119,17 @@ fn bytes_cell(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> 
         double_quotes(out, &encoded[start.len()..])?;
         is_first = false;
     }
+    out.buffer.push(b'"');
+    Ok(())
+}
+
+fn path_cell(out: &mut Out, path: &[u8]) -> Result<()> {
+    let mut text = Vec::new();
+    escape_path(&mut text, path, SYSTEM);
+    let start = formula_start(&text);
+    out.buffer.push(b'"');
+    out.buffer.extend(start.bytes().flat_map(hex_escape));
+    double_quotes(out, &text[start.len()..])?;
     out.buffer.push(b'"');
     Ok(())
 }

@@ -1,8 +1,11 @@
 //! Writes any bytes as harmless text, and reads them back.
 
+use std::path::Path;
+
 use wide::u8x16;
 
 use super::quotes::escape_quotes;
+use crate::platform::{self, SYSTEM, System};
 
 /// The bytes that one vector holds.
 const GROUP: usize = 16;
@@ -122,6 +125,30 @@ pub fn escaped(bytes: &[u8]) -> String {
     String::from_utf8_lossy(&out).into_owned()
 }
 
+/// Like `escape`, but the backslashes between the names of a Windows path stay single.
+pub fn escape_path(out: &mut Vec<u8>, path: &[u8], system: System) {
+    if system == System::Unix {
+        return escape::<false>(out, path);
+    }
+    for (index, name) in path.split(|&byte| byte == b'\\').enumerate() {
+        if index > 0 {
+            out.push(b'\\');
+        }
+        escape::<false>(out, name);
+    }
+}
+
+pub fn escaped_path(path: &[u8]) -> String {
+    let mut out = Vec::new();
+    escape_path(&mut out, path, SYSTEM);
+    String::from_utf8_lossy(&out).into_owned()
+}
+
+/// A path as the user would type it, but harmless.
+pub fn shown(path: &Path) -> String {
+    escaped_path(platform::path_bytes(path))
+}
+
 /// Our own sentence, with anything in it that came from a file made harmless.
 pub fn harmless(message: &str) -> String {
     let mut text = String::new();
@@ -159,19 +186,6 @@ pub fn unescape(mut text: &[u8]) -> Result<Vec<u8>, String> {
     }
 }
 
-/// A path as one word of a command that the user may paste.
-pub fn shell_word(bytes: &[u8]) -> String {
-    let text = escaped(bytes);
-    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"/._-+:,@".contains(byte);
-    if bytes.iter().all(is_plain) {
-        text
-    } else if text.contains('\\') {
-        format!("$'{}'", text.replace('\'', r"\'"))
-    } else {
-        format!("'{}'", text.replace('\'', r"'\''"))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -182,6 +196,19 @@ mod tests {
             escaped("é🌍\\\x1b[2J\u{202e}\u{9b}".as_bytes()),
             r"é🌍\\\x1b[2J\xe2\x80\xae\xc2\x9b"
         );
-        assert_eq!(shell_word(b"it's \xff"), r"$'it\'s \xff'");
+    }
+
+    #[test]
+    fn only_a_windows_path_keeps_its_backslashes() {
+        let on = |system, path: &str| {
+            let mut out = Vec::new();
+            escape_path(&mut out, path.as_bytes(), system);
+            String::from_utf8(out).unwrap()
+        };
+        for path in [r"C:\é\db\", r"\\server\share", r"\\.\PhysicalDrive0"] {
+            assert_eq!(on(System::Windows, path), path);
+        }
+        assert_eq!(on(System::Windows, "a\\b\u{202e}"), r"a\b\xe2\x80\xae");
+        assert_eq!(on(System::Unix, "a\\b\x1b"), r"a\\b\x1b");
     }
 }

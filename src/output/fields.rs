@@ -134,7 +134,7 @@ fn of_stream<'a>(stream: &Stream<'a>) -> Pairs<'a> {
     pairs.push(("stale", Value::Flag(stream.stale)));
     pairs.push(("uncommitted", Value::Flag(stream.uncommitted)));
     if let Some(path) = stream.saved_as {
-        pairs.push(("saved_as", Value::text(path)));
+        pairs.push(("saved_as", Value::Path(path.into())));
     }
     pairs
 }

@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::Result;
 use owo_colors::Style as Color;
 
-use super::escape::{escaped, harmless};
+use super::escape::{escaped_path, harmless};
 use super::printer::Printer;
 use super::style::{BAD, Mode, QUIET, WARN};
 use super::{damage_text, fields, hex, text};
@@ -58,7 +58,10 @@ impl Printer {
         ];
         self.json("error", &pairs)?;
         let place = offset.map_or(String::new(), |offset| format!("{offset:#010x}: "));
-        let line = format!("blocksleuth: {}: {place}{message}\n", escaped(&self.path));
+        let line = format!(
+            "blocksleuth: {}: {place}{message}\n",
+            escaped_path(&self.path)
+        );
         self.out.write_stderr(line.as_bytes())
     }
 
@@ -82,7 +85,7 @@ impl Printer {
                 self.out.write(&line)
             }
             Mode::Csv => {
-                let path = escaped(&self.path);
+                let path = escaped_path(&self.path);
                 self.out
                     .write_stderr(&[path.as_bytes(), b": ", &line].concat())
             }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::escape::escaped;
+use super::escape::escaped_path;
 use super::printer::Printer;
 use super::style::TITLE;
 use super::text_value;
@@ -53,7 +53,8 @@ impl Printer {
     /// If it `has_facts` below it, those name the dialect.
     fn heading_line(&self, description: &Description, has_facts: bool) -> Result<Vec<u8>> {
         let mut line = Vec::new();
-        self.style.paint(&mut line, TITLE, &escaped(&self.path));
+        self.style
+            .paint(&mut line, TITLE, &escaped_path(&self.path));
         write!(line, ": {}", description.title)?;
         let is_in_title = description
             .title

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::encoding::Encoding;
 use super::extras::Extras;
-use super::json_string::of_bytes as string;
+use super::json_string::{of_bytes as string, of_path};
 use super::out::Out;
 use super::{fields, text_value, transactions};
 use crate::event::{Body, Integrity, Record, Value, Version, WriteKind};
@@ -14,7 +14,7 @@ use crate::event::{Body, Integrity, Record, Value, Version, WriteKind};
 /// `{"event":"…","path":"…"`, which begins each line.
 pub fn opening(event: &str, path: &[u8]) -> Vec<u8> {
     let mut out = format!(r#"{{"event":"{event}","path":"#).into_bytes();
-    string(&mut out, path);
+    of_path(&mut out, path);
     out
 }
 
@@ -40,7 +40,7 @@ impl RecordPrefix {
         self.bytes.clear();
         self.bytes
             .extend_from_slice(br#"{"event":"record","path":"#);
-        string(&mut self.bytes, path);
+        of_path(&mut self.bytes, path);
         self.bytes.extend_from_slice(br#","offset":"#);
         self.fixed_length = self.bytes.len();
         self.cached = None;
@@ -190,6 +190,7 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         Value::Time(time) => write!(out.buffer, "\"{}\"", text_value::time(*time))?,
         Value::Word(word) => string(&mut out.buffer, word.as_bytes()),
         Value::Text(text) => string(&mut out.buffer, text),
+        Value::Path(path) => of_path(&mut out.buffer, path),
         Value::Bytes(bytes) => quoted(out, encoding, bytes)?,
         Value::List(items) => {
             out.buffer.push(b'[');

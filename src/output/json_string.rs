@@ -18,6 +18,14 @@ pub fn of_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     }
 }
 
+/// The same for a path.
+pub fn of_path(out: &mut Vec<u8>, path: &[u8]) {
+    match std::str::from_utf8(path) {
+        Ok(text) => of_text(out, text),
+        Err(_) => of_text(out, &escape::escaped_path(path)),
+    }
+}
+
 pub fn of_text(out: &mut Vec<u8>, text: &str) {
     out.push(b'"');
     let mut rest = text;

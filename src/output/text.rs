@@ -260,7 +260,7 @@ fn stream(out: &mut Out, encoding: Encoding, stream: &Stream<'_>) -> Result<()> 
     };
     write!(out.buffer, "{}  [{}] {id}", stream.stream, facts.join(", "))?;
     if let Some(path) = stream.saved_as {
-        write!(out.buffer, " -> {}", escape::escaped(path))?;
+        write!(out.buffer, " -> {}", escape::escaped_path(path))?;
     }
     pair(out, encoding, &[], stream.value)
 }

@@ -83,6 +83,7 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         Value::Time(microseconds) => write!(out.buffer, "{}", time(*microseconds))?,
         Value::Word(word) => out.buffer.extend_from_slice(word.as_bytes()),
         Value::Text(text) => bytes::<false>(out, Encoding::Escaped, text)?,
+        Value::Path(path) => out.write(escape::escaped_path(path).as_bytes())?,
         Value::Bytes(value) => bytes::<false>(out, encoding, value)?,
         Value::List(items) if items.is_empty() => out.buffer.extend_from_slice(b"none"),
         Value::List(items) => {

@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::Result;
 use owo_colors::Style as Color;
 
-use super::escape::escaped;
+use super::escape::escaped_path;
 use super::fields::Pairs;
 use super::printer::Printer;
 use super::style::{BAD, GOOD, Mode, WARN};
@@ -147,7 +147,7 @@ impl Printer {
 
     fn verdict_line(&self, verdict: &Verdict<'_>) -> Result<Vec<u8>> {
         let grade = verdict.grade();
-        let mut line = format!("{}: ", escaped(&self.path)).into_bytes();
+        let mut line = format!("{}: ", escaped_path(&self.path)).into_bytes();
         self.style.paint(&mut line, grade.color(), grade.word());
         write!(line, ": {}", verdict.counts_in_words())?;
         for remark in &verdict.remarks {

@@ -30,8 +30,7 @@ impl UnreadArchives {
     pub fn add(&mut self, path: &Path) {
         self.count += 1;
         if self.names.len() < MAX_NAMES {
-            self.names
-                .push(output::escaped(platform::path_bytes(path)).to_string());
+            self.names.push(output::shown(path));
         }
     }
 
@@ -52,7 +51,7 @@ impl ArchiveFinding {
         match self {
             Self::Damage { path, message } => {
                 session.raise(Status::Damaged);
-                let name = output::escaped(platform::path_bytes(&path)).to_string();
+                let name = output::shown(&path);
                 let message = format!("{name}: {message}");
                 let mut damage = Damage::without_loss(0..0, Cause::BadArchive, message);
                 damage.file =

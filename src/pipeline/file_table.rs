@@ -11,7 +11,6 @@ use crate::database::Membership;
 use crate::event::{Declined, Value};
 use crate::formats::{Engine, Role};
 use crate::output::{self, Out, Printer, Verdict};
-use crate::platform;
 
 /// The digits of a SHA-256 that a terminal has room for.
 const SHORT_HASH: usize = 12;
@@ -48,14 +47,13 @@ impl FileTables {
             return Err(Declined::Finding.into());
         }
         let name = input.path().strip_prefix(&database.path)?;
-        let name_bytes = platform::path_bytes(name);
         let mut hash_title = "sha256";
         if printer.style.cut_width.is_some() {
             sha256.truncate(SHORT_HASH);
             hash_title = "sha256 (--full)";
         }
         let row = Value::Map(vec![
-            ("file", Value::text(name_bytes.to_vec())),
+            ("file", Value::path(name).to_static()),
             ("used as", Value::word(use_of(input))),
             ("bytes", Value::Number(input.source.stored().size())),
             ("records", Value::Number(verdict.tally.records)),
@@ -69,7 +67,7 @@ impl FileTables {
         });
         table.rows.insert(name.to_owned(), row);
         if has_findings {
-            let heading = format!("{}:\n", output::escaped(name_bytes));
+            let heading = format!("{}:\n", output::shown(name));
             table.findings.write(heading.as_bytes())?;
             findings.drain(|piece| table.findings.write(piece))?;
         }

@@ -100,7 +100,7 @@ fn decoded_texts<'a>(meaning: &'a Meaning<'_>) -> impl Iterator<Item = Cow<'a, [
 
 fn text_of<'a>(value: &'a Value<'_>) -> Option<Cow<'a, [u8]>> {
     match value {
-        Value::Text(text) | Value::Bytes(text) => Some(Cow::from(&text[..])),
+        Value::Text(text) | Value::Path(text) | Value::Bytes(text) => Some(Cow::from(&text[..])),
         Value::Word(word) => Some(word.as_bytes().into()),
         Value::Json(json) => Some(json.unescaped()),
         Value::Number(number) => Some(number.to_string().into_bytes().into()),

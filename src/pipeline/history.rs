@@ -188,7 +188,7 @@ fn file_labels(collector: &Collector, has_whole_paths: bool) -> Vec<String> {
     let labels: Vec<String> = collector
         .paths()
         .map(bytes_of)
-        .map(output::escaped)
+        .map(output::escaped_path)
         .collect();
     let width = labels
         .iter()

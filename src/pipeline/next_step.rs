@@ -4,11 +4,12 @@ use std::path::Path;
 
 use crate::database::Listing;
 use crate::formats::Depth;
-use crate::{output, platform, source};
+use crate::output::shell_word;
+use crate::{platform, source};
 
 /// `words` are a command and its flags.
 pub fn command(words: &str, path: &Path) -> String {
-    format!("blocksleuth {words} {}", argument(path))
+    format!("blocksleuth {words} {}", shell_word(path))
 }
 
 /// The repair of damage that a check at `depth` has found.
@@ -24,7 +25,7 @@ pub fn repair(path: &Path, depth: Depth) -> String {
     // A path such as `.` has no name to add a suffix to.
     let mut new = match path.file_name() {
         Some(_) => path.to_owned(),
-        None => path.canonicalize().unwrap_or_default(),
+        None => platform::real_path(path).unwrap_or_default(),
     };
     if let Some(ending) = archive.and_then(Path::extension) {
         new.set_extension(format!("repaired.{}", ending.display()));
@@ -32,14 +33,5 @@ pub fn repair(path: &Path, depth: Depth) -> String {
         new.as_mut_os_string().push(".repaired");
     }
     let deep = if depth == Depth::Deep { " --deep" } else { "" };
-    format!("{} -o {}{deep}", command("repair", path), argument(&new))
-}
-
-fn argument(path: &Path) -> String {
-    let bytes = platform::path_bytes(path);
-    if bytes.len() > 1 && bytes.starts_with(b"-") {
-        // Otherwise it would be taken for a flag.
-        return argument(&Path::new(".").join(path));
-    }
-    output::shell_word(bytes)
+    format!("{} -o {}{deep}", command("repair", path), shell_word(&new))
 }

@@ -79,7 +79,7 @@ pub fn write_archive(root: &Path, mut contents: Vec<Content>, to: &Path) -> Resu
         )
     });
 
-    let names = Names::of(&members);
+    let names = Names::of(&members, source::old_names(root)?);
     let mut zip = ZipWriter::new(BufWriter::new(File::create_new(to)?));
     let mut written = Vec::new();
     for content in &contents {
@@ -187,25 +187,36 @@ fn seconds_of(local: DateTime) -> Option<u64> {
     time.as_second().try_into().ok()
 }
 
-/// The parts of old names that are not UTF-8, by how they are written in paths.
-struct Names<'m>(HashMap<Vec<u8>, &'m [u8]>);
+/// The parts of old names that are written differently in paths.
+struct Names<'m> {
+    /// Those that are not UTF-8, by how they are written.
+    of_bytes: HashMap<Vec<u8>, &'m [u8]>,
+    /// Those that Windows does not allow, by the relative path that ends in them.
+    of_renamed: HashMap<PathBuf, String>,
+}
 
 impl<'m> Names<'m> {
-    fn of(members: &'m [(PathBuf, Member)]) -> Self {
+    fn of(members: &'m [(PathBuf, Member)], of_renamed: HashMap<PathBuf, String>) -> Self {
         let parts = members
             .iter()
             .flat_map(|(_, member)| member.name.split(|byte| matches!(byte, b'/' | b'\\')))
             .filter(|part| str::from_utf8(part).is_err() && !part.contains(&b':'))
             .map(|part| (source::safe_part(part).into_bytes(), part));
-        Self(parts.collect())
+        Self {
+            of_bytes: parts.collect(),
+            of_renamed,
+        }
     }
 
     fn stored(&self, relative: &Path) -> Vec<u8> {
-        let parts: Vec<&[u8]> = relative
-            .iter()
-            .map(|part| part.as_encoded_bytes())
-            .map(|part| self.0.get(part).copied().unwrap_or(part))
-            .collect();
+        let mut path = PathBuf::new();
+        let mut parts = Vec::new();
+        for part in relative {
+            path.push(part);
+            let old = self.of_renamed.get(&path);
+            let part = old.map_or(part.as_encoded_bytes(), String::as_bytes);
+            parts.push(self.of_bytes.get(part).copied().unwrap_or(part));
+        }
         parts.join(&b'/')
     }
 }

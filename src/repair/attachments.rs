@@ -38,7 +38,7 @@ impl AttachmentFolder<'_> {
             let path = self
                 .save(attachment)
                 .with_context(|| staging::cannot_write(self.0))?;
-            saved.push(Value::text(platform::path_bytes(&path).to_vec()));
+            saved.push(Value::path(&path).to_static());
         }
         if !saved.is_empty() {
             meaning.add("saved_as", Value::List(saved));

@@ -87,7 +87,7 @@ fn print_written(
     tally: &Tally,
 ) -> Result<()> {
     let fields = [
-        ("to", Value::text(platform::path_bytes(out))),
+        ("to", Value::path(out)),
         ("size", Value::Number(size)),
         ("records", Value::Number(tally.records)),
         ("corrected", Value::Number(tally.corrected)),
@@ -96,7 +96,7 @@ fn print_written(
     printer.json("written", &fields)?;
     printer.line(&format!(
         "wrote {}{}: {} kept, {} corrected, {} lost",
-        output::escaped(platform::path_bytes(out)),
+        output::shown(out),
         if has_index { " and its index" } else { "" },
         words::count(tally.records, "record"),
         words::grouped(tally.corrected),

@@ -21,7 +21,7 @@ use crate::formats::{Depth, Engine};
 use crate::output::{self, Out, Printer};
 use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk, read_versions};
 use crate::schemas::indexeddb;
-use crate::{platform, words};
+use crate::words;
 
 const OLDER_VALUES: &str = "where records were lost, older values may show through in the new database, \
                             and deleted keys may be back";
@@ -327,7 +327,7 @@ fn note_unused(
     unused: UnusedVersions,
     leftovers: Leftovers,
 ) -> Result<()> {
-    let name = output::escaped(platform::path_bytes(name));
+    let name = output::shown(name);
     if unused.taken > 0 {
         let taken = words::count(unused.taken, "record");
         let message = format!("{name} is a leftover, but gave {taken} that the database lacks");
@@ -364,7 +364,7 @@ fn print_written(
     compression: Compression,
 ) -> Result<()> {
     let fields = [
-        ("to", Value::text(platform::path_bytes(out))),
+        ("to", Value::path(out)),
         ("records", Value::Number(written.keys)),
         ("tables", Value::Number(written.tables)),
         ("comparator", Value::text(comparator)),
@@ -382,7 +382,7 @@ fn print_written(
     };
     printer.line(&format!(
         "wrote {}: {} in {place}, comparator {}",
-        output::escaped(platform::path_bytes(out)),
+        output::shown(out),
         words::count(written.keys, "live key"),
         output::escaped(comparator)
     ))

@@ -1,7 +1,7 @@
 //! Output that appears under its name only when it is whole, and never replaces or joins evidence.
 
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -9,7 +9,8 @@ use tempfile::{Builder, TempDir, TempPath};
 
 use crate::database::Listing;
 use crate::event::{Cause, Refusal};
-use crate::platform::{self, Access};
+use crate::platform::{self, Access, SYSTEM, System};
+use crate::source::windows_names;
 
 const PREFIX: &str = ".blocksleuth-unfinished-";
 
@@ -27,6 +28,7 @@ pub fn check_new(out: &Path, inputs: &[PathBuf]) -> Result<()> {
 
 /// Refuses an `out` in a folder that was named, or in the database folder that holds a named file.
 pub fn check_apart(out: &Path, inputs: &[PathBuf]) -> Result<()> {
+    check_name(out)?;
     let out = std::path::absolute(out)?;
     let Some(existing) = out.ancestors().find(|ancestor| ancestor.exists()) else {
         return Ok(());
@@ -60,6 +62,16 @@ pub fn check_apart(out: &Path, inputs: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
+/// On Windows, `NUL` would swallow the output, and `FILE:NAME` would attach it to another file.
+fn check_name(out: &Path) -> Result<()> {
+    let name = out.file_name().unwrap_or_default().to_string_lossy();
+    if SYSTEM == System::Windows && !windows_names::is_allowed(&name) {
+        let why = "is not a name that Windows allows; name another path";
+        return Err(Refusal::error(Cause::Refused, why));
+    }
+    Ok(())
+}
+
 /// A file under a temporary name, which is removed unless it is published.
 pub struct StagedFile {
     pub file: BufWriter<File>,
@@ -70,7 +82,7 @@ impl StagedFile {
     pub fn in_folder(folder: &Path) -> Result<Self> {
         let created = Builder::new()
             .prefix(PREFIX)
-            .make_in(folder, |path| File::create_new(path))?;
+            .make_in(platform::exact_path(folder)?, |path| File::create_new(path))?;
         let (file, temporary) = created.into_parts();
         Ok(Self {
             file: BufWriter::with_capacity(256 << 10, file),
@@ -90,7 +102,7 @@ impl StagedFile {
         drop(self.file);
         Ok(self
             .temporary
-            .persist_noclobber(path)
+            .persist_noclobber(platform::exact_path(path)?)
             .map_err(|failure| failure.error)?)
     }
 }
@@ -105,7 +117,12 @@ impl StagedFolder {
         if let Some(private) = platform::private_folder() {
             builder.permissions(private);
         }
-        Ok(Self(builder.tempdir_in(platform::folder_of(path))?))
+        let parent = platform::exact_path(platform::folder_of(path))?;
+        match builder.tempdir_in(parent) {
+            // Its message has the exact path, with every backslash doubled.
+            Err(error) if SYSTEM == System::Windows => Err(io::Error::from(error.kind()).into()),
+            made => Ok(Self(made?)),
+        }
     }
 
     /// The last step before `publish`. Says whether every owner and mode could be set.
@@ -127,7 +144,7 @@ impl StagedFolder {
     pub fn publish(&self, path: &Path) -> Result<()> {
         platform::sync_folder(self.path())?;
         check_new(path, &[])?;
-        std::fs::rename(self.path(), path)?;
+        platform::rename_folder(self.path(), path)?;
         Ok(platform::sync_folder(platform::folder_of(path))?)
     }
 }
@@ -135,7 +152,7 @@ impl StagedFolder {
 /// Gives a whole file of a staged folder its name.
 pub fn publish_file(staged: &Path, out: &Path) -> Result<()> {
     TempPath::try_from_path(staged)?
-        .persist_noclobber(out)
+        .persist_noclobber(platform::exact_path(out)?)
         .map_err(|failure| failure.error)?;
     Ok(platform::sync_folder(platform::folder_of(out))?)
 }

@@ -11,7 +11,8 @@ use anyhow::{Context, Result, bail};
 use rayon::prelude::*;
 
 use super::line_ends::LineEnds;
-use crate::platform;
+use super::windows_names::is_pattern;
+use crate::platform::{self, Held, SYSTEM, System};
 
 pub const SECTOR: u64 = 512;
 
@@ -100,28 +101,43 @@ impl Opened {
         } else {
             platform::open_read_only(path)
         };
-        let mut file = opened.context("cannot open")?;
+        let mut file = match opened {
+            // A running program's LOCK is empty, so nothing is lost by not opening it.
+            Err(error) if Held::is_cause_of(&error) && is_empty(path) => {
+                return Ok(Self::Seekable(Source::from_bytes(Vec::new())));
+            }
+            Err(_) if SYSTEM == System::Windows && is_pattern(path) => {
+                bail!("nothing matches this pattern");
+            }
+            opened => opened.context("cannot open")?,
+        };
         let Ok(metadata) = file.metadata() else {
             return Ok(Self::Stream(file));
         };
         if metadata.is_dir() {
             bail!("is a folder, and this command needs a file");
         }
+        let is_file = platform::is_regular_file(&file, &metadata);
         let size = if platform::is_block_device(metadata.file_type()) {
             file.seek(SeekFrom::End(0)).unwrap_or(0)
-        } else if metadata.is_file() && file.stream_position().is_ok_and(|at| at == 0) {
+        } else if is_file && file.stream_position().is_ok_and(|at| at == 0) {
             metadata.len()
         } else {
             return Ok(Self::Stream(file));
         };
-        if size == 0 && !metadata.is_file() {
+        if size == 0 && !is_file {
             // Some systems do not tell a device's size.
             return Ok(Self::Stream(file));
         }
         let mut source = Source::new(file, size);
-        source.path = (metadata.is_file() && !is_stdin).then(|| path.to_owned());
+        source.path = (is_file && !is_stdin).then(|| path.to_owned());
         Ok(Self::Seekable(source))
     }
+}
+
+fn is_empty(path: &Path) -> bool {
+    path.metadata()
+        .is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0)
 }
 
 impl Source {
@@ -205,6 +221,7 @@ impl Source {
         match self.fill(offset, buffer) {
             Ok(()) => {}
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => return Err(self.shrank()),
+            Err(error) if Held::is_cause_of(&error) => return Err(error).context("cannot read"),
             Err(_) => self.fill_by_sector(offset, buffer)?,
         }
         if let Some(meter) = &self.meter {
@@ -412,6 +429,20 @@ pub mod tests {
         assert_eq!(bytes, [vec![7; 924], vec![0; 1024], vec![7; 2048]].concat());
         let bad = source.bad_sectors();
         assert_eq!((bad.len(), bad[0].range.clone()), (1, 1024..2048));
+    }
+
+    #[test]
+    fn a_locked_range_is_an_error_and_no_bad_sector() {
+        struct Locked;
+        impl Medium for Locked {
+            fn read_at(&self, _: &mut [u8], _: u64) -> io::Result<usize> {
+                Err(io::Error::other(Held))
+            }
+        }
+        let source = Source::new(Locked, 20);
+        let error = source.read(0, 20).unwrap_err();
+        assert!(format!("{error:#}").contains("a running program holds it"));
+        assert!(source.bad_sectors().is_empty());
     }
 
     #[test]

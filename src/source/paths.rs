@@ -3,6 +3,7 @@
 //! `world.mcworld/db/CURRENT` is split at the part that is a regular file. If that file is an
 //! archive, the rest is looked up among its members.
 
+use std::collections::HashMap;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -10,6 +11,7 @@ use anyhow::{Context, Result, bail};
 
 use super::archive::{Archive, Member, Node, Packing};
 use super::input::{Opened, Source};
+use crate::platform;
 
 /// So many archives stay open, with what has been unpacked from them.
 const KEPT_OPEN: usize = 8;
@@ -187,8 +189,8 @@ pub fn list(folder: &Path) -> Result<Vec<Child>> {
 /// One spelling for all paths that lead to the same place.
 pub fn canonical(path: &Path) -> std::io::Result<PathBuf> {
     match Location::of(path) {
-        Some(location) => Ok(location.archive.canonicalize()?.join(location.inner)),
-        None => path.canonicalize(),
+        Some(location) => Ok(platform::real_path(location.archive)?.join(location.inner)),
+        None => platform::real_path(path),
     }
 }
 
@@ -222,6 +224,19 @@ pub fn members(folder: &Path) -> Result<Vec<(PathBuf, Member)>> {
     };
     let (archive, _) = location.open()?;
     Ok(archive.members().into_iter().filter_map(below).collect())
+}
+
+/// The names that the archive has for what lies below `folder` under another, for Windows's sake.
+/// The paths are relative to `folder`.
+pub fn old_names(folder: &Path) -> Result<HashMap<PathBuf, String>> {
+    let Some(location) = Location::of(folder) else {
+        return Ok(HashMap::new());
+    };
+    let below = |(path, name): (PathBuf, String)| {
+        Some((path.strip_prefix(&location.inner).ok()?.to_owned(), name))
+    };
+    let (archive, _) = location.open()?;
+    Ok(archive.renames.old_names().filter_map(below).collect())
 }
 
 /// Whether `path` is a member that is encrypted, or packed by an unknown method.

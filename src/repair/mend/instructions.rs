@@ -5,8 +5,34 @@ use std::path::Path;
 
 use super::workspace::Workspace;
 use crate::output::shell_word;
-use crate::platform;
+use crate::platform::{self, SYSTEM, System};
 use crate::repair::copy::with_suffix;
+
+struct Verbs {
+    make_folder: &'static str,
+    rename: &'static str,
+    copy: &'static str,
+    remove: &'static str,
+}
+
+impl Verbs {
+    fn of(system: System) -> Self {
+        match system {
+            System::Unix => Self {
+                make_folder: "mkdir -p",
+                rename: "mv",
+                copy: "cp -p",
+                remove: "rm",
+            },
+            System::Windows => Self {
+                make_folder: "mkdir",
+                rename: "move",
+                copy: "copy",
+                remove: "del",
+            },
+        }
+    }
+}
 
 #[derive(Default)]
 pub struct Instructions {
@@ -17,16 +43,7 @@ pub struct Instructions {
 impl Instructions {
     /// The replaced files are kept in a folder beside `out`, which holds the changed ones.
     pub fn new(workspace: &Workspace<'_>, out: &Path) -> Self {
-        let word = |path: &Path| {
-            // A name that begins with a hyphen would be taken for an option.
-            let is_like_option = platform::path_bytes(path).starts_with(b"-");
-            let path = if is_like_option {
-                Path::new(".").join(path)
-            } else {
-                path.to_owned()
-            };
-            shell_word(platform::path_bytes(&path))
-        };
+        let verbs = Verbs::of(SYSTEM);
         let kept = with_suffix(out.components().as_path(), ".undo");
         let mut folders = BTreeSet::new();
         let mut set_aside = Vec::new();
@@ -34,19 +51,21 @@ impl Instructions {
         let mut instructions = Self::default();
         for (path, change) in &workspace.changes {
             let relative = workspace.relative(path);
+            let place = shell_word(path);
             if path.symlink_metadata().is_ok() {
                 let aside = kept.join(relative);
-                folders.insert(format!("mkdir -p {}", word(platform::folder_of(&aside))));
-                set_aside.push(format!("mv {} {}", word(path), word(&aside)));
-                put_back.push(format!("mv {} {}", word(&aside), word(path)));
+                let folder = shell_word(platform::folder_of(&aside));
+                let aside = shell_word(&aside);
+                folders.insert(format!("{} {folder}", verbs.make_folder));
+                set_aside.push(format!("{} {place} {aside}", verbs.rename));
+                put_back.push(format!("{} {aside} {place}", verbs.rename));
             }
             if change.has_file() {
-                instructions.apply.push(format!(
-                    "cp -p {} {}",
-                    word(&out.join(relative)),
-                    word(path)
-                ));
-                instructions.undo.push(format!("rm {}", word(path)));
+                let new = shell_word(&out.join(relative));
+                instructions
+                    .apply
+                    .push(format!("{} {new} {place}", verbs.copy));
+                instructions.undo.push(format!("{} {place}", verbs.remove));
             }
         }
         instructions

@@ -9,7 +9,6 @@ use super::change::{Change, Loss};
 use super::workspace::Workspace;
 use crate::event::{Cause, Note};
 use crate::output::{self, Printer};
-use crate::platform;
 use crate::repair::archive::Checksum;
 use crate::repair::restore::Donors;
 use crate::source::{self, Source};
@@ -64,7 +63,7 @@ pub fn note_lost(printer: &mut Printer, folders: &[PathBuf]) -> Result<()> {
         if source::archive_fault(archive).is_none() {
             continue;
         }
-        let name = output::escaped(platform::path_bytes(archive));
+        let name = output::shown(archive);
         let note = Note {
             offset: 0,
             cause: Cause::NotCopied,

@@ -10,8 +10,8 @@ use super::workspace::Workspace;
 use crate::database::{Database, FileInfo};
 use crate::event::{Cause, Note, Value};
 use crate::formats::leveldb::names::Name;
-use crate::output::{self, Printer};
-use crate::{platform, words};
+use crate::output::{self, Printer, shown};
+use crate::words;
 
 /// Only JSON lists the files that stay as they are.
 pub fn kept(printer: &mut Printer, path: &Path) -> Result<()> {
@@ -107,12 +107,10 @@ fn print_change(printer: &mut Printer, path: &Path, change: &Change) -> Result<(
     let mut line = format!(
         "{action:9}  {}: {}",
         shown(path),
-        output::escaped(text.as_bytes())
+        output::escaped_path(text.as_bytes())
     );
     if !from.is_empty() {
-        let names = from
-            .iter()
-            .map(|path| Value::text(platform::path_bytes(path)));
+        let names = from.iter().map(|path| Value::path(path));
         fields.push(("from", Value::List(names.collect())));
         line += &format!(
             "; from {}",
@@ -156,7 +154,7 @@ fn print_ending(printer: &mut Printer, totals: &Totals, ending: &Ending<'_>) -> 
         ));
     };
     let mut fields = vec![
-        ("to", Value::text(platform::path_bytes(out))),
+        ("to", Value::path(out)),
         ("kept", Value::Number(ending.kept)),
         ("restored", Value::Number(totals.restored)),
         ("rewritten", Value::Number(totals.rewritten)),
@@ -188,8 +186,4 @@ fn print_ending(printer: &mut Printer, totals: &Totals, ending: &Ending<'_>) -> 
         }
     }
     printer.json("written", &fields)
-}
-
-fn shown(path: &Path) -> String {
-    output::escaped(platform::path_bytes(path))
 }

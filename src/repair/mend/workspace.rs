@@ -103,10 +103,10 @@ impl<'a> Workspace<'a> {
 
     /// Copies a file as it is, with its owner, mode and time.
     pub fn copy(&self, path: &Path) -> Result<()> {
-        let mut out = self
-            .create(path)?
-            .into_inner()
-            .map_err(|error| error.into_error())?;
+        let staged = self.staged_path(path);
+        fs::create_dir_all(platform::folder_of(&staged))?;
+        // Where case does not count, two of the input's names can be one here.
+        let mut out = File::create_new(&staged)?;
         // Between two files the system copies, or shares the blocks where it can.
         let copied =
             platform::open_read_only(path).and_then(|mut file| io::copy(&mut file, &mut out));
@@ -118,7 +118,7 @@ impl<'a> Workspace<'a> {
         platform::start_writeback(&out);
         if let Ok(metadata) = path.metadata() {
             out.set_modified(metadata.modified()?)?;
-            Access::of(&metadata).give_to(&self.staged_path(path))?;
+            Access::of(&metadata).give_to(&staged)?;
         } else if let Some(time) = member_time(path) {
             out.set_modified(time)?;
         }

@@ -9,8 +9,10 @@ use anyhow::Result;
 
 use super::limit::Budget;
 use super::member::{LOCAL_MAGIC, LocalHeader, Member};
+use super::renames::Renames;
 use super::unpack::{self, Spool, Unpacked};
 use super::{directory, names, scan};
+use crate::platform::SYSTEM;
 use crate::source::input::Source;
 use crate::words;
 
@@ -29,6 +31,7 @@ pub struct Archive {
     members: Vec<Member>,
     unpacked: Vec<Mutex<Option<Unpacked>>>,
     tree: BTreeMap<PathBuf, Node>,
+    pub renames: Renames,
     spool: Arc<Spool>,
     /// What is wrong with the archive's own structure, in words.
     pub fault: Option<String>,
@@ -76,9 +79,13 @@ impl Archive {
                 budget.spend(member.size.max(packed))?;
             }
         }
+        let tree = tree_of(&members);
+        let renames = Renames::new(tree.keys().map(PathBuf::as_path), SYSTEM);
+        let rename = |(path, node)| (renames.apply(path), node);
         Ok(Self {
             source,
-            tree: tree_of(&members),
+            tree: tree.into_iter().map(rename).collect(),
+            renames,
             unpacked: members.iter().map(|_| Mutex::default()).collect(),
             members,
             spool: Arc::default(),
@@ -107,7 +114,10 @@ impl Archive {
 
     /// All members in the archive's order, each with its path.
     pub fn members(&self) -> Vec<(PathBuf, Member)> {
-        let with_path = |member: &Member| (names::safe_path(&member.name), member.clone());
+        let with_path = |member: &Member| {
+            let path = self.renames.apply(names::safe_path(&member.name));
+            (path, member.clone())
+        };
         let mut members: Vec<_> = self.members.iter().map(with_path).collect();
         for (path, node) in &self.tree {
             if let Node::Member(index) = node {

@@ -5,6 +5,7 @@ mod index;
 mod limit;
 mod member;
 mod names;
+mod renames;
 mod scan;
 mod unpack;
 
