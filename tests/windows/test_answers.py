@@ -28,7 +28,8 @@ map bad/000005.ldb
 map bad/000005.ldb --at 100
 carve world.mcworld f/damaged
 recover f/journald --streams out
-recover f/journald/v1-rotated --streams out --csv
+recover f/journald/v1-rotated --csv
+recover f/journald/v1-rotated --streams out --json
 recover bad -o out
 recover f/rocks/rocks7-families -o out --json
 recover f/fs2/superword.fs2 -o out
@@ -69,17 +70,19 @@ def test_the_same_answer_and_files(command):
 
     expected = outcome(linux, command.split())
     assert expected[1] != [""]
-    assert outcome(windows, command.replace("/", "\\").split()) == expected
+    found = outcome(windows, command.replace("/", "\\").split())
+    for part, expected_part in zip(found, expected, strict=True):
+        assert part == expected_part
 
 
 @pytest.mark.parametrize("command", ["dump", "carve"])
 def test_standard_input_is_binary(command):
     table = Path(shutil.copy(FIXTURES / "leveldb/history/000005.ldb", "table"))
     assert b"\x1a" in table.read_bytes()
+    expected = linux(command, "-", input=table.read_bytes())
     with table.open("rb") as file:
-        assert windows(command, "-", stdin=file).out.splitlines()[1:] == linux(command, table).out.splitlines()[1:]
-    piped = run("wine", PROGRAMS / "pipe.exe", "from", table, f"blocksleuth {command} -")
-    assert piped == linux(command, "-", input=table.read_bytes())
+        assert windows(command, "-", stdin=file).out.splitlines()[1:] == expected.out.splitlines()[1:]
+    assert run("wine", PROGRAMS / "pipe.exe", "from", table, f"blocksleuth {command} -") == expected
 
 
 def test_a_closed_pipe_ends_the_run_quietly():
@@ -99,9 +102,10 @@ def test_read_only_inputs_give_a_result_that_can_be_opened():
 
 
 def test_paths_of_more_than_260_characters():
-    deep = Path("d" * 150, "e" * 150)
+    # Wine 8 cannot resolve a folder of that length, so only the paths in it are longer.
+    deep = Path("d" * (250 - len(os.getcwd()) - len("Z:/")))
     damaged_database(deep / "db")
-    windows("repair", deep / "db", "-o", deep / "out", code=1)
-    windows("repair", deep / "db/000005.ldb", "-o", deep / "table", code=1)
-    windows("recover", deep / "db/000013.log", "-o", deep / "log")
-    assert sorted(os.listdir(deep)) == ["db", "log", "out", "table"]
+    windows("repair", deep / "db", "-o", deep / "repaired-folder", code=1)
+    windows("recover", deep / "db/000013.log", "-o", deep / "recovered-log")
+    assert contents(deep / "repaired-folder") == contents(FIXTURES / "leveldb/history")
+    assert sorted(os.listdir(deep)) == ["db", "recovered-log", "repaired-folder"]

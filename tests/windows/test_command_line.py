@@ -70,7 +70,7 @@ def test_values_of_flags_are_not_expanded(flag):
     assert windows("dump", log, *flag) == linux("dump", log, *flag)
 
 
-NAMES = ["User Data/my db", "it's (a&b), c=d", "-db", "100% of it"]
+NAMES = ["User Data/my db", "it's (a&b), c=d", "-db", "100% of it", "a%OS%b"]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -79,7 +79,7 @@ def test_cmd_runs_the_next_steps(name):
     paste(windows(f"./{name}", code=1).out.splitlines()[-1])
     assert contents(f"{name}.repaired") == SOUND
     history = windows(f".\\{name}.repaired\\").out.splitlines()[-1]
-    assert "425 live" in paste(history).out
+    assert "425 live" in paste(history)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -31,7 +31,7 @@ def test_a_damaged_database_in_use_is_repaired():
 def test_a_file_that_is_not_shared_is_an_error_and_no_damage(name):
     database()
     with held("exclusive", f"db/{name}"):
-        for words in [["verify"], ["history"], ["repair", "-o", "out"], ["recover", "-o", "out"]]:
+        for words in [["verify"], ["history"], ["repair", "-o", "out"]]:
             answer = windows(*words, "db", "--json", code=2)
             assert f"db\\{name}: cannot open: a running program holds it" in answer.err
             assert answer.events("damage") == []

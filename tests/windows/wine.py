@@ -55,8 +55,8 @@ def linux(*words, code=0, **options):
 
 
 def paste(*lines):
-    """Types the lines into cmd."""
-    return run("wine", "cmd", input="".join(f"{line}\r\n" for line in [*lines, "exit"]).encode())
+    """Types the lines into cmd. Wine's takes only one from a pipe, and a batch file has other rules."""
+    return "".join(run("wine", "cmd", input=f"{line}\r\n".encode()).out for line in lines)
 
 
 @contextmanager

@@ -27,6 +27,8 @@ pub fn check_current(listing: &Listing, manifest: Option<&Manifest>, findings: &
         .filter(|&file| Some(file) != named_file);
     let is_there = listing.files.contains_key(&Name::Current);
     let fault = match (&text, named) {
+        // It may be sound, and is reported in its own turn.
+        (None, _) if is_there && has_manifest => return,
         (None, _) if is_there => "cannot be read".into(),
         (None, _) => "is missing".into(),
         (_, Some(name)) if named_file.is_none() => format!("names {name}, which is missing"),
