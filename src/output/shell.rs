@@ -43,9 +43,9 @@ fn cmd_word(path: &[u8]) -> String {
     } else if text.matches('%').count() < 2 {
         in_double_quotes(&text)
     } else {
-        // `%NAME%` is replaced even in quotes, and a caret only works outside them.
+        // `%NAME%` is replaced even in quotes, but `%"NAME"%` names no variable.
         let pieces: Vec<String> = text.split('%').map(in_double_quotes).collect();
-        pieces.join("^%")
+        pieces.join("%")
     }
 }
 
@@ -75,7 +75,7 @@ mod tests {
             ("a&b^c,d=", r#""a&b^c,d=""#),
             (r"my db\", r#""my db\\""#),
             ("100%", r#""100%""#),
-            ("a%OS%b", r#""a"^%"OS"^%"b""#),
+            ("a%OS%b", r#""a"%"OS"%"b""#),
             ("a \"&\u{202e}", r#""a \x22&\xe2\x80\xae""#),
         ] {
             assert_eq!(cmd_word(path.as_bytes()), word);
