@@ -70,10 +70,10 @@ def test_values_of_flags_are_not_expanded(flag):
     assert windows("dump", log, *flag) == linux("dump", log, *flag)
 
 
-NAMES = ["User Data/my db", "it's (a&b), c=d", "-db", "100% of it", "a%OS%b"]
+NAMES = ["User Data/my db", "it's (a&b), c=d", "-db", "100% of it"]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "a%OS%b"])
 def test_cmd_runs_the_next_steps(name):
     damaged_database(name)
     paste(windows(f"./{name}", code=1).out.splitlines()[-1])
