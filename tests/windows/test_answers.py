@@ -24,6 +24,9 @@ verify bad world.mcworld --json
 history f/chromium --csv
 history f/leveldb/history f/rocks/pebble2-newest
 history f/indexeddb --blobs out --json
+map bad
+map f/leveldb
+map world.mcworld --json
 map bad/000005.ldb
 map bad/000005.ldb --at 100
 carve world.mcworld f/damaged

@@ -219,8 +219,16 @@ fn is_absence(cause: Cause) -> bool {
     )
 }
 
+/// With a slash after `lost` on every system, as findings have it.
 fn name_in(folder: &Path, path: &Path) -> Vec<u8> {
-    platform::path_bytes(path.strip_prefix(folder).unwrap_or(path)).to_vec()
+    let Ok(relative) = path.strip_prefix(folder) else {
+        return platform::path_bytes(path).to_vec();
+    };
+    let parts: Vec<&[u8]> = relative
+        .iter()
+        .map(|part| part.as_encoded_bytes())
+        .collect();
+    parts.join(&b'/')
 }
 
 fn kind_by_name(path: &Path) -> Kind {

@@ -18,7 +18,7 @@ use crate::pipeline::job::Job;
 use crate::pipeline::session::{Session, Status};
 use crate::pipeline::world::WorldReport;
 use crate::pipeline::{runner, verdict};
-use crate::{platform, words};
+use crate::words;
 
 /// A Minecraft world is drawn as its chunks, unless the user `wants_tables`.
 pub fn map_folder(session: &mut Session, path: &Path, wants_tables: bool) -> Result<()> {
@@ -107,7 +107,7 @@ impl Job for MapFolder {
         }
         self.begin_picture(&checked, printer)?;
         let loose = FolderFiles::new(folder, None, checked)?;
-        let path = output::escaped(platform::path_bytes(folder));
+        let path = output::shown(folder);
         let count = words::count(loose.files.len() as u64, "loose file");
         printer.line(&format!("{path}: {count}"))?;
         draw(&loose, printer)
