@@ -8,7 +8,7 @@ use std::path::Path;
 
 use libfuzzer_sys::fuzz_target;
 
-const COMMANDS: [&str; 14] = [
+const COMMANDS: [&str; 16] = [
     "dump FILE --unverified",
     "verify --deep DIR",
     "info FILE --json",
@@ -23,6 +23,8 @@ const COMMANDS: [&str; 14] = [
     "verify FILE",
     "repair DIR -o OUT",
     "repair FILE -o OUT",
+    "map DIR",
+    "DIR",
 ];
 
 const SEGMENT: &[u8] = include_bytes!("../../fixtures/fs2/superword.fs2");

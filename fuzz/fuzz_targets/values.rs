@@ -26,13 +26,20 @@ fn put_string(out: &mut Vec<u8>, bytes: &[u8]) {
 
 /// One batch in one fragment.
 fn log_of(puts: &[(&[u8], &[u8])]) -> Vec<u8> {
-    let mut typed = [&[1][..], &1u64.to_le_bytes(), &(puts.len() as u32).to_le_bytes()].concat();
+    let mut typed = [
+        &[1][..],
+        &1u64.to_le_bytes(),
+        &(puts.len() as u32).to_le_bytes(),
+    ]
+    .concat();
     for (key, value) in puts {
         typed.push(1);
         put_string(&mut typed, key);
         put_string(&mut typed, value);
     }
-    let masked = crc32c::crc32c(&typed).rotate_right(15).wrapping_add(0xa282_ead8);
+    let masked = crc32c::crc32c(&typed)
+        .rotate_right(15)
+        .wrapping_add(0xa282_ead8);
     let length = (typed.len() - 1) as u16;
     [&masked.to_le_bytes()[..], &length.to_le_bytes(), &typed].concat()
 }
@@ -45,7 +52,11 @@ fn run(key: &[u8], value: &[u8]) -> std::io::Result<()> {
         _ => {
             let plain = [RECORD_VERSION, b"\xff\x11\xff\x0dT"].concat();
             let mut puts = vec![(RECORD_KEY, &plain[..]); 4];
-            puts.extend([(RECORD_KEY, &record[..]), (BLOB_LIST_KEY, key), (key, &plain)]);
+            puts.extend([
+                (RECORD_KEY, &record[..]),
+                (BLOB_LIST_KEY, key),
+                (key, &plain),
+            ]);
             (log_of(&puts), "")
         }
     };
