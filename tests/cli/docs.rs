@@ -1,5 +1,7 @@
 //! The docs and the help say what the binary does.
 
+use std::path::{Path, PathBuf};
+
 use crate::support::{Desk, Run, command, fixture, text};
 
 const README: &str = include_str!("../../README.md");
@@ -17,22 +19,92 @@ const COMMANDS: [&str; 10] = [
     "man",
 ];
 
+/// The README and each page of the manual, with its folder.
+fn pages() -> Vec<(PathBuf, String)> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let docs = std::fs::read_dir(root.join("docs")).unwrap();
+    let paths = docs.map(|entry| entry.unwrap().path());
+    let read = |path: PathBuf| {
+        let page = std::fs::read_to_string(&path).unwrap();
+        (path, page)
+    };
+    paths.chain([root.join("README.md")]).map(read).collect()
+}
+
 #[test]
-fn the_readme_shows_real_output() {
-    let (line, rest) = README
-        .split_once("$ cargo run -q --release -- ")
-        .unwrap()
-        .1
-        .split_once('\n')
-        .unwrap();
-    let run = Run::of(&mut command(
-        env!("CARGO_MANIFEST_DIR").as_ref(),
-        &line.split(' ').collect::<Vec<_>>(),
-    ));
-    assert_eq!(
-        (run.code, &run.stdout[..]),
-        (1, rest.split_once("```").unwrap().0)
-    );
+fn every_example_shows_real_output() {
+    let prompt = r"\n\$ (?:blocksleuth|cargo run -q --release --) (.*)\n([^`]*)```";
+    let example = regex::Regex::new(prompt).unwrap();
+    let mut checked = 0;
+    for (path, page) in pages() {
+        let examples: Vec<_> = example.captures_iter(&page).collect();
+        assert_eq!(examples.len(), page.matches("\n$ ").count(), "{path:?}");
+        for (_, [line, shown]) in examples.iter().map(regex::Captures::extract) {
+            let words: Vec<_> = line.split(' ').collect();
+            let run = Run::of(&mut command(env!("CARGO_MANIFEST_DIR").as_ref(), &words));
+            assert_eq!(run.stdout, shown, "{path:?}: {line}");
+            checked += 1;
+        }
+    }
+    assert!(checked >= 3);
+}
+
+#[test]
+fn every_command_in_the_readme_does_its_job() {
+    let desk = Desk::new();
+    for (folder, fixture) in [
+        ("path/to/db", "leveldb/history"),
+        ("backup", "leveldb/history"),
+        ("profile", "indexeddb"),
+        ("world/db", "leveldb/history"),
+    ] {
+        for (name, bytes) in Desk::fixtures().files(fixture) {
+            desk.put(&format!("{folder}/{name}"), &bytes);
+        }
+    }
+    desk.expect("repair world -o World.mcworld", 0);
+    desk.edit("path/to/db/000005.ldb", |bytes| bytes[100..900].fill(0));
+    desk.put("000003.log", &fixture("damaged/000003.log"));
+    desk.put("disk.img", &fixture("damaged/000003.log"));
+    let expected = [
+        (1, "blocksleuth repair path/to/db -o"),
+        (1, "bad     000005.ldb"),
+        (1, "000005.ldb"),
+        (1, "1 restored"),
+        (0, "wrote Fixed.mcworld"),
+        (0, r#""name":"zuki""#),
+        (1, "user:0007"),
+        (0, "user:0007"),
+    ];
+    let in_table = regex::Regex::new("`blocksleuth ([^`]+)`").unwrap();
+    let lines: Vec<_> = in_table.captures_iter(README).collect();
+    assert_eq!(lines.len(), expected.len());
+    for (line, (code, words)) in lines.iter().zip(expected) {
+        let run = desk.expect(&line[1].replace("WORD", "zuki"), code);
+        assert!(run.stdout.contains(words), "{}\n{}", &line[1], run.stdout);
+    }
+}
+
+#[test]
+fn every_link_leads_to_a_page_and_its_heading() {
+    let link = regex::Regex::new(r"\]\(([a-zA-Z0-9/.-]*)(?:#([a-z0-9-]+))?\)").unwrap();
+    let anchor = |heading: &str| {
+        let words = heading.trim_start_matches('#').trim().to_lowercase();
+        let is_kept = |letter: &char| letter.is_alphanumeric() || " -".contains(*letter);
+        let kept: String = words.chars().filter(is_kept).collect();
+        kept.replace(' ', "-")
+    };
+    for (path, page) in pages() {
+        for found in link.captures_iter(&page) {
+            let target = match &found[1] {
+                "" => page.clone(),
+                name => std::fs::read_to_string(path.with_file_name(name)).expect(&found[0]),
+            };
+            let mut headings = target.lines().filter(|line| line.starts_with('#'));
+            let is_there = |name: regex::Match| headings.any(|line| anchor(line) == name.as_str());
+            assert!(found.get(2).is_none_or(is_there), "{path:?}: {}", &found[0]);
+        }
+    }
 }
 
 #[test]
