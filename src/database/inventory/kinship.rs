@@ -1,6 +1,6 @@
 //! Tells whose a file is, by the writes that it has under the database's sequence numbers.
 //!
-//! 1. Read the database's own files, newest first, and look each number up among the candidates'
+//! 1. Read the database's own files, the likeliest first, and look each number up among the candidates'
 //!    samples. The same write is a vote for the candidate, and another write a vote against it.
 //! 2. A candidate with more votes against it than for it is foreign.
 //! 3. If any is, so is one without votes that lies beyond the database's last number, unless it carries
@@ -10,11 +10,12 @@
 //! into its folder. The first holds #1 to #150 and gets six votes against it. The second holds #151 to
 //! #300 and gets none, so it goes with the first.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use super::contents::Sample;
 use super::survey::{Candidate, Survey};
 use crate::database::listing::FileInfo;
+use crate::database::manifest::Table;
 use crate::database::standing::Membership;
 use crate::event::{Body, Event, FnSink};
 use crate::formats::Options;
@@ -32,6 +33,7 @@ struct OpenSample {
 pub fn compare(survey: &mut Survey<'_>) {
     let first_log_seq = survey.first_log_seq();
     let last_own_seq = survey.last_own_seq();
+    let tables = tables_by_promise(survey);
     let candidates = &mut survey.candidates;
     let mut open: HashMap<u64, Vec<OpenSample>> = HashMap::new();
     for (index, candidate) in candidates.iter_mut().enumerate() {
@@ -55,7 +57,7 @@ pub fn compare(survey: &mut Survey<'_>) {
             .is_some_and(|seqs| seqs.first <= last_own_seq);
         overlaps && candidate.votes.cast() < ENOUGH_VOTES
     };
-    for table in survey.own_tables.values().rev() {
+    for table in tables {
         if !candidates.iter().any(needs_votes) {
             break;
         }
@@ -67,6 +69,24 @@ pub fn compare(survey: &mut Survey<'_>) {
         }
     }
     set_memberships(candidates, last_own_seq);
+}
+
+/// The own tables, newest first. Those in whose range a candidate begins go before the others, since
+/// an interrupted compaction's leftovers share their writes with those alone.
+fn tables_by_promise<'a>(survey: &Survey<'a>) -> Vec<&'a FileInfo> {
+    let firsts = survey.candidates.iter();
+    let firsts = firsts.filter_map(|candidate| candidate.contents.first.as_ref());
+    let first_keys: BTreeSet<&Vec<u8>> = firsts.map(|first| &first.key).collect();
+    let holds_a_first_key = |table: &Table| {
+        let mut later = first_keys.range::<&Vec<u8>, _>(&table.smallest.key..);
+        later.next().is_some_and(|&key| *key <= table.largest.key)
+    };
+    let mut tables: Vec<_> = survey.own_tables.iter().rev().collect();
+    tables.sort_by_cached_key(|(number, _)| {
+        let listed = survey.manifest.tables.get(number);
+        !listed.is_some_and(holds_a_first_key)
+    });
+    tables.into_iter().map(|(_, &file)| file).collect()
 }
 
 fn vote(
