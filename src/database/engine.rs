@@ -4,7 +4,7 @@ use super::listing::Listing;
 use super::manifest::Manifest;
 use super::options_file::OptionsFile;
 use crate::formats::leveldb::names::Name;
-use crate::formats::{Engine, Options};
+use crate::formats::{Engine, Options, Role};
 
 /// So many tables are asked, in case the first ones are damaged.
 const SAMPLED_TABLES: usize = 3;
@@ -37,6 +37,12 @@ pub fn of(listing: &Listing, manifest: Option<&Manifest>, options: &Options) -> 
     };
     // A MANIFEST that LevelDB's own edits make complete is LevelDB's, whatever else it holds.
     let by_manifest = manifest.filter(|manifest| manifest.is_extended && !manifest.is_complete());
+    // A log in the MANIFEST's place can read as another engine's edits.
+    let is_a_manifest = |manifest: &&Manifest| {
+        let opened = manifest.file.open(options);
+        opened.is_some_and(|(_, format)| format.role() == Some(Role::Manifest))
+    };
+    let by_manifest = by_manifest.filter(is_a_manifest);
     by_names(listing)
         .or_else(by_tables)
         .or(by_manifest.map(|_| Engine::RocksDb))

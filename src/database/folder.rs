@@ -109,7 +109,6 @@ impl Database {
         &self.listing
     }
 
-    /// All its files, but for the lock and the text logs.
     pub fn files(&self) -> impl Iterator<Item = &FileInfo> {
         self.listing.files.values().chain(&self.listing.others)
     }

@@ -98,7 +98,7 @@ pub struct Marker {
 #[derive(Clone, Default)]
 pub struct Listing {
     pub files: BTreeMap<Name, FileInfo>,
-    /// The rest, but for LevelDB's lock and its text logs. Any of them may be a renamed one.
+    /// The rest. Any of them may be a renamed one, even the text log `LOG`.
     pub others: Vec<FileInfo>,
     /// `LOCK` or `LOG`, which LevelDB leaves in every folder that it opens.
     has_traces: bool,
@@ -111,9 +111,7 @@ impl Listing {
         for file in files {
             let name = platform::name_bytes(&file.path).to_ascii_uppercase();
             listing.has_traces |= name == b"LOCK" || name == b"LOG";
-            if !matches!(&name[..], b"LOCK" | b"LOG" | b"LOG.OLD") {
-                listing.add(file.clone());
-            }
+            listing.add(file.clone());
         }
         listing
     }

@@ -313,3 +313,37 @@ fn two_writes_with_one_number_are_both_shown() {
     says(&desk, "history db --state live", "note", "conflict");
     says(&desk, "recover db -o new", "note", "conflict");
 }
+
+#[test]
+fn a_log_that_changed_places_with_the_text_log_is_given_back() {
+    let desk = Desk::with_folder("leveldb/history");
+    let log = desk.get("db/000013.log");
+    desk.put("db/LOG", &log);
+    desk.put("db/000013.log", b"2026/01/01-10:00:00 Recovering log #10\n");
+    desk.expect("repair db -o new", 1);
+    let live = |folder| {
+        desk.json(&format!("history {folder} --state live"))
+            .versions()
+    };
+    assert_eq!((live("new").len(), live("new")), (425, live("db")));
+}
+
+#[test]
+fn a_log_in_the_manifests_place_does_not_make_the_folder_another_engines() {
+    // Read as an edit, each batch begins with a tag that only RocksDB has.
+    for first_seq in [100, 200, 201, 203] {
+        let desk = Desk::with_folder("leveldb/history");
+        let write = (first_seq, b"key".to_vec(), Some(b"value".to_vec()));
+        let log = crate::support::encode::log(&[write]).bytes;
+        desk.put("db/MANIFEST-000011", &log);
+        let run = desk.json("recover db -o new");
+        assert_eq!(run.events("written")[0]["dialect"], "leveldb");
+    }
+}
+
+#[test]
+fn a_database_with_a_file_that_was_not_read_is_not_called_ok() {
+    let desk = Desk::with_folder("leveldb/history");
+    let run = desk.expect("verify --deep db --max-block 1K", 2);
+    assert!(run.stdout.contains("\ndb: INCOMPLETE"), "{}", run.stdout);
+}

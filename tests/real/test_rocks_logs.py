@@ -12,7 +12,9 @@ OPTIONS = ["", "wal_compression=kZSTD", "recycle_log_file_num=2;wal_recovery_mod
 
 def writes(log, code=0):
     names = ["offset", "seq", "family", "kind", "key", "value", "end_key"]
-    return [tuple(row.get(name) for name in names) for row in rows("recover", log, code=code)]
+    # Outside its folder, a log of plain puts has nothing to name a family by.
+    found = [row | {"family": "default"} if "family" not in row else row for row in rows("recover", log, code=code)]
+    return [tuple(row.get(name) for name in names) for row in found]
 
 
 @pytest.mark.parametrize("options", OPTIONS)

@@ -37,6 +37,12 @@ pub struct Rules {
 }
 
 impl Rules {
+    fn is_dropped(&self, family: Option<u32>) -> bool {
+        let manifest = self.manifest.as_ref().filter(|_| self.has_sound_list);
+        let listed = family.and_then(|id| manifest?.families.by_id.get(&id));
+        listed.is_some_and(|family| family.is_dropped)
+    }
+
     fn membership(&self, version: &Version<'_>, file: &MergedFile) -> Membership {
         let manifest = self.manifest.as_ref().filter(|_| self.has_sound_list);
         let is_replayed = match (manifest, file.log, version.family) {
@@ -265,6 +271,7 @@ impl FamilyStates {
             _ if counts => State::Live,
             _ if is_deleted => State::Deleted,
             _ if self.newer.last.is_some() || is_replaced => State::Superseded,
+            _ if self.rules.is_dropped(self.family) => State::Deleted,
             _ if may_be_lost || self.family.is_none() => State::Unknown,
             // Only a deletion, perhaps compacted away since, takes a newest version away.
             _ => State::Deleted,
