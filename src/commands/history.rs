@@ -1,6 +1,7 @@
 //! `history`: every version of every key, with its state.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::Result;
 
@@ -62,6 +63,7 @@ impl Command for History {
         {
             return Ok(());
         }
+        let mut totals = Totals::default();
         let mut named = Vec::new();
         let mut in_folder = Vec::new();
         let mut has_found = false;
@@ -71,7 +73,13 @@ impl Command for History {
                 Item::File(entry) if entry.is_named => named.push(entry),
                 Item::File(entry) => in_folder.push(entry),
                 Item::FolderEnd(folder) => {
-                    has_found |= self.show(session, &folder.path, &in_folder, Some(&folder))?;
+                    has_found |= self.show(
+                        session,
+                        &folder.path,
+                        &in_folder,
+                        Some(&folder),
+                        &mut totals,
+                    )?;
                     in_folder.clear();
                 }
                 Item::RootEnd(path) if !has_found => nothing_in(session, &path)?,
@@ -84,16 +92,45 @@ impl Command for History {
             }
         }
         if let Some(first) = named.first() {
-            let has_found = self.show(session, &first.path, &named, None)?;
+            let has_found = self.show(session, &first.path, &named, None, &mut totals)?;
             if !has_found && session.status != Status::NotDone {
                 nothing_in(session, &first.path)?;
             }
         }
-        Ok(())
+        self.print_totals(session, &totals)
     }
 }
 
+/// Of all databases.
+#[derive(Default)]
+struct Totals {
+    databases: u64,
+    has_match: bool,
+    saved_files: AtomicU64,
+}
+
 impl History {
+    /// Silence must not pass for an answer.
+    fn print_totals(&self, session: &mut Session, totals: &Totals) -> Result<()> {
+        let filter = self.records.selection().filter;
+        if totals.databases > 0 && !totals.has_match && !filter.is_empty() {
+            let databases = words::count(totals.databases, "database");
+            let mut line = format!("no version matches in {databases}");
+            if !filter.fields.is_empty() {
+                line += "; `info` lists the names that --database and --store take";
+            }
+            session.printer.line(&line)?;
+        }
+        let Some(folder) = &self.blobs else {
+            return Ok(());
+        };
+        let saved = words::count(totals.saved_files.load(Ordering::Relaxed), "attachment");
+        session.printer.line(&format!(
+            "saved {saved} in {}; a blob whose \"sha256\" is null has no file any more",
+            output::shown(folder)
+        ))
+    }
+
     /// Says whether there was anything to show.
     fn show(
         &self,
@@ -101,6 +138,7 @@ impl History {
         path: &Path,
         entries: &[Entry],
         folder: Option<&Folder>,
+        totals: &mut Totals,
     ) -> Result<bool> {
         let Some(collector) = read_versions(session, entries, folder)? else {
             return Ok(false);
@@ -116,12 +154,15 @@ impl History {
         let is_named = folder.is_none() || self.paths().iter().any(|named| named == path);
         let needs_match = !is_named && !has_lost && !self.records.selection().filter.is_empty();
         session.attempt(path, |session| {
-            let counts = self.print_versions(session, collector);
+            let counts = self.print_versions(session, collector, &totals.saved_files);
             session.printer.prefix.clear();
             session.printer.set_path(path);
             let counts = counts?;
             session.printer.json("history", &counts.fields())?;
-            if needs_match && counts.printed.shown + counts.printed.hidden == 0 {
+            let has_match = counts.printed.shown + counts.printed.hidden > 0;
+            totals.databases += 1;
+            totals.has_match |= has_match;
+            if needs_match && !has_match {
                 return Ok(());
             }
             let mut line = format!("{title}: {counts}");
@@ -133,11 +174,18 @@ impl History {
         Ok(true)
     }
 
-    fn print_versions(&self, session: &mut Session, collector: Collector) -> Result<Counts> {
-        let save = self
-            .blobs
-            .as_ref()
-            .map(|path| |meaning: &mut Meaning<'_>| AttachmentFolder(path).save_all(meaning));
+    fn print_versions(
+        &self,
+        session: &mut Session,
+        collector: Collector,
+        saved_files: &AtomicU64,
+    ) -> Result<Counts> {
+        let save = self.blobs.as_ref().map(|path| {
+            |meaning: &mut Meaning<'_>| {
+                saved_files.fetch_add(meaning.attachments.len() as u64, Ordering::Relaxed);
+                AttachmentFolder(path).save_all(meaning)
+            }
+        });
         let request = HistoryRequest {
             selection: self.records.selection(),
             states: &self.state,

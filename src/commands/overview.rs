@@ -9,11 +9,12 @@ use anyhow::Result;
 use super::arguments::Inputs;
 use super::command::{Command, Needs};
 use super::wildcards;
-use crate::event::{Cause, Description};
-use crate::formats::Depth;
+use crate::event::{Cause, Description, Tally};
+use crate::formats::{Depth, Engine, Role};
 use crate::output::{self, Grade, Out, Printer};
 use crate::pipeline::{
-    self, DatabaseReport, Input, Job, Report, Session, Status, Totals, next_step, verdict,
+    self, DatabaseReport, Input, Job, Report, Session, Status, Totals, WorldReport, next_step,
+    verdict,
 };
 use crate::{schemas, words};
 
@@ -82,7 +83,8 @@ fn show(session: &mut Session, path: &Path) -> Result<()> {
         printer.append(notes)
     })?;
     printer.append_wrapped(lines)?;
-    if let Some((purpose, command)) = found.next_step(path, status, printer.last_error) {
+    if let Some(Step { purpose, command }) = found.into_next_step(path, status, printer.last_error)
+    {
         printer.line(&format!("Next, {purpose}:\n  {command}"))?;
     }
     Ok(())
@@ -94,13 +96,25 @@ struct Found {
     /// Of the file that was named, or else of the first database.
     first: Option<Subject>,
     databases: u64,
-    /// The first database, or file outside any database, that is damaged.
-    first_damaged: Option<PathBuf>,
+    /// For the first database, or file outside any database, that is damaged.
+    remedy: Option<Step>,
     /// The first damage of each of the first damaged files and databases.
     named: Vec<Vec<u8>>,
     has_streams: bool,
     /// What the formats' checksums do not cover.
     caveats: BTreeSet<&'static str>,
+}
+
+struct Step {
+    purpose: &'static str,
+    command: String,
+}
+
+impl Step {
+    fn repair(command: String) -> Self {
+        let purpose = "to write a mended copy (add --from BACKUP if you have one)";
+        Self { purpose, command }
+    }
 }
 
 struct Subject {
@@ -157,37 +171,32 @@ impl Found {
         for caveat in &self.caveats {
             health += &format!("; {caveat}");
         }
+        if !self.named.is_empty() {
+            health += "; the damage begins with:";
+        }
         health
     }
 
     fn grade(&self, status: Status) -> Grade {
         match status {
             Status::Sound => Grade::Ok,
-            Status::NotDone if self.first_damaged.is_none() => Grade::Incomplete,
+            Status::NotDone if self.remedy.is_none() => Grade::Incomplete,
             Status::Damaged | Status::NotDone => Grade::Damaged,
         }
     }
 
-    fn next_step(
-        &self,
-        root: &Path,
-        status: Status,
-        error: Option<Cause>,
-    ) -> Option<(&'static str, String)> {
-        if status == Status::NotDone && self.first_damaged.is_none() {
-            let command = next_step::command("carve", root);
-            let purpose = "to search it for records, as in a disk image";
-            return (error == Some(Cause::Unrecognised)).then_some((purpose, command));
+    fn into_next_step(self, root: &Path, status: Status, error: Option<Cause>) -> Option<Step> {
+        if self.remedy.is_some() {
+            return self.remedy;
         }
-        if status != Status::Sound {
-            // A Minecraft world is its `db` folder and the files beside that.
-            let damaged = self.first_damaged.as_deref();
-            let damaged = damaged.filter(|&path| self.databases > 1 || path != root.join("db"));
-            let command = next_step::repair(damaged.unwrap_or(root), Depth::Deep);
-            return Some((
-                "to write a mended copy and leave the original as it is",
-                command,
-            ));
+        if status == Status::NotDone {
+            return (error == Some(Cause::Unrecognised)).then(|| Step {
+                purpose: "to search it for records, as in a disk image",
+                command: next_step::command("carve", root),
+            });
+        }
+        if status == Status::Damaged {
+            return Some(Step::repair(next_step::repair(root, Depth::Deep)));
         }
         let (purpose, words) = if self.databases > 0 {
             ("to see the records, deleted ones too", "history")
@@ -196,7 +205,8 @@ impl Found {
         } else {
             ("to see the records", "dump")
         };
-        Some((purpose, next_step::command(words, root)))
+        let command = next_step::command(words, root);
+        Some(Step { purpose, command })
     }
 }
 
@@ -237,8 +247,8 @@ impl Job for Survey<'_> {
         if tally.damage > 0 && !printer.out.is_captured() {
             self.name_damage(input.path(), &first_damage);
             if input.entry.is_named || input.entry.database().is_none() {
-                let path = input.path().to_owned();
-                self.found().first_damaged.get_or_insert(path);
+                let remedy = || remedy_for_file(input, &tally);
+                self.found().remedy.get_or_insert_with(remedy);
             }
         }
         let mut found = self.found();
@@ -265,11 +275,32 @@ impl Job for Survey<'_> {
             let content = schemas::title_of(&paths, database.options());
             found.first = Some(Subject::new(&database.path, &database.describe(), content));
         }
-        if report.is_damaged(&tally) {
-            found.first_damaged.get_or_insert(database.path.clone());
+        if report.is_damaged(&tally) && found.remedy.is_none() {
+            let mut remedy = Step::repair(report.next_step(&tally));
+            if report.needs_rebuild(&tally) {
+                remedy.purpose = "to keep what survives (with a backup, use `repair --from`)";
+            }
+            found.remedy = Some(remedy);
+            // A player knows chunks, not keys.
+            if let Some(world) = WorldReport::of(database)? {
+                let ((), stakes) = printer.hold_all(|printer| world.print_stakes(printer))?;
+                found.named.push(stakes.buffer);
+            }
         }
         Ok(verdict::status(&report.verdict(&tally, tally.damage > 0)))
     }
+}
+
+fn remedy_for_file(input: &Input<'_>, tally: &Tally) -> Step {
+    let is_log = matches!(input.format.role(), Some(Role::Log | Role::Manifest));
+    // The tables and blob files of other engines have no clean copy.
+    if input.format.engine() != Engine::LevelDb && !is_log && tally.losses > 0 {
+        return Step {
+            purpose: "to print what survives",
+            command: next_step::command("recover", input.path()),
+        };
+    }
+    Step::repair(next_step::repair(input.path(), Depth::Deep))
 }
 
 fn name_in(root: &Path, path: &Path) -> String {

@@ -9,8 +9,10 @@ use super::next_step;
 use super::report::Report;
 use super::session::Status;
 use super::world::WorldReport;
-use crate::database::Database;
-use crate::event::{Tally, Value};
+use crate::database::{Database, FileInfo};
+use crate::event::{Event, FnSink, Tally, Value};
+use crate::formats::leveldb::names::Name;
+use crate::formats::{Engine, Role};
 use crate::output::{self, Printer, Verdict};
 use crate::{platform, words};
 
@@ -19,6 +21,8 @@ use crate::{platform, words};
 pub struct FileResults {
     pub read: u64,
     pub bad: Vec<PathBuf>,
+    /// Of the database's files, those that could not be read to their end.
+    pub unread: u64,
 }
 
 impl FileResults {
@@ -29,8 +33,13 @@ impl FileResults {
             .folder
             .as_ref()
             .is_some_and(|folder| entry.path.parent() == Some(&folder.path));
-        if status == Status::Damaged && is_direct && !entry.is_named {
-            self.bad.push(entry.path.clone());
+        if !is_direct || entry.is_named {
+            return;
+        }
+        match status {
+            Status::Sound => {}
+            Status::Damaged => self.bad.push(entry.path.clone()),
+            Status::NotDone => self.unread += u64::from(Name::of(&entry.path).is_some()),
         }
     }
 }
@@ -59,28 +68,67 @@ impl DatabaseReport<'_> {
 
     /// Prints which of its files are bad, and what is wrong with the folder.
     pub fn print_damage(&self, printer: &mut Printer) -> Result<Tally> {
+        let families = self.database.families();
         for path in &self.files.bad {
             let mut line = format!(
                 "{}bad     {}",
                 String::from_utf8_lossy(&printer.prefix),
                 output::escaped(platform::name_bytes(path))
             );
-            if let Some(keys) = self.database.standing(path).keys {
+            let standing = self.database.standing(path);
+            if let Some(keys) = standing.keys {
                 line += &format!(
                     "; it holds {}",
                     output::key_range(&keys, printer.style.bytes)
                 );
             }
+            if let Some(family @ 1..) = standing.family
+                && let Some(name) = families.get(&family)
+            {
+                line += &format!(" of the column family '{}'", output::escaped(name));
+            }
             printer.line(&line)?;
         }
         let mut report = Report::new(printer, None, None);
         self.database.send_findings(&mut report)?;
-        report.finish()
+        let mut tally = report.finish()?;
+        tally.skipped += self.files.unread;
+        Ok(tally)
+    }
+
+    /// The command that mends it.
+    pub fn next_step(&self, tally: &Tally) -> String {
+        if self.needs_rebuild(tally) {
+            next_step::rebuild(&self.database.path)
+        } else {
+            next_step::repair(&self.database.path, self.database.options().depth)
+        }
+    }
+
+    /// For RocksDB and Pebble, `repair` writes no new table in place of one that has lost records.
+    pub fn needs_rebuild(&self, tally: &Tally) -> bool {
+        let database = self.database;
+        let has_lost_blocks = |path: &PathBuf| {
+            let mut options = database.options().for_probe();
+            database.standing(path).apply_to(&mut options);
+            let Some((source, format)) = FileInfo::new(path.clone(), 0).open(&options) else {
+                return false;
+            };
+            let mut of_file = Tally::default();
+            let mut count = FnSink(|event: &Event<'_>| {
+                of_file.count(event);
+                Ok(())
+            });
+            let is_log = matches!(format.role(), Some(Role::Log | Role::Manifest));
+            !is_log && format.decode(&source, &options, &mut count).is_ok() && of_file.losses > 0
+        };
+        database.engine() != Engine::LevelDb
+            && (tally.losses > 0 || self.files.bad.iter().any(has_lost_blocks))
     }
 
     /// `fails` says whether the folder's own findings count against it. A bad file always does.
     pub fn verdict<'t>(&'t self, tally: &'t Tally, fails: bool) -> Verdict<'t> {
-        let FileResults { read, bad } = self.files;
+        let FileResults { read, bad, .. } = self.files;
         let mut work = format!(
             "{}, {} read",
             self.database.describe().title,
@@ -91,9 +139,10 @@ impl DatabaseReport<'_> {
         }
         let mut remarks = Vec::new();
         if self.is_damaged(tally) {
-            let depth = self.database.options().depth;
-            let command = next_step::repair(&self.database.path, depth);
-            remarks.push(format!("try: {command}"));
+            if self.needs_rebuild(tally) {
+                remarks.push("`repair --from` can restore it from a backup".into());
+            }
+            remarks.push(format!("try: {}", self.next_step(tally)));
         }
         let bad_names = bad
             .iter()

@@ -46,3 +46,4 @@ pub use session::{Session, Settings, Status};
 pub use summary::Summary;
 pub use versions::{note_conflict, read_versions};
 pub use walk::{Item, Walk};
+pub use world::WorldReport;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::support::{Desk, Run, command, fixture, text};
+use crate::support::{Desk, Run, fixture, fixtures, text};
 
 const README: &str = include_str!("../../README.md");
 const REFERENCE: &str = include_str!("../../docs/reference.md");
@@ -31,22 +31,31 @@ fn pages() -> Vec<(PathBuf, String)> {
     paths.chain([root.join("README.md")]).map(read).collect()
 }
 
+/// An example is a block that begins with lines for the shell, each after `$ `.
 #[test]
+#[cfg(unix)]
 fn every_example_shows_real_output() {
-    let prompt = r"\n\$ (?:blocksleuth|cargo run -q --release --) (.*)\n([^`]*)```";
-    let example = regex::Regex::new(prompt).unwrap();
+    let example = regex::Regex::new(r"```\n((?:\$ .*\n)+)([^`]*)```").unwrap();
     let mut checked = 0;
     for (path, page) in pages() {
         let examples: Vec<_> = example.captures_iter(&page).collect();
-        assert_eq!(examples.len(), page.matches("\n$ ").count(), "{path:?}");
-        for (_, [line, shown]) in examples.iter().map(regex::Captures::extract) {
-            let words: Vec<_> = line.split(' ').collect();
-            let run = Run::of(&mut command(env!("CARGO_MANIFEST_DIR").as_ref(), &words));
-            assert_eq!(run.stdout, shown, "{path:?}: {line}");
+        assert_eq!(examples.len(), page.matches("```\n$ ").count(), "{path:?}");
+        for (_, [lines, shown]) in examples.iter().map(regex::Captures::extract) {
+            let desk = Desk::new();
+            std::os::unix::fs::symlink(fixtures(), desk.path.join("fixtures")).unwrap();
+            let script = lines
+                .replace("$ ", "")
+                .replace("cargo run -q --release --", "blocksleuth")
+                .replace("blocksleuth ", "\"$0\" ");
+            let mut shell = std::process::Command::new("sh");
+            shell.args(["-c", &script, env!("CARGO_BIN_EXE_blocksleuth")]);
+            shell.current_dir(&desk.path).env("COLUMNS", "80");
+            let run = Run::of(shell.env_remove("CLICOLOR_FORCE"));
+            assert_eq!(run.stdout, shown, "{path:?}: {lines}");
             checked += 1;
         }
     }
-    assert!(checked >= 3);
+    assert!(checked >= 4);
 }
 
 #[test]

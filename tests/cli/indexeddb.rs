@@ -255,3 +255,19 @@ fn protobuf_is_a_marked_guess_and_other_values_stay_raw() {
         "{shown}"
     );
 }
+
+#[test]
+fn history_says_when_nothing_matches_and_how_many_attachments_it_saved() {
+    let none = Desk::fixtures().expect("history indexeddb --store nosuch", 0);
+    assert!(
+        none.stdout
+            .starts_with("no version matches in 1 database; `info` lists")
+    );
+    let desk = Desk::new();
+    let input = crate::support::fixtures().join("indexeddb");
+    let words = ["history", input.to_str().unwrap(), "--blobs", "saved"];
+    let run = crate::support::Run::of(&mut crate::support::command(&desk.path, &words));
+    let last = run.stdout.lines().last().unwrap();
+    let count: usize = last.split(' ').nth(1).unwrap().parse().unwrap();
+    assert!(count >= desk.list("saved").len() && !desk.list("saved").is_empty());
+}

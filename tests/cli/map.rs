@@ -137,16 +137,6 @@ fn keys(prefix: &str, numbers: impl Iterator<Item = usize>) -> Vec<Vec<u8>> {
 }
 
 #[test]
-fn the_docs_show_a_real_picture() {
-    let page = include_str!("../../docs/map-and-carve.md");
-    let shown = page.split_once("$ blocksleuth map db\n").unwrap().1;
-    let desk = Desk::with_folder("leveldb/history");
-    desk.edit("db/000008.ldb", |bytes| bytes.truncate(5000));
-    let picture = desk.expect("map db", 1).stdout.replace('\\', "/");
-    assert_eq!(picture, shown.split_once("```").unwrap().0);
-}
-
-#[test]
 fn deep_levels() {
     let desk = Desk::with_folder("writers/goleveldb-deep");
     zero(&desk, "db/000307.ldb", 9000);

@@ -87,3 +87,41 @@ fn json_is_that_of_a_deep_verify() {
     let desk = Desk::with_folder("leveldb/history");
     assert_eq!(desk.json("db"), desk.json("verify --deep db"));
 }
+
+#[test]
+fn a_rocksdb_table_that_cannot_be_restored_gets_a_next_step_that_works() {
+    let holed = |bytes: &mut Vec<u8>| bytes[300..800].fill(0);
+    let flipped = |bytes: &mut Vec<u8>| bytes[300] ^= 1;
+    for (damage, new) in [
+        (holed as fn(&mut _), "db.rebuilt"),
+        (flipped, "db.repaired"),
+    ] {
+        let desk = Desk::with_folder("rocks/rocks7-defaults");
+        desk.edit("db/000014.sst", damage);
+        let run = desk.expect("db", 1);
+        let verdict = desk.expect("verify --deep db", 1).stdout;
+        assert!(verdict.contains(&format!("try: blocksleuth {}\n", suggestion(&run))));
+        desk.expect(suggestion(&run), 1);
+        desk.expect(new, 0);
+        desk.put("alone.sst", &desk.get("db/000014.sst"));
+        desk.expect(suggestion(&desk.expect("alone.sst", 1)), 1);
+    }
+}
+
+#[test]
+fn a_world_is_repaired_as_a_whole_wherever_it_is_named() {
+    let desk = Desk::new();
+    desk.put("world/level.dat", b"level");
+    for (name, bytes) in Desk::fixtures().files("leveldb/history") {
+        desk.put(&format!("world/db/{name}"), &bytes);
+    }
+    desk.edit("world/db/000008.ldb", |bytes| bytes[100..200].fill(0));
+    for path in ["world", "world/db", "world/db/000008.ldb"] {
+        let run = desk.expect(path, 1);
+        assert_eq!(suggestion(&run), "repair world -o world.repaired --deep");
+    }
+    let part = desk.expect("repair world/db -o part.mcworld", 1);
+    assert!(part.stdout.contains("has no level.dat"));
+    let whole = desk.expect("repair world -o whole.mcworld", 1);
+    assert!(!whole.stdout.contains("level.dat"));
+}

@@ -219,3 +219,17 @@ fn a_value_in_a_lost_blob_file_is_never_made_up() {
     let (kept, whole) = (live(&desk, "new"), scan("rocks11-blobs"));
     assert!(kept.len() + lost == whole.len() && kept.iter().all(|line| whole.contains(line)));
 }
+
+#[test]
+fn a_dropped_family_stays_deleted_whatever_else_is_lost() {
+    let desk = Desk::with_folder("rocks/rocks7-families");
+    let deleted = || {
+        let rows = desk.json("history db --state deleted").events("record");
+        rows.iter().filter(|row| row["family"] == "dropped").count()
+    };
+    let before = deleted();
+    desk.edit("db/000027.sst", |bytes| bytes[300..800].fill(0));
+    assert!(before > 0 && deleted() == before);
+    let verdict = desk.expect("verify db", 1).stdout;
+    assert!(verdict.contains("of the column family 'events'"));
+}

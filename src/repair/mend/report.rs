@@ -42,6 +42,19 @@ pub fn set_aside(printer: &mut Printer, database: &Database) -> Result<()> {
     printer.note(&note, false)
 }
 
+/// For an archive that is named like a world, and is none.
+pub fn no_world(printer: &mut Printer, root: &Path) -> Result<()> {
+    let note = Note {
+        offset: 0,
+        cause: Cause::NotCopied,
+        message: "this folder has no level.dat, so Minecraft will not import the result; \
+                  repair the world's folder, which holds level.dat and db"
+            .into(),
+    };
+    printer.set_path(root);
+    printer.note(&note, false)
+}
+
 #[derive(Default)]
 struct Totals {
     restored: u64,
@@ -55,6 +68,7 @@ pub struct Ending<'a> {
     /// `None` if nothing was written.
     pub out: Option<&'a Path>,
     pub kept: u64,
+    pub has_donors: bool,
     pub instructions: Option<Instructions>,
 }
 
@@ -89,6 +103,9 @@ pub fn changes(
             },
             false,
         )?;
+    }
+    if totals.has_lost && ending.has_donors {
+        printer.line("what is lost was not found in --from either")?;
     }
     print_ending(printer, &totals, ending)
 }

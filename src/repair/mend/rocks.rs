@@ -15,6 +15,7 @@ use crate::database::{Database, FileInfo, Membership, Table};
 use crate::event::{Cause, Refusal};
 use crate::formats::leveldb::names::Name;
 use crate::formats::{FormatName, Options, format_as};
+use crate::pipeline::next_step;
 use crate::source::Source;
 
 pub fn mend(
@@ -35,7 +36,7 @@ pub fn mend(
     }
     let database = restored.as_ref().unwrap_or(database);
     let Some(manifest) = database.manifest().filter(|_| database.has_sound_list()) else {
-        return Err(needs_rebuild("its MANIFEST"));
+        return Err(needs_rebuild(database, "its MANIFEST"));
     };
     let mut mender = Mender {
         database,
@@ -61,10 +62,11 @@ pub fn mend(
     name_manifest(database, name, workspace)
 }
 
-fn needs_rebuild(what: &str) -> anyhow::Error {
+fn needs_rebuild(database: &Database, what: &str) -> anyhow::Error {
     let why = format!(
-        "not repaired: {what} cannot be restored, and `repair` writes no new one for this engine; \
-         give a backup with --from, or rebuild the database with `recover -o`"
+        "not repaired: {what} cannot be restored without a backup of it in --from, and `repair` writes \
+         no new one for this engine; `recover -o` keeps what survives; try: {}",
+        next_step::rebuild(&database.path)
     );
     Refusal::error(Cause::Refused, why)
 }
@@ -141,7 +143,7 @@ impl Mender<'_, '_> {
             &copies,
         )?;
         if !best.is_exact || best.source.size() != table.size {
-            return Err(needs_rebuild(&name));
+            return Err(needs_rebuild(self.database, &name));
         }
         if let Some(base) = base.filter(|base| base.path != path) {
             best.from.insert(0, base.path.clone());
@@ -168,7 +170,7 @@ impl Mender<'_, '_> {
         }
         .best_bytes(&path, &source, &*format, None, &[])?;
         if !best.is_exact || !has_size(&best.source) {
-            return Err(needs_rebuild(&name));
+            return Err(needs_rebuild(self.database, &name));
         }
         self.workspace
             .write(&path, &best.source, Change::restored(best.proof, best.from))

@@ -20,7 +20,7 @@ use crate::database::{Database, FileInfo};
 use crate::event::{Cause, Note};
 use crate::formats::Engine;
 use crate::formats::leveldb::names::Name;
-use crate::pipeline::{Entry, Folder, Input, Item, Session, Walk};
+use crate::pipeline::{Entry, Folder, Input, Item, Session, Walk, next_step};
 use crate::platform::{self, Access};
 use crate::repair::archive::Bytes;
 use crate::repair::copy::with_suffix;
@@ -105,6 +105,13 @@ pub fn repair_tree(
         tree.packing.refuse_changed_archives(&tree.workspace)?;
     }
     members::note_lost(&mut session.printer, &tree.folders)?;
+    if request
+        .out
+        .is_some_and(|out| out.extension() == Some("mcworld".as_ref()))
+        && !next_step::is_world(root)
+    {
+        report::no_world(&mut session.printer, root)?;
+    }
     let mut instructions = None;
     if let Some(out) = request.out {
         tree.publish(&staged, out)
@@ -114,6 +121,7 @@ pub fn repair_tree(
             .then(|| Instructions::new(&tree.workspace, out));
     }
     let ending = Ending {
+        has_donors: !request.donors.is_empty(),
         out: request.out,
         kept: tree.kept,
         instructions,
@@ -377,6 +385,7 @@ pub fn repair_file(
         }
     }
     let ending = Ending {
+        has_donors: !request.donors.is_empty(),
         out: request.out,
         kept: u64::from(!is_damaged),
         instructions: None,
