@@ -149,8 +149,12 @@ def indexeddb(bench: Bench) -> None:
         "`history --json`, IndexedDB", ours, f"{RELEASE}, undecoded", [bench.written(RELEASE, build_release), *ours], 2
     )
     if find_spec("dfindexeddb"):
+        # It refuses a database that has no folder of blobs beside it.
+        folder.with_suffix(".blob").mkdir(exist_ok=True)
+        start = time.perf_counter()
         peer = subprocess.run([sys.executable, "-c", DFINDEXEDDB_VALUES, folder], capture_output=True, text=True)
-        print(f"\ndfindexeddb gives {peer.stdout.split()[-1:]} records; its last words: {peer.stderr[-200:]}")
+        print(f"\ndfindexeddb gives {peer.stdout.split()[-1:]} records in {time.perf_counter() - start:.1f} s")
+        print(f"Its last words: {peer.stderr[-200:]}")
 
 
 def peers(bench: Bench) -> None:
