@@ -46,7 +46,9 @@ class Sample:
         run(WRITER, "sample", self.folder, self.options, seed, ",".join(self.features))
 
     def scan(self, folder):
-        return run(WRITER, "scan", copy(folder, self.scratch / "opened"), self.options).decode().splitlines()
+        # Told to skip what is corrupt, RocksDB 7.8 can loop for ever on its own recycled log.
+        options = self.options.replace("kSkipAnyCorruptedRecords", "kPointInTimeRecovery")
+        return run(WRITER, "scan", copy(folder, self.scratch / "opened"), options).decode().splitlines()
 
 
 def live(folder, code=0):
