@@ -242,3 +242,15 @@ fn a_folder_whose_other_files_differ_is_another_database() {
     desk.expect("repair db -o out --from from", 1);
     assert!(!desk.list("out").contains(&"000012.ldb".to_owned()));
 }
+
+#[test]
+fn a_damaged_filter_is_made_again_from_the_keys() {
+    const FILTER_START: usize = 8625;
+    let original = crate::support::fixture("leveldb/history/000005.ldb");
+    let desk = Desk::with("000005.ldb", &original);
+    desk.edit("000005.ldb", |bytes| {
+        bytes[FILTER_START..][..300].fill(0x5a)
+    });
+    desk.expect("repair 000005.ldb -o out", 1);
+    assert!(desk.get("out") == original);
+}

@@ -135,7 +135,13 @@ impl Walk<'_> {
         let length = start.original - self.done.original;
         if !gap.is_empty() || length > 0 {
             self.returns.is_whole = false;
-            self.returns.splices.push(Returns::resized(gap, length));
+            // The last trailer keeps its place, where it can confirm a filter that is made again.
+            let kept = (TRAILER as u64)
+                .min(length)
+                .min(gap.end.saturating_sub(gap.start));
+            let before_trailer = gap.start..gap.end - kept;
+            let splice = Returns::resized(before_trailer, length - kept);
+            self.returns.splices.push(splice);
         }
         for found in earlier.iter().rev().chain([unit]) {
             self.add(found);

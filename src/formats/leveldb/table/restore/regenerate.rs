@@ -5,6 +5,8 @@
 //! 3. Keep an end of the right size that has the surviving checksum of the index. Failing that, keep
 //!    the only one that agrees with every surviving byte, if our codec packs as the writer's did.
 //!
+//! A damaged filter before a sound metaindex is first made again on its own, for its own checksum to confirm.
+//!
 //! For example, blocks end in `apple` and begin with `cherry`. Under the bytewise comparator, the
 //! index has `b` between them; under most others, `apple`.
 
@@ -19,6 +21,7 @@ use crate::formats::leveldb::KeyMode;
 use crate::formats::leveldb::table::block::{Builder, Entries};
 use crate::formats::leveldb::table::bloom::{Bloom, FilterBuilder};
 use crate::formats::leveldb::table::footer::{FOOTER, Footer, Handle, TRAILER};
+use crate::formats::leveldb::table::layout::MetaBlock;
 use crate::formats::leveldb::table::load::BlockReader;
 use crate::formats::leveldb::table::profile::Profile;
 use crate::formats::leveldb::table::reader::decode;
@@ -62,6 +65,11 @@ pub fn regenerate(
     {
         return Ok(false);
     }
+    if let Some(tail) = tail
+        && regenerate_filter(work, tail, data.keys, profile, request)?
+    {
+        return Ok(true);
+    }
     let left = sectors::read_padded(&source, &(survey.data_end..sizes[0]))?;
     let mut agreeing: Vec<Vec<u8>> = Vec::new();
     let mut starts = vec![Start::new(survey.data_end, &[], &data)?];
@@ -74,9 +82,7 @@ pub fn regenerate(
             metaindex: tail.metaindex,
         });
     }
-    let mut settings = [USUAL_BITS]
-        .into_iter()
-        .chain((1..=MAX_BITS).filter(|&bits| bits != USUAL_BITS));
+    let mut settings = bits_per_key_to_try();
     let mut is_usual = true;
     loop {
         for start in starts.drain(..) {
@@ -115,6 +121,47 @@ pub fn regenerate(
         work.write(survey.data_end, agreeing.remove(0), Step::Regenerated);
     }
     Ok(is_determined)
+}
+
+fn bits_per_key_to_try() -> impl Iterator<Item = u8> {
+    let others = (1..=MAX_BITS).filter(|&bits| bits != USUAL_BITS);
+    [USUAL_BITS].into_iter().chain(others)
+}
+
+/// Returns whether a damaged filter was written again, with the checksum that it has kept.
+fn regenerate_filter(
+    work: &mut Work,
+    tail: Tail,
+    keys: u64,
+    profile: &Profile,
+    request: &Request<'_>,
+) -> Result<bool> {
+    let source = work.source();
+    let listed = meta_blocks(&source, tail, request.options)?;
+    let is_filter =
+        |block: &&MetaBlock| block.name == filter::BLOOM && block.handle.size <= MAX_END;
+    let Some(&MetaBlock { handle, .. }) = listed.iter().find(is_filter) else {
+        return Ok(false);
+    };
+    let left = sectors::read_padded(&source, &(handle.offset..handle.end()))?;
+    let Some((covered, stored)) = left.split_last_chunk::<{ TRAILER - 1 }>() else {
+        return Ok(false);
+    };
+    if mask(crc32c::crc32c(covered)).to_le_bytes() == *stored {
+        return Ok(false);
+    }
+    let can_fit = |&bits: &u8| keys * u64::from(bits) / 8 < handle.size;
+    for bits_per_key in bits_per_key_to_try().filter(can_fit) {
+        let Some(data) = Data::of(&source, profile, Some(Bloom { bits_per_key }), request)? else {
+            break;
+        };
+        let block = with_trailer(data.filter, Compression::None);
+        if block.len() == left.len() && block.ends_with(stored) {
+            work.write(handle.offset, block, Step::Regenerated);
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// Whether the index of `end` has the checksum that is `left` in its place.
