@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Time blocksleuth beside its peers, on files that the real engines wrote, with a warm cache.
 
-Needs Linux, g++, libleveldb-dev and GNU time; `rocksdb` needs librocksdb-dev and rocksdb-tools, and
-`indexeddb` needs chromium. Prints Markdown tables, and exits 1 if a target is missed. The data is kept
+Needs Linux, g++, libleveldb-dev and GNU time; `rocksdb` needs librocksdb-dev and rocksdb-tools, `indexeddb`
+needs chromium, and `scale` plyvel. Prints Markdown tables, and exits 1 if a target is missed. The data is kept
 in --data for the next run: about 3 GB, and 8 GB with `scale`.
 """
 
@@ -181,6 +181,20 @@ def growth(bench: Bench, job: str, small: Path, large: Path, sizes: Callable[[Pa
     cells(job, *figures)
 
 
+def ordered(bench: Bench, writes: int) -> Path:
+    """Keys in their order spare LevelDB the compactions that would take it very long."""
+    import plyvel
+
+    def write(path: Path) -> None:
+        with plyvel.DB(str(path), create_if_missing=True) as database:
+            for first in range(0, writes, 1000):
+                with database.write_batch() as batch:
+                    for number in range(first, first + 1000):
+                        batch.put(b"key%012d" % number, os.urandom(110))
+
+    return bench.written(f"ordered-{writes}", write)
+
+
 def scale(bench: Bench) -> None:
     def megabytes(path: Path) -> str:
         size = sum(part.stat().st_size for part in (path.iterdir() if path.is_dir() else [path]))
@@ -190,7 +204,7 @@ def scale(bench: Bench) -> None:
     for shape in "log", "table":
         for job in "verify", "dump":
             growth(bench, f"`{job}`, {shape}", bench.fill(shape, 500_000), bench.fill(shape, 5_000_000), megabytes)
-    small, large = (holed(bench, bench.fill("db", writes)) for writes in (4_000_000, 40_000_000))
+    small, large = (holed(bench, ordered(bench, writes)) for writes in (1_500_000, 15_000_000))
     for job in "history", "repair":
         growth(bench, f"`{job}`, database", small, large, megabytes)
 
