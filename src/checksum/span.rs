@@ -2,8 +2,8 @@
 //! every offset claims to begin a long record.
 //!
 //! With `P(i)` the CRC of the first `i` bytes, the CRC of `a..b` is `P(b) ^ P(a) * x^(8(b-a))`.
-//! So `P` is kept at regular offsets, and the powers of `x` in a table. For 300..9000, `P(300)` is
-//! the kept `P(256)` and 44 bytes more, and `P(9000)` is the kept `P(8960)` and 40 more.
+//! So `P` is kept at regular offsets, and the powers of `x` in a table. For 300..9000, the kept
+//! `P(384)` and `P(8960)` stand for the middle, and the 84 and 40 bytes around it are checksummed.
 
 use std::ops::Range;
 use std::sync::LazyLock;
@@ -11,26 +11,28 @@ use std::sync::LazyLock;
 use super::crc::Crc;
 
 /// The distance between the offsets at which `P` is kept.
-const STRIDE: usize = 256;
+const STRIDE: usize = 128;
 /// A span up to this long is faster to checksum the plain way.
-const SHORT_SPAN: usize = 4 * STRIDE;
+const SHORT_SPAN: usize = 8 * STRIDE;
 
 /// Polynomials are bit-reversed: the top bit is `x^0`.
 const ONE: u32 = 1 << 31;
 const X_TO_THE_8: u32 = ONE >> 8;
 
-/// `x^(8n)` for each value of each byte of `n`.
-type Powers = [[u32; 256]; 4];
+/// `x^(8n)` for each value of each digit of `n`. The first digit counts bytes, the second strides.
+type Powers = [[u32; MAX_BASE]; BASES.len()];
+const BASES: [usize; 4] = [STRIDE, MAX_BASE, MAX_BASE, MAX_BASE];
+const MAX_BASE: usize = 512;
 
 static CASTAGNOLI_POWERS: LazyLock<Powers> = LazyLock::new(|| powers(Crc::Castagnoli));
 static ZLIB_POWERS: LazyLock<Powers> = LazyLock::new(|| powers(Crc::Zlib));
 
 fn powers(kind: Crc) -> Powers {
-    let mut powers = [[0; 256]; 4];
+    let mut powers = [[0; MAX_BASE]; BASES.len()];
     let mut step = X_TO_THE_8;
-    for row in &mut powers {
+    for (row, base) in powers.iter_mut().zip(BASES) {
         let mut power = ONE;
-        for cell in row {
+        for cell in &mut row[..base] {
             *cell = power;
             power = multiply(kind, power, step);
         }
@@ -57,17 +59,18 @@ pub(super) fn shifted(crc: u32, length: usize) -> u32 {
 }
 
 #[inline]
-fn shifted_in(kind: Crc, crc: u32, length: usize) -> u32 {
+fn shifted_in(kind: Crc, mut crc: u32, mut length: usize) -> u32 {
     let powers: &Powers = match kind {
         Crc::Castagnoli => &CASTAGNOLI_POWERS,
         Crc::Zlib => &ZLIB_POWERS,
     };
-    let digits = (length as u32).to_le_bytes().into_iter().zip(powers);
-    digits
-        .filter(|&(digit, _)| digit != 0)
-        .fold(crc, |crc, (digit, row)| {
-            multiply(kind, crc, row[usize::from(digit)])
-        })
+    for (row, base) in powers.iter().zip(BASES) {
+        if let digit @ 1.. = length % base {
+            crc = multiply(kind, crc, row[digit]);
+        }
+        length /= base;
+    }
+    crc
 }
 
 pub struct SpanCrcs<'a> {
@@ -88,7 +91,7 @@ impl<'a> SpanCrcs<'a> {
         Self {
             kind,
             bytes,
-            prefixes: Vec::new(),
+            prefixes: vec![0],
             spent: 0,
         }
     }
@@ -102,25 +105,22 @@ impl<'a> SpanCrcs<'a> {
             self.spent += span.len();
             return self.kind.of(&self.bytes[span]);
         }
-        let shifted = shifted_in(self.kind, self.prefix(span.start), span.len());
-        self.prefix(span.end) ^ shifted
+        let first = span.start.div_ceil(STRIDE);
+        let last = span.end / STRIDE;
+        self.keep_prefixes(last);
+        let start = self.kind.of(&self.bytes[span.start..first * STRIDE]);
+        let middle_length = (last - first) * STRIDE;
+        let shifted = shifted_in(self.kind, start ^ self.prefixes[first], middle_length);
+        let end = &self.bytes[last * STRIDE..span.end];
+        self.kind.append(shifted ^ self.prefixes[last], end)
     }
 
-    /// `P(end)`.
-    fn prefix(&mut self, end: usize) -> u32 {
-        let stop = end / STRIDE;
-        while self.prefixes.len() <= stop {
-            let next = match self.prefixes.last() {
-                Some(&last) => {
-                    let start = (self.prefixes.len() - 1) * STRIDE;
-                    self.kind.append(last, &self.bytes[start..start + STRIDE])
-                }
-                None => 0,
-            };
-            self.prefixes.push(next);
+    fn keep_prefixes(&mut self, last: usize) {
+        for number in self.prefixes.len()..=last {
+            let stride = &self.bytes[(number - 1) * STRIDE..][..STRIDE];
+            let prefix = self.kind.append(self.prefixes[number - 1], stride);
+            self.prefixes.push(prefix);
         }
-        self.kind
-            .append(self.prefixes[stop], &self.bytes[stop * STRIDE..end])
     }
 }
 
@@ -139,7 +139,7 @@ mod tests {
                 let span = start..random.usize(start..=bytes.len());
                 assert_eq!(spans.crc(span.clone()), kind.of(&bytes[span]));
             }
-            assert!(!spans.prefixes.is_empty());
+            assert!(spans.prefixes.len() > 1);
         }
     }
 }

@@ -1,12 +1,16 @@
-//! Tests of bytes that are written once, and run on one offset or on sixteen at a time.
+//! Tests of bytes that are written once, and run on one offset or on 32 at a time.
 //!
 //! A rule takes the bytes at an offset, as in `head[0].is(0) & head[1].within(8..=255)`. Given
-//! `u8`s it gives a `bool`. Given `Lanes`, in which lane `k` of `head[n]` is byte `n` of offset `k`,
+//! `u8`s it gives a `bool`. Given vectors, in which lane `k` of `head[n]` is byte `n` of offset `k`,
 //! it gives a flag for each lane. So it cannot branch: it has `&` and `|`, not `&&` and `||`.
+//!
+//! A rule, and all that it calls, is `#[inline(always)]`. Anything else, a closure too, is compiled
+//! without the processor's widest vectors, and is many times slower.
 
-use std::ops::{BitAnd, BitOr, BitXor, Not, RangeInclusive};
+use std::ops::{BitAnd, BitOr, BitXor, Not, RangeInclusive, Shl, Shr};
 
-pub type Lanes = wide::u8x16;
+use fearless_simd::prelude::*;
+use fearless_simd::{mask8x32, u8x16, u8x32};
 
 pub trait Bits:
     Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self> + Not<Output = Self>
@@ -15,18 +19,25 @@ pub trait Bits:
 
 impl Bits for bool {}
 impl Bits for u8 {}
-impl Bits for Lanes {}
+impl<S: Simd> Bits for mask8x32<S> {}
+impl<S: Simd> Bits for u8x32<S> {}
 
-pub trait Byte: Bits {
+pub trait Byte: Bits + Shl<u32, Output = Self> + Shr<u32, Output = Self> {
     type Flag: Bits;
 
     fn is(self, value: u8) -> Self::Flag;
 
-    /// `range` is not empty, and leaves out at least one value.
+    /// `range` is not empty.
     fn within(self, range: RangeInclusive<u8>) -> Self::Flag;
 
     /// Keeps the bits of `mask`.
     fn masked(self, mask: u8) -> Self;
+
+    /// The sum, or 255 if that is less.
+    fn plus(self, other: Self) -> Self;
+
+    /// The entry of `table` that the low four bits give.
+    fn look_up(self, table: [u8; 16]) -> Self;
 }
 
 impl Byte for u8 {
@@ -46,25 +57,52 @@ impl Byte for u8 {
     fn masked(self, mask: u8) -> u8 {
         self & mask
     }
-}
-
-impl Byte for Lanes {
-    /// All bits of a lane are set, or none.
-    type Flag = Self;
 
     #[inline(always)]
-    fn is(self, value: u8) -> Self {
-        self.simd_eq(Self::splat(value))
+    fn plus(self, other: u8) -> u8 {
+        self.saturating_add(other)
     }
 
     #[inline(always)]
-    fn within(self, range: RangeInclusive<u8>) -> Self {
-        let count = range.end() - range.start() + 1;
-        (self - Self::splat(*range.start())).simd_lt(Self::splat(count))
+    fn look_up(self, table: [u8; 16]) -> u8 {
+        table[usize::from(self & 0xf)]
+    }
+}
+
+impl<S: Simd> Byte for u8x32<S> {
+    type Flag = mask8x32<S>;
+
+    #[inline(always)]
+    fn is(self, value: u8) -> Self::Flag {
+        self.simd_eq(value)
+    }
+
+    #[inline(always)]
+    fn within(self, range: RangeInclusive<u8>) -> Self::Flag {
+        (self - *range.start()).simd_le(range.end() - range.start())
     }
 
     #[inline(always)]
     fn masked(self, mask: u8) -> Self {
-        self & Self::splat(mask)
+        self & mask
     }
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        self.saturating_add(other)
+    }
+
+    #[inline(always)]
+    fn look_up(self, table: [u8; 16]) -> Self {
+        let tables = Self::block_splat(u8x16::simd_from(self.simd, table));
+        tables.swizzle_dyn_within_blocks(self & 0xf)
+    }
+}
+
+/// Whether at least two of four bytes are not zero. Only one checksum in four million has fewer.
+#[inline(always)]
+pub fn may_be_checksum<B: Byte>([first, second, third, fourth]: [B; 4]) -> B::Flag {
+    let is_one_of_first_two = (first.is(0) | second.is(0)) & (third | fourth).is(0);
+    let is_one_of_last_two = (third.is(0) | fourth.is(0)) & (first | second).is(0);
+    !(is_one_of_first_two | is_one_of_last_two)
 }

@@ -70,7 +70,7 @@ mod tests {
 
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {
-        assert_same_offsets(b"TtP", is_marker, |head| {
+        assert_same_offsets!(b"TtP", is_marker, |head| {
             [b"TTTT", b"tttt", b"PPPP"].contains(&head)
         });
     }

@@ -19,8 +19,9 @@ use super::reading::Reading;
 use super::transaction::TransactionHeader;
 use crate::bytes::Cursor;
 use crate::event::{Body, Integrity, Object, Sink, TransactionState};
+use crate::formats::Options;
 use crate::formats::budget::Budget;
-use crate::formats::{Options, offset_scan};
+use crate::formats::offset_scan::{self, quick};
 
 /// A transaction that its checksums confirm, or for byteserver all of its redundant structure.
 #[derive(Clone, Copy)]
@@ -51,7 +52,7 @@ struct FoundObject<'a> {
 
 /// The first transaction that begins in `range`. `budget` counts the bytes of failed checksums.
 pub fn find_transaction(bytes: &[u8], range: Range<usize>, budget: &mut Budget) -> Option<Found> {
-    offset_scan::first(bytes, range, marker::is_marker, |start| {
+    offset_scan::first(bytes, range, quick!(marker::is_marker), |start| {
         transaction_at(bytes, start, budget)
     })
 }

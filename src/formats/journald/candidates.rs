@@ -67,10 +67,10 @@ mod tests {
 
     #[test]
     fn the_quick_rules_agree_with_plain_ones() {
-        assert_same_offsets(b"ABCEFIOS", may_start_v1, |head| {
+        assert_same_offsets!(b"ABCEFIOS", may_start_v1, |head| {
             letter::ALL.contains(&head[0]) && head[5] == 0
         });
-        assert_same_offsets(&[1, 15, 16], may_start_v2, |head| {
+        assert_same_offsets!(&[1, 15, 16], may_start_v2, |head| {
             matches!(head, [1..=15, 0, 0, 0, .., 0])
         });
     }

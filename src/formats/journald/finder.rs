@@ -8,7 +8,7 @@ use super::record::{Head, Located, MAX_HEAD};
 use super::version::Version;
 use super::{check_code, letter};
 use crate::event::Checksums;
-use crate::formats::offset_scan;
+use crate::formats::offset_scan::{self, quick};
 use crate::source::{Source, Window};
 
 /// Where a record is expected, one with no more data than this is hashed whatever the budget.
@@ -114,8 +114,8 @@ impl<'a> Finder<'a> {
             Some(Located { offset, head })
         };
         Ok(match version {
-            Version::One => offset_scan::first(bytes, range, may_start_v1, parse),
-            Version::Two => offset_scan::first(bytes, range, may_start_v2, parse),
+            Version::One => offset_scan::first(bytes, range, quick!(may_start_v1), parse),
+            Version::Two => offset_scan::first(bytes, range, quick!(may_start_v2), parse),
         })
     }
 

@@ -19,7 +19,7 @@ use super::record::Head;
 use super::version::Version;
 use super::{check_code, letter};
 use crate::event::{Body, ChunkState, Integrity, Sink};
-use crate::formats::offset_scan;
+use crate::formats::offset_scan::{self, quick};
 
 /// The bytes that may be hashed in vain at first, for each class of sizes.
 const ALLOWANCE: u64 = 128 << 10;
@@ -72,11 +72,11 @@ impl<'a> Search<'a> {
     /// The first record that begins in `range`.
     pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
         let bytes = self.bytes;
-        let first_v1 = offset_scan::first(bytes, range.clone(), may_start_v1, |start| {
+        let first_v1 = offset_scan::first(bytes, range.clone(), quick!(may_start_v1), |start| {
             self.record_at(start, Version::One)
         });
         let before_v1 = range.start..first_v1.map_or(range.end, |found| found.start);
-        let first_v2 = offset_scan::first(bytes, before_v1, may_start_v2, |start| {
+        let first_v2 = offset_scan::first(bytes, before_v1, quick!(may_start_v2), |start| {
             self.record_at(start, Version::Two)
         });
         first_v2.or(first_v1)

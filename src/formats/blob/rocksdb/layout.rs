@@ -4,9 +4,10 @@ use anyhow::Result;
 
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Cause, Damage};
+use crate::formats::Options;
 use crate::formats::blob::check::{Guard, Trusted};
 use crate::formats::lanes::Byte;
-use crate::formats::{Options, offset_scan};
+use crate::formats::offset_scan::{self, quick};
 use crate::source::{Source, Window};
 
 pub const MAGIC: [u8; 4] = 0x0024_8f37_u32.to_le_bytes();
@@ -167,7 +168,9 @@ pub fn find_record(window: &mut Window<'_>, from: u64, end: u64) -> Result<Optio
             let header = bytes.get(at..at + RECORD_HEADER as usize)?;
             SIZES_GUARD.holds(header).then_some(start + at as u64)
         };
-        if let Some(found) = offset_scan::first(bytes, 0..searched, may_start_record, confirm) {
+        if let Some(found) =
+            offset_scan::first(bytes, 0..searched, quick!(may_start_record), confirm)
+        {
             return Ok(Some(found));
         }
     }
@@ -177,8 +180,13 @@ pub fn find_record(window: &mut Window<'_>, from: u64, end: u64) -> Result<Optio
 /// Both sizes fit in 32 bits, and a run of zeros has no checksum.
 #[inline(always)]
 fn may_start_record<B: Byte>(head: &[B; 28]) -> B::Flag {
-    let word = |at: usize| head[at] | head[at + 1] | head[at + 2] | head[at + 3];
-    (word(4) | word(12)).is(0) & !word(SIZES_GUARD.crc_at).is(0)
+    (any_of_word(head, 4) | any_of_word(head, 12)).is(0)
+        & !any_of_word(head, SIZES_GUARD.crc_at).is(0)
+}
+
+#[inline(always)]
+fn any_of_word<B: Byte>(head: &[B], at: usize) -> B {
+    head[at] | head[at + 1] | head[at + 2] | head[at + 3]
 }
 
 #[cfg(test)]
@@ -188,7 +196,7 @@ mod tests {
 
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {
-        assert_same_offsets(&[0], may_start_record, |head| {
+        assert_same_offsets!(&[0], may_start_record, |head| {
             head[4..8] == [0; 4] && head[12..16] == [0; 4] && head[24..] != [0; 4]
         });
     }

@@ -5,11 +5,12 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::flip::flipped_bit;
-use super::header::{BLOCK, Framing, HEADER, Header, SYNCED_HEADER, TYPE_AT};
+use super::header::{BLOCK, Framing, HEADER, Header, SYNCED_HEADER, may_be_part};
 use crate::bytes::leading_zeros;
 use crate::checksum::{BitPlace, SpanCrcs};
 use crate::event::{Checksums, Damage};
 use crate::formats::budget::Budget;
+use crate::formats::offset_scan::{self, quick};
 use crate::source::Window;
 
 /// The bytes that failed repairs may checksum: so many at first, and more for each byte read.
@@ -235,16 +236,13 @@ impl<'a> Fragments<'a> {
             let step = STEP.min(starts.end - from) as usize;
             let bytes = self.window.get(from, step + BLOCK)?;
             let mut spans = SpanCrcs::of_kind(self.framing.crc(), bytes);
-            // A type is never zero, so none lies among leading zeros.
-            let first = leading_zeros(bytes).saturating_sub(TYPE_AT);
-            let types = bytes.iter().skip(TYPE_AT).take(step);
-            for (at, &kind) in types.enumerate().skip(first) {
-                if self.framing.is_part(kind)
-                    && let Some(header) = self.framing.sound_in(&mut spans, at)
-                    && is_own(self.log_number, header, &bytes[at..])
-                {
-                    return Ok(Some(from + at as u64));
-                }
+            let is_sound = |at: usize| {
+                let header = self.framing.sound_in(&mut spans, at)?;
+                is_own(self.log_number, header, &bytes[at..]).then_some(from + at as u64)
+            };
+            let may_be_part = quick!(may_be_part, self.framing.last_part_type());
+            if let Some(found) = offset_scan::first(bytes, 0..step, may_be_part, is_sound) {
+                return Ok(Some(found));
             }
             from += STEP;
         }

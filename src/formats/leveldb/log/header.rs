@@ -3,6 +3,7 @@
 use crate::bytes::{ByteOrder, Cursor, le32};
 use crate::checksum::{Crc, SpanCrcs, mask, unmask};
 use crate::event::Checksums;
+use crate::formats::lanes::Byte;
 
 pub const BLOCK: usize = 32 << 10;
 pub const HEADER: usize = 7;
@@ -12,6 +13,8 @@ pub const RECYCLED_HEADER: usize = 11;
 pub const SYNCED_HEADER: usize = 19;
 /// The header begins with the checksum; the length follows it.
 pub const LENGTH_AT: usize = 4;
+/// The second byte of the length of a fragment that fills its block.
+pub const HIGHEST_LENGTH_BYTE: u8 = ((BLOCK - 1) >> u8::BITS) as u8;
 /// The checksum covers everything from the type byte on.
 pub const TYPE_AT: usize = 6;
 
@@ -79,12 +82,16 @@ impl Framing {
     /// Whether a fragment of this type is a [`Part`] of a record.
     #[inline]
     pub fn is_part(self, kind: u8) -> bool {
-        let types = match self {
+        (FULL_TYPE..=self.last_part_type()).contains(&kind)
+    }
+
+    #[inline]
+    pub fn last_part_type(self) -> u8 {
+        match self {
             Self::Wandb => PARTS,
             Self::Standard => 2 * PARTS,
             Self::Synced => 3 * PARTS,
-        };
-        kind.wrapping_sub(FULL_TYPE) < types
+        }
     }
 
     /// The size of the headers in a log. Fewer bytes at the end of a block are its trailer.
@@ -258,6 +265,13 @@ impl Header {
     pub fn holds(self, bytes: &[u8]) -> bool {
         self.checksums(bytes).is_some_and(|sums| sums.hold())
     }
+}
+
+/// A length that fits a block, and the type of a part.
+#[inline(always)]
+pub fn may_be_part<B: Byte>(head: &[B; HEADER], last_type: u8) -> B::Flag {
+    let fits_block = head[TYPE_AT - 1].within(0..=HIGHEST_LENGTH_BYTE);
+    fits_block & head[TYPE_AT].within(FULL_TYPE..=last_type)
 }
 
 /// What Pebble ends the log `number` with: an empty fragment of the next log, with no checksum.

@@ -12,17 +12,19 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::header::{
-    BLOCK, FULL_TYPE, Framing, Header, PARTS, Part, SYNCED_FULL_TYPE, SYNCED_HEADER, TYPE_AT,
+    FULL_TYPE, Framing, HEADER, HIGHEST_LENGTH_BYTE, Header, PARTS, Part, SYNCED_FULL_TYPE,
+    SYNCED_HEADER, TYPE_AT,
 };
 use super::payload::{self, Decoded, Tags};
 use super::{guess, unpack};
 use crate::bytes::leading_zeros;
 use crate::checksum::SpanCrcs;
 use crate::event::{Body, Integrity, Sink};
-use crate::formats::lanes::Byte;
+use crate::formats::Options;
+use crate::formats::lanes::{Byte, may_be_checksum};
 use crate::formats::leveldb::{batch, edit};
+use crate::formats::offset_scan::{self, quick};
 use crate::formats::options::Engine;
-use crate::formats::{Options, offset_scan};
 
 /// It has the parts of the standard framing too.
 const FRAMING: Framing = Framing::Synced;
@@ -99,7 +101,7 @@ impl<'a> Search<'a> {
     /// The first record that begins in `range`.
     pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
         let bytes = self.spans.bytes();
-        offset_scan::first(bytes, range, can_be_header, |at| {
+        offset_scan::first(bytes, range, quick!(can_be_header), |at| {
             if !is_worth_a_checksum(&bytes[at..]) {
                 return None;
             }
@@ -231,9 +233,13 @@ fn can_be_header<B: Byte>(head: &[B; SYNCED_HEADER]) -> B::Flag {
     let is_synced = head[TYPE_AT].within(SYNCED_FULL_TYPE..=SYNCED_FULL_TYPE + PARTS - 1)
         & head[SYNCED_HEADER - 1].is(0);
     let high_length_byte = head[TYPE_AT - 1];
-    let fits_block = high_length_byte.within(0..=((BLOCK - 1) >> u8::BITS) as u8);
-    let has_checksum = !(head[0] | head[1] | head[2] | head[3]).is(0);
-    (is_standard | is_synced) & fits_block & has_checksum
+    let fits_block = high_length_byte.within(0..=HIGHEST_LENGTH_BYTE);
+    let is_middle = head[TYPE_AT]
+        .masked(PARTS - 1)
+        .is(Part::Middle.type_byte(HEADER));
+    let fills_block = high_length_byte.is(HIGHEST_LENGTH_BYTE);
+    let has_checksum = may_be_checksum([head[0], head[1], head[2], head[3]]);
+    (is_standard | is_synced) & fits_block & (!is_middle | fills_block) & has_checksum
 }
 
 /// Whether the fragment that `bytes` begin with holds a batch or an edit, or the next header
@@ -252,14 +258,16 @@ fn is_worth_a_checksum(bytes: &[u8]) -> bool {
     let data = &fragment[header.size()..];
     batch::Header::parse(data).is_some_and(batch::Header::is_likely)
         || unpack::is_frame(data)
-        || can_follow(rest, part)
+        || can_follow(rest, header, part)
         || (may_be_short_edit(data) && part == Part::Full && edit::decode(data).is_ok())
 }
 
 /// Whether `rest` begins as the bytes after a fragment that is a `part` of its record would.
 #[inline]
-fn can_follow(rest: &[u8], part: Part) -> bool {
-    let is_next = |next: Header| next.is_plausible() && next.starts_record() == part.ends();
+fn can_follow(rest: &[u8], header: Header, part: Part) -> bool {
+    let is_next = |next: Header| {
+        next.is_plausible() && next.starts_record() == part.ends() && next.size() == header.size()
+    };
     if FRAMING.parse(rest).is_none_or(is_next) {
         return true;
     }
@@ -286,10 +294,18 @@ mod tests {
 
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {
-        assert_same_offsets(&[1, 8, 9, 12, 13, 0x7f, 0x80], can_be_header, |head| {
-            let header = FRAMING.parse(head).unwrap();
-            let is_text = header.size() == SYNCED_HEADER && head[SYNCED_HEADER - 1] != 0;
-            header.part().is_some() && header.length < BLOCK && header.stored != 0 && !is_text
-        });
+        assert_same_offsets!(
+            &[1, 3, 8, 9, 11, 12, 13, 0x7f, 0x80],
+            can_be_header,
+            |head| {
+                let header = FRAMING.parse(head).unwrap();
+                let is_text = header.size() == SYNCED_HEADER && head[SYNCED_HEADER - 1] != 0;
+                let is_short_middle =
+                    header.part() == Some(Part::Middle) && header.length >> 8 != 0x7f;
+                let has_checksum = head[..4].iter().filter(|&&byte| byte != 0).count() >= 2;
+                let fits = header.length < 32 << 10 && !is_short_middle;
+                header.part().is_some() && fits && has_checksum && !is_text
+            },
+        );
     }
 }

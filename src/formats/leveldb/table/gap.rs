@@ -22,8 +22,8 @@ use super::probe::Probe;
 use super::rocks::probe::Sought;
 use crate::bytes::le32;
 use crate::checksum::{ReverseCrc, unmask};
-use crate::formats::lanes::{Byte, Lanes};
-use crate::formats::offset_scan;
+use crate::formats::lanes::Byte;
+use crate::formats::offset_scan::{self, quick};
 
 /// A CRC is run over this many bytes at a time.
 const STEP: usize = 128 << 10;
@@ -78,7 +78,7 @@ pub fn block_by_checksum(
     let checksum = blocks.dialect.checksum;
     let context = checksum.context(gap.start);
     let max_type = blocks.dialect.max_type_byte();
-    let may_be_trailer = |bytes: &[Lanes; TRAILER]| may_be_trailer(bytes, max_type);
+    let may_be_trailer = quick!(may_be_trailer, max_type);
     // `running` covers the bytes from the start of the gap to `at`.
     let mut at = gap.start;
     let mut running = Running::new(checksum.algorithm);
@@ -194,12 +194,14 @@ mod tests {
     use super::*;
     use crate::formats::offset_scan::assert_same_offsets;
 
+    fn with_nine_types<B: Byte>(bytes: &[B; TRAILER]) -> B::Flag {
+        may_be_trailer(bytes, 8)
+    }
+
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {
-        assert_same_offsets(
-            &[8, 9],
-            |head| may_be_trailer(head, 8),
-            |head| head[0] <= 8 && head[1..] != [0; 4],
-        );
+        assert_same_offsets!(&[8, 9], with_nine_types, |head| {
+            head[0] <= 8 && head[1..] != [0; 4]
+        });
     }
 }

@@ -32,7 +32,8 @@ pub fn uncompressed(bytes: &[u8], cost: &mut Cost) -> Option<usize> {
     // The first restart point is zero, and no entry but the first can look like that.
     while cost.spent == 0 || le32(cursor.rest(), 0)? != 0 {
         Lengths::skip(&mut cursor, &mut key_length)?;
-        if cost.spent >= cost.allowed {
+        // An empty key sorts first.
+        if cost.spent >= cost.allowed || (key_length == 0 && cost.spent > 0) {
             return None;
         }
         cost.spent += 1;

@@ -21,7 +21,7 @@ use super::compression::{self, ZSTD_MAGIC};
 use super::deflate::{ZLIB_HEADER, has_deflate_header, may_start_deflate};
 use super::failures::{Budgets, OffsetSet};
 use super::footer::TRAILER;
-use super::huffman::has_literal_code;
+use super::huffman::{copies_from_before_start, has_literal_code};
 use super::measure::{self, Cost, Inflater};
 use super::pebble;
 use super::rocks::measure::may_end_lz4_size;
@@ -29,14 +29,14 @@ use super::rocks::probe::{CODECS, HASHES, RocksProbe, Sought};
 use super::rocks::trailers::{Extent, Proof};
 use super::starts::{
     may_end_snappy_length, may_start_entries, may_start_internal_key, may_start_zstd,
-    starts_with_internal_key,
+    starts_with_internal_keys,
 };
 use super::tails::Tails;
 use crate::bytes::{Cursor, le32};
 use crate::checksum::{SpanCrcs, mask};
 use crate::event::{Checksums, Compression};
-use crate::formats::lanes::Lanes;
-use crate::formats::offset_scan;
+use crate::formats::lanes::Byte;
+use crate::formats::offset_scan::{self, quick};
 
 /// A Snappy block's first zero lies within this many bytes, after a varint and a literal's tag.
 const SNAPPY_LEAD: usize = 9;
@@ -150,7 +150,7 @@ impl<'a> Probe<'a> {
         self.rocks.as_ref()?;
         let bytes = self.bytes;
         let searched = range.start..bytes.len().min(range.end + SNAPPY_LEAD);
-        offset_scan::first(bytes, searched, pebble::measure::may_start, |at| {
+        offset_scan::first(bytes, searched, quick!(pebble::measure::may_start), |at| {
             let earliest = at.saturating_sub(SNAPPY_LEAD).max(range.start);
             (earliest..range.end.min(at + 1)).find_map(|start| match start == at {
                 true => self.confirm_rocks(start, Compression::None),
@@ -210,13 +210,13 @@ impl<'a> Probe<'a> {
     fn first_uncompressed(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         if self.tails.is_any_near(bytes, range.start, range.end) {
-            return offset_scan::first(bytes, range, may_start_entries, |at| {
+            return offset_scan::first(bytes, range, quick!(may_start_entries), |at| {
                 self.confirm(at, Compression::None)
             });
         }
         // With no tail near, only a large block can begin here. It must have a database's keys.
-        offset_scan::first(bytes, range, may_start_internal_key, |at| {
-            if !starts_with_internal_key(&bytes[at..]) {
+        offset_scan::first(bytes, range, quick!(may_start_internal_key), |at| {
+            if !starts_with_internal_keys(&bytes[at..]) {
                 return None;
             }
             self.confirm(at, Compression::None)
@@ -227,8 +227,7 @@ impl<'a> Probe<'a> {
     fn first_snappy(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         let searched = range.start..bytes.len().min(range.end + SNAPPY_LEAD);
-        let may_end = |head: &[Lanes; 6]| may_end_snappy_length(head) | may_end_lz4_size(head);
-        offset_scan::first(bytes, searched, may_end, |last| {
+        offset_scan::first(bytes, searched, quick!(may_end_size), |last| {
             let before = bytes[range.start..last].iter().rev().take(MAX_VARINT_LEAD);
             let lead = before.take_while(|&&byte| byte >= VARINT_MORE).count();
             let mut starts = last - lead..range.end.min(last + 1);
@@ -247,7 +246,7 @@ impl<'a> Probe<'a> {
     fn first_zstd(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         let earliest = range.start.saturating_sub(MAX_VARINT_LEAD);
-        offset_scan::first(bytes, range, may_start_zstd, |at| {
+        offset_scan::first(bytes, range, quick!(may_start_zstd), |at| {
             if !bytes[at..].starts_with(&ZSTD_MAGIC) {
                 return None;
             }
@@ -261,8 +260,13 @@ impl<'a> Probe<'a> {
         let bytes = self.bytes;
         let earliest = range.start.saturating_sub(MAX_VARINT_LEAD);
         let searched = range.start..range.end + ZLIB_HEADER;
-        offset_scan::first(bytes, searched, may_start_deflate, |at| {
-            if !has_deflate_header(&bytes[at..]) || !has_literal_code(&bytes[at..]) {
+        let may_have_dictionary = self.rocks.as_ref().is_some_and(|it| it.follows_trailers);
+        offset_scan::first(bytes, searched, quick!(may_start_deflate), |at| {
+            let stream = &bytes[at..];
+            if !has_deflate_header(stream)
+                || !has_literal_code(stream)
+                || (!may_have_dictionary && copies_from_before_start(stream))
+            {
                 return None;
             }
             if at >= range.start + ZLIB_HEADER
@@ -371,4 +375,9 @@ impl<'a> Probe<'a> {
             self.ruled_out.insert(start + passed);
         }
     }
+}
+
+#[inline(always)]
+fn may_end_size<B: Byte>(head: &[B; 6]) -> B::Flag {
+    may_end_snappy_length(head) | may_end_lz4_size(head)
 }

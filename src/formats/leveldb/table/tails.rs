@@ -8,8 +8,8 @@ use memchr::memmem;
 use super::block::WORD;
 use super::footer::TRAILER;
 use crate::bytes::le32;
-use crate::formats::lanes::Byte;
-use crate::formats::offset_scan;
+use crate::formats::lanes::{Byte, may_be_checksum};
+use crate::formats::offset_scan::{self, quick};
 
 /// A little more than the largest usual block, which is TensorFlow's.
 const REACH: usize = 272 << 10;
@@ -60,7 +60,9 @@ fn first_tail(bytes: &[u8], mut range: Range<usize>) -> Option<usize> {
         let start = range.start + memmem::find(searched.get(range.start + ZEROS_AT..)?, &ZEROS)?;
         range.start = range.end.min(start + AFTER_ZEROS);
         let is_tail = |at| has_restarts(bytes, at + WORD).then_some(at);
-        if let Some(at) = offset_scan::first(bytes, start..range.start, may_be_tail, is_tail) {
+        if let Some(at) =
+            offset_scan::first(bytes, start..range.start, quick!(may_be_tail), is_tail)
+        {
             return Some(at);
         }
     }
@@ -68,7 +70,7 @@ fn first_tail(bytes: &[u8], mut range: Range<usize>) -> Option<usize> {
 }
 
 /// A last offset that is zero only if it is the first, a count below 65,536, no compression, and a
-/// checksum that is not a small number.
+/// checksum that is not mostly zeros.
 #[inline(always)]
 fn may_be_tail<B: Byte>(tail: &[B; TAIL]) -> B::Flag {
     // Bytes 0..4 are the restart point, 4..8 the count, 8 the type and 9..13 the checksum.
@@ -76,8 +78,8 @@ fn may_be_tail<B: Byte>(tail: &[B; TAIL]) -> B::Flag {
     let is_count_one = tail[4].is(1) & tail[5].is(0);
     let has_count = !(tail[4] | tail[5]).is(0);
     let are_high_bytes_and_type_zero = (tail[3] | tail[6] | tail[7] | tail[8]).is(0);
-    let is_checksum_large = !(tail[10] | tail[11] | tail[12]).is(0);
-    !(is_restart_zero ^ is_count_one) & has_count & are_high_bytes_and_type_zero & is_checksum_large
+    let has_checksum = may_be_checksum([tail[9], tail[10], tail[11], tail[12]]);
+    !(is_restart_zero ^ is_count_one) & has_count & are_high_bytes_and_type_zero & has_checksum
 }
 
 /// Whether the count at `at` follows that many offsets, which begin at zero and rise.
@@ -102,13 +104,13 @@ mod tests {
 
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {
-        assert_same_offsets(&[1], may_be_tail, |tail| {
-            let [restart, count, checksum] = [0, 4, 9].map(|at| le32(tail, at).unwrap());
+        assert_same_offsets!(&[1], may_be_tail, |tail| {
+            let [restart, count] = [0, 4].map(|at| le32(tail, at).unwrap());
             restart < RESTART_LIMIT
                 && (1..1 << 16).contains(&count)
                 && (restart == 0) == (count == 1)
                 && tail[8] == 0
-                && checksum > 0xff
+                && tail[9..].iter().filter(|&&byte| byte != 0).count() >= 2
         });
     }
 

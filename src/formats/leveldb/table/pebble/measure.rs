@@ -30,7 +30,7 @@ mod tests {
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {
         let columns = [DATA, RANGES].map(|shape| shape.types.len() as u8);
-        assert_same_offsets(
+        assert_same_offsets!(
             &[VERSION, columns[0], columns[1]],
             may_start,
             |head| matches!(head, [_, _, _, 0, VERSION, count, 0] if columns.contains(count)),

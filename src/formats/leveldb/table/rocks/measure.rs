@@ -8,7 +8,7 @@ use crate::formats::lanes::Byte;
 use crate::formats::leveldb::table::block::{
     self, HAS_HASH_TABLE, HAS_UNIFORM_KEYS, Sections, WORD,
 };
-use crate::formats::offset_scan;
+use crate::formats::offset_scan::{self, quick};
 
 const FLAGS: u32 = HAS_HASH_TABLE | HAS_UNIFORM_KEYS | separated::FLAG;
 const LZ4_MIN_MATCH: u64 = 4;
@@ -28,7 +28,7 @@ pub fn ends_in_flagged_count(bytes: &[u8]) -> bool {
 #[inline]
 pub fn flagged_end(bytes: &[u8], reach: usize) -> Option<usize> {
     let counts = 0..reach.saturating_sub(WORD);
-    offset_scan::first(bytes, counts, is_flagged_end, |at| Some(at + WORD))
+    offset_scan::first(bytes, counts, quick!(is_flagged_end), |at| Some(at + WORD))
 }
 
 /// A count below 65,536 whose top byte has flags and nothing else, then a zero.
@@ -111,11 +111,11 @@ fn lz4_length(nibble: u8, cursor: &mut Cursor<'_>) -> Option<u64> {
 #[inline(always)]
 pub fn may_end_lz4_size<B: Byte>(head: &[B; 6]) -> B::Flag {
     let ends_varint = head[0].within(1..=0x7f);
-    let starts_entry = |at: usize| head[at].is(0) & head[at + 1].within(8..=0xff);
-    let is_short = head[1].within(0x30..=0xef);
-    let is_long = head[1].within(0xf0..=0xff);
-    let is_longer = head[2].is(0xff) & (head[3].is(0xff) | head[4].is(0));
-    ends_varint & ((is_short & starts_entry(2)) | (is_long & (starts_entry(3) | is_longer)))
+    let is_short = head[1].within(0x30..=0xef) & head[2].is(0) & head[3].within(8..=0xff);
+    let is_long = head[3].is(0) & head[4].within(8..=0xff);
+    let ends_length = head[4].is(0) | (head[3].is(0xff) & (head[4].is(0xff) | head[5].is(0)));
+    let is_longer = head[2].is(0xff) & ends_length;
+    ends_varint & (is_short | (head[1].within(0xf0..=0xff) & (is_long | is_longer)))
 }
 
 #[cfg(test)]
@@ -125,10 +125,10 @@ mod tests {
 
     #[test]
     fn the_quick_rules_agree_with_plain_ones() {
-        assert_same_offsets(&[0x10, 0x20, 0x80, 0xb0], is_flagged_end, |tail| {
+        assert_same_offsets!(&[0x10, 0x20, 0x80, 0xb0], is_flagged_end, |tail| {
             ends_in_flagged_count(&tail[..WORD]) && tail[WORD] == 0
         });
-        assert_same_offsets(
+        assert_same_offsets!(
             &[7, 8, 0x2f, 0x30, 0x7f, 0xef, 0xf0, 0xff],
             may_end_lz4_size,
             |head| {
@@ -136,7 +136,8 @@ mod tests {
                     head,
                     [1..0x80, 0x30..0xf0, 0, 8..=0xff, ..]
                         | [1..0x80, 0xf0..=0xff, _, 0, 8..=0xff, _]
-                        | [1..0x80, 0xf0..=0xff, 0xff, 0xff, ..]
+                        | [1..0x80, 0xf0..=0xff, 0xff, 0xff, 0xff, _]
+                        | [1..0x80, 0xf0..=0xff, 0xff, 0xff, _, 0]
                         | [1..0x80, 0xf0..=0xff, 0xff, _, 0, _]
                 )
             },

@@ -10,6 +10,7 @@ use super::trailers::{Extent, Known, NEIGHBOUR_REACH, Proof, Trailers};
 use crate::bytes::{Cursor, le32};
 use crate::event::Compression;
 use crate::formats::budget::Budget;
+use crate::formats::lanes::may_be_checksum;
 use crate::formats::leveldb::table::block::EMPTY_BLOCK_SIZE;
 use crate::formats::leveldb::table::checksum::Algorithm;
 use crate::formats::leveldb::table::dialect::Dialect;
@@ -90,7 +91,7 @@ impl<'a> RocksProbe<'a> {
         // Programs and disk structures are full of what passes for small uncompressed blocks.
         let stored = le32(self.bytes, block.start + block.size + 1)?;
         let contents = &self.bytes[block.start..][..block.size];
-        let is_unlikely = stored <= u8::MAX.into()
+        let is_unlikely = !may_be_checksum(stored.to_le_bytes())
             || (compression == Compression::None && has_false_flagged_count(contents));
         if !self.follows_trailers && is_unlikely {
             return None;
