@@ -170,20 +170,61 @@ fn a_block_of_megabytes_survives_its_footer() {
     );
 }
 
+/// A table whose index has more than 2 MiB, as `seal` stores it.
+fn with_large_index(seal: impl Fn(Vec<u8>) -> Vec<u8>) -> Desk {
+    let mut file = Vec::new();
+    let mut random = fastrand::Rng::with_seed(2);
+    let mut index = Vec::new();
+    for version in encode::versions(3000, 9) {
+        let data = packed(&block(&[internal(&version)], 1), "none");
+        index.push((noise(&mut random, 900), place(&mut file, &data)));
+    }
+    encode::close_table_with(&mut file, &seal(block(&index, 1)), "none");
+    Desk::with("table", &file)
+}
+
 #[test]
 fn a_large_index_is_streamed() {
-    for compression in ["none", "snappy"] {
-        let (mut file, mut random, mut index) =
-            (Vec::new(), fastrand::Rng::with_seed(2), Vec::new());
-        for version in encode::versions(3000, 9) {
-            index.push((
-                noise(&mut random, 900),
-                place(&mut file, &packed(&block(&[internal(&version)], 1), "none")),
-            ));
-        }
-        encode::close_table(&mut file, &index, compression);
-        let run = Desk::with("table", &file).json("dump table");
+    for compression in ["none", "snappy", "zstd", "zlib", "raw-deflate"] {
+        let desk = with_large_index(|index| packed(&index, compression));
+        let run = desk.json("dump table --max-block 65536");
         assert_eq!((run.code, run.versions()), (0, encode::versions(3000, 9)));
+    }
+}
+
+#[test]
+fn a_large_index_whose_snappy_elements_span_pieces_is_read_whole() {
+    let desk = with_large_index(|index| {
+        // Pieces of 64 KiB as compressors make them, then one literal for all the rest.
+        let mut stream = encode::varint(index.len());
+        let (pieces, rest) = index.split_at(3 << 16);
+        for literal in pieces.chunks(1 << 16).chain([rest]) {
+            stream.push(0xf8);
+            stream.extend(&(literal.len() - 1).to_le_bytes()[..3]);
+            stream.extend(literal);
+        }
+        encode::sealed(&stream, 1)
+    });
+    let run = desk.json("dump table");
+    assert_eq!((run.code, run.versions()), (0, encode::versions(3000, 9)));
+}
+
+#[test]
+fn a_large_index_with_a_wrong_end_is_damage_that_costs_no_record() {
+    let faults: [fn(&mut Vec<u8>); 4] = [
+        |index| index.extend([0; 4]),
+        |index| index.truncate(index.len() - 1),
+        |index| index.truncate(index.len() - 4 * 3001),
+        |index| index.truncate(index.len() - 50_000),
+    ];
+    for fault in faults {
+        let desk = with_large_index(|mut index| {
+            fault(&mut index);
+            packed(&index, "snappy")
+        });
+        let run = desk.json("dump table");
+        assert!(run.causes("damage").iter().all(|it| *it == "bad-index"));
+        assert_eq!((run.code, run.versions()), (1, encode::versions(3000, 9)));
     }
 }
 

@@ -212,6 +212,11 @@ pub fn place(file: &mut Vec<u8>, sealed: &[u8]) -> Vec<u8> {
 
 /// Appends a `stats` block, the metaindex, the index and the footer.
 pub fn close_table(file: &mut Vec<u8>, index: &[(Vec<u8>, Vec<u8>)], compression: &str) {
+    close_table_with(file, &packed(&block(index, 1), compression), compression);
+}
+
+/// The same with an index that is already sealed.
+pub fn close_table_with(file: &mut Vec<u8>, index: &[u8], compression: &str) {
     let stats = place(
         file,
         &packed(
@@ -223,7 +228,7 @@ pub fn close_table(file: &mut Vec<u8>, index: &[(Vec<u8>, Vec<u8>)], compression
         file,
         &packed(&block(&[(b"stats".to_vec(), stats)], 1), compression),
     );
-    footer.extend(place(file, &packed(&block(index, 1), compression)));
+    footer.extend(place(file, index));
     footer.resize(40, 0);
     file.extend([&footer[..], &0xdb47_7524_8b80_fb57_u64.to_le_bytes()].concat());
 }

@@ -1,29 +1,24 @@
 //! Reads the index as a stream, because it grows with the table.
 
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
 
 use anyhow::Result;
 
 use super::block::{self, Entries, WORD};
-use super::compression::{self, Failure};
+use super::compression::Failure;
 use super::footer::Handle;
 use super::layout::Leaves;
 use super::load::BlockReader;
 use super::rocks::index_reader::IndexReader;
+use super::stream::BlockStream;
 use crate::bytes::{Cursor, le32};
 use crate::event::Block;
 use crate::formats::Depth;
-use crate::source::Source;
 
 /// A larger index is never in memory as a whole.
 const MAX_LOADED: u64 = 2 << 20;
 /// The least that is read at a time.
 const STEP: u64 = 64 << 10;
-/// No real index shrinks this much, so a stream that gives more is refused.
-const MAX_RATIO: u64 = 64;
-
-/// The entries of a block, without its restart points.
-type EntryStream<'a> = io::Take<Box<dyn Read + 'a>>;
 
 pub struct IndexEntry<'k> {
     pub handle: Handle,
@@ -32,7 +27,9 @@ pub struct IndexEntry<'k> {
 }
 
 pub struct Index<'a> {
-    entries: EntryStream<'a>,
+    entries: Box<dyn Read + 'a>,
+    /// The restart points follow `entries`. Only reading on to them shows where they begin.
+    has_restarts: bool,
     /// In place of `entries`, for RocksDB and Pebble.
     translated: Option<Box<IndexReader<'a>>>,
     buffer: Vec<u8>,
@@ -48,11 +45,11 @@ impl<'a> Index<'a> {
     /// The outer error is a failed read.
     pub fn open(block: &Block, mut blocks: BlockReader<'a>) -> Result<Result<Self, Failure>> {
         let options = blocks.options;
-        if block.size > MAX_LOADED
-            && block.flip.is_none()
-            && let Ok(entries) = stream_entries(blocks.source(), block)
-        {
-            return Ok(Ok(Self::new(entries, options.max_block)));
+        if block.size > MAX_LOADED && block.flip.is_none() {
+            return Ok(Ok(Self {
+                has_restarts: true,
+                ..Self::new(BlockStream::new(*block, blocks), options.max_block)
+            }));
         }
         let contents = match blocks.contents(block)? {
             Ok(contents) => contents,
@@ -61,8 +58,7 @@ impl<'a> Index<'a> {
         let Some(block::Sections { entries, .. }) = block::split(contents) else {
             return Ok(Err(Failure::Corrupt));
         };
-        let loaded: Box<dyn Read> = Box::new(io::Cursor::new(entries.to_vec()));
-        let mut index = Self::new(loaded.take(entries.len() as u64), options.max_block);
+        let mut index = Self::new(io::Cursor::new(entries.to_vec()), options.max_block);
         if options.depth == Depth::Deep {
             index.fault = block::check(contents).err();
         }
@@ -70,17 +66,17 @@ impl<'a> Index<'a> {
     }
 
     pub fn of_leaves(leaves: &Leaves, blocks: BlockReader<'a>) -> Self {
-        let nothing: Box<dyn Read> = Box::new(io::empty());
         let reader = IndexReader::new(blocks, leaves.encoding, leaves.blocks.clone());
         Self {
             translated: Some(Box::new(reader)),
-            ..Self::new(nothing.take(0), 0)
+            ..Self::new(io::empty(), 0)
         }
     }
 
-    fn new(entries: EntryStream<'a>, max_entry: u64) -> Self {
+    fn new(entries: impl Read + 'a, max_entry: u64) -> Self {
         Self {
-            entries,
+            entries: Box::new(entries),
+            has_restarts: false,
             translated: None,
             buffer: Vec::new(),
             used: 0,
@@ -102,6 +98,10 @@ impl<'a> Index<'a> {
                             handle,
                             key: &self.key,
                         });
+                    }
+                    None if self.has_restarts && self.key.is_empty() => {
+                        self.used -= entries.position();
+                        self.read_restarts();
                     }
                     None => self.fault = Some("an entry's value is no block handle"),
                 }
@@ -132,40 +132,38 @@ impl<'a> Index<'a> {
             .entries
             .by_ref()
             .take(wanted)
-            .read_to_end(&mut self.buffer)
-            .unwrap_or(0);
-        if more == 0 && (unparsed > 0 || self.entries.limit() > 0) {
+            .read_to_end(&mut self.buffer);
+        let has_more = more.as_ref().is_ok_and(|&more| more > 0);
+        if !has_more && (unparsed > 0 || self.has_restarts || more.is_err()) {
             self.fault = Some(block::BROKEN_ENTRY);
         }
-        more > 0
+        has_more
     }
-}
 
-/// Only a block's last word tells where its entries end, so it is decompressed twice.
-fn stream_entries<'a>(source: &'a Source, block: &Block) -> io::Result<EntryStream<'a>> {
-    let open = || {
-        let stored = source.reader(block.offset..block.offset + block.size);
-        compression::stream(
-            block.compression,
-            BufReader::with_capacity(STEP as usize, stored),
-        )
-    };
-    let mut contents = open()?;
-    let mut length = 0;
-    let mut last_word = Vec::new();
-    loop {
-        let more = contents.by_ref().take(STEP).read_to_end(&mut last_word)?;
-        if more == 0 {
-            break;
+    /// The first restart point is zero, which looks like an entry without a key. From there on, all
+    /// words but the last must be as many as that one says.
+    #[cold]
+    fn read_restarts(&mut self) {
+        let mut length = 0;
+        loop {
+            let passed = (self.buffer.len() - self.used).saturating_sub(WORD);
+            length += passed as u64;
+            self.buffer.drain(..self.used + passed);
+            self.used = 0;
+            let more = self
+                .entries
+                .by_ref()
+                .take(STEP)
+                .read_to_end(&mut self.buffer);
+            if !more.is_ok_and(|more| more > 0) {
+                break;
+            }
         }
-        length += more as u64;
-        last_word.drain(..last_word.len().saturating_sub(WORD));
-        if length > block.size.saturating_mul(MAX_RATIO) {
-            return Err(io::ErrorKind::InvalidData.into());
+        if le32(&self.buffer, 0).is_none_or(|count| WORD as u64 * u64::from(count) != length) {
+            self.fault = Some(block::NO_RESTARTS);
         }
+        self.buffer.clear();
+        self.entries = Box::new(io::empty());
+        self.has_restarts = false;
     }
-    let restarts = le32(&last_word, 0).ok_or(io::ErrorKind::InvalidData)?;
-    let entries_length =
-        block::entries_length(length, restarts).ok_or(io::ErrorKind::InvalidData)?;
-    Ok(open()?.take(entries_length))
 }

@@ -111,7 +111,8 @@ impl<'a> BlockReader<'a> {
         if checksum.algorithm != Algorithm::Crc32c {
             return self.trailer_of_large_block(handle);
         }
-        let last_length = handle.size.min(MAX_CHECKSUMMED_AT_ONCE) as usize;
+        let is_small = handle.size <= MAX_CHECKSUMMED_AT_ONCE;
+        let last_length = if is_small { handle.size as usize } else { 0 };
         let last_offset = handle.offset + handle.size - last_length as u64;
         let mut crc = 0;
         self.window.for_each(handle.offset..last_offset, |piece| {

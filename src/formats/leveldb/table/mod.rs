@@ -53,6 +53,7 @@ mod scan;
 mod search;
 mod snappy;
 mod starts;
+mod stream;
 mod tails;
 mod unverified;
 mod worker;

@@ -95,7 +95,11 @@ fn proved(source: &Source, bytes: &[u8], end: u64) -> Result<Option<Footer>> {
     let Some(footer) = footer.filter(|it| it.fits() && bytes.ends_with(&it.encode())) else {
         return Ok(None);
     };
-    for handle in footer.index.into_iter().chain([footer.metaindex]) {
+    // An index that fills the room between the metaindex and the footer is proved by them.
+    let index = footer
+        .index
+        .filter(|index| index.offset != footer.metaindex.end());
+    for handle in index.into_iter().chain([footer.metaindex]) {
         if handle.size <= MAX_PROOF && !holds(source, handle, footer.checksum)? {
             return Ok(None);
         }
