@@ -1,5 +1,7 @@
 //! A borrowed cursor over bytes. Every read is checked, and `None` means that the bytes ran out.
 
+use std::cmp::Ordering;
+
 /// The bit of a varint's byte that says that more bytes follow, and the bits of its number.
 const VARINT_MORE: u8 = 0x80;
 const VARINT_BITS: u8 = 0x7f;
@@ -145,6 +147,7 @@ pub fn le32(bytes: &[u8], at: usize) -> Option<u32> {
     Cursor::new(bytes.get(at..)?).u32(ByteOrder::Little)
 }
 
+#[inline]
 pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= u64::from(VARINT_MORE) {
         out.push(value as u8 | VARINT_MORE);
@@ -158,6 +161,35 @@ pub fn put_string(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(bytes);
 }
 
+/// How many bytes two slices begin with alike.
+#[inline]
+pub fn common_length(one: &[u8], other: &[u8]) -> usize {
+    const WORD: usize = size_of::<u64>();
+    let mut length = 0;
+    for (&word, &others) in one.as_chunks::<WORD>().0.iter().zip(other.as_chunks().0) {
+        let differences = u64::from_le_bytes(word) ^ u64::from_le_bytes(others);
+        if differences != 0 {
+            return length + (differences.trailing_zeros() / u8::BITS) as usize;
+        }
+        length += WORD;
+    }
+    let rest = one[length..].iter().zip(&other[length..]);
+    length + rest.take_while(|(byte, others)| byte == others).count()
+}
+
+/// Like `cmp`, but without its call, which costs more than comparing a usual key.
+#[inline(always)]
+pub fn compare(one: &[u8], other: &[u8]) -> Ordering {
+    let mut length = 0;
+    for (&word, &others) in one.as_chunks().0.iter().zip(other.as_chunks().0) {
+        if word != others {
+            return u64::from_be_bytes(word).cmp(&u64::from_be_bytes(others));
+        }
+        length += word.len();
+    }
+    one[length..].iter().cmp(&other[length..])
+}
+
 /// How many zero bytes `bytes` begins with.
 pub fn leading_zeros(bytes: &[u8]) -> usize {
     /// So many bytes are compared at once.
@@ -168,6 +200,17 @@ pub fn leading_zeros(bytes: &[u8]) -> usize {
     whole + bytes[whole..].iter().take_while(|&&byte| byte == 0).count()
 }
 
+/// Whether `bytes` begin with `count` zeros. Most padding is a few bytes, which need no loop.
+#[inline(always)]
+pub fn starts_with_zeros(bytes: &[u8], count: usize) -> bool {
+    match bytes.first_chunk() {
+        Some(&start) if count <= size_of::<u128>() => {
+            (u128::from_le_bytes(start).trailing_zeros() / u8::BITS) as usize >= count
+        }
+        _ => bytes.get(..count).is_some_and(is_zero),
+    }
+}
+
 pub fn is_zero(bytes: &[u8]) -> bool {
     leading_zeros(bytes) == bytes.len()
 }
@@ -175,6 +218,30 @@ pub fn is_zero(bytes: &[u8]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_quick_comparisons_agree_with_plain_ones() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let [one, other] = [(); 2].map(|()| {
+                let mut bytes = vec![0; random.usize(..30)];
+                for byte in &mut bytes {
+                    *byte = if random.u8(..12) == 0 {
+                        random.u8(..)
+                    } else {
+                        0
+                    };
+                }
+                bytes
+            });
+            assert_eq!(compare(&one, &other), one.cmp(&other));
+            let common = one.iter().zip(&other).take_while(|(a, b)| a == b).count();
+            assert_eq!(common_length(&one, &other), common);
+            let count = other.len();
+            let zeros = one.iter().take_while(|&&byte| byte == 0).count();
+            assert_eq!(starts_with_zeros(&one, count), zeros >= count);
+        }
+    }
 
     #[test]
     fn varints_round_trip_and_endless_ones_fail() {

@@ -22,6 +22,8 @@ pub enum Event<'a> {
     Fact(&'static str, &'a Value<'a>),
     /// Records whose checksum held but that were not decoded.
     Counted(u64),
+    /// The same for records that no checksum covers.
+    CountedUnchecked(u64),
     /// A whole, trusted log record, ahead of the records decoded from it.
     Payload(&'a [u8]),
     /// A trusted data block of a table, ahead of its records.

@@ -37,6 +37,7 @@ impl Tally {
     #[inline(always)]
     pub fn count(&mut self, event: &Event<'_>) {
         match event {
+            Event::Record(record) if record.integrity == Integrity::Verified => self.records += 1,
             Event::Record(record) => {
                 self.records += u64::from(record.integrity != Integrity::Unverified);
                 match record.integrity {
@@ -47,6 +48,10 @@ impl Tally {
                 }
             }
             Event::Counted(records) => self.records += records,
+            Event::CountedUnchecked(records) => {
+                self.records += records;
+                self.unchecked += records;
+            }
             Event::Block(block) => self.blocks[block.compression as usize] += 1,
             Event::Damage(damage) => self.count_damage(damage),
             Event::Note(_) => self.notes += 1,

@@ -9,6 +9,8 @@ use crate::event::{Cause, Event, Note, Region, RegionKind, Sink};
 use crate::words;
 
 const DEFAULT_LIMIT: u64 = 256 << 20;
+/// Checksums take so little time that handing out shorter pieces would cost a good part of it.
+pub(super) const CHECKSUMMED_PIECE: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Depth {
@@ -106,6 +108,14 @@ impl Options {
             unverified: false,
             jobs: 1,
             ..*self
+        }
+    }
+
+    /// How much of a file a worker takes at a time, if it can hold what is printed for `decoded` bytes.
+    pub fn piece_length(&self, decoded: u64) -> u64 {
+        match self.depth {
+            Depth::Checksums => CHECKSUMMED_PIECE,
+            Depth::Records | Depth::Deep => decoded,
         }
     }
 

@@ -73,6 +73,13 @@ impl<'a> Window<'a> {
         inside <= self.filled as u64 && length <= self.filled - inside as usize
     }
 
+    /// The bytes from `offset` on that need no read.
+    #[inline]
+    pub fn held_from(&self, offset: u64) -> &[u8] {
+        let inside = offset.wrapping_sub(self.start).min(self.filled as u64) as usize;
+        &self.buffer[self.first..][inside..self.filled]
+    }
+
     /// Hands `range` to `visit` in pieces, however long it is.
     pub fn for_each(
         &mut self,

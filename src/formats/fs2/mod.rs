@@ -4,6 +4,7 @@
 //! `pieces` runs it on all cores.
 
 mod chain;
+mod counting;
 mod explain;
 mod format;
 mod frame;

@@ -23,7 +23,7 @@ use crate::parallel;
 use crate::source::Source;
 
 /// A worker can hold what is printed for so many bytes, also as JSON.
-const PIECE: u64 = 256 << 10;
+const DECODED_PIECE: u64 = 256 << 10;
 /// Workers leave larger records alone, so that only one of them is in memory at a time.
 const MAX_WORKER_RECORD: u64 = 512 << 10;
 /// A value can be full of markers, and each may cost a read. A worker gives up after so many.
@@ -38,8 +38,9 @@ pub fn decode(
     let new_reader = || Reader::new(Segment::new(source, reading, options));
     let mut main = new_reader();
     main.position = main.read_header(sink)?;
+    let length = options.piece_length(DECODED_PIECE);
     let mut workers = Vec::new();
-    if options.jobs > 1 && source.size() > PIECE {
+    if options.jobs > 1 && source.size() > length {
         while workers.len() < parallel::slots(options.jobs)
             && let Some(fork) = sink.fork()
         {
@@ -52,10 +53,12 @@ pub fn decode(
         // A long record or a long search takes this thread past pieces that no worker need read.
         let reached = Cell::new(0);
         let pieces = (0..source.size())
-            .step_by(PIECE as usize)
-            .filter(|piece| piece + PIECE > reached.get());
+            .step_by(length as usize)
+            .filter(|piece| piece + length > reached.get());
         // If a worker fails, this thread reads its piece again and meets the failure itself.
-        let read = |worker: &mut Worker<'_>, &piece: &u64| worker.read(piece).unwrap_or(None);
+        let read = |worker: &mut Worker<'_>, &piece: &u64| {
+            worker.read(piece, piece + length).unwrap_or(None)
+        };
         parallel::in_order(workers, pieces, read, |worker, piece, first| {
             if let Some(first) = first {
                 main.read_until(first.start, sink)?;
@@ -63,7 +66,7 @@ pub fn decode(
                     worker.hand_over(&mut main, sink)?;
                 }
             }
-            main.read_until(piece + PIECE, sink)?;
+            main.read_until(piece + length, sink)?;
             reached.set(main.position);
             Ok(true)
         })?;
@@ -96,8 +99,7 @@ struct Worker<'a> {
 
 impl Worker<'_> {
     /// Returns where it began, if all records from there on are healthy.
-    fn read(&mut self, piece: u64) -> Result<Option<FirstTransaction>> {
-        let end = piece + PIECE;
+    fn read(&mut self, piece: u64, end: u64) -> Result<Option<FirstTransaction>> {
         self.reader.segment.restart_until(end);
         let Some(first) = self.find_first(piece, end)? else {
             return Ok(None);

@@ -13,6 +13,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
+use super::counting::healthy_transaction;
 use super::header::{HEADER_SIZE, Header};
 use super::marker::{MARKER_SIZE, Marker};
 use super::objects::{self, TransactionBody};
@@ -20,7 +21,10 @@ use super::reading::Reading;
 use super::segment::{Record, Segment};
 use super::transaction::TransactionHeader;
 use super::{resync, salvage, tid_order};
-use crate::event::{Cause, Damage, Declined, Integrity, RegionKind, Sink, TransactionState, Value};
+use crate::event::{
+    Cause, Damage, Declined, Event, Integrity, RegionKind, Sink, TransactionState, Value,
+};
+use crate::formats::Depth;
 
 pub struct Reader<'a> {
     pub segment: Segment<'a>,
@@ -77,6 +81,9 @@ impl<'a> Reader<'a> {
     /// Reads the records that begin before `end`.
     pub fn read_until(&mut self, end: u64, sink: &mut dyn Sink) -> Result<()> {
         while self.position < end.min(self.segment.frames.file_size()) {
+            if self.count_transactions(end, sink)? {
+                continue;
+            }
             let record_end = self.segment.frames.enter_record(self.position)?;
             self.position = self.read_record(self.position, record_end, sink)?;
         }
@@ -92,6 +99,9 @@ impl<'a> Reader<'a> {
         sink: &mut dyn Sink,
     ) -> Result<()> {
         while self.position < end.min(self.segment.frames.file_size()) {
+            if self.count_transactions(end, sink)? {
+                continue;
+            }
             let record_end = self.segment.frames.enter_record(self.position)?;
             if record_end.ok_or(Declined::Finding)? - self.position > max_length {
                 return Err(Declined::TooLarge.into());
@@ -99,6 +109,47 @@ impl<'a> Reader<'a> {
             self.position = self.read_record(self.position, record_end, sink)?;
         }
         Ok(())
+    }
+
+    /// Where only checksums are wanted, counts the healthy transactions that are in memory and begin
+    /// before `end`. Says whether there were any.
+    fn count_transactions(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
+        let options = self.segment.options;
+        if options.depth != Depth::Checksums || options.regions {
+            return Ok(false);
+        }
+        let reading = self.segment.frames.reading;
+        let longest = options
+            .max_record
+            .min(self.segment.budget.left(self.position));
+        let mut transactions = 0;
+        let mut objects = 0;
+        while self.position < end
+            && let Some(header) =
+                healthy_transaction(self.segment.frames.near.held_from(self.position), reading)
+            && header.length <= longest
+            && let next = self.position + header.length
+            && self.segment.frames.trailing_length(next)? == Some(header.length)
+            && !self.crosses_boundary(self.position..next)
+            && tid_order::is_in_order(&mut self.segment.frames, self.last_tid, header.tid, next)?
+        {
+            self.position = next;
+            self.last_tid = header.tid;
+            transactions += 1;
+            objects += u64::from(header.count);
+        }
+        sink.event(&Event::CountedUnchecked(transactions))?;
+        sink.event(&match reading.crc {
+            Some(_) => Event::Counted(objects),
+            None => Event::CountedUnchecked(objects),
+        })?;
+        Ok(transactions > 0)
+    }
+
+    #[inline(always)]
+    fn crosses_boundary(&self, record: Range<u64>) -> bool {
+        self.alignment
+            .is_some_and(|alignment| record.start ^ (record.end - 1) >= alignment)
     }
 
     /// Returns where the first record begins.
@@ -238,9 +289,7 @@ impl<'a> Reader<'a> {
             let why = "a transaction's two lengths differ; its objects show where it ends";
             sink.damage(&Damage::without_loss(start..end, Cause::BadLength, why))?;
         }
-        let crosses_boundary = self
-            .alignment
-            .is_some_and(|alignment| start >> alignment.ilog2() != (end - 1) >> alignment.ilog2());
+        let crosses_boundary = self.crosses_boundary(start..end);
         if crosses_boundary && extent.ending != Ending::Missing && !self.segment.lost.has_moved {
             let why = "a record crosses an alignment boundary";
             sink.damage(&Damage::without_loss(start..end, Cause::Misaligned, why))?;

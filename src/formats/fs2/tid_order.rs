@@ -50,7 +50,7 @@ pub fn correct_by_objects(
 }
 
 /// Steps 2 and 3. The record after the one with `tid` begins at `next`.
-#[inline]
+#[inline(always)]
 pub fn is_in_order(
     frames: &mut Frames<'_>,
     last_tid: u64,

@@ -20,7 +20,7 @@ use crate::formats::Options;
 use crate::parallel;
 use crate::source::{Source, Window};
 
-const PIECE: u64 = 16 * BLOCK as u64;
+const DECODED_PIECE: u64 = 16 * BLOCK as u64;
 /// Workers leave larger records alone, so that only one of them is in memory at a time.
 const MAX_WORKER_RECORD: u64 = 512 << 10;
 
@@ -36,8 +36,9 @@ pub fn decode(
     if profile.framing == Framing::Wandb {
         salvager.reader.position = wandb::read_header(source, options, sink)?;
     }
+    let length = options.piece_length(DECODED_PIECE);
     let mut workers = Vec::new();
-    if options.jobs > 1 && source.size() > PIECE {
+    if options.jobs > 1 && source.size() > length {
         while workers.len() < parallel::slots(options.jobs)
             && let Some(fork) = sink.fork()
         {
@@ -45,11 +46,13 @@ pub fn decode(
         }
     }
     if !workers.is_empty() {
-        let pieces = (0..source.size()).step_by(PIECE as usize);
+        let pieces = (0..source.size()).step_by(length as usize);
         // If a worker fails, this thread reads its piece again and meets the failure itself.
-        let read = |worker: &mut Worker<'_>, &piece: &u64| worker.read(piece).unwrap_or(None);
+        let read = |worker: &mut Worker<'_>, &piece: &u64| {
+            worker.read(piece, piece + length).unwrap_or(None)
+        };
         parallel::in_order(workers, pieces, read, |worker, piece, start| {
-            salvager.read_until(start.unwrap_or(piece + PIECE), sink)?;
+            salvager.read_until(start.unwrap_or(piece + length), sink)?;
             if start == Some(salvager.reader.position) && worker.carries_on(&salvager) {
                 worker.hand_over(&mut salvager.reader, sink)?;
             }
@@ -81,8 +84,7 @@ impl<'a> Worker<'a> {
     }
 
     /// Returns where the piece's first record begins, if all of its records are healthy.
-    fn read(&mut self, piece: u64) -> Result<Option<u64>> {
-        let end = piece + PIECE;
+    fn read(&mut self, piece: u64, end: u64) -> Result<Option<u64>> {
         let fragments = &mut self.reader.fragments;
         fragments.window.stop_at(end);
         let mut start = piece;
@@ -187,7 +189,7 @@ mod tests {
         let record = writer.into_inner();
         let first = &record[..BLOCK];
         let middle = &record[BLOCK..2 * BLOCK];
-        let size = PIECES * PIECE;
+        let size = PIECES * DECODED_PIECE;
         let blocks = size as usize / BLOCK;
         for later in [first, middle] {
             let read = bytes_read([first, &later.repeat(blocks - 1)].concat());

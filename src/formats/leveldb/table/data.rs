@@ -20,7 +20,7 @@ use super::load::Checked;
 use super::records::{self, Records};
 use super::runs::{Run, Runs};
 use super::salvage::{BrokenBlocks, Progress, Unlisted};
-use super::worker::{self, Worker};
+use super::worker::Worker;
 use crate::event::{Compression, Declined, RegionKind, Sink};
 use crate::formats::Depth;
 use crate::parallel;
@@ -39,10 +39,7 @@ pub fn read<'a>(
 ) -> Result<Option<&'static str>> {
     let options = records.blocks.options;
     records.filters = open_filters(layout, records)?;
-    let run_length = Cell::new(match options.depth {
-        Depth::Checksums => worker::MAX_RUN,
-        _ => DECODED_RUN,
-    });
+    let run_length = Cell::new(options.piece_length(DECODED_RUN));
     let mut slots = Vec::new();
     if options.jobs > 1 && layout.data_end() > 2 * run_length.get() {
         while slots.len() < parallel::slots(options.jobs)

@@ -7,10 +7,11 @@ use super::records::Records;
 use super::runs::Run;
 use crate::event::{Declined, WorkerOutput, WorkerSink};
 use crate::formats::Options;
+use crate::formats::options::CHECKSUMMED_PIECE;
 use crate::parallel;
 
 /// Workers decline longer runs and blocks, so that only one of those is in memory at a time.
-pub const MAX_RUN: u64 = 1 << 20;
+const MAX_RUN: u64 = CHECKSUMMED_PIECE;
 
 pub struct Worker<'a> {
     pub records: Records<'a>,
