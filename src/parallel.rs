@@ -1,7 +1,10 @@
 //! Work done on all cores and finished in order, with few results in flight.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
 
 use anyhow::{Context, Result};
 
@@ -13,7 +16,7 @@ pub const READ_AHEAD: usize = 128 << 10;
 
 /// Sets the number of worker threads for the rest of the run, and returns the number to plan for.
 pub fn start(jobs: Option<usize>) -> usize {
-    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let cores = || thread::available_parallelism().map_or(1, usize::from);
     let jobs = jobs.unwrap_or_else(cores).min(MAX_SLOTS);
     // Where threads cannot be had, as under a tight memory cap, one thread does everything.
     let started = jobs > 1
@@ -78,4 +81,44 @@ pub fn in_order<Slot: Send, Task: Send, Done: Send>(
             slots.push(slot);
         }
     })
+}
+
+/// The result of `work` for each task. It starts threads of its own, so a worker may call it too.
+pub fn map<Task: Sync, Done: Send>(
+    tasks: &[Task],
+    threads: usize,
+    work: impl Fn(&Task) -> Done + Sync,
+) -> Vec<Done> {
+    let next = AtomicUsize::new(0);
+    let results = Mutex::new(BTreeMap::new());
+    let take_tasks = || {
+        while let number = next.fetch_add(1, Ordering::Relaxed)
+            && let Some(task) = tasks.get(number)
+        {
+            let done = work(task);
+            let mut results = results.lock().unwrap_or_else(PoisonError::into_inner);
+            results.insert(number, done);
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 1..threads.min(tasks.len()) {
+            // Where a thread cannot be had, the others do its share.
+            let _ = thread::Builder::new().spawn_scoped(scope, take_tasks);
+        }
+        take_tasks();
+    });
+    let results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+    results.into_values().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn results_come_in_the_order_of_their_tasks() {
+        let tasks: Vec<u64> = (0..500).collect();
+        let squares: Vec<u64> = tasks.iter().map(|task| task * task).collect();
+        for threads in [0, 1, 5] {
+            assert_eq!(super::map(&tasks, threads, |task| task * task), squares);
+        }
+    }
 }

@@ -1,7 +1,7 @@
 //! What a log or table holds, in as few bytes as it takes to tell which file it is.
 
-use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use foldhash::HashMap;
+use twox_hash::XxHash3_64;
 
 use crate::database::listing::FileInfo;
 use crate::database::manifest::{Bound, Manifest};
@@ -39,12 +39,11 @@ pub struct Sample {
 
 impl Sample {
     pub fn of(version: &Version<'_>) -> Self {
-        let mut hasher = DefaultHasher::new();
-        version.key.hash(&mut hasher);
-        version.value.hash(&mut hasher);
+        let of_key = XxHash3_64::oneshot(version.key);
+        let of_value = version.value.map(XxHash3_64::oneshot);
         Self {
             seq: version.seq,
-            hash: hasher.finish(),
+            hash: of_key ^ of_value.map_or(0, |hash| hash.rotate_left(1)),
         }
     }
 }
@@ -58,7 +57,7 @@ pub struct ContentsReader<'a> {
 
 impl<'a> ContentsReader<'a> {
     pub fn new(manifest: &'a Manifest, options: &'a Options) -> Self {
-        let mut tables_by_seq: HashMap<u64, Vec<u64>> = HashMap::new();
+        let mut tables_by_seq: HashMap<u64, Vec<u64>> = HashMap::default();
         for (&number, table) in manifest
             .tables
             .iter()

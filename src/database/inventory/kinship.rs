@@ -10,7 +10,9 @@
 //! into its folder. The first holds #1 to #150 and gets six votes against it. The second holds #151 to
 //! #300 and gets none, so it goes with the first.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::contents::Sample;
 use super::survey::{Candidate, Survey};
@@ -23,11 +25,13 @@ use crate::formats::Options;
 /// No more tables are read once every candidate has this many votes.
 const ENOUGH_VOTES: u64 = 16;
 
-/// A candidate's sample that no write of the database has been compared with yet.
-struct OpenSample {
+struct CandidateSample {
     candidate: usize,
-    hash: u64,
+    sample: Sample,
 }
+
+/// By their number, the samples that no write of the database has been compared with yet.
+type OpenSamples<'s> = HashMap<u64, &'s [CandidateSample]>;
 
 /// Counts the votes, and sets each candidate's membership by them.
 pub fn compare(survey: &mut Survey<'_>) {
@@ -35,18 +39,21 @@ pub fn compare(survey: &mut Survey<'_>) {
     let last_own_seq = survey.last_own_seq();
     let tables = tables_by_promise(survey);
     let candidates = &mut survey.candidates;
-    let mut open: HashMap<u64, Vec<OpenSample>> = HashMap::new();
+    let mut samples = Vec::new();
     for (index, candidate) in candidates.iter_mut().enumerate() {
         let contents = &mut candidate.contents;
         candidate.votes.same = (contents.starts_of.len() + contents.ends_of.len()) as u64;
         candidate.votes.different = contents.contradicted_bounds;
-        for Sample { seq, hash } in std::mem::take(&mut contents.samples) {
-            open.entry(seq).or_default().push(OpenSample {
-                candidate: index,
-                hash,
-            });
-        }
+        let own = std::mem::take(&mut contents.samples).into_iter();
+        samples.extend(own.map(|sample| CandidateSample {
+            candidate: index,
+            sample,
+        }));
     }
+    samples.sort_unstable_by_key(|it| it.sample.seq);
+    let mut open = OpenSamples::with_capacity(samples.len());
+    let by_seq = samples.chunk_by(|one, next| one.sample.seq == next.sample.seq);
+    open.extend(by_seq.map(|same| (same[0].sample.seq, same)));
     for log in &survey.own_logs {
         vote(log.file, survey.options, &mut open, candidates);
     }
@@ -63,7 +70,7 @@ pub fn compare(survey: &mut Survey<'_>) {
         }
         vote(table, survey.options, &mut open, candidates);
     }
-    for (_, samples) in open.iter().filter(|(seq, _)| **seq >= first_log_seq) {
+    for (_, &samples) in open.iter().filter(|(seq, _)| **seq >= first_log_seq) {
         for sample in samples {
             candidates[sample.candidate].votes.lacking += 1;
         }
@@ -92,7 +99,7 @@ fn tables_by_promise<'a>(survey: &Survey<'a>) -> Vec<&'a FileInfo> {
 fn vote(
     file: &FileInfo,
     options: &Options,
-    open: &mut HashMap<u64, Vec<OpenSample>>,
+    open: &mut OpenSamples<'_>,
     candidates: &mut [Candidate<'_>],
 ) {
     let Some((source, format)) = file.open(options).filter(|_| !open.is_empty()) else {
@@ -104,9 +111,9 @@ fn vote(
             && let Some(samples) = open.remove(&version.seq)
         {
             let own = Sample::of(version);
-            for sample in samples {
-                let votes = &mut candidates[sample.candidate].votes;
-                if sample.hash == own.hash {
+            for &CandidateSample { candidate, sample } in samples {
+                let votes = &mut candidates[candidate].votes;
+                if sample == own {
                     votes.same += 1;
                 } else {
                     votes.different += 1;

@@ -1,6 +1,7 @@
 //! Sorts a folder's files into those that are what the MANIFEST says, and candidates.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::contents::{Contents, ContentsReader};
 use crate::database::listing::{FileInfo, Listing};
@@ -10,11 +11,15 @@ use crate::formats::leveldb::log::{self, SeqSpan};
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::table;
 use crate::formats::{Options, Role, lfs};
+use crate::parallel;
 use crate::source::Source;
 
 /// All candidates together keep about this many samples, and each at least the second number.
 const SAMPLES: usize = 200_000;
 const MIN_SAMPLES: usize = 16;
+/// Smaller files are not worth a thread. The search of a larger, damaged one takes too much memory.
+const SIZES_FOR_THREADS: Range<u64> = 256 << 10..8 << 20;
+const MAX_THREADS: usize = 4;
 
 pub struct Survey<'a> {
     pub listing: &'a Listing,
@@ -102,8 +107,19 @@ impl<'a> Survey<'a> {
         }
         doubtful.extend(self.listing.others.iter().map(|file| (file, None)));
         let max_samples = (SAMPLES / doubtful.len().max(1)).max(MIN_SAMPLES);
-        for (file, live_name) in doubtful {
-            let Some(contents) = self.reader.read(file, max_samples) else {
+        let largest = doubtful
+            .iter()
+            .map(|(file, _)| file.size)
+            .max()
+            .unwrap_or(0);
+        let threads = match SIZES_FOR_THREADS.contains(&largest) {
+            true => self.options.jobs.min(MAX_THREADS),
+            false => 1,
+        };
+        let read = |(file, _): &(&FileInfo, _)| self.reader.read(file, max_samples);
+        let all_contents = parallel::map(&doubtful, threads, read);
+        for ((file, live_name), contents) in doubtful.into_iter().zip(all_contents) {
+            let Some(contents) = contents else {
                 continue;
             };
             if contents.role == Role::Manifest {
