@@ -86,6 +86,9 @@ impl Job for DumpJob {
             !self.selection.filter.is_empty(),
         )?;
         let tally = report.print_findings(printer)?;
-        verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
+        verdict::print(
+            printer,
+            &report.verdict_with_advice(&tally, tally.damage > 0),
+        )
     }
 }

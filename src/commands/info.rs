@@ -94,7 +94,10 @@ impl Job for Info {
         printer.heading(&database.describe(), &facts, false)?;
         self.file_tables.print(&database.path, printer)?;
         let tally = report.print_findings(printer)?;
-        verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
+        verdict::print(
+            printer,
+            &report.verdict_with_advice(&tally, tally.damage > 0),
+        )
     }
 }
 

@@ -276,11 +276,12 @@ impl Job for Survey<'_> {
             found.first = Some(Subject::new(&database.path, &database.describe(), content));
         }
         if report.is_damaged(&tally) && found.remedy.is_none() {
-            let mut remedy = Step::repair(report.next_step(&tally));
-            if report.needs_rebuild(&tally) {
-                remedy.purpose = "to keep what survives (with a backup, use `repair --from`)";
+            let remedy = report.remedy(&tally);
+            let mut step = Step::repair(remedy.command);
+            if remedy.is_rebuild {
+                step.purpose = "to keep what survives (with a backup, use `repair --from`)";
             }
-            found.remedy = Some(remedy);
+            found.remedy = Some(step);
             // A player knows chunks, not keys.
             if let Some(world) = WorldReport::of(database)? {
                 let ((), stakes) = printer.hold_all(|printer| world.print_stakes(printer))?;

@@ -147,8 +147,7 @@ impl Job for FindDamage {
     fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
         printer.heading(&report.database.describe(), &[], true)?;
         let tally = report.print_findings(printer)?;
-        let mut verdict = report.verdict(&tally, tally.damage > 0);
-        verdict.remarks.clear();
+        let verdict = report.verdict(&tally, tally.damage > 0);
         let status = verdict::print(printer, &verdict)?;
         if status == Status::Damaged {
             self.found().databases.insert(report.database.path.clone());

@@ -137,7 +137,7 @@ impl Job for Verify {
             report.print_findings(printer)
         })?;
         self.print(
-            report.verdict(&tally, self.fails(&tally)),
+            report.verdict_with_advice(&tally, self.fails(&tally)),
             findings,
             printer,
         )

@@ -49,6 +49,12 @@ pub struct DatabaseReport<'a> {
     pub files: &'a FileResults,
 }
 
+/// The command that mends a database.
+pub struct Remedy {
+    pub command: String,
+    pub is_rebuild: bool,
+}
+
 impl DatabaseReport<'_> {
     /// Prints its damage, and for a Minecraft world what that may have cost.
     pub fn print_findings(&self, printer: &mut Printer) -> Result<Tally> {
@@ -96,17 +102,22 @@ impl DatabaseReport<'_> {
         Ok(tally)
     }
 
-    /// The command that mends it.
-    pub fn next_step(&self, tally: &Tally) -> String {
-        if self.needs_rebuild(tally) {
-            next_step::rebuild(&self.database.path)
+    pub fn remedy(&self, tally: &Tally) -> Remedy {
+        let path = &self.database.path;
+        let is_rebuild = self.needs_rebuild(tally);
+        let command = if is_rebuild {
+            next_step::rebuild(path)
         } else {
-            next_step::repair(&self.database.path, self.database.options().depth)
+            next_step::repair(path, self.database.options().depth)
+        };
+        Remedy {
+            command,
+            is_rebuild,
         }
     }
 
     /// For RocksDB and Pebble, `repair` writes no new table in place of one that has lost records.
-    pub fn needs_rebuild(&self, tally: &Tally) -> bool {
+    fn needs_rebuild(&self, tally: &Tally) -> bool {
         let database = self.database;
         let has_lost_blocks = |path: &PathBuf| {
             let mut options = database.options().for_probe();
@@ -126,6 +137,21 @@ impl DatabaseReport<'_> {
             && (tally.losses > 0 || self.files.bad.iter().any(has_lost_blocks))
     }
 
+    /// The `verdict`, with what to try if it is damaged.
+    pub fn verdict_with_advice<'t>(&'t self, tally: &'t Tally, fails: bool) -> Verdict<'t> {
+        let mut verdict = self.verdict(tally, fails);
+        if self.is_damaged(tally) {
+            let remedy = self.remedy(tally);
+            if remedy.is_rebuild {
+                verdict
+                    .remarks
+                    .push("`repair --from` can restore it from a backup".into());
+            }
+            verdict.remarks.push(format!("try: {}", remedy.command));
+        }
+        verdict
+    }
+
     /// `fails` says whether the folder's own findings count against it. A bad file always does.
     pub fn verdict<'t>(&'t self, tally: &'t Tally, fails: bool) -> Verdict<'t> {
         let FileResults { read, bad, .. } = self.files;
@@ -137,13 +163,6 @@ impl DatabaseReport<'_> {
         if !bad.is_empty() {
             work += &format!(", {} bad", words::grouped(bad.len() as u64));
         }
-        let mut remarks = Vec::new();
-        if self.is_damaged(tally) {
-            if self.needs_rebuild(tally) {
-                remarks.push("`repair --from` can restore it from a backup".into());
-            }
-            remarks.push(format!("try: {}", self.next_step(tally)));
-        }
         let bad_names = bad
             .iter()
             .map(|path| Value::text(platform::name_bytes(path)));
@@ -151,7 +170,7 @@ impl DatabaseReport<'_> {
             tally,
             fails: fails || !bad.is_empty(),
             work,
-            remarks,
+            remarks: Vec::new(),
             more: vec![
                 ("files", Value::Number(*read)),
                 ("bad_files", Value::List(bad_names.collect())),

@@ -159,8 +159,7 @@ fn report_folder(session: &mut Session, database: &Database, files: &FileResults
     printer.set_path(&database.path);
     printer.heading(&database.describe(), &[], true)?;
     let tally = report.print_findings(printer)?;
-    let mut verdict = report.verdict(&tally, tally.damage > 0);
-    verdict.remarks.clear();
+    let verdict = report.verdict(&tally, tally.damage > 0);
     let status = verdict::print(printer, &verdict)?;
     session.raise(status);
     Ok(tally.losses > 0)

@@ -95,7 +95,10 @@ impl Job for MapFolder {
             if let Some(world) = world.filter(|_| report.is_damaged(&tally)) {
                 world.print_stakes(printer)?;
             }
-            verdict::print(printer, &report.verdict(&tally, tally.damage > 0))
+            verdict::print(
+                printer,
+                &report.verdict_with_advice(&tally, tally.damage > 0),
+            )
         })
     }
 
