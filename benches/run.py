@@ -53,6 +53,11 @@ await fetch("/state", {method: "POST", body: "{}"});
 RELEASE = "7a379ed"
 
 
+def example(name: str) -> Path:
+    subprocess.run(["cargo", "build", "-q", "--release", "--example", name], check=True)
+    return ROOT / "target/release/examples" / name
+
+
 def leveldb(bench: Bench) -> None:
     files = {"log": bench.fill("log", 2_000_000), "table": bench.fill("table", 4_000_000)}
     database = bench.fill("db", 4_000_000)
@@ -61,6 +66,7 @@ def leveldb(bench: Bench) -> None:
     row_heading()
     for name, path in files.items():
         bench.row(f"`verify`, {name}", ["verify", path], "`cat`", ["cat", path], 1.2)
+    bench.row("`verify`, log", ["verify", files["log"]], "bare CRC-32C", [example("crc"), files["log"]], None)
     for job, target in (("dump", 0.1), ("dump --json", 0.15)):
         for name, path in files.items():
             theirs: Command = [bench.reference, "dump", path]
@@ -87,8 +93,7 @@ def others(bench: Bench) -> None:
     row_heading()
     for job, target in (("verify", 3), ("dump", 12)):
         bench.row(f"`{job}`, fs2", [job, segment], "`cat`", ["cat", segment], target)
-    subprocess.run(["cargo", "build", "-q", "--release", "--examples"], check=True)
-    md4 = ROOT / "target/release/examples/md4"
+    md4 = example("md4")
     journal = bench.made("journal", md4, "write")
     bench.row("`verify`, journald", ["verify", journal], "bare MD4", [md4, "hash", journal], None)
 
@@ -127,6 +132,9 @@ def rocksdb(bench: Bench) -> None:
     checked: Command = [*peer, "--command=verify", "--verify_checksum"]
     bench.row("`verify`, RocksDB table", ["verify", table], "`sst_dump` verify", checked, 1)
     bench.row("`dump`, RocksDB table", ["dump", table], "`sst_dump` scan", [*peer, "--command=scan"], 0.25)
+    database = bench.written("rocks-db", lambda path: subprocess.run([writer, "large", path, "", "2000000", "db"]))
+    scan: Command = ["ldb", f"--db={database}", "scan"]
+    bench.row("`history`, RocksDB", ["history", database], "`ldb scan`", scan, None)
 
 
 def build_release(path: Path) -> None:

@@ -37,16 +37,12 @@ impl BlobValues {
         }
     }
 
-    /// Hands `row` to `visit`, as a put if it is a reference whose value is there.
-    #[inline(always)]
+    /// Hands `row`, which is a reference, to `visit`: as a put if its value is there.
     pub fn with_value(
         &mut self,
         row: &Row<'_>,
         visit: impl FnOnce(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
-        if row.version.kind != WriteKind::BlobReference {
-            return visit(row);
-        }
         let Some(value) = self.fetch(row)? else {
             return visit(row);
         };

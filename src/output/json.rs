@@ -91,11 +91,6 @@ pub fn record(
         && version.kind != WriteKind::DeleteRange
     {
         version_fields(out, encoding, version, extras)?;
-        if let Some(state) = extras.state {
-            out.buffer.extend_from_slice(br#"","state":""#);
-            out.buffer.extend_from_slice(state.as_bytes());
-        }
-        out.buffer.push(b'"');
     } else if let (Body::Transaction(transaction), None) = (record.body, extras.meaning) {
         transactions::transaction_json(out, encoding, transaction)?;
     } else if let (Body::Object(object), None) = (record.body, extras.meaning) {
@@ -108,7 +103,7 @@ pub fn record(
     close(out)
 }
 
-/// What `record` writes for a put with no meaning and no state, in escaped bytes.
+/// What `record` writes for a put with no meaning, in escaped bytes.
 #[inline(never)]
 pub fn plain_put(
     out: &mut Out,
@@ -119,12 +114,10 @@ pub fn plain_put(
 ) -> Result<()> {
     out.buffer.extend_from_slice(prefix.of(record));
     version_fields(out, Encoding::Escaped, version, extras)?;
-    out.buffer.push(b'"');
     close(out)
 }
 
-/// Nearly every record has these, so they are written without building named values. The last
-/// quote is left open.
+/// Nearly every record has these, so they are written without building named values.
 #[inline(always)]
 fn version_fields(
     out: &mut Out,
@@ -143,6 +136,11 @@ fn version_fields(
         out.buffer.extend_from_slice(br#"","value":""#);
         text_value::bytes::<true>(out, encoding, value)?;
     }
+    if let Some(state) = extras.state {
+        out.buffer.extend_from_slice(br#"","state":""#);
+        out.buffer.extend_from_slice(state.as_bytes());
+    }
+    out.buffer.push(b'"');
     Ok(())
 }
 

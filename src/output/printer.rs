@@ -11,7 +11,7 @@ use super::extras::Extras;
 use super::out::Out;
 use super::style::{Mode, Style};
 use super::{csv, json, text};
-use crate::event::{Body, Cause, Families, Integrity, Record, Region, Value, WriteKind};
+use crate::event::{Body, Cause, Integrity, Record, Region, Value, WriteKind};
 use crate::platform;
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -154,28 +154,25 @@ impl Printer {
         }
     }
 
-    /// Like `record` for one of which only the names of the `families` are known. Nearly every
-    /// record of a dump is a plain put, which is spared the tests for all else.
+    /// Like `record` for one that has no meaning. Nearly every record is a plain put, which is spared
+    /// the tests for all else.
     #[inline(always)]
-    pub fn stored_record(&mut self, record: &Record<'_>, families: &Families) -> Result<()> {
-        let extras = Extras {
-            families: Some(families),
-            ..Extras::default()
-        };
+    pub fn stored_record(&mut self, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
         if let Body::Version(version) = &record.body
             && version.kind == WriteKind::Put
             && record.integrity == Integrity::Verified
+            && !extras.is_leftover
         {
             if self.style == Style::PLAIN_TEXT && matches!(version.family, None | Some(0)) {
                 self.begin_line();
-                return text::plain_put(&mut self.out, record.offset, version);
+                return text::plain_put(&mut self.out, record.offset, version, extras.state);
             }
             if self.style.mode == Mode::Json && self.style.bytes == Encoding::Escaped {
                 let prefix = &mut self.json_prefix;
-                return json::plain_put(&mut self.out, prefix, record, version, &extras);
+                return json::plain_put(&mut self.out, prefix, record, version, extras);
             }
         }
-        self.record(record, &extras)
+        self.record(record, extras)
     }
 
     #[inline(always)]
@@ -199,16 +196,12 @@ impl Printer {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::event::Version;
+    use crate::event::{Families, Version};
 
     #[test]
     fn the_short_cuts_print_what_the_general_way_does() {
         let mut random = fastrand::Rng::with_seed(1);
         let families = Families::from([(1, b"named".to_vec())]);
-        let extras = Extras {
-            families: Some(&families),
-            ..Extras::default()
-        };
         let texts: [&[u8]; 4] = [b"", b"key", br#"{"a":1,"longer name":2}"#, b"\\\0\xff"];
         for _ in 0..5000 {
             let mut rarely = || random.u8(..8) == 0;
@@ -225,6 +218,14 @@ mod tests {
                 cut_width: None,
             };
             let integrity = Integrity::checked(rarely());
+            let extras = Extras {
+                families: Some(&families),
+                is_leftover: rarely(),
+                state: random
+                    .choice([None, Some("live"), Some("uncommitted")])
+                    .unwrap(),
+                ..Extras::default()
+            };
             let key = random.choice(texts).unwrap();
             let version = Version {
                 kind: random.choice(WriteKind::ALL).unwrap(),
@@ -240,7 +241,7 @@ mod tests {
             short.prefix = b"prefix ".to_vec();
             short.set_path(Path::new("file"));
             let mut general = short.captured();
-            short.stored_record(&record, &families).unwrap();
+            short.stored_record(&record, &extras).unwrap();
             general.record(&record, &extras).unwrap();
             assert_eq!(short.out.buffer, general.out.buffer);
         }

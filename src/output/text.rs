@@ -129,10 +129,19 @@ pub fn record_panels(out: &mut Out, style: Style, record: &Record<'_>) -> Result
     out.flush_if_full()
 }
 
-/// What `record` writes for a verified put in no named family, with no extras, colours or panels.
+/// What `record` writes for a verified put in no named family, with no meaning, colours or panels.
 #[inline(never)]
-pub fn plain_put(out: &mut Out, offset: u64, version: &Version<'_>) -> Result<()> {
+pub fn plain_put(
+    out: &mut Out,
+    offset: u64,
+    version: &Version<'_>,
+    state: Option<&str>,
+) -> Result<()> {
     line_start(&mut out.buffer, Style::PLAIN_TEXT, offset, GOOD, "put");
+    if let Some(state) = state {
+        out.buffer.extend_from_slice(state.as_bytes());
+        pad_state(&mut out.buffer, state);
+    }
     seq(&mut out.buffer, version.seq);
     pair(out, Encoding::Escaped, version.key, version.value)?;
     out.buffer.push(b'\n');
@@ -151,7 +160,7 @@ fn marks(out: &mut Vec<u8>, style: Style, integrity: Integrity, extras: &Extras<
     if let Some(state) = extras.state {
         let color = if state == "live" { GOOD } else { WARN };
         style.paint(out, color, state);
-        out.extend_from_slice(&STATE_PADDING[state.len().min(STATE_WIDTH)..]);
+        pad_state(out, state);
     }
     if extras.is_leftover {
         style.paint(out, WARN, "[leftover] ");
@@ -162,6 +171,13 @@ fn marks(out: &mut Vec<u8>, style: Style, integrity: Integrity, extras: &Extras<
         Integrity::Unchecked => style.paint(out, QUIET, "[unchecked] "),
         Integrity::Unverified => style.paint(out, BAD, "[unverified] "),
     }
+}
+
+/// A copy of a fixed size needs no call, so all of the padding is written, and the excess cut off.
+#[inline(always)]
+fn pad_state(out: &mut Vec<u8>, state: &str) {
+    out.extend_from_slice(STATE_PADDING);
+    out.truncate(out.len() - state.len().min(STATE_WIDTH));
 }
 
 #[inline(always)]

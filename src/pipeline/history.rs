@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::history_counts::Counts;
 use super::selection::Selection;
 use super::versions::note_conflict;
-use crate::database::{BlobValues, Collector, Merge, Row, State, lost_value};
-use crate::event::{Meaning, WriteKind};
+use crate::database::{BlobValues, Collector, Merge, Part, Row, State, lost_value};
+use crate::event::{Declined, Meaning, WriteKind};
 use crate::formats::Options;
 use crate::output::{self, Extras, Printer};
 use crate::schemas::Meanings;
@@ -47,17 +47,13 @@ impl HistoryRequest<'_> {
         };
         let mut blobs = BlobValues::new(&collector, options);
         let merge = collector.prepare(options)?;
+        let is_parallel = options.jobs > 1 && self.save_attachments.is_none();
         let mut progress = Progress::default();
-        if options.jobs == 1
-            || self.save_attachments.is_some()
-            || !rows.print_parts(&merge, options, printer, &mut progress.counts)?
-        {
-            merge.rows(|row| {
-                if !rows.wants(row, &mut progress) {
-                    return Ok(());
-                }
-                blobs.with_value(row, |row| rows.print(row, printer, &mut progress))
-            })?;
+        match merge.parts(PART_WEIGHT).filter(|_| is_parallel) {
+            Some(parts) => {
+                return rows.print_parts(&merge, parts, options.jobs, &mut blobs, printer);
+            }
+            None => merge.rows(|row| rows.take(row, Some(&mut blobs), printer, &mut progress))?,
         }
         Ok(progress.counts)
     }
@@ -80,56 +76,65 @@ struct RowPrinter<'a> {
 }
 
 impl RowPrinter<'_> {
-    /// Says whether the merge has parts. One that a worker cannot print is printed again here.
+    /// A part that a worker cannot print is printed again here.
     fn print_parts(
         &self,
         merge: &Merge,
-        options: &Options,
+        parts: impl Iterator<Item = Result<Part>>,
+        jobs: usize,
+        blobs: &mut BlobValues,
         printer: &mut Printer,
-        counts: &mut Counts,
-    ) -> Result<bool> {
-        let Some(parts) = merge.parts(PART_WEIGHT) else {
-            return Ok(false);
-        };
-        let print_part = |printer: &mut Printer, part: &_| {
-            let mut progress = Progress::default();
-            merge.rows_of(part, |row| {
-                if self.wants(row, &mut progress) {
-                    self.print(row, printer, &mut progress)
-                } else {
-                    Ok(())
-                }
-            })?;
-            anyhow::Ok(progress.counts)
-        };
-        let printers = (0..parallel::slots(options.jobs))
+    ) -> Result<Counts> {
+        let print_part =
+            |part: &Part, mut blobs: Option<&mut BlobValues>, printer: &mut Printer| {
+                let mut progress = Progress::default();
+                merge.rows_of(part, |row| {
+                    self.take(row, blobs.as_deref_mut(), printer, &mut progress)
+                })?;
+                anyhow::Ok(progress.counts)
+            };
+        let printers = (0..parallel::slots(jobs))
             .map(|_| printer.captured())
             .collect();
-        let work = |captured: &mut Printer, part: &Result<_>| {
+        let work = |captured: &mut Printer, part: &Result<Part>| {
             captured.reset();
-            print_part(captured, part.as_ref().ok()?).ok()
+            print_part(part.as_ref().ok()?, None, captured).ok()
         };
+        let mut counts = Counts::default();
         parallel::in_order(printers, parts, work, |captured, part, done| {
             let of_part = match done {
                 Some(of_part) => printer.write(&captured.out.buffer).map(|()| of_part),
-                None => print_part(printer, &part?),
+                None => print_part(&part?, Some(blobs), printer),
             };
             counts.add_all(&of_part?);
             Ok(true)
         })?;
-        Ok(true)
+        Ok(counts)
+    }
+
+    /// Counts the row, and prints what is wanted of it. Workers have no `blobs`.
+    #[inline(always)]
+    fn take(
+        &self,
+        row: &Row<'_>,
+        blobs: Option<&mut BlobValues>,
+        printer: &mut Printer,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        progress.counts.add(row.state);
+        if !self.has_state(row) && !row.has_conflict {
+            return Ok(());
+        }
+        if row.version.kind != WriteKind::BlobReference {
+            return self.print(row, printer, progress);
+        }
+        let blobs = blobs.ok_or(Declined::TooLarge)?;
+        blobs.with_value(row, |row| self.print(row, printer, progress))
     }
 
     #[inline(always)]
     fn has_state(&self, row: &Row<'_>) -> bool {
         self.request.states.is_empty() || self.request.states.contains(&row.state)
-    }
-
-    /// Counts the row, and says whether there is anything to print of it.
-    #[inline(always)]
-    fn wants(&self, row: &Row<'_>, progress: &mut Progress) -> bool {
-        progress.counts.add(row.state);
-        self.has_state(row) || row.has_conflict
     }
 
     #[inline(always)]
@@ -161,8 +166,13 @@ impl RowPrinter<'_> {
         let extras = Extras {
             state: Some(row.state.word()),
             is_leftover: !row.membership.is_used(),
+            families: Some(&selection.families),
             ..Extras::default()
         };
+        if selection.shows_as_stored(&row.version) {
+            progress.counts.printed.shown += 1;
+            return printer.stored_record(&row.record, &extras);
+        }
         selection.show(
             printer,
             &row.record,

@@ -42,7 +42,11 @@ impl Counter {
             && selection.shows_as_stored(version)
         {
             self.tally.shown += 1;
-            return printer.stored_record(record, &selection.families);
+            let extras = Extras {
+                families: Some(&selection.families),
+                ..Extras::default()
+            };
+            return printer.stored_record(record, &extras);
         }
         self.show(printer, record)
     }

@@ -49,7 +49,7 @@ impl Filling<'_> {
         let parts = self
             .merge
             .parts(TABLE_WEIGHT)
-            .context("these are not LevelDB's files")?;
+            .context("LevelDB has no range deletions")?;
         let buffers = vec![Vec::new(); parallel::slots(jobs).min(MAX_SLOTS)];
         let work = |buffer: &mut Vec<u8>, part: &Result<Part>| {
             self.pack(part.as_ref().ok()?, std::mem::take(buffer), |_| {

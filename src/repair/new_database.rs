@@ -20,6 +20,8 @@ use crate::formats::leveldb::{BYTEWISE, batch, edit, log};
 use crate::platform;
 
 const BATCH_SIZE: usize = 16 << 10;
+/// A sync empties the disk's own cache. Done now and then, it is waited for while the workers go on.
+const TABLES_PER_SYNC: u64 = 8;
 const LAST_LEVEL: u64 = 6;
 const MANIFEST: Name = Name::Manifest(1);
 const LOG_NUMBER: u64 = 2;
@@ -120,6 +122,9 @@ impl<'a> NewDatabase<'a> {
         let mut file = File::create_new(path)?;
         file.write_all(&table.bytes)?;
         platform::start_writeback(&file);
+        if number.is_multiple_of(TABLES_PER_SYNC) {
+            file.sync_data()?;
+        }
         let new_files = vec![NewFile {
             level: LAST_LEVEL,
             number,

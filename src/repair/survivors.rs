@@ -12,6 +12,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
+use crate::bytes::compare;
 use crate::database::{Membership, Row};
 use crate::event::Version;
 
@@ -61,8 +62,9 @@ impl<Keep: FnMut(&Version<'_>, bool) -> Result<()>> Survivors<Keep> {
         }
     }
 
+    #[inline(always)]
     pub fn take(&mut self, row: &Row<'_>) -> Result<()> {
-        if row.version.key != self.key {
+        if compare(row.version.key, &self.key).is_ne() {
             self.end_key()?;
             row.version.key.clone_into(&mut self.key);
         }

@@ -102,3 +102,11 @@ def test_families_are_named_without_the_manifest(tmp_path):
     next((tmp_path / "db").glob("MANIFEST-*")).unlink()
     run(BINARY, "recover", tmp_path / "db", "-o", tmp_path / "new", code=1)
     assert run(WRITER, "scan", tmp_path / "new", "") == expected
+
+
+@pytest.mark.parametrize("blobs", ["", ";enable_blob_files=true;min_blob_size=100"])
+def test_a_merge_in_many_parts_is_the_same_on_any_number_of_cores(tmp_path, blobs):
+    folder, options = tmp_path / "db", "write_buffer_size=1000000;target_file_size_base=500000" + blobs
+    run(WRITER, "large", folder, options, 40_000, "db")
+    assert run(BINARY, "history", folder, "--jobs", 1) == run(BINARY, "history", folder, "--jobs", 3)
+    assert live(folder) == run(WRITER, "scan", copy(folder, tmp_path / "opened"), options).decode().splitlines()

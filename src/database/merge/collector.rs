@@ -26,6 +26,7 @@ pub struct Collector {
     files: Vec<MergedFile>,
     sorter: Sorter,
     commit_times: CommitTimes,
+    has_range_deletions: bool,
     /// Set before the first file is added, if it calls keys with different bytes equal.
     pub comparator: Option<&'static Comparator>,
     pub engine: Engine,
@@ -159,6 +160,7 @@ impl Collector {
         if self.engine != Engine::LevelDb {
             self.family_ids.extend(family);
         }
+        self.has_range_deletions |= version.kind == WriteKind::DeleteRange;
         let version = &Version { family, ..*version };
         let usual_spelling = self
             .comparator
@@ -195,6 +197,7 @@ impl Collector {
             runs: overlap::reduce(self.sorter.finish()?, &self.files, options)?,
             files: self.files,
             engine: self.engine,
+            has_range_deletions: self.has_range_deletions,
             rules: Rules {
                 has_lost: self.has_lost,
                 last_own_seq: self.last_own_seq,

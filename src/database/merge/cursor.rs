@@ -86,7 +86,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Moves to the next version, and says whether there is one.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, store: &mut Store<'_>) -> Result<bool> {
         loop {
             let has_moved = if self.loaded.are_pages {
@@ -109,6 +109,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    #[inline(never)]
     fn next_block(&mut self, store: &mut Store<'_>) -> Result<()> {
         if self.loaded.blocks.is_empty() {
             store.load(self.run, &mut self.blocks, &mut self.loaded)?;
@@ -121,7 +122,7 @@ impl<'a> Cursor<'a> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_in_block(&mut self) -> bool {
         let mut entries = table::Entries::without_restarts(&self.loaded.bytes[self.rest.clone()]);
         while let Some(value) = entries.next(&mut self.key) {
@@ -139,7 +140,7 @@ impl<'a> Cursor<'a> {
         false
     }
 
-    #[inline]
+    #[inline(never)]
     fn next_in_page(&mut self) -> bool {
         let mut cursor = bytes::Cursor::new(&self.loaded.bytes[self.rest.clone()]);
         let Some(page::Entry {

@@ -2,7 +2,6 @@
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
 
 use anyhow::Result;
 
@@ -11,6 +10,7 @@ use super::parts::{Part, Parts};
 use super::place::MergedFile;
 use super::run::Run;
 use super::store::Store;
+use crate::bytes::compare;
 use crate::formats::Options;
 
 /// Where one thread does all, parts only bound the lists of blocks.
@@ -48,20 +48,30 @@ pub fn merge(
             heap.peek()
                 .is_none_or(|ByKey(top)| !run.first.is_after(top.family, top.key()))
         };
-        if waiting.peek().is_some_and(is_reached)
-            && let Some((run, blocks)) = waiting.next()
-        {
+        if let Some((run, blocks)) = waiting.next_if(is_reached) {
             let cursor = Cursor::start(run, blocks, part, store)?;
             heap.extend(cursor.map(Box::new).map(ByKey));
             continue;
         }
-        let Some(mut top) = heap.peek_mut() else {
+        let Some(mut current) = heap.pop() else {
             return Ok(());
         };
-        let ByKey(cursor) = &mut *top;
-        visit(cursor)?;
-        if !cursor.advance(store)? {
-            PeekMut::pop(top);
+        let next_run = waiting.peek().map(|(run, _)| &run.first);
+        // The lowest level has most versions, so the same cursor mostly stays ahead of the heap.
+        loop {
+            visit(&current.0)?;
+            if !current.0.advance(store)? {
+                break;
+            }
+            if let Some(mut top) = heap.peek_mut()
+                && *top > current
+            {
+                std::mem::swap(&mut *top, &mut current);
+            }
+            if next_run.is_some_and(|first| !first.is_after(current.0.family, current.0.key())) {
+                heap.push(current);
+                break;
+            }
         }
     }
 }
@@ -76,7 +86,7 @@ impl Ord for ByKey<'_> {
         let by_key = other
             .family
             .cmp(&one.family)
-            .then_with(|| other.key().cmp(one.key()));
+            .then_with(|| compare(other.key(), one.key()));
         by_key.then(one.seq.cmp(&other.seq))
     }
 }

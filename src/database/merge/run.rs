@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use super::spill::Spill;
-use crate::bytes::{Cursor, put_string, put_varint};
+use crate::bytes::{Cursor, compare, put_string, put_varint};
 use crate::checksum::BitPlace;
 use crate::event::{Block, Compression};
 use crate::source::{Source, Window};
@@ -35,7 +35,8 @@ impl Position {
 
     #[inline]
     pub fn is_after(&self, family: Option<u32>, key: &[u8]) -> bool {
-        (self.family, &self.key[..]) > (family, key)
+        let by_family = self.family.cmp(&family);
+        by_family.then_with(|| compare(&self.key, key)).is_gt()
     }
 }
 

@@ -7,6 +7,7 @@ use anyhow::Result;
 use super::page;
 use super::place::{MergedFile, Place};
 use super::run::{IndexEntry, IndexWriter};
+use crate::bytes::compare;
 use crate::database::listing::LOST;
 use crate::database::standing::Standing;
 use crate::event::{Body, Event, Families, FnSink, Record, Sink, Tally, Version, WriteKind};
@@ -132,10 +133,7 @@ impl TableScan {
             return;
         }
         if let Some(last_seq) = self.last_seq.replace(version.seq) {
-            let order = version
-                .key
-                .cmp(&self.block.last.key)
-                .then(last_seq.cmp(&version.seq));
+            let order = compare(version.key, &self.block.last.key).then(last_seq.cmp(&version.seq));
             self.is_unsorted |= order.is_lt();
         }
         let size = version.key.len() + version.value.map_or(0, <[u8]>::len);

@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::place::{MergedFile, Place};
+use crate::bytes::compare;
 use crate::database::standing::Membership;
 use crate::event::{Body, Record, Version};
 
@@ -87,8 +88,9 @@ struct Pending {
 pub struct KeyStates {
     key: Vec<u8>,
     seq: u64,
+    /// Only the first `pending_count` are writes. The others are kept for their buffers.
     pending: Vec<Pending>,
-    reused_buffer: Vec<u8>,
+    pending_count: usize,
     /// The database's own newest version has been met.
     has_met_own: bool,
     newer: Newer,
@@ -126,8 +128,8 @@ impl KeyStates {
         files: &[MergedFile],
         visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
-        let is_new_key = key != self.key;
-        if is_new_key || version.seq != self.seq || self.pending.len() == MAX_PENDING {
+        let is_new_key = compare(key, &self.key).is_ne();
+        if is_new_key || version.seq != self.seq || self.pending_count == MAX_PENDING {
             self.flush(files, visit)?;
         }
         if is_new_key {
@@ -137,6 +139,42 @@ impl KeyStates {
         }
         self.seq = version.seq;
 
+        if self.pending_count == 0 {
+            self.push(version, key, place);
+        } else {
+            self.add_with_same_number(version, key, place, files);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn push(&mut self, version: &Version<'_>, key: &[u8], place: Place) {
+        if self.pending.len() == self.pending_count {
+            self.pending.push(Pending {
+                own_spelling: None,
+                value: Vec::new(),
+                is_put: false,
+                place,
+            });
+        }
+        let write = &mut self.pending[self.pending_count];
+        write.own_spelling = (!std::ptr::eq(key, version.key)).then(|| version.key.to_vec());
+        write.value.clear();
+        write.value.extend_from_slice(version.value.unwrap_or(&[]));
+        write.is_put = version.value.is_some();
+        write.place = place;
+        self.pending_count += 1;
+    }
+
+    /// It is a copy of a pending write, or conflicts with it.
+    #[inline(never)]
+    fn add_with_same_number(
+        &mut self,
+        version: &Version<'_>,
+        key: &[u8],
+        place: Place,
+        files: &[MergedFile],
+    ) {
         // The place that tells most comes first.
         let rank = |place: &Place| {
             (
@@ -148,43 +186,30 @@ impl KeyStates {
         };
         let is_copy =
             |write: &&mut Pending| write.is_put.then_some(&write.value[..]) == version.value;
-        if let Some(write) = self.pending.iter_mut().find(is_copy) {
+        if let Some(write) = self.pending[..self.pending_count].iter_mut().find(is_copy) {
             write.place = std::cmp::min_by_key(write.place, place, rank);
-            return Ok(());
+            return;
         }
-        let mut value = std::mem::take(&mut self.reused_buffer);
-        version.value.unwrap_or(&[]).clone_into(&mut value);
-        self.pending.push(Pending {
-            own_spelling: (!std::ptr::eq(key, version.key)).then(|| version.key.to_vec()),
-            value,
-            is_put: version.value.is_some(),
-            place,
-        });
+        self.push(version, key, place);
         // Of two writes with one number, LevelDB gives the one that it reads last.
-        self.pending.sort_by_key(|Pending { place, .. }| {
+        self.pending[..self.pending_count].sort_by_key(|Pending { place, .. }| {
             (
                 files[place.file].membership,
                 Reverse(place.file),
                 Reverse(place.offset),
             )
         });
-        Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn flush(
         &mut self,
         files: &[MergedFile],
         visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
         let mut has_same_number = false;
-        for Pending {
-            own_spelling,
-            value,
-            is_put,
-            place,
-        } in self.pending.drain(..)
-        {
+        for write in &self.pending[..std::mem::take(&mut self.pending_count)] {
+            let Pending { is_put, place, .. } = *write;
             let file = &files[place.file];
             let is_used = file.membership.is_used();
             let is_foreign = file.membership == Membership::Foreign;
@@ -208,8 +233,8 @@ impl KeyStates {
             }
             let version = Version::new(
                 self.seq,
-                own_spelling.as_ref().unwrap_or(&self.key),
-                is_put.then_some(&value),
+                write.own_spelling.as_ref().unwrap_or(&self.key),
+                is_put.then_some(&write.value),
             );
             visit(&Row {
                 file: place.file,
@@ -225,7 +250,6 @@ impl KeyStates {
                 has_conflict,
                 time: place.time,
             })?;
-            self.reused_buffer = value;
         }
         Ok(())
     }

@@ -7,7 +7,7 @@
 //!
 //! A restart point is the offset of an entry whose key is stored whole.
 
-use crate::bytes::{Cursor, le32, put_varint};
+use crate::bytes::{Cursor, common_length, le32, put_varint};
 
 /// The size of a restart point, and of their count.
 pub const WORD: usize = 4;
@@ -210,14 +210,11 @@ impl Builder {
         }
     }
 
+    #[inline]
     pub fn add(&mut self, key: &[u8], value: &[u8]) {
         let mut shared = 0;
         if !self.count.is_multiple_of(self.interval) {
-            shared = key
-                .iter()
-                .zip(&self.last_key)
-                .take_while(|(one, other)| one == other)
-                .count();
+            shared = common_length(key, &self.last_key);
         } else if self.count > 0 {
             self.restarts.push(self.bytes.len() as u32);
         }
