@@ -26,7 +26,7 @@ impl Crc {
     #[inline]
     pub fn of(self, bytes: &[u8]) -> u32 {
         match self {
-            Self::Castagnoli => crc32c::crc32c(bytes),
+            Self::Castagnoli => castagnoli(bytes),
             Self::Zlib => crc32fast::hash(bytes),
         }
     }
@@ -63,6 +63,20 @@ impl Crc {
         };
         register << 8 ^ table[(register >> 24) as usize]
     }
+}
+
+/// With 512-bit carry-less multiplication, crc-fast is up to twice as fast as crc32c on long input.
+/// On other processors, and on short input, it is no faster or slower.
+#[inline]
+fn castagnoli(bytes: &[u8]) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    if bytes.len() >= 1 << 10
+        && is_x86_feature_detected!("avx512vl")
+        && is_x86_feature_detected!("vpclmulqdq")
+    {
+        return crc_fast::crc32_iscsi(bytes);
+    }
+    crc32c::crc32c(bytes)
 }
 
 /// For each value of its top byte, what a register is after eight steps back.
@@ -121,6 +135,17 @@ mod tests {
         assert_eq!(Crc::Zlib.of(b"123456789"), 0xcbf4_3926);
         assert_eq!(mask(0), MASK_DELTA);
         assert_eq!(unmask(mask(0xdead_beef)), 0xdead_beef);
+    }
+
+    #[test]
+    fn both_crates_agree_at_any_length_and_alignment() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut bytes = vec![0; 5000];
+        random.fill(&mut bytes);
+        for end in 64..bytes.len() {
+            let span = &bytes[random.usize(..64)..end];
+            assert_eq!(Crc::Castagnoli.of(span), crc32c::crc32c(span));
+        }
     }
 
     #[test]

@@ -2,43 +2,136 @@
 //!
 //! It reports nothing. A transaction that is unusual in any way is left to `reader`.
 
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::header::crosses_boundary;
 use super::marker::Marker;
 use super::object::ObjectHeader;
 use super::reading::Reading;
+use super::segment::Segment;
+use super::tid_order;
 use super::transaction::TransactionHeader;
 use crate::bytes::starts_with_zeros;
+use crate::checksum::JointCrc;
+use crate::event::{Event, Sink};
+
+/// So many bytes are counted at a time. If a checksum among them fails, all are left to `reader`.
+const STRETCH: u64 = 64 << 10;
+
+/// How far a segment has been read.
+#[derive(Clone, Copy)]
+pub struct Reached {
+    pub position: u64,
+    pub last_tid: u64,
+}
+
+pub struct ShortCut {
+    joint: Option<JointCrc>,
+    /// How far it has looked.
+    end: u64,
+}
+
+impl ShortCut {
+    pub fn new(reading: Reading) -> Self {
+        Self {
+            joint: reading.crc.map(JointCrc::new),
+            end: 0,
+        }
+    }
+
+    /// Counts transactions from `reached` on that begin before `end`. `None` if there are none.
+    pub fn count(
+        &mut self,
+        segment: &mut Segment<'_>,
+        alignment: Option<u64>,
+        mut reached: Reached,
+        end: u64,
+        sink: &mut dyn Sink,
+    ) -> Result<Option<Reached>> {
+        if reached.position < self.end {
+            return Ok(None);
+        }
+        let frames = &mut segment.frames;
+        let reading = frames.reading;
+        let longest = segment
+            .options
+            .max_record
+            .min(segment.budget.left(reached.position));
+        let end = end.min(reached.position + STRETCH);
+        let mut transactions = 0;
+        let mut objects = 0;
+        while reached.position < end
+            && let bytes = frames.near.held_from(reached.position)
+            && let Some(header) = healthy_transaction(bytes, reading, &mut self.joint)
+            && header.length <= longest
+            && let next = reached.position + header.length
+            && frames.trailing_length(next)? == Some(header.length)
+            && !crosses_boundary(alignment, reached.position..next)
+            && tid_order::is_in_order(frames, reached.last_tid, header.tid, next)?
+        {
+            reached = Reached {
+                position: next,
+                last_tid: header.tid,
+            };
+            transactions += 1;
+            objects += u64::from(header.count);
+        }
+        self.end = reached.position;
+        let do_checksums_hold = self.joint.as_mut().is_none_or(JointCrc::finish);
+        if !do_checksums_hold || transactions == 0 {
+            return Ok(None);
+        }
+        sink.event(&Event::CountedUnchecked(transactions))?;
+        sink.event(&match reading.crc {
+            Some(_) => Event::Counted(objects),
+            None => Event::CountedUnchecked(objects),
+        })?;
+        Ok(Some(reached))
+    }
+}
 
 /// The header of the record that `bytes` begin with, if that is a committed transaction in which
 /// `reader` would find nothing to report. Its frame, and the order of its tid, are not looked at.
+/// Its checksums are left to `joint`.
 #[inline(always)]
-pub fn healthy_transaction(bytes: &[u8], reading: Reading) -> Option<TransactionHeader> {
+fn healthy_transaction(
+    bytes: &[u8],
+    reading: Reading,
+    joint: &mut Option<JointCrc>,
+) -> Option<TransactionHeader> {
     Marker::parse(bytes).filter(|marker| marker.is_exact && marker.state.is_committed())?;
     let header = TransactionHeader::parse(bytes, reading)?;
+    if header.length > bytes.len() as u64 {
+        return None;
+    }
     let body_end = header.length.checked_sub(reading.length_width())?;
-    let is_padding = |start: u64, end: u64| {
-        let rest = bytes.get(start as usize..).filter(|_| end <= body_end);
-        rest.is_some_and(|rest| starts_with_zeros(rest, (end - start) as usize))
-    };
     let mut data_end = TransactionHeader::size(reading) + header.metadata.total();
     for _ in 0..header.count {
         let at = reading.padded(data_end);
-        let rest = bytes
-            .get(at as usize..)
-            .filter(|_| is_padding(data_end, at))?;
+        if at > body_end || !is_padding(bytes, data_end..at) {
+            return None;
+        }
+        let rest = &bytes[at as usize..];
         let object = ObjectHeader::parse(rest, reading).filter(|it| it.belongs(at, &header))?;
         data_end = at + ObjectHeader::size(reading) + object.length;
         if data_end > body_end {
             return None;
         }
         let data = rest[ObjectHeader::size(reading) as usize..].get(..object.length as usize)?;
-        if reading
-            .crc
-            .is_some_and(|crc| crc.of(data) != object.checksum)
-        {
-            return None;
+        if let Some(joint) = joint {
+            joint.add(data, object.checksum);
         }
     }
-    (reading.framed(data_end) == header.length && is_padding(data_end, body_end)).then_some(header)
+    let fits = reading.framed(data_end) == header.length;
+    (fits && is_padding(bytes, data_end..body_end)).then_some(header)
+}
+
+#[inline(always)]
+fn is_padding(bytes: &[u8], range: Range<u64>) -> bool {
+    let rest = bytes.get(range.start as usize..);
+    rest.is_some_and(|rest| starts_with_zeros(rest, (range.end - range.start) as usize))
 }
 
 #[cfg(test)]

@@ -105,3 +105,9 @@ impl Header {
         out
     }
 }
+
+/// Whether `record` crosses a multiple of `alignment`, which is a power of two.
+#[inline(always)]
+pub fn crosses_boundary(alignment: Option<u64>, record: Range<u64>) -> bool {
+    alignment.is_some_and(|alignment| record.start ^ (record.end - 1) >= alignment)
+}

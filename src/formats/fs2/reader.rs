@@ -13,17 +13,15 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::counting::healthy_transaction;
-use super::header::{HEADER_SIZE, Header};
+use super::counting::{Reached, ShortCut};
+use super::header::{HEADER_SIZE, Header, crosses_boundary};
 use super::marker::{MARKER_SIZE, Marker};
 use super::objects::{self, TransactionBody};
 use super::reading::Reading;
 use super::segment::{Record, Segment};
 use super::transaction::TransactionHeader;
 use super::{resync, salvage, tid_order};
-use crate::event::{
-    Cause, Damage, Declined, Event, Integrity, RegionKind, Sink, TransactionState, Value,
-};
+use crate::event::{Cause, Damage, Declined, Integrity, RegionKind, Sink, TransactionState, Value};
 use crate::formats::Depth;
 
 pub struct Reader<'a> {
@@ -34,6 +32,7 @@ pub struct Reader<'a> {
     pub alignment: Option<u64>,
     /// Of the last committed transaction.
     pub last_tid: u64,
+    short_cut: ShortCut,
 }
 
 /// Where a record lies, and how that is known.
@@ -71,6 +70,7 @@ impl Extent {
 impl<'a> Reader<'a> {
     pub fn new(segment: Segment<'a>) -> Self {
         Self {
+            short_cut: ShortCut::new(segment.frames.reading),
             segment,
             position: 0,
             alignment: None,
@@ -111,45 +111,26 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Where only checksums are wanted, counts the healthy transactions that are in memory and begin
-    /// before `end`. Says whether there were any.
+    /// Takes the short cut where only checksums are wanted, and says whether it has led anywhere.
+    #[inline(always)]
     fn count_transactions(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
-        let options = self.segment.options;
-        if options.depth != Depth::Checksums || options.regions {
+        let segment = &mut self.segment;
+        if segment.options.depth != Depth::Checksums || segment.options.regions {
             return Ok(false);
         }
-        let reading = self.segment.frames.reading;
-        let longest = options
-            .max_record
-            .min(self.segment.budget.left(self.position));
-        let mut transactions = 0;
-        let mut objects = 0;
-        while self.position < end
-            && let Some(header) =
-                healthy_transaction(self.segment.frames.near.held_from(self.position), reading)
-            && header.length <= longest
-            && let next = self.position + header.length
-            && self.segment.frames.trailing_length(next)? == Some(header.length)
-            && !self.crosses_boundary(self.position..next)
-            && tid_order::is_in_order(&mut self.segment.frames, self.last_tid, header.tid, next)?
-        {
-            self.position = next;
-            self.last_tid = header.tid;
-            transactions += 1;
-            objects += u64::from(header.count);
-        }
-        sink.event(&Event::CountedUnchecked(transactions))?;
-        sink.event(&match reading.crc {
-            Some(_) => Event::Counted(objects),
-            None => Event::CountedUnchecked(objects),
-        })?;
-        Ok(transactions > 0)
-    }
-
-    #[inline(always)]
-    fn crosses_boundary(&self, record: Range<u64>) -> bool {
-        self.alignment
-            .is_some_and(|alignment| record.start ^ (record.end - 1) >= alignment)
+        let from = Reached {
+            position: self.position,
+            last_tid: self.last_tid,
+        };
+        let Some(reached) = self
+            .short_cut
+            .count(segment, self.alignment, from, end, sink)?
+        else {
+            return Ok(false);
+        };
+        self.position = reached.position;
+        self.last_tid = reached.last_tid;
+        Ok(true)
     }
 
     /// Returns where the first record begins.
@@ -289,7 +270,7 @@ impl<'a> Reader<'a> {
             let why = "a transaction's two lengths differ; its objects show where it ends";
             sink.damage(&Damage::without_loss(start..end, Cause::BadLength, why))?;
         }
-        let crosses_boundary = self.crosses_boundary(start..end);
+        let crosses_boundary = crosses_boundary(self.alignment, start..end);
         if crosses_boundary && extent.ending != Ending::Missing && !self.segment.lost.has_moved {
             let why = "a record crosses an alignment boundary";
             sink.damage(&Damage::without_loss(start..end, Cause::Misaligned, why))?;

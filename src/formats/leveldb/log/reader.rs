@@ -18,10 +18,11 @@ use anyhow::Result;
 
 use super::decoder::Decoder;
 use super::fragment::{Fragment, Fragments, Grid};
-use super::header::{FULL_TYPE, Framing, HEADER, Part};
+use super::header::{FULL_TYPE, Framing, HEADER, Header, Part, TYPE_AT};
 use super::payload::Decoded;
 use super::profile::Profile;
 use super::unpack;
+use crate::checksum::{JointCrc, unmask};
 use crate::event::{Declined, Event, Integrity, RegionKind, Sink};
 use crate::formats::leveldb::batch;
 use crate::formats::{Depth, Options};
@@ -43,6 +44,9 @@ pub struct Reader<'a> {
     pub grid: Grid,
     /// The data of the record that is being joined.
     pub joined: Vec<u8>,
+    joint: JointCrc,
+    /// The short cut has looked this far. What it left is read record by record.
+    short_cut_end: u64,
 }
 
 impl<'a> Reader<'a> {
@@ -55,12 +59,15 @@ impl<'a> Reader<'a> {
             position: 0,
             grid: Grid::UNMOVED,
             joined: Vec::new(),
+            joint: JointCrc::new(Framing::Standard.crc()),
+            short_cut_end: 0,
         }
     }
 
     /// Forgets what was read, and goes on at `position`.
     pub fn restart(&mut self, position: u64) {
         self.position = position;
+        self.short_cut_end = 0;
         self.decoder = Decoder::new(self.profile, self.options);
     }
 
@@ -68,7 +75,7 @@ impl<'a> Reader<'a> {
     pub fn read_until(&mut self, end: u64, sink: &mut dyn Sink) -> Result<Outcome> {
         let end = end.min(self.fragments.size());
         while self.position < end {
-            if self.count_batches(end, sink)? || self.skip_zero_trailer(sink)? {
+            if self.read_plain_batches(end, sink)? || self.skip_zero_trailer(sink)? {
                 continue;
             }
             let outcome = self.read_record(sink)?;
@@ -108,33 +115,52 @@ impl<'a> Reader<'a> {
         Ok(true)
     }
 
-    /// A short cut where only checksums are wanted: counts the operations of the expected batches
-    /// in FULL fragments, up to the block's end. Says whether there were any such fragments.
+    /// A short cut for nearly all of LevelDB's logs: the expected batches in FULL fragments, up to
+    /// the block's end. Their checksums are checked together. Says whether any was read.
     #[inline]
-    fn count_batches(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
-        let wants_only_counts = self.options.depth == Depth::Checksums && !self.options.regions;
-        if !wants_only_counts || self.decoder.is_extended() {
-            return Ok(false);
-        }
+    fn read_plain_batches(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
+        let start = self.position;
+        let is_plain = !self.decoder.is_extended() && self.fragments.log_number.is_none();
         let Some(first_seq) = self.decoder.next_seq else {
             return Ok(false);
         };
-        let start = self.position;
+        if !is_plain || start < self.short_cut_end {
+            return Ok(false);
+        }
+        let block = self.fragments.window.get(start, self.grid.room(start))?;
         let mut seq = first_seq;
-        let mut rest = self.fragments.window.get(start, self.grid.room(start))?;
-        while self.position < end
-            && let Some(header) = Framing::Standard.parse(rest)
-            && header.kind == FULL_TYPE
-            && header.holds(rest)
-            && let Some(batch) = batch::Header::parse(&rest[HEADER..header.total()])
+        let mut length = 0;
+        while start + (length as u64) < end
+            && let Some((header, fragment)) = full_fragment(&block[length..])
+            && let Some(batch) = batch::Header::parse(&fragment[HEADER..])
             && batch.seq == seq
         {
+            self.joint.add(&fragment[TYPE_AT..], unmask(header.stored));
             seq = batch.next();
-            rest = &rest[header.total()..];
-            self.position += header.total() as u64;
+            length += fragment.len();
         }
-        self.decoder.next_seq = Some(seq);
-        sink.event(&Event::Counted(seq - first_seq))?;
+        self.short_cut_end = start + length as u64;
+        if length == 0 || !self.joint.finish() {
+            return Ok(false);
+        }
+        if self.options.depth == Depth::Checksums && !self.options.regions {
+            self.position = self.short_cut_end;
+            self.decoder.next_seq = Some(seq);
+            sink.event(&Event::Counted(seq - first_seq))?;
+            return Ok(true);
+        }
+        let mut rest = &block[..length];
+        while let Some((_, fragment)) = full_fragment(rest)
+            && let data = &fragment[HEADER..]
+            && let Some(batch) = self.decoder.expected_batch(data)
+        {
+            let offset = self.position;
+            self.position += fragment.len() as u64;
+            self.options
+                .region(sink, offset..self.position, RegionKind::Record)?;
+            self.decoder.send_batch(batch, offset, data, sink)?;
+            rest = &rest[fragment.len()..];
+        }
         Ok(self.position > start)
     }
 
@@ -143,7 +169,7 @@ impl<'a> Reader<'a> {
         let Some(first) = self.healthy_fragment(self.position)? else {
             return Ok(Outcome::Declined(Declined::Finding));
         };
-        // Nearly every record is one fragment with the expected batch, which needs no copy.
+        // One fragment with the expected batch is taken as the short cut would take it.
         if first.header.part() == Some(Part::Full) {
             let data = self.fragments.data(&first)?;
             if let Some(batch) = self.decoder.expected_batch(data) {
@@ -225,4 +251,12 @@ impl<'a> Reader<'a> {
             .send(&decoded, first.offset, Integrity::Verified, data, sink)?;
         Ok(Outcome::Read)
     }
+}
+
+/// The FULL fragment that `bytes` begin with, if they hold all of it. It is not checked.
+#[inline]
+fn full_fragment(bytes: &[u8]) -> Option<(Header, &[u8])> {
+    let header = Framing::Standard.parse(bytes)?;
+    let fragment = bytes.get(..HEADER + header.length)?;
+    (header.kind == FULL_TYPE).then_some((header, fragment))
 }

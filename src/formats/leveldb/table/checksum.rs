@@ -4,7 +4,7 @@ use std::hash::Hasher;
 
 use twox_hash::{XxHash3_64, XxHash32, XxHash64};
 
-use crate::checksum::mask;
+use crate::checksum::{Crc, mask};
 
 /// XXH3 leaves out the last byte, which is mixed in with this factor.
 const LAST_BYTE_FACTOR: u32 = 0x6b90_83d9;
@@ -42,7 +42,7 @@ impl Algorithm {
     pub fn of(self, covered: &[u8]) -> u32 {
         match self {
             Self::None => 0,
-            Self::Crc32c => mask(crc32c::crc32c(covered)),
+            Self::Crc32c => mask(Crc::Castagnoli.of(covered)),
             Self::Xxh32 => XxHash32::oneshot(0, covered),
             Self::Xxh64 => XxHash64::oneshot(0, covered) as u32,
             Self::Xxh3 => covered.split_last().map_or(0, |(&last, rest)| {

@@ -12,7 +12,7 @@ use super::rocks::mismatch::{self, FlipSearch};
 use super::rocks::rows;
 use super::{block, filter};
 use crate::bytes::le32;
-use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch, mask, unmask};
+use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch, unmask};
 use crate::event::{Block, Cause, Checksums, Compression, Damage};
 use crate::formats::Options;
 use crate::formats::leveldb::hole;
@@ -104,29 +104,11 @@ impl<'a> BlockReader<'a> {
         if handle.end() > self.window.size() {
             return Ok(None);
         }
-        if !self.dialect.is_leveldb() && handle.size <= MAX_CHECKSUMMED_AT_ONCE {
-            return self.trailer_of_small_block(handle);
+        if handle.size <= MAX_CHECKSUMMED_AT_ONCE {
+            self.trailer_of_small_block(handle)
+        } else {
+            self.trailer_of_large_block(handle)
         }
-        let checksum = self.dialect.checksum;
-        if checksum.algorithm != Algorithm::Crc32c {
-            return self.trailer_of_large_block(handle);
-        }
-        let is_small = handle.size <= MAX_CHECKSUMMED_AT_ONCE;
-        let last_length = if is_small { handle.size as usize } else { 0 };
-        let last_offset = handle.offset + handle.size - last_length as u64;
-        let mut crc = 0;
-        self.window.for_each(handle.offset..last_offset, |piece| {
-            crc = crc32c::crc32c_append(crc, piece);
-            Ok(())
-        })?;
-        let last = self.window.get(last_offset, last_length + TRAILER)?;
-        // The checksum covers the type byte too.
-        let computed = mask(crc32c::crc32c_append(crc, &last[..=last_length]));
-        let computed = computed.wrapping_add(checksum.context(handle.offset));
-        Ok(le32(last, last_length + 1).map(|stored| Trailer {
-            type_byte: last[last_length],
-            checksums: Checksums::of32(stored, computed),
-        }))
     }
 
     #[inline]
@@ -139,6 +121,7 @@ impl<'a> BlockReader<'a> {
         let covered = &bytes[..=size];
         let mut computed = self.dialect.checksum.of(covered, handle.offset);
         if computed != stored
+            && !self.dialect.is_leveldb()
             && let Some(original) = mismatch::before_ingestion(covered)
         {
             computed = self.dialect.checksum.of(&original, handle.offset);
