@@ -1,4 +1,4 @@
-//! Tests of bytes that are written once, and run on one offset or on 32 at a time.
+//! Tests of bytes that are written once, and run on one offset or on 64 at a time.
 //!
 //! A rule takes the bytes at an offset, as in `head[0].is(0) & head[1].within(8..=255)`. Given
 //! `u8`s it gives a `bool`. Given vectors, in which lane `k` of `head[n]` is byte `n` of offset `k`,
@@ -10,7 +10,7 @@
 use std::ops::{BitAnd, BitOr, BitXor, Not, RangeInclusive, Shl, Shr};
 
 use fearless_simd::prelude::*;
-use fearless_simd::{mask8x32, u8x16, u8x32};
+use fearless_simd::{mask8x64, u8x16, u8x64};
 
 pub trait Bits:
     Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self> + Not<Output = Self>
@@ -19,8 +19,8 @@ pub trait Bits:
 
 impl Bits for bool {}
 impl Bits for u8 {}
-impl<S: Simd> Bits for mask8x32<S> {}
-impl<S: Simd> Bits for u8x32<S> {}
+impl<S: Simd> Bits for mask8x64<S> {}
+impl<S: Simd> Bits for u8x64<S> {}
 
 pub trait Byte: Bits + Shl<u32, Output = Self> + Shr<u32, Output = Self> {
     type Flag: Bits;
@@ -69,8 +69,8 @@ impl Byte for u8 {
     }
 }
 
-impl<S: Simd> Byte for u8x32<S> {
-    type Flag = mask8x32<S>;
+impl<S: Simd> Byte for u8x64<S> {
+    type Flag = mask8x64<S>;
 
     #[inline(always)]
     fn is(self, value: u8) -> Self::Flag {

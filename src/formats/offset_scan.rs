@@ -6,10 +6,9 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{mask8x32, u8x32};
+use fearless_simd::{mask8x64, u8x64};
 
-/// The offsets that one vector tests, and those that give one word of bits.
-const LANES: usize = 32;
+/// The offsets that one vector tests. They give one word of bits.
 const GROUP: usize = u64::BITS as usize;
 /// The groups of a batch. A find wastes the rest of its batch, so batches begin short.
 const FIRST_BATCH: usize = 4;
@@ -88,7 +87,7 @@ pub fn test_groups<S: Simd, const N: usize>(
     simd: S,
     mut bytes: &[u8],
     passed: &mut [u64],
-    rule: impl Fn(&[u8x32<S>; N]) -> mask8x32<S>,
+    rule: impl Fn(&[u8x64<S>; N]) -> mask8x64<S>,
 ) {
     const { assert!(N <= MAX_HEAD) };
     let mut words = passed.iter_mut();
@@ -111,17 +110,13 @@ pub fn test_groups<S: Simd, const N: usize>(
 fn test_group<S: Simd, const N: usize>(
     simd: S,
     group: &[u8; GROUP + MAX_HEAD],
-    rule: &impl Fn(&[u8x32<S>; N]) -> mask8x32<S>,
+    rule: &impl Fn(&[u8x64<S>; N]) -> mask8x64<S>,
 ) -> u64 {
-    let mut passed = 0;
-    for start in [0, LANES] {
-        let mut head = [u8x32::splat(simd, 0); N];
-        for (index, lanes) in head.iter_mut().enumerate() {
-            *lanes = u8x32::from_slice(simd, &group[start + index..][..LANES]);
-        }
-        passed |= rule(&head).to_bitmask() << start;
+    let mut head = [u8x64::splat(simd, 0); N];
+    for (index, lanes) in head.iter_mut().enumerate() {
+        *lanes = u8x64::from_slice(simd, &group[index..][..GROUP]);
     }
-    passed
+    rule(&head).to_bitmask()
 }
 
 /// Holds a rule against a plain one, on seeded bytes that are rich in zeros and in `usual`.

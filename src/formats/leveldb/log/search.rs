@@ -12,8 +12,8 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::header::{
-    FULL_TYPE, Framing, HEADER, HIGHEST_LENGTH_BYTE, Header, PARTS, Part, SYNCED_FULL_TYPE,
-    SYNCED_HEADER, TYPE_AT,
+    FULL_TYPE, Framing, HEADER, HIGHEST_LENGTH_BYTE, Header, PARTS, Part, RECYCLED_HEADER,
+    SYNCED_FULL_TYPE, SYNCED_HEADER, TYPE_AT, may_be_part,
 };
 use super::payload::{self, Decoded, Tags};
 use super::{guess, unpack};
@@ -102,7 +102,7 @@ impl<'a> Search<'a> {
     pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
         let bytes = self.spans.bytes();
         offset_scan::first(bytes, range, quick!(can_be_header), |at| {
-            if !is_worth_a_checksum(&bytes[at..]) {
+            if is_surely_chance(&bytes[at..]) || !is_worth_a_checksum(&bytes[at..]) {
                 return None;
             }
             FRAMING.sound_in(&mut self.spans, at)?;
@@ -242,6 +242,29 @@ fn can_be_header<B: Byte>(head: &[B; SYNCED_HEADER]) -> B::Flag {
     (is_standard | is_synced) & fits_block & (!is_middle | fills_block) & has_checksum
 }
 
+/// Whether one byte speaks against each reason that `is_worth_a_checksum` can have. One offset in a
+/// hundred of random data gets here, so no branch depends on what the bytes are.
+#[inline(always)]
+fn is_surely_chance(bytes: &[u8]) -> bool {
+    let Some(header) = FRAMING.parse(bytes) else {
+        return true;
+    };
+    let sizes = [HEADER, RECYCLED_HEADER, SYNCED_HEADER];
+    let size = sizes[usize::from(header.kind.wrapping_sub(FULL_TYPE) / PARTS).min(2)];
+    let data = bytes.get(size..).and_then(<[u8]>::first_chunk::<8>);
+    let next = bytes
+        .get(size + header.length..)
+        .and_then(<[u8]>::first_chunk);
+    let (Some(data), Some(next)) = (data, next) else {
+        return false;
+    };
+    let [first_byte, .., top_of_seq] = *data;
+    let may_be_edit = edit::is_usual_first_tag(first_byte) & (header.length < MAX_TRIED_EDIT);
+    let may_hold = (top_of_seq == 0) | (first_byte == unpack::MAGIC[0]) | may_be_edit;
+    let may_follow = (next[0] == 0) | may_be_part(next, FRAMING.last_part_type());
+    !(may_hold | may_follow)
+}
+
 /// Whether the fragment that `bytes` begin with holds a batch or an edit, or the next header
 /// follows it.
 #[inline]
@@ -291,6 +314,28 @@ fn may_be_short_edit(data: &[u8]) -> bool {
 mod tests {
     use super::*;
     use crate::formats::offset_scan::assert_same_offsets;
+
+    #[test]
+    fn what_is_surely_chance_is_not_worth_a_checksum() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut any_byte = || match random.u8(..4) {
+            0 => 0,
+            1 => random.u8(..13),
+            _ => random.u8(..),
+        };
+        let mut bytes: Vec<u8> = (0..300_000).map(|_| any_byte()).collect();
+        for at in (0..bytes.len() - unpack::MAGIC.len()).step_by(97) {
+            bytes[at..][..unpack::MAGIC.len()].copy_from_slice(&unpack::MAGIC);
+        }
+        let mut counts = [0; 2];
+        offset_scan::first(&bytes, 0..bytes.len(), quick!(can_be_header), |at| {
+            let is_chance = is_surely_chance(&bytes[at..]);
+            assert!(!(is_chance && is_worth_a_checksum(&bytes[at..])), "{at}");
+            counts[usize::from(is_chance)] += 1;
+            None::<()>
+        });
+        assert!(counts.iter().all(|&count| count > 5000), "{counts:?}");
+    }
 
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {

@@ -10,7 +10,7 @@ use crate::formats::leveldb::batch;
 
 /// What the log's first record says for zstd, the only codec that logs can have.
 pub const ZSTD: u32 = 7;
-const MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
+pub const MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 /// A frame yields nothing before its first block is whole, and that ends within so many bytes.
 pub const FIRST_BLOCK_REACH: usize = 129 << 10;
 /// Eight times the window that RocksDB compresses logs with.

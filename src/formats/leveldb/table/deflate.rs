@@ -39,72 +39,54 @@ pub fn starts_zlib(bytes: &[u8]) -> bool {
 
 /// For a stream that has no dictionary.
 pub fn starts_deflate(bytes: &[u8]) -> bool {
-    bytes.first_chunk().is_some_and(may_start_deflate)
-        && has_deflate_header(bytes)
-        && !copies_from_before_start(bytes)
+    bytes.first_chunk().is_some_and(may_start_deflate) && !copies_from_before_start(bytes)
 }
 
 #[inline(always)]
-pub fn may_start_deflate<B: Byte>(head: &[B; 7]) -> B::Flag {
+pub fn may_start_deflate<B: Byte>(head: &[B; DYNAMIC_HEADER]) -> B::Flag {
     let has_complement = ((head[1] ^ head[3]) & (head[2] ^ head[4])).is(0xff);
     let is_stored = head[0].masked(0xfe).is(0) & has_complement;
     let is_fixed_with_zero = head[0].masked(0xfe).is(0x62) & head[1].masked(7).is(0);
     let are_counts_in_range = head[0].within(0..=0xef) & !head[1].masked(0x1e).is(0x1e);
     let is_dynamic = head[0].masked(TYPE_MASK).is(TYPE_DYNAMIC) & are_counts_in_range;
+    is_stored | is_fixed_with_zero | (is_dynamic & has_whole_length_code(head))
+}
+
+/// Whether the code that a dynamic block's lengths are written in uses all of the code space.
+#[inline(always)]
+fn has_whole_length_code<B: Byte>(head: &[B; DYNAMIC_HEADER]) -> B::Flag {
     // Among 30 distance codes one has at most four bits, and that length is the twelfth that a
     // dynamic block describes, so it describes at least twelve.
     let has_twelve_lengths = !head[2].masked(1).is(0);
-    let do_twelve_fit = space_of_twelve(head).within(0..=ALL_CODES);
-    is_stored | is_fixed_with_zero | (is_dynamic & has_twelve_lengths & do_twelve_fit)
-}
-
-/// How much of the code space a dynamic block's first twelve lengths claim. They begin at bit 17.
-#[inline(always)]
-fn space_of_twelve<B: Byte>(head: &[B; 7]) -> B {
-    let later_lengths = [
-        head[2] >> 4,
-        head[2] >> 7 | head[3] << 1,
-        head[3] >> 2,
-        head[3] >> 5,
-        head[4],
-        head[4] >> 3,
-        head[4] >> 6 | head[5] << 2,
-        head[5] >> 1,
-        head[5] >> 4,
-        head[5] >> 7 | head[6] << 1,
-        head[6] >> 2,
-    ];
-    let mut space = (head[2] >> 1).look_up(SHARES);
-    for length in later_lengths {
+    let more_lengths = head[1] >> 5;
+    let [l1, l2, l3, l4, l5, l6, l7, l8] = eight_lengths(head[2], head[3], head[4], head[5]);
+    let [l9, l10, l11, l12, l13, l14, l15, l16] = eight_lengths(head[5], head[6], head[7], head[8]);
+    let [l17, l18, l19, ..] = eight_lengths(head[8], head[9], head[9], head[9]);
+    let mut space = l1.look_up(SHARES);
+    for length in [l2, l3, l4, l5, l6, l7, l8, l9, l10, l11, l12] {
         space = space.plus(length.look_up(SHARES));
     }
-    space
+    let mut is_whole = more_lengths.is(0) & space.is(ALL_CODES);
+    for (more, length) in (1..).zip([l13, l14, l15, l16, l17, l18, l19]) {
+        space = space.plus(length.look_up(SHARES));
+        is_whole = is_whole | (more_lengths.is(more) & space.is(ALL_CODES));
+    }
+    has_twelve_lengths & is_whole
 }
 
-/// For four lengths of three bits, how much of the code space their codes take.
-static CODE_SPACE: [u16; 1 << 12] = {
-    let mut table = [0; 1 << 12];
-    let mut lengths = 1;
-    while lengths < table.len() {
-        table[lengths] = SHARES[lengths & 7] as u16 + table[lengths >> 3];
-        lengths += 1;
-    }
-    table
-};
-
-/// The full test, for `bytes` that pass `may_start_deflate`.
+/// The lengths from bit 1 of `first` on, each in the low three bits.
 #[inline(always)]
-pub fn has_deflate_header(bytes: &[u8]) -> bool {
-    let Some(&[first, second, ref rest @ ..]) = bytes.first_chunk::<DYNAMIC_HEADER>() else {
-        return false;
-    };
-    // The code that a dynamic block's lengths are written in must use all of the code space.
-    let rest = u64::from_le_bytes(*rest);
-    let count = 4 + (u64::from(second >> 5) | (rest & 1) << 3);
-    let lengths = (rest >> 1) & ((1 << (3 * count)) - 1);
-    let space_of_four = |group: u32| CODE_SPACE[(lengths >> (12 * group) & 0xfff) as usize];
-    ((0..5).map(space_of_four).sum::<u16>() == u16::from(ALL_CODES))
-        | (first & TYPE_MASK != TYPE_DYNAMIC)
+fn eight_lengths<B: Byte>(first: B, second: B, third: B, fourth: B) -> [B; 8] {
+    [
+        first >> 1,
+        first >> 4,
+        first >> 7 | second << 1,
+        second >> 2,
+        second >> 5,
+        third,
+        third >> 3,
+        third >> 6 | fourth << 2,
+    ]
 }
 
 #[cfg(test)]
@@ -131,15 +113,14 @@ mod tests {
     }
 
     #[test]
-    fn the_quick_rule_and_the_full_test_agree_with_a_plain_one() {
+    fn the_quick_rule_agrees_with_a_plain_one() {
         let usual = [1, 0x62, 0x63, 0xed, 0xf4, 0x1d, 0x1e, 0xff];
-        assert_same_offsets!(&usual, may_start_deflate, may_start_deflate);
+        assert_same_offsets!(&usual, may_start_deflate, is_header);
         let mut random = fastrand::Rng::with_seed(1);
         let mut headers = 0;
         for _ in 0..200_000 {
             let head = [(); DYNAMIC_HEADER].map(|()| random.u8(..));
-            let passes =
-                may_start_deflate(head.first_chunk().unwrap()) && has_deflate_header(&head);
+            let passes = may_start_deflate(&head);
             assert_eq!(passes, is_header(&head), "{head:x?}");
             headers += u32::from(passes);
         }

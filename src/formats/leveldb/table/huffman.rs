@@ -12,7 +12,7 @@ const MANY_UNUSED: u8 = 18;
 /// Whether the codes of a dynamic block's literals and lengths use all of the code space, as
 /// inflating demands. It would read all their lengths first, but chance bytes claim too much early.
 ///
-/// `bytes` pass `has_deflate_header`. Other types of block have no such code, and pass.
+/// `bytes` pass `may_start_deflate`. Other types of block have no such code, and pass.
 #[inline(never)]
 pub fn has_literal_code(bytes: &[u8]) -> bool {
     const ALL_LITERALS: u32 = 1 << 15;

@@ -18,7 +18,7 @@ use std::ops::Range;
 
 use super::block::{Lengths, VARINT_MORE};
 use super::compression::{self, ZSTD_MAGIC};
-use super::deflate::{ZLIB_HEADER, has_deflate_header, may_start_deflate};
+use super::deflate::{ZLIB_HEADER, may_start_deflate};
 use super::failures::{Budgets, OffsetSet};
 use super::footer::TRAILER;
 use super::huffman::{copies_from_before_start, has_literal_code};
@@ -263,8 +263,7 @@ impl<'a> Probe<'a> {
         let may_have_dictionary = self.rocks.as_ref().is_some_and(|it| it.follows_trailers);
         offset_scan::first(bytes, searched, quick!(may_start_deflate), |at| {
             let stream = &bytes[at..];
-            if !has_deflate_header(stream)
-                || !has_literal_code(stream)
+            if !has_literal_code(stream)
                 || (!may_have_dictionary && copies_from_before_start(stream))
             {
                 return None;
