@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use anyhow::{Context, Result, bail};
 use rayon::prelude::*;
 
+use super::alignment::{CACHE_LINE, aligned_index};
 use super::line_ends::LineEnds;
 use super::windows_names::is_pattern;
 use crate::platform::{self, Held, SYSTEM, System};
@@ -249,8 +250,12 @@ impl Source {
 
     /// Up to `length` bytes at `offset`: fewer where the source ends.
     pub fn read(&self, offset: u64, length: usize) -> Result<Vec<u8>> {
-        let mut bytes = vec![0; self.clip(offset, length)];
-        self.read_exact(offset, &mut bytes)?;
+        let length = self.clip(offset, length);
+        let mut bytes = vec![0; length + CACHE_LINE];
+        let first = aligned_index(&bytes, offset);
+        bytes.truncate(first + length);
+        self.read_exact(offset, &mut bytes[first..])?;
+        bytes.drain(..first);
         Ok(bytes)
     }
 
@@ -399,6 +404,22 @@ pub mod tests {
                 return Err(io::Error::other("bad sector"));
             }
             self.bytes.read_at(buffer, offset)
+        }
+    }
+
+    #[test]
+    fn the_system_is_given_an_aligned_buffer() {
+        struct Strict;
+        impl Medium for Strict {
+            fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+                assert_eq!(buffer.as_ptr().addr() as u64 % 64, offset % 64);
+                buffer.fill(7);
+                Ok(buffer.len())
+            }
+        }
+        let source = Source::new(Strict, 1 << 21);
+        for (offset, length) in [(0, 1 << 20), (4096, 10), (77, 300_000)] {
+            assert_eq!(source.read(offset, length).unwrap(), vec![7; length]);
         }
     }
 
