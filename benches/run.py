@@ -66,7 +66,7 @@ def leveldb(bench: Bench) -> None:
     row_heading()
     for name, path in files.items():
         bench.row(f"`verify`, {name}", ["verify", path], "`cat`", ["cat", path], 1.2)
-    bench.row("`verify`, log", ["verify", files["log"]], "bare CRC-32C", [example("crc"), files["log"]], None)
+        bench.row(f"`verify`, {name}", ["verify", path], "bare CRC", [example("crc"), path], None)
     for job, target in (("dump", 0.1), ("dump --json", 0.15)):
         for name, path in files.items():
             theirs: Command = [bench.reference, "dump", path]
