@@ -21,7 +21,7 @@ pub fn repair(path: &Path, depth: Depth) -> String {
         source::is_file(path) && Listing::of(folder).is_ok_and(|files| files.is_database());
     let path = if is_in_database { folder } else { path };
     let parent = platform::folder_of(path);
-    let path = if path.ends_with("db") && is_world(parent) {
+    let path = if path.ends_with("db") && has_level_dat(parent) {
         parent
     } else {
         path
@@ -47,7 +47,7 @@ pub fn rebuild(folder: &Path) -> String {
 }
 
 /// Whether Minecraft would take `folder` for a world.
-pub fn is_world(folder: &Path) -> bool {
+pub fn has_level_dat(folder: &Path) -> bool {
     source::is_file(&folder.join("level.dat"))
 }
 

@@ -108,7 +108,7 @@ pub fn repair_tree(
     if request
         .out
         .is_some_and(|out| out.extension() == Some("mcworld".as_ref()))
-        && !next_step::is_world(root)
+        && !next_step::has_level_dat(root)
     {
         report::no_world(&mut session.printer, root)?;
     }
