@@ -8,6 +8,8 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd::{mask8x64, u8x64};
 
+use crate::bytes::leading_zeros;
+
 /// The offsets that one vector tests. They give one word of bits.
 const GROUP: usize = u64::BITS as usize;
 /// The groups of a batch. A find wastes the rest of its batch, so batches begin short.
@@ -68,6 +70,12 @@ pub fn first<T>(
         batch = MAX_BATCH.min(FIRST_BATCH * batch);
     }
     None
+}
+
+/// How many of the first bytes need no search. Nothing begins with more zeros than a checksum or a
+/// few empty fields have.
+pub fn idle_zeros(bytes: &[u8]) -> usize {
+    leading_zeros(bytes).saturating_sub(8)
 }
 
 /// A bit for each of `words` that is not zero.

@@ -6,8 +6,7 @@ use anyhow::Result;
 
 use super::budget::Budget;
 use super::leveldb::{log, table};
-use super::{FormatName, Options, fs2, journald};
-use crate::bytes::leading_zeros;
+use super::{FormatName, Options, fs2, journald, offset_scan};
 use crate::event::Sink;
 
 /// Each format searches a stripe in turn, while it is in the nearest cache. A hit wastes the rest
@@ -82,9 +81,7 @@ impl<'a> Searcher<'a> {
         let mut hit = self.successor().filter(|hit| hit.range().start < end);
         let mut stripe = STRIPES.start;
         while hit.is_none() && self.position < end {
-            // Nothing begins with more zeros than a checksum or a few empty fields have.
-            let start =
-                self.position + leading_zeros(&self.bytes[self.position..end]).saturating_sub(8);
+            let start = self.position + offset_scan::idle_zeros(&self.bytes[self.position..end]);
             self.position = end.min(start + stripe);
             stripe = STRIPES.end.min(2 * stripe);
             hit = self.first(start..self.position);

@@ -11,9 +11,10 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::header::{BLOCK, Framing, HEADER, Header, Part, RECYCLED_HEADER, TYPE_AT};
+use super::header::{BLOCK, Framing, HEADER, Header, Part, RECYCLED_HEADER, TYPE_AT, may_be_part};
 use crate::bytes::{is_zero, leading_zeros};
 use crate::checksum::{Crc, SpanCrcs, unmask};
+use crate::formats::offset_scan::{self, quick};
 use crate::formats::returns::{LF, Returns, Span, Unit, count_feeds, field_readings};
 use crate::source::{Source, Window};
 
@@ -160,20 +161,21 @@ impl Walk<'_> {
         for start in (from..self.window.size()).step_by(BLOCK) {
             let bytes = self.window.get(start, 2 * BLOCK)?.to_vec();
             let mut crcs = SpanCrcs::new(&bytes);
-            for at in 0..bytes.len().min(BLOCK) {
-                let header = Framing::Standard.parse(&bytes[at..]);
-                let Some(header) = header.filter(|header| header.part().is_some()) else {
-                    continue;
-                };
-                let end = at + header.total();
+            let may_be_part = quick!(may_be_part, Framing::Standard.last_part_type());
+            let found = offset_scan::first(&bytes, 0..BLOCK, may_be_part, |at| {
                 let offset = start + at as u64;
-                if end <= bytes.len() && crcs.crc(at + TYPE_AT..end) == unmask(header.stored) {
-                    return Ok(offset);
+                if Framing::Standard.sound_in(&mut crcs, at).is_some() {
+                    return Some(Ok(offset));
                 }
-                let fills_block = header.part() == Some(Part::Middle) && header.total() == BLOCK;
-                if fills_block && self.restore_at(offset)?.is_some() {
-                    return Ok(offset);
+                let header = Framing::Standard.parse(&bytes[at..])?;
+                if header.part() != Some(Part::Middle) || header.total() != BLOCK {
+                    return None;
                 }
+                let restored = self.restore_at(offset).transpose()?;
+                Some(restored.map(|_| offset))
+            });
+            if let Some(found) = found {
+                return found;
             }
             if !self.returns.spend(BLOCK as u64) {
                 break;

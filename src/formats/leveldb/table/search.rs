@@ -23,6 +23,7 @@ use super::rocks::footer as rocks;
 use super::rocks::probe::Sought;
 use super::rocks::trailers::Proof;
 use crate::event::Block;
+use crate::formats::offset_scan;
 use crate::source::{Source, Window};
 
 /// Blocks that begin within this many bytes are sought in one load.
@@ -89,6 +90,7 @@ pub fn for_each_found<T>(
         nested.extents = None;
         let mut at = 0;
         while at < stop {
+            at += offset_scan::idle_zeros(&bytes[at..stop]);
             let stripe_end = stop.min(at + STRIPE);
             let Some(span) = probe.at(at).or_else(|| probe.first(at..stripe_end)) else {
                 at = stripe_end;
