@@ -1,6 +1,7 @@
 //! Writes any bytes as harmless text, and reads them back.
 
 use std::path::Path;
+use std::sync::LazyLock;
 
 use wide::u8x16;
 
@@ -54,32 +55,69 @@ pub fn escape<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
     }
 }
 
+/// How a byte is written unless it is part of a printable character: so many bytes of `text`.
+#[derive(Clone, Copy)]
+struct Form {
+    text: [u8; Form::ROOM],
+    length: u8,
+}
+
+impl Form {
+    /// The longest is `\\xNN`.
+    const ROOM: usize = 5;
+
+    fn all(in_json: bool) -> [Self; 256] {
+        let backslash: &[u8] = if in_json { br"\\" } else { br"\" };
+        std::array::from_fn(|byte| {
+            let written = match byte as u8 {
+                b'\\' => backslash.repeat(2),
+                b'"' if in_json => br#"\""#.to_vec(),
+                byte @ b' '..=b'~' => vec![byte],
+                byte => [backslash, &hex_escape(byte)[1..]].concat(),
+            };
+            let mut text = [0; Self::ROOM];
+            text[..written.len()].copy_from_slice(&written);
+            let length = written.len() as u8;
+            Self { text, length }
+        })
+    }
+}
+
+static TEXT_FORMS: LazyLock<[Form; 256]> = LazyLock::new(|| Form::all(false));
+static JSON_FORMS: LazyLock<[Form; 256]> = LazyLock::new(|| Form::all(true));
+
+/// In binary data the processor cannot foresee which form comes next. So each is copied whole from
+/// a table, and what it has too much is overwritten by the next one, or cut off.
 #[inline(never)]
 fn escape_each<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
-    let backslash: &[u8] = if IN_JSON { br"\\" } else { br"\" };
+    let forms: &[Form; 256] = if IN_JSON { &JSON_FORMS } else { &TEXT_FORMS };
+    let mut end = out.len();
+    out.resize(end + Form::ROOM * bytes.len(), 0);
+    let room = &mut out[..];
     let mut rest = bytes;
-    while let Some(&byte) = rest.first() {
-        let mut length = 1;
-        match byte {
-            b'\\' => {
-                out.extend_from_slice(backslash);
-                out.extend_from_slice(backslash);
-            }
-            b'"' if IN_JSON => out.extend_from_slice(br#"\""#),
-            b' '..=b'~' => out.push(byte),
-            _ => match printable_length(rest) {
-                Some(whole) => {
-                    length = whole;
-                    out.extend_from_slice(&rest[..whole]);
-                }
-                None => {
-                    out.extend_from_slice(backslash);
-                    out.extend_from_slice(&hex_escape(byte)[1..]);
-                }
-            },
+    while let Some((&byte, after)) = rest.split_first() {
+        if may_start_character(rest)
+            && let Some(length) = printable_length(rest)
+        {
+            room[end..][..length].copy_from_slice(&rest[..length]);
+            end += length;
+            rest = &rest[length..];
+            continue;
         }
-        rest = &rest[length..];
+        let form = &forms[usize::from(byte)];
+        room[end..][..Form::ROOM].copy_from_slice(&form.text);
+        end += usize::from(form.length);
+        rest = after;
     }
+    out.truncate(end);
+}
+
+/// In UTF-8, a character of several bytes begins with the bits `11......` `10......`.
+#[inline(always)]
+fn may_start_character(bytes: &[u8]) -> bool {
+    bytes
+        .first_chunk()
+        .is_some_and(|&pair| u16::from_be_bytes(pair) & 0xc0c0 == 0xc080)
 }
 
 /// `\xNN`.
@@ -196,6 +234,39 @@ mod tests {
             escaped("é🌍\\\x1b[2J\u{202e}\u{9b}".as_bytes()),
             r"é🌍\\\x1b[2J\xe2\x80\xae\xc2\x9b"
         );
+    }
+
+    #[test]
+    fn any_bytes_are_escaped_as_their_characters_would_be() {
+        let plain = |bytes: &[u8]| {
+            let hex = |bytes: &[u8]| bytes.iter().flat_map(|&it| hex_escape(it)).collect();
+            let mut parts: Vec<Vec<u8>> = Vec::new();
+            for chunk in bytes.utf8_chunks() {
+                parts.extend(chunk.valid().chars().map(|character| match character {
+                    '\\' => br"\\".to_vec(),
+                    _ if is_printable(character) => character.to_string().into_bytes(),
+                    _ => hex(character.to_string().as_bytes()),
+                }));
+                parts.push(hex(chunk.invalid()));
+            }
+            String::from_utf8(parts.concat()).unwrap()
+        };
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let mut bytes = Vec::new();
+            for _ in 0..random.usize(..20) {
+                let highest = random.choice(['~', '\u{2fff}', char::MAX]).unwrap();
+                match random.bool() {
+                    true => bytes.push(random.u8(..)),
+                    false => bytes.extend(random.char(..=highest).to_string().bytes()),
+                }
+            }
+            assert_eq!(escaped(&bytes), plain(&bytes));
+            let mut json = b"\"".to_vec();
+            escape::<true>(&mut json, &bytes);
+            json.push(b'"');
+            assert_eq!(json, serde_json::to_vec(&plain(&bytes)).unwrap());
+        }
     }
 
     #[test]
