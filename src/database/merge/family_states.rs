@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::cursor::Cursor;
 use super::place::{MergedFile, Place};
 use super::ranges::{OpenRanges, hidden_keys};
 use super::states::{Row, State};
@@ -110,15 +111,16 @@ impl FamilyStates {
         }
     }
 
-    /// Takes the next version of the merge, which is sorted under `key`.
+    /// Takes the next version of the merge, which is sorted under the cursor's key.
     pub fn add(
         &mut self,
-        version: &Version<'_>,
-        key: &[u8],
-        place: Place,
+        cursor: &Cursor<'_>,
         files: &[MergedFile],
         visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
+        let version = &cursor.version();
+        let key = cursor.key();
+        let place = cursor.place;
         let is_new_key = version.family != self.family || key != self.key;
         let has_own = self.newer.own_seq.is_some()
             || self

@@ -1,5 +1,6 @@
 //! Takes versions from many cursors, in order of keys and newest first.
 
+use std::borrow::Borrow;
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
@@ -21,16 +22,27 @@ pub fn merge_all(
     runs: &[Run],
     files: &[MergedFile],
     options: &Options,
+    visit: impl FnMut(&Cursor<'_>) -> Result<()>,
+) -> Result<()> {
+    let parts = Parts::new(runs, LARGE_PART);
+    merge_parts(runs, parts, files, &options.for_probe(), visit)
+}
+
+pub fn merge_parts(
+    runs: &[Run],
+    parts: impl Iterator<Item = Result<impl Borrow<Part>>>,
+    files: &[MergedFile],
+    options: &Options,
     mut visit: impl FnMut(&Cursor<'_>) -> Result<()>,
 ) -> Result<()> {
-    let mut store = Store::new(files, &options.for_probe());
-    for part in Parts::new(runs, LARGE_PART) {
-        merge(runs, &part?, &mut store, &mut visit)?;
+    let mut store = Store::new(files, options);
+    for part in parts {
+        merge(runs, part?.borrow(), &mut store, &mut visit)?;
     }
     Ok(())
 }
 
-pub fn merge(
+fn merge(
     runs: &[Run],
     part: &Part,
     store: &mut Store<'_>,

@@ -11,7 +11,6 @@ use super::parts::{Part, Parts};
 use super::place::MergedFile;
 use super::run::Run;
 use super::states::{KeyStates, Row};
-use super::store::Store;
 use crate::event::Version;
 use crate::formats::{Engine, Options};
 
@@ -32,12 +31,9 @@ impl Merge {
 
     /// Hands every version to `visit` once, with its state, by column family and in bytewise order
     /// of keys.
-    pub fn rows(&self, mut visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
-        let mut parts = Parts::new(&self.runs, heap::LARGE_PART);
-        if self.engine != Engine::LevelDb {
-            return self.family_rows(parts, visit);
-        }
-        parts.try_for_each(|part| self.rows_of(&part?, &mut visit))
+    pub fn rows(&self, visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
+        let parts = Parts::new(&self.runs, heap::LARGE_PART);
+        self.rows_in(parts, &self.options.for_probe(), visit)
     }
 
     /// Ranges of keys that each have about `weight` bytes of keys and values. `None` where a range
@@ -46,50 +42,31 @@ impl Merge {
         (!self.has_range_deletions).then(|| Parts::new(&self.runs, weight))
     }
 
-    pub fn rows_of(
-        &self,
-        part: &Part,
-        mut visit: impl FnMut(&Row<'_>) -> Result<()>,
-    ) -> Result<()> {
-        if self.engine != Engine::LevelDb {
-            return self.family_rows([Ok(part)].into_iter(), visit);
-        }
-        let files = &self.files[..];
-        let mut store = Store::new(files, &self.options);
-        let mut states = KeyStates::new(self.rules.has_lost, self.rules.last_own_seq);
-        heap::merge(&self.runs, part, &mut store, |cursor| {
-            states.add(
-                &cursor.version(),
-                cursor.key(),
-                cursor.place,
-                files,
-                &mut visit,
-            )
-        })?;
-        states.flush(files, &mut visit)
+    pub fn rows_of(&self, part: &Part, visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
+        self.rows_in([Ok(part)].into_iter(), &self.options, visit)
     }
 
-    /// For RocksDB and Pebble. Range deletions reach from one of `parts` into the next.
-    fn family_rows(
+    /// The `jobs` of `options` share the files that may be open.
+    fn rows_in(
         &self,
         parts: impl Iterator<Item = Result<impl Borrow<Part>>>,
+        options: &Options,
         mut visit: impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
         let files = &self.files[..];
-        let mut store = Store::new(files, &self.options);
-        let mut states = FamilyStates::new(self.rules.clone());
-        for part in parts {
-            heap::merge(&self.runs, part?.borrow(), &mut store, |cursor| {
-                states.add(
-                    &cursor.version(),
-                    cursor.key(),
-                    cursor.place,
-                    files,
-                    &mut visit,
-                )
+        if self.engine == Engine::LevelDb {
+            let mut states = KeyStates::new(self.rules.has_lost, self.rules.last_own_seq);
+            heap::merge_parts(&self.runs, parts, files, options, |cursor| {
+                states.add(cursor, files, &mut visit)
             })?;
+            states.flush(files, &mut visit)
+        } else {
+            let mut states = FamilyStates::new(self.rules.clone());
+            heap::merge_parts(&self.runs, parts, files, options, |cursor| {
+                states.add(cursor, files, &mut visit)
+            })?;
+            states.flush(files, &mut visit)
         }
-        states.flush(files, &mut visit)
     }
 
     /// Hands every version to `visit` once for each file that holds it, with that file's index.

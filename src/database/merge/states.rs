@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::cursor::Cursor;
 use super::place::{MergedFile, Place};
 use crate::bytes::compare;
 use crate::database::standing::Membership;
@@ -117,17 +118,18 @@ impl KeyStates {
         }
     }
 
-    /// Takes the next version of the merge, and hands those before it to `visit`. `key` is the
-    /// usual spelling of its key.
+    /// Takes the next version of the merge, and hands those before it to `visit`. The cursor's
+    /// key is the usual spelling of the version's.
     #[inline]
     pub fn add(
         &mut self,
-        version: &Version<'_>,
-        key: &[u8],
-        place: Place,
+        cursor: &Cursor<'_>,
         files: &[MergedFile],
         visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
+        let version = &cursor.version();
+        let key = cursor.key();
+        let place = cursor.place;
         let is_new_key = compare(key, &self.key).is_ne();
         if is_new_key || version.seq != self.seq || self.pending_count == MAX_PENDING {
             self.flush(files, visit)?;
