@@ -111,6 +111,12 @@ impl Options {
         }
     }
 
+    /// Whether healthy records need only be counted.
+    #[inline]
+    pub fn wants_only_counts(&self) -> bool {
+        self.depth == Depth::Checksums && !self.regions
+    }
+
     /// How much of a file a worker takes at a time, if it can hold what is printed for `decoded` bytes.
     pub fn piece_length(&self, decoded: u64) -> u64 {
         match self.depth {

@@ -22,7 +22,6 @@ use super::segment::{Record, Segment};
 use super::transaction::TransactionHeader;
 use super::{resync, salvage, tid_order};
 use crate::event::{Cause, Damage, Declined, Integrity, RegionKind, Sink, TransactionState, Value};
-use crate::formats::Depth;
 
 pub struct Reader<'a> {
     pub segment: Segment<'a>,
@@ -115,7 +114,7 @@ impl<'a> Reader<'a> {
     #[inline(always)]
     fn count_transactions(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
         let segment = &mut self.segment;
-        if segment.options.depth != Depth::Checksums || segment.options.regions {
+        if !segment.options.wants_only_counts() {
             return Ok(false);
         }
         let from = Reached {

@@ -24,8 +24,8 @@ use super::profile::Profile;
 use super::unpack;
 use crate::checksum::{JointCrc, unmask};
 use crate::event::{Declined, Event, Integrity, RegionKind, Sink};
+use crate::formats::Options;
 use crate::formats::leveldb::batch;
-use crate::formats::{Depth, Options};
 
 #[must_use]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -143,7 +143,7 @@ impl<'a> Reader<'a> {
         if length == 0 || !self.joint.finish() {
             return Ok(false);
         }
-        if self.options.depth == Depth::Checksums && !self.options.regions {
+        if self.options.wants_only_counts() {
             self.position = self.short_cut_end;
             self.decoder.next_seq = Some(seq);
             sink.event(&Event::Counted(seq - first_seq))?;

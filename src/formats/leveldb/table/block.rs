@@ -62,7 +62,7 @@ impl Lengths {
 }
 
 /// How many bytes of a block of `length` are entries, if it ends in `restarts` as their count.
-pub fn entries_length(length: u64, restarts: u32) -> Option<u64> {
+fn entries_length(length: u64, restarts: u32) -> Option<u64> {
     length.checked_sub(WORD as u64 * (u64::from(restarts) + 1))
 }
 
