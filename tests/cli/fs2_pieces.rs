@@ -5,6 +5,8 @@ use fastrand::Rng;
 use crate::support::{Desk, fixture, noise, number};
 
 const PIECE: usize = 256 << 10;
+/// A plain `verify` takes longer pieces, and a short cut of its own.
+const VERIFY_PIECE: usize = 4 * PIECE;
 const HEADER: usize = 4096;
 const FIRST_TID: u64 = 0x03f1_a2b5 << 32;
 const LAYOUTS: [Layout; 2] = [Layout::Superword, Layout::Byteserver];
@@ -114,7 +116,7 @@ fn byteserver_record(marker: &[u8; 4], tid: u64, values: &[Vec<u8>]) -> Vec<u8> 
 #[track_caller]
 fn assert_same_for_any_jobs(bytes: &[u8], commands: &[&str], case: &str) -> Desk {
     let desk = Desk::with("s", bytes);
-    for command in commands {
+    for command in commands.iter().chain(&["verify s --json"]) {
         let alone = desk.run(&format!("{command} -j1"));
         let shared = desk.run(&format!("{command} -j2"));
         assert!(alone == shared, "{command}: {case}");
@@ -174,11 +176,12 @@ fn transactions_inside_a_value_at_a_pieces_edge_stay_a_value() {
 #[test]
 fn tids_that_fall_back_at_a_pieces_edge_are_damage() {
     let mut random = Rng::with_seed(3);
-    for layout in LAYOUTS {
+    let at_edge = |edge| LAYOUTS.map(|layout| (layout, edge));
+    for (layout, edge) in [PIECE, VERIFY_PIECE].into_iter().flat_map(at_edge) {
         let mut segment = Segment::new(layout);
-        segment.fill(&mut random, PIECE);
+        segment.fill(&mut random, edge);
         segment.tid -= 20_000;
-        segment.fill(&mut random, 3 * PIECE);
+        segment.fill(&mut random, edge + 2 * PIECE);
         let desk = assert_same_for_any_jobs(&segment.bytes, &COMMANDS, &format!("{layout:?}"));
         assert_eq!(
             desk.json("verify s -j2").causes("damage"),
