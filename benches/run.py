@@ -73,7 +73,7 @@ def leveldb(bench: Bench) -> None:
             bench.row(f"`{job}`, {name}", [*job.split(), path], "`reference dump`", theirs, target)
     bench.row("`verify --deep`, database", ["verify", "--deep", database], "`reference count`", count, 0.5)
     bench.row("`history`, database", ["history", database], "`reference count`", count, 1.3)
-    bench.row("`recover -o`, database", ["recover", database, "-o", bench.out], "`reference count`", count, 1.5)
+    bench.row("`recover -o`, database", ["recover", database, "-o", bench.out], "`reference count`", count, 1.8)
 
 
 def carve(bench: Bench) -> None:

@@ -8,6 +8,8 @@ mod checksum;
 mod commands;
 mod database;
 mod event;
+#[cfg(test)]
+mod fault;
 mod formats;
 mod output;
 mod parallel;

@@ -7,11 +7,11 @@ use anyhow::Result;
 
 use super::manifest::Manifest;
 use super::merge::{Collector, Row};
-use crate::event::{Body, Cause, Damage, Integrity, KeyRange, Record, Version, WriteKind};
-use crate::formats::blob::{BlobFile, BlobValue, Reference};
+use crate::event::{Body, Cause, Damage, Integrity, KeyRange, Record, Refusal, Version, WriteKind};
+use crate::formats::blob::{BlobFile, BlobValue, Reference, entity};
 use crate::formats::{Engine, Options};
 use crate::platform;
-use crate::source::{self, Source};
+use crate::source::Source;
 
 /// Well within the usual limit of 256 open files, beside the merge's tables.
 const MAX_OPEN: usize = 48;
@@ -37,17 +37,34 @@ impl BlobValues {
         }
     }
 
-    /// Hands `row`, which is a reference, to `visit`: as a put if its value is there.
+    /// Whether any of the version's value lies in a blob file.
+    #[inline]
+    pub fn is_needed_for(version: &Version<'_>) -> bool {
+        match version.kind {
+            WriteKind::BlobReference => true,
+            WriteKind::Entity => !entity::is_inline(version.value.unwrap_or(&[])),
+            _ => false,
+        }
+    }
+
+    /// Hands `row` to `visit` with its whole value: a reference becomes a put, and wide columns get
+    /// their bytes. Where that is lost, the row stays as it is stored.
     pub fn with_value(
         &mut self,
         row: &Row<'_>,
         visit: impl FnOnce(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
-        let Some(value) = self.fetch(row)? else {
+        let stored = row.version.value.unwrap_or(&[]);
+        let (kind, value) = match row.version.kind {
+            WriteKind::BlobReference => (WriteKind::Put, self.fetch(row, stored)?),
+            WriteKind::Entity => (WriteKind::Entity, self.fetch_columns(row, stored)?),
+            kind => (kind, None),
+        };
+        let Some(value) = value else {
             return visit(row);
         };
         let version = Version {
-            kind: WriteKind::Put,
+            kind,
             value: Some(&value.bytes),
             ..row.version
         };
@@ -66,9 +83,38 @@ impl BlobValues {
         })
     }
 
-    fn fetch(&mut self, row: &Row<'_>) -> Result<Option<BlobValue>> {
-        let Some(reference) = Reference::parse(self.engine, row.version.value.unwrap_or(&[]))
-        else {
+    /// `None` unless every column is there.
+    fn fetch_columns(&mut self, row: &Row<'_>, stored: &[u8]) -> Result<Option<BlobValue>> {
+        let Some(columns) = entity::columns(stored) else {
+            return Ok(None);
+        };
+        let mut whole = Vec::new();
+        let mut is_corrected = false;
+        let mut size = 0;
+        for column in columns {
+            let mut bytes = column.value.to_vec();
+            if column.is_reference {
+                let Some(value) = self.fetch(row, column.value)? else {
+                    return Ok(None);
+                };
+                is_corrected |= value.is_corrected;
+                bytes = value.bytes;
+            }
+            size += bytes.len() as u64;
+            if size > self.options.max_record {
+                let why = "a key's wide columns are larger than --max-record allows";
+                return Err(Refusal::error(Cause::Limit, why));
+            }
+            whole.push((column.name, bytes));
+        }
+        Ok(Some(BlobValue {
+            bytes: entity::encode_inline(&whole),
+            is_corrected,
+        }))
+    }
+
+    fn fetch(&mut self, row: &Row<'_>, reference: &[u8]) -> Result<Option<BlobValue>> {
+        let Some(reference) = Reference::parse(self.engine, reference) else {
             return Ok(None);
         };
         let number = match reference {
@@ -81,8 +127,11 @@ impl BlobValues {
             Reference::RocksDb { file, .. } => Some(file),
             Reference::Pebble { place, .. } => self.listed_file(row.file, place),
         };
+        let Some(number) = number else {
+            return Ok(None);
+        };
         let options = self.options;
-        match number.and_then(|number| self.open(platform::folder_of(row.path), number)) {
+        match self.open(platform::folder_of(row.path), number)? {
             Some(file) => file.value(&reference, row.version.key, &options),
             None => Ok(None),
         }
@@ -96,19 +145,22 @@ impl BlobValues {
         Some(manifest.families.blob_files.get(id)?.number)
     }
 
-    fn open(&mut self, folder: &Path, number: u64) -> Option<&mut BlobFile> {
+    /// `None` if the file is not there. One that cannot be opened is an error, and no loss.
+    fn open(&mut self, folder: &Path, number: u64) -> Result<Option<&mut BlobFile>> {
         let path = folder.join(format!("{number:06}.blob"));
         match self.open.iter().rposition(|(known, _)| *known == path) {
             Some(index) => self.open[index..].rotate_left(1),
             None => {
-                let source = source::is_file(&path).then(|| Source::open(&path))?.ok()?;
+                let Some(source) = Source::open_if_there(&path)? else {
+                    return Ok(None);
+                };
                 if self.open.len() == MAX_OPEN {
                     self.open.remove(0);
                 }
                 self.open.push((path, BlobFile::new(source)));
             }
         }
-        self.open.last_mut().map(|(_, file)| file)
+        Ok(self.open.last_mut().map(|(_, file)| file))
     }
 }
 

@@ -32,14 +32,14 @@ pub fn of(listing: &Listing, manifest: Option<&Manifest>, options: &Options) -> 
     }
     let by_tables = || {
         let tables = listing.files.range(Name::Table(0)..).take(SAMPLED_TABLES);
-        let mut engines = tables.filter_map(|(_, file)| Some(file.open(options)?.1.engine()));
+        let mut engines = tables.filter_map(|(_, file)| Some(file.peek(options)?.1.engine()));
         engines.find(|&engine| engine != Engine::LevelDb)
     };
     // A MANIFEST that LevelDB's own edits make complete is LevelDB's, whatever else it holds.
     let by_manifest = manifest.filter(|manifest| manifest.is_extended && !manifest.is_complete());
     // A log in the MANIFEST's place can read as another engine's edits.
     let is_a_manifest = |manifest: &&Manifest| {
-        let opened = manifest.file.open(options);
+        let opened = manifest.file.peek(options);
         opened.is_some_and(|(_, format)| format.role() == Some(Role::Manifest))
     };
     let by_manifest = by_manifest.filter(is_a_manifest);

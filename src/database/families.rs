@@ -6,6 +6,8 @@ use crate::event::{Edit, Families, NewFile, SeqPair};
 use crate::formats::blob::rocksdb_file_size;
 use crate::formats::leveldb::Comparator;
 
+pub const DEFAULT_FAMILY: &[u8] = b"default";
+
 #[derive(Default)]
 pub struct Family {
     pub name: Vec<u8>,
@@ -69,7 +71,7 @@ pub struct FamilySet {
 impl FamilySet {
     pub fn apply(&mut self, edit: &Edit<'_>) {
         self.by_id.entry(0).or_insert_with(|| Family {
-            name: b"default".into(),
+            name: DEFAULT_FAMILY.into(),
             ..Family::default()
         });
         let family = self.by_id.entry(edit.family.unwrap_or(0)).or_default();

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::current::named_manifest;
 use crate::event::{Body, Event, FnSink};
@@ -45,8 +45,10 @@ impl FileInfo {
     }
 
     /// The lowest and the highest sequence number of the versions that can be read.
-    pub fn seqs(&self, options: &Options) -> Option<SeqSpan> {
-        let (source, format) = self.open(options)?;
+    pub fn seqs(&self, options: &Options) -> Result<Option<SeqSpan>> {
+        let Some((source, format)) = self.open(options)? else {
+            return Ok(None);
+        };
         let mut span = None;
         let mut widen = FnSink(|event: &Event<'_>| {
             if let Event::Record(record) = event
@@ -61,31 +63,39 @@ impl FileInfo {
             }
             Ok(())
         });
-        format
-            .decode(&source, &options.for_probe(), &mut widen)
-            .ok()?;
-        span
+        format.decode(&source, &options.for_probe(), &mut widen)?;
+        Ok(span)
     }
 
     /// Its size before any text-mode conversion.
     pub fn original_size(&self, options: &Options) -> u64 {
-        self.open(options)
+        self.peek(options)
             .map_or(self.size, |(source, _)| source.size())
     }
 
-    /// `None` if it cannot be read, or is of no known format.
-    pub fn open(&self, options: &Options) -> Option<(Source, Box<dyn Format>)> {
-        let source = Source::open(&self.path).ok()?;
+    /// `None` if it is of no known format.
+    pub fn open(&self, options: &Options) -> Result<Option<(Source, Box<dyn Format>)>> {
         let hints = Hints {
             path: &self.path,
             forced: None,
             is_named: false,
             in_database: true,
         };
-        match recognise(source, hints, options).ok()? {
-            (source, Detected::Known(format)) => Some((source, format)),
-            _ => None,
+        let opened = Source::open(&self.path).and_then(|source| recognise(source, hints, options));
+        match opened.with_context(|| self.path.display().to_string())? {
+            (source, Detected::Known(format)) => Ok(Some((source, format))),
+            _ => Ok(None),
         }
+    }
+
+    /// The same, but also `None` if it cannot be read. That is reported in the file's own turn, and
+    /// must never decide what is written.
+    pub fn peek(&self, options: &Options) -> Option<(Source, Box<dyn Format>)> {
+        self.open(options).ok()?
+    }
+
+    pub fn blob_number(&self) -> Option<u64> {
+        self.name().strip_suffix(".blob")?.parse().ok()
     }
 }
 
@@ -173,6 +183,13 @@ impl Listing {
                 value: value.into(),
             })
         })
+    }
+
+    /// With their numbers.
+    pub fn blob_files(&self) -> impl Iterator<Item = (u64, &FileInfo)> {
+        self.others
+            .iter()
+            .filter_map(|file| Some((file.blob_number()?, file)))
     }
 
     /// The other files that RocksDB and Pebble write.

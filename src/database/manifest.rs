@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
-use super::families::{FamilySet, ListedBlobFile, TableExtras};
+use super::families::{DEFAULT_FAMILY, FamilySet, ListedBlobFile, TableExtras};
 use super::listing::FileInfo;
 use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange, Version};
 use crate::formats::leveldb::key::{InternalKey, MAX_SEQ, SUFFIX};
@@ -146,6 +146,16 @@ pub struct Manifest {
 }
 
 impl Manifest {
+    /// The id, name and comparator of each live column family. LevelDB has one.
+    pub fn family_list(&self) -> Vec<(u32, &[u8], &[u8])> {
+        if self.families.by_id.is_empty() {
+            return vec![(0, DEFAULT_FAMILY, self.comparator.as_deref().unwrap_or(&[]))];
+        }
+        let live = self.families.live();
+        live.map(|(id, it)| (id, &it.name[..], it.comparator.as_deref().unwrap_or(&[])))
+            .collect()
+    }
+
     pub fn read(file: &FileInfo, options: &Options) -> Result<Self> {
         let (manifest, unfinished_group) = Self::replay(file, options, u64::MAX)?;
         match unfinished_group {

@@ -9,6 +9,7 @@ mod folder;
 mod inventory;
 mod listing;
 mod manifest;
+pub mod markers;
 mod merge;
 mod options_file;
 mod standing;
@@ -18,6 +19,7 @@ mod versions;
 
 pub use blob_values::{BlobValues, lost_value};
 pub use engine::by_names as engine_by_names;
+pub use families::DEFAULT_FAMILY;
 pub use folder::Database;
 pub use listing::{FileInfo, LOST, Listing};
 pub use manifest::{Bound, Manifest, Table};

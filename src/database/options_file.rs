@@ -10,6 +10,8 @@ const MAX_SIZE: usize = 16 << 20;
 pub struct OptionsFile {
     pub file: FileInfo,
     pub is_pebble: bool,
+    /// The format that Pebble was asked for when it last opened the folder.
+    pub pebble_format: Option<u32>,
     /// In the order of their ids.
     pub families: Vec<FamilyOptions>,
     /// Set if the logs are kept in another folder.
@@ -57,6 +59,7 @@ impl OptionsFile {
         }
         match (line.split_once('='), self.families.last_mut()) {
             (Some(("pebble_version", _)), _) => self.is_pebble = true,
+            (Some(("format_major_version", number)), _) => self.pebble_format = number.parse().ok(),
             (Some(("wal_dir", path)), _) if !path.is_empty() => self.wal_dir = Some(path.into()),
             (Some(("comparator" | "comparer", name)), Some(family)) if name != "nullptr" => {
                 family.comparator = Some(name.into());

@@ -33,7 +33,7 @@ pub fn collect(
         }
         let options = &mut options.for_probe();
         standing.apply_to(options);
-        let Some((source, format)) = file.open(options) else {
+        let Some((source, format)) = file.open(options)? else {
             continue;
         };
         if let Some(damage) = standing.wrong_file(&file.path, &source, &*format) {

@@ -95,6 +95,7 @@ causes! {
     Assumption "assumption",
     OlderValues "older-values",
     NotCopied "not-copied",
+    PartialTransaction "partial-transaction",
     ArchiveNotRead "archive-not-read",
     // Work that was not done.
     Limit "limit",
@@ -103,6 +104,7 @@ causes! {
     Unrecognised "unrecognised",
     Unsupported "unsupported",
     Refused "refused",
+    ReadBack "read-back",
 }
 
 #[cfg(test)]

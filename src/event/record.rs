@@ -198,6 +198,8 @@ pub struct Transaction<'a> {
     pub user: &'a [u8],
     pub description: &'a [u8],
     pub extension: &'a [u8],
+    /// How many objects its header says that it has.
+    pub objects: u32,
     pub state: TransactionState,
 }
 

@@ -6,15 +6,18 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::name::FormatName;
 use super::options::{Engine, Options};
 use super::restore::{Request, Work};
 use super::returns::Returns;
 use super::series::Series;
-use crate::event::{Block, Description, Event, Families, Field, Region, Sink};
+use crate::event::{Block, Description, Event, Families, Field, Note, Region, Sink};
 use crate::source::Source;
 
 /// A file's format, with all that its decoder must know beforehand.
 pub trait Format {
+    fn name(&self) -> FormatName;
+
     fn describe(&self, size: u64) -> Description;
 
     /// Reads the file on its own.
@@ -121,5 +124,7 @@ pub struct CopyTarget<'a> {
 /// Writes the trusted records among a file's events.
 pub trait Copier {
     fn take(&mut self, event: &Event<'_>) -> io::Result<()>;
-    fn finish(self: Box<Self>) -> io::Result<()>;
+
+    /// Returns what the user must know of the copy beside the input's damage.
+    fn finish(self: Box<Self>) -> io::Result<Vec<Note>>;
 }

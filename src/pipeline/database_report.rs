@@ -122,7 +122,7 @@ impl DatabaseReport<'_> {
         let has_lost_blocks = |path: &PathBuf| {
             let mut options = database.options().for_probe();
             database.standing(path).apply_to(&mut options);
-            let Some((source, format)) = FileInfo::new(path.clone(), 0).open(&options) else {
+            let Some((source, format)) = FileInfo::new(path.clone(), 0).peek(&options) else {
                 return false;
             };
             let mut of_file = Tally::default();

@@ -8,7 +8,7 @@ use super::history_counts::Counts;
 use super::selection::Selection;
 use super::versions::note_conflict;
 use crate::database::{BlobValues, Collector, Merge, Part, Row, State, lost_value};
-use crate::event::{Declined, Meaning, WriteKind};
+use crate::event::{Declined, Meaning};
 use crate::formats::Options;
 use crate::output::{self, Extras, Printer};
 use crate::schemas::Meanings;
@@ -125,7 +125,7 @@ impl RowPrinter<'_> {
         if !self.has_state(row) && !row.has_conflict {
             return Ok(());
         }
-        if row.version.kind != WriteKind::BlobReference {
+        if !BlobValues::is_needed_for(&row.version) {
             return self.print(row, printer, progress);
         }
         let blobs = blobs.ok_or(Declined::TooLarge)?;
@@ -151,7 +151,7 @@ impl RowPrinter<'_> {
                 return Ok(());
             }
         }
-        if row.version.kind == WriteKind::BlobReference
+        if BlobValues::is_needed_for(&row.version)
             && row.state == State::Live
             && self.has_blob_files
         {

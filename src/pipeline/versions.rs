@@ -67,6 +67,7 @@ pub fn read_versions(
             }
         })?;
         collector.has_lost |= read.is_none();
+        collector.has_unread |= read.is_none() && is_database_file(entry, folder);
         if let Some(status) = read.flatten() {
             session.raise(status);
             files.add(entry, status);
@@ -84,6 +85,14 @@ pub fn read_versions(
         collector.has_lost = true;
     }
     Ok((files.read > 0 || database.is_some()).then_some(collector))
+}
+
+/// By its name. A running program may keep others from reading its `LOCK`, which costs nothing.
+fn is_database_file(entry: &Entry, folder: Option<&Folder>) -> bool {
+    let mut engine_files = folder
+        .into_iter()
+        .flat_map(|it| it.listing().engine_files());
+    Name::of(&entry.path).is_some() || engine_files.any(|file| file.path == entry.path)
 }
 
 /// Without a MANIFEST to name it, the keys' schema may know it.
@@ -148,6 +157,7 @@ fn read_file(
     let is_expected = input.standing.membership.is_used() || input.standing.has_live_name;
     if input.format.has_versions() && is_expected {
         collector.has_lost |= tally.losses > 0 || tally.skipped > 0;
+        collector.has_unread |= tally.skipped > 0;
     }
     verdict::print(&mut session.printer, &verdict::of(&tally, None))
 }

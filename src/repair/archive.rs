@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Write};
+use std::io::{self, BufReader, BufWriter};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -12,8 +12,10 @@ use jiff::tz::Offset;
 use zip::write::FullFileOptions;
 use zip::{CompressionMethod, DateTime, ZipArchive, ZipWriter};
 
+use super::digest::{Checksum, copy_source};
+use super::read_back;
 use crate::platform;
-use crate::source::{self, Member, Packing, Source, Window};
+use crate::source::{self, Member, Packing, Source};
 
 /// From this size on, a member might not fit the 32-bit fields, even if deflate makes it grow.
 const LARGE: u64 = 0xF000_0000;
@@ -30,29 +32,6 @@ pub enum Bytes {
     Unchanged,
     /// They are in this file.
     Changed(PathBuf),
-}
-
-#[derive(Default, PartialEq)]
-pub struct Checksum {
-    pub size: u64,
-    pub crc: u32,
-}
-
-impl Checksum {
-    pub fn of_file(path: &Path) -> Result<Self> {
-        Self::of_copy(&Source::open(path)?, &mut io::sink())
-    }
-
-    fn of_copy(source: &Source, out: &mut impl Write) -> Result<Self> {
-        let size = source.size();
-        let mut crc = crc32fast::Hasher::new();
-        Window::new(source).for_each(0..size, |piece| {
-            crc.update(piece);
-            Ok(out.write_all(piece)?)
-        })?;
-        let crc = crc.finalize();
-        Ok(Self { size, crc })
-    }
 }
 
 /// Writes `contents`, which lie below `root`, to the new file `to`. Those that `root` had as members
@@ -90,7 +69,7 @@ pub fn write_archive(root: &Path, mut contents: Vec<Content>, to: &Path) -> Resu
     }
     let file = zip.finish()?.into_inner();
     file.map_err(|error| error.into_error())?.sync_all()?;
-    read_back(to, &written).context("the new archive fails its check")
+    check_members(to, &written).map_err(read_back::mismatch)
 }
 
 fn add(
@@ -122,7 +101,7 @@ fn add(
         CompressionMethod::Deflated
     };
     zip.start_file_with_options(options.compression_method(method).name(&name))?;
-    Checksum::of_copy(&source, zip)
+    copy_source(&source, zip)
 }
 
 /// The Unix mode is in the upper half, and the attributes of DOS in the lower.
@@ -221,8 +200,8 @@ impl<'m> Names<'m> {
     }
 }
 
-/// Reading a member to its end holds it against its CRC.
-fn read_back(path: &Path, written: &[Checksum]) -> Result<()> {
+/// Reading a member to its end compares it with its CRC.
+fn check_members(path: &Path, written: &[Checksum]) -> Result<()> {
     let mut archive = ZipArchive::new(BufReader::new(File::open(path)?))?;
     ensure!(archive.len() == written.len(), "it lacks members");
     for (index, expected) in written.iter().enumerate() {

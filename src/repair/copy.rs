@@ -4,46 +4,55 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::staging::{self, StagedFile};
-use crate::event::{Event, FnSink, Sink, Tally, Value};
-use crate::formats::{CopyTarget, Options};
+use super::digest::FileDigest;
+use super::new_database::{close, create_at};
+use super::read_back;
+use super::staging::{self, StagedFolder};
+use crate::event::{Event, FnSink, Note, Sink, Tally, Value};
+use crate::formats::leveldb::KeyMode;
+use crate::formats::{CopyTarget, Format, FormatName, Options};
 use crate::output::{self, Printer};
 use crate::pipeline::{Entry, Input, Report, Session, verdict};
-use crate::{platform, words};
+use crate::source::Source;
+use crate::words;
 
 pub fn copy_file(session: &mut Session, path: &Path, out: &Path) -> Result<()> {
     let entry = Entry::alone(path);
     let input = Input::named(&entry, &session.settings)?;
-    let folder = platform::folder_of(out);
     let cannot_write = || staging::cannot_write(out);
-
-    let mut copy = StagedFile::in_folder(folder).with_context(cannot_write)?;
-    let index_path = input
-        .format
-        .index_suffix()
-        .map(|suffix| with_suffix(out, suffix));
-    let mut index = None;
-    if let Some(path) = &index_path {
-        staging::check_new(path, &[]).with_context(|| path.display().to_string())?;
-        index = Some(StagedFile::in_folder(folder).with_context(cannot_write)?);
+    let index_suffix = input.format.index_suffix();
+    if let Some(index) = index_suffix.map(|suffix| with_suffix(out, suffix)) {
+        staging::check_new(&index, &[]).with_context(|| index.display().to_string())?;
     }
-    let target = CopyTarget {
-        file: &mut copy.file,
-        index: index.as_mut().map(|index| &mut index.file),
-    };
-    let tally = write_records(&input, target, out, &mut session.printer)?;
-
-    let size = copy.sync().with_context(cannot_write)?;
-    if let Some((mut index, path)) = index.zip(index_path.as_ref()) {
-        let published = index.sync().and_then(|_| index.publish(path));
-        published.with_context(|| staging::cannot_write(path))?;
-    }
-    copy.publish(out).with_context(cannot_write)?;
-    platform::sync_folder(folder).with_context(cannot_write)?;
+    let staged = StagedFolder::beside(out).with_context(cannot_write)?;
+    let new = staged.path().join("copy");
 
     let printer = &mut session.printer;
+    printer.heading(&input.describe(), &[], true)?;
+    let mut report = Report::new(printer, Some(&input.source), None);
+    let options = &Options {
+        unverified: false,
+        ..input.options
+    };
+    let copy = CleanCopy {
+        source: &input.source,
+        format: &*input.format,
+        options,
+        decode: &|sink| input.decode_with(options, sink),
+    };
+    for note in copy.write(&new, out, &mut report)? {
+        report.event(&Event::Note(&note))?;
+    }
+    let tally = report.finish()?;
+
+    let size = new.metadata().with_context(cannot_write)?.len();
+    for suffix in index_suffix.into_iter().chain([""]) {
+        let out = with_suffix(out, suffix);
+        staging::publish_file(&with_suffix(&new, suffix), &out)
+            .with_context(|| staging::cannot_write(&out))?;
+    }
     let status = verdict::print(printer, &verdict::of(&tally, input.format.caveat()))?;
-    print_written(printer, out, size, index_path.is_some(), &tally)?;
+    print_written(printer, out, size, index_suffix.is_some(), &tally)?;
     session.raise(status);
     Ok(())
 }
@@ -54,29 +63,55 @@ pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     path.into()
 }
 
-/// Reports the input's damage while it writes the copy.
-fn write_records(
-    input: &Input<'_>,
-    target: CopyTarget<'_>,
-    out: &Path,
-    printer: &mut Printer,
-) -> Result<Tally> {
-    let cannot_write = || staging::cannot_write(out);
-    let mut copier = input.format.copier(&input.source, target)?;
-    printer.heading(&input.describe(), &[], false)?;
-    let mut report = Report::new(printer, Some(&input.source), None);
-    let mut copy_and_report = FnSink(|event: &Event<'_>| {
-        copier.take(event).with_context(cannot_write)?;
-        report.event(event)
-    });
-    let without_guesses = Options {
-        unverified: false,
-        ..input.options
-    };
-    input.decode_with(&without_guesses, &mut copy_and_report)?;
-    let tally = report.finish()?;
-    copier.finish().with_context(cannot_write)?;
-    Ok(tally)
+pub struct CleanCopy<'a> {
+    pub source: &'a Source,
+    pub format: &'a dyn Format,
+    pub options: &'a Options,
+    /// Sends the source's events, without guesses.
+    pub decode: &'a dyn Fn(&mut dyn Sink) -> Result<()>,
+}
+
+impl CleanCopy<'_> {
+    /// Writes the new file `to`, and beside it any index, and reads them back. Errors call it `name`.
+    /// The source's events go on to `sink`. Returns the notes on what the copy holds.
+    pub fn write(&self, to: &Path, name: &Path, sink: &mut dyn Sink) -> Result<Vec<Note>> {
+        let cannot_write = || staging::cannot_write(name);
+        let index_path = self.format.index_suffix().map(|it| with_suffix(to, it));
+        let mut file = create_at(to).with_context(cannot_write)?;
+        let index = index_path.as_deref().map(create_at).transpose();
+        let mut index = index.with_context(cannot_write)?;
+        let target = CopyTarget {
+            file: &mut file,
+            index: index.as_mut(),
+        };
+        let mut copier = self.format.copier(self.source, target)?;
+        let mut expected = FileDigest::of_copy(self.format.name());
+        (self.decode)(&mut FnSink(|event: &Event<'_>| {
+            expected.take(event);
+            copier.take(event).with_context(cannot_write)?;
+            sink.event(event)
+        }))?;
+        let notes = copier.finish().with_context(cannot_write)?;
+        for file in index.into_iter().chain([file]) {
+            close(file).with_context(cannot_write)?;
+        }
+
+        let keys = match self.format.has_versions() {
+            true => KeyMode::Internal,
+            false => KeyMode::Plain,
+        };
+        let options = &Options {
+            keys: Some(keys),
+            ..*self.options
+        };
+        read_back::file(to, &expected, options)?;
+        if let Some(index) = index_path {
+            // Its reader compares it with the segment beside it.
+            let no_records = FileDigest::of_records(FormatName::Fs2Index);
+            read_back::file(&index, &no_records, options)?;
+        }
+        Ok(notes)
+    }
 }
 
 fn print_written(

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
-use crate::database::{Collector, OptionsFile};
+use crate::database::{Collector, DEFAULT_FAMILY, OptionsFile};
 use crate::event::{Cause, Refusal};
 use crate::formats::leveldb::BYTEWISE;
 use crate::output;
@@ -41,7 +41,7 @@ impl FamilyList {
         let options = options.filter(|options| !options.families.is_empty());
         let mut names = collector.families.clone();
         names.retain(|&id, _| !listed(id).is_some_and(|family| family.is_dropped));
-        names.insert(0, b"default".into());
+        names.insert(0, DEFAULT_FAMILY.into());
         if !collector.rules.has_sound_list {
             let unnamed = collector
                 .family_ids

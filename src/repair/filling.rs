@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result};
 
+use super::digest::{DatabaseDigest, Digest};
 use super::new_database::NewDatabase;
 use super::new_tables::{PackedTable, TABLE_WEIGHT, TablePacker};
 use super::original::Original;
@@ -59,11 +60,11 @@ impl Filling<'_> {
         };
         let mut unused = UnusedByFile::new();
         parallel::in_order(buffers, parts, work, |buffer, part, packed| {
-            let (table, of_part) = match packed {
+            let (table, expected, of_part) = match packed {
                 Some(packed) => packed,
                 None => self.pack(&part?, Vec::new(), |row| tell_conflict(printer, row))?,
             };
-            database.add_table(&table)?;
+            database.add_table(&table, expected)?;
             for (file, counts) in of_part {
                 let sum = unused.entry(file).or_default();
                 sum.read += counts.read;
@@ -81,9 +82,17 @@ impl Filling<'_> {
         part: &Part,
         buffer: Vec<u8>,
         mut on_conflict: impl FnMut(&Row<'_>) -> Result<()>,
-    ) -> Result<(PackedTable, UnusedByFile)> {
+    ) -> Result<(PackedTable, Digest, UnusedByFile)> {
         let mut packer = TablePacker::new(buffer, self.compression, self.original);
-        let mut survivors = Survivors::new(self.leftovers, |version, _| packer.add(version));
+        let mut expected = DatabaseDigest::default();
+        let mut survivors = Survivors::new(self.leftovers, |version, _| {
+            // In the last level, a deletion hides nothing.
+            let Some(value) = version.value else {
+                return Ok(());
+            };
+            expected.add(version);
+            packer.add(version.key, version.seq, value)
+        });
         self.merge.rows_of(part, |row| {
             if row.has_conflict {
                 on_conflict(row)?;
@@ -91,7 +100,7 @@ impl Filling<'_> {
             survivors.take(row)
         })?;
         let unused = survivors.finish()?;
-        Ok((packer.finish()?, unused))
+        Ok((packer.finish()?, expected.digest, unused))
     }
 }
 

@@ -3,6 +3,7 @@
 mod archive;
 mod attachments;
 mod copy;
+mod digest;
 mod family_list;
 mod filling;
 mod mend;
@@ -10,6 +11,7 @@ mod new_database;
 mod new_tables;
 mod not_copied;
 mod original;
+mod read_back;
 mod rebuild;
 mod restore;
 mod rocks_database;

@@ -11,9 +11,10 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::digest::{DatabaseDigest, Digest};
 use super::new_tables::PackedTable;
 use super::original::Original;
-use crate::database::WriteOrder;
+use crate::database::{DEFAULT_FAMILY, WriteOrder};
 use crate::event::{Edit, NewFile, Version};
 use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::{BYTEWISE, batch, edit, log};
@@ -43,6 +44,8 @@ pub struct Written {
     pub tables: u64,
     /// Records whose column family is not known, or was dropped.
     pub left_out: u64,
+    /// Of what the writer was given.
+    pub expected: DatabaseDigest,
 }
 
 impl<'a> NewDatabase<'a> {
@@ -53,6 +56,8 @@ impl<'a> NewDatabase<'a> {
             comparator: Some(comparator),
             ..Edit::default()
         }))?;
+        let mut written = Written::default();
+        written.expected.add_family(0, DEFAULT_FAMILY, comparator);
         Ok(Self {
             folder,
             original,
@@ -60,12 +65,13 @@ impl<'a> NewDatabase<'a> {
             manifest,
             log: log::Writer::new(create(folder, Name::Log(LOG_NUMBER))?, None),
             for_log: WriteOrder::default(),
-            written: Written::default(),
+            written,
         })
     }
 
     /// Takes the newest version of the next key, under a comparator other than the bytewise one.
     pub fn add_to_log(&mut self, version: &Version<'_>, is_foreign: bool) -> Result<()> {
+        self.written.expected.add(version);
         self.written.keys += u64::from(version.value.is_some());
         self.for_log.add(version, is_foreign)
     }
@@ -85,7 +91,6 @@ impl<'a> NewDatabase<'a> {
         close(self.log.into_inner())?;
         close(self.manifest.into_inner())?;
         close(current)?;
-        platform::sync_tree(self.folder)?;
         Ok(self.written)
     }
 
@@ -109,8 +114,9 @@ impl<'a> NewDatabase<'a> {
         FIRST_TABLE + self.written.tables
     }
 
-    /// Takes the table with the next keys.
-    pub fn add_table(&mut self, table: &PackedTable) -> Result<()> {
+    /// Takes the table with the next keys, and the digest of what it was packed from.
+    pub fn add_table(&mut self, table: &PackedTable, expected: Digest) -> Result<()> {
+        self.written.expected.digest.join(expected);
         if table.keys == 0 {
             return Ok(());
         }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::original::Original;
-use crate::event::{Compression, Version};
+use crate::event::Compression;
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::{KeyMode, table};
 
@@ -36,15 +36,12 @@ impl TablePacker {
         }
     }
 
-    /// Takes the newest version of the next key. In the last level, a deletion hides nothing.
+    /// Takes the next live key.
     #[inline]
-    pub fn add(&mut self, version: &Version<'_>) -> Result<()> {
-        let Some(value) = version.value else {
-            return Ok(());
-        };
+    pub fn add(&mut self, user: &[u8], seq: u64, value: &[u8]) -> Result<()> {
         let key = InternalKey {
-            user: version.key,
-            seq: version.seq,
+            user,
+            seq,
             is_put: true,
         };
         self.largest.clear();

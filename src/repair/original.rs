@@ -37,7 +37,7 @@ impl Original {
             path.extension()
                 .is_some_and(|extension| extension.eq_ignore_ascii_case("sst"))
         };
-        let open = |path: &Path| Some(FileInfo::new(path.to_owned(), 0).open(options)?.0);
+        let open = |path: &Path| Some(FileInfo::new(path.to_owned(), 0).peek(options)?.0);
         // The newest table shows the program's present setting. One that cannot be read has been
         // reported.
         let bloom = tables

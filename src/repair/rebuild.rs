@@ -11,9 +11,11 @@ use super::filling::Filling;
 use super::new_database::{NewDatabase, Written};
 use super::not_copied;
 use super::original::Original;
+use super::read_back;
 use super::rocks_database::RocksRebuild;
 use super::staging::{self, StagedFolder};
 use super::survivors::{Leftovers, UnusedVersions};
+use crate::database::markers::PebbleFormat;
 use crate::database::{Collector, Database, OptionsFile};
 use crate::event::{Cause, Compression, Note, Refusal, Value};
 use crate::formats::leveldb::BYTEWISE;
@@ -21,7 +23,7 @@ use crate::formats::{Depth, Engine};
 use crate::output::{self, Out, Printer};
 use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk, read_versions};
 use crate::schemas::indexeddb;
-use crate::words;
+use crate::{platform, words};
 
 const OLDER_VALUES: &str = "where records were lost, older values may show through in the new database, \
                             and deleted keys may be back";
@@ -123,6 +125,10 @@ impl OldDatabase {
         let mut entries = Vec::new();
         let folder = list_first_folder(session, &mut walk, path, &mut entries)?;
         match read_versions(session, &entries, Some(&folder))? {
+            Some(collector) if collector.has_unread => {
+                let why = "not rebuilt, since not all of it could be read";
+                Err(Refusal::error(Cause::Refused, why))
+            }
             Some(collector) => Ok(Self { folder, collector }),
             None => Err(is_no_database(walk)),
         }
@@ -155,23 +161,24 @@ impl OldDatabase {
                 "--leftovers is for LevelDB: these engines' numbers do not show which of two files is newer",
             );
         }
-        if collector.tally.skipped > 0 {
-            return refuse("not rebuilt, since not all of it could be read");
-        }
         let printer = &mut session.printer;
         printer.set_path(&folder.path);
         let settings = OptionsFile::of(folder.listing());
         let list = FamilyList::of(&collector, settings.as_ref(), request.comparator)?;
         let has_lost = collector.has_lost;
+        let pebble_format = PebbleFormat::of(folder.listing(), collector.engine);
         let rebuild = RocksRebuild {
+            pebble_format,
             old: folder.listing(),
             families: &list.families,
             options: &session.settings.options,
             target,
         };
         let written = rebuild.write(collector, printer)?;
+        read_back::database(target, &written.expected, rebuild.options)?;
         printer.set_path(&folder.path);
-        for assumption in list.assumptions {
+        let of_format = pebble_format.and_then(PebbleFormat::assumption);
+        for assumption in list.assumptions.into_iter().chain(of_format) {
             note(printer, Cause::Assumption, assumption)?;
         }
         if written.left_out > 0 {
@@ -250,7 +257,10 @@ impl OldDatabase {
             let message = "leftover files were used too, so deleted keys may be back";
             note(printer, Cause::OlderValues, message.into())?;
         }
-        database.finish(last_seq)
+        let written = database.finish(last_seq)?;
+        read_back::database(target, &written.expected, options)?;
+        platform::sync_tree(target)?;
+        Ok(written)
     }
 }
 

@@ -8,8 +8,11 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::digest::copy_source;
 use super::family_list::NewFamily;
 use super::new_database::{Written, close, create, create_at};
+use super::read_back;
+use crate::database::markers::{self, PebbleFormat};
 use crate::database::{
     BlobValues, Collector, Listing, OptionsFile, Row, State, WriteOrder, lost_value,
 };
@@ -18,7 +21,7 @@ use crate::formats::leveldb::names::Name;
 use crate::formats::leveldb::{BYTEWISE, batch, edit, log};
 use crate::formats::{Engine, Options};
 use crate::output::{self, Printer};
-use crate::source::{Source, Window};
+use crate::source::Source;
 
 const BATCH_SIZE: usize = 64 << 10;
 const MANIFEST: Name = Name::Manifest(1);
@@ -31,6 +34,7 @@ const FIRST_SEQ: u64 = 10;
 pub struct RocksRebuild<'a> {
     pub old: &'a Listing,
     pub families: &'a [NewFamily],
+    pub pebble_format: Option<PebbleFormat>,
     pub options: &'a Options,
     pub target: &'a Path,
 }
@@ -42,6 +46,11 @@ impl RocksRebuild<'_> {
         let mut blobs = BlobValues::new(&collector, self.options);
         let mut writes = WriteOrder::default();
         let mut written = Written::default();
+        for family in self.families {
+            written
+                .expected
+                .add_family(family.id, &family.name, &family.comparator);
+        }
         let mut last_key = None;
         collector.merge(self.options, |row| {
             let Some(family) = self.family_of(row) else {
@@ -61,16 +70,24 @@ impl RocksRebuild<'_> {
                     kind: WriteKind::Delete,
                     ..row.version
                 };
+                written.expected.add(&deletion);
                 return writes.add(&deletion, false);
             }
             if !matches!(row.state, State::Live | State::Merged) {
                 return Ok(());
             }
+            let is_in_blob_file = BlobValues::is_needed_for(&row.version);
+            if !is_in_blob_file {
+                written.expected.add(&row.version);
+            }
             blobs.with_value(row, |row| {
-                if row.version.kind == WriteKind::BlobReference {
+                if BlobValues::is_needed_for(&row.version) {
                     printer.set_path(row.path);
                     printer.found_damage();
                     return printer.damage(&lost_value(row), &[]);
+                }
+                if is_in_blob_file {
+                    written.expected.add(&row.version);
                 }
                 let key = Some((family.id, row.version.key.to_vec()));
                 written.keys += u64::from(key != last_key);
@@ -80,7 +97,7 @@ impl RocksRebuild<'_> {
         })?;
         self.write_log(writes)?;
         self.write_manifest(engine)?;
-        self.name_manifest(engine)?;
+        self.name_manifest()?;
         self.copy_options()?;
         Ok(written)
     }
@@ -131,23 +148,16 @@ impl RocksRebuild<'_> {
     }
 
     /// Pebble's newer formats name it in a marker, and keep a CURRENT that older versions refuse.
-    fn name_manifest(&self, engine: Engine) -> Result<()> {
-        let format = self
-            .old
-            .marker("format-version")
-            .filter(|_| engine == Engine::Pebble);
+    fn name_manifest(&self) -> Result<()> {
         let mut named = MANIFEST;
-        if let Some(format) = format.and_then(|format| format.parse::<u32>().ok()) {
-            for marker in [
-                format!("format-version.000001.{format:03}"),
-                format!("manifest.000001.{MANIFEST}"),
-            ] {
-                close(create_at(&self.target.join(format!("marker.{marker}")))?)?;
+        if let Some(format) = self.pebble_format {
+            for (_, name) in format.marker_names(MANIFEST) {
+                close(create_at(&self.target.join(name))?)?;
             }
-            if self.old.current().is_none() {
+            if !self.old.files.contains_key(&Name::Current) {
                 return Ok(());
             }
-            named = Name::Manifest(0);
+            named = markers::NO_MANIFEST;
         }
         let mut current = create(self.target, Name::Current)?;
         writeln!(current, "{named}")?;
@@ -160,9 +170,11 @@ impl RocksRebuild<'_> {
             return Ok(());
         };
         let source = Source::open(&old.file.path)?;
-        let mut new = create_at(&self.target.join(OPTIONS))?;
-        Window::new(&source).for_each(0..source.size(), |piece| Ok(new.write_all(piece)?))?;
-        close(new)
+        let path = self.target.join(OPTIONS);
+        let mut new = create_at(&path)?;
+        let expected = copy_source(&source, &mut new)?;
+        close(new)?;
+        read_back::bytes(&path, &expected)
     }
 }
 

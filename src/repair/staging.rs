@@ -90,13 +90,6 @@ impl StagedFile {
         })
     }
 
-    /// Makes the bytes survive a power cut, and returns how many there are.
-    pub fn sync(&mut self) -> Result<u64> {
-        self.file.flush()?;
-        self.file.get_ref().sync_all()?;
-        Ok(self.file.get_ref().metadata()?.len())
-    }
-
     pub fn publish(mut self, path: &Path) -> Result<()> {
         self.file.flush()?;
         drop(self.file);

@@ -269,4 +269,10 @@ impl Source {
     pub fn open(path: &Path) -> Result<Self> {
         Opened::new(path)?.into_source()
     }
+
+    /// `None` if there is no such file. One that is there and cannot be opened is an error.
+    pub fn open_if_there(path: &Path) -> Result<Option<Self>> {
+        let opened = is_file(path).then(|| Self::open(path)).transpose();
+        opened.with_context(|| path.display().to_string())
+    }
 }

@@ -42,3 +42,4 @@ mod unsupported;
 mod value_starts;
 mod wandb;
 mod writers;
+mod written;

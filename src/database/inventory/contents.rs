@@ -83,7 +83,7 @@ impl<'a> ContentsReader<'a> {
 
     /// `None` for a file of another kind, or one that cannot be read.
     pub fn read(&self, file: &FileInfo, max_samples: usize) -> Option<Contents> {
-        let (source, format) = file.open(self.options)?;
+        let (source, format) = file.peek(self.options)?;
         let mut contents = Contents {
             role: format.role()?,
             size: source.size(),

@@ -102,7 +102,7 @@ fn vote(
     open: &mut OpenSamples<'_>,
     candidates: &mut [Candidate<'_>],
 ) {
-    let Some((source, format)) = file.open(options).filter(|_| !open.is_empty()) else {
+    let Some((source, format)) = file.peek(options).filter(|_| !open.is_empty()) else {
         return;
     };
     let mut compare = FnSink(|event: &Event<'_>| {

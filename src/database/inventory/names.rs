@@ -4,6 +4,7 @@ use crate::database::current;
 use crate::database::findings::Findings;
 use crate::database::listing::Listing;
 use crate::database::manifest::Manifest;
+use crate::database::markers::{self, PebbleFormat};
 use crate::event::Cause;
 use crate::formats::leveldb::names::Name;
 use crate::words;
@@ -59,27 +60,25 @@ pub fn check_current(listing: &Listing, manifest: Option<&Manifest>, findings: &
 }
 
 /// Since its second format, Pebble names its MANIFEST in the name of a marker, and not in CURRENT.
-pub fn check_marker(listing: &Listing, manifest: Option<&Manifest>, findings: &mut Findings) {
-    const MARKER: &str = "marker.manifest";
-    let has_marker = listing.marker("manifest").is_some();
-    if !has_marker && listing.marker("format-version").is_none() {
-        return check_current(listing, manifest, findings);
+pub fn check_markers(listing: &Listing, format: PebbleFormat, findings: &mut Findings) {
+    let mut missing = |kind: &str, purpose: &str| {
+        let name = format!("marker.{kind}");
+        let why = format!(
+            "the empty file {name}.*, which {purpose}, is missing; Pebble may take the folder for a \
+             new database and delete its tables"
+        );
+        findings.damage(name, Cause::MissingCurrent, why);
+    };
+    if format.evidence.is_some() {
+        missing(markers::FORMAT, "gives the folder's format");
     }
+    let has_marker = listing.marker(markers::MANIFEST).is_some();
     match listing.named_manifest().filter(|_| has_marker) {
+        None => missing(markers::MANIFEST, "names the MANIFEST"),
         Some(name) if listing.files.contains_key(&name) => {}
         Some(name) => {
-            findings.damage(
-                name,
-                Cause::MissingManifest,
-                format!("{name}, which the marker names, is missing"),
-            );
-        }
-        None => {
-            findings.damage(
-                MARKER,
-                Cause::MissingCurrent,
-                format!("{MARKER}, which names the MANIFEST, is missing"),
-            );
+            let why = format!("{name}, which the marker names, is missing");
+            findings.damage(name, Cause::MissingManifest, why);
         }
     }
 }

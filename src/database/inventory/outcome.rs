@@ -11,6 +11,7 @@ use super::{kinship, logs, manifests, names, tables};
 use crate::database::findings::Findings;
 use crate::database::listing::Listing;
 use crate::database::manifest::Manifest;
+use crate::database::markers::PebbleFormat;
 use crate::database::options_file::OptionsFile;
 use crate::database::standing::{Membership, Standing};
 use crate::event::Cause;
@@ -73,7 +74,10 @@ impl Inventory {
             findings: Findings::default(),
             placements: HashMap::new(),
         };
-        names::check_marker(listing, manifest.as_deref(), &mut survey.findings);
+        match PebbleFormat::of(listing, options.engine.unwrap_or_default()) {
+            Some(format) => names::check_markers(listing, format, &mut survey.findings),
+            None => names::check_current(listing, manifest.as_deref(), &mut survey.findings),
+        }
         let has_sound_list = survey.run();
         let families = if has_sound_list {
             Some(survey.manifest.families.by_id.len())

@@ -35,7 +35,7 @@ impl RocksSurvey<'_> {
             .listing
             .others
             .iter()
-            .filter(|file| blob_number(file).is_none())
+            .filter(|file| file.blob_number().is_none())
         {
             self.place(file, Membership::Stray, None);
         }
@@ -191,19 +191,14 @@ impl RocksSurvey<'_> {
             .get(&file.path)
             .is_none_or(|known| known.table.is_none());
         let is_table = || {
-            file.open(self.options)
+            file.peek(self.options)
                 .is_some_and(|(_, format)| format.role() == Some(Role::Table))
         };
         is_free && self.can_begin(file, table) == Some(true) && is_table()
     }
 
     fn check_blob_files(&mut self) {
-        let numbered = self
-            .listing
-            .others
-            .iter()
-            .filter_map(|file| Some((blob_number(file)?, file)));
-        let mut unused: BTreeMap<u64, &FileInfo> = numbered.collect();
+        let mut unused: BTreeMap<u64, &FileInfo> = self.listing.blob_files().collect();
         for listed in self.manifest.live_blob_files() {
             let name = format!("{:06}.blob", listed.number);
             let found = unused.remove(&listed.number).map(|file| file.size);
@@ -256,10 +251,6 @@ impl RocksSurvey<'_> {
             }
         }
     }
-}
-
-pub fn blob_number(file: &FileInfo) -> Option<u64> {
-    file.name().strip_suffix(".blob")?.parse().ok()
 }
 
 fn size_fault(name: &str, found: Option<u64>, listed: u64) -> String {

@@ -193,7 +193,7 @@ impl<'a> Survey<'a> {
     /// Takes a live log as the database's own if it goes on where the MANIFEST or the last log ends.
     fn take_log(&mut self, file: &'a FileInfo) -> bool {
         let quick = file
-            .open(self.options)
+            .peek(self.options)
             .and_then(|(source, _)| log::seq_span(&source).ok()?);
         let seqs = match quick {
             Some(seqs) => Some(seqs),

@@ -44,6 +44,8 @@ pub struct Collector {
     pub has_indexeddb_key: bool,
     /// Records of the database may be missing. Whoever adds the files sets this.
     pub has_lost: bool,
+    /// Some of those may be sound, in a file that cannot be opened or past a limit.
+    pub has_unread: bool,
 }
 
 impl Collector {

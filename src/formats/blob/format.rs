@@ -133,6 +133,10 @@ fn by_values(file: &Candidate<'_>) -> Result<Option<Dialect>> {
 }
 
 impl Format for Dialect {
+    fn name(&self) -> FormatName {
+        FormatName::BlobFile
+    }
+
     fn describe(&self, size: u64) -> Description {
         Description::new("blob-file", "blob file", self.engine().word(), size)
     }

@@ -1,9 +1,11 @@
 //! Blob files, in which RocksDB and Pebble keep large values apart from their tables.
 //!
-//! `rocksdb` and `pebble` each read a whole file. `file` fetches the value of one `reference`.
+//! `rocksdb` and `pebble` each read a whole file. `file` fetches the value of one `reference`, which
+//! is a write of its own or a column of an `entity`.
 
 mod check;
 mod codec;
+pub mod entity;
 mod explain;
 mod file;
 mod format;

@@ -1,18 +1,14 @@
 //! Segments and their indexes as formats: how they are recognised, and what they offer.
 
-use std::fs::File;
-use std::io::{self, BufWriter};
 use std::path::Path;
 
 use anyhow::Result;
 
+use super::copier::SegmentCopier;
 use super::{
-    INDEX_MAGIC, INDEX_SUFFIX, Index, MAGIC, Reading, Writer, check_chain, decode, explain,
-    explain_index,
+    INDEX_MAGIC, INDEX_SUFFIX, Index, MAGIC, Reading, check_chain, decode, explain, explain_index,
 };
-use crate::event::{
-    Body, Cause, Description, Event, Field, FnSink, Refusal, Region, Sink, Stop, Value,
-};
+use crate::event::{Cause, Description, Event, Field, FnSink, Refusal, Region, Sink, Stop, Value};
 use crate::formats::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
 use crate::formats::restore::{Decoder, Request, Work, copies, trials};
@@ -42,6 +38,10 @@ impl Detector for SegmentDetector {
 }
 
 impl Format for Reading {
+    fn name(&self) -> FormatName {
+        FormatName::Fs2
+    }
+
     fn describe(&self, size: u64) -> Description {
         Description::new("fs2", "fs2 segment", self.dialect(), size)
     }
@@ -57,10 +57,7 @@ impl Format for Reading {
     }
 
     fn copier<'a>(&self, source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
-        Ok(Box::new(SegmentCopier {
-            writer: Writer::new(target.file, *self, source)?,
-            index: target.index,
-        }))
+        Ok(Box::new(SegmentCopier::new(source, *self, target)?))
     }
 
     fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
@@ -88,28 +85,6 @@ impl Format for Reading {
 
     fn check_references(&self, path: &Path, source: &Source, sink: &mut dyn Sink) -> Result<()> {
         check_chain(path, source, *self, sink)
-    }
-}
-
-struct SegmentCopier<'a> {
-    writer: Writer<&'a mut BufWriter<File>>,
-    index: Option<&'a mut BufWriter<File>>,
-}
-
-impl Copier for SegmentCopier<'_> {
-    fn take(&mut self, event: &Event<'_>) -> io::Result<()> {
-        let Event::Record(record) = event else {
-            return Ok(());
-        };
-        match record.body {
-            Body::Transaction(transaction) => self.writer.begin(transaction),
-            Body::Object(object) => self.writer.add(object),
-            _ => Ok(()),
-        }
-    }
-
-    fn finish(self: Box<Self>) -> io::Result<()> {
-        self.writer.finish(self.index).map(drop)
     }
 }
 
@@ -180,6 +155,10 @@ fn segment_beside(index: &Path, options: &Options) -> Result<Option<Source>> {
 }
 
 impl Format for Index {
+    fn name(&self) -> FormatName {
+        FormatName::Fs2Index
+    }
+
     fn describe(&self, size: u64) -> Description {
         Description::new("fs2-index", "fs2 index", self.dialect(), size)
     }

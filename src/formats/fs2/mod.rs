@@ -4,6 +4,7 @@
 //! `pieces` runs it on all cores.
 
 mod chain;
+mod copier;
 mod counting;
 mod explain;
 mod format;
@@ -35,4 +36,3 @@ pub use index::{INDEX_MAGIC, INDEX_SUFFIX, Index};
 pub use pieces::decode;
 pub use reading::Reading;
 pub use search::{Found, find_transaction};
-pub use writer::Writer;

@@ -102,6 +102,7 @@ impl TransactionHeader {
             user: cursor.take(self.metadata.user as usize)?,
             description: cursor.take(self.metadata.description as usize)?,
             extension: cursor.take(self.metadata.extension as usize)?,
+            objects: self.count,
             state,
         })
     }

@@ -103,6 +103,9 @@ impl<W: Write + Seek> Writer<W> {
         if pending.header.tid != object.tid {
             return Ok(());
         }
+        let value = object.value;
+        #[cfg(test)]
+        let value = &crate::fault::Site::Fs2Object.spoil(value)[..];
         let reading = self.reading;
         let previous = match self.newest.get(&object.oid) {
             Some(&offset) => offset,
@@ -114,8 +117,8 @@ impl<W: Write + Seek> Writer<W> {
             tid: reading.is_byteserver().then_some(object.tid),
             previous,
             distance: pending.size,
-            length: object.value.len() as u64,
-            checksum: reading.crc.map_or(0, |crc| crc.of(object.value)),
+            length: value.len() as u64,
+            checksum: reading.crc.map_or(0, |crc| crc.of(value)),
         };
         pending.objects.push(PendingObject {
             oid: header.oid,
@@ -125,7 +128,7 @@ impl<W: Write + Seek> Writer<W> {
         let mut bytes = Vec::new();
         header.encode(reading, &mut bytes);
         self.body.write_all(&bytes)?;
-        self.body.write_all(object.value)?;
+        self.body.write_all(value)?;
         let padding = reading.padded(header.length) - header.length;
         write_zeros(&mut self.body, padding)
     }

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::restore;
 use super::series::Journal;
 use super::{Header, MAGIC, Order, Version, Writer, decode, explain};
-use crate::event::{Body, Cause, Description, Event, Field, Record, Region, Sink};
+use crate::event::{Body, Cause, Description, Event, Field, Note, Record, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
 use crate::formats::restore::{Decoder, Request, Work, copies, trials};
@@ -50,6 +50,10 @@ fn other_version(bytes: [u8; 4]) -> Detected {
 }
 
 impl Format for Version {
+    fn name(&self) -> FormatName {
+        FormatName::Journald
+    }
+
     fn describe(&self, size: u64) -> Description {
         Description::new("journald", "journald file", self.dialect(), size)
     }
@@ -98,7 +102,7 @@ impl<W: Write> Copier for Writer<W> {
         }
     }
 
-    fn finish(self: Box<Self>) -> io::Result<()> {
-        Writer::finish(*self).map(drop)
+    fn finish(self: Box<Self>) -> io::Result<Vec<Note>> {
+        Writer::finish(*self).map(|_| Vec::new())
     }
 }

@@ -200,6 +200,8 @@ impl<W: Write> Writer<W> {
             head.global = self.next_global;
             self.next_global = self.next_global.wrapping_add(1);
         }
+        #[cfg(test)]
+        let data = &crate::fault::Site::JournalRecord.spoil(data);
         let mut hasher = Hasher::new(&head);
         hasher.update(data);
         let mut head_bytes = head.encode();

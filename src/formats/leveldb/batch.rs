@@ -169,6 +169,8 @@ impl Builder {
         }
         put_string(&mut self.bytes, version.key);
         if let Some(value) = version.value {
+            #[cfg(test)]
+            let value = &crate::fault::Site::BatchWrite.spoil(value);
             put_string(&mut self.bytes, value);
         }
     }

@@ -40,7 +40,7 @@ pub fn check_folder(
             database.standing(&file.path).apply_to(&mut options);
         }
         // CURRENT, and a log without records, have no format to tell.
-        if let Some((source, format)) = file.open(&options) {
+        if let Some((source, format)) = file.open(&options)? {
             format.decode(&source, &options, &mut refuse_damage(&file.name()))?;
         }
     }

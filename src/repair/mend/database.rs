@@ -47,7 +47,7 @@ pub fn mend(
         bad,
         means,
         original: &Original::of(&database.path, means.options)?,
-        nested: nested_files(&database.path),
+        nested: nested_files(&database.path)?,
     };
     let plan = match mender.database.manifest() {
         Some(manifest) if mender.database.has_sound_list() && !manifest.hides_keys() => {
@@ -187,15 +187,15 @@ impl Mender<'_> {
         };
         let logs = self.own_logs();
         let mut last_sequence = placed.last_seq;
-        let mut spans = logs
-            .iter()
-            .filter_map(|log| log.file.seqs(self.means.options))
-            .peekable();
-        if let Some(first) = spans.peek() {
+        let mut spans = Vec::new();
+        for log in &logs {
+            spans.extend(log.file.seqs(self.means.options)?);
+        }
+        if let Some(first) = spans.first() {
             last_sequence = last_sequence.max(first.first.saturating_sub(1));
         }
         // LevelDB would let an old log hide the tables' newer values.
-        if spans.any(|seqs| seqs.last < placed.last_seq) {
+        if spans.iter().any(|seqs| seqs.last < placed.last_seq) {
             return Ok(Plan::Rebuild);
         }
         for log in &logs {
@@ -307,7 +307,7 @@ impl Mender<'_> {
     }
 
     fn mend_leftover(&self, file: &FileInfo, workspace: &mut Workspace<'_>) -> Result<()> {
-        if let Some((_, format)) = file.open(self.means.options) {
+        if let Some((_, format)) = file.open(self.means.options)? {
             let best = self.means.best_bytes(
                 &file.path,
                 &Source::open(&file.path)?,
@@ -330,16 +330,19 @@ impl Mender<'_> {
     }
 }
 
-pub fn nested_files(folder: &Path) -> HashMap<u64, Vec<PathBuf>> {
-    let children = |folder: &Path| source::list(folder).into_iter().flatten();
-    let subfolders = children(folder).filter(|child| matches!(child.kind, Ok(Kind::Folder)));
+pub fn nested_files(folder: &Path) -> Result<HashMap<u64, Vec<PathBuf>>> {
     let mut by_size: HashMap<u64, Vec<PathBuf>> = HashMap::new();
-    for child in subfolders.flat_map(|subfolder| children(&subfolder.path)) {
-        if let Ok(Kind::File { size }) = child.kind {
-            by_size.entry(size).or_default().push(child.path);
+    for subfolder in source::list(folder)? {
+        if !matches!(subfolder.kind, Ok(Kind::Folder)) {
+            continue;
+        }
+        for child in source::list(&subfolder.path)? {
+            if let Ok(Kind::File { size }) = child.kind {
+                by_size.entry(size).or_default().push(child.path);
+            }
         }
     }
-    by_size
+    Ok(by_size)
 }
 
 pub fn mend_current(

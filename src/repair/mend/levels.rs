@@ -88,7 +88,7 @@ fn read_nodes(files: &BTreeMap<u64, FileInfo>, options: &Options) -> Result<Opti
     let options = &options.for_probe();
     let mut collector = Collector::default();
     for file in files.values() {
-        let Some((source, format)) = file.open(options) else {
+        let Some((source, format)) = file.open(options)? else {
             return Ok(None);
         };
         add_to_merge(&mut collector, &file.path, &source, &*format, options)?;

@@ -10,9 +10,11 @@ use super::loose::count_loss;
 use super::tables::add_to_merge;
 use super::workspace::Workspace;
 use crate::database::{Collector, FileInfo, WriteOrder};
-use crate::event::{Event, FnSink};
+use crate::event::{Body, Event, FnSink};
 use crate::formats::leveldb::{batch, log};
 use crate::formats::{Format, Options, Role};
+use crate::repair::digest::FileDigest;
+use crate::repair::read_back;
 use crate::source::Source;
 
 const BATCH_SIZE: usize = 16 << 10;
@@ -56,7 +58,7 @@ impl Logs<'_> {
         let [file] = self.stand_ins[..] else {
             return Ok(false);
         };
-        let Some((source, format)) = file.open(means.options) else {
+        let Some((source, format)) = file.open(means.options)? else {
             return Ok(false);
         };
         if format.role() != Some(Role::Log) || self.own.iter().any(|log| log.file.size > 0) {
@@ -93,10 +95,10 @@ impl Logs<'_> {
         // A table's older versions must stay out of the log, where they would hide newer ones.
         let mut first_seq = self.last_sequence.saturating_add(1);
         for file in &files {
-            if let Some((source, format)) = file.open(options) {
+            if let Some((source, format)) = file.open(options)? {
                 add_to_merge(&mut collector, &file.path, &source, &*format, options)?;
                 if format.role() == Some(Role::Log)
-                    && let Some(seqs) = file.seqs(options)
+                    && let Some(seqs) = file.seqs(options)?
                 {
                     first_seq = first_seq.min(seqs.first);
                 }
@@ -107,8 +109,10 @@ impl Logs<'_> {
             keys: None,
         };
         let mut writes = WriteOrder::default();
+        let mut expected = FileDigest::of_records(FORMAT.name());
         collector.merge(options, |row| {
             if row.version.seq >= first_seq {
+                expected.add(&row.record.body);
                 writes.add(&row.version, false)
             } else {
                 Ok(())
@@ -150,6 +154,7 @@ impl Logs<'_> {
             &self.first_path,
             writer.into_inner(),
             Change::Rewritten { why, loss, from },
+            |path| read_back::file(path, &expected, options),
         )
     }
 }
@@ -237,11 +242,16 @@ fn rewrite(
     workspace: &mut Workspace<'_>,
 ) -> Result<()> {
     let mut writer = log::Writer::new(workspace.create(path)?, None);
-    let loss = for_each_batch(source, options, |batch| Ok(writer.add(batch)?))?;
+    let mut expected = FileDigest::of_copy(FORMAT.name());
+    let loss = for_each_batch(source, options, |batch| {
+        expected.add(&Body::Payload(batch));
+        Ok(writer.add(batch)?)
+    })?;
     let why = "it holds every batch that survives".into();
     workspace.record(
         path,
         writer.into_inner(),
         Change::Rewritten { why, loss, from },
+        |path| read_back::file(path, &expected, options),
     )
 }

@@ -7,9 +7,9 @@ use anyhow::Result;
 use super::best::Means;
 use super::change::{Change, Loss};
 use super::workspace::Workspace;
-use crate::event::{Event, FnSink, KeyRange, Refusal};
-use crate::formats::{CopyTarget, Format};
-use crate::repair::copy::with_suffix;
+use crate::event::{Cause, Event, FnSink, KeyRange, Refusal};
+use crate::formats::Format;
+use crate::repair::copy::{CleanCopy, with_suffix};
 use crate::repair::restore::Listed;
 use crate::source::Source;
 
@@ -27,8 +27,9 @@ pub fn mend_or_drop(
     workspace: &mut Workspace<'_>,
 ) -> Result<()> {
     let path = file.path;
+    let has_no_copy = |refusal: &Refusal| refusal.cause != Cause::ReadBack;
     match mend(file, means, workspace) {
-        Err(error) if error.is::<Refusal>() => workspace.leave_out(
+        Err(error) if error.downcast_ref().is_some_and(has_no_copy) => workspace.leave_out(
             path,
             Change::dropped("it is damaged, and cannot be copied on its own"),
         ),
@@ -47,41 +48,36 @@ pub fn mend(file: LooseFile<'_>, means: Means<'_>, workspace: &mut Workspace<'_>
     if best.is_exact {
         return workspace.write(path, &best.source, Change::restored(best.proof, best.from));
     }
-    let mut copy = workspace.create(path)?;
     let index_path = format
         .index_suffix()
         .map(|suffix| with_suffix(path, suffix));
-    let mut index = index_path
-        .as_ref()
-        .map(|path| workspace.create(path))
-        .transpose()?;
-    let mut copier = format.copier(
-        &best.source,
-        CopyTarget {
-            file: &mut copy,
-            index: index.as_mut(),
-        },
-    )?;
-    let mut loss = Loss::default();
-    let mut take = FnSink(|event: &Event<'_>| {
-        count_loss(event, &mut loss);
-        Ok(copier.take(event)?)
-    });
-    format.decode(&best.source, &means.options.for_probe(), &mut take)?;
-    copier.finish()?;
-    if let Some((index, path)) = index.zip(index_path) {
-        workspace.record(&path, index, Change::rewritten("it lists the new segment"))?;
+    if let Some(index_path) = index_path {
+        workspace.make_room(&index_path)?;
+        workspace
+            .changes
+            .insert(index_path, Change::rewritten("it lists the new segment"));
     }
-    let why = "a clean copy of what survives".into();
-    workspace.record(
-        path,
-        copy,
-        Change::Rewritten {
-            why,
-            loss,
-            from: best.from,
-        },
-    )
+    let options = &means.options.for_probe();
+    let copy = CleanCopy {
+        source: &best.source,
+        format,
+        options,
+        decode: &|sink| format.decode(&best.source, options, sink),
+    };
+    let mut loss = Loss::default();
+    let mut count = FnSink(|event: &Event<'_>| {
+        count_loss(event, &mut loss);
+        Ok(())
+    });
+    let notes = copy.write(&workspace.make_room(path)?, path, &mut count)?;
+    let change = Change::Rewritten {
+        why: "a clean copy of what survives".into(),
+        loss,
+        from: best.from,
+    };
+    workspace.changes.insert(path.to_owned(), change);
+    workspace.notes.insert(path.to_owned(), notes);
+    Ok(())
 }
 
 /// Adds the event's damage to `loss`, whose keys reach from the first damaged place to the last.

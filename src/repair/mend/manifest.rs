@@ -8,10 +8,12 @@ use anyhow::Result;
 use super::best::Means;
 use super::change::Change;
 use super::workspace::Workspace;
-use crate::database::{Database, FileInfo, Manifest, Table};
+use crate::database::{Bound, Database, FileInfo, Manifest, Table};
 use crate::event::{Edit, NewFile};
-use crate::formats::Role;
 use crate::formats::leveldb::{edit, log};
+use crate::formats::{Options, Role};
+use crate::repair::digest::Digest;
+use crate::repair::read_back;
 use crate::source::Source;
 
 /// A MANIFEST is only looked for among the donors of at most this size, which rules out disk images.
@@ -45,7 +47,7 @@ pub fn restore(
         }
     }
     for donor in means.donors.paths() {
-        let Some((source, format)) = FileInfo::new(donor.to_owned(), 0).open(means.options) else {
+        let Some((source, format)) = FileInfo::new(donor.to_owned(), 0).open(means.options)? else {
             continue;
         };
         if format.role() != Some(Role::Manifest) || source.size() > MAX_DONOR {
@@ -117,6 +119,28 @@ impl NewManifest {
             last_sequence: Some(self.last_sequence),
             ..Edit::default()
         }))?;
-        workspace.record(path, writer.into_inner(), Change::rewritten(why))
+        workspace.record(path, writer.into_inner(), Change::rewritten(why), |new| {
+            let found = Manifest::read(&FileInfo::new(new.to_owned(), 0), &Options::default())?;
+            read_back::compare(self.digest(), Self::like(&found).digest())
+        })
+    }
+
+    fn digest(&self) -> Digest {
+        let mut digest = Digest::default();
+        let numbers = [
+            self.log_number,
+            self.previous_log_number,
+            self.next_file_number,
+            self.last_sequence,
+        ];
+        digest.add(&numbers, &[self.comparator.as_deref().unwrap_or(&[])]);
+        for (&number, table) in &self.tables {
+            let bounds = [&table.smallest, &table.largest].map(Bound::to_internal_key);
+            digest.add(
+                &[number, table.level, table.size],
+                &[&bounds[0], &bounds[1]],
+            );
+        }
+        digest
     }
 }

@@ -9,7 +9,7 @@ use super::change::{Change, Loss};
 use super::workspace::Workspace;
 use crate::event::{Cause, Note};
 use crate::output::{self, Printer};
-use crate::repair::archive::Checksum;
+use crate::repair::digest::Checksum;
 use crate::repair::restore::Donors;
 use crate::source::{self, Source};
 

@@ -81,6 +81,9 @@ pub fn changes(
     let mut totals = Totals::default();
     for (path, change) in &workspace.changes {
         print_change(printer, path, change)?;
+        for note in workspace.notes.get(path).into_iter().flatten() {
+            printer.note(note, true)?;
+        }
         match change {
             Change::Restored { .. } => totals.restored += 1,
             Change::Rewritten { .. } => totals.rewritten += 1,

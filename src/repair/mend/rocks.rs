@@ -11,6 +11,7 @@ use super::database::{mend_current, nested_files};
 use super::loose::{self, LooseFile};
 use super::workspace::Workspace;
 use super::{manifest, tables};
+use crate::database::markers::{self, PebbleFormat};
 use crate::database::{Database, FileInfo, Membership, Table};
 use crate::event::{Cause, Refusal};
 use crate::formats::leveldb::names::Name;
@@ -44,7 +45,7 @@ pub fn mend(
         means,
         workspace,
     };
-    let nested = nested_files(&database.path);
+    let nested = nested_files(&database.path)?;
     for (&number, table) in &manifest.tables {
         mender.mend_table(
             number,
@@ -73,15 +74,21 @@ fn needs_rebuild(database: &Database, what: &str) -> anyhow::Error {
 
 fn name_manifest(database: &Database, name: Name, workspace: &mut Workspace<'_>) -> Result<()> {
     let listing = database.listing();
-    match (listing.marker("manifest"), listing.marker("format-version")) {
-        (Some(_), _) => Ok(()),
-        (None, Some(_)) => {
-            let path = database.path.join(format!("marker.manifest.000001.{name}"));
-            let change = Change::rewritten("it names the MANIFEST that fits the folder");
-            workspace.write(&path, &Source::from_bytes(Vec::new()), change)
+    let Some(format) = PebbleFormat::of(listing, database.engine()) else {
+        return mend_current(database, name, workspace);
+    };
+    for (kind, marker) in format.marker_names(name) {
+        let why = match kind {
+            markers::FORMAT => format.assumption(),
+            _ if listing.marker(kind).is_some() => None,
+            _ => Some("it names the MANIFEST that fits the folder".into()),
+        };
+        if let Some(why) = why {
+            let empty = Source::from_bytes(Vec::new());
+            workspace.write(&database.path.join(marker), &empty, Change::rewritten(why))?;
         }
-        (None, None) => mend_current(database, name, workspace),
     }
+    Ok(())
 }
 
 struct Mender<'a, 'w> {
@@ -156,7 +163,8 @@ impl Mender<'_, '_> {
     fn mend_blob_file(&mut self, number: u64, size: Option<u64>) -> Result<()> {
         let name = format!("{number:06}.blob");
         let path = self.database.path.join(&name);
-        let source = Source::open(&path).unwrap_or_else(|_| Source::from_bytes(Vec::new()));
+        let source =
+            Source::open_if_there(&path)?.unwrap_or_else(|| Source::from_bytes(Vec::new()));
         let has_size =
             |source: &Source| size.map_or(source.size() > 0, |size| source.size() == size);
         if has_size(&source) && !self.bad.contains(&path) {
@@ -180,7 +188,7 @@ impl Mender<'_, '_> {
     fn mend_other(&mut self, file: &FileInfo) -> Result<()> {
         let options = &self.options_of(&file.path);
         let Some((_, format)) = file
-            .open(options)
+            .open(options)?
             .filter(|_| !self.workspace.changes.contains_key(&file.path))
         else {
             return Ok(());

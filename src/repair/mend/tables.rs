@@ -9,13 +9,15 @@ use anyhow::Result;
 use super::best::Means;
 use super::change::{Change, Loss};
 use super::loose::count_loss;
-use super::workspace::{Workspace, copy_source};
+use super::workspace::Workspace;
 use crate::database::{Bound, Collector, FileInfo, MergeInput, Standing, Table};
 use crate::event::{Body, Compression, Event, FnSink, Tally, Version};
 use crate::formats::leveldb::key::InternalKey;
 use crate::formats::leveldb::{KeyMode, table};
 use crate::formats::{Format, Options, Role};
+use crate::repair::digest::{FileDigest, copy_source};
 use crate::repair::original::Original;
+use crate::repair::read_back;
 use crate::repair::restore::{Listed, Restoration};
 use crate::source::Source;
 
@@ -63,12 +65,14 @@ impl DamagedTable<'_> {
             keys: Some(KeyMode::Internal),
             ..means.options.for_probe()
         };
-        let is_table = |file: &&FileInfo| {
-            file.open(options)
-                .is_some_and(|(_, format)| format.role() == Some(Role::Table))
-        };
-        let (copies, logs): (Vec<&FileInfo>, Vec<&FileInfo>) =
-            self.stand_ins.iter().copied().partition(is_table);
+        let mut copies = Vec::new();
+        let mut logs = Vec::new();
+        for &file in self.stand_ins {
+            match file.open(options)?.and_then(|(_, format)| format.role()) {
+                Some(Role::Table) => copies.push(file),
+                _ => logs.push(file),
+            }
+        }
         let base = self.own.or(copies.first().copied());
         let source = match base {
             Some(file) => Source::open(&file.path)?,
@@ -140,6 +144,7 @@ impl DamagedTable<'_> {
             smallest: None,
             largest: Bound::default(),
             key: Vec::new(),
+            expected: FileDigest::of_records(FORMAT.name()),
         };
         let mut from = best.from;
         if logs.is_empty() {
@@ -182,6 +187,7 @@ impl DamagedTable<'_> {
             &self.path,
             finished.output,
             Change::Rewritten { why, loss, from },
+            |path| read_back::file(path, &new.expected, options),
         )?;
         Ok(Mended::Rewritten(Table {
             level: self.listed.map_or(0, |table| table.level),
@@ -230,7 +236,7 @@ fn merge(
     add_to_merge(&mut collector, path, &table, &FORMAT, options)?;
     let losses_of_table = collector.tally.losses;
     for log in logs {
-        if let Some((source, format)) = log.open(options) {
+        if let Some((source, format)) = log.open(options)? {
             add_to_merge(&mut collector, &log.path, &source, &*format, options)?;
         }
     }
@@ -265,6 +271,7 @@ struct NewTable<'a> {
     smallest: Option<Bound>,
     largest: Bound,
     key: Vec<u8>,
+    expected: FileDigest,
 }
 
 impl NewTable<'_> {
@@ -272,6 +279,7 @@ impl NewTable<'_> {
         if self.is_bytewise && !self.fits(version) {
             return Ok(());
         }
+        self.expected.add(&Body::Version(*version));
         self.largest.set(version);
         self.smallest.get_or_insert_with(|| self.largest.clone());
         self.key.clear();

@@ -4,21 +4,27 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, Seek};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
 use super::change::Change;
 use crate::database::FileInfo;
+use crate::event::Note;
 use crate::platform::{self, Access};
 use crate::repair::archive::member_time;
-use crate::source::{Source, Window};
+use crate::repair::digest::copy_source;
+use crate::repair::new_database::{close, create_at};
+use crate::repair::read_back;
+use crate::source::Source;
 
 pub struct Workspace<'a> {
     root: &'a Path,
     staged: &'a Path,
     pub changes: BTreeMap<PathBuf, Change>,
+    /// What else the user must know of a changed file.
+    pub notes: BTreeMap<PathBuf, Vec<Note>>,
 }
 
 impl<'a> Workspace<'a> {
@@ -27,6 +33,7 @@ impl<'a> Workspace<'a> {
             root,
             staged,
             changes: BTreeMap::new(),
+            notes: BTreeMap::new(),
         }
     }
 
@@ -47,23 +54,35 @@ impl<'a> Workspace<'a> {
         Ok(FileInfo::new(staged, size))
     }
 
-    /// Starts the new bytes of `path`. `record` must follow.
-    pub fn create(&self, path: &Path) -> Result<BufWriter<File>> {
+    /// Clears the place for the new bytes of `path`.
+    pub fn make_room(&self, path: &Path) -> Result<PathBuf> {
         let staged = self.staged_path(path);
         fs::create_dir_all(platform::folder_of(&staged))?;
-        Ok(BufWriter::with_capacity(256 << 10, File::create(staged)?))
+        remove_if_there(&staged)?;
+        Ok(staged)
+    }
+
+    /// Starts the new bytes of `path`. `record` must follow.
+    pub fn create(&self, path: &Path) -> Result<BufWriter<File>> {
+        create_at(&self.make_room(path)?)
     }
 
     pub fn write(&mut self, path: &Path, bytes: &Source, change: Change) -> Result<()> {
         let mut file = self.create(path)?;
-        copy_source(bytes, &mut file)?;
-        self.record(path, file, change)
+        let expected = copy_source(bytes, &mut file)?;
+        self.record(path, file, change, |new| read_back::bytes(new, &expected))
     }
 
-    pub fn record(&mut self, path: &Path, file: BufWriter<File>, change: Change) -> Result<()> {
-        file.into_inner()
-            .map_err(|error| error.into_error())?
-            .sync_all()?;
+    /// Takes the file into the result, if `read_back` finds it right.
+    pub fn record(
+        &mut self,
+        path: &Path,
+        file: BufWriter<File>,
+        change: Change,
+        read_back: impl FnOnce(&Path) -> Result<()>,
+    ) -> Result<()> {
+        close(file)?;
+        read_back(&self.staged_path(path)).with_context(|| path.display().to_string())?;
         self.changes.insert(path.to_owned(), change);
         Ok(())
     }
@@ -86,10 +105,7 @@ impl<'a> Workspace<'a> {
     /// Takes back any change to `path`.
     pub fn forget(&mut self, path: &Path) -> Result<()> {
         self.changes.remove(path);
-        match fs::remove_file(self.staged_path(path)) {
-            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error.into()),
-            _ => Ok(()),
-        }
+        remove_if_there(&self.staged_path(path))
     }
 
     /// The paths of the changes directly in `folder`.
@@ -126,6 +142,9 @@ impl<'a> Workspace<'a> {
     }
 }
 
-pub fn copy_source(source: &Source, out: &mut impl Write) -> Result<()> {
-    Window::new(source).for_each(0..source.size(), |piece| Ok(out.write_all(piece)?))
+fn remove_if_there(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error.into()),
+        _ => Ok(()),
+    }
 }

@@ -54,19 +54,16 @@ impl Donors {
         self.files.iter().map(|file| file.path.as_path())
     }
 
-    /// Those of `copies` that can be opened.
-    pub(super) fn copies(&self, copies: &[PathBuf]) -> Vec<Arc<DonorFile>> {
+    pub(super) fn copies(&self, copies: &[PathBuf]) -> Result<Vec<Arc<DonorFile>>> {
         let known = &mut self.known().copies;
         let mut files = Vec::new();
         for path in copies {
-            if !known.contains_key(path)
-                && let Ok(file) = DonorFile::new(path)
-            {
-                known.insert(path.clone(), Arc::new(file));
+            if !known.contains_key(path) {
+                known.insert(path.clone(), Arc::new(DonorFile::new(path)?));
             }
             files.extend(known.get(path).cloned());
         }
-        files
+        Ok(files)
     }
 
     /// The images, and the donors with the name, the size or an end of the file at `path`.

@@ -46,7 +46,7 @@ pub fn restore(target: &Target<'_>, donors: &Donors, options: &Options) -> Resul
     let mut work = Work::new(target.source);
     flip_back(&mut work, target.format, &options)?;
 
-    let mut files = donors.copies(target.copies);
+    let mut files = donors.copies(target.copies)?;
     files.extend(donors.candidates(target.path, &work.source(), target.listed.as_ref())?);
     let others = files.iter().filter(|file| file.path != target.path);
     let others: Vec<&DonorFile> = others.map(|file| &**file).collect();

@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::key::read_text;
 use super::script::{self, Blobs};
+use anyhow::Result;
+
 use crate::bytes::Cursor;
 use crate::event::Attachment;
 use crate::platform;
@@ -101,22 +103,22 @@ impl<'a> ValueBlobs<'a> {
         *self.entries.get(usize::try_from(position).ok()?)?
     }
 
-    fn open(&self, entry: Entry<'_>) -> Option<(PathBuf, Source)> {
-        let mut path = self.folder?.to_owned();
+    fn open(&self, entry: Entry<'_>) -> Result<Option<(PathBuf, Source)>> {
+        let Some(mut path) = self.folder.map(Path::to_owned) else {
+            return Ok(None);
+        };
         path.push(format!("{:x}", self.database));
         path.push(format!("{:02x}", entry.number >> 8 & 0xff));
         path.push(format!("{:x}", entry.number));
-        let source = source::is_file(&path).then(|| Source::open(&path))?.ok()?;
-        Some((path, source))
+        Ok(Source::open_if_there(&path)?.map(|source| (path, source)))
     }
 
     /// The bytes of a value that was too large for the database.
     pub fn unwrap_value(&self, position: u64, size: u64) -> Decoded<Vec<u8>> {
         let gone = || Undecoded::because("it was kept in a blob file, which is not here");
-        let (path, source) = self
-            .entry(position)
-            .and_then(|entry| self.open(entry))
-            .ok_or_else(gone)?;
+        let opened = self.open(self.entry(position).ok_or_else(gone)?);
+        let opened = opened.map_err(|error| Undecoded::because(format!("{error:#}")))?;
+        let (path, source) = opened.ok_or_else(gone)?;
         if source.size() != size {
             return Err(Undecoded::because(wrong_size(&path, &source, size)));
         }
@@ -130,7 +132,10 @@ impl<'a> ValueBlobs<'a> {
     }
 
     fn hash(&mut self, entry: Entry<'_>) -> Option<String> {
-        let Some((path, source)) = self.open(entry) else {
+        let opened = self
+            .open(entry)
+            .map_err(|error| self.note = Some(format!("{error:#}")));
+        let Some((path, source)) = opened.ok()? else {
             // An empty blob has no file.
             return Source::from_bytes(Vec::new())
                 .sha256()

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::header::Setting;
 use super::profile::Profile;
 use super::writer::Writer;
-use crate::event::Event;
+use crate::event::{Event, Note};
 use crate::formats::format::Copier;
 use crate::formats::options::Engine;
 use crate::source::{Source, Window};
@@ -53,10 +53,10 @@ impl<W: Write> Copier for LogCopier<W> {
         }
     }
 
-    fn finish(mut self: Box<Self>) -> io::Result<()> {
+    fn finish(mut self: Box<Self>) -> io::Result<Vec<Note>> {
         if self.profile.engine == Engine::Pebble {
             self.writer.add_end_marker()?;
         }
-        Ok(())
+        Ok(Vec::new())
     }
 }

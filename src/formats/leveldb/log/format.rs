@@ -92,6 +92,13 @@ fn has_wandb_name(file: &Candidate<'_>) -> bool {
 }
 
 impl Format for Profile {
+    fn name(&self) -> FormatName {
+        match self.content {
+            Content::Edits => FormatName::LeveldbManifest,
+            _ => FormatName::LeveldbLog,
+        }
+    }
+
     fn describe(&self, size: u64) -> Description {
         let is_manifest = self.content == Content::Edits;
         let title = match (self.engine, is_manifest) {

@@ -42,7 +42,10 @@ impl<W: Write> Writer<W> {
     }
 
     /// Writes one record, in as many fragments as it takes.
-    pub fn add(&mut self, mut payload: &[u8]) -> io::Result<()> {
+    pub fn add(&mut self, payload: &[u8]) -> io::Result<()> {
+        #[cfg(test)]
+        let payload = &crate::fault::Site::LogRecord.spoil(payload)[..];
+        let mut payload = payload;
         let header_size = self.header_size();
         let mut is_first = true;
         loop {

@@ -14,7 +14,8 @@ use super::{
     starts_like_a_zstd_block,
 };
 use crate::event::{
-    Block, Body, Cause, Compression, Description, Event, Families, Field, Refusal, Region, Sink,
+    Block, Body, Cause, Compression, Description, Event, Families, Field, Note, Refusal, Region,
+    Sink,
 };
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
@@ -90,6 +91,10 @@ fn has_table_name(file: &Candidate<'_>) -> bool {
 }
 
 impl Format for Profile {
+    fn name(&self) -> FormatName {
+        FormatName::LeveldbTable
+    }
+
     fn describe(&self, size: u64) -> Description {
         let title = match self.dialect.engine {
             Engine::LevelDb => "LevelDB table",
@@ -205,7 +210,7 @@ impl<W: Write> Copier for TableCopier<W> {
         Ok(())
     }
 
-    fn finish(self: Box<Self>) -> io::Result<()> {
-        self.writer.finish().map(drop)
+    fn finish(self: Box<Self>) -> io::Result<Vec<Note>> {
+        self.writer.finish().map(|_| Vec::new())
     }
 }

@@ -73,4 +73,5 @@ pub use profile::{Profile, starts_like_a_table};
 pub use reader::decode;
 pub use restore::{is_image, possible_sizes};
 pub use rocks::codec::{Codecs, Decompressor, identify as identify_codec};
+pub use rocks::footer::pebble_version;
 pub use writer::Writer;

@@ -54,6 +54,8 @@ impl<W: Write> Writer<W> {
     }
 
     pub fn add(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
+        #[cfg(test)]
+        let value = &crate::fault::Site::TableEntry.spoil(value);
         self.data.add(key, value);
         if let Some(filter) = &mut self.filter {
             filter.add(key);

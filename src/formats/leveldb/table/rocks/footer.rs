@@ -10,11 +10,14 @@
 
 use std::ops::Range;
 
+use anyhow::Result;
+
 use crate::bytes::{ByteOrder, Cursor, le32};
 use crate::checksum::mask;
 use crate::formats::Engine;
 use crate::formats::leveldb::table::checksum::{Algorithm, Checksum};
 use crate::formats::leveldb::table::footer::{self as leveldb, Handle, TRAILER};
+use crate::source::Source;
 
 pub const SIZE: usize = 53;
 /// With Pebble's two added fields.
@@ -48,6 +51,15 @@ pub struct Footer {
     pub index: Option<Handle>,
     /// Pebble's flags for what the table holds.
     pub attributes: u32,
+}
+
+/// The version in the footer of a table in one of Pebble's own formats. It is at least 1.
+pub fn pebble_version(source: &Source) -> Result<Option<u32>> {
+    let tail = source.read(source.size().saturating_sub(MAX_SIZE as u64), MAX_SIZE)?;
+    let footer = Footer::parse(&tail, source.size());
+    Ok(footer
+        .filter(|it| it.engine == Engine::Pebble)
+        .map(|it| it.version))
 }
 
 impl Footer {
