@@ -64,12 +64,14 @@ pub fn digest(bytes: impl AsRef<[u8]>) -> String {
 /// By case.
 pub type Answers = BTreeMap<String, Answer>;
 
+#[derive(PartialEq)]
 pub struct Answer {
     groups: BTreeMap<String, Group>,
     /// A digest of how the groups' rows follow each other.
     order: String,
 }
 
+#[derive(PartialEq)]
 struct Group {
     count: usize,
     columns: Map<String, Value>,

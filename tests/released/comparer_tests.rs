@@ -69,6 +69,23 @@ fn one_change_in_a_long_run_fails() {
 }
 
 #[test]
+fn a_decoded_value_is_held_whole() {
+    let with = |data| json_rows(&format!(r#"{{"event":"record","data":{data}}}"#));
+    let released = with(r#"{"a":1}"#);
+    assert_eq!(compare(&released, &with(r#"{"a":1}"#)), [""; 0]);
+    assert_eq!(compare(&released, &with(r#"{"a":1,"b":2}"#)).len(), 1);
+}
+
+#[test]
+fn the_layout_of_a_result_may_change_but_not_its_records() {
+    let written = r#"{"event":"written","to":"result","records":5,"tables":0}"#;
+    let with = |from, to| compare(&json_rows(written), &json_rows(&written.replace(from, to)));
+    assert_eq!(with("0", "3"), [""; 0]);
+    assert_eq!(with("5", "4"), ["written: records: 5 -> 4"]);
+    assert_eq!(with("0", "[]"), [r#"written: tables: "number" -> "list""#]);
+}
+
+#[test]
 fn csv_columns_keep_their_places_and_cells() {
     let with = |today| compare(&csv_rows("kind,key\nput,a\n"), &csv_rows(today));
     assert_eq!(with("kind,key,family\nput,a,0\n"), [""; 0]);

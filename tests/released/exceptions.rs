@@ -1,4 +1,4 @@
-//! The wrong results of the release that were corrected since.
+//! The wrong results of releases that were corrected since.
 
 /// An entry looks like this:
 ///
@@ -28,7 +28,7 @@ pub const EXCEPTIONS: &[Exception] = &[
 ];
 
 pub struct Exception {
-    /// A line of `cases.txt`.
+    /// A line of any release's `cases.txt`.
     pub case: &'static str,
     /// Exactly as the failure prints them, so that the corrected result is held too.
     pub differences: &'static [&'static str],

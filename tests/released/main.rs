@@ -1,15 +1,15 @@
-//! Holds today's binary against the answers of the released one, commit 7a379ed.
+//! Holds today's binary against the answers of the released ones (`release.rs`).
 //!
-//! Each line of `cases.txt` is run in a folder of sound and damaged files (`inputs.rs`). Its exit
-//! code, JSON events, CSV cells and written files (`observe.rs`) are compared with `answers.txt`
-//! (`answer.rs`). New fields and events pass; a lost or changed one fails. The wording of text
-//! output, `message` and `remarks` is not held. A wrong result that was corrected since is listed
-//! in `exceptions.rs`.
+//! Each line of a release's `cases.txt` is run in a folder of sound and damaged files
+//! (`inputs.rs`). Its exit code, JSON events, CSV cells and written files (`observe.rs`) are
+//! compared with each release's `answers.txt` (`answer.rs`). New fields and events pass; a lost or
+//! changed one fails. The wording of text output, `message`, `remarks` and `proof` is not held. A
+//! wrong result that was corrected since is listed in `exceptions.rs`.
 //!
-//! After adding a case, record the answers again. Only ever name a released binary:
+//! After adding a case, record that release's answers again. Only ever name its own binary:
 //!
 //! ```sh
-//! BLOCKSLEUTH_RECORD_FROM=/path/to/released/blocksleuth cargo test --test released answers_hold
+//! BLOCKSLEUTH_RECORD_FROM=e51147c=/path/to/its/blocksleuth cargo test --test released answers_hold
 //! ```
 
 mod answer;
@@ -17,38 +17,27 @@ mod comparer_tests;
 mod exceptions;
 mod inputs;
 mod observe;
+mod release;
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use answer::{Answer, Answers};
-use observe::Runner;
+use assert_cmd::Command;
 
-fn project_path(path: &str) -> PathBuf {
+use observe::Runner;
+use release::{RELEASES, Release};
+
+const TODAY: &str = env!("CARGO_BIN_EXE_blocksleuth");
+
+fn project_path(path: impl AsRef<Path>) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
-fn cases() -> impl Iterator<Item = &'static str> {
-    include_str!("cases.txt")
-        .lines()
-        .filter(|line| !line.is_empty() && !line.starts_with('#'))
-}
-
-fn answers_path() -> PathBuf {
-    project_path("tests/released/answers.txt")
-}
-
-fn recorded_answers() -> Answers {
-    answer::parse(&fs::read_to_string(answers_path()).unwrap())
-}
-
-fn record(runner: &Runner) {
-    let text: String = cases()
-        .map(|case| Answer::of(&runner.observe(case)).to_text(case))
-        .collect();
-    fs::write(answers_path(), text).unwrap();
+fn all_cases() -> impl Iterator<Item = &'static str> {
+    RELEASES.iter().flat_map(Release::cases)
 }
 
 #[test]
@@ -56,31 +45,45 @@ fn record(runner: &Runner) {
 fn answers_hold() {
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     inputs::write(folder.path());
-    if let Some(binary) = std::env::var_os("BLOCKSLEUTH_RECORD_FROM") {
-        record(&Runner {
+    if let Ok(request) = std::env::var("BLOCKSLEUTH_RECORD_FROM") {
+        let (commit, binary) = request.split_once('=').expect("COMMIT=BINARY");
+        let runner = Runner {
             binary: &fs::canonicalize(binary).unwrap(),
             folder: folder.path(),
-        });
+        };
+        release::record(commit, &runner);
     }
     let runner = Runner {
-        binary: Path::new(env!("CARGO_BIN_EXE_blocksleuth")),
+        binary: Path::new(TODAY),
         folder: folder.path(),
     };
-    let mut answers = recorded_answers();
+    let mut recorded: Vec<_> = RELEASES.iter().map(Release::answers).collect();
     let mut differences = Vec::new();
-    for case in cases() {
-        let Some(answer) = answers.remove(case) else {
-            panic!("`{case}` is listed twice, or has no recorded answer");
-        };
-        for text in answer.differences(&runner.observe(case)) {
+    for case in all_cases() {
+        let rows = runner.observe(case);
+        let answers: Vec<_> = recorded
+            .iter_mut()
+            .filter_map(|answers| answers.remove(case))
+            .collect();
+        assert!(
+            !answers.is_empty(),
+            "`{case}` is listed twice, or has no recorded answer"
+        );
+        let texts: BTreeSet<String> = answers
+            .iter()
+            .flat_map(|answer| answer.differences(&rows))
+            .collect();
+        for text in texts {
             differences.push(exceptions::Difference { case, text });
         }
     }
-    assert!(answers.is_empty(), "lost cases: {:?}", answers.keys());
+    for answers in recorded {
+        assert!(answers.is_empty(), "lost cases: {:?}", answers.keys());
+    }
     let failures = exceptions::failures(&differences, exceptions::EXCEPTIONS);
     assert!(
         failures.is_empty(),
-        "The answers differ from the release (released -> today):\n\n{}\n\n\
+        "The answers differ from a release (released -> today):\n\n{}\n\n\
          To see whole outputs, run a case with both binaries in {}.\n\
          If the release was wrong, list the difference in tests/released/exceptions.rs.",
         failures.join("\n"),
@@ -90,19 +93,19 @@ fn answers_hold() {
 
 #[test]
 fn every_released_command_and_flag_has_a_case() {
-    let answers = recorded_answers();
+    let answers = release::newest_answers(RELEASES);
     let overview = &answers["--help"];
     let common_flags = overview.groups_named("flag");
     let commands = overview.groups_named("command");
-    assert!(commands.contains(&"dump") && common_flags.contains(&"--json"));
+    assert!(commands.contains(&"repair") && common_flags.contains(&"--json"));
     let is_used = |prefix: &str, flag: &str| {
-        cases().any(|case| case.starts_with(prefix) && case.split(' ').any(|word| word == flag))
+        all_cases().any(|case| case.starts_with(prefix) && case.split(' ').any(|word| word == flag))
     };
     for flag in &common_flags {
         assert!(is_used("", flag), "no case uses {flag}");
     }
     for command in commands {
-        let is_run = cases().any(|case| case.starts_with(command) && !case.ends_with("--help"));
+        let is_run = all_cases().any(|case| case.starts_with(command) && !case.ends_with("--help"));
         assert!(is_run, "no case runs {command}");
         if command == "help" {
             continue;
@@ -112,6 +115,20 @@ fn every_released_command_and_flag_has_a_case() {
                 common_flags.contains(&flag) || is_used(command, flag),
                 "no case uses {command} {flag}"
             );
+        }
+    }
+}
+
+/// That each of them also gives the same records is held by the cases that dump it.
+#[test]
+fn what_a_release_wrote_is_sound() {
+    for release in RELEASES {
+        let entries: Vec<_> = fs::read_dir(release.written()).unwrap().collect();
+        assert!(!entries.is_empty());
+        for entry in entries {
+            let mut verify = Command::new(TODAY);
+            verify.args(["verify", "--deep"]).arg(entry.unwrap().path());
+            verify.assert().code(0);
         }
     }
 }
