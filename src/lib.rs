@@ -8,6 +8,7 @@ mod checksum;
 mod commands;
 mod database;
 mod event;
+mod export;
 #[cfg(test)]
 mod fault;
 mod formats;
@@ -18,6 +19,7 @@ mod platform;
 mod repair;
 mod schemas;
 mod source;
+mod staging;
 mod words;
 
 use std::ffi::OsString;

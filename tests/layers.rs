@@ -15,7 +15,9 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 const LAYERS: &[&[&str]] = &[
     &["lib"],
     &["commands"],
+    &["export"],
     &["repair"],
+    &["staging"],
     &["pipeline"],
     &["database"],
     &["schemas"],

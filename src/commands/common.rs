@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{Args, ColorChoice};
 
 use super::command::Needs;
-use crate::formats::leveldb::KeyMode;
+use crate::formats::lsm::KeyMode;
 use crate::formats::{FormatName, Options};
 use crate::output::{self, Encoding, Mode, Out, Printer, Progress, Style};
 use crate::pipeline::{Session, Settings, Status};

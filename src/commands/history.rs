@@ -10,11 +10,11 @@ use super::command::{Command, Needs};
 use super::wildcards;
 use crate::database::{Collector, State};
 use crate::event::{Cause, Meaning, Refusal};
+use crate::export::AttachmentFolder;
 use crate::pipeline::{
     Counts, Entry, Folder, HistoryRequest, Item, SaveAttachments, Session, Status, Walk,
     read_versions,
 };
-use crate::repair::AttachmentFolder;
 use crate::{output, words};
 
 /// Show every version of every key in a database, deleted ones too

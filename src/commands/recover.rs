@@ -8,10 +8,11 @@ use super::arguments::{Guesses, Inputs, Records};
 use super::command::{Command, Needs};
 use super::dump::DumpJob;
 use super::wildcards;
+use crate::export::StreamFolder;
 use crate::output::Printer;
 use crate::pipeline::{self, DatabaseReport, Input, Job, Session, Status, verdict};
-use crate::repair::{self, RebuildRequest, StreamFolder};
-use crate::{source, words};
+use crate::repair::{self, RebuildRequest};
+use crate::{export, source, staging, words};
 
 /// Print the records that can be trusted, or write them to a clean copy
 #[derive(clap::Args)]
@@ -74,7 +75,7 @@ impl Recover {
         let mut folder = None;
         if let Some(path) = &self.streams {
             folder =
-                session.attempt(path, |_| repair::prepare_stream_folder(path, self.paths()))?;
+                session.attempt(path, |_| export::prepare_stream_folder(path, self.paths()))?;
             if folder.is_none() {
                 return Ok(());
             }
@@ -93,7 +94,7 @@ impl Recover {
             );
         };
         if session
-            .attempt(out, |_| repair::check_new(out, self.paths()))?
+            .attempt(out, |_| staging::check_new(out, self.paths()))?
             .is_none()
         {
             return Ok(());
@@ -130,7 +131,7 @@ impl Job for RecoverJob {
         }
         let report = self.dump.begin(input, printer)?;
         let (tally, streams) =
-            repair::recover_streams(input, report, &self.dump.selection, self.folder.as_ref())?;
+            export::recover_streams(input, report, &self.dump.selection, self.folder.as_ref())?;
         let mut verdict = verdict::of(&tally, None);
         verdict.work = format!(
             "{} ({} complete, {} aborted, {} partial)",

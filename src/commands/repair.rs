@@ -14,6 +14,7 @@ use crate::pipeline::{
     self, DatabaseReport, Input, Item, Job, Report, Session, Status, Walk, verdict,
 };
 use crate::repair::{self, Damaged, RepairRequest};
+use crate::staging;
 
 /// Give back a folder or file with its damage mended, byte for byte where that can be proved
 ///
@@ -70,7 +71,7 @@ impl Command for Repair {
         if let Some(out) = &self.output {
             let inputs = [self.paths(), &self.from].concat();
             if session
-                .attempt(out, |_| repair::check_new(out, &inputs))?
+                .attempt(out, |_| staging::check_new(out, &inputs))?
                 .is_none()
             {
                 return Ok(());

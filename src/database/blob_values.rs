@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::manifest::Manifest;
+use super::catalog::manifest::Manifest;
 use super::merge::{Collector, Row};
 use crate::event::{Body, Cause, Damage, Integrity, KeyRange, Record, Refusal, Version, WriteKind};
-use crate::formats::blob::{BlobFile, BlobValue, Reference, entity};
+use crate::formats::lsm::blob::{BlobFile, BlobValue, Reference, entity};
 use crate::formats::{Engine, Options};
 use crate::platform;
 use crate::source::Source;

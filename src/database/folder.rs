@@ -5,14 +5,14 @@ use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 
-use super::engine;
+use super::catalog::engine;
+use super::catalog::listing::{FileInfo, Listing};
+use super::catalog::manifest::Manifest;
 use super::inventory::Inventory;
-use super::listing::{FileInfo, Listing};
-use super::manifest::Manifest;
 use super::standing::Standing;
 use crate::event::{Cause, Description, Families, Refusal, Sink, Value};
-use crate::formats::leveldb::Comparator;
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::Comparator;
+use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Options};
 
 /// LevelDB has seven levels. goleveldb adds more as it needs them, but never this many.

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use crate::event::{Cause, Damage, KeyRange};
-use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::{Comparator, KeyMode};
+use crate::formats::lsm::names::Name;
+use crate::formats::lsm::{Comparator, KeyMode};
 use crate::formats::{Engine, Format, Options, Role};
 use crate::source::Source;
 
@@ -87,4 +87,12 @@ impl Standing {
             ..Damage::without_loss(0..0, Cause::WrongFile, why)
         })
     }
+}
+
+/// What the inventory has found of a file that is not simply what its name says.
+pub struct Placement {
+    pub membership: Membership,
+    pub has_live_name: bool,
+    pub table: Option<u64>,
+    pub fault: Option<&'static str>,
 }

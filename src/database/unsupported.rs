@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::listing::{FileInfo, Listing};
+use super::catalog::listing::{FileInfo, Listing};
 use crate::event::{Cause, Refusal};
-use crate::formats::leveldb::encrypted;
-use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::table::riak;
+use crate::formats::lsm::encrypted;
+use crate::formats::lsm::names::Name;
+use crate::formats::lsm::table::riak;
 use crate::source::Source;
 
 /// Riak makes a folder for each level when it creates a database.

@@ -19,10 +19,10 @@ use anyhow::{Result, bail};
 
 use super::detector::{Candidate, Detected, Detector, Hints, NameClaim};
 use super::format::Format;
-use super::leveldb::{log, table};
+use super::lsm::{blob, log, table};
 use super::name::FormatName;
 use super::options::Options;
-use super::{blob, fs2, journald, neighbours, ruined_start, text_mode};
+use super::{fs2, journald, neighbours, ruined_start, text_mode};
 use crate::source::Source;
 
 /// Every format. Signatures are tried from first to last, and damaged ones from last to first,

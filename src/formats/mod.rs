@@ -2,7 +2,6 @@
 //!
 //! `format` says what every format offers, `detector` how it is recognised, and `detect` lists them.
 
-pub mod blob;
 mod budget;
 mod detect;
 mod detector;
@@ -11,8 +10,8 @@ mod format;
 mod fs2;
 mod journald;
 mod lanes;
-pub mod leveldb;
 pub mod lfs;
+pub mod lsm;
 mod name;
 mod neighbours;
 mod offset_scan;

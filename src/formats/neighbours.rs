@@ -3,9 +3,9 @@
 use anyhow::Result;
 
 use super::detector::{Candidate, Detected};
-use super::leveldb::encrypted::is_encrypted;
-use super::leveldb::names::Name;
 use super::lfs;
+use super::lsm::encrypted::is_encrypted;
+use super::lsm::names::Name;
 
 const ENCRYPTED: &str = "a file of an encrypted Minecraft Bedrock world; only the game can read it";
 const IMAGE: &str = "a disk image; `blocksleuth carve` searches it for records";

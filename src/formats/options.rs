@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::leveldb::{Comparator, KeyMode};
+use super::lsm::{Comparator, KeyMode};
 use crate::event::{Cause, Event, Note, Region, RegionKind, Sink};
 use crate::words;
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::budget::Budget;
-use super::leveldb::{log, table};
+use super::lsm::{log, table};
 use super::{FormatName, Options, fs2, journald, offset_scan};
 use crate::event::Sink;
 

@@ -11,7 +11,7 @@ use super::session::Status;
 use super::world::WorldReport;
 use crate::database::{Database, FileInfo};
 use crate::event::{Event, FnSink, Tally, Value};
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Role};
 use crate::output::{self, Printer, Verdict};
 use crate::{platform, words};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::history_counts::Counts;
-use super::selection::Selection;
+use super::select::selection::Selection;
 use super::versions::note_conflict;
 use crate::database::{BlobValues, Collector, Merge, Part, Row, State, lost_value};
 use crate::event::{Declined, Meaning};

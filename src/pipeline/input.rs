@@ -10,7 +10,7 @@ use super::entry::Entry;
 use super::session::Settings;
 use crate::database::{Database, Membership, MergeInput, Standing};
 use crate::event::{Cause, Description, Event, Families, Refusal, Sink, WorkerOutput, WorkerSink};
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 use crate::formats::{
     Depth, Detected, Engine, Format, FormatName, Hints, Options, SeriesFile, SeriesReader,
     StreamSink, recognise, report_text_mode,

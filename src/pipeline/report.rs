@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::selection::Selection;
+use super::select::selection::Selection;
 use crate::event::{
     Body, Cause, Damage, Declined, Event, Meaning, Record, Sink, Tally, WorkerOutput, WorkerSink,
 };
@@ -256,7 +256,7 @@ impl WorkerSink for WorkerReport {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::leveldb::log;
+    use crate::formats::lsm::log;
     use crate::formats::{FormatName, Options, format_as};
     use crate::output::{Encoding, Mode, Out, Style};
     use crate::source::tests::FailingDisk;

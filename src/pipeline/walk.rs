@@ -10,7 +10,7 @@ use super::archive_finding::{ArchiveFinding, UnreadArchives};
 use super::entry::{Entry, Folder};
 use super::session::Settings;
 use crate::database::{FileInfo, LOST, Listing, Unsupported};
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 use crate::platform;
 use crate::source::{self, Kind};
 

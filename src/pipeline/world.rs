@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::database::{self, Database, Listing};
 use crate::event::{Damage, Event, FnSink, KeyRange};
 use crate::formats::Options;
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 use crate::schemas;
 use crate::schemas::bedrock::{Age, LostKeys, Survey, World};
 

@@ -4,12 +4,11 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use crate::database::FileInfo;
-use crate::database::Listing;
+use crate::database::{FileInfo, Listing};
 use crate::event::Compression;
 use crate::formats::Options;
-use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::table::{Bloom, first_compression};
+use crate::formats::lsm::names::Name;
+use crate::formats::lsm::table::{Bloom, first_compression};
 use crate::platform::Access;
 use crate::source;
 

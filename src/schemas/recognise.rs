@@ -9,7 +9,7 @@ use super::dom_storage::{SessionRecogniser, local_meaning, may_be_item};
 use super::indexeddb::{IndexedDbRecogniser, StrayRecords};
 use super::schema::{Files, Fit, Recogniser, Schema, Stores};
 use crate::event::{Body, Event, FnSink, Meaning, Stop, Version};
-use crate::formats::leveldb::Comparator;
+use crate::formats::lsm::Comparator;
 use crate::formats::{Detected, Format, Hints, Options, recognise};
 use crate::platform;
 use crate::source::{self, Source};

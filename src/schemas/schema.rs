@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::event::{Meaning, Value, Version};
-use crate::formats::leveldb::Comparator;
+use crate::formats::lsm::Comparator;
 
 pub trait Schema: Send + Sync {
     /// `None` for a key that is not of this schema.

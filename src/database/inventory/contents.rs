@@ -3,10 +3,10 @@
 use foldhash::HashMap;
 use twox_hash::XxHash3_64;
 
-use crate::database::listing::FileInfo;
-use crate::database::manifest::{Bound, Manifest};
+use crate::database::catalog::listing::FileInfo;
+use crate::database::catalog::manifest::{Bound, Manifest};
 use crate::event::{Body, Event, FnSink, Version};
-use crate::formats::leveldb::log::SeqSpan;
+use crate::formats::lsm::log::SeqSpan;
 use crate::formats::{Options, Role};
 
 /// A young database has only low numbers, so those are sampled first.

@@ -16,8 +16,8 @@ use foldhash::{HashMap, HashMapExt};
 
 use super::contents::Sample;
 use super::survey::{Candidate, Survey};
-use crate::database::listing::FileInfo;
-use crate::database::manifest::Table;
+use crate::database::catalog::listing::FileInfo;
+use crate::database::catalog::manifest::Table;
 use crate::database::standing::Membership;
 use crate::event::{Body, Event, FnSink};
 use crate::formats::Options;

@@ -3,13 +3,13 @@
 //! Compaction never drops a write that is still in the logs. So a file of this database that holds such
 //! writes can be taken without bringing a deleted key back.
 
+use super::findings::Findings;
 use super::survey::{Candidate, OwnLog, Survey};
-use crate::database::findings::Findings;
 use crate::database::standing::Membership;
 use crate::event::Cause;
 use crate::formats::Role;
-use crate::formats::leveldb::log::SeqSpan;
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::log::SeqSpan;
+use crate::formats::lsm::names::Name;
 
 /// Decides about the live logs that do not go on where the last one ends.
 pub fn settle_doubtful(survey: &mut Survey<'_>) {

@@ -2,10 +2,10 @@
 
 use super::logs::Coverage;
 use super::survey::{Candidate, Survey};
-use crate::database::listing::FileInfo;
-use crate::database::manifest::Manifest;
+use crate::database::catalog::listing::FileInfo;
+use crate::database::catalog::manifest::Manifest;
 use crate::database::standing::Membership;
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 
 /// The tables of a lost edit are numbered from the next file number on. A few numbers may go to logs.
 const NEAR_NUMBERS: u64 = 8;

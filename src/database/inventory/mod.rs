@@ -15,12 +15,12 @@
 //! `rocks` does the same job for RocksDB and Pebble.
 
 mod contents;
+mod findings;
 mod kinship;
 mod logs;
 mod manifests;
 mod names;
 mod outcome;
-mod placement;
 mod rocks;
 mod survey;
 mod tables;

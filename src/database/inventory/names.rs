@@ -1,12 +1,12 @@
 //! Checks CURRENT, and that the live files have the very names that LevelDB looks for.
 
-use crate::database::current;
-use crate::database::findings::Findings;
-use crate::database::listing::Listing;
-use crate::database::manifest::Manifest;
-use crate::database::markers::{self, PebbleFormat};
+use super::findings::Findings;
+use crate::database::catalog::current;
+use crate::database::catalog::listing::Listing;
+use crate::database::catalog::manifest::Manifest;
+use crate::database::catalog::markers::{self, PebbleFormat};
 use crate::event::Cause;
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 use crate::words;
 
 /// `manifest` is the one that is read.

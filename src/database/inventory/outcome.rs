@@ -4,18 +4,17 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::placement::Placement;
+use super::findings::Findings;
 use super::rocks::RocksSurvey;
 use super::survey::Survey;
 use super::{kinship, logs, manifests, names, tables};
-use crate::database::findings::Findings;
-use crate::database::listing::Listing;
-use crate::database::manifest::Manifest;
-use crate::database::markers::PebbleFormat;
-use crate::database::options_file::OptionsFile;
-use crate::database::standing::{Membership, Standing};
+use crate::database::catalog::listing::Listing;
+use crate::database::catalog::manifest::Manifest;
+use crate::database::catalog::markers::PebbleFormat;
+use crate::database::catalog::options_file::OptionsFile;
+use crate::database::standing::{Membership, Placement, Standing};
 use crate::event::Cause;
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Options};
 
 #[derive(Default)]

@@ -6,16 +6,15 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
-use super::placement::Placement;
+use super::findings::Findings;
 use super::survey::is_lfs_pointer;
-use crate::database::findings::Findings;
-use crate::database::listing::{FileInfo, Listing};
-use crate::database::manifest::{Manifest, Table};
-use crate::database::options_file::OptionsFile;
-use crate::database::standing::Membership;
+use crate::database::catalog::listing::{FileInfo, Listing};
+use crate::database::catalog::manifest::{Manifest, Table};
+use crate::database::catalog::options_file::OptionsFile;
+use crate::database::standing::{Membership, Placement};
 use crate::event::{Cause, KeyRange};
-use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::{KeyMode, table};
+use crate::formats::lsm::names::Name;
+use crate::formats::lsm::{KeyMode, table};
 use crate::formats::{Options, Role, lfs};
 use crate::source::Source;
 use crate::words;

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::contents::{Contents, ContentsReader};
-use crate::database::listing::{FileInfo, Listing};
-use crate::database::manifest::{Bound, Manifest, Table};
+use crate::database::catalog::listing::{FileInfo, Listing};
+use crate::database::catalog::manifest::{Bound, Manifest, Table};
 use crate::database::standing::Membership;
-use crate::formats::leveldb::log::{self, SeqSpan};
-use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::table;
+use crate::formats::lsm::log::{self, SeqSpan};
+use crate::formats::lsm::names::Name;
+use crate::formats::lsm::table;
 use crate::formats::{Options, Role, lfs};
 use crate::parallel;
 use crate::source::Source;

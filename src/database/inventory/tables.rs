@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 
+use super::findings::Findings;
 use super::survey::{Candidate, Survey, can_be, is_lfs_pointer};
-use crate::database::findings::Findings;
-use crate::database::listing::FileInfo;
-use crate::database::manifest::Table;
+use crate::database::catalog::listing::FileInfo;
+use crate::database::catalog::manifest::Table;
 use crate::database::standing::Membership;
 use crate::event::Cause;
-use crate::formats::leveldb::names::Name;
-use crate::formats::leveldb::table;
+use crate::formats::lsm::names::Name;
+use crate::formats::lsm::table;
 use crate::formats::{Role, lfs};
 use crate::source::Source;
 use crate::words;

@@ -14,10 +14,10 @@ use super::sorter::Sorter;
 use super::states::Row;
 use super::{overlap, page};
 use crate::bytes::Cursor;
+use crate::database::catalog::manifest::Manifest;
 use crate::database::folder::Database;
-use crate::database::manifest::Manifest;
 use crate::event::{Body, Event, Families, FnSink, Sink, Tally, Version, WriteKind};
-use crate::formats::leveldb::Comparator;
+use crate::formats::lsm::Comparator;
 use crate::formats::{Engine, Options};
 use crate::schemas::CommitTimes;
 

@@ -11,7 +11,7 @@ use super::run::{Position, Run};
 use super::store::{Loaded, Store};
 use crate::bytes;
 use crate::event::{Block, Body, Version, WriteKind};
-use crate::formats::leveldb::{KeyMode, table};
+use crate::formats::lsm::{KeyMode, table};
 
 pub struct Cursor<'a> {
     run: &'a Run,

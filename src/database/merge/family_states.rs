@@ -18,7 +18,7 @@ use super::cursor::Cursor;
 use super::place::{MergedFile, Place};
 use super::ranges::{OpenRanges, hidden_keys};
 use super::states::{Row, State};
-use crate::database::manifest::Manifest;
+use crate::database::catalog::manifest::Manifest;
 use crate::database::standing::Membership;
 use crate::event::{Body, Record, Version, WriteKind};
 

@@ -24,7 +24,6 @@ mod ranges;
 mod run;
 mod scan;
 mod sorter;
-mod spill;
 mod states;
 mod store;
 mod write_order;

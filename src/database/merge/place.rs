@@ -1,6 +1,6 @@
 //! Where a version lies.
 
-use crate::database::manifest::{Manifest, Table};
+use crate::database::catalog::manifest::{Manifest, Table};
 use crate::database::standing::Membership;
 use crate::event::{Integrity, Record, Version};
 use crate::formats::Options;

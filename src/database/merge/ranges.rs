@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::Range;
 
-use crate::database::manifest::{Manifest, Table};
+use crate::database::catalog::manifest::{Manifest, Table};
 use crate::event::Version;
-use crate::formats::leveldb::Comparator;
+use crate::formats::lsm::Comparator;
 
 /// The keys that a range deletion hides, in bytewise order. `None` if the order is not known.
 ///

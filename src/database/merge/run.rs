@@ -2,12 +2,13 @@
 //!
 //! Its index, also in scratch space, has each block's place and its first and last key.
 
+use std::fs::File;
+use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::spill::Spill;
 use crate::bytes::{Cursor, compare, put_string, put_varint};
 use crate::checksum::BitPlace;
 use crate::event::{Block, Compression};
@@ -274,5 +275,54 @@ impl Runs {
             run.scratch = Some(scratch.clone());
         }
         Ok(self.list)
+    }
+}
+
+const IN_MEMORY: usize = 2 << 20;
+
+/// Append-only scratch space: in memory while it is small, then in a nameless temporary file.
+#[derive(Default)]
+struct Spill {
+    tail: Vec<u8>,
+    file: Option<File>,
+    size: u64,
+}
+
+impl Spill {
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.tail.extend_from_slice(bytes);
+        self.size += bytes.len() as u64;
+        if self.tail.len() >= IN_MEMORY {
+            self.flush()?;
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            None => self
+                .file
+                .insert(tempfile::tempfile().context("cannot create a temporary file")?),
+        };
+        file.write_all(&self.tail)
+            .context("cannot write to a temporary file")?;
+        self.tail.clear();
+        Ok(())
+    }
+
+    /// Ends the writing, and gives the bytes for reading.
+    pub fn finish(mut self) -> Result<Source> {
+        if self.file.is_some() {
+            self.flush()?;
+        }
+        Ok(match self.file {
+            Some(file) => Source::new(file, self.size),
+            None => Source::from_bytes(self.tail),
+        })
     }
 }

@@ -9,7 +9,7 @@ use super::page;
 use super::place::{MergedFile, Place};
 use super::run::Run;
 use crate::event::{Block, Body, Event, FnSink, Integrity};
-use crate::formats::leveldb::table;
+use crate::formats::lsm::table;
 use crate::formats::{Format, FormatName, Options, format_as};
 use crate::source::Source;
 

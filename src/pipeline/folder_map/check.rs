@@ -11,7 +11,7 @@ use crate::event::{
     Body, Cause, Damage, Declined, Event, Families, FnSink, KeyRange, Sink, WorkerOutput,
     WorkerSink, WriteKind,
 };
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Role};
 use crate::output::{Health, Printer};
 use crate::pipeline::input::Input;

@@ -12,7 +12,7 @@ use super::order::{FamilyId, Order};
 use crate::database::{Database, Membership, Standing, Table};
 use crate::event::{Cause, Damage, Event, Families, FnSink, KeyRange};
 use crate::formats::Role;
-use crate::formats::leveldb::names::Name;
+use crate::formats::lsm::names::Name;
 use crate::output::Health;
 use crate::platform;
 

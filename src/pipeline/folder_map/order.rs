@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use crate::database::Database;
 use crate::formats::Engine;
-use crate::formats::leveldb::Comparator;
+use crate::formats::lsm::Comparator;
 
 /// The id of a column family. `None` in LevelDB, and where it is not known.
 pub type FamilyId = Option<u32>;

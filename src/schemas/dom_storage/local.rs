@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use crate::bytes::Cursor;
 use crate::event::{Meaning, Value, Version};
-use crate::formats::leveldb::batch;
+use crate::formats::lsm::batch;
 use crate::schemas::text;
 
 const ITEM_PREFIX: &[u8] = b"_";

@@ -7,7 +7,7 @@
 use std::cmp::Ordering;
 
 use crate::bytes::{ByteOrder, Cursor};
-use crate::formats::leveldb::Comparator;
+use crate::formats::lsm::Comparator;
 
 pub const IDB_CMP1: Comparator = Comparator {
     name: b"idb_cmp1",

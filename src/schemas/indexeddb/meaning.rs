@@ -9,7 +9,7 @@ use super::names::Names;
 use super::{script, value};
 use crate::bytes::Cursor;
 use crate::event::{Json, Meaning, Value, Version};
-use crate::formats::leveldb::Comparator;
+use crate::formats::lsm::Comparator;
 use crate::schemas::data::{DataWriter, Decoded, Undecoded, set_data};
 use crate::schemas::schema::{Schema, StoreId, Stores};
 use crate::schemas::text::utf16be_units;

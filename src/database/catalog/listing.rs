@@ -1,0 +1,247 @@
+//! The files of a folder, by the names that a database gives them.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::current::named_manifest;
+use crate::event::{Body, Event, FnSink};
+use crate::formats::lsm::log::SeqSpan;
+use crate::formats::lsm::names::Name;
+use crate::formats::{Detected, Format, Hints, Options, recognise};
+use crate::platform;
+use crate::source::{self, Kind, Source};
+
+/// The subfolder into which LevelDB's RepairDB moves the files that it is done with.
+pub const LOST: &str = "lost";
+
+/// A regular file of a folder.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FileInfo {
+    pub path: PathBuf,
+    pub size: u64,
+    /// It lies in the database's `lost/`.
+    pub is_in_lost: bool,
+}
+
+impl FileInfo {
+    pub fn new(path: PathBuf, size: u64) -> Self {
+        Self {
+            path,
+            size,
+            is_in_lost: false,
+        }
+    }
+
+    /// Its path within the database's folder.
+    pub fn name(&self) -> String {
+        let name = String::from_utf8_lossy(platform::name_bytes(&self.path));
+        if self.is_in_lost {
+            format!("{LOST}/{name}")
+        } else {
+            name.into_owned()
+        }
+    }
+
+    /// The lowest and the highest sequence number of the versions that can be read.
+    pub fn seqs(&self, options: &Options) -> Result<Option<SeqSpan>> {
+        let Some((source, format)) = self.open(options)? else {
+            return Ok(None);
+        };
+        let mut span = None;
+        let mut widen = FnSink(|event: &Event<'_>| {
+            if let Event::Record(record) = event
+                && let Body::Version(version) = &record.body
+            {
+                let span = span.get_or_insert(SeqSpan {
+                    first: version.seq,
+                    last: version.seq,
+                });
+                span.first = span.first.min(version.seq);
+                span.last = span.last.max(version.seq);
+            }
+            Ok(())
+        });
+        format.decode(&source, &options.for_probe(), &mut widen)?;
+        Ok(span)
+    }
+
+    /// Its size before any text-mode conversion.
+    pub fn original_size(&self, options: &Options) -> u64 {
+        self.peek(options)
+            .map_or(self.size, |(source, _)| source.size())
+    }
+
+    /// `None` if it is of no known format.
+    pub fn open(&self, options: &Options) -> Result<Option<(Source, Box<dyn Format>)>> {
+        let hints = Hints {
+            path: &self.path,
+            forced: None,
+            is_named: false,
+            in_database: true,
+        };
+        let opened = Source::open(&self.path).and_then(|source| recognise(source, hints, options));
+        match opened.with_context(|| self.path.display().to_string())? {
+            (source, Detected::Known(format)) => Ok(Some((source, format))),
+            _ => Ok(None),
+        }
+    }
+
+    /// The same, but also `None` if it cannot be read. That is reported in the file's own turn, and
+    /// must never decide what is written.
+    pub fn peek(&self, options: &Options) -> Option<(Source, Box<dyn Format>)> {
+        self.open(options).ok()?
+    }
+
+    pub fn blob_number(&self) -> Option<u64> {
+        self.name().strip_suffix(".blob")?.parse().ok()
+    }
+}
+
+pub struct Marker {
+    kind: String,
+    count: u64,
+    value: String,
+}
+
+#[derive(Clone, Default)]
+pub struct Listing {
+    pub files: BTreeMap<Name, FileInfo>,
+    /// The rest. Any of them may be a renamed one, even the text log `LOG`.
+    pub others: Vec<FileInfo>,
+    /// `LOCK` or `LOG`, which LevelDB leaves in every folder that it opens.
+    has_traces: bool,
+}
+
+impl Listing {
+    /// `files` are sorted by name.
+    pub fn new(files: &[FileInfo]) -> Self {
+        let mut listing = Self::default();
+        for file in files {
+            let name = platform::name_bytes(&file.path).to_ascii_uppercase();
+            listing.has_traces |= name == b"LOCK" || name == b"LOG";
+            listing.add(file.clone());
+        }
+        listing
+    }
+
+    /// Of two files with one name, LevelDB takes the one in lower case, and `.ldb` before `.sst`.
+    fn add(&mut self, mut file: FileInfo) {
+        if let Some(name) = Name::of(&file.path) {
+            let wanted = name.to_string();
+            let rank = |file: &FileInfo| {
+                (
+                    file.name() != wanted,
+                    file.name() != wanted.replace(".ldb", ".sst"),
+                )
+            };
+            let Some(known) = self.files.get_mut(&name) else {
+                self.files.insert(name, file);
+                return;
+            };
+            if rank(&file) < rank(known) {
+                std::mem::swap(known, &mut file);
+            }
+        }
+        self.others.push(file);
+    }
+
+    pub fn of(folder: &Path) -> Result<Self> {
+        let mut files = Vec::new();
+        for child in source::list(folder)? {
+            if let Ok(Kind::File { size }) = child.kind {
+                files.push(FileInfo::new(child.path, size));
+            }
+        }
+        files.sort();
+        Ok(Self::new(&files))
+    }
+
+    /// Logs and tables, oldest first within each kind.
+    pub fn data(&self) -> impl Iterator<Item = (Name, &Path)> {
+        self.files
+            .range(Name::Log(0)..)
+            .map(|(name, file)| (*name, file.path.as_path()))
+    }
+
+    pub fn manifests(&self) -> impl DoubleEndedIterator<Item = Name> {
+        self.files
+            .range(Name::Manifest(0)..Name::Log(0))
+            .map(|(name, _)| *name)
+    }
+
+    /// Pebble's empty files `marker.KIND.COUNT.VALUE`.
+    pub fn markers(&self) -> impl Iterator<Item = Marker> {
+        self.others.iter().filter_map(|file| {
+            let name = file.name();
+            let (kind, rest) = name.strip_prefix("marker.")?.split_once('.')?;
+            let (count, value) = rest.split_once('.')?;
+            Some(Marker {
+                kind: kind.into(),
+                count: count.parse().ok()?,
+                value: value.into(),
+            })
+        })
+    }
+
+    /// With their numbers.
+    pub fn blob_files(&self) -> impl Iterator<Item = (u64, &FileInfo)> {
+        self.others
+            .iter()
+            .filter_map(|file| Some((file.blob_number()?, file)))
+    }
+
+    /// The other files that RocksDB and Pebble write.
+    pub fn engine_files(&self) -> impl Iterator<Item = &FileInfo> {
+        self.others.iter().filter(|file| {
+            let name = file.name();
+            name.ends_with(".blob")
+                || ["marker.", "OPTIONS-", "LOG.old.", "IDENTITY"]
+                    .iter()
+                    .any(|start| name.starts_with(start))
+        })
+    }
+
+    /// The value of the newest marker of that kind.
+    pub fn marker(&self, kind: &str) -> Option<String> {
+        let markers = self.markers().filter(|marker| marker.kind == kind);
+        markers
+            .max_by_key(|marker| marker.count)
+            .map(|marker| marker.value)
+    }
+
+    /// The MANIFEST that Pebble's marker, or else CURRENT, names.
+    pub fn named_manifest(&self) -> Option<Name> {
+        let text = self
+            .marker("manifest")
+            .map(String::into_bytes)
+            .or_else(|| self.current());
+        named_manifest(&text?)
+    }
+
+    /// The first bytes of `CURRENT`, if it can be read.
+    pub fn current(&self) -> Option<Vec<u8>> {
+        let source = Source::open(&self.files.get(&Name::Current)?.path).ok()?;
+        source.read(0, 256).ok()
+    }
+
+    /// Loose files, or a MANIFEST on its own, are no database: nothing can be missing from them.
+    pub fn is_database(&self) -> bool {
+        let has_data = self.data().next().is_some();
+        let has_manifest = self.manifests().next().is_some();
+        // A journal's newest file is called `current` too.
+        let has_current = self
+            .current()
+            .is_some_and(|text| has_data || has_manifest || named_manifest(&text).is_some());
+        // A program's text log can be named by its date.
+        let has_numbered_data = self
+            .data()
+            .any(|(name, _)| !matches!(name, Name::Log(100_000..)));
+        let is_in_lost = |file: &FileInfo| platform::folder_of(&file.path).ends_with(LOST);
+        let is_lost = self.files.values().next().is_some_and(is_in_lost);
+        has_current
+            || self.marker("manifest").is_some()
+            || (!is_lost && ((has_data && has_manifest) || (has_numbered_data && self.has_traces)))
+    }
+}

@@ -1,0 +1,9 @@
+//! The files that say what a database consists of: CURRENT or its marker, the MANIFEST and OPTIONS.
+
+pub mod current;
+pub mod engine;
+pub mod families;
+pub mod listing;
+pub mod manifest;
+pub mod markers;
+pub mod options_file;

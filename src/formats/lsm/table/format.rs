@@ -1,0 +1,216 @@
+//! Tables as a format: how they are recognised, and what they offer.
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+
+use super::reader::decode_block;
+use super::restore::restore;
+use super::rocks::open::{self, Opened};
+use super::rocks::properties::Properties;
+use super::rocks::{footer, infer, locate};
+use super::{
+    Profile, Writer, decode, ends_like_a_table, explain, returns, riak, starts_like_a_table,
+    starts_like_a_zstd_block,
+};
+use crate::event::{
+    Block, Body, Cause, Compression, Description, Event, Families, Field, Note, Refusal, Region,
+    Sink,
+};
+use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
+use crate::formats::format::{Copier, CopyTarget, Format, Role};
+use crate::formats::lsm::KeyMode;
+use crate::formats::lsm::key::InternalKey;
+use crate::formats::lsm::names::Name;
+use crate::formats::restore::{Request, Work};
+use crate::formats::returns::Returns;
+use crate::formats::{Engine, FormatName, Options};
+use crate::source::Source;
+
+pub struct TableDetector;
+
+impl Detector for TableDetector {
+    fn reads(&self, name: FormatName) -> bool {
+        name == FormatName::LeveldbTable
+    }
+
+    fn by_signature(&self, file: &Candidate<'_>) -> Result<Option<Detected>> {
+        match open::by_footer(file.source, file.options)? {
+            Some(Opened::Dialect(dialect)) if dialect.properties.is_some() => {
+                let profile = Profile::in_dialect(dialect, file.options);
+                return Ok(Some(Detected::Known(Box::new(profile))));
+            }
+            Some(Opened::Dialect(_)) => return self.accept(file),
+            Some(Opened::Unsupported(what)) => return Ok(Some(Detected::Unsupported(what))),
+            None => {}
+        }
+        let has_footer = ends_like_a_table(file.source, false)?;
+        if (has_footer && riak::has_counters(file.source)?)
+            || riak::starts_with_lz4_block(file.head)
+            || riak::is_in_level_folder(file.hints.path)
+        {
+            let what =
+                "a table of Riak's fork of LevelDB, which is not read; try Riak's `sst_scan`";
+            return Ok(Some(Detected::Unsupported(what.into())));
+        }
+        if has_footer || starts_like_a_table(file.head) {
+            return self.accept(file);
+        }
+        Ok(None)
+    }
+
+    fn by_name(&self, file: &Candidate<'_>) -> Option<NameClaim> {
+        if !has_table_name(file) {
+            None
+        } else if starts_like_a_zstd_block(file.head) {
+            Some(NameClaim::OverMagic)
+        } else {
+            Some(NameClaim::Usual)
+        }
+    }
+
+    fn has_damaged_signature(&self, file: &Candidate<'_>) -> Result<bool> {
+        let last = locate::bytes_before(file.source, file.source.size())?;
+        Ok(footer::engine_of(&last).is_some() || ends_like_a_table(file.source, true)?)
+    }
+
+    fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
+        let profile = match infer::dialect(file.source, file.options)? {
+            Some(Opened::Dialect(dialect)) => Profile::in_dialect(dialect, file.options),
+            Some(Opened::Unsupported(what)) => {
+                return Err(Refusal::error(Cause::Unsupported, what));
+            }
+            None => Profile::of(file.source, has_table_name(file), file.options)?,
+        };
+        Ok(Box::new(profile))
+    }
+}
+
+fn has_table_name(file: &Candidate<'_>) -> bool {
+    matches!(Name::of(file.hints.path), Some(Name::Table(_)))
+}
+
+impl Format for Profile {
+    fn name(&self) -> FormatName {
+        FormatName::LeveldbTable
+    }
+
+    fn describe(&self, size: u64) -> Description {
+        let title = match self.dialect.engine {
+            Engine::LevelDb => "LevelDB table",
+            Engine::RocksDb => "RocksDB table",
+            Engine::Pebble => "Pebble table",
+        };
+        Description::new("leveldb-table", title, self.dialect(), size)
+    }
+
+    fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {
+        decode(source, self, options, sink)
+    }
+
+    fn explain(&self, source: &Source, region: Region, options: &Options) -> Result<Vec<Field>> {
+        let mut fields = Vec::new();
+        if region.has_structure() {
+            explain(source, self, region, options, &mut fields)?;
+        }
+        Ok(fields)
+    }
+
+    fn copier<'a>(&self, _source: &Source, target: CopyTarget<'a>) -> Result<Box<dyn Copier + 'a>> {
+        if !self.dialect.is_leveldb() {
+            let title = self.dialect.engine.title();
+            let why = format!(
+                "a copy would be a LevelDB table, which {title} cannot use in this one's place; \
+                 `recover DIR -o OUT` rebuilds its database, and `dump` prints its records"
+            );
+            return Err(Refusal::error(Cause::Refused, why));
+        }
+        Ok(Box::new(TableCopier {
+            writer: Writer::new(target.file, Compression::None),
+            key: Vec::new(),
+        }))
+    }
+
+    fn caveat(&self) -> Option<&'static str> {
+        (!self.dialect.has_checksums()).then_some("the table was written without checksums")
+    }
+
+    fn engine(&self) -> Engine {
+        self.dialect.engine
+    }
+
+    fn families(&self) -> Families {
+        let properties = self.dialect.properties.as_deref();
+        properties.map(Properties::families).unwrap_or_default()
+    }
+
+    fn decode_block(
+        &self,
+        source: &Source,
+        block: &Block,
+        options: &Options,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        decode_block(source, self, block, options, sink)
+    }
+
+    fn has_blocks(&self) -> bool {
+        true
+    }
+
+    fn has_kept_its_length(&self, source: &Source) -> Result<bool> {
+        // Only LevelDB's tables can be walked for lost or added CRs.
+        Ok(!self.dialect.is_leveldb() || ends_like_a_table(source, false)?)
+    }
+
+    fn find_returns(&self, base: &Source, options: &Options) -> Result<Option<Returns>> {
+        returns::find_returns(base, options)
+    }
+
+    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
+        restore(work, self, request)
+    }
+
+    fn role(&self) -> Option<Role> {
+        Some(Role::Table)
+    }
+
+    fn has_versions(&self) -> bool {
+        self.keys == KeyMode::Internal
+    }
+}
+
+struct TableCopier<W: Write> {
+    writer: Writer<W>,
+    key: Vec<u8>,
+}
+
+impl<W: Write> Copier for TableCopier<W> {
+    fn take(&mut self, event: &Event<'_>) -> io::Result<()> {
+        match event {
+            Event::Block(block) if block.compression != Compression::None => {
+                self.writer.compression = block.compression;
+            }
+            Event::Record(record) => match record.body {
+                Body::Entry { key, value } => self.writer.add(key, value)?,
+                Body::Version(version) => {
+                    let key = InternalKey {
+                        user: version.key,
+                        seq: version.seq,
+                        is_put: version.value.is_some(),
+                    };
+                    self.key.clear();
+                    key.encode(&mut self.key);
+                    self.writer.add(&self.key, version.value.unwrap_or(&[]))?;
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> io::Result<Vec<Note>> {
+        self.writer.finish().map(|_| Vec::new())
+    }
+}

@@ -1,0 +1,156 @@
+//! Takes single blocks from donors.
+//!
+//! A donor is *proved* once it is known to hold this very table. An unproved one gives a block only
+//! if the block ties it to the table: its checksum is the one that survives in the table, or it
+//! holds only over sectors from both. From then on that donor is proved.
+
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::survey::{has_same_signature, is_sound};
+use crate::bytes::le32;
+use crate::formats::Options;
+use crate::formats::lsm::table::dialect::Dialect;
+use crate::formats::lsm::table::footer::{Handle, TRAILER};
+use crate::formats::lsm::table::load::BlockReader;
+use crate::formats::lsm::table::probe::Probe;
+use crate::formats::restore::{Donor, Step, Work, sectors};
+use crate::source::Source;
+
+/// A block whose size no index gives is sought within each of these lengths in turn.
+const PROBED: [usize; 3] = [16 << 10, 512 << 10, 16 << 20];
+/// The most unproved donors that are tried for one block.
+const MAX_UNPROVED: usize = 16;
+
+pub struct BlockDonors {
+    pub dialect: Dialect,
+    pub proved: Vec<Donor>,
+    pub unproved: Vec<Donor>,
+}
+
+impl BlockDonors {
+    pub fn new(dialect: Dialect) -> Self {
+        Self {
+            dialect,
+            proved: Vec::new(),
+            unproved: Vec::new(),
+        }
+    }
+
+    /// Makes the block at `handle` sound if it can, and returns whether it is.
+    pub fn mend(&mut self, work: &mut Work, handle: Handle) -> Result<bool> {
+        if is_sound_as(&self.dialect, &work.source(), handle)? {
+            return Ok(true);
+        }
+        let range = handle.range();
+        let proved: Vec<&Donor> = reaching(&self.proved, &range).collect();
+        for donor in &proved {
+            if is_sound_as(&self.dialect, &donor.source, handle)? {
+                work.take(range, donor, Step::Blocks);
+                return Ok(true);
+            }
+        }
+        let merged = sectors::merge(&work.source(), &proved, range.clone(), |bytes| {
+            holds(&self.dialect, handle, bytes)
+        })?;
+        if let Some(merged) = merged {
+            merged.apply(work, &proved, Step::Blocks);
+            return Ok(true);
+        }
+        let unproved = (0..self.unproved.len()).filter(|&at| self.unproved[at].reaches(&range));
+        for at in unproved.take(MAX_UNPROVED) {
+            if take_if_tied(&self.dialect, work, handle, &proved, &self.unproved[at])? {
+                self.proved.push(self.unproved.remove(at));
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Fills `gap`, which begins where a block does, without an index. Stops at a block that no
+    /// donor has.
+    pub fn fill(&mut self, work: &mut Work, gap: Range<u64>) -> Result<()> {
+        let mut offset = gap.start;
+        while offset < gap.end
+            && let Some(handle) = self.mend_at(work, offset, gap.end)?
+        {
+            offset = handle.end();
+        }
+        Ok(())
+    }
+
+    fn mend_at(&mut self, work: &mut Work, offset: u64, end: u64) -> Result<Option<Handle>> {
+        let mut tried = Vec::new();
+        for length in PROBED {
+            let mut sizes = Probe::any(&work.source().read(offset, length)?).sizes(0);
+            for donor in reaching(&self.proved, &(offset..offset + 1)) {
+                sizes.extend(Probe::any(&donor.source.read(offset, length)?).sizes(0));
+            }
+            sizes.extend(
+                Handle::filling(offset..end)
+                    .map(|handle| handle.size as usize)
+                    .filter(|&size| size <= length),
+            );
+            for size in sizes {
+                let size = size as u64;
+                let handle = Handle { offset, size };
+                if !tried.contains(&size) && handle.end() <= end && self.mend(work, handle)? {
+                    return Ok(Some(handle));
+                }
+                tried.push(size);
+            }
+        }
+        Ok(None)
+    }
+}
+
+fn reaching<'a>(donors: &'a [Donor], range: &Range<u64>) -> impl Iterator<Item = &'a Donor> {
+    donors.iter().filter(move |donor| donor.reaches(range))
+}
+
+fn take_if_tied(
+    dialect: &Dialect,
+    work: &mut Work,
+    handle: Handle,
+    proved: &[&Donor],
+    donor: &Donor,
+) -> Result<bool> {
+    if is_sound_as(dialect, &donor.source, handle)? {
+        let mut is_tied = has_same_signature(&work.source(), &donor.source, handle)?;
+        for other in proved {
+            is_tied |= has_same_signature(&other.source, &donor.source, handle)?;
+        }
+        if is_tied {
+            work.take(handle.range(), donor, Step::Blocks);
+        }
+        return Ok(is_tied);
+    }
+    let donors = [proved, &[donor]].concat();
+    let merged = sectors::merge(&work.source(), &donors, handle.range(), |bytes| {
+        holds(dialect, handle, bytes)
+    })?;
+    let Some(merged) = merged.filter(|merged| merged.givers().contains(&proved.len())) else {
+        return Ok(false);
+    };
+    merged.apply(work, &donors, Step::Blocks);
+    Ok(true)
+}
+
+pub fn is_sound_in(source: &Source, handle: Handle) -> Result<bool> {
+    is_sound_as(&Dialect::LEVELDB, source, handle)
+}
+
+fn is_sound_as(dialect: &Dialect, source: &Source, handle: Handle) -> Result<bool> {
+    is_sound(
+        &mut BlockReader::in_dialect(source, dialect, 0, Options::default()),
+        handle,
+    )
+}
+
+/// Whether `bytes` are a block and its trailer.
+fn holds(dialect: &Dialect, handle: Handle, bytes: &[u8]) -> bool {
+    let covered = bytes.len() - (TRAILER - 1);
+    dialect.has_checksums()
+        && le32(bytes, covered) == Some(dialect.checksum.of(&bytes[..covered], handle.offset))
+}

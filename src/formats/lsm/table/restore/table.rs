@@ -1,0 +1,146 @@
+//! Restores a table from what is left of it, or else from a donor that the MANIFEST vouches for.
+//!
+//! 1. Mend the table's own bytes (`mend`).
+//! 2. If that is not enough, start from each donor that may be the listed table, and mend that in
+//!    the same way, with the table's own bytes as one more donor.
+//! 3. Such a result counts if it has the listed size and keys, and contradicts no block of the
+//!    table. If two results contradict each other, neither counts.
+
+use anyhow::Result;
+
+use super::image::{self, is_image};
+use super::listed::{self, KeysListed};
+use super::mend::Mender;
+use super::survey::{Agreement, Survey};
+use crate::formats::Engine;
+use crate::formats::lsm::table::first_key::first_key;
+use crate::formats::lsm::table::footer::FOOTER;
+use crate::formats::lsm::table::profile::Profile;
+use crate::formats::restore::{Donor, DonorFile, Listed, Request, Step, Work};
+use crate::source::Patched;
+
+/// The most donors that are mended to see whether they are the listed table.
+const MAX_STARTS: usize = 16;
+
+pub fn restore(work: &mut Work, profile: &Profile, request: &Request<'_>) -> Result<()> {
+    let mut mender = Mender::new(work.clone(), profile, request)?;
+    mender.run()?;
+    let Some(listed) = request.listed else {
+        *work = mender.work;
+        return Ok(());
+    };
+    let keys = listed::compare(&mender.survey.source, listed, request.options)?;
+    if mender.survey.is_sound && keys == KeysListed::Both {
+        *work = mender.work;
+        return Ok(());
+    }
+    let mut own = mender.survey;
+    if keys == KeysListed::Different {
+        // It is another table, so its blocks say nothing about the listed one.
+        own = Survey::of(Patched::default().source(), profile, request.options)?;
+        work.doubt = Some("it is not the table that the MANIFEST lists");
+    } else {
+        *work = mender.work;
+    }
+    if let Some(found) = find_listed(&own, listed, profile, request)? {
+        *work = found;
+        work.from.remove(request.path);
+    }
+    Ok(())
+}
+
+fn find_listed(
+    own: &Survey,
+    listed: &Listed,
+    profile: &Profile,
+    request: &Request<'_>,
+) -> Result<Option<Work>> {
+    let everywhere = 0..u64::MAX;
+    let mut best: Option<Mender<'_>> = None;
+    let mut starts = Vec::new();
+    for file in request.donors {
+        if starts.len() < MAX_STARTS && may_be_listed(file, listed, request)? {
+            starts.push(Donor::copy(file)?);
+        }
+    }
+    let mut images = request.donors.iter();
+    loop {
+        for start in starts.drain(..) {
+            if own.agreement(&start.source, &everywhere)? == Agreement::Contradicts {
+                continue;
+            }
+            let mut mender = Mender::new(
+                Work::replaced_by(&start, Step::ListedTable),
+                profile,
+                request,
+            )?;
+            mender.admit(Donor {
+                path: request.path.to_owned(),
+                source: own.source.clone(),
+                reach: everywhere.clone(),
+            })?;
+            mender.run()?;
+            let found = &mender.survey;
+            let is_better = found.is_sound || own.sample.is_empty();
+            if !is_better
+                || listed::compare(&found.source, listed, request.options)? != KeysListed::Both
+                || own.agreement_of_copy(&found.source)? == Agreement::Contradicts
+            {
+                continue;
+            }
+            if let Some(best) = &best
+                && best.survey.agreement(&found.source, &everywhere)? == Agreement::Contradicts
+            {
+                return Ok(None);
+            }
+            if best.as_ref().is_none_or(|best| !best.survey.is_sound) {
+                best = Some(mender);
+            }
+        }
+        let is_found_in_file = best.as_ref().is_some_and(|best| best.survey.is_sound);
+        match images.next() {
+            Some(file) if !is_found_in_file => starts = tables_in(file, listed, request)?,
+            _ => return Ok(best.map(|best| best.work)),
+        }
+    }
+}
+
+/// Goes by the name, the size and the first key, so that most files are never read.
+fn may_be_listed(file: &DonorFile, listed: &Listed, request: &Request<'_>) -> Result<bool> {
+    let has_size = listed::has_size(listed, file.size);
+    let may_hold_it = listed::possible_sizes(listed).any(|size| size == file.size);
+    if !may_hold_it && !request.is_namesake(file) {
+        return Ok(false);
+    }
+    let first = file.first_key(|source| first_key(source, request.options))?;
+    Ok(first.map_or(has_size || request.is_namesake(file), |key| {
+        // RocksDB may list the start of a range, or another sequence number, as the smallest key.
+        key == listed.smallest
+            || (has_size
+                && request
+                    .options
+                    .engine
+                    .is_some_and(|it| it != Engine::LevelDb))
+    }))
+}
+
+/// The tables in an image that have the listed size, and no other key than the listed ones.
+fn tables_in(file: &DonorFile, listed: &Listed, request: &Request<'_>) -> Result<Vec<Donor>> {
+    let mut donors = Vec::new();
+    if !is_image(file)? {
+        return Ok(donors);
+    }
+    let image = file.open()?;
+    for table in image::tables(file, |table| listed::has_size(listed, table.size))? {
+        let offset = table.size - FOOTER as u64;
+        let mut donor = Donor::placed(&file.path, &image, table.footer_at, offset);
+        let mut bytes = Patched::new(&donor.source);
+        bytes.resize(table.size);
+        donor.source = bytes.source();
+        let keys = listed::compare(&donor.source, listed, request.options)?;
+        if keys != KeysListed::Different && donors.len() < MAX_STARTS {
+            donors.push(donor);
+        }
+    }
+    Ok(donors)
+}

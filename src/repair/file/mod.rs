@@ -1,0 +1,9 @@
+//! One file: restored byte for byte where that can be proved, or else copied clean.
+
+pub mod copy;
+mod donors;
+pub mod restore;
+
+pub use crate::formats::restore::Listed;
+pub use donors::Donors;
+pub use restore::Restoration;
