@@ -1,12 +1,11 @@
-//! LevelDB's files: logs, MANIFESTs and tables.
+//! The files of LevelDB, RocksDB and Pebble: logs, MANIFESTs, tables and blob files.
 
 pub mod batch;
-mod batch_tags;
 pub mod blob;
+mod codec;
 mod comparator;
 pub mod edit;
 pub mod encrypted;
-mod extended_batch;
 mod hole;
 pub mod key;
 pub mod log;

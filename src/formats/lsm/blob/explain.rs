@@ -1,9 +1,9 @@
 //! Names the fields of a blob file's structures, for `map --at`.
 
-use super::check::{CRC_SIZE, Guard};
 use super::codec;
-use super::pebble::layout::{Footer, TRAILER};
-use super::rocksdb::layout::{FOOTER_GUARD, MAGIC, RecordHeader, SIZES_GUARD};
+use super::layout::guard::{CRC_SIZE, Guard};
+use super::layout::pebble::{Footer, TRAILER};
+use super::layout::rocksdb::{FOOTER_GUARD, MAGIC, RecordHeader, SIZES_GUARD};
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Region, RegionKind};
 use crate::formats::fields::Fields;

@@ -1,11 +1,15 @@
 //! Fetches single values from an open blob file.
 
+use std::ops::Range;
+
 use anyhow::Result;
 
 use super::codec::Codec;
-use super::pebble::lookup::Lookup;
+use super::find::find_index;
+use super::layout::guard::Trusted;
+use super::layout::pebble::{self, Footer, Index, Values};
+use super::layout::rocksdb::{RECORD_HEADER, Record, RecordHeader};
 use super::reference::Reference;
-use super::rocksdb::layout::{RECORD_HEADER, Record, RecordHeader};
 use crate::formats::Options;
 use crate::source::{Source, Window};
 
@@ -83,5 +87,52 @@ impl BlobFile {
             }
         };
         Ok(found)
+    }
+}
+
+pub struct Found<'a> {
+    pub bytes: &'a [u8],
+    pub is_corrected: bool,
+}
+
+#[derive(Default)]
+pub struct Lookup {
+    is_open: bool,
+    index: Option<Index>,
+    /// The block that was read last, and its contents unless it is lost.
+    last: Range<u64>,
+    contents: Option<Trusted<Vec<u8>>>,
+}
+
+impl Lookup {
+    pub fn value(
+        &mut self,
+        window: &mut Window<'_>,
+        codec: &mut Codec,
+        block: usize,
+        row: usize,
+        options: &Options,
+    ) -> Result<Option<Found<'_>>> {
+        if !self.is_open {
+            let footer = Footer::read(window.source(), options)?.map(|footer| footer.value);
+            let found = find_index(window, footer.as_ref(), options)?;
+            self.index = found.map(|found| found.index.value);
+            self.is_open = true;
+        }
+        let index = self.index.as_ref();
+        let Some((range, row)) = index.and_then(|index| index.locate(block, row)) else {
+            return Ok(None);
+        };
+        if range != self.last {
+            self.contents = pebble::read_block(window, range.clone(), codec, options)?.ok();
+            self.last = range;
+        }
+        Ok(self.contents.as_ref().and_then(|contents| {
+            let values = Values::parse(&contents.value)?;
+            (row < values.rows).then(|| Found {
+                bytes: values.column.get(row),
+                is_corrected: contents.is_corrected(),
+            })
+        }))
     }
 }

@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 
-use super::pebble::layout::Footer;
-use super::pebble::search::Search;
-use super::rocksdb;
-use super::rocksdb::layout::{self, HEADER, MAGIC, SIGNATURE, SIZES_GUARD};
-use super::{explain, pebble};
+use super::find::Search;
+use super::layout;
+use super::layout::pebble::Footer;
+use super::layout::rocksdb::{self, HEADER, MAGIC, SIGNATURE, SIZES_GUARD};
+use super::{explain, read};
 use crate::bytes::le32;
 use crate::event::{Cause, Description, Field, Refusal, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
@@ -104,7 +104,7 @@ fn has_first_record(file: &Candidate<'_>) -> bool {
 /// Goes by a sound structure at either end of the file.
 fn by_ends(file: &Candidate<'_>) -> Result<Option<Dialect>> {
     if file.head.starts_with(&SIGNATURE)
-        || layout::read_footer(file.source, file.options)?.is_some()
+        || rocksdb::read_footer(file.source, file.options)?.is_some()
     {
         return Ok(Some(Dialect::RocksDb));
     }
@@ -116,7 +116,7 @@ fn by_ends(file: &Candidate<'_>) -> Result<Option<Dialect>> {
     let mut window = Window::new(&head);
     let first = Search::new().first(&mut window, 0..head.size().min(1), file.options)?;
     let has_values = match first {
-        Some(block) => pebble::layout::holds_values(&mut window, block, file.options)?,
+        Some(block) => layout::pebble::holds_values(&mut window, block, file.options)?,
         None => false,
     };
     Ok(has_values.then_some(Dialect::Pebble))
@@ -126,7 +126,7 @@ fn by_values(file: &Candidate<'_>) -> Result<Option<Dialect>> {
     let mut window = Window::new(file.source);
     let start = window.skip_zeros(0..file.source.size())?.saturating_sub(8);
     let end = file.source.size().min(start + REACH);
-    if layout::find_record(&mut window, start, end)?.is_some() {
+    if rocksdb::find_record(&mut window, start, end)?.is_some() {
         return Ok(Some(Dialect::RocksDb));
     }
     let block = Search::new().first(&mut window, start..end, file.options)?;
@@ -144,8 +144,8 @@ impl Format for Dialect {
 
     fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {
         match self {
-            Self::RocksDb => rocksdb::reader::decode(source, options, sink),
-            Self::Pebble => pebble::reader::decode(source, options, sink),
+            Self::RocksDb => read::rocksdb::decode(source, options, sink),
+            Self::Pebble => read::pebble::decode(source, options, sink),
         }
     }
 

@@ -1,7 +1,6 @@
 //! Version edits: the payloads of a MANIFEST.
 
 mod encode;
-mod input;
 mod parser;
 mod tags;
 

@@ -1,11 +1,11 @@
 //! Reads the fields of an edit, as LevelDB, RocksDB and Pebble write them.
 
-use super::input::Input;
 use super::tags;
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{
     BlobGarbage, CompactionPointer, DeletedFile, Edit, NewBlobFile, NewFile, SeqPair,
 };
+use crate::formats::fields::Fields;
 use crate::formats::lsm::key::SUFFIX;
 use crate::formats::options::Engine;
 
@@ -331,5 +331,48 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
             self.number("size of values")?;
         }
         Some(())
+    }
+}
+
+pub trait Input<'a> {
+    fn tag(&mut self, meaning: &str) -> Option<u64>;
+    fn next_number(&mut self, name: &str) -> Option<u64>;
+    fn next_string(&mut self, name: &str) -> Option<&'a [u8]>;
+    fn unread(&self) -> &'a [u8];
+}
+
+impl<'a> Input<'a> for Cursor<'a> {
+    fn tag(&mut self, _meaning: &str) -> Option<u64> {
+        self.varint()
+    }
+
+    fn next_number(&mut self, _name: &str) -> Option<u64> {
+        self.varint()
+    }
+
+    fn next_string(&mut self, _name: &str) -> Option<&'a [u8]> {
+        self.string()
+    }
+
+    fn unread(&self) -> &'a [u8] {
+        self.rest()
+    }
+}
+
+impl<'a> Input<'a> for Fields<'a, '_> {
+    fn tag(&mut self, meaning: &str) -> Option<u64> {
+        self.read("tag", Cursor::varint, |_| meaning.to_owned())
+    }
+
+    fn next_number(&mut self, name: &str) -> Option<u64> {
+        self.varint(name, "")
+    }
+
+    fn next_string(&mut self, name: &str) -> Option<&'a [u8]> {
+        self.string(name)
+    }
+
+    fn unread(&self) -> &'a [u8] {
+        self.rest()
     }
 }

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::payload::{self, Decoded, Tags};
 use super::profile::{Content, Profile};
 use crate::event::{Event, Integrity, Sink};
-use crate::formats::lsm::{batch, extended_batch};
+use crate::formats::lsm::batch::{self, extended};
 use crate::formats::options::Engine;
 use crate::formats::{Depth, Options};
 
@@ -107,7 +107,7 @@ impl Decoder {
             return if batch.is_simple {
                 Some(batch.header)
             } else {
-                extended_batch::numbered_header(data)
+                extended::numbered_header(data)
             };
         }
         let is_batch = matches!(decoded, Decoded::Batch(_));

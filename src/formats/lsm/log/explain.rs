@@ -2,15 +2,15 @@
 
 use anyhow::Result;
 
+use super::dialects::{compressed, wandb};
 use super::header::{
     Framing, HEADER, LENGTH_AT, Part, RECYCLED_HEADER, SYNCED_HEADER, Setting, TYPE_AT,
 };
 use super::profile::{Content, Profile};
-use super::{unpack, wandb};
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Field, Region, RegionKind, WriteKind};
 use crate::formats::fields::Fields;
-use crate::formats::lsm::batch_tags::{Layout, Meaning};
+use crate::formats::lsm::batch::tags::{Layout, Meaning};
 use crate::formats::lsm::edit;
 use crate::formats::options::Engine;
 use crate::source::Source;
@@ -83,7 +83,7 @@ pub fn explain(
     if profile.is_compressed && header.part() == Some(Part::Full) {
         let frame = fields.rest();
         fields.take("data", frame.len(), "a zstd frame");
-        if let Ok(data) = unpack::record(frame, MAX_UNPACKED) {
+        if let Ok(data) = compressed::record(frame, MAX_UNPACKED) {
             explain_batch(&mut Fields::unpacked(&data, list), profile.engine);
         }
         return Ok(());

@@ -4,10 +4,11 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::copier::LogCopier;
+use super::dialects::wandb;
 use super::header::Framing;
-use super::restore::restore;
-use super::{Content, Profile, decode, explain, recognise, returns, wandb};
+use super::restore::{line_ends, restore};
+use super::writer::LogCopier;
+use super::{Content, Profile, decode, explain, recognise};
 use crate::event::{Description, Field, Region, Sink};
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
@@ -136,12 +137,12 @@ impl Format for Profile {
 
     fn has_kept_its_length(&self, source: &Source) -> Result<bool> {
         // A text-mode conversion is undone only in the standard framing.
-        Ok(self.framing != Framing::Standard || returns::has_kept_its_length(source)?)
+        Ok(self.framing != Framing::Standard || line_ends::has_kept_its_length(source)?)
     }
 
     fn find_returns(&self, base: &Source, _options: &Options) -> Result<Option<Returns>> {
         (self.framing == Framing::Standard)
-            .then(|| returns::find_returns(base))
+            .then(|| line_ends::find_returns(base))
             .transpose()
     }
 

@@ -4,13 +4,14 @@ use anyhow::Result;
 
 use super::profile::Content;
 use crate::event::{Body, Cause, Edit, Event, Integrity, Record, Sink};
-use crate::formats::lsm::{batch, batch_tags, edit, extended_batch};
+use crate::formats::lsm::batch::{self, extended, tags};
+use crate::formats::lsm::edit;
 use crate::formats::options::Engine;
 
 pub enum Decoded<'a> {
     Batch(batch::Header),
     /// A batch of RocksDB's or Pebble's.
-    Extended(extended_batch::Batch),
+    Extended(extended::Batch),
     Edit(Box<Edit<'a>>),
     /// A record of a log that holds neither batches nor edits.
     Opaque,
@@ -56,16 +57,14 @@ pub fn decode(content: Content, tags: Tags, payload: &[u8], expected: Option<u64
 pub fn decode_batch(tags: Tags, payload: &[u8]) -> Result<Decoded<'static>, batch::Fault> {
     match tags {
         Tags::Only(Engine::LevelDb) => batch::check(payload).map(Decoded::Batch),
-        Tags::Only(engine) => extended_batch::check(payload, engine).map(Decoded::Extended),
+        Tags::Only(engine) => extended::check(payload, engine).map(Decoded::Extended),
         Tags::Likely(Engine::LevelDb) => {
             batch::check(payload).map(Decoded::Batch).or_else(|fault| {
-                let batch = extended_batch::check_either(payload, Engine::RocksDb);
+                let batch = extended::check_either(payload, Engine::RocksDb);
                 batch.map(Decoded::Extended).map_err(|_| fault)
             })
         }
-        Tags::Likely(engine) => {
-            extended_batch::check_either(payload, engine).map(Decoded::Extended)
-        }
+        Tags::Likely(engine) => extended::check_either(payload, engine).map(Decoded::Extended),
     }
 }
 
@@ -116,8 +115,8 @@ fn faulty_batch(
             ),
             known: at,
             is_credible: match tags.engine() {
-                Engine::LevelDb => extended_batch::check_either(payload, Engine::RocksDb).is_ok(),
-                Engine::RocksDb | Engine::Pebble => tag < batch_tags::TAGS_END,
+                Engine::LevelDb => extended::check_either(payload, Engine::RocksDb).is_ok(),
+                Engine::RocksDb | Engine::Pebble => tag < tags::TAGS_END,
             },
         },
         (batch::Fault::Count { found }, Some(header)) => Decoded::Malformed(
@@ -170,7 +169,7 @@ impl Decoded<'_> {
         match self {
             Self::Batch(header) => send_batch(*header, sink, offset, integrity, payload),
             Self::Extended(batch) => {
-                let mut operations = extended_batch::Operations::of_batch(payload, batch.engine);
+                let mut operations = extended::Operations::of_batch(payload, batch.engine);
                 let mut seq = batch.header.seq;
                 while let Some(version) = operations.next_simple_write(seq, payload) {
                     sink.record(offset, integrity, Body::Version(version))?;

@@ -10,11 +10,11 @@
 
 use anyhow::Result;
 
+use super::dialects::wandb;
 use super::header::{BLOCK, Framing};
 use super::profile::Profile;
 use super::reader::{Outcome, Reader};
 use super::salvage::Salvager;
-use super::wandb;
 use crate::event::{Sink, WorkerSink};
 use crate::formats::Options;
 use crate::parallel;

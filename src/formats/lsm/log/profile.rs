@@ -2,10 +2,12 @@
 
 use anyhow::Result;
 
+use super::dialects::compressed;
 use super::fragment::Fragments;
 use super::header::{Framing, Part, RECYCLED_HEADER, Setting, ended_log};
-use super::{recognise, unpack};
-use crate::formats::lsm::{batch, batch_tags, edit, extended_batch};
+use super::recognise;
+use crate::formats::lsm::batch::{self, extended, tags};
+use crate::formats::lsm::edit;
 use crate::formats::options::Engine;
 use crate::source::{Source, Window};
 
@@ -59,7 +61,7 @@ impl Votes {
     fn add(&mut self, data: &[u8], is_whole: bool) {
         self.records += 1;
         let is_likely = batch::Header::parse(data).is_some_and(batch::Header::is_likely);
-        if batch::Header::parse(&unpack::start(data)).is_some_and(batch::Header::is_likely) {
+        if batch::Header::parse(&compressed::start(data)).is_some_and(batch::Header::is_likely) {
             self.compressed_batches += 1;
             self.foreign_batches += 1;
         }
@@ -67,10 +69,8 @@ impl Votes {
             Ok(header) if is_likely || header.count > 0 => self.batches += 1,
             Err(batch::Fault::Count { found: 1.. }) if is_likely => self.batches += 1,
             Err(batch::Fault::Truncated) if is_likely && !is_whole => self.batches += 1,
-            Err(batch::Fault::UnknownTag { tag, .. })
-                if is_likely && tag < batch_tags::TAGS_END =>
-            {
-                let batch = extended_batch::check_either(data, Engine::RocksDb);
+            Err(batch::Fault::UnknownTag { tag, .. }) if is_likely && tag < tags::TAGS_END => {
+                let batch = extended::check_either(data, Engine::RocksDb);
                 self.pebble_batches +=
                     usize::from(batch.is_ok_and(|batch| batch.engine == Engine::Pebble));
                 self.foreign_batches += 1;
@@ -198,7 +198,7 @@ impl Profile {
                 votes.has_setting = true;
                 self.is_compressed |= at == 0
                     && setting == Setting::Compression
-                    && data == unpack::ZSTD.to_le_bytes();
+                    && data == compressed::ZSTD.to_le_bytes();
             } else if fragment.header.starts_record() {
                 votes.numbered += usize::from(fragment.log_number.is_some());
                 votes.add(&data, fragment.header.part() == Some(Part::Full));
@@ -245,8 +245,8 @@ impl Profile {
     pub(super) fn leading_header(&self, start: &[u8]) -> Option<batch::Header> {
         match (self.content, self.engine) {
             (Content::Edits | Content::Payloads, _) => None,
-            _ if self.is_compressed => extended_batch::numbered_header(&unpack::start(start)),
-            (_, Engine::RocksDb) => extended_batch::numbered_header(start),
+            _ if self.is_compressed => extended::numbered_header(&compressed::start(start)),
+            (_, Engine::RocksDb) => extended::numbered_header(start),
             _ => batch::Header::parse(start),
         }
     }
@@ -254,7 +254,7 @@ impl Profile {
     /// `leading_header` looks at no more bytes than this.
     pub(super) fn header_reach(&self) -> usize {
         match self.engine {
-            Engine::RocksDb => unpack::FIRST_BLOCK_REACH,
+            Engine::RocksDb => compressed::FIRST_BLOCK_REACH,
             Engine::LevelDb | Engine::Pebble => batch::HEADER,
         }
     }

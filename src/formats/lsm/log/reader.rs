@@ -17,11 +17,11 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::decoder::Decoder;
+use super::dialects::compressed;
 use super::fragment::{Fragment, Fragments, Grid};
 use super::header::{FULL_TYPE, Framing, HEADER, Header, Part, TYPE_AT};
 use super::payload::Decoded;
 use super::profile::Profile;
-use super::unpack;
 use crate::checksum::{JointCrc, unmask};
 use crate::event::{Declined, Event, Integrity, RegionKind, Sink};
 use crate::formats::Options;
@@ -223,7 +223,7 @@ impl<'a> Reader<'a> {
     fn send_joined(&mut self, first: &Fragment, end: u64, sink: &mut dyn Sink) -> Result<Outcome> {
         let has_joints = first.header.length < self.joined.len();
         if self.profile.is_compressed {
-            let Ok(unpacked) = unpack::record(&self.joined, self.options.max_record) else {
+            let Ok(unpacked) = compressed::record(&self.joined, self.options.max_record) else {
                 return Ok(Outcome::Declined(Declined::Finding));
             };
             self.joined = unpacked;

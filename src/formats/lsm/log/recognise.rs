@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
+use super::dialects::wandb;
 use super::fragment::Fragments;
 use super::header::{BLOCK, FIRST_TYPE, FULL_TYPE, Framing, HEADER, RECYCLED_HEADER, ended_log};
-use super::wandb;
 use crate::formats::lsm::key::is_kind;
 use crate::formats::lsm::{batch, edit};
 use crate::source::{Source, Window};

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::checksum::{Algorithm, Checksum};
-use super::compression::{self, MAX_TYPE_BYTE};
-use super::footer::{FOOTER, Handle, MAGIC};
-use super::rocks::codec::{self, Codecs};
-use super::rocks::footer;
-use super::rocks::index_block::IndexEncoding;
-use super::rocks::keys::Keys;
-use super::rocks::properties::Properties;
+use super::block::checksum::{Algorithm, Checksum};
+use super::block::index::IndexEncoding;
+use super::block::keys::Keys;
+use super::block::properties::Properties;
+use super::layout::footer::{FOOTER, Handle, MAGIC};
+use super::layout::versioned_footer;
 use crate::event::{Body, Compression, Integrity};
 use crate::formats::lsm::KeyMode;
+use crate::formats::lsm::codec::sized::{self, Codecs};
+use crate::formats::lsm::codec::{self, MAX_TYPE_BYTE};
 use crate::formats::{Engine, Options};
 
 /// From this version on, Pebble's blocks are columnar.
@@ -77,9 +77,9 @@ impl Dialect {
     #[inline]
     pub fn compression(&self, type_byte: u8, head: &[u8]) -> Option<Compression> {
         if self.is_leveldb() {
-            compression::identify(type_byte, head)
+            codec::identify(type_byte, head)
         } else {
-            codec::identify(type_byte)
+            sized::identify(type_byte)
         }
     }
 
@@ -88,7 +88,7 @@ impl Dialect {
         if self.is_leveldb() {
             MAX_TYPE_BYTE
         } else {
-            codec::MAX_TYPE_BYTE
+            sized::MAX_TYPE_BYTE
         }
     }
 
@@ -96,12 +96,13 @@ impl Dialect {
         if self.is_leveldb() || self.version == Some(0) {
             FOOTER as u64
         } else {
-            footer::size(self.engine, self.version.unwrap_or(1)) as u64
+            versioned_footer::size(self.engine, self.version.unwrap_or(1)) as u64
         }
     }
 
     pub fn ends_in_magic(&self, bytes: &[u8]) -> bool {
-        bytes.ends_with(&MAGIC) || (!self.is_leveldb() && footer::engine_of(bytes).is_some())
+        bytes.ends_with(&MAGIC)
+            || (!self.is_leveldb() && versioned_footer::engine_of(bytes).is_some())
     }
 
     /// What the MANIFEST says, in `options`, overrides the table's own properties.

@@ -4,15 +4,13 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 
-use super::reader::decode_block;
-use super::restore::restore;
-use super::rocks::open::{self, Opened};
-use super::rocks::properties::Properties;
-use super::rocks::{footer, infer, locate};
-use super::{
-    Profile, Writer, decode, ends_like_a_table, explain, returns, riak, starts_like_a_table,
-    starts_like_a_zstd_block,
-};
+use super::block::properties::Properties;
+use super::layout::open::{self, Opened};
+use super::layout::{locate, versioned_footer};
+use super::read::decode_block;
+use super::restore::{line_ends, restore};
+use super::salvage::infer;
+use super::{Profile, Writer, decode, ends_like_a_table, explain, riak, starts_like_a_table};
 use crate::event::{
     Block, Body, Cause, Compression, Description, Event, Families, Field, Note, Refusal, Region,
     Sink,
@@ -20,6 +18,7 @@ use crate::event::{
 use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::lsm::KeyMode;
+use crate::formats::lsm::codec::starts_like_a_zstd_block;
 use crate::formats::lsm::key::InternalKey;
 use crate::formats::lsm::names::Name;
 use crate::formats::restore::{Request, Work};
@@ -71,7 +70,7 @@ impl Detector for TableDetector {
 
     fn has_damaged_signature(&self, file: &Candidate<'_>) -> Result<bool> {
         let last = locate::bytes_before(file.source, file.source.size())?;
-        Ok(footer::engine_of(&last).is_some() || ends_like_a_table(file.source, true)?)
+        Ok(versioned_footer::engine_of(&last).is_some() || ends_like_a_table(file.source, true)?)
     }
 
     fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
@@ -164,7 +163,7 @@ impl Format for Profile {
     }
 
     fn find_returns(&self, base: &Source, options: &Options) -> Result<Option<Returns>> {
-        returns::find_returns(base, options)
+        line_ends::find_returns(base, options)
     }
 
     fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {

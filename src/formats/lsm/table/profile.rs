@@ -4,12 +4,13 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 
+use super::block::reader::{BlockReader, Checked};
 use super::dialect::Dialect;
-use super::footer::Footer;
-use super::load::{BlockReader, Checked};
-use super::probe::Probe;
-use super::rocks::open::{self, Opened};
-use super::{gap, layout, role, search};
+use super::find::finder::Probe;
+use super::find::{between, in_table, role};
+use super::layout;
+use super::layout::footer::Footer;
+use super::layout::open::{self, Opened};
 use crate::event::{Block, RegionKind};
 use crate::formats::Options;
 use crate::formats::lsm::KeyMode;
@@ -79,7 +80,7 @@ fn detect_keys(source: &Source, is_named: bool, options: &Options) -> Result<Opt
         // After damage, one block of plain keys is more likely a database table's meta block.
         let mut may_be_meta = is_named;
         let keys =
-            search::for_each_block(source, 0..end.min(source.size()), |block, following| {
+            in_table::for_each_block(source, 0..end.min(source.size()), |block, following| {
                 Ok(
                     match keys_of_block(&mut blocks, &block, following, is_named)? {
                         Some(KeyMode::Plain) if block.offset > 0 && may_be_meta => {
@@ -96,9 +97,9 @@ fn detect_keys(source: &Source, is_named: bool, options: &Options) -> Result<Opt
         }
     }
     // The only data block is very large, or has a flipped bit.
-    let mut first = gap::block_by_structure(&mut blocks, 0..source.size())?;
+    let mut first = between::block_by_structure(&mut blocks, 0..source.size())?;
     if first.is_none() {
-        first = gap::block_by_checksum(&mut blocks, 0..source.size())?;
+        first = between::block_by_checksum(&mut blocks, 0..source.size())?;
     }
     match first {
         Some(first) => keys_of_block(&mut blocks, &first.block, &[], is_named),

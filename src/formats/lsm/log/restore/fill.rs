@@ -17,12 +17,11 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::belonging::{MAX_DONORS, belongs, diverges, places_in};
-use super::hole::{Hole, fragments, next_sound};
+use super::donors::{Hole, MAX_DONORS, belongs, diverges, fragments, next_sound, places_in};
+use crate::formats::lsm::log::dialects::wandb;
 use crate::formats::lsm::log::fragment::{Fragment, Fragments, Grid};
 use crate::formats::lsm::log::header::{Framing, HEADER, Header};
 use crate::formats::lsm::log::profile::Profile;
-use crate::formats::lsm::log::wandb;
 use crate::formats::lsm::table::is_image;
 use crate::formats::restore::clusters::{Layout, Search, Structure};
 use crate::formats::restore::{Donor, Request, Step, Work, sectors};

@@ -1,8 +1,8 @@
 //! Restores a log or a MANIFEST byte for byte. Start at `fill`.
 
-mod belonging;
+mod donors;
 mod fill;
-mod hole;
+pub mod line_ends;
 
+pub use donors::first_checksum;
 pub use fill::restore;
-pub use hole::first_checksum;

@@ -4,16 +4,16 @@ use std::ops::Range;
 
 use anyhow::Result;
 
+use super::record::Record;
 use super::state::Salvager;
 use crate::event::{Cause, Damage, Event, FnSink, Integrity, Sink};
 use crate::formats::Depth;
+use crate::formats::lsm::batch::{self, extended};
 use crate::formats::lsm::log::decoder::Gap;
+use crate::formats::lsm::log::dialects::compressed;
+use crate::formats::lsm::log::dialects::transactions::Origin;
 use crate::formats::lsm::log::payload::Decoded;
 use crate::formats::lsm::log::profile::Content;
-use crate::formats::lsm::log::record::Record;
-use crate::formats::lsm::log::transactions::Origin;
-use crate::formats::lsm::log::unpack;
-use crate::formats::lsm::{batch, extended_batch};
 
 impl Salvager<'_> {
     pub(super) fn unpack_and_deliver(
@@ -23,18 +23,18 @@ impl Salvager<'_> {
         sink: &mut dyn Sink,
     ) -> Result<()> {
         let unpacked = if record.is_too_large {
-            Err(unpack::Fault::TooLarge)
+            Err(compressed::Fault::TooLarge)
         } else {
-            unpack::record(frame, self.reader.options.max_record)
+            compressed::record(frame, self.reader.options.max_record)
         };
         record.forget_joints();
         match unpacked {
             Ok(data) => self.deliver(&record, &data, sink),
-            Err(unpack::Fault::TooLarge) => {
+            Err(compressed::Fault::TooLarge) => {
                 record.is_too_large = true;
-                self.deliver(&record, &unpack::start(frame), sink)
+                self.deliver(&record, &compressed::start(frame), sink)
             }
-            Err(unpack::Fault::Malformed) => {
+            Err(compressed::Fault::Malformed) => {
                 let message = "a record does not decompress";
                 self.hold_loss(
                     Damage::lost(record.range, Cause::BadCompression, message),
@@ -93,7 +93,7 @@ impl Salvager<'_> {
 
     fn send_with_marks(
         &mut self,
-        batch: extended_batch::Batch,
+        batch: extended::Batch,
         data: &[u8],
         origin: Origin,
         sink: &mut dyn Sink,

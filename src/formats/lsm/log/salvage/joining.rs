@@ -2,13 +2,13 @@
 
 use anyhow::Result;
 
+use super::diagnosis::orphan;
+use super::record::Record;
 use super::state::Salvager;
 use crate::event::{Cause, Damage, RegionKind, Sink};
-use crate::formats::lsm::log::diagnosis::orphan;
 use crate::formats::lsm::log::fragment::{Fragment, Grid};
-use crate::formats::lsm::log::header::Part;
-use crate::formats::lsm::log::record::Record;
-use crate::formats::lsm::log::setting;
+use crate::formats::lsm::log::header::{Part, Setting};
+use crate::formats::lsm::log::reader::Reader;
 use crate::words;
 
 impl Salvager<'_> {
@@ -96,7 +96,7 @@ impl Salvager<'_> {
         if let Some(setting) = fragment.header.setting()
             && !self.reader.options.is_for_leveldb()
         {
-            return setting::report(&mut self.reader, fragment, setting, sink);
+            return report(&mut self.reader, fragment, setting, sink);
         }
         let kind = fragment.header.kind;
         let size = words::count(fragment.header.length as u64, "byte");
@@ -106,4 +106,30 @@ impl Salvager<'_> {
             .options
             .region(sink, fragment.range(), RegionKind::Record)
     }
+}
+
+pub fn report(
+    reader: &mut Reader<'_>,
+    fragment: &Fragment,
+    setting: Setting,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    if let Some(correction) = reader.fragments.correction(fragment)? {
+        sink.damage(&correction)?;
+    }
+    let unread = match setting {
+        Setting::Compression if !reader.profile.is_compressed => {
+            Some("the log is compressed in a way that is not read")
+        }
+        Setting::TimestampSizes => {
+            Some("user timestamps are not read; they are shown as the ends of keys")
+        }
+        Setting::Compression | Setting::Predecessor => None,
+    };
+    if let Some(message) = unread {
+        sink.skipped(fragment.offset, Cause::Unsupported, message.into())?;
+    }
+    reader
+        .options
+        .region(sink, fragment.range(), RegionKind::Meta)
 }

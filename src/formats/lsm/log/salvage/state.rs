@@ -2,14 +2,14 @@
 
 use anyhow::Result;
 
+use super::diagnosis::{orphan, torn};
+use super::loss::{self, Losses};
+use super::record::Record;
+use super::resync::Plan;
 use crate::event::{Damage, SeqRange, Sink};
-use crate::formats::lsm::log::diagnosis::{orphan, torn};
+use crate::formats::lsm::log::dialects::transactions::Transactions;
 use crate::formats::lsm::log::fragment::Grid;
-use crate::formats::lsm::log::loss::{self, Losses};
 use crate::formats::lsm::log::reader::Reader;
-use crate::formats::lsm::log::record::Record;
-use crate::formats::lsm::log::resync::Plan;
-use crate::formats::lsm::log::transactions::Transactions;
 
 pub struct Salvager<'a> {
     pub reader: Reader<'a>,

@@ -16,15 +16,15 @@
 use anyhow::Result;
 
 use super::delivery::counting;
+use super::diagnosis;
+use super::resync::{Plan, Resync};
 use super::state::Salvager;
 use crate::event::{Cause, Damage, RegionKind, Sink};
 use crate::formats::lsm::batch;
-use crate::formats::lsm::log::diagnosis;
+use crate::formats::lsm::log::dialects::reuse::{self, EndMarker, Tail};
 use crate::formats::lsm::log::fragment::Grid;
 use crate::formats::lsm::log::header::RECYCLED_HEADER;
 use crate::formats::lsm::log::reader::Outcome;
-use crate::formats::lsm::log::resync::{Plan, Resync};
-use crate::formats::lsm::log::reuse::{self, EndMarker, Tail};
 
 impl Salvager<'_> {
     /// Reads the records that begin before `end`.

@@ -8,13 +8,13 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::survey::{has_same_signature, is_sound};
+use super::survivors::{has_same_signature, is_sound};
 use crate::bytes::le32;
 use crate::formats::Options;
+use crate::formats::lsm::table::block::reader::BlockReader;
 use crate::formats::lsm::table::dialect::Dialect;
-use crate::formats::lsm::table::footer::{Handle, TRAILER};
-use crate::formats::lsm::table::load::BlockReader;
-use crate::formats::lsm::table::probe::Probe;
+use crate::formats::lsm::table::find::finder::Probe;
+use crate::formats::lsm::table::layout::footer::{Handle, TRAILER};
 use crate::formats::restore::{Donor, Step, Work, sectors};
 use crate::source::Source;
 

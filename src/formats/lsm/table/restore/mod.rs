@@ -11,12 +11,13 @@
 
 mod blocks;
 mod image;
+pub mod line_ends;
 mod listed;
-mod mend;
 mod regenerate;
+mod restorer;
 mod rocks;
 mod scattered;
-mod survey;
+mod survivors;
 mod table;
 mod tail;
 

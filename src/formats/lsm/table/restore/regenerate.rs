@@ -13,19 +13,18 @@
 use anyhow::Result;
 
 use super::listed;
-use super::survey::Survey;
+use super::survivors::Survey;
 use super::tail::{Tail, meta_blocks};
 use crate::checksum::mask;
 use crate::event::{Compression, Event, FnSink};
-use crate::formats::lsm::KeyMode;
-use crate::formats::lsm::table::block::{Builder, Entries};
-use crate::formats::lsm::table::bloom::{Bloom, FilterBuilder};
-use crate::formats::lsm::table::footer::{FOOTER, Footer, Handle, TRAILER};
+use crate::formats::lsm::table::block::reader::BlockReader;
+use crate::formats::lsm::table::block::{Builder, Entries, filter};
 use crate::formats::lsm::table::layout::MetaBlock;
-use crate::formats::lsm::table::load::BlockReader;
+use crate::formats::lsm::table::layout::footer::{FOOTER, Footer, Handle, TRAILER};
 use crate::formats::lsm::table::profile::Profile;
-use crate::formats::lsm::table::reader::decode;
-use crate::formats::lsm::table::{compression, filter};
+use crate::formats::lsm::table::read::decode;
+use crate::formats::lsm::table::write::bloom::{Bloom, FilterBuilder};
+use crate::formats::lsm::{KeyMode, codec};
 use crate::formats::restore::{Request, Step, Work, sectors};
 use crate::source::Source;
 
@@ -217,7 +216,7 @@ impl Data {
                 used = block.compression;
                 repacked += 1;
                 let stored = source.read(block.offset, block.size as usize)?;
-                packs_alike &= compression::pack(used, contents)? == stored;
+                packs_alike &= codec::pack(used, contents)? == stored;
             }
             let mut key = Vec::new();
             while entries.next(&mut key).is_some() {
@@ -268,7 +267,7 @@ impl Data {
 
     /// LevelDB stores a block packed if that saves an eighth.
     fn sealed(&self, contents: &[u8]) -> Result<Vec<u8>> {
-        let packed = compression::pack(self.compression, contents)?;
+        let packed = codec::pack(self.compression, contents)?;
         Ok(if packed.len() < contents.len() - contents.len() / 8 {
             with_trailer(packed, self.compression)
         } else {
@@ -306,7 +305,7 @@ impl Start {
 }
 
 fn with_trailer(mut stored: Vec<u8>, compression: Compression) -> Vec<u8> {
-    stored.push(compression::type_byte(compression));
+    stored.push(codec::type_byte(compression));
     let checksum = mask(crc32c::crc32c(&stored));
     stored.extend(checksum.to_le_bytes());
     stored

@@ -9,20 +9,20 @@ use std::ops::ControlFlow;
 use anyhow::Result;
 
 use super::blocks::BlockDonors;
-use super::survey::Survey;
+use super::survivors::Survey;
 use crate::event::{Body, Event, FnSink, WriteKind};
 use crate::formats::lsm::KeyMode;
+use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
 use crate::formats::lsm::table::dialect::Dialect;
-use crate::formats::lsm::table::footer::Handle;
-use crate::formats::lsm::table::index::Index;
-use crate::formats::lsm::table::load::{BlockReader, Checked};
+use crate::formats::lsm::table::find::in_table;
+use crate::formats::lsm::table::find::kinds::{self, Role};
+use crate::formats::lsm::table::layout::footer::Handle;
+use crate::formats::lsm::table::layout::locate;
+use crate::formats::lsm::table::layout::open::{self, Opened};
+use crate::formats::lsm::table::layout::versioned_footer::{CONTEXT_VERSION, Footer};
 use crate::formats::lsm::table::profile::Profile;
-use crate::formats::lsm::table::reader::{decode, open_index, read_layout};
-use crate::formats::lsm::table::rocks::footer::{CONTEXT_VERSION, Footer};
-use crate::formats::lsm::table::rocks::locate;
-use crate::formats::lsm::table::rocks::open::{self, Opened};
-use crate::formats::lsm::table::rocks::role::{self, Role};
-use crate::formats::lsm::table::search;
+use crate::formats::lsm::table::read::index::Index;
+use crate::formats::lsm::table::read::{decode, open_index, read_layout};
 use crate::formats::restore::{Listed, Step, Work};
 use crate::formats::{Engine, Options};
 use crate::source::Source;
@@ -121,12 +121,12 @@ fn derived_footer(source: &Source, survey: &Survey, options: &Options) -> Result
     };
     let mut blocks = BlockReader::in_dialect(source, dialect, 0, *options);
     let rest = survey.data_end.min(source.size())..source.size();
-    search::for_each_block_in(source, dialect, rest, |block, _| {
+    in_table::for_each_block_in(source, dialect, rest, |block, _| {
         let metaindex = Handle::of(&block);
         let is_in_place = matches!(blocks.check(metaindex)?, Checked::Trusted(_));
         let role = blocks
             .rows(&block)?
-            .map(|rows| role::of(rows, block.offset, true));
+            .map(|rows| kinds::of(rows, block.offset, true));
         if !is_in_place || role != Ok(Role::Metaindex) {
             return Ok(ControlFlow::Continue(()));
         }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::survey::{Agreement, NEARBY, Survey, is_sound};
+use super::survivors::{Agreement, NEARBY, Survey, is_sound};
 use super::tail::{Tail, open_index};
 use crate::formats::Options;
-use crate::formats::lsm::table::footer::Handle;
-use crate::formats::lsm::table::load::BlockReader;
+use crate::formats::lsm::table::block::reader::BlockReader;
+use crate::formats::lsm::table::layout::footer::Handle;
 use crate::formats::restore::clusters::{Layout, Search, Structure};
 use crate::formats::restore::{DonorFile, Work};
 use crate::source::Source;

@@ -10,12 +10,12 @@ use anyhow::Result;
 
 use super::image::{self, is_image};
 use super::listed::{self, KeysListed};
-use super::mend::Mender;
-use super::survey::{Agreement, Survey};
+use super::restorer::Mender;
+use super::survivors::{Agreement, Survey};
 use crate::formats::Engine;
-use crate::formats::lsm::table::first_key::first_key;
-use crate::formats::lsm::table::footer::FOOTER;
+use crate::formats::lsm::table::layout::footer::FOOTER;
 use crate::formats::lsm::table::profile::Profile;
+use crate::formats::lsm::table::read::first_block::first_key;
 use crate::formats::restore::{Donor, DonorFile, Listed, Request, Step, Work};
 use crate::source::Patched;
 

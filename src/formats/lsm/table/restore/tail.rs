@@ -8,10 +8,11 @@ use super::blocks::is_sound_in;
 use crate::event::RegionKind;
 use crate::formats::Options;
 use crate::formats::lsm::KeyMode;
-use crate::formats::lsm::table::footer::{self, FOOTER, Footer, Handle};
-use crate::formats::lsm::table::index::Index;
-use crate::formats::lsm::table::load::{BlockReader, Checked};
-use crate::formats::lsm::table::{layout, role, search};
+use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
+use crate::formats::lsm::table::find::{in_table, role};
+use crate::formats::lsm::table::layout;
+use crate::formats::lsm::table::layout::footer::{self, FOOTER, Footer, Handle};
+use crate::formats::lsm::table::read::index::Index;
 use crate::source::Source;
 
 /// The sizes of a metaindex without entries, with its trailer. The Java port's has no restart point.
@@ -54,7 +55,7 @@ impl Tail {
         let mut blocks = BlockReader::new(source, 0, *options);
         let mut metaindex: Option<Handle> = None;
         let rest = data_end.min(source.size())..source.size();
-        search::for_each_block(source, rest, |block, following| {
+        in_table::for_each_block(source, rest, |block, following| {
             let handle = Handle::of(&block);
             let Ok(contents) = blocks.contents(&block)? else {
                 return Ok(ControlFlow::Continue(()));
