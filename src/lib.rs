@@ -17,6 +17,7 @@ mod parallel;
 mod pipeline;
 mod platform;
 mod repair;
+mod report;
 mod schemas;
 mod source;
 mod staging;

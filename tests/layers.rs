@@ -18,6 +18,7 @@ const LAYERS: &[&[&str]] = &[
     &["export"],
     &["repair"],
     &["staging"],
+    &["report"],
     &["pipeline"],
     &["database"],
     &["schemas"],

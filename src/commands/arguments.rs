@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::{OsStringValueParser, TypedValueParser};
 
-use super::command::Needs;
+use super::common::Needs;
 use crate::output::unescape;
 use crate::pipeline::{Decode, FieldFilter, Filter, Pattern, Selection};
 

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::arguments::{Guesses, Records};
-use super::command::{Command, Needs};
+use super::common::{Command, Needs};
 use super::wildcards;
 use crate::event::{Cause, Description, Note};
-use crate::pipeline::{self, Item, Report, Session, Walk, verdict};
+use crate::pipeline::{self, Item, Session, Walk};
+use crate::report::{Report, verdict};
 use crate::schemas::Meanings;
 use crate::source::{self, ArchiveRefusal, Opened, Packing};
 use crate::{output, words};

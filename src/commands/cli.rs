@@ -8,8 +8,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use super::arguments::Inputs;
 use super::carve::Carve;
-use super::command::Command;
-use super::common::Common;
+use super::common::{Command, Common};
 use super::dump::Dump;
 use super::history::History;
 use super::info::Info;

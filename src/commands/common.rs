@@ -1,13 +1,13 @@
 //! The options of every command, and the session that they and a command's needs settle into.
 
 use std::io::IsTerminal;
+use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, ColorChoice};
 
-use super::command::Needs;
 use crate::formats::lsm::KeyMode;
-use crate::formats::{FormatName, Options};
+use crate::formats::{Depth, FormatName, Options};
 use crate::output::{self, Encoding, Mode, Out, Printer, Progress, Style};
 use crate::pipeline::{Session, Settings, Status};
 use crate::{parallel, platform};
@@ -124,4 +124,30 @@ fn parse_size(text: &str) -> Result<u64, String> {
     let size = factor.and_then(|factor| factor.checked_mul(digits.parse().ok()?));
     size.filter(|&size| size > 0)
         .ok_or_else(|| "expected a size such as 1000000, 512M or 2G".into())
+}
+
+pub trait Command {
+    /// The inputs, whose sizes the progress bar goes by.
+    fn paths(&self) -> &[PathBuf];
+
+    /// Replaces each pattern among the inputs by its matches. Only Windows needs it.
+    fn expand_wildcards(&mut self) -> Result<()>;
+
+    fn needs(&self) -> Needs {
+        Needs::default()
+    }
+
+    fn run(&self, session: &mut Session) -> Result<()>;
+}
+
+/// What a command's own flags ask of the decoders and the output.
+#[derive(Default)]
+pub struct Needs {
+    pub depth: Depth,
+    pub unverified: bool,
+    /// It merges the versions of a database's files.
+    pub merges: bool,
+    pub csv: bool,
+    pub bom: bool,
+    pub hex: bool,
 }

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::arguments::{Guesses, Inputs, Records};
-use super::command::{Command, Needs};
+use super::common::{Command, Needs};
 use super::wildcards;
 use crate::output::Printer;
-use crate::pipeline::{
-    self, DatabaseReport, Input, Job, Report, Selection, Session, Status, verdict,
-};
+use crate::pipeline::DatabaseReport;
+use crate::pipeline::{self, Input, Job, Selection, Session, Status};
+use crate::report::{Report, verdict};
 
 /// Print records, damage and resync points, in file order
 #[derive(clap::Args)]

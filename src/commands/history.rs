@@ -6,15 +6,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::Result;
 
 use super::arguments::{Inputs, Records};
-use super::command::{Command, Needs};
+use super::common::{Command, Needs};
 use super::wildcards;
 use crate::database::{Collector, State};
 use crate::event::{Cause, Meaning, Refusal};
 use crate::export::AttachmentFolder;
-use crate::pipeline::{
-    Counts, Entry, Folder, HistoryRequest, Item, SaveAttachments, Session, Status, Walk,
-    read_versions,
-};
+use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk};
+use crate::report::{Counts, HistoryRequest, SaveAttachments, read_versions};
 use crate::{output, words};
 
 /// Show every version of every key in a database, deleted ones too

@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::arguments::Inputs;
-use super::command::Command;
+use super::common::Command;
 use super::wildcards;
 use crate::database::count_stores;
 use crate::event::{Compression, Event, FnSink, Sink, Tally, Value};
 use crate::output::Printer;
-use crate::pipeline::{
-    self, DatabaseReport, FileTables, Input, Job, Report, Session, Status, Summary, verdict,
-};
+use crate::pipeline::DatabaseReport;
+use crate::pipeline::{self, Input, Job, Session, Status};
+use crate::report::{FileTables, Report, Summary, verdict};
 use crate::schemas::Meanings;
 
 /// Say what each file is: format, dialect, size, SHA-256 and structure

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::command::Command;
+use super::common::Command;
 use crate::pipeline::Session;
 
 /// Print a completion script for a shell

@@ -7,12 +7,13 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::command::Command;
+use super::common::Command;
 use super::wildcards;
 use crate::event::{Cause, Damage, Event, FnSink, Refusal, Region, RegionKind, Sink, Tally};
 use crate::formats::Options;
 use crate::output::{Picture, Printer};
-use crate::pipeline::{self, Entry, Input, RegionLayout, Report, Session, Status, verdict};
+use crate::pipeline::{Entry, Input, Session, Status};
+use crate::report::{RegionLayout, Report, verdict};
 use crate::{source, words};
 
 /// The hex panel shows at most this many bytes around the offset.
@@ -62,7 +63,7 @@ impl Command for Map {
 
     fn run(&self, session: &mut Session) -> Result<()> {
         if self.at.is_none() && source::is_folder(&self.file) {
-            return pipeline::map_folder(session, &self.file, self.tables);
+            return crate::report::map_folder(session, &self.file, self.tables);
         }
         let entry = Entry::alone(&self.file);
         let status = session.attempt(&self.file, |session| {

@@ -3,7 +3,6 @@
 mod arguments;
 mod carve;
 mod cli;
-mod command;
 mod common;
 mod dump;
 mod history;

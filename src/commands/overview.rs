@@ -7,15 +7,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use anyhow::Result;
 
 use super::arguments::Inputs;
-use super::command::{Command, Needs};
+use super::common::{Command, Needs};
 use super::wildcards;
 use crate::event::{Cause, Description, Tally};
 use crate::formats::{Depth, Engine, Role};
 use crate::output::{self, Grade, Out, Printer};
-use crate::pipeline::{
-    self, DatabaseReport, Input, Job, Report, Session, Status, Totals, WorldReport, next_step,
-    verdict,
-};
+use crate::pipeline::DatabaseReport;
+use crate::pipeline::{self, Input, Job, Session, Status, Totals};
+use crate::report::{Report, WorldReport, next_step, verdict};
 use crate::{schemas, words};
 
 /// So many damaged files and databases are named.

@@ -5,14 +5,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::arguments::{Guesses, Inputs, Records};
-use super::command::{Command, Needs};
+use super::common::{Command, Needs};
 use super::dump::DumpJob;
 use super::wildcards;
-use crate::export::StreamFolder;
+use crate::export::{self, StreamFolder};
 use crate::output::Printer;
-use crate::pipeline::{self, DatabaseReport, Input, Job, Session, Status, verdict};
+use crate::pipeline::DatabaseReport;
+use crate::pipeline::{self, Input, Job, Session, Status};
 use crate::repair::{self, RebuildRequest};
-use crate::{export, source, staging, words};
+use crate::report::verdict;
+use crate::{source, staging, words};
 
 /// Print the records that can be trusted, or write them to a clean copy
 #[derive(clap::Args)]

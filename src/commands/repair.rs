@@ -5,15 +5,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 
-use super::command::{Command, Needs};
+use super::common::{Command, Needs};
 use super::wildcards;
 use crate::event::{Cause, Refusal};
 use crate::formats::Depth;
 use crate::output::Printer;
-use crate::pipeline::{
-    self, DatabaseReport, Input, Item, Job, Report, Session, Status, Walk, verdict,
-};
+use crate::pipeline::DatabaseReport;
+use crate::pipeline::{self, Input, Item, Job, Session, Status, Walk};
 use crate::repair::{self, Damaged, RepairRequest};
+use crate::report::{Report, verdict};
 use crate::staging;
 
 /// Give back a folder or file with its damage mended, byte for byte where that can be proved

@@ -6,12 +6,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::Result;
 
 use super::arguments::Inputs;
-use super::command::{Command, Needs};
+use super::common::{Command, Needs};
 use super::wildcards;
 use crate::event::{Description, Tally};
 use crate::formats::Depth;
 use crate::output::{Out, Printer, Verdict};
-use crate::pipeline::{self, DatabaseReport, Input, Job, Report, Session, Status, verdict};
+use crate::pipeline::DatabaseReport;
+use crate::pipeline::{self, Input, Job, Session, Status};
+use crate::report::{Report, verdict};
 use crate::words;
 
 /// Check every checksum and all framing, and give one verdict a file

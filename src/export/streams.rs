@@ -8,8 +8,9 @@ use anyhow::{Context, Result};
 use crate::event::{Body, Event, Integrity, Record, Sink, Stream, StreamState, Tally};
 use crate::formats::{FoundStream, StreamSink};
 use crate::output::{self, Extras};
-use crate::pipeline::{Input, Report, Selection};
+use crate::pipeline::{Input, Selection};
 use crate::platform;
+use crate::report::Report;
 use crate::staging::hidden::{self, StagedFile};
 
 /// A saved stream's name has at most this many characters of its identifier.

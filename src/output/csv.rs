@@ -4,9 +4,10 @@ use anyhow::Result;
 
 use super::encoding::Encoding;
 use super::escape::{escape_path, hex_escape};
-use super::extras::Extras;
+use super::fields::{self, Extras};
+use super::json::record;
 use super::out::Out;
-use super::{fields, json, text_value};
+use super::value;
 use crate::event::{Record, Value};
 use crate::platform::SYSTEM;
 
@@ -86,7 +87,7 @@ pub fn record(
             Value::Text(text) => bytes_cell(out, Encoding::Escaped, text)?,
             Value::Path(path) => path_cell(out, path)?,
             Value::List(_) | Value::Map(_) => json_cell(out, encoding, value)?,
-            _ => text_value::value(out, encoding, value)?,
+            _ => value::value(out, encoding, value)?,
         }
     }
     out.buffer.push(b'\n');
@@ -95,7 +96,7 @@ pub fn record(
 
 fn json_cell(out: &mut Out, encoding: Encoding, value: &Value<'_>) -> Result<()> {
     let mut nested = Out::held();
-    json::value(&mut nested, encoding, value)?;
+    record::value(&mut nested, encoding, value)?;
     out.buffer.push(b'"');
     nested.drain(|piece| double_quotes(out, piece))?;
     out.buffer.push(b'"');

@@ -6,11 +6,13 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::csv;
 use super::encoding::Encoding;
-use super::extras::Extras;
+use super::fields::Extras;
+use super::json::record as json;
 use super::out::Out;
 use super::style::{Mode, Style};
-use super::{csv, json, text};
+use super::text::record as text;
 use crate::event::{Body, Cause, Integrity, Record, Region, Value, WriteKind};
 use crate::platform;
 

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::encoding::Encoding;
 use super::out::Out;
-use super::text_value::{self, bytes, hex_digits, number};
+use super::value::{self, bytes, hex_digits, number};
 use crate::event::{Object, Transaction};
 
 pub fn transaction_text(
@@ -101,12 +101,12 @@ fn id(out: &mut Vec<u8>, id: u64) {
     out.extend_from_slice(&hex_digits(id as u32));
 }
 
-/// Appends what `text_value::time` returns.
+/// Appends what `value::time` returns.
 fn time(out: &mut Vec<u8>, microseconds: i64) {
     let civil = jiff::Timestamp::from_microsecond(microseconds)
         .map(|time| jiff::tz::Offset::UTC.to_datetime(time));
     let Some(civil) = civil.ok().filter(|civil| civil.year() >= 0) else {
-        return out.extend_from_slice(text_value::time(microseconds).as_bytes());
+        return out.extend_from_slice(value::time(microseconds).as_bytes());
     };
     let mut text = *b"YYYY-MM-DDThh:mm:ss.uuuuuuZ";
     fill_digits(&mut text[0..4], civil.year() as u32);
@@ -139,7 +139,7 @@ mod tests {
             let mut out = Vec::new();
             id(&mut out, number as u64);
             time(&mut out, number);
-            let expected = format!("{number:016x}{}", text_value::time(number));
+            let expected = format!("{number:016x}{}", value::time(number));
             assert_eq!(String::from_utf8(out).unwrap(), expected);
         }
     }

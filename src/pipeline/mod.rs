@@ -1,46 +1,20 @@
-//! From paths to opened inputs, work on all cores, filters, and the report on each file.
+//! From paths to opened inputs, work on all cores, and filters.
 
-mod archive_finding;
 mod carver;
-mod database_report;
-mod entry;
-mod file_table;
-mod folder_map;
-mod history;
-mod history_counts;
-mod input;
-mod job;
-pub mod next_step;
-mod regions;
-mod report;
-mod runner;
-mod select;
+pub mod entry;
+pub mod input;
+pub mod runner;
+pub mod select;
 mod series;
-mod session;
-mod summary;
-pub mod verdict;
-mod versions;
+pub mod session;
 mod walk;
-mod world;
-mod world_text;
 
 pub use carver::carve;
-pub use database_report::DatabaseReport;
 pub use entry::{Entry, Folder};
-pub use file_table::FileTables;
-pub use folder_map::map_folder;
-pub use history::{HistoryRequest, SaveAttachments};
-pub use history_counts::Counts;
 pub use input::Input;
-pub use job::Job;
-pub use regions::RegionLayout;
-pub use report::Report;
-pub use runner::{Totals, run, run_and_count_skipped};
+pub use runner::{DatabaseReport, FileResults, Job, Totals, run, run_and_count_skipped};
 pub use select::filter::{FieldFilter, Filter};
 pub use select::pattern::Pattern;
 pub use select::selection::{Decode, Selection};
 pub use session::{Session, Settings, Status};
-pub use summary::Summary;
-pub use versions::{note_conflict, read_versions};
 pub use walk::{Item, Walk};
-pub use world::WorldReport;

@@ -7,15 +7,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::archive_finding::ArchiveFinding;
-use super::database_report::{DatabaseReport, FileResults};
 use super::entry::{Entry, Folder};
 use super::input::Input;
-use super::job::Job;
 use super::series::WaitingSeries;
 use super::session::{Session, Settings, Status};
-use super::walk::{Item, Walk};
+use super::walk::{ArchiveFinding, Item, Walk};
+use crate::database::Database;
 use crate::event::{Cause, Refusal, Value};
+use crate::formats::lsm::names::Name;
 use crate::output::Printer;
 use crate::{parallel, source, words};
 
@@ -285,4 +284,52 @@ impl Runner<'_> {
         self.session.printer.set_path(path);
         self.session.printer.json("folder", &counts)
     }
+}
+
+pub trait Job: Sync {
+    /// Files up to this size are done whole on worker threads.
+    fn small_file(&self) -> u64;
+
+    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status>;
+
+    /// Called after the database's files.
+    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status>;
+
+    /// Called after the files of a folder that is no database.
+    fn loose_files(&self, _folder: &Path, _printer: &mut Printer) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// How the files of a folder fared.
+#[derive(Default)]
+pub struct FileResults {
+    pub read: u64,
+    pub bad: Vec<PathBuf>,
+    /// Of the database's files, those that could not be read to their end.
+    pub unread: u64,
+}
+
+impl FileResults {
+    pub fn add(&mut self, entry: &Entry, status: Status) {
+        self.read += 1;
+        // What lies in `lost/` is known to be bad, and does the database no harm.
+        let is_direct = entry
+            .folder
+            .as_ref()
+            .is_some_and(|folder| entry.path.parent() == Some(&folder.path));
+        if !is_direct || entry.is_named {
+            return;
+        }
+        match status {
+            Status::Sound => {}
+            Status::Damaged => self.bad.push(entry.path.clone()),
+            Status::NotDone => self.unread += u64::from(Name::of(&entry.path).is_some()),
+        }
+    }
+}
+
+pub struct DatabaseReport<'a> {
+    pub database: &'a Database,
+    pub files: &'a FileResults,
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::Write;
 
 use crate::event::{Content, Json, Meaning};
-use crate::output::json_string;
+use crate::output::json::string;
 
 /// Lists and objects inside each other. Decoders that recurse rely on it.
 pub const MAX_DEPTH: usize = 1000;
@@ -191,7 +191,7 @@ impl DataWriter {
 
     #[inline]
     pub fn text(&mut self, text: &str) -> Decoded<()> {
-        json_string::of_text(self.next(text.len())?, text);
+        string::of_text(self.next(text.len())?, text);
         Ok(())
     }
 
@@ -200,7 +200,7 @@ impl DataWriter {
         if !text.is_ascii() {
             return self.text(&text.iter().copied().map(char::from).collect::<String>());
         }
-        json_string::of_bytes(self.next(text.len())?, text);
+        string::of_bytes(self.next(text.len())?, text);
         Ok(())
     }
 

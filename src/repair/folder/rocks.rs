@@ -14,8 +14,8 @@ use crate::database::{Database, FileInfo, Membership, Table};
 use crate::event::{Cause, Refusal};
 use crate::formats::lsm::names::Name;
 use crate::formats::{FormatName, Options, format_as};
-use crate::pipeline::next_step;
 use crate::repair::file::restore::Means;
+use crate::report::next_step;
 use crate::source::Source;
 
 pub fn mend(

@@ -10,8 +10,8 @@ use crate::formats::lsm::key::InternalKey;
 use crate::formats::lsm::{KeyMode, table};
 use crate::output::Printer;
 use crate::parallel;
-use crate::pipeline::note_conflict;
 use crate::repair::original::Original;
+use crate::report::note_conflict;
 use crate::staging::digest::{DatabaseDigest, Digest};
 
 /// Each holds a table in memory.

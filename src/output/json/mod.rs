@@ -1,0 +1,4 @@
+//! JSON Lines.
+
+pub mod record;
+pub mod string;

@@ -1,0 +1,11 @@
+//! Text for people.
+
+pub mod damage;
+mod findings;
+mod heading;
+pub mod hex;
+pub mod record;
+mod table;
+pub mod terminal;
+mod terminal_record;
+pub mod verdict;

@@ -1,0 +1,280 @@
+//! Prints the versions of a merge, with its parts on all cores.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::verdict;
+use super::versions::note_conflict;
+use crate::database::{BlobValues, Collector, Merge, Part, Row, State, lost_value};
+use crate::event::{Declined, Meaning, Tally, Value};
+use crate::formats::Options;
+use crate::output::{self, Extras, Printer};
+use crate::pipeline::select::selection::Selection;
+use crate::schemas::Meanings;
+use crate::{parallel, platform, words};
+
+/// The output of a part of this weight mostly fits a worker's buffer, also as JSON.
+const PART_WEIGHT: u64 = 512 << 10;
+
+pub type SaveAttachments<'a> = &'a (dyn Fn(&mut Meaning<'_>) -> Result<()> + Sync);
+
+pub struct HistoryRequest<'a> {
+    pub selection: Selection,
+    /// Empty for all.
+    pub states: &'a [State],
+    pub save_attachments: Option<SaveAttachments<'a>>,
+}
+
+impl HistoryRequest<'_> {
+    pub fn print(
+        &self,
+        collector: Collector,
+        options: &Options,
+        printer: &mut Printer,
+    ) -> Result<Counts> {
+        let mut selection = self
+            .selection
+            .with(Arc::new(Meanings::of_files(collector.paths(), options)));
+        selection.families = Arc::new(collector.families.clone());
+        let rows = RowPrinter {
+            request: self,
+            // Over a whole profile, a match must say which database it is in.
+            labels: file_labels(&collector, !selection.filter.is_empty()),
+            of_foreign: selection.with(Arc::new(Meanings::of_strays())),
+            selection,
+            has_blob_files: collector.rules.manifest.is_some(),
+        };
+        let mut blobs = BlobValues::new(&collector, options);
+        let merge = collector.prepare(options)?;
+        let is_parallel = options.jobs > 1 && self.save_attachments.is_none();
+        let mut progress = Progress::default();
+        match merge.parts(PART_WEIGHT).filter(|_| is_parallel) {
+            Some(parts) => {
+                return rows.print_parts(&merge, parts, options.jobs, &mut blobs, printer);
+            }
+            None => merge.rows(|row| rows.take(row, Some(&mut blobs), printer, &mut progress))?,
+        }
+        Ok(progress.counts)
+    }
+}
+
+#[derive(Default)]
+struct Progress {
+    counts: Counts,
+    /// The file that the printer is set to.
+    file: Option<usize>,
+}
+
+struct RowPrinter<'a> {
+    request: &'a HistoryRequest<'a>,
+    selection: Selection,
+    of_foreign: Selection,
+    labels: Vec<String>,
+    /// It is a whole folder, so that a value which is not in it is lost.
+    has_blob_files: bool,
+}
+
+impl RowPrinter<'_> {
+    /// A part that a worker cannot print is printed again here.
+    fn print_parts(
+        &self,
+        merge: &Merge,
+        parts: impl Iterator<Item = Result<Part>>,
+        jobs: usize,
+        blobs: &mut BlobValues,
+        printer: &mut Printer,
+    ) -> Result<Counts> {
+        let print_part =
+            |part: &Part, mut blobs: Option<&mut BlobValues>, printer: &mut Printer| {
+                let mut progress = Progress::default();
+                merge.rows_of(part, |row| {
+                    self.take(row, blobs.as_deref_mut(), printer, &mut progress)
+                })?;
+                anyhow::Ok(progress.counts)
+            };
+        let printers = (0..parallel::slots(jobs))
+            .map(|_| printer.captured())
+            .collect();
+        let work = |captured: &mut Printer, part: &Result<Part>| {
+            captured.reset();
+            print_part(part.as_ref().ok()?, None, captured).ok()
+        };
+        let mut counts = Counts::default();
+        parallel::in_order(printers, parts, work, |captured, part, done| {
+            let of_part = match done {
+                Some(of_part) => printer.write(&captured.out.buffer).map(|()| of_part),
+                None => print_part(&part?, Some(blobs), printer),
+            };
+            counts.add_all(&of_part?);
+            Ok(true)
+        })?;
+        Ok(counts)
+    }
+
+    /// Counts the row, and prints what is wanted of it. Workers have no `blobs`.
+    #[inline(always)]
+    fn take(
+        &self,
+        row: &Row<'_>,
+        blobs: Option<&mut BlobValues>,
+        printer: &mut Printer,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        progress.counts.add(row.state);
+        if !self.has_state(row) && !row.has_conflict {
+            return Ok(());
+        }
+        if !BlobValues::is_needed_for(&row.version) {
+            return self.print(row, printer, progress);
+        }
+        let blobs = blobs.ok_or(Declined::TooLarge)?;
+        blobs.with_value(row, |row| self.print(row, printer, progress))
+    }
+
+    #[inline(always)]
+    fn has_state(&self, row: &Row<'_>) -> bool {
+        self.request.states.is_empty() || self.request.states.contains(&row.state)
+    }
+
+    #[inline(always)]
+    fn print(&self, row: &Row<'_>, printer: &mut Printer, progress: &mut Progress) -> Result<()> {
+        if progress.file.replace(row.file) != Some(row.file) {
+            printer.set_path(row.path);
+            self.labels[row.file]
+                .as_bytes()
+                .clone_into(&mut printer.prefix);
+        }
+        if row.has_conflict {
+            note_conflict(printer, row)?;
+            if !self.has_state(row) {
+                return Ok(());
+            }
+        }
+        if BlobValues::is_needed_for(&row.version)
+            && row.state == State::Live
+            && self.has_blob_files
+        {
+            printer.found_damage();
+            printer.damage(&lost_value(row), &[])?;
+        }
+        let selection = if row.state == State::Foreign {
+            &self.of_foreign
+        } else {
+            &self.selection
+        };
+        let extras = Extras {
+            state: Some(row.state.word()),
+            is_leftover: !row.membership.is_used(),
+            families: Some(&selection.families),
+            ..Extras::default()
+        };
+        if selection.shows_as_stored(&row.version) {
+            progress.counts.printed.shown += 1;
+            return printer.stored_record(&row.record, &extras);
+        }
+        selection.show(
+            printer,
+            &row.record,
+            extras,
+            &mut progress.counts.printed,
+            |meaning| {
+                meaning.time = row.time;
+                self.request
+                    .save_attachments
+                    .map_or(Ok(()), |save| save(meaning))
+            },
+        )
+    }
+}
+
+/// What stands before each file's versions in text, all of one width.
+fn file_labels(collector: &Collector, has_whole_paths: bool) -> Vec<String> {
+    let bytes_of = if has_whole_paths {
+        platform::path_bytes
+    } else {
+        platform::name_bytes
+    };
+    let labels: Vec<String> = collector
+        .paths()
+        .map(bytes_of)
+        .map(output::escaped_path)
+        .collect();
+    let width = labels
+        .iter()
+        .map(|label| label.chars().count())
+        .max()
+        .unwrap_or(0);
+    labels
+        .iter()
+        .map(|label| format!("{label:width$}  "))
+        .collect()
+}
+
+#[derive(Default)]
+pub struct Counts {
+    versions: u64,
+    pub printed: Tally,
+    by_state: [u64; State::ALL.len()],
+}
+
+impl Counts {
+    #[inline]
+    pub fn add(&mut self, state: State) {
+        self.versions += 1;
+        self.by_state[state as usize] += 1;
+    }
+
+    pub fn add_all(&mut self, other: &Self) {
+        self.versions += other.versions;
+        self.printed.add(&other.printed);
+        for (own, count) in self.by_state.iter_mut().zip(other.by_state) {
+            *own += count;
+        }
+    }
+
+    fn of(&self, state: State) -> u64 {
+        self.by_state[state as usize]
+    }
+
+    pub fn fields(&self) -> Vec<(&'static str, Value<'static>)> {
+        let mut fields = vec![
+            ("versions", Value::Number(self.versions)),
+            ("shown", Value::Number(self.printed.shown)),
+        ];
+        fields.extend(State::ALL.map(|state| (state.word(), Value::Number(self.of(state)))));
+        fields
+    }
+}
+
+impl std::fmt::Display for Counts {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            out,
+            "{}: {} live, {} superseded, {} deleted, {}",
+            words::count(self.versions, "version"),
+            words::grouped(self.of(State::Live)),
+            words::grouped(self.of(State::Superseded)),
+            words::grouped(self.of(State::Deleted)),
+            words::count(self.of(State::Tombstone), "tombstone"),
+        )?;
+        for state in [
+            State::Merged,
+            State::Uncommitted,
+            State::Unknown,
+            State::Foreign,
+        ] {
+            let count = self.of(state);
+            if count > 0 {
+                write!(out, ", {} {}", words::grouped(count), state.word())?;
+            }
+        }
+        if self.printed.shown < self.versions {
+            write!(out, "; {} shown", words::grouped(self.printed.shown))?;
+        }
+        if let Some(remark) = verdict::about_hidden(&self.printed) {
+            write!(out, "; {remark}")?;
+        }
+        Ok(())
+    }
+}
