@@ -1,7 +1,8 @@
 //! Values and blocks are compressed as the blocks of tables are, but never with a dictionary.
 
 use crate::event::Compression;
-use crate::formats::lsm::codec::{Codecs, Decompressor, Failure, identify_codec};
+use crate::formats::lsm::codec::Failure;
+use crate::formats::lsm::codec::sized::{Codecs, Decompressor, identify as identify_codec};
 
 pub const NONE: u8 = 0;
 /// Tried in this order where the byte is lost, the strictest first: zstd, bzip2, deflate, Snappy, LZ4.
