@@ -12,6 +12,7 @@ mod export;
 #[cfg(test)]
 mod fault;
 mod formats;
+mod outcome;
 mod output;
 mod parallel;
 mod pipeline;

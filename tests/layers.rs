@@ -24,6 +24,7 @@ const LAYERS: &[&[&str]] = &[
     &["schemas"],
     &["formats"],
     &["output"],
+    &["outcome"],
     &["event"],
     &["checksum"],
     &["source"],

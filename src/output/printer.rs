@@ -8,12 +8,17 @@ use anyhow::Result;
 
 use super::csv;
 use super::encoding::Encoding;
+use super::escape::escaped_path;
 use super::fields::Extras;
+use super::json::events;
 use super::json::record as json;
 use super::out::Out;
 use super::style::{Mode, Style};
 use super::text::record as text;
+use super::text::repair;
+use crate::event::Note;
 use crate::event::{Body, Cause, Integrity, Record, Region, Value, WriteKind};
+use crate::outcome::Outcome;
 use crate::platform;
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -117,6 +122,51 @@ impl Printer {
             self.out.buffer.append(&mut self.pending_heading);
         }
         self.out.write(lines)
+    }
+
+    /// Tells `outcome` of the path that was last set.
+    pub fn report(&mut self, outcome: Outcome) -> Result<()> {
+        let (event, pairs, line) = match &outcome {
+            Outcome::Kept => return self.json("repaired", &[("action", Value::word("kept"))]),
+            Outcome::Changed(change) => (
+                "repaired",
+                events::of_change(change),
+                repair::change(&escaped_path(&self.path), change, self.style.bytes),
+            ),
+            Outcome::RepairTotals(totals) if totals.to.is_none() => {
+                return self.line(&repair::totals(totals));
+            }
+            Outcome::RepairTotals(totals) => {
+                ("written", events::of_repair(totals), repair::totals(totals))
+            }
+            Outcome::WrittenCopy(copy) => ("written", events::of_copy(copy), repair::copy(copy)),
+            Outcome::WrittenDatabase(database) => (
+                "written",
+                events::of_new_database(database),
+                repair::database(database),
+            ),
+        };
+        self.json(event, &pairs)?;
+        self.line(&line)
+    }
+
+    /// Sets the path, and tells `outcome` of it.
+    pub fn report_on(&mut self, path: &Path, outcome: Outcome) -> Result<()> {
+        self.set_path(path);
+        self.report(outcome)
+    }
+
+    /// Sets the path, and tells a note on the whole of that file or folder.
+    pub fn note_on(&mut self, path: &Path, cause: Cause, message: impl Into<String>) -> Result<()> {
+        self.set_path(path);
+        self.note(
+            &Note {
+                offset: 0,
+                cause,
+                message: message.into(),
+            },
+            false,
+        )
     }
 
     /// Prints only in JSON.

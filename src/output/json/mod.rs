@@ -1,4 +1,5 @@
 //! JSON Lines.
 
+pub mod events;
 pub mod record;
 pub mod string;

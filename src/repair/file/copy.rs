@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::event::{Event, FnSink, Note, Sink, Tally, Value};
+use crate::event::{Event, FnSink, Note, Sink};
 use crate::formats::lsm::KeyMode;
 use crate::formats::{CopyTarget, Format, FormatName, Options};
-use crate::output::{self, Printer};
+use crate::outcome::{Outcome, WrittenCopy};
 use crate::pipeline::{Entry, Input, Session};
 use crate::repair::rebuild::new_database::{close, create_at};
 use crate::report::{Report, verdict};
@@ -15,7 +15,6 @@ use crate::source::Source;
 use crate::staging::digest::FileDigest;
 use crate::staging::hidden::{self, StagedFolder};
 use crate::staging::read_back;
-use crate::words;
 
 pub fn copy_file(session: &mut Session, path: &Path, out: &Path) -> Result<()> {
     let entry = Entry::alone(path);
@@ -53,7 +52,12 @@ pub fn copy_file(session: &mut Session, path: &Path, out: &Path) -> Result<()> {
             .with_context(|| hidden::cannot_write(&out))?;
     }
     let status = verdict::print(printer, &verdict::of(&tally, input.format.caveat()))?;
-    print_written(printer, out, size, index_suffix.is_some(), &tally)?;
+    printer.report(Outcome::WrittenCopy(WrittenCopy {
+        to: out.to_owned(),
+        size,
+        has_index: index_suffix.is_some(),
+        tally,
+    }))?;
     session.raise(status);
     Ok(())
 }
@@ -113,29 +117,4 @@ impl CleanCopy<'_> {
         }
         Ok(notes)
     }
-}
-
-fn print_written(
-    printer: &mut Printer,
-    out: &Path,
-    size: u64,
-    has_index: bool,
-    tally: &Tally,
-) -> Result<()> {
-    let fields = [
-        ("to", Value::path(out)),
-        ("size", Value::Number(size)),
-        ("records", Value::Number(tally.records)),
-        ("corrected", Value::Number(tally.corrected)),
-        ("bytes_lost", Value::Number(tally.bytes_lost)),
-    ];
-    printer.json("written", &fields)?;
-    printer.line(&format!(
-        "wrote {}{}: {} kept, {} corrected, {} lost",
-        output::shown(out),
-        if has_index { " and its index" } else { "" },
-        words::count(tally.records, "record"),
-        words::grouped(tally.corrected),
-        words::count(tally.bytes_lost, "byte"),
-    ))
 }

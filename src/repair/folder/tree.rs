@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::database::{self, Outcome};
-use super::instructions::Instructions;
+use super::instructions;
 use super::loose::{self, LooseFile};
 use super::packing::Packing;
 use super::report::{self, Ending};
@@ -17,6 +17,7 @@ use crate::database::{Database, FileInfo};
 use crate::event::{Cause, Note};
 use crate::formats::Engine;
 use crate::formats::lsm::names::Name;
+use crate::outcome::Outcome::Kept;
 use crate::pipeline::{Entry, Folder, Input, Item, Session, Walk};
 use crate::platform::{self, Access};
 use crate::repair::file::Donors;
@@ -117,7 +118,7 @@ pub fn repair_tree(
             .with_context(|| hidden::cannot_write(out))?;
         instructions = request
             .changed_only
-            .then(|| Instructions::new(&tree.workspace, out));
+            .then(|| instructions::of(&tree.workspace, out));
     }
     let ending = Ending {
         has_donors: !request.donors.is_empty(),
@@ -206,7 +207,7 @@ impl Tree<'_> {
                     .copy(&file.path)
                     .with_context(|| format!("cannot copy {}", file.path.display()))?;
             }
-            report::kept(&mut session.printer, &file.path)?;
+            session.printer.report_on(&file.path, Kept)?;
             self.kept += 1;
         }
         Ok(())
@@ -359,7 +360,7 @@ pub fn repair_file(
     } else {
         workspace.write(path, &input.source, Change::restored("", Vec::new()))?;
         workspace.changes.clear();
-        report::kept(&mut session.printer, path)?;
+        session.printer.report_on(path, Kept)?;
     }
     if let Some(out) = request.out {
         let mut files = vec![(workspace.staged_path(path), out.to_owned())];

@@ -14,9 +14,10 @@ use super::survivors::{Leftovers, UnusedVersions};
 use super::tables::Filling;
 use crate::database::catalog::markers::PebbleFormat;
 use crate::database::{Collector, Database, OptionsFile};
-use crate::event::{Cause, Compression, Note, Refusal, Value};
+use crate::event::{Cause, Compression, Note, Refusal};
 use crate::formats::lsm::BYTEWISE;
 use crate::formats::{Depth, Engine};
+use crate::outcome::{Outcome, WrittenDatabase};
 use crate::output::{self, Out, Printer};
 use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk};
 use crate::repair::original::Original;
@@ -83,7 +84,16 @@ pub fn rebuild_database(
                        set them before the database's program opens it";
         note(printer, Cause::NotCopied, message.into())?;
     }
-    print_written(printer, out, engine, &written, &comparator, compression)
+    let has_tables = engine == Engine::LevelDb && comparator == BYTEWISE;
+    printer.report(Outcome::WrittenDatabase(WrittenDatabase {
+        to: out.to_owned(),
+        engine: engine.word(),
+        engine_title: engine.title(),
+        keys: written.keys,
+        tables: has_tables.then_some(written.tables),
+        compression,
+        comparator,
+    }))
 }
 
 /// Rebuilds a database whose damage has been reported before, into the empty folder `target`.
@@ -364,37 +374,4 @@ fn note(printer: &mut Printer, cause: Cause, message: String) -> Result<()> {
         },
         false,
     )
-}
-
-fn print_written(
-    printer: &mut Printer,
-    out: &Path,
-    engine: Engine,
-    written: &Written,
-    comparator: &[u8],
-    compression: Compression,
-) -> Result<()> {
-    let fields = [
-        ("to", Value::path(out)),
-        ("records", Value::Number(written.keys)),
-        ("tables", Value::Number(written.tables)),
-        ("comparator", Value::text(comparator)),
-        ("dialect", Value::word(engine.word())),
-        ("compression", Value::word(compression.word())),
-    ];
-    printer.json("written", &fields)?;
-    let place = if engine != Engine::LevelDb {
-        format!("one log of a {} database", engine.title())
-    } else if comparator == BYTEWISE {
-        let tables = words::count(written.tables, "table");
-        format!("{tables}, compression {}", compression.word())
-    } else {
-        "a log".into()
-    };
-    printer.line(&format!(
-        "wrote {}: {} in {place}, comparator {}",
-        output::shown(out),
-        words::count(written.keys, "live key"),
-        output::escaped(comparator)
-    ))
 }
