@@ -1,10 +1,10 @@
 //! Everything that a decoder can tell.
 
-use super::block::Block;
 use super::damage::{Damage, Note};
 use super::record::Record;
 use super::region::Region;
 use super::value::Value;
+use crate::checksum::BitPlace;
 
 pub enum Event<'a> {
     Record(&'a Record<'a>),
@@ -28,4 +28,78 @@ pub enum Event<'a> {
     Payload(&'a [u8]),
     /// A trusted data block of a table, ahead of its records.
     Block(Block),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Block {
+    pub offset: u64,
+    /// Without the trailer.
+    pub size: u64,
+    pub compression: Compression,
+    /// The bit to flip back, as an offset in the file.
+    pub flip: Option<BitPlace>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Compression {
+    None,
+    Snappy,
+    Zstd,
+    Zlib,
+    Deflate,
+    Lz4,
+    Bzip2,
+    MinLz,
+}
+
+impl Compression {
+    pub const ALL: [Self; 8] = [
+        Self::None,
+        Self::Snappy,
+        Self::Zstd,
+        Self::Zlib,
+        Self::Deflate,
+        Self::Lz4,
+        Self::Bzip2,
+        Self::MinLz,
+    ];
+
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::Snappy => "snappy",
+            Self::Zstd => "zstd",
+            Self::Zlib => "zlib",
+            Self::Deflate => "raw-deflate",
+            Self::Lz4 => "lz4",
+            Self::Bzip2 => "bzip2",
+            Self::MinLz => "minlz",
+        }
+    }
+}
+
+pub struct Description {
+    /// The stable word.
+    pub format: &'static str,
+    /// The same for people.
+    pub title: &'static str,
+    pub dialect: String,
+    /// Unknown for a pipe that is read as it comes.
+    pub size: Option<u64>,
+}
+
+impl Description {
+    pub fn new(
+        format: &'static str,
+        title: &'static str,
+        dialect: impl Into<String>,
+        size: u64,
+    ) -> Self {
+        Self {
+            format,
+            title,
+            dialect: dialect.into(),
+            size: Some(size),
+        }
+    }
 }

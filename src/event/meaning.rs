@@ -30,7 +30,7 @@ pub enum Content<'a> {
     Text(std::borrow::Cow<'a, [u8]>),
     /// Bytes that no one would read. Text shows what this function says of them.
     Binary(fn(&[u8]) -> String),
-    Data(super::json::Json),
+    Data(super::value::Json),
 }
 
 /// A file beside the database that belongs to the value.

@@ -1,9 +1,8 @@
 //! Counts of a file's events.
 
-use super::block::Compression;
 use super::cause::Cause;
 use super::damage::Damage;
-use super::kinds::Event;
+use super::kinds::{Compression, Event};
 use super::record::Integrity;
 
 #[derive(Clone, Debug, Default)]

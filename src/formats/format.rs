@@ -6,10 +6,9 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::name::FormatName;
+use super::line_ends::lost_crs::Returns;
 use super::options::{Engine, Options};
 use super::restore::{Request, Work};
-use super::returns::Returns;
 use super::series::Series;
 use crate::event::{Block, Description, Event, Families, Field, Note, Region, Sink};
 use crate::source::Source;
@@ -127,4 +126,16 @@ pub trait Copier {
 
     /// Returns what the user must know of the copy beside the input's damage.
     fn finish(self: Box<Self>) -> io::Result<Vec<Note>>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+pub enum FormatName {
+    LeveldbLog,
+    LeveldbManifest,
+    LeveldbTable,
+    LeveldbDatabase,
+    BlobFile,
+    Fs2,
+    Fs2Index,
+    Journald,
 }

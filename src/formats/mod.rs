@@ -1,32 +1,22 @@
 //! Detection, and one decoder for each format. Nothing here prints.
 //!
-//! `format` says what every format offers, `detector` how it is recognised, and `detect` lists them.
+//! `format` says what every format offers, and `detect` decides which one a file has.
 
-mod budget;
-mod detect;
-mod detector;
+pub mod detect;
 mod fields;
+pub mod find;
 mod format;
 mod fs2;
 mod journald;
-mod lanes;
-pub mod lfs;
+mod line_ends;
 pub mod lsm;
-mod name;
-mod neighbours;
-mod offset_scan;
 mod options;
 pub mod restore;
-mod returns;
-mod ruined_start;
-pub mod search;
 mod series;
-mod text_mode;
 
-pub use detect::{format_as, recognise};
-pub use detector::{Detected, Hints};
-pub use format::{CopyTarget, Format, Role};
-pub use name::FormatName;
+pub use detect::detector::{Detected, Hints};
+pub use detect::recognise::{format_as, recognise};
+pub use format::{CopyTarget, Format, FormatName, Role};
+pub use line_ends::text_mode::{original, report_text_mode, undo_text_mode};
 pub use options::{Depth, Engine, Options};
 pub use series::{FoundStream, Series, SeriesFile, SeriesMember, SeriesReader, StreamSink};
-pub use text_mode::{original, report_text_mode, undo_text_mode};

@@ -18,7 +18,7 @@ use anyhow::{Context, Result};
 use super::session::Settings;
 use crate::event::{Sink, WorkerSink};
 use crate::formats::Options;
-use crate::formats::search::{Hit, HitDecoder, Searcher};
+use crate::formats::find::records::{Hit, HitDecoder, Searcher};
 use crate::parallel;
 use crate::source::{Opened, aligned_buffer};
 

@@ -10,6 +10,7 @@ pub mod protobuf;
 mod recognise;
 mod schema;
 mod text;
+mod v8;
 
 pub use dom_storage::CommitTimes;
 pub use recognise::{Meanings, is_world, title_of};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::input::Source;
-use super::line_ends::LineEnds;
+use super::line_ends::changes::LineEnds;
 
 pub struct ClosedSource {
     pub path: PathBuf,

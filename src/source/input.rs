@@ -11,7 +11,7 @@ use anyhow::{Context, Result, bail};
 use rayon::prelude::*;
 
 use super::alignment::{CACHE_LINE, aligned_index};
-use super::line_ends::LineEnds;
+use super::line_ends::changes::LineEnds;
 use super::windows_names::is_pattern;
 use crate::platform::{self, Held, SYSTEM, System};
 

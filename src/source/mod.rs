@@ -3,26 +3,24 @@
 mod alignment;
 mod archive;
 mod closed;
-mod digest;
 mod input;
 mod line_ends;
 mod patched;
 mod paths;
-mod spliced;
-mod stripped;
 mod window;
 pub mod windows_names;
 
 pub use alignment::aligned_buffer;
 pub use archive::{ArchiveRefusal, Member, Packing, safe_part, set_unpack_limit};
 pub use closed::ClosedSource;
-#[cfg(test)]
-pub use input::tests;
 pub use input::{Opened, SECTOR, Source};
-pub use line_ends::{ChunkStarts, LineEnds, Splice, Splices};
+pub use line_ends::changes::{ChunkStarts, LineEnds, Splice, Splices};
 pub use patched::Patched;
 pub use paths::{
     Kind, archive_fault, archive_of, canonical, has_archive_name, is_file, is_folder,
     is_in_archive, is_unsupported_member, kind, list, member, member_fault, members, old_names,
 };
 pub use window::Window;
+
+#[cfg(test)]
+pub use input::tests;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use anyhow::{Context, Result};
+use sha2::{Digest, Sha256};
 
 use super::alignment::{CACHE_LINE, aligned_index};
 use super::input::Source;
@@ -142,6 +143,18 @@ impl<'a> Window<'a> {
             self.filled = wanted;
         }
         Ok(())
+    }
+}
+
+impl Source {
+    /// In lower-case hex.
+    pub fn sha256(&self) -> Result<String> {
+        let mut hasher = Sha256::new();
+        Window::new(self).for_each(0..self.size(), |piece| {
+            hasher.update(piece);
+            Ok(())
+        })?;
+        Ok(hex::encode(hasher.finalize()))
     }
 }
 

@@ -13,9 +13,10 @@ use crate::database::catalog::manifest::{Manifest, Table};
 use crate::database::catalog::options_file::OptionsFile;
 use crate::database::standing::{Membership, Placement};
 use crate::event::{Cause, KeyRange};
+use crate::formats::detect::neighbours;
 use crate::formats::lsm::names::Name;
 use crate::formats::lsm::{KeyMode, table};
-use crate::formats::{Options, Role, lfs};
+use crate::formats::{Options, Role};
 use crate::source::Source;
 use crate::words;
 
@@ -123,7 +124,7 @@ impl RocksSurvey<'_> {
                 .map(|file| file.size);
             let mut what = size_fault(&name, found, table.size);
             if is_pointer {
-                what += &format!(": in its place is {}", lfs::ADVICE);
+                what += &format!(": in its place is {}", neighbours::LFS_ADVICE);
             }
             let cause = if found.is_some() {
                 Cause::WrongSize

@@ -7,10 +7,11 @@ use super::contents::{Contents, ContentsReader};
 use crate::database::catalog::listing::{FileInfo, Listing};
 use crate::database::catalog::manifest::{Bound, Manifest, Table};
 use crate::database::standing::Membership;
+use crate::formats::detect::neighbours;
 use crate::formats::lsm::log::{self, SeqSpan};
 use crate::formats::lsm::names::Name;
 use crate::formats::lsm::table;
-use crate::formats::{Options, Role, lfs};
+use crate::formats::{Options, Role};
 use crate::parallel;
 use crate::source::Source;
 
@@ -234,7 +235,7 @@ impl<'a> Survey<'a> {
 }
 
 pub fn is_lfs_pointer(file: &FileInfo) -> bool {
-    Source::open(&file.path).is_ok_and(|source| lfs::is_pointer(&source))
+    Source::open(&file.path).is_ok_and(|source| neighbours::is_lfs_pointer(&source))
 }
 
 /// Whether nothing that survives of a file says that it is not `table`.

@@ -8,9 +8,10 @@ use crate::database::catalog::listing::FileInfo;
 use crate::database::catalog::manifest::Table;
 use crate::database::standing::Membership;
 use crate::event::Cause;
+use crate::formats::Role;
+use crate::formats::detect::neighbours;
 use crate::formats::lsm::names::Name;
 use crate::formats::lsm::table;
-use crate::formats::{Role, lfs};
 use crate::source::Source;
 use crate::words;
 
@@ -179,7 +180,7 @@ fn report_missing(survey: &Survey<'_>, number: u64, stand_ins: StandIns, finding
     let mut message = format!("{name} is missing");
     match survey.listing.files.get(&name) {
         Some(file) if is_lfs_pointer(file) => {
-            message += &format!(": in its place is {}", lfs::ADVICE)
+            message += &format!(": in its place is {}", neighbours::LFS_ADVICE)
         }
         Some(_) => message += ": another file has its name",
         None => {}

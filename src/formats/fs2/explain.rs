@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 
-use super::header::HEADER_SIZE;
 use super::index::{Index, PAIR_SIZE, SUMMARY_SIZE};
-use super::marker::{MARKER_SIZE, Marker};
-use super::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
-use super::reading::{Reading, SUPERWORD, WORD};
-use super::transaction::TransactionHeader;
+use super::layout::dialect::{Reading, SUPERWORD, WORD};
+use super::layout::header::HEADER_SIZE;
+use super::layout::marker::{MARKER_SIZE, Marker};
+use super::layout::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
+use super::layout::transaction::TransactionHeader;
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Checksums, Field, Region, RegionKind};
 use crate::formats::Options;

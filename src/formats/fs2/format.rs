@@ -4,15 +4,17 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::copier::SegmentCopier;
+use super::write::copier::SegmentCopier;
 use super::{
     INDEX_MAGIC, INDEX_SUFFIX, Index, MAGIC, Reading, check_chain, decode, explain, explain_index,
 };
 use crate::event::{Cause, Description, Event, Field, FnSink, Refusal, Region, Sink, Stop, Value};
-use crate::formats::detector::{Candidate, Detected, Detector};
+use crate::formats::detect::detector::{Candidate, Detected, Detector};
+use crate::formats::detect::ruined_start;
 use crate::formats::format::{Copier, CopyTarget, Format};
+use crate::formats::line_ends::text_mode;
 use crate::formats::restore::{Decoder, Request, Work, copies, trials};
-use crate::formats::{FormatName, Options, ruined_start, text_mode};
+use crate::formats::{FormatName, Options};
 use crate::source::Source;
 
 /// No segment is this large, so a file that says so is no index.

@@ -3,36 +3,23 @@
 //! Begin with `reader`, which reads a healthy segment. It hands damage to `salvage`.
 //! `pieces` runs it on all cores.
 
-mod chain;
-mod copier;
-mod counting;
+mod detect;
 mod explain;
+mod find;
 mod format;
-mod frame;
-mod header;
 mod index;
-mod lost;
-mod marker;
-mod object;
+mod layout;
 mod objects;
-mod pieces;
-mod probe;
-mod reader;
-mod reading;
+mod read;
 mod resync;
 mod salvage;
-mod search;
-mod segment;
-mod tid;
-mod tid_order;
-mod transaction;
-mod writer;
+mod write;
 
-pub use chain::check_chain;
 pub use explain::{explain, explain_index};
+pub use find::{Found, find_transaction};
 pub use format::{IndexDetector, SegmentDetector};
-pub use header::MAGIC;
 pub use index::{INDEX_MAGIC, INDEX_SUFFIX, Index};
-pub use pieces::decode;
-pub use reading::Reading;
-pub use search::{Found, find_transaction};
+pub use layout::dialect::Reading;
+pub use layout::header::MAGIC;
+pub use read::chain::check_chain;
+pub use read::pieces::decode;

@@ -14,12 +14,12 @@
 
 use anyhow::Result;
 
-use super::frame::Frames;
-use super::marker::{self, MARKER_SIZE};
-use super::object::ObjectHeader;
-use super::transaction::TransactionHeader;
-use crate::formats::budget::Budget;
-use crate::formats::offset_scan::{self, quick};
+use super::layout::frame::Frames;
+use super::layout::marker::{self, MARKER_SIZE};
+use super::layout::object::ObjectHeader;
+use super::layout::transaction::TransactionHeader;
+use crate::formats::find::budget::Budget;
+use crate::formats::find::offsets::{self, quick};
 
 /// The first exact marker from `from` on.
 pub fn next_marker(frames: &mut Frames<'_>, from: u64) -> Result<Option<u64>> {
@@ -33,7 +33,7 @@ pub fn next_marker_before(frames: &mut Frames<'_>, mut from: u64, end: u64) -> R
     while from < end {
         let bytes = frames.near.get(from, STEP + OVERLAP)?;
         let starts = 0..(end - from).min(STEP.min(bytes.len()) as u64) as usize;
-        if let Some(at) = offset_scan::first(bytes, starts, quick!(marker::is_marker), Some) {
+        if let Some(at) = offsets::first(bytes, starts, quick!(marker::is_marker), Some) {
             return Ok(Some(from + at as u64));
         }
         from += STEP as u64;

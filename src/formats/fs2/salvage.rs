@@ -12,13 +12,13 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::header::HEADER_SIZE;
-use super::marker::MARKER_SIZE;
+use super::layout::dialect::SUPERWORD;
+use super::layout::header::HEADER_SIZE;
+use super::layout::marker::MARKER_SIZE;
+use super::layout::transaction::{MetadataLengths, TransactionHeader};
 use super::objects::{self, Outcome, TransactionBody};
-use super::reading::SUPERWORD;
+use super::read::segment::{Record, Segment};
 use super::resync;
-use super::segment::{Record, Segment};
-use super::transaction::{MetadataLengths, TransactionHeader};
 use crate::event::{Cause, Damage, Integrity, Sink, TransactionState};
 use crate::source::SECTOR;
 

@@ -1,9 +1,8 @@
 //! What keeps a search for records fast: quick tests of an offset, and budgets for hashing.
 
-use super::letter;
-use super::record::{ALL_FLAGS, Head};
-use crate::formats::budget::Budget;
-use crate::formats::lanes::Byte;
+use super::layout::record::{self, ALL_FLAGS, Head};
+use crate::formats::find::budget::Budget;
+use crate::formats::find::lanes::Byte;
 
 /// Where the top byte of the record number lies in a head.
 const V1_NUMBER_TOP: usize = 5;
@@ -13,11 +12,11 @@ const V2_NUMBER_TOP: usize = 15;
 #[inline(always)]
 pub fn may_start_v1<B: Byte>(head: &[B; 10]) -> B::Flag {
     let kind = head[0];
-    let has_type = kind.is(letter::INFO)
-        | kind.is(letter::ONLY)
-        | kind.is(letter::START)
-        | kind.is(letter::ABORT)
-        | kind.within(letter::CONTINUATION..=letter::END);
+    let has_type = kind.is(record::INFO)
+        | kind.is(record::ONLY)
+        | kind.is(record::START)
+        | kind.is(record::ABORT)
+        | kind.within(record::CONTINUATION..=record::END);
     has_type & head[V1_NUMBER_TOP].is(0)
 }
 
@@ -63,12 +62,12 @@ impl Budgets {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::offset_scan::assert_same_offsets;
+    use crate::formats::find::offsets::assert_same_offsets;
 
     #[test]
     fn the_quick_rules_agree_with_plain_ones() {
         assert_same_offsets!(b"ABCEFIOS", may_start_v1, |head| {
-            letter::ALL.contains(&head[0]) && head[5] == 0
+            record::ALL.contains(&head[0]) && head[5] == 0
         });
         assert_same_offsets!(&[1, 15, 16], may_start_v2, |head| {
             matches!(head, [1..=15, 0, 0, 0, .., 0])

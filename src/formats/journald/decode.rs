@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 
-use super::header::Header;
-use super::order::Order;
-use super::reader::Reader;
-use super::version::Version;
-use super::{salvage_v1, salvage_v2};
+use super::layout::header::Header;
+use super::layout::record::Version;
+use super::read::reader::Reader;
+use super::salvage::{v1, v2};
+use super::streams::order::Order;
 use crate::event::{Cause, Sink};
 use crate::formats::Options;
 use crate::source::Source;
@@ -32,8 +32,8 @@ pub fn decode(
     while at < source.size() {
         at = match reader.finder.sound(at)? {
             Some(head) => reader.accept(at, &head, sink)?,
-            None if version == Version::One => salvage_v1::step(&mut reader, at, sink)?,
-            None => salvage_v2::step(&mut reader, at, sink)?,
+            None if version == Version::One => v1::step(&mut reader, at, sink)?,
+            None => v2::step(&mut reader, at, sink)?,
         };
     }
     reader.finish(at, sink)

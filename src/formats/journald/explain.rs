@@ -2,11 +2,9 @@
 
 use anyhow::Result;
 
-use super::finder::Finder;
-use super::header::{Header, MAGIC};
-use super::letter;
-use super::record::{CRC_WIDTH, Head, Info};
-use super::version::Version;
+use super::layout::header::{Header, MAGIC};
+use super::layout::record::{self, CRC_WIDTH, Head, Info, Version};
+use super::read::records::Finder;
 use crate::event::{Field, Region};
 use crate::formats::Options;
 use crate::formats::fields::Fields;
@@ -63,12 +61,12 @@ fn explain_header(source: &Source, version: Version, fields: &mut Fields<'_, '_>
 fn explain_head(head: &Head, fields: &mut Fields<'_, '_>) {
     let order = head.version.order();
     let meaning = match head.letter() {
-        Some(letter::INFO) => "I: names a stream",
-        Some(letter::ONLY) => "O: a stream's only data",
-        Some(letter::START) => "S: a stream's first data",
-        Some(letter::CONTINUATION | letter::DATA) => "data",
-        Some(letter::END) => "E: a stream's last data",
-        Some(letter::ABORT) => "A: aborts a stream",
+        Some(record::INFO) => "I: names a stream",
+        Some(record::ONLY) => "O: a stream's only data",
+        Some(record::START) => "S: a stream's first data",
+        Some(record::CONTINUATION | record::DATA) => "data",
+        Some(record::END) => "E: a stream's last data",
+        Some(record::ABORT) => "A: aborts a stream",
         _ => "unknown",
     };
     if head.version == Version::One {
@@ -84,7 +82,7 @@ fn explain_head(head: &Head, fields: &mut Fields<'_, '_>) {
 
 /// Returns whether all of the data is there.
 fn explain_data(head: &Head, fields: &mut Fields<'_, '_>) -> bool {
-    if head.letter() == Some(letter::INFO)
+    if head.letter() == Some(record::INFO)
         && let Some(id_length) = head.length.checked_sub(Info::OFFSET_WIDTH as u64)
     {
         let order = head.version.order();

@@ -4,11 +4,10 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 
-use super::restore;
 use super::series::Journal;
-use super::{Header, MAGIC, Order, Version, Writer, decode, explain};
+use super::{Header, MAGIC, Order, Version, Writer, decode, explain, restore};
 use crate::event::{Body, Cause, Description, Event, Field, Note, Record, Region, Sink};
-use crate::formats::detector::{Candidate, Detected, Detector};
+use crate::formats::detect::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
 use crate::formats::restore::{Decoder, Request, Work, copies, trials};
 use crate::formats::series::Series;

@@ -7,9 +7,8 @@ use anyhow::Result;
 use crc::CRC_64_WE;
 use md4::{Digest, Md4};
 
-use super::check_code::{self, CRC};
-use super::record::{CRC_WIDTH, Head, MAX_HEAD};
-use super::version::Version;
+use super::layout::check_code::{self, CRC};
+use super::layout::record::{CRC_WIDTH, Head, MAX_HEAD, Version};
 use crate::checksum::BitPlace;
 use crate::formats::restore::{Decoder, Findings, Work};
 use crate::source::{SECTOR, Source, Window};

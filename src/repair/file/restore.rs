@@ -14,7 +14,6 @@ use super::donors::Donors;
 use crate::event::{Event, FnSink};
 use crate::formats::restore::{DonorFile, Listed, Request, Work};
 use crate::formats::{Depth, Format, FormatName, Options, Role, format_as, undo_text_mode};
-use crate::repair::file;
 use crate::source::Source;
 
 /// One correction can uncover the next, but a real file needs few rounds.

@@ -1,6 +1,5 @@
 //! Minecraft Bedrock worlds: their keys, their NBT, and what a loss of records means for them.
 
-mod binary;
 mod key;
 mod meaning;
 mod nbt;

@@ -5,8 +5,8 @@
 //! be a world's, with a chunk's version and some terrain among them.
 
 use super::key::{Key, Layout, SUB_CHUNK_TAG};
-use super::meaning::{Bedrock, meaning};
-use super::{binary, nbt};
+use super::meaning::{self, Bedrock, meaning};
+use super::nbt;
 use crate::event::{Meaning, Version};
 use crate::schemas::schema::{Files, Fit, Recogniser, Schema};
 
@@ -38,7 +38,7 @@ pub fn proven_meaning(version: &Version<'_>) -> Option<Meaning<'static>> {
 fn is_proof(key: &Key, value: &[u8]) -> bool {
     match key.layout {
         Layout::Nbt => nbt::is_whole(value),
-        Layout::SubChunk => binary::palette(value).is_some(),
+        Layout::SubChunk => meaning::palette(value).is_some(),
         _ => false,
     }
 }

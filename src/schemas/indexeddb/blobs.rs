@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use super::key::read_text;
-use super::script::{self, Blobs};
 use anyhow::Result;
 
+use super::key::read_text;
 use crate::bytes::Cursor;
 use crate::event::Attachment;
 use crate::platform;
 use crate::schemas::data::{DataWriter, Decoded, MAX_SIZE, Undecoded};
 use crate::schemas::text::{from_utf16be, utf16be_units};
+use crate::schemas::v8::{self, Blobs};
 use crate::source::{self, Source};
 
 /// From 1601 to 1970.
@@ -186,7 +186,7 @@ impl Blobs for ValueBlobs<'_> {
             let milliseconds = file
                 .modified
                 .map(|time| time.saturating_sub(EPOCH_IN_MICROSECONDS).div_euclid(1000));
-            script::write_date(
+            v8::write_date(
                 milliseconds.map_or(f64::NAN, |time| time as f64),
                 out.name("modified")?,
             )?;

@@ -1,18 +1,19 @@
 //! The meaning of each kind of key.
 
+use std::borrow::Cow;
 use std::path::PathBuf;
 
 use super::blob_lists::BlobLists;
 use super::blobs::ValueBlobs;
 use super::key::{IDB_CMP1, Ids, Key, Kind, Part};
 use super::names::Names;
-use super::{script, value};
 use crate::bytes::Cursor;
 use crate::event::{Json, Meaning, Value, Version};
 use crate::formats::lsm::Comparator;
-use crate::schemas::data::{DataWriter, Decoded, Undecoded, set_data};
+use crate::schemas::data::{DataWriter, Decoded, MAX_SIZE, Undecoded, set_data};
 use crate::schemas::schema::{Schema, StoreId, Stores};
 use crate::schemas::text::utf16be_units;
+use crate::schemas::v8;
 
 const SCHEMA: &str = "indexeddb";
 
@@ -91,7 +92,7 @@ impl IndexedDb {
         };
         let list = self.blob_lists.of(version, record_version);
         let mut blobs = ValueBlobs::new(list, self.blob_folder.as_deref(), ids.database);
-        let decoded = value::decode(cursor.rest(), &mut blobs);
+        let decoded = decode(cursor.rest(), &mut blobs);
         meaning.note = blobs.note;
         meaning.attachments = blobs.attachments;
         set_data(meaning, decoded);
@@ -110,7 +111,7 @@ fn idb_key(parts: &[Part<'_>], version: &Version<'_>) -> Decoded<Json> {
             Part::Binary(bytes) => out.bytes("bytes", bytes)?,
             Part::Date(milliseconds) => {
                 out.begin_typed("date")?;
-                script::write_date(milliseconds, out.name("value")?)?;
+                v8::write_date(milliseconds, out.name("value")?)?;
                 out.end_object();
             }
         }
@@ -144,4 +145,37 @@ fn store_id(ids: Ids) -> StoreId {
         database: ids.database,
         store: ids.store,
     }
+}
+
+const IN_A_FILE: [u8; 3] = [0xff, 0x11, 1];
+const COMPRESSED: [u8; 3] = [0xff, 0x11, 2];
+/// Snappy makes at most 64 bytes of 3.
+const MAX_SNAPPY_RATIO: usize = 22;
+
+pub fn decode(stored: &[u8], blobs: &mut ValueBlobs<'_>) -> Decoded<Json> {
+    let mut bytes = Cow::Borrowed(stored);
+    if let Some(rest) = bytes.strip_prefix(&IN_A_FILE) {
+        let mut cursor = Cursor::new(rest);
+        let size = cursor.varint().ok_or(Undecoded::CUT)?;
+        let position = cursor.varint().ok_or(Undecoded::CUT)?;
+        bytes = blobs.unwrap_value(position, size)?.into();
+    }
+    if let Some(rest) = bytes.strip_prefix(&COMPRESSED) {
+        bytes = decompress(rest)?.into();
+    }
+    v8::decode(&bytes, blobs)
+}
+
+fn decompress(packed: &[u8]) -> Decoded<Vec<u8>> {
+    let fault = || Undecoded::because("it does not decompress");
+    let size = snap::raw::decompress_len(packed).map_err(|_| fault())?;
+    if size / MAX_SNAPPY_RATIO > packed.len() {
+        return Err(fault());
+    }
+    if size > MAX_SIZE {
+        return Err(Undecoded::TooLarge);
+    }
+    snap::raw::Decoder::new()
+        .decompress_vec(packed)
+        .map_err(|_| fault())
 }

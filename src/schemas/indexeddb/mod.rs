@@ -10,8 +10,6 @@ mod key;
 mod meaning;
 mod names;
 mod recognise;
-mod script;
-mod value;
 
 pub use blobs::folder_beside as blob_folder_beside;
 pub use key::IDB_CMP1;

@@ -8,10 +8,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use anyhow::Result;
 
 use super::limit::Budget;
-use super::member::{LOCAL_MAGIC, LocalHeader, Member};
-use super::renames::Renames;
-use super::unpack::{self, Spool, Unpacked};
-use super::{directory, names, scan};
+use super::names::{self, Renames};
+use super::zip::member::{LOCAL_MAGIC, LocalHeader, Member};
+use super::zip::unpack::{self, Spool, Unpacked};
+use super::zip::{directory, salvage};
 use crate::platform::SYSTEM;
 use crate::source::input::Source;
 use crate::words;
@@ -60,7 +60,7 @@ impl Archive {
             }
             directory.members
         } else {
-            let members = scan::members(&source)?;
+            let members = salvage::members(&source)?;
             fault = Some(format!(
                 "the archive is cut short or its directory is ruined; {} found, and others may be lost",
                 words::count(members.len() as u64, "member")

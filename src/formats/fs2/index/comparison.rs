@@ -15,9 +15,9 @@ use anyhow::Result;
 use super::layout::{Pair, Pairs, Summary};
 use crate::event::{Body, Event, FnSink, RegionKind};
 use crate::formats::Options;
-use crate::formats::fs2::lost::Lost;
-use crate::formats::fs2::pieces;
-use crate::formats::fs2::reading::Reading;
+use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::read::pieces;
+use crate::formats::fs2::read::segment::Lost;
 use crate::source::Source;
 use crate::words;
 

@@ -3,10 +3,13 @@
 //! byteserver writes a magic, a count, the summary, then the pairs. The super-word layout has the
 //! pairs, then the summary.
 
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
 use anyhow::Result;
 
 use crate::bytes::{ByteOrder, Cursor};
-use crate::formats::fs2::reading::WORD;
+use crate::formats::fs2::layout::dialect::{Reading, WORD};
 use crate::source::Window;
 
 pub const INDEX_MAGIC: &[u8; 4] = b"fs2i";
@@ -94,4 +97,24 @@ impl Pairs<'_> {
 /// What byteserver's index of `count` pairs begins with.
 pub fn magic_and_count(count: u64) -> Vec<u8> {
     [&INDEX_MAGIC[..], &count.to_be_bytes()].concat()
+}
+
+/// `positions` has the byte offset of each oid's newest object.
+pub fn write(
+    reading: Reading,
+    summary: Summary,
+    positions: &BTreeMap<u64, u64>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let Encoding { order, unit } = Encoding::new(reading.is_byteserver(), reading.order);
+    let mut summary_bytes = Vec::new();
+    order.put(&mut summary_bytes, summary.size / unit, 8);
+    summary_bytes.extend(summary.first_tid.to_be_bytes());
+    summary_bytes.extend(summary.last_tid.to_be_bytes());
+    for (oid, position) in positions {
+        let mut pair = oid.to_be_bytes().to_vec();
+        order.put(&mut pair, position / unit, 8);
+        out.write_all(&pair)?;
+    }
+    out.write_all(&summary_bytes)
 }

@@ -3,8 +3,6 @@
 mod comparison;
 mod layout;
 mod reader;
-mod writer;
 
-pub use layout::{INDEX_MAGIC, INDEX_SUFFIX, PAIR_SIZE, SUMMARY_SIZE, Summary};
+pub use layout::{INDEX_MAGIC, INDEX_SUFFIX, PAIR_SIZE, SUMMARY_SIZE, Summary, write};
 pub use reader::Index;
-pub use writer::write;

@@ -12,8 +12,8 @@ use super::layout::{
 use crate::bytes::ByteOrder;
 use crate::event::{Body, Cause, Damage, Integrity, RegionKind, Sink, Value};
 use crate::formats::Options;
-use crate::formats::fs2::header::HEADER_SIZE;
-use crate::formats::fs2::reading::Reading;
+use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::header::HEADER_SIZE;
 use crate::source::{Source, Window};
 use crate::words;
 

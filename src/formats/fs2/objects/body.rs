@@ -7,9 +7,9 @@ use anyhow::Result;
 use crate::checksum::{BitPlace, Crc};
 use crate::event::{Body, Checksums, Event, Integrity, Object, Sink};
 use crate::formats::Depth;
-use crate::formats::fs2::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
-use crate::formats::fs2::reading::Reading;
-use crate::formats::fs2::segment::{Record, Segment, send_record};
+use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
+use crate::formats::fs2::read::segment::{Record, Segment, send_record};
 use crate::source::Window;
 
 /// `verify` does not load larger data.

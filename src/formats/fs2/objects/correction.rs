@@ -12,8 +12,8 @@ use super::body::TransactionBody;
 use crate::bytes::ByteOrder;
 use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch};
 use crate::event::{Checksums, Damage};
-use crate::formats::fs2::object::ObjectHeader;
-use crate::formats::fs2::reading::WORD;
+use crate::formats::fs2::layout::dialect::WORD;
+use crate::formats::fs2::layout::object::ObjectHeader;
 
 /// The damage to report, if one bit explains it. If a bit of the length explains the checksum,
 /// `object` gets that length, even where more turns out to be wrong.

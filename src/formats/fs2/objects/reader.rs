@@ -17,7 +17,7 @@ use super::body::TransactionBody;
 use super::{correction, salvage};
 use crate::event::{Cause, Damage, Integrity, Sink};
 use crate::formats::Depth;
-use crate::formats::fs2::object::ObjectHeader;
+use crate::formats::fs2::layout::object::ObjectHeader;
 
 /// How the reading of a transaction's objects ended.
 pub struct Outcome {

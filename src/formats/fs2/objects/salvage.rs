@@ -16,7 +16,7 @@ use anyhow::Result;
 use super::body::TransactionBody;
 use super::correction;
 use crate::event::{Cause, Damage, Integrity, Sink};
-use crate::formats::fs2::object::ObjectHeader;
+use crate::formats::fs2::layout::object::ObjectHeader;
 use crate::formats::fs2::resync;
 use crate::source::SECTOR;
 

@@ -17,7 +17,7 @@ use super::layout::pebble::{self, Footer, INDEX, Index, TRAILER, VALUES};
 use crate::bytes::{Cursor, le32};
 use crate::checksum::mask;
 use crate::formats::Options;
-use crate::formats::budget::Budget;
+use crate::formats::find::budget::Budget;
 use crate::source::Window;
 
 /// The version and the number of columns of a block of values.

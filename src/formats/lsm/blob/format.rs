@@ -9,7 +9,7 @@ use super::layout::rocksdb::{self, HEADER, MAGIC, SIGNATURE, SIZES_GUARD};
 use super::{explain, read};
 use crate::bytes::le32;
 use crate::event::{Cause, Description, Field, Refusal, Region, Sink};
-use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
+use crate::formats::detect::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::fields::Fields;
 use crate::formats::format::{Copier, CopyTarget, Format};
 use crate::formats::restore::{Decoder, Request, Work, copies, stem};

@@ -10,7 +10,6 @@ use flate2::{Decompress, FlushDecompress, Status};
 use crate::bytes::Cursor;
 use crate::event::Compression;
 
-
 pub const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 /// A flag in the byte after the magic.
 pub const ZSTD_HAS_CHECKSUM: u8 = 4;

@@ -22,9 +22,9 @@ use crate::bytes::leading_zeros;
 use crate::checksum::SpanCrcs;
 use crate::event::{Body, Integrity, Sink};
 use crate::formats::Options;
-use crate::formats::lanes::{Byte, may_be_checksum};
+use crate::formats::find::lanes::{Byte, may_be_checksum};
+use crate::formats::find::offsets::{self, quick};
 use crate::formats::lsm::{batch, edit};
-use crate::formats::offset_scan::{self, quick};
 use crate::formats::options::Engine;
 
 /// It has the parts of the standard framing too.
@@ -102,7 +102,7 @@ impl<'a> Search<'a> {
     /// The first record that begins in `range`.
     pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
         let bytes = self.spans.bytes();
-        offset_scan::first(bytes, range, quick!(can_be_header), |at| {
+        offsets::first(bytes, range, quick!(can_be_header), |at| {
             if is_surely_chance(&bytes[at..]) || !is_worth_a_checksum(&bytes[at..]) {
                 return None;
             }
@@ -314,7 +314,7 @@ fn may_be_short_edit(data: &[u8]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::offset_scan::assert_same_offsets;
+    use crate::formats::find::offsets::assert_same_offsets;
 
     #[test]
     fn what_is_surely_chance_is_not_worth_a_checksum() {
@@ -329,7 +329,7 @@ mod tests {
             bytes[at..][..compressed::MAGIC.len()].copy_from_slice(&compressed::MAGIC);
         }
         let mut counts = [0; 2];
-        offset_scan::first(&bytes, 0..bytes.len(), quick!(can_be_header), |at| {
+        offsets::first(&bytes, 0..bytes.len(), quick!(can_be_header), |at| {
             let is_chance = is_surely_chance(&bytes[at..]);
             assert!(!(is_chance && is_worth_a_checksum(&bytes[at..])), "{at}");
             counts[usize::from(is_chance)] += 1;

@@ -10,12 +10,12 @@ use super::restore::{line_ends, restore};
 use super::writer::LogCopier;
 use super::{Content, Profile, decode, explain, recognise};
 use crate::event::{Description, Field, Region, Sink};
-use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
+use crate::formats::detect::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
+use crate::formats::line_ends::lost_crs::Returns;
 use crate::formats::lsm::names::Name;
 use crate::formats::options::Engine;
 use crate::formats::restore::{Request, Work};
-use crate::formats::returns::Returns;
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
 

@@ -10,8 +10,8 @@ use super::header::{
 use crate::bytes::leading_zeros;
 use crate::checksum::{BitPlace, Confirmation, FlipMatch, SpanCrcs};
 use crate::event::{Checksums, Damage};
-use crate::formats::budget::Budget;
-use crate::formats::offset_scan::{self, quick};
+use crate::formats::find::budget::Budget;
+use crate::formats::find::offsets::{self, quick};
 use crate::source::Window;
 
 /// The bytes that failed repairs may checksum: so many at first, and more for each byte read.
@@ -242,7 +242,7 @@ impl<'a> Fragments<'a> {
                 is_own(self.log_number, header, &bytes[at..]).then_some(from + at as u64)
             };
             let may_be_part = quick!(may_be_part, self.framing.last_part_type());
-            if let Some(found) = offset_scan::first(bytes, 0..step, may_be_part, is_sound) {
+            if let Some(found) = offsets::first(bytes, 0..step, may_be_part, is_sound) {
                 return Ok(Some(found));
             }
             from += STEP;

@@ -3,7 +3,7 @@
 use crate::bytes::{ByteOrder, Cursor, le32};
 use crate::checksum::{Crc, SpanCrcs, mask, unmask};
 use crate::event::Checksums;
-use crate::formats::lanes::Byte;
+use crate::formats::find::lanes::Byte;
 
 pub const BLOCK: usize = 32 << 10;
 pub const HEADER: usize = 7;

@@ -15,14 +15,14 @@ use crate::event::{
     Block, Body, Cause, Compression, Description, Event, Families, Field, Note, Refusal, Region,
     Sink,
 };
-use crate::formats::detector::{Candidate, Detected, Detector, NameClaim};
+use crate::formats::detect::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
+use crate::formats::line_ends::lost_crs::Returns;
 use crate::formats::lsm::KeyMode;
 use crate::formats::lsm::codec::starts_like_a_zstd_block;
 use crate::formats::lsm::key::InternalKey;
 use crate::formats::lsm::names::Name;
 use crate::formats::restore::{Request, Work};
-use crate::formats::returns::Returns;
 use crate::formats::{Engine, FormatName, Options};
 use crate::source::Source;
 

@@ -6,8 +6,8 @@ use super::guard::{Guard, Trusted};
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Cause, Damage};
 use crate::formats::Options;
-use crate::formats::lanes::Byte;
-use crate::formats::offset_scan::{self, quick};
+use crate::formats::find::lanes::Byte;
+use crate::formats::find::offsets::{self, quick};
 use crate::source::{Source, Window};
 
 pub const MAGIC: [u8; 4] = 0x0024_8f37_u32.to_le_bytes();
@@ -168,9 +168,7 @@ pub fn find_record(window: &mut Window<'_>, from: u64, end: u64) -> Result<Optio
             let header = bytes.get(at..at + RECORD_HEADER as usize)?;
             SIZES_GUARD.holds(header).then_some(start + at as u64)
         };
-        if let Some(found) =
-            offset_scan::first(bytes, 0..searched, quick!(may_start_record), confirm)
-        {
+        if let Some(found) = offsets::first(bytes, 0..searched, quick!(may_start_record), confirm) {
             return Ok(Some(found));
         }
     }
@@ -192,7 +190,7 @@ fn any_of_word<B: Byte>(head: &[B], at: usize) -> B {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::offset_scan::assert_same_offsets;
+    use crate::formats::find::offsets::assert_same_offsets;
 
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {

@@ -13,11 +13,11 @@ use anyhow::Result;
 
 use crate::bytes::{is_zero, leading_zeros};
 use crate::checksum::{Crc, SpanCrcs, unmask};
+use crate::formats::find::offsets::{self, quick};
+use crate::formats::line_ends::lost_crs::{LF, Returns, Span, Unit, count_feeds, field_readings};
 use crate::formats::lsm::log::header::{
     BLOCK, Framing, HEADER, Header, Part, RECYCLED_HEADER, TYPE_AT, may_be_part,
 };
-use crate::formats::offset_scan::{self, quick};
-use crate::formats::returns::{LF, Returns, Span, Unit, count_feeds, field_readings};
 use crate::source::{Source, Window};
 
 /// So many zeros can be a hole, or space that a writer set aside.
@@ -164,7 +164,7 @@ impl Walk<'_> {
             let bytes = self.window.get(start, 2 * BLOCK)?.to_vec();
             let mut crcs = SpanCrcs::new(&bytes);
             let may_be_part = quick!(may_be_part, Framing::Standard.last_part_type());
-            let found = offset_scan::first(&bytes, 0..BLOCK, may_be_part, |at| {
+            let found = offsets::first(&bytes, 0..BLOCK, may_be_part, |at| {
                 let offset = start + at as u64;
                 if Framing::Standard.sound_in(&mut crcs, at).is_some() {
                     return Some(Ok(offset));

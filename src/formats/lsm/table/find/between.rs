@@ -19,11 +19,11 @@ use super::finder::Probe;
 use super::sized_finder::Sought;
 use crate::bytes::le32;
 use crate::checksum::{ReverseCrc, unmask};
-use crate::formats::lanes::Byte;
+use crate::formats::find::lanes::Byte;
+use crate::formats::find::offsets::{self, quick};
 use crate::formats::lsm::table::block::checksum::{Checksum, Running};
 use crate::formats::lsm::table::block::reader::{BlockReader, Checked, TrustedBlock};
 use crate::formats::lsm::table::layout::footer::{Handle, TRAILER};
-use crate::formats::offset_scan::{self, quick};
 
 /// A CRC is run over this many bytes at a time.
 const STEP: usize = 128 << 10;
@@ -87,7 +87,7 @@ pub fn block_by_checksum(
         let bytes = blocks.window.get(at, length as usize)?;
         let starts_end = bytes.len() + 1 - TRAILER;
         let mut covered = 0;
-        let type_at = offset_scan::first(bytes, 0..starts_end, may_be_trailer, |type_at| {
+        let type_at = offsets::first(bytes, 0..starts_end, may_be_trailer, |type_at| {
             running.add(&bytes[covered..type_at]);
             covered = type_at;
             let computed = running.finish(bytes[type_at]).wrapping_add(context);
@@ -192,7 +192,7 @@ fn confirm(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<Option<Truste
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::offset_scan::assert_same_offsets;
+    use crate::formats::find::offsets::assert_same_offsets;
 
     fn with_nine_types<B: Byte>(bytes: &[B; TRAILER]) -> B::Flag {
         may_be_trailer(bytes, 8)

@@ -3,7 +3,7 @@
 //! They begin with a small number of four bytes, the version and the number of columns. Snappy has
 //! nothing to copy that early, so its first literal holds all of these.
 
-use crate::formats::lanes::Byte;
+use crate::formats::find::lanes::Byte;
 use crate::formats::lsm::table::block::columns::{Columns, VERSION};
 use crate::formats::lsm::table::block::rows::{self, DATA, RANGES};
 
@@ -25,7 +25,7 @@ pub fn uncompressed(bytes: &[u8]) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::offset_scan::assert_same_offsets;
+    use crate::formats::find::offsets::assert_same_offsets;
 
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {

@@ -9,7 +9,7 @@
 //! | dynamic codes | three counts of 5, 5 and 4 bits, lengths of 3 bits | they make a whole code |
 
 use super::huffman::copies_from_before_start;
-use crate::formats::lanes::Byte;
+use crate::formats::find::lanes::Byte;
 
 /// What zlib puts before and after a deflate stream.
 pub const ZLIB_HEADER: usize = 2;
@@ -92,7 +92,7 @@ fn eight_lengths<B: Byte>(first: B, second: B, third: B, fourth: B) -> [B; 8] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::offset_scan::assert_same_offsets;
+    use crate::formats::find::offsets::assert_same_offsets;
 
     fn is_header(head: &[u8; DYNAMIC_HEADER]) -> bool {
         let all = head

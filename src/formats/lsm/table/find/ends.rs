@@ -6,10 +6,10 @@ use std::ops::Range;
 use memchr::memmem;
 
 use crate::bytes::le32;
-use crate::formats::lanes::{Byte, may_be_checksum};
+use crate::formats::find::lanes::{Byte, may_be_checksum};
+use crate::formats::find::offsets::{self, quick};
 use crate::formats::lsm::table::block::WORD;
 use crate::formats::lsm::table::layout::footer::TRAILER;
-use crate::formats::offset_scan::{self, quick};
 
 /// A little more than the largest usual block, which is TensorFlow's.
 const REACH: usize = 272 << 10;
@@ -60,9 +60,7 @@ fn first_tail(bytes: &[u8], mut range: Range<usize>) -> Option<usize> {
         let start = range.start + memmem::find(searched.get(range.start + ZEROS_AT..)?, &ZEROS)?;
         range.start = range.end.min(start + AFTER_ZEROS);
         let is_tail = |at| has_restarts(bytes, at + WORD).then_some(at);
-        if let Some(at) =
-            offset_scan::first(bytes, start..range.start, quick!(may_be_tail), is_tail)
-        {
+        if let Some(at) = offsets::first(bytes, start..range.start, quick!(may_be_tail), is_tail) {
             return Some(at);
         }
     }
@@ -100,7 +98,7 @@ fn has_restarts(bytes: &[u8], at: usize) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::offset_scan::assert_same_offsets;
+    use crate::formats::find::offsets::assert_same_offsets;
 
     #[test]
     fn the_quick_rule_agrees_with_a_plain_one() {

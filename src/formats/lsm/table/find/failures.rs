@@ -2,7 +2,7 @@
 
 use super::size::Cost;
 use crate::event::Compression;
-use crate::formats::budget::Budget;
+use crate::formats::find::budget::Budget;
 
 /// What a candidate may always cost, whatever the budget says.
 const FREE_COST: u64 = 64;

@@ -31,11 +31,11 @@ use super::trailers::{Extent, Proof};
 use crate::bytes::{Cursor, le32};
 use crate::checksum::{SpanCrcs, mask};
 use crate::event::{Checksums, Compression};
-use crate::formats::lanes::Byte;
+use crate::formats::find::lanes::Byte;
+use crate::formats::find::offsets::{self, quick};
 use crate::formats::lsm::codec::{self, ZSTD_MAGIC};
 use crate::formats::lsm::table::block::{Lengths, VARINT_MORE};
 use crate::formats::lsm::table::layout::footer::TRAILER;
-use crate::formats::offset_scan::{self, quick};
 
 /// A Snappy block's first zero lies within this many bytes, after a varint and a literal's tag.
 const SNAPPY_LEAD: usize = 9;
@@ -149,7 +149,7 @@ impl<'a> Probe<'a> {
         self.rocks.as_ref()?;
         let bytes = self.bytes;
         let searched = range.start..bytes.len().min(range.end + SNAPPY_LEAD);
-        offset_scan::first(bytes, searched, quick!(columnar::may_start), |at| {
+        offsets::first(bytes, searched, quick!(columnar::may_start), |at| {
             let earliest = at.saturating_sub(SNAPPY_LEAD).max(range.start);
             (earliest..range.end.min(at + 1)).find_map(|start| match start == at {
                 true => self.confirm_rocks(start, Compression::None),
@@ -209,12 +209,12 @@ impl<'a> Probe<'a> {
     fn first_uncompressed(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         if self.tails.is_any_near(bytes, range.start, range.end) {
-            return offset_scan::first(bytes, range, quick!(may_start_entries), |at| {
+            return offsets::first(bytes, range, quick!(may_start_entries), |at| {
                 self.confirm(at, Compression::None)
             });
         }
         // With no tail near, only a large block can begin here. It must have a database's keys.
-        offset_scan::first(bytes, range, quick!(may_start_internal_key), |at| {
+        offsets::first(bytes, range, quick!(may_start_internal_key), |at| {
             if !starts_with_internal_keys(&bytes[at..]) {
                 return None;
             }
@@ -226,7 +226,7 @@ impl<'a> Probe<'a> {
     fn first_snappy(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         let searched = range.start..bytes.len().min(range.end + SNAPPY_LEAD);
-        offset_scan::first(bytes, searched, quick!(may_end_size), |last| {
+        offsets::first(bytes, searched, quick!(may_end_size), |last| {
             let before = bytes[range.start..last].iter().rev().take(MAX_VARINT_LEAD);
             let lead = before.take_while(|&&byte| byte >= VARINT_MORE).count();
             let mut starts = last - lead..range.end.min(last + 1);
@@ -245,7 +245,7 @@ impl<'a> Probe<'a> {
     fn first_zstd(&mut self, range: Range<usize>) -> Option<Span> {
         let bytes = self.bytes;
         let earliest = range.start.saturating_sub(MAX_VARINT_LEAD);
-        offset_scan::first(bytes, range, quick!(may_start_zstd), |at| {
+        offsets::first(bytes, range, quick!(may_start_zstd), |at| {
             if !bytes[at..].starts_with(&ZSTD_MAGIC) {
                 return None;
             }
@@ -260,7 +260,7 @@ impl<'a> Probe<'a> {
         let earliest = range.start.saturating_sub(MAX_VARINT_LEAD);
         let searched = range.start..range.end + ZLIB_HEADER;
         let may_have_dictionary = self.rocks.as_ref().is_some_and(|it| it.follows_trailers);
-        offset_scan::first(bytes, searched, quick!(may_start_deflate), |at| {
+        offsets::first(bytes, searched, quick!(may_start_deflate), |at| {
             let stream = &bytes[at..];
             if !has_literal_code(stream)
                 || (!may_have_dictionary && copies_from_before_start(stream))

@@ -19,11 +19,11 @@ use super::finder::{Probe, Span};
 use super::sized_finder::Sought;
 use super::trailers::Proof;
 use crate::event::Block;
+use crate::formats::find::offsets;
 use crate::formats::lsm::table::block;
 use crate::formats::lsm::table::dialect::Dialect;
 use crate::formats::lsm::table::layout::footer::{FOOTER, Footer, MAGIC};
 use crate::formats::lsm::table::layout::versioned_footer as rocks;
-use crate::formats::offset_scan;
 use crate::source::{Source, Window};
 
 /// Blocks that begin within this many bytes are sought in one load.
@@ -90,7 +90,7 @@ pub fn for_each_found<T>(
         nested.extents = None;
         let mut at = 0;
         while at < stop {
-            at += offset_scan::idle_zeros(&bytes[at..stop]);
+            at += offsets::idle_zeros(&bytes[at..stop]);
             let stripe_end = stop.min(at + STRIPE);
             let Some(span) = probe.at(at).or_else(|| probe.first(at..stripe_end)) else {
                 at = stripe_end;

@@ -7,13 +7,13 @@ use flate2::{Decompress, FlushDecompress, Status};
 use super::columnar;
 use super::deflate::{ZLIB_CHECKSUM, ZLIB_HEADER, starts_deflate, starts_zlib};
 use crate::bytes::{ByteOrder, Cursor, le32};
-use crate::formats::lanes::Byte;
+use crate::formats::find::lanes::Byte;
+use crate::formats::find::offsets::{self, quick};
 use crate::formats::lsm::codec::{ZSTD_MAGIC, snappy};
 use crate::formats::lsm::table::block::{
     self, EMPTY_BLOCK_SIZE, HAS_HASH_TABLE, HAS_UNIFORM_KEYS, Lengths, RESTART_FLAG, Sections,
     WORD, separated,
 };
-use crate::formats::offset_scan::{self, quick};
 
 /// The smallest block with an entry, which is three lengths.
 const MIN_CONTENTS: u64 = EMPTY_BLOCK_SIZE + 3;
@@ -198,7 +198,7 @@ pub fn ends_in_flagged_count(bytes: &[u8]) -> bool {
 #[inline]
 pub fn flagged_end(bytes: &[u8], reach: usize) -> Option<usize> {
     let counts = 0..reach.saturating_sub(WORD);
-    offset_scan::first(bytes, counts, quick!(is_flagged_end), |at| Some(at + WORD))
+    offsets::first(bytes, counts, quick!(is_flagged_end), |at| Some(at + WORD))
 }
 
 /// A count below 65,536 whose top byte has flags and nothing else, then a zero.
@@ -291,7 +291,7 @@ pub fn may_end_lz4_size<B: Byte>(head: &[B; 6]) -> B::Flag {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::offset_scan::assert_same_offsets;
+    use crate::formats::find::offsets::assert_same_offsets;
 
     #[test]
     fn the_quick_rules_agree_with_plain_ones() {

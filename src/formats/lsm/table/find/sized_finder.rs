@@ -11,8 +11,8 @@ use super::size::{
 use super::trailers::{Extent, Known, NEIGHBOUR_REACH, Proof, Trailers};
 use crate::bytes::{Cursor, le32};
 use crate::event::Compression;
-use crate::formats::budget::Budget;
-use crate::formats::lanes::may_be_checksum;
+use crate::formats::find::budget::Budget;
+use crate::formats::find::lanes::may_be_checksum;
 use crate::formats::lsm::codec::sized;
 use crate::formats::lsm::table::block::EMPTY_BLOCK_SIZE;
 use crate::formats::lsm::table::block::checksum::Algorithm;

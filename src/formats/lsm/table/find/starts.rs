@@ -1,7 +1,7 @@
 //! The quick tests of where an uncompressed, Snappy or zstd block may begin.
 
 use crate::bytes::{Cursor, le32};
-use crate::formats::lanes::Byte;
+use crate::formats::find::lanes::Byte;
 use crate::formats::lsm::codec::ZSTD_MAGIC;
 use crate::formats::lsm::codec::snappy::{KIND_MASK, LITERAL, LITERAL_1, LITERAL_2, LITERAL_3};
 use crate::formats::lsm::key::SUFFIX;
@@ -89,9 +89,9 @@ fn goes_on_with_internal_keys(bytes: &[u8]) -> Option<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::formats::find::offsets::assert_same_offsets;
     use crate::formats::lsm::codec::snappy::read_literal_header;
     use crate::formats::lsm::table::block::Builder;
-    use crate::formats::offset_scan::assert_same_offsets;
 
     #[test]
     fn keys_and_values_of_any_length_pass_with_a_sound_suffix() {

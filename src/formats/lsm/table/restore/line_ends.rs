@@ -13,10 +13,12 @@ use anyhow::Result;
 use crate::bytes::{Cursor, le32};
 use crate::checksum::{SpanCrcs, unmask};
 use crate::formats::Options;
+use crate::formats::line_ends::lost_crs::{
+    Returns, Span, Unit, count_feeds, field_readings, with_returns,
+};
 use crate::formats::lsm::codec::{self, MAX_TYPE_BYTE, Unpacker};
 use crate::formats::lsm::table::block::{self, Entries};
 use crate::formats::lsm::table::layout::footer::{FOOTER, Footer, Handle, MAGIC, TRAILER};
-use crate::formats::returns::{Returns, Span, Unit, count_feeds, field_readings, with_returns};
 use crate::source::{Source, Window};
 
 const CHECKSUM: usize = TRAILER - 1;

@@ -23,7 +23,7 @@ use anyhow::Result;
 
 use super::guess;
 use crate::event::{Block, Cause, Damage, Integrity, KeyRange, RegionKind, Sink};
-use crate::formats::budget::Budget;
+use crate::formats::find::budget::Budget;
 use crate::formats::lsm::table::block::Entries;
 use crate::formats::lsm::table::block::reader::TrustedBlock;
 use crate::formats::lsm::table::find::kinds::Role;
