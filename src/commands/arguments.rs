@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::{OsStringValueParser, TypedValueParser};
 
-use super::common::Needs;
+use super::common::Flags;
 use crate::output::unescape;
 use crate::pipeline::{Decode, FieldFilter, Filter, Pattern, Selection};
 
@@ -52,12 +52,12 @@ pub struct Records {
 }
 
 impl Records {
-    pub fn needs(&self) -> Needs {
-        Needs {
+    pub fn flags(&self) -> Flags {
+        Flags {
             csv: self.csv,
             bom: self.bom,
             hex: self.hex,
-            ..Needs::default()
+            ..Flags::default()
         }
     }
 

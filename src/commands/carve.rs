@@ -5,14 +5,15 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::arguments::{Guesses, Records};
-use super::common::{Command, Needs};
-use super::wildcards;
-use crate::event::{Cause, Description, Note};
+use super::common::{Command, Flags};
+use super::wildcards::Paths;
+use crate::event::{Cause, Description};
+use crate::outcome::{InText, Scope, Verdict};
+use crate::output;
 use crate::pipeline::{self, Item, Session, Walk};
-use crate::report::{Report, verdict};
+use crate::report::Reporter;
 use crate::schemas::Meanings;
 use crate::source::{self, ArchiveRefusal, Opened, Packing};
-use crate::{output, words};
 
 /// Find records anywhere in a disk image, a memory dump or a pipe
 #[derive(clap::Args)]
@@ -31,25 +32,20 @@ pub struct Carve {
 }
 
 impl Command for Carve {
-    fn paths(&self) -> &[PathBuf] {
-        &self.images
+    fn paths(&mut self) -> Paths<'_> {
+        Paths::Many(&mut self.images)
     }
 
-    fn expand_wildcards(&mut self) -> Result<()> {
-        wildcards::expand(&mut self.images);
-        Ok(())
-    }
-
-    fn needs(&self) -> Needs {
-        Needs {
+    fn flags(&self) -> Flags {
+        Flags {
             unverified: self.guesses.unverified,
-            ..self.records.needs()
+            ..self.records.flags()
         }
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {
         // Whatever is found, the exit code is 0.
-        session.printer.out.is_settled = true;
+        session.printer.settle();
         // The last file whose own bytes were searched. Paths below it are its members.
         let mut searched: Option<PathBuf> = None;
         for item in Walk::images(&self.images, &session.settings) {
@@ -77,14 +73,10 @@ impl Command for Carve {
 
 /// This is no failure, since the archive's own bytes have been searched.
 fn note_not_unpacked(session: &mut Session, path: &Path, why: &anyhow::Error) -> Result<()> {
-    let name = output::shown(path);
-    let note = Note {
-        offset: 0,
-        cause: Cause::ArchiveNotRead,
-        message: format!("{name} was not unpacked: {why}"),
-    };
-    session.printer.set_path(path);
-    session.printer.note(&note, false)
+    let message = format!("{} was not unpacked: {why}", output::shown(path));
+    session
+        .printer
+        .note_on(path, Cause::ArchiveNotRead, message)
 }
 
 impl Carve {
@@ -113,21 +105,15 @@ impl Carve {
             size: source.as_ref().map(|source| source.size()),
         };
         let printer = &mut session.printer;
-        printer.heading(&description, &[], false)?;
+        printer.heading(description.clone(), InText::Always)?;
         let selection = self.records.selection().with(Meanings::of_strays().into());
-        let mut report = Report::new(printer, source.as_ref(), Some(selection));
-        let size = pipeline::carve(image, &session.settings, &mut report)?;
-        let tally = report.finish()?;
+        let mut reporter = Reporter::new(printer, source.as_ref(), Some(selection));
+        let size = pipeline::carve(image, &session.settings, &mut reporter)?;
+        let tally = reporter.finish()?;
 
-        let mut verdict = verdict::of(&tally, None);
-        verdict.fails = false;
-        verdict.work = format!(
-            "{} in {}",
-            verdict.work.replacen(" read", " found", 1),
-            words::size(size)
-        );
+        // Whatever the damage, a closed pipe must not make it count against the exit code.
         printer.has_damage = false;
-        let status = verdict::print(printer, &verdict)?;
+        let status = printer.verdict(Verdict::new(description, Scope::Image { size }, tally))?;
         session.raise(status);
         Ok(())
     }

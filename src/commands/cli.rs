@@ -1,8 +1,9 @@
 //! The command line: the list of commands. Each has its own arguments in its own file.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use anyhow::Result;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -14,12 +15,14 @@ use super::history::History;
 use super::info::Info;
 use super::manual::{Completions, Man};
 use super::map::Map;
-use super::overview::Overview;
+
 use super::recover::Recover;
 use super::repair::Repair;
-use super::verify::Verify;
+use super::verify::{Overview, Verify};
+use crate::outcome::Status;
+use crate::output::Progress;
 use crate::platform::{SYSTEM, System};
-use crate::source::windows_names::is_pattern;
+use crate::source::{self, windows_names::is_pattern};
 
 /// Forensic inspector for LevelDB, RocksDB, Pebble, fs2 and journald files
 ///
@@ -63,8 +66,8 @@ struct PathsAlone {
 }
 
 pub struct Request {
-    pub command: Box<dyn Command>,
-    pub common: Common,
+    command: Box<dyn Command>,
+    common: Common,
 }
 
 impl Request {
@@ -87,6 +90,27 @@ impl Request {
             Err(error) => error.exit(),
         }
     }
+
+    /// Returns the exit code. It fails only where the run as a whole does, as on a full disk.
+    pub fn run(mut self) -> Result<Status> {
+        source::set_unpack_limit(self.common.max_unpack);
+        let progress = Progress::start(total_size(self.command.paths().expand()?));
+        let mut session = self
+            .common
+            .start_session(&self.command.flags(), &progress)?;
+        let done = self.command.run(&mut session);
+        progress.finish();
+        session.finish(done)
+    }
+}
+
+/// Returns `None` unless all of `paths` are regular files.
+fn total_size(paths: &[PathBuf]) -> Option<u64> {
+    let size = |path: &PathBuf| match source::kind(path) {
+        Ok(source::Kind::File { size }) => Some(size),
+        _ => None,
+    };
+    paths.iter().map(size).sum()
 }
 
 /// A word that is no command is a path if it exists, or has more in it than a command could.
@@ -95,10 +119,10 @@ fn has_path_for_command(error: &clap::Error, words: &[OsString]) -> bool {
         return false;
     };
     let is_path = |word: &OsString| {
-        let is_spelt_as_path = unknown == "-"
+        let looks_like_path = unknown == "-"
             || unknown.contains(['/', '\\', '.'])
             || (SYSTEM == System::Windows && is_pattern(Path::new(word)));
-        word.to_string_lossy() == *unknown && (is_spelt_as_path || Path::new(word).exists())
+        word.to_string_lossy() == *unknown && (looks_like_path || Path::new(word).exists())
     };
     error.kind() == ErrorKind::InvalidSubcommand && words.iter().any(is_path)
 }

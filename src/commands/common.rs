@@ -1,15 +1,15 @@
-//! The options of every command, and the session that they and a command's needs settle into.
+//! What all commands share: their trait, their options, and the session that they run in.
 
 use std::io::IsTerminal;
-use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, ColorChoice};
 
+use super::wildcards::Paths;
 use crate::formats::lsm::KeyMode;
 use crate::formats::{Depth, FormatName, Options};
 use crate::output::{self, Encoding, Mode, Out, Printer, Progress, Style};
-use crate::pipeline::{Session, Settings, Status};
+use crate::pipeline::{Session, Settings};
 use crate::{parallel, platform};
 
 #[derive(Args)]
@@ -51,15 +51,13 @@ pub struct Common {
 }
 
 impl Common {
-    pub fn start_session(&self, needs: &Needs, progress: &Progress) -> Result<Session> {
-        let style = self.style(needs);
+    pub fn start_session(&self, flags: &Flags, progress: &Progress) -> Result<Session> {
+        let style = self.style(flags);
         let mut printer = Printer::new(style, Out::console(progress.clone())?);
-        if style.mode == Mode::Csv {
-            printer.csv_header(needs.bom)?;
-        }
+        printer.header(flags.bom)?;
         let options = Options {
-            depth: needs.depth,
-            unverified: needs.unverified,
+            depth: flags.depth,
+            unverified: flags.unverified,
             correct: !self.no_correct,
             keys: self.keys,
             max_block: self.max_block,
@@ -70,20 +68,16 @@ impl Common {
         let settings = Settings {
             options,
             forced: self.format,
-            compares_leftovers: needs.merges,
+            compares_leftovers: flags.merges,
             meter: progress.meter(),
         };
-        Ok(Session {
-            printer,
-            settings,
-            status: Status::Sound,
-        })
+        Ok(Session::new(printer, settings))
     }
 
-    fn style(&self, needs: &Needs) -> Style {
+    fn style(&self, flags: &Flags) -> Style {
         let mode = if self.json {
             Mode::Json
-        } else if needs.csv {
+        } else if flags.csv {
             Mode::Csv
         } else {
             Mode::Text
@@ -104,7 +98,7 @@ impl Common {
             mode,
             bytes: self.bytes,
             has_color: wants_color && mode == Mode::Text && platform::enable_color(),
-            has_panels: needs.hex && mode == Mode::Text,
+            has_panels: flags.hex && mode == Mode::Text,
         }
     }
 }
@@ -127,14 +121,10 @@ fn parse_size(text: &str) -> Result<u64, String> {
 }
 
 pub trait Command {
-    /// The inputs, whose sizes the progress bar goes by.
-    fn paths(&self) -> &[PathBuf];
+    fn paths(&mut self) -> Paths<'_>;
 
-    /// Replaces each pattern among the inputs by its matches. Only Windows needs it.
-    fn expand_wildcards(&mut self) -> Result<()>;
-
-    fn needs(&self) -> Needs {
-        Needs::default()
+    fn flags(&self) -> Flags {
+        Flags::default()
     }
 
     fn run(&self, session: &mut Session) -> Result<()>;
@@ -142,7 +132,7 @@ pub trait Command {
 
 /// What a command's own flags ask of the decoders and the output.
 #[derive(Default)]
-pub struct Needs {
+pub struct Flags {
     pub depth: Depth,
     pub unverified: bool,
     /// It merges the versions of a database's files.

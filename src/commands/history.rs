@@ -6,14 +6,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::Result;
 
 use super::arguments::{Inputs, Records};
-use super::common::{Command, Needs};
-use super::wildcards;
+use super::common::{Command, Flags};
+use super::wildcards::Paths;
 use crate::database::{Collector, State};
 use crate::event::{Cause, Meaning, Refusal};
 use crate::export::AttachmentFolder;
-use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk};
-use crate::report::{Counts, HistoryRequest, SaveAttachments, read_versions};
-use crate::{output, words};
+use crate::outcome::{self, Outcome, Status};
+use crate::pipeline::{Entry, Folder, Item, Session, Walk};
+use crate::report::{HistoryRequest, SaveAttachments, read_versions};
 
 /// Show every version of every key in a database, deleted ones too
 #[derive(clap::Args)]
@@ -36,62 +36,49 @@ pub struct History {
 }
 
 impl Command for History {
-    fn paths(&self) -> &[PathBuf] {
-        &self.inputs.paths
+    fn paths(&mut self) -> Paths<'_> {
+        Paths::Many(&mut self.inputs.paths)
     }
 
-    fn expand_wildcards(&mut self) -> Result<()> {
-        wildcards::expand(&mut self.inputs.paths);
-        Ok(())
-    }
-
-    fn needs(&self) -> Needs {
-        Needs {
+    fn flags(&self) -> Flags {
+        Flags {
             merges: true,
-            ..self.records.needs()
+            ..self.records.flags()
         }
     }
 
     /// Each folder's files are one database, and so are all files that the user named.
     fn run(&self, session: &mut Session) -> Result<()> {
         if let Some(path) = &self.blobs
-            && session
-                .attempt(path, |_| AttachmentFolder(path).prepare(self.paths()))?
-                .is_none()
+            && !session.prepare(path, || AttachmentFolder(path).prepare(&self.inputs.paths))?
         {
             return Ok(());
         }
         let mut totals = Totals::default();
         let mut named = Vec::new();
         let mut in_folder = Vec::new();
-        let mut has_found = false;
-        for item in Walk::new(self.paths(), &session.settings) {
+        let mut has_versions = false;
+        for item in Walk::new(&self.inputs.paths, &session.settings) {
             match item {
-                Item::RootStart => has_found = false,
+                Item::RootStart => has_versions = false,
                 Item::File(entry) if entry.is_named => named.push(entry),
                 Item::File(entry) => in_folder.push(entry),
                 Item::FolderEnd(folder) => {
-                    has_found |= self.show(
-                        session,
-                        &folder.path,
-                        &in_folder,
-                        Some(&folder),
-                        &mut totals,
-                    )?;
+                    has_versions |= self.show(session, &in_folder, Some(&folder), &mut totals)?;
                     in_folder.clear();
                 }
-                Item::RootEnd(path) if !has_found => nothing_in(session, &path)?,
+                Item::RootEnd(path) if !has_versions => nothing_in(session, &path)?,
                 Item::Failure(path, error) => {
                     session.fail(&path, error)?;
-                    has_found = true;
+                    has_versions = true;
                 }
                 Item::Archive(finding) => finding.report(session)?,
-                Item::RootEnd(_) | Item::Other => {}
+                Item::RootEnd(_) | Item::Other(_) => {}
             }
         }
         if let Some(first) = named.first() {
-            let has_found = self.show(session, &first.path, &named, None, &mut totals)?;
-            if !has_found && session.status != Status::NotDone {
+            let has_versions = self.show(session, &named, None, &mut totals)?;
+            if !has_versions && session.status != Status::NotDone {
                 nothing_in(session, &first.path)?;
             }
         }
@@ -99,7 +86,7 @@ impl Command for History {
     }
 }
 
-/// Of all databases.
+/// The counts of all databases.
 #[derive(Default)]
 struct Totals {
     databases: u64,
@@ -112,28 +99,20 @@ impl History {
     fn print_totals(&self, session: &mut Session, totals: &Totals) -> Result<()> {
         let filter = self.records.selection().filter;
         if totals.databases > 0 && !totals.has_match && !filter.is_empty() {
-            let databases = words::count(totals.databases, "database");
-            let mut line = format!("no version matches in {databases}");
-            if !filter.fields.is_empty() {
-                line += "; `info` lists the names that --database and --store take";
-            }
-            session.printer.line(&line)?;
+            let no_match = Outcome::NoMatch(totals.databases, !filter.fields.is_empty());
+            session.printer.report(no_match)?;
         }
         let Some(folder) = &self.blobs else {
             return Ok(());
         };
-        let saved = words::count(totals.saved_files.load(Ordering::Relaxed), "attachment");
-        session.printer.line(&format!(
-            "saved {saved} in {}; a blob whose \"sha256\" is null has no file any more",
-            output::shown(folder)
-        ))
+        let saved = Outcome::AttachmentsSaved(totals.saved_files.load(Ordering::Relaxed));
+        session.printer.report_on(folder, saved)
     }
 
-    /// Says whether there was anything to show.
+    /// Shows a folder, or the files that the user named. Returns whether they hold any versions.
     fn show(
         &self,
         session: &mut Session,
-        path: &Path,
         entries: &[Entry],
         folder: Option<&Folder>,
         totals: &mut Totals,
@@ -141,33 +120,24 @@ impl History {
         let Some(collector) = read_versions(session, entries, folder)? else {
             return Ok(false);
         };
-        let has_lost = collector.has_lost;
+        let path = folder.map_or_else(|| &entries[0].path, |folder| &folder.path);
         let files = collector.paths().count() as u64;
-        let title = if folder.is_some() || files == 1 {
-            output::shown(path)
-        } else {
-            words::count(files, "file")
-        };
         // Over a whole profile, a database without a match is not worth a line.
-        let is_named = folder.is_none() || self.paths().iter().any(|named| named == path);
-        let needs_match = !is_named && !has_lost && !self.records.selection().filter.is_empty();
+        let is_named = folder.is_none() || self.inputs.paths.iter().any(|named| named == path);
+        let needs_match =
+            !is_named && !collector.has_lost && !self.records.selection().filter.is_empty();
         session.attempt(path, |session| {
-            let counts = self.print_versions(session, collector, &totals.saved_files);
-            session.printer.prefix.clear();
-            session.printer.set_path(path);
-            let counts = counts?;
-            session.printer.json("history", &counts.fields())?;
-            let has_match = counts.printed.shown + counts.printed.hidden > 0;
+            let history = self.print_versions(session, collector, &totals.saved_files);
+            let printer = &mut session.printer;
+            printer.set_label("");
+            printer.set_path(path);
+            let mut history = history?;
+            history.named_files = (folder.is_none() && files != 1).then_some(files);
+            let has_match = history.shown + history.hidden > 0;
             totals.databases += 1;
             totals.has_match |= has_match;
-            if needs_match && !has_match {
-                return Ok(());
-            }
-            let mut line = format!("{title}: {counts}");
-            if has_lost {
-                line += "; records may be lost, so a version called live may have had a newer one";
-            }
-            session.printer.line(&line)
+            let is_printed = has_match || !needs_match || !printer.is_text();
+            printer.report_if(is_printed, Outcome::History(history))
         })?;
         Ok(true)
     }
@@ -177,7 +147,7 @@ impl History {
         session: &mut Session,
         collector: Collector,
         saved_files: &AtomicU64,
-    ) -> Result<Counts> {
+    ) -> Result<outcome::History> {
         let save = self.blobs.as_ref().map(|path| {
             |meaning: &mut Meaning<'_>| {
                 saved_files.fetch_add(meaning.attachments.len() as u64, Ordering::Relaxed);
@@ -189,11 +159,11 @@ impl History {
             states: &self.state,
             save_attachments: save.as_ref().map(|save| save as SaveAttachments<'_>),
         };
-        let counts = request.print(collector, &session.settings.options, &mut session.printer)?;
+        let history = request.print(collector, &session.settings.options, &mut session.printer)?;
         if session.printer.has_damage {
             session.raise(Status::Damaged);
         }
-        Ok(counts)
+        Ok(history)
     }
 }
 

@@ -1,10 +1,9 @@
 //! `completions` and `man`, both made from the definition of the command line.
 
-use std::path::PathBuf;
-
 use anyhow::Result;
 
 use super::common::Command;
+use super::wildcards::Paths;
 use crate::pipeline::Session;
 
 /// Print a completion script for a shell
@@ -75,15 +74,11 @@ fn manual_page(definition: clap::Command) -> std::io::Result<String> {
 struct PrintText(Vec<u8>);
 
 impl Command for PrintText {
-    fn paths(&self) -> &[PathBuf] {
-        &[]
-    }
-
-    fn expand_wildcards(&mut self) -> Result<()> {
-        Ok(())
+    fn paths(&mut self) -> Paths<'_> {
+        Paths::None
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {
-        session.printer.out.write(&self.0)
+        session.printer.write(&self.0)
     }
 }

@@ -1,4 +1,4 @@
-//! One file for each subcommand, with its arguments. They consume events and parse no bytes.
+//! One file for each subcommand, with its arguments. They parse no bytes, and word no output.
 
 mod arguments;
 mod carve;
@@ -9,7 +9,7 @@ mod history;
 mod info;
 mod manual;
 mod map;
-mod overview;
+
 mod recover;
 mod repair;
 mod verify;

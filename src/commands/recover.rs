@@ -5,16 +5,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::arguments::{Guesses, Inputs, Records};
-use super::common::{Command, Needs};
+use super::common::{Command, Flags};
 use super::dump::DumpJob;
-use super::wildcards;
-use crate::export::{self, StreamFolder};
+use super::wildcards::Paths;
+use crate::export::StreamFolder;
+use crate::outcome::Status;
 use crate::output::Printer;
-use crate::pipeline::DatabaseReport;
-use crate::pipeline::{self, Input, Job, Session, Status};
+use crate::pipeline::{self, Input, Job, ReadDatabase, Session};
 use crate::repair::{self, RebuildRequest};
-use crate::report::verdict;
-use crate::{source, staging, words};
+use crate::{export, source, staging};
 
 /// Print the records that can be trusted, or write them to a clean copy
 #[derive(clap::Args)]
@@ -47,20 +46,15 @@ pub struct Recover {
 }
 
 impl Command for Recover {
-    fn paths(&self) -> &[PathBuf] {
-        &self.inputs.paths
+    fn paths(&mut self) -> Paths<'_> {
+        Paths::Many(&mut self.inputs.paths)
     }
 
-    fn expand_wildcards(&mut self) -> Result<()> {
-        wildcards::expand(&mut self.inputs.paths);
-        Ok(())
-    }
-
-    fn needs(&self) -> Needs {
-        Needs {
+    fn flags(&self) -> Flags {
+        Flags {
             unverified: self.guesses.unverified,
             merges: self.output.is_some(),
-            ..self.records.needs()
+            ..self.records.flags()
         }
     }
 
@@ -76,8 +70,9 @@ impl Recover {
     fn print(&self, session: &mut Session) -> Result<()> {
         let mut folder = None;
         if let Some(path) = &self.streams {
-            folder =
-                session.attempt(path, |_| export::prepare_stream_folder(path, self.paths()))?;
+            folder = session.attempt(path, |_| {
+                export::prepare_stream_folder(path, &self.inputs.paths)
+            })?;
             if folder.is_none() {
                 return Ok(());
             }
@@ -85,20 +80,17 @@ impl Recover {
         let dump = DumpJob {
             selection: self.records.selection(),
         };
-        pipeline::run_and_count_skipped(session, self.paths(), &RecoverJob { dump, folder })
+        pipeline::run_and_count_skipped(session, &self.inputs.paths, &RecoverJob { dump, folder })
     }
 
     fn write(&self, session: &mut Session, out: &Path) -> Result<()> {
-        let [path] = self.paths() else {
+        let [path] = &self.inputs.paths[..] else {
             bail!(
                 "-o takes one file or one database folder, not {}",
-                self.paths().len()
+                self.inputs.paths.len()
             );
         };
-        if session
-            .attempt(out, |_| staging::check_new(out, self.paths()))?
-            .is_none()
-        {
+        if !session.prepare(out, || staging::check_new(out, &self.inputs.paths))? {
             return Ok(());
         }
         session.attempt(path, |session| {
@@ -131,21 +123,13 @@ impl Job for RecoverJob {
         if !input.has_streams() {
             return self.dump.file(input, printer);
         }
-        let report = self.dump.begin(input, printer)?;
-        let (tally, streams) =
-            export::recover_streams(input, report, &self.dump.selection, self.folder.as_ref())?;
-        let mut verdict = verdict::of(&tally, None);
-        verdict.work = format!(
-            "{} ({} complete, {} aborted, {} partial)",
-            words::count(tally.records, "stream"),
-            words::grouped(streams.complete),
-            words::grouped(streams.aborted),
-            words::grouped(streams.partial)
-        );
-        verdict::print(printer, &verdict)
+        let reporter = self.dump.begin(input, printer)?;
+        let verdict =
+            export::recover_streams(input, reporter, &self.dump.selection, self.folder.as_ref())?;
+        printer.verdict(verdict)
     }
 
-    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        self.dump.database(report, printer)
+    fn database(&self, read: ReadDatabase<'_>, printer: &mut Printer) -> Result<Status> {
+        self.dump.database(read, printer)
     }
 }

@@ -5,16 +5,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 
-use super::common::{Command, Needs};
-use super::wildcards;
+use super::common::{Command, Flags};
+use super::wildcards::Paths;
 use crate::event::{Cause, Refusal};
 use crate::formats::Depth;
+use crate::outcome::{InText, Status};
 use crate::output::Printer;
-use crate::pipeline::DatabaseReport;
-use crate::pipeline::{self, Input, Item, Job, Session, Status, Walk};
+use crate::pipeline::{self, Input, Item, Job, ReadDatabase, Session, Walk};
 use crate::repair::{self, Damaged, RepairRequest};
-use crate::report::{Report, verdict};
-use crate::staging;
+use crate::{report, staging};
 
 /// Give back a folder or file with its damage mended, byte for byte where that can be proved
 ///
@@ -46,34 +45,27 @@ pub struct Repair {
 }
 
 impl Command for Repair {
-    fn paths(&self) -> &[PathBuf] {
-        std::slice::from_ref(&self.path)
+    fn paths(&mut self) -> Paths<'_> {
+        Paths::WithDonors(&mut self.path, &mut self.from)
     }
 
-    fn expand_wildcards(&mut self) -> Result<()> {
-        wildcards::expand(&mut self.from);
-        wildcards::expand_one(&mut self.path)
-    }
-
-    fn needs(&self) -> Needs {
+    fn flags(&self) -> Flags {
         let depth = if self.deep {
             Depth::Deep
         } else {
             Depth::Checksums
         };
-        Needs {
+        Flags {
             depth,
-            ..Needs::default()
+            ..Flags::default()
         }
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {
+        let paths = std::slice::from_ref(&self.path);
         if let Some(out) = &self.output {
-            let inputs = [self.paths(), &self.from].concat();
-            if session
-                .attempt(out, |_| staging::check_new(out, &inputs))?
-                .is_none()
-            {
+            let inputs = [paths, &self.from].concat();
+            if !session.prepare(out, || staging::check_new(out, &inputs))? {
                 return Ok(());
             }
         }
@@ -84,7 +76,7 @@ impl Command for Repair {
             comparator: self.comparator.as_deref().map(str::as_bytes),
         };
         session.attempt(&self.path, |session| {
-            let done = match Walk::new(self.paths(), &session.settings).next() {
+            let done = match Walk::new(paths, &session.settings).next() {
                 Some(Item::File(entry)) => {
                     let input = Input::named(&entry, &session.settings)?;
                     let status = FindDamage::default().file(&input, &mut session.printer)?;
@@ -105,7 +97,7 @@ fn repair_folder(session: &mut Session, path: &Path, request: &RepairRequest<'_>
     let job = FindDamage::default();
     pipeline::run(session, &[path.to_owned()], &job)?;
     refuse_if_unread(session)?;
-    repair::repair_tree(session, path, &job.found(), request)
+    repair::repair_tree(session, path, &job.damaged(), request)
 }
 
 fn refuse_if_unread(session: &Session) -> Result<()> {
@@ -123,35 +115,28 @@ fn refuse_if_unread(session: &Session) -> Result<()> {
 struct FindDamage(Mutex<Damaged>);
 
 impl FindDamage {
-    fn found(&self) -> MutexGuard<'_, Damaged> {
+    fn damaged(&self) -> MutexGuard<'_, Damaged> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Job for FindDamage {
-    fn small_file(&self) -> u64 {
-        4 << 20
-    }
-
     fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
-        printer.heading(&input.describe(), &[], true)?;
-        let mut report = Report::new(printer, Some(&input.source), None);
-        input.decode(&mut report)?;
-        let tally = report.finish()?;
-        let status = verdict::print(printer, &verdict::of_check(&tally, input))?;
+        let verdict = report::check_file(input, InText::IfFollowed, printer)?;
+        let status = printer.verdict(verdict)?;
         if status == Status::Damaged {
-            self.found().files.insert(input.path().to_owned());
+            self.damaged().files.insert(input.path().to_owned());
         }
         Ok(status)
     }
 
-    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        printer.heading(&report.database.describe(), &[], true)?;
-        let tally = report.print_findings(printer)?;
-        let verdict = report.verdict(&tally, tally.damage > 0);
-        let status = verdict::print(printer, &verdict)?;
+    fn database(&self, read: ReadDatabase<'_>, printer: &mut Printer) -> Result<Status> {
+        let database = read.database;
+        printer.heading(database.describe(), InText::IfFollowed)?;
+        let verdict = report::check_database(read, printer)?;
+        let status = printer.verdict(verdict)?;
         if status == Status::Damaged {
-            self.found().databases.insert(report.database.path.clone());
+            self.damaged().databases.insert(database.path.clone());
         }
         Ok(status)
     }

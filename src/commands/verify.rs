@@ -1,20 +1,18 @@
-//! `verify`: one verdict a file, with each damaged place under it.
+//! `verify`: one verdict a file, with each damaged place under it. A bare path is an overview of
+//! the same checks.
 
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 
 use super::arguments::Inputs;
-use super::common::{Command, Needs};
-use super::wildcards;
-use crate::event::{Description, Tally};
+use super::common::{Command, Flags};
+use super::wildcards::Paths;
 use crate::formats::Depth;
-use crate::output::{Out, Printer, Verdict};
-use crate::pipeline::DatabaseReport;
-use crate::pipeline::{self, Input, Job, Session, Status};
-use crate::report::{Report, verdict};
-use crate::words;
+use crate::outcome::{InText, Outcome, Policy, Status, Verdict};
+use crate::output::Printer;
+use crate::pipeline::{self, Input, Job, ReadDatabase, Session};
+use crate::report;
 
 /// Check every checksum and all framing, and give one verdict a file
 #[derive(clap::Args, Default)]
@@ -25,7 +23,7 @@ Examples:
 pub struct Verify {
     #[command(flatten)]
     inputs: Inputs,
-    /// Also decode every record, and hold the structures against each other
+    /// Also decode every record, and compare the structures with each other
     #[arg(long)]
     deep: bool,
     /// Print only what fails
@@ -40,22 +38,17 @@ pub struct Verify {
     /// Show damaged bytes in hex panels
     #[arg(long)]
     hex: bool,
-    /// Whether a sound file got no line.
+    /// A sound file got no line.
     #[arg(skip)]
-    has_left_out: AtomicBool,
+    omits_sound: AtomicBool,
 }
 
 impl Command for Verify {
-    fn paths(&self) -> &[PathBuf] {
-        &self.inputs.paths
+    fn paths(&mut self) -> Paths<'_> {
+        Paths::Many(&mut self.inputs.paths)
     }
 
-    fn expand_wildcards(&mut self) -> Result<()> {
-        wildcards::expand(&mut self.inputs.paths);
-        Ok(())
-    }
-
-    fn needs(&self) -> Needs {
+    fn flags(&self) -> Flags {
         let depth = if self.deep {
             Depth::Deep
         } else if self.strict {
@@ -64,85 +57,37 @@ impl Command for Verify {
         } else {
             Depth::Checksums
         };
-        Needs {
+        Flags {
             depth,
             hex: self.hex,
-            ..Needs::default()
+            ..Flags::default()
         }
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {
-        let totals = pipeline::run(session, self.paths(), self)?;
-        let has_left_out = self.has_left_out.load(Ordering::Relaxed);
+        let mut totals = pipeline::run(session, &self.inputs.paths, self)?;
+        totals.omits_sound = self.omits_sound.load(Ordering::Relaxed);
         let has_several = totals.files() > 0 && totals.files() + totals.skipped_files > 1;
-        if self.quiet || !(has_several || has_left_out) {
-            return Ok(());
-        }
-        let mut line = format!(
-            "total: {}: {} sound",
-            words::count(totals.files(), "file"),
-            words::grouped(totals.sound_files)
-        );
-        if totals.failed_files > 0 {
-            line += &format!(", {} failed", words::grouped(totals.failed_files));
-        }
-        if totals.unread_files > 0 {
-            line += &format!(", {} not checked", words::grouped(totals.unread_files));
-        }
-        if totals.failed_databases > 0 {
-            line += &format!(
-                "; {} failed",
-                words::count(totals.failed_databases, "database")
-            );
-        }
-        if totals.skipped_files > 0 {
-            line += &format!(
-                "; {} skipped",
-                words::count(totals.skipped_files, "other file")
-            );
-        }
-        if has_left_out {
-            line += "; --full lists the sound ones";
-        }
-        session.printer.line(&line)
+        let is_printed = !self.quiet && (has_several || totals.omits_sound);
+        let totals = Outcome::Totals(totals);
+        session.printer.report_if(is_printed, totals)
     }
 }
 
 impl Job for Verify {
-    fn small_file(&self) -> u64 {
-        4 << 20
-    }
-
     fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
-        let description = input.describe();
-        let (tally, findings) = hold_findings(&description, printer, |printer| {
-            let mut report = Report::new(printer, Some(&input.source), None);
-            input.decode(&mut report)?;
-            report.finish()
-        })?;
-        let mut verdict = verdict::of_check(&tally, input);
-        verdict.fails = self.fails(&tally);
-        verdict.work = format!("{}, {}", description.title, verdict.work);
         // On a terminal, a folder's many sound files would bury what matters.
-        let has_nothing_to_say =
-            tally.damage + tally.notes + tally.skipped == 0 && verdict.remarks.is_empty();
-        if has_nothing_to_say && !input.entry.is_named && printer.style.cut_width.is_some() {
-            self.has_left_out.store(true, Ordering::Relaxed);
-            return Ok(Status::Sound);
-        }
-        self.print(verdict, findings, printer)
+        let may_omit = !input.entry.is_named && printer.style.cut_width.is_some();
+        self.judge(printer, may_omit, |printer| {
+            report::check_file(input, InText::InVerdict, printer)
+        })
     }
 
-    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        let description = report.database.describe();
-        let (tally, findings) = hold_findings(&description, printer, |printer| {
-            report.print_findings(printer)
-        })?;
-        self.print(
-            report.verdict_with_advice(&tally, self.fails(&tally)),
-            findings,
-            printer,
-        )
+    fn database(&self, read: ReadDatabase<'_>, printer: &mut Printer) -> Result<Status> {
+        self.judge(printer, false, |printer| {
+            printer.heading(read.database.describe(), InText::InVerdict)?;
+            report::explain_database(read, printer)
+        })
     }
 }
 
@@ -155,57 +100,68 @@ impl Verify {
         }
     }
 
-    fn fails(&self, tally: &Tally) -> bool {
-        let allowed = if self.allow_torn_tail {
-            tally.torn_tails
-        } else {
-            0
-        };
-        tally.damage > allowed || (self.strict && tally.notes > 0)
-    }
-
-    fn print(
+    /// Runs `check`, and tells its verdict under the flags' policy. Text has the verdict first, so the
+    /// findings are held until it is known. With `may_omit`, a plain OK is not printed.
+    fn judge(
         &self,
-        mut verdict: Verdict<'_>,
-        findings: Out,
         printer: &mut Printer,
+        may_omit: bool,
+        check: impl FnOnce(&mut Printer) -> Result<Verdict>,
     ) -> Result<Status> {
-        let status = verdict::status(&verdict);
-        if self.quiet && status == Status::Sound {
-            return Ok(status);
-        }
-        if verdict.tally.damage > 0 && !verdict.fails {
-            verdict.remarks.push("a torn tail is allowed".into());
-        } else if verdict.tally.damage == 0 && self.fails(verdict.tally) {
-            verdict.remarks.push("--strict fails on notes".into());
-        }
-        if printer.is_text() {
-            printer.verdict(&verdict)?;
+        printer.set_label("  ");
+        let (verdict, findings) = printer.hold(check);
+        printer.set_label("");
+        let mut verdict = match verdict {
+            Ok(verdict) => verdict,
+            Err(error) => return printer.append(findings).and(Err(error)),
+        };
+        verdict.policy = Policy {
+            allows_torn_tail: self.allow_torn_tail,
+            fails_on_notes: self.strict,
+        };
+        let (tally, status) = (&verdict.tally, verdict.status());
+        let is_omitted =
+            may_omit && tally.damage + tally.notes + tally.skipped == 0 && verdict.caveat.is_none();
+        self.omits_sound.fetch_or(is_omitted, Ordering::Relaxed);
+        let verdict = Outcome::Verdict(verdict.into());
+        if is_omitted || (self.quiet && status == Status::Sound) {
+            printer.report_if(false, verdict)?;
+        } else if printer.is_text() {
+            printer.report(verdict)?;
             printer.append(findings)?;
         } else {
             printer.append(findings)?;
-            printer.verdict(&verdict)?;
+            printer.report(verdict)?;
         }
         Ok(status)
     }
 }
 
-/// Text has the verdict first, so what `find` prints is held until that is known.
-fn hold_findings(
-    description: &Description,
-    printer: &mut Printer,
-    find: impl FnOnce(&mut Printer) -> Result<Tally>,
-) -> Result<(Tally, Out)> {
-    let (tally, held) = printer.hold(|printer| {
-        if !printer.is_text() {
-            printer.heading(description, &[], false)?;
+/// `blocksleuth PATH`.
+pub struct Overview {
+    pub inputs: Inputs,
+}
+
+impl Command for Overview {
+    fn paths(&mut self) -> Paths<'_> {
+        Paths::Many(&mut self.inputs.paths)
+    }
+
+    fn flags(&self) -> Flags {
+        Flags {
+            depth: Depth::Deep,
+            ..Flags::default()
         }
-        printer.prefix = b"  ".to_vec();
-        find(printer)
-    });
-    printer.prefix.clear();
-    match tally {
-        Ok(tally) => Ok((tally, held)),
-        Err(error) => printer.append(held).and(Err(error)),
+    }
+
+    fn run(&self, session: &mut Session) -> Result<()> {
+        for (index, path) in self.inputs.paths.iter().enumerate() {
+            if index > 0 {
+                session.printer.blank_line()?;
+            }
+            let overview = Outcome::Overview(report::overview(session, path)?.into());
+            session.printer.report_on(path, overview)?;
+        }
+        Ok(())
     }
 }

@@ -9,19 +9,52 @@ use std::path::{Component, Path, PathBuf};
 use anyhow::{Result, bail};
 use wildmatch::WildMatch;
 
+use crate::platform::{SYSTEM, System};
 use crate::source::{self, windows_names::is_pattern};
 use crate::{output, words};
 
+/// The paths among a command's arguments.
+pub enum Paths<'a> {
+    None,
+    Many(&'a mut Vec<PathBuf>),
+    One(&'a mut PathBuf),
+    WithDonors(&'a mut PathBuf, &'a mut Vec<PathBuf>),
+}
+
+impl<'a> Paths<'a> {
+    /// On Windows, replaces each pattern by its matches. Returns the inputs, without any donors.
+    /// Fails if a pattern has several matches where the command takes one path.
+    pub fn expand(self) -> Result<&'a [PathBuf]> {
+        match self {
+            Self::None => Ok(&[]),
+            Self::Many(paths) => {
+                if SYSTEM == System::Windows {
+                    expand(paths);
+                }
+                Ok(paths)
+            }
+            Self::One(path) => {
+                if SYSTEM == System::Windows {
+                    expand_one(path)?;
+                }
+                Ok(std::slice::from_ref(path))
+            }
+            Self::WithDonors(path, donors) => {
+                Self::Many(donors).expand().and(Self::One(path).expand())
+            }
+        }
+    }
+}
+
 /// A pattern without a match stays, and is reported in its turn like any path that is not there.
-pub fn expand(paths: &mut Vec<PathBuf>) {
+fn expand(paths: &mut Vec<PathBuf>) {
     *paths = paths
         .iter()
         .flat_map(|path| matches_or_self(path))
         .collect();
 }
 
-/// For a command that takes one path.
-pub fn expand_one(path: &mut PathBuf) -> Result<()> {
+fn expand_one(path: &mut PathBuf) -> Result<()> {
     match &matches_or_self(path)[..] {
         [only] => only.clone_into(path),
         several => bail!(
@@ -34,19 +67,19 @@ pub fn expand_one(path: &mut PathBuf) -> Result<()> {
 }
 
 fn matches_or_self(path: &Path) -> Vec<PathBuf> {
-    let mut found = Vec::new();
+    let mut matches = Vec::new();
     if is_pattern(path) {
         let parts: Vec<Component<'_>> = path.components().collect();
-        find(Path::new(""), &parts, &mut found);
+        find(Path::new(""), &parts, &mut matches);
     }
-    if found.is_empty() {
-        found.push(path.to_owned());
+    if matches.is_empty() {
+        matches.push(path.to_owned());
     }
-    found
+    matches
 }
 
 /// Adds what `parts` match below `start`. What we may not look into is added too, to be reported.
-fn find(start: &Path, parts: &[Component<'_>], found: &mut Vec<PathBuf>) {
+fn find(start: &Path, parts: &[Component<'_>], matches: &mut Vec<PathBuf>) {
     let is_wild =
         |part: &Component<'_>| matches!(part, Component::Normal(name) if is_pattern(name.as_ref()));
     let (literal, rest) = parts.split_at(parts.iter().position(is_wild).unwrap_or(parts.len()));
@@ -57,7 +90,7 @@ fn find(start: &Path, parts: &[Component<'_>], found: &mut Vec<PathBuf>) {
             .err()
             .is_none_or(|error| is_denied(&error))
         {
-            found.push(path);
+            matches.push(path);
         }
         return;
     };
@@ -67,11 +100,11 @@ fn find(start: &Path, parts: &[Component<'_>], found: &mut Vec<PathBuf>) {
         Ok(children) => {
             for name in children.iter().filter_map(|child| child.path.file_name()) {
                 if is_match(&pattern, &name.to_string_lossy()) {
-                    find(&path.join(name), rest, found);
+                    find(&path.join(name), rest, matches);
                 }
             }
         }
-        Err(error) if is_denied(&error) && !is_here => found.push(path),
+        Err(error) if is_denied(&error) && !is_here => matches.push(path),
         Err(_) => {}
     }
 }

@@ -78,6 +78,7 @@ impl Compression {
     }
 }
 
+#[derive(Clone)]
 pub struct Description {
     /// The stable word.
     pub format: &'static str,

@@ -5,12 +5,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, Result};
 
-use crate::event::{Body, Event, Integrity, Record, Sink, Stream, StreamState, Tally};
+use crate::event::{Body, Event, Integrity, Record, Sink, Stream, StreamState};
 use crate::formats::{FoundStream, StreamSink};
-use crate::output::{self, Extras};
+use crate::outcome::{Extras, Scope, StreamCounts, Verdict};
+use crate::output;
 use crate::pipeline::{Input, Selection};
 use crate::platform;
-use crate::report::Report;
+use crate::report::Reporter;
 use crate::staging::hidden::{self, StagedFile};
 
 /// A saved stream's name has at most this many characters of its identifier.
@@ -56,16 +57,16 @@ impl StreamFolder {
     }
 }
 
-/// Prints the streams that end in `input`. `report` takes its other events.
+/// Prints the streams that end in `input`, and returns its verdict. `reporter` takes other events.
 pub fn recover_streams(
     input: &Input<'_>,
-    report: Report<'_>,
+    reporter: Reporter<'_>,
     selection: &Selection,
     folder: Option<&StreamFolder>,
-) -> Result<(Tally, StreamCounts)> {
+) -> Result<Verdict> {
     let mut printer = StreamPrinter {
         input,
-        report,
+        reporter,
         selection,
         folder,
         counts: StreamCounts::default(),
@@ -77,22 +78,19 @@ pub fn recover_streams(
         aborted,
         partial,
     } = printer.counts;
-    let mut tally = printer.report.finish()?;
+    let mut tally = printer.reporter.finish()?;
     tally.records = complete + aborted + partial;
     tally.shown += printer.shown;
-    Ok((tally, printer.counts))
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct StreamCounts {
-    pub complete: u64,
-    pub aborted: u64,
-    pub partial: u64,
+    Ok(Verdict::new(
+        input.describe(),
+        Scope::Streams(printer.counts),
+        tally,
+    ))
 }
 
 struct StreamPrinter<'a, 'p> {
     input: &'a Input<'a>,
-    report: Report<'p>,
+    reporter: Reporter<'p>,
     selection: &'a Selection,
     folder: Option<&'a StreamFolder>,
     counts: StreamCounts,
@@ -101,7 +99,7 @@ struct StreamPrinter<'a, 'p> {
 
 impl Sink for StreamPrinter<'_, '_> {
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
-        self.report.event(event)
+        self.reporter.event(event)
     }
 }
 
@@ -147,7 +145,7 @@ impl StreamPrinter<'_, '_> {
         if found.stream.size > self.input.options.max_record {
             self.input
                 .options
-                .record_too_large(&mut self.report, found.offset)?;
+                .record_too_large(&mut self.reporter, found.offset)?;
             return Ok(None);
         }
         let mut bytes = Vec::new();
@@ -160,11 +158,10 @@ impl StreamPrinter<'_, '_> {
 
     /// The stream began at `offset` of `path`, which may be an earlier file.
     fn print(&mut self, stream: &Stream<'_>, path: &Path, offset: u64) -> Result<()> {
-        let printer = &mut *self.report.printer;
+        let printer = &mut *self.reporter.printer;
         printer.set_path(path);
         if path != self.input.path() {
-            printer.prefix =
-                format!("{}: ", output::escaped(platform::name_bytes(path))).into_bytes();
+            printer.set_label(&(output::escaped(platform::name_bytes(path)) + ": "));
         }
         let record = Record {
             offset,
@@ -177,7 +174,7 @@ impl StreamPrinter<'_, '_> {
             ..Extras::default()
         };
         let printed = printer.record(&record, &extras);
-        printer.prefix.clear();
+        printer.set_label("");
         printer.set_path(self.input.path());
         printed
     }

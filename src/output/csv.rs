@@ -3,16 +3,17 @@
 use anyhow::Result;
 
 use super::encoding::Encoding;
-use super::escape::{escape_path, hex_escape};
-use super::fields::{self, Extras};
-use super::json::record;
+use super::escape::{escape, escape_path, hex_escape, shown};
 use super::out::Out;
-use super::value;
+use super::page::Page;
+use super::text::{findings, verdict};
+use super::{fields, json, value};
 use crate::event::{Record, Value};
+use crate::outcome::{Extras, Grade, Outcome};
 use crate::platform::SYSTEM;
 
 /// Fields without a column of their own go into `detail`, as JSON.
-pub const COLUMNS: [&str; 23] = [
+const COLUMNS: [&str; 23] = [
     "path",
     "offset",
     "kind",
@@ -45,72 +46,96 @@ const FORMULA_STARTS: [&str; 11] = [
     "=", "+", "-", "@", " ", "＝", "＋", "－", "＠", "\u{a0}", "\u{3000}",
 ];
 
-pub fn header() -> String {
-    COLUMNS.join(",") + "\n"
-}
+const BYTE_ORDER_MARK: &str = "\u{feff}";
 
-pub fn record(
-    out: &mut Out,
-    encoding: Encoding,
-    path: &[u8],
-    record: &Record<'_>,
-    extras: &Extras<'_>,
-) -> Result<()> {
-    let mut cells = [const { Value::Null }; COLUMNS.len()];
-    let first_cells = [
-        Value::Path(path.into()),
-        Value::Number(record.offset),
-        Value::word(record.body.kind()),
-        Value::word(record.integrity.word()),
-    ];
-    for (cell, value) in cells.iter_mut().zip(first_cells) {
-        *cell = value;
+pub struct Csv;
+
+impl Csv {
+    pub fn header(page: &mut Page, has_bom: bool) -> Result<()> {
+        let mark = if has_bom { BYTE_ORDER_MARK } else { "" };
+        page.line(&format!("{mark}{}", COLUMNS.join(",")))
     }
-    let mut detail = Vec::new();
-    fields::of_record(&record.body, extras, |name, value| {
-        match COLUMNS.iter().position(|column| *column == name) {
-            Some(column) => cells[column] = value,
-            None => detail.push((name, value)),
-        }
-        Ok(())
-    })?;
-    if !detail.is_empty() {
-        cells[DETAIL_COLUMN] = Value::Map(detail);
+
+    /// Damage, notes and any verdict but OK go to standard error, as text.
+    pub fn outcome(page: &mut Page, outcome: &Outcome) -> Result<()> {
+        let line = match outcome {
+            Outcome::Verdict(it) if it.grade() == Grade::Ok => None,
+            Outcome::Verdict(it) => Some(verdict::line(it, false, page.style)),
+            _ => findings::line(outcome, page.style),
+        };
+        let Some(line) = line else { return Ok(()) };
+        let line = format!("{}: {line}\n", shown(&page.path));
+        page.out.write_stderr(line.as_bytes())
     }
-    for (column, value) in cells.iter().enumerate() {
-        if column > 0 {
-            out.buffer.push(b',');
+
+    pub fn record(page: &mut Page, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
+        let (out, encoding) = (&mut page.out, page.style.bytes);
+        let mut cells = [const { Value::Null }; COLUMNS.len()];
+        let first_cells = [
+            Value::path(&page.path),
+            Value::Number(record.offset),
+            Value::word(record.body.kind()),
+            Value::word(record.integrity.word()),
+        ];
+        for (cell, value) in cells.iter_mut().zip(first_cells) {
+            *cell = value;
         }
-        match value {
-            Value::Null => {}
-            Value::Bytes(bytes) => bytes_cell(out, encoding, bytes)?,
-            Value::Text(text) => bytes_cell(out, Encoding::Escaped, text)?,
-            Value::Path(path) => path_cell(out, path)?,
-            Value::List(_) | Value::Map(_) => json_cell(out, encoding, value)?,
-            _ => value::value(out, encoding, value)?,
+        let mut detail = Vec::new();
+        fields::of_record(&record.body, extras, |name, value| {
+            match COLUMNS.iter().position(|column| *column == name) {
+                Some(column) => cells[column] = value,
+                None => detail.push((name, value)),
+            }
+            Ok(())
+        })?;
+        if !detail.is_empty() {
+            cells[DETAIL_COLUMN] = Value::Map(detail);
         }
+        for (column, value) in cells.iter().enumerate() {
+            if column > 0 {
+                out.buffer.push(b',');
+            }
+            match value {
+                Value::Null => {}
+                Value::Bytes(bytes) => text_cell(out, encoding, bytes, |text, piece| {
+                    encoding.write::<false>(text, piece)
+                })?,
+                Value::Text(text) => text_cell(out, Encoding::Escaped, text, escape::<false>)?,
+                Value::Path(path) => text_cell(out, Encoding::Escaped, path, |text, piece| {
+                    escape_path(text, piece, SYSTEM)
+                })?,
+                Value::List(_) | Value::Map(_) => json_cell(out, encoding, value)?,
+                _ => value::value(out, encoding, value)?,
+            }
+        }
+        out.buffer.push(b'\n');
+        out.flush_if_full()
     }
-    out.buffer.push(b'\n');
-    out.flush_if_full()
 }
 
 fn json_cell(out: &mut Out, encoding: Encoding, value: &Value<'_>) -> Result<()> {
     let mut nested = Out::held();
-    record::value(&mut nested, encoding, value)?;
+    json::record::value(&mut nested, encoding, value)?;
     out.buffer.push(b'"');
     nested.drain(|piece| double_quotes(out, piece))?;
     out.buffer.push(b'"');
     Ok(())
 }
 
-/// A first character that could start a formula is written as `\xNN`.
-fn bytes_cell(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> {
+/// Writes `rest` through `encode`, in the pieces of `encoding`. A first character that could start a
+/// formula is written as `\xNN`.
+fn text_cell(
+    out: &mut Out,
+    encoding: Encoding,
+    mut rest: &[u8],
+    encode: impl Fn(&mut Vec<u8>, &[u8]),
+) -> Result<()> {
     let mut encoded = Vec::new();
     let mut is_first = true;
     out.buffer.push(b'"');
     while !rest.is_empty() {
         encoded.clear();
-        encoding.write::<false>(&mut encoded, encoding.piece(&mut rest));
+        encode(&mut encoded, encoding.piece(&mut rest));
         let start = if is_first {
             formula_start(&encoded)
         } else {
@@ -120,17 +145,6 @@ fn bytes_cell(out: &mut Out, encoding: Encoding, mut rest: &[u8]) -> Result<()> 
         double_quotes(out, &encoded[start.len()..])?;
         is_first = false;
     }
-    out.buffer.push(b'"');
-    Ok(())
-}
-
-fn path_cell(out: &mut Out, path: &[u8]) -> Result<()> {
-    let mut text = Vec::new();
-    escape_path(&mut text, path, SYSTEM);
-    let start = formula_start(&text);
-    out.buffer.push(b'"');
-    out.buffer.extend(start.bytes().flat_map(hex_escape));
-    double_quotes(out, &text[start.len()..])?;
     out.buffer.push(b'"');
     Ok(())
 }

@@ -1,13 +1,14 @@
-//! The named fields of records and damage, which JSON and CSV share.
+//! The named fields of records, which text, JSON and CSV share.
 
 use std::borrow::Cow;
 
 use anyhow::Result;
 
 use crate::event::{
-    BlobGarbage, Body, Checksums, Chunk, CompactionPointer, Content, Damage, DeletedFile, Edit,
-    Families, Gap, Meaning, NewBlobFile, NewFile, Stream, Value, WriteKind,
+    BlobGarbage, Body, Chunk, CompactionPointer, Content, DeletedFile, Edit, Gap, Meaning,
+    NewBlobFile, NewFile, Stream, Value, WriteKind,
 };
+use crate::outcome::Extras;
 
 /// Names and values, in the order in which they are written.
 pub type Pairs<'a> = Vec<(&'static str, Value<'a>)>;
@@ -147,68 +148,7 @@ fn of_gap<'a>(gap: &Gap) -> Value<'a> {
     ])
 }
 
-pub fn of_checksums<'a>(checksums: Option<Checksums>) -> Pairs<'a> {
-    let Some(checksums) = checksums else {
-        return Vec::new();
-    };
-    vec![
-        ("stored", Value::word(checksums.stored_hex())),
-        ("computed", Value::word(checksums.computed_hex())),
-    ]
-}
-
-pub fn of_damage<'a>(damage: &'a Damage, message: &'a str) -> Pairs<'a> {
-    let mut pairs = vec![
-        ("offset", Value::Number(damage.offset)),
-        ("length", Value::Number(damage.length)),
-        ("cause", Value::word(damage.cause.word())),
-        ("message", Value::word(message)),
-        ("bytes_lost", Value::Number(damage.lost)),
-    ];
-    pairs.extend(of_checksums(damage.checksums));
-    if let Some(flip) = damage.flip {
-        pairs.push(("byte", Value::Number(flip.byte)));
-        pairs.push(("bit", Value::Number(flip.bit.into())));
-    }
-    if let Some(seqs) = damage.seqs {
-        pairs.extend([
-            ("first_lost_seq", Value::maybe(seqs.first, Value::Number)),
-            ("last_lost_seq", Value::maybe(seqs.last, Value::Number)),
-        ]);
-    }
-    if let Some(keys) = &damage.keys {
-        pairs.extend([
-            ("from_key", Value::maybe(keys.from.as_deref(), Value::bytes)),
-            ("to_key", Value::maybe(keys.to.as_deref(), Value::bytes)),
-        ]);
-    }
-    if let Some(file) = &damage.file {
-        pairs.push(("file", Value::word(file)));
-    }
-    pairs
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Extras<'a> {
-    /// From `history`.
-    pub state: Option<&'static str>,
-    pub is_leftover: bool,
-    pub meaning: Option<&'a Meaning<'a>>,
-    pub families: Option<&'a Families>,
-}
-
-impl<'a> Extras<'a> {
-    /// A column family's name, or its number where that is not known.
-    #[inline]
-    pub fn family(&self, id: u32) -> Value<'a> {
-        match self.families.and_then(|families| families.get(&id)) {
-            Some(name) => Value::text(name),
-            None if id == 0 => Value::word("default"),
-            None => Value::Number(id.into()),
-        }
-    }
-}
-
+/// The fields of a MANIFEST's edit.
 pub fn of_edit<'a>(edit: &Edit<'a>) -> Pairs<'a> {
     let mut pairs = numbers([("family", edit.family.map(u64::from))]);
     if let Some(name) = edit.added_family {
@@ -237,9 +177,7 @@ pub fn of_edit<'a>(edit: &Edit<'a>) -> Pairs<'a> {
         ),
         list("deleted_files", &edit.deleted_files, of_deleted_file),
         list("new_files", &edit.new_files, of_new_file),
-        list("deleted_blob_files", &edit.deleted_blob_files, |&id| {
-            Value::Number(id)
-        }),
+        list("deleted_blob_files", &edit.deleted_blob_files, of_id),
         list("new_blob_files", &edit.new_blob_files, of_new_blob_file),
         list("blob_garbage", &edit.blob_garbage, of_blob_garbage),
     ];
@@ -263,6 +201,10 @@ fn list<'a, T>(
     value: impl Fn(&T) -> Value<'a>,
 ) -> Option<(&'static str, Value<'a>)> {
     (!items.is_empty()).then(|| (name, Value::List(items.iter().map(value).collect())))
+}
+
+fn of_id<'a>(&id: &u64) -> Value<'a> {
+    Value::Number(id)
 }
 
 fn of_new_blob_file<'a>(file: &NewBlobFile) -> Value<'a> {
@@ -310,9 +252,7 @@ fn of_new_file<'a>(file: &NewFile<'a>) -> Value<'a> {
         ("min_seq", file.seqs.map(|seqs| seqs.smallest)),
         ("max_seq", file.seqs.map(|seqs| seqs.largest)),
     ]));
-    pairs.extend(list("blob_files", &file.blob_files, |&id| {
-        Value::Number(id)
-    }));
+    pairs.extend(list("blob_files", &file.blob_files, of_id));
     Value::Map(pairs)
 }
 

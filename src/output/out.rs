@@ -2,11 +2,13 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
 use super::cut_line::CutLine;
+use super::escape::shown;
 use super::progress::Progress;
 use crate::event::Declined;
 use crate::platform;
@@ -52,9 +54,9 @@ enum Target {
 }
 
 pub struct Out {
-    pub buffer: Vec<u8>,
+    pub(super) buffer: Vec<u8>,
     /// More reading could not change the exit code, so a closed pipe ends the run at once.
-    pub is_settled: bool,
+    pub(super) is_settled: bool,
     /// The buffer is flushed at this size.
     limit: usize,
     target: Target,
@@ -78,7 +80,7 @@ impl Out {
     }
 
     /// Keeps a worker thread's output, and fails with [`Declined::TooLarge`] beyond a limit.
-    pub fn captured() -> Self {
+    pub(super) fn captured() -> Self {
         Self::new(Target::Captured, MAX_CAPTURED)
     }
 
@@ -104,7 +106,7 @@ impl Out {
 
     /// Flushes the buffer if it is full. Call after each line, and between the pieces of a long one.
     #[inline]
-    pub fn flush_if_full(&mut self) -> Result<()> {
+    pub(super) fn flush_if_full(&mut self) -> Result<()> {
         if self.buffer.len() < self.limit {
             Ok(())
         } else {
@@ -113,7 +115,7 @@ impl Out {
     }
 
     /// Flushes the buffer if the output is a terminal.
-    pub fn flush_if_terminal(&mut self) -> Result<()> {
+    pub(super) fn flush_if_terminal(&mut self) -> Result<()> {
         if matches!(&self.target, Target::Console(console) if console.is_terminal) {
             self.flush()
         } else {
@@ -121,13 +123,13 @@ impl Out {
         }
     }
 
-    pub fn flush(&mut self) -> Result<()> {
+    pub(super) fn flush(&mut self) -> Result<()> {
         let written = self.target.write(&self.buffer, self.is_settled);
         self.buffer.clear();
         written
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+    pub(super) fn write(&mut self, bytes: &[u8]) -> Result<()> {
         if self.buffer.len() + bytes.len() < self.limit {
             self.buffer.extend_from_slice(bytes);
             return Ok(());
@@ -137,7 +139,7 @@ impl Out {
     }
 
     /// A line for standard error, in its place among the output.
-    pub fn write_stderr(&mut self, line: &[u8]) -> Result<()> {
+    pub(super) fn write_stderr(&mut self, line: &[u8]) -> Result<()> {
         if self.is_captured() {
             // A worker thread cannot keep standard error in order.
             return Err(Declined::Finding.into());
@@ -156,12 +158,18 @@ impl Out {
         flushed
     }
 
-    pub fn is_captured(&self) -> bool {
+    pub(super) fn is_captured(&self) -> bool {
         matches!(self.target, Target::Captured)
     }
 
+    /// Adds what was held about one file, below its name.
+    pub fn add_section(&mut self, name: &Path, held: Self) -> Result<()> {
+        self.write(format!("{}:\n", shown(name)).as_bytes())?;
+        held.drain(|piece| self.write(piece))
+    }
+
     /// Hands over what was held, in pieces.
-    pub fn drain(self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub(super) fn drain(self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         if let Target::Held(Some(mut file)) = self.target {
             let mut piece = vec![0; CONSOLE_BUFFER];
             file.rewind()?;

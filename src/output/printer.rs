@@ -1,208 +1,114 @@
-//! Writes records and lines in the chosen mode.
+//! Hands each record and each outcome to the chosen format, and to a further consumer if there is
+//! one.
 //!
-//! `heading.rs`, `findings.rs`, `verdict.rs` and `structure.rs` add the other things that it prints.
+//! A worker thread has a printer of its own, whose lines the main thread joins in order. If there
+//! is a further consumer, the worker keeps its outcomes for it, and declines any record.
 
-use std::path::Path;
+use std::any::Any;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::csv;
+use super::csv::Csv;
 use super::encoding::Encoding;
-use super::escape::escaped_path;
-use super::fields::Extras;
-use super::json::events;
-use super::json::record as json;
+use super::json::{self, record::Json};
 use super::out::Out;
+use super::page::Page;
 use super::style::{Mode, Style};
-use super::text::record as text;
-use super::text::repair;
-use crate::event::Note;
-use crate::event::{Body, Cause, Integrity, Record, Region, Value, WriteKind};
-use crate::outcome::Outcome;
+use super::text::{self, writer::Text};
+use crate::event::{
+    Body, Cause, Damage, Declined, Description, Integrity, Note, Record, WriteKind,
+};
+use crate::outcome::{Consumer, Extras, Heading, InText, Outcome, Status, Verdict};
 use crate::platform;
-
-const BYTE_ORDER_MARK: &str = "\u{feff}";
 
 pub struct Printer {
     pub style: Style,
-    pub out: Out,
-    /// Put in front of each line of text below a heading.
-    pub prefix: Vec<u8>,
+    /// Damage has been reported.
     pub has_damage: bool,
-    /// Why work was last left undone.
-    pub last_error: Option<Cause>,
-    pub(super) path: Vec<u8>,
-    json_prefix: json::RecordPrefix,
-    /// A heading that is only printed if something follows it.
-    pub(super) pending_heading: Vec<u8>,
+    page: Page,
+    text: Text,
+    json: Json,
+    further: Further,
+}
+
+enum Further {
+    None,
+    Consumer(Box<dyn Consumer>),
+    /// What a worker keeps for the main thread's consumer.
+    Queue(Vec<(PathBuf, Outcome)>),
 }
 
 impl Printer {
     pub fn new(style: Style, out: Out) -> Self {
+        let page = Page {
+            out,
+            style,
+            path: PathBuf::new(),
+            label: Vec::new(),
+            pending_heading: Vec::new(),
+        };
         Self {
             style,
-            out,
-            prefix: Vec::new(),
             has_damage: false,
-            last_error: None,
-            path: Vec::new(),
-            json_prefix: json::RecordPrefix::default(),
-            pending_heading: Vec::new(),
+            page,
+            text: Text::default(),
+            json: Json::default(),
+            further: Further::None,
         }
     }
 
-    /// The same printer for a worker thread.
-    pub fn captured(&self) -> Self {
-        Self {
-            prefix: self.prefix.clone(),
-            path: self.path.clone(),
-            json_prefix: self.json_prefix.clone(),
-            ..Self::new(self.style, Out::captured())
+    /// Writes what comes before the first record, which only CSV has.
+    pub fn header(&mut self, has_bom: bool) -> Result<()> {
+        match self.style.mode {
+            Mode::Csv => Csv::header(&mut self.page, has_bom),
+            _ => Ok(()),
         }
     }
 
-    /// Forgets what a captured printer has printed.
-    pub fn reset(&mut self) {
-        self.out.buffer.clear();
-        self.pending_heading.clear();
-        self.has_damage = false;
+    /// From here on, `consumer` gets every record and outcome too.
+    pub fn attach(&mut self, consumer: impl Consumer) {
+        self.further = Further::Consumer(Box::new(consumer));
     }
 
-    /// From here on the exit code cannot be 0.
-    pub fn found_damage(&mut self) {
-        self.has_damage = true;
-        self.out.is_settled = true;
-    }
-
-    /// The path that the following events are about.
-    pub fn set_path(&mut self, path: &Path) {
-        platform::path_bytes(path).clone_into(&mut self.path);
-        if self.style.mode == Mode::Json {
-            self.json_prefix.set_path(&self.path);
-        }
+    /// Gives back the consumer. Returns `None` if none of that type was attached.
+    pub fn detach<C: Consumer>(&mut self) -> Option<C> {
+        let Further::Consumer(consumer) = std::mem::replace(&mut self.further, Further::None)
+        else {
+            return None;
+        };
+        (consumer as Box<dyn Any>).downcast().ok().map(|it| *it)
     }
 
     pub fn is_text(&self) -> bool {
         self.style.mode == Mode::Text
     }
 
-    pub fn csv_header(&mut self, has_bom: bool) -> Result<()> {
-        let mark = if has_bom { BYTE_ORDER_MARK } else { "" };
-        let line = format!("{mark}{}", csv::header());
-        self.out.write(line.as_bytes())
-    }
-
-    /// Runs `print` with its output held back, to be given to `append` or dropped.
-    pub fn hold<T>(&mut self, print: impl FnOnce(&mut Self) -> Result<T>) -> (Result<T>, Out) {
-        let held = if self.out.is_captured() {
-            Out::captured()
-        } else {
-            Out::held()
-        };
-        let own = std::mem::replace(&mut self.out, held);
-        let result = print(self);
-        let held = std::mem::replace(&mut self.out, own);
-        self.out.is_settled |= held.is_settled;
-        (result, held)
-    }
-
-    /// Like `hold`, but drops the output if `print` fails.
-    pub fn hold_all<T>(&mut self, print: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Out)> {
-        let (result, held) = self.hold(print);
-        Ok((result?, held))
-    }
-
-    pub fn append(&mut self, held: Out) -> Result<()> {
-        held.drain(|piece| self.write(piece))
-    }
-
-    /// Lines that were printed elsewhere.
-    pub fn write(&mut self, lines: &[u8]) -> Result<()> {
-        if !lines.is_empty() {
-            self.out.buffer.append(&mut self.pending_heading);
+    /// Sets the path that the following records and outcomes are about.
+    pub fn set_path(&mut self, path: &Path) {
+        path.clone_into(&mut self.page.path);
+        if self.style.mode == Mode::Json {
+            self.json.set_path(platform::path_bytes(path));
         }
-        self.out.write(lines)
     }
 
-    /// Tells `outcome` of the path that was last set.
-    pub fn report(&mut self, outcome: Outcome) -> Result<()> {
-        let (event, pairs, line) = match &outcome {
-            Outcome::Kept => return self.json("repaired", &[("action", Value::word("kept"))]),
-            Outcome::Changed(change) => (
-                "repaired",
-                events::of_change(change),
-                repair::change(&escaped_path(&self.path), change, self.style.bytes),
-            ),
-            Outcome::RepairTotals(totals) if totals.to.is_none() => {
-                return self.line(&repair::totals(totals));
-            }
-            Outcome::RepairTotals(totals) => {
-                ("written", events::of_repair(totals), repair::totals(totals))
-            }
-            Outcome::WrittenCopy(copy) => ("written", events::of_copy(copy), repair::copy(copy)),
-            Outcome::WrittenDatabase(database) => (
-                "written",
-                events::of_new_database(database),
-                repair::database(database),
-            ),
-        };
-        self.json(event, &pairs)?;
-        self.line(&line)
-    }
-
-    /// Sets the path, and tells `outcome` of it.
-    pub fn report_on(&mut self, path: &Path, outcome: Outcome) -> Result<()> {
-        self.set_path(path);
-        self.report(outcome)
-    }
-
-    /// Sets the path, and tells a note on the whole of that file or folder.
-    pub fn note_on(&mut self, path: &Path, cause: Cause, message: impl Into<String>) -> Result<()> {
-        self.set_path(path);
-        self.note(
-            &Note {
-                offset: 0,
-                cause,
-                message: message.into(),
-            },
-            false,
-        )
-    }
-
-    /// Prints only in JSON.
-    pub fn json(&mut self, event: &str, pairs: &[(&str, Value<'_>)]) -> Result<()> {
-        if self.style.mode != Mode::Json {
-            return Ok(());
-        }
-        let opening = json::opening(event, &self.path);
-        json::event(&mut self.out, self.style.bytes, &opening, pairs)
-    }
-
-    /// Prints only in text. Whatever `line` has from a file must be escaped.
-    pub fn line(&mut self, line: &str) -> Result<()> {
-        if self.is_text() {
-            self.write(format!("{line}\n").as_bytes())
-        } else {
-            Ok(())
-        }
+    /// Sets what stands in front of each record and finding in text. It must already be escaped.
+    pub fn set_label(&mut self, label: &str) {
+        label.as_bytes().clone_into(&mut self.page.label);
     }
 
     #[inline]
     pub fn record(&mut self, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
+        match &mut self.further {
+            Further::None => {}
+            Further::Consumer(consumer) => consumer.record(&self.page.path, record, extras)?,
+            Further::Queue(_) => return Err(Declined::TooLarge.into()),
+        }
         match self.style.mode {
-            Mode::Text if self.style.is_terminal => self.terminal_record(record, extras),
-            Mode::Text => {
-                self.begin_line();
-                text::record(&mut self.out, self.style, record, extras)
-            }
-            Mode::Json => json::record(
-                &mut self.out,
-                self.style.bytes,
-                &mut self.json_prefix,
-                record,
-                extras,
-            ),
-            Mode::Csv => csv::record(&mut self.out, self.style.bytes, &self.path, record, extras),
+            Mode::Text => Text::record(&mut self.page, record, extras),
+            Mode::Json => self.json.record(&mut self.page, record, extras),
+            Mode::Csv => Csv::record(&mut self.page, record, extras),
+            Mode::Silent => Ok(()),
         }
     }
 
@@ -214,34 +120,204 @@ impl Printer {
             && version.kind == WriteKind::Put
             && record.integrity == Integrity::Verified
             && !extras.is_leftover
+            && matches!(self.further, Further::None)
         {
+            let page = &mut self.page;
             if self.style == Style::PLAIN_TEXT && matches!(version.family, None | Some(0)) {
-                self.begin_line();
-                return text::plain_put(&mut self.out, record.offset, version, extras.state);
+                page.begin_line();
+                return text::record::plain_put(
+                    &mut page.out,
+                    record.offset,
+                    version,
+                    extras.state,
+                );
             }
             if self.style.mode == Mode::Json && self.style.bytes == Encoding::Escaped {
-                let prefix = &mut self.json_prefix;
-                return json::plain_put(&mut self.out, prefix, record, version, extras);
+                return self.json.plain_put(&mut page.out, record, version, extras);
             }
         }
         self.record(record, extras)
     }
 
-    #[inline(always)]
-    pub(super) fn begin_line(&mut self) {
-        if !self.pending_heading.is_empty() || !self.prefix.is_empty() {
-            self.out.buffer.append(&mut self.pending_heading);
-            self.out.buffer.extend_from_slice(&self.prefix);
+    /// Tells `outcome` about the path that was last set. An error also goes to standard error.
+    pub fn report(&mut self, outcome: Outcome) -> Result<()> {
+        self.report_if(true, outcome)
+    }
+
+    /// Unless it `is_printed`, only the further consumer gets `outcome`.
+    pub fn report_if(&mut self, is_printed: bool, outcome: Outcome) -> Result<()> {
+        if is_printed {
+            self.print(&outcome)?;
+        }
+        match &mut self.further {
+            Further::None => {}
+            Further::Consumer(consumer) => consumer.outcome(&self.page.path, &outcome)?,
+            Further::Queue(queue) => queue.push((self.page.path.clone(), outcome)),
+        }
+        Ok(())
+    }
+
+    fn print(&mut self, outcome: &Outcome) -> Result<()> {
+        if let Outcome::Damage(..) = outcome {
+            self.has_damage = true;
+            self.settle();
+        }
+        match self.style.mode {
+            Mode::Text => self.text.outcome(&mut self.page, outcome)?,
+            Mode::Json => json::events::write(&mut self.page, outcome)?,
+            Mode::Csv => Csv::outcome(&mut self.page, outcome)?,
+            Mode::Silent => {}
+        }
+        if let Some(line) = text::findings::error(&self.page.path, outcome) {
+            self.page.out.write_stderr(line.as_bytes())?;
+        }
+        Ok(())
+    }
+
+    /// Sets the path, and tells `outcome` about it.
+    pub fn report_on(&mut self, path: &Path, outcome: Outcome) -> Result<()> {
+        self.set_path(path);
+        self.report(outcome)
+    }
+
+    pub fn heading(&mut self, description: Description, in_text: InText) -> Result<()> {
+        let facts = Vec::new();
+        self.report(Outcome::Heading(Heading {
+            description,
+            facts,
+            in_text,
+        }))
+    }
+
+    /// `bytes` are the first of the damaged ones, for a hex panel.
+    pub fn damage(&mut self, damage: &Damage, bytes: &[u8]) -> Result<()> {
+        self.report(Outcome::Damage(damage.clone(), bytes.to_vec()))
+    }
+
+    pub fn note(&mut self, note: &Note, has_offset: bool) -> Result<()> {
+        self.report(match has_offset {
+            true => Outcome::Note(note.clone()),
+            false => Outcome::PathNote(note.clone()),
+        })
+    }
+
+    /// Sets the path, and tells a note on the whole of that file or folder.
+    pub fn note_on(&mut self, path: &Path, cause: Cause, message: impl Into<String>) -> Result<()> {
+        let note = Note {
+            offset: 0,
+            cause,
+            message: message.into(),
+        };
+        self.report_on(path, Outcome::PathNote(note))
+    }
+
+    /// Tells the verdict, and returns its status.
+    pub fn verdict(&mut self, verdict: Verdict) -> Result<Status> {
+        let status = verdict.status();
+        self.report(Outcome::Verdict(verdict.into()))?;
+        Ok(status)
+    }
+
+    /// Runs `print` with its output held back, to be given to `append` or dropped. The further
+    /// consumer is not kept waiting.
+    pub fn hold<T>(&mut self, print: impl FnOnce(&mut Self) -> Result<T>) -> (Result<T>, Out) {
+        let held = if self.is_on_worker() {
+            Out::captured()
+        } else {
+            Out::held()
+        };
+        let own = std::mem::replace(&mut self.page.out, held);
+        let result = print(self);
+        let held = std::mem::replace(&mut self.page.out, own);
+        self.page.out.is_settled |= held.is_settled;
+        (result, held)
+    }
+
+    pub fn append(&mut self, held: Out) -> Result<()> {
+        held.drain(|piece| self.write(piece))
+    }
+
+    /// Runs `print`, and breaks the lines of its text that are wider than the terminal.
+    pub fn wrapped<T>(&mut self, print: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if !self.is_text() {
+            return print(self);
+        }
+        let (result, held) = self.hold(print);
+        self.page.append_wrapped(held)?;
+        result
+    }
+
+    /// Prints only in text.
+    pub fn blank_line(&mut self) -> Result<()> {
+        if self.is_text() {
+            self.write(b"\n")
+        } else {
+            Ok(())
         }
     }
 
-    pub fn region(&mut self, region: Region) -> Result<()> {
-        let pairs = [
-            ("offset", Value::Number(region.offset)),
-            ("length", Value::Number(region.length)),
-            ("kind", Value::word(region.kind.word())),
-        ];
-        self.json("region", &pairs)
+    /// Writes what a worker has printed, or a finished document such as the manual.
+    pub fn write(&mut self, printed: &[u8]) -> Result<()> {
+        self.page.write(printed)
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.page.out.flush()
+    }
+
+    pub fn flush_if_terminal(&mut self) -> Result<()> {
+        self.page.out.flush_if_terminal()
+    }
+
+    /// From here on no reading can change the exit code, so a closed pipe ends the run at once.
+    pub fn settle(&mut self) {
+        self.page.out.is_settled = true;
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.page.out.is_settled
+    }
+
+    /// The same printer, with its output kept in memory. It fails with [`Declined`] beyond a limit.
+    pub fn for_worker(&self) -> Self {
+        let mut worker = Self::new(self.style, Out::captured());
+        worker.set_path(&self.page.path);
+        worker.page.label.clone_from(&self.page.label);
+        if !matches!(self.further, Further::None) {
+            worker.further = Further::Queue(Vec::new());
+        }
+        worker
+    }
+
+    pub fn is_on_worker(&self) -> bool {
+        self.page.out.is_captured()
+    }
+
+    /// What a worker has printed since its last `reset`.
+    pub fn printed(&self) -> &[u8] {
+        &self.page.out.buffer
+    }
+
+    /// Makes a worker forget all that it was told.
+    pub fn reset(&mut self) {
+        self.has_damage = false;
+        self.page.out.buffer.clear();
+        self.page.pending_heading.clear();
+        if let Further::Queue(queue) = &mut self.further {
+            queue.clear();
+        }
+    }
+
+    /// Takes over what `worker` was told, as if that had been told here.
+    pub fn join(&mut self, worker: &Self) -> Result<()> {
+        if let (Further::Consumer(consumer), Further::Queue(queue)) =
+            (&mut self.further, &worker.further)
+        {
+            for (path, outcome) in queue {
+                consumer.outcome(path, outcome)?;
+            }
+        }
+        self.write(worker.printed())
     }
 }
 
@@ -290,12 +366,12 @@ mod tests {
                 body: Body::Version(version),
             };
             let mut short = Printer::new(style, Out::captured());
-            short.prefix = b"prefix ".to_vec();
+            short.set_label("label ");
             short.set_path(Path::new("file"));
-            let mut general = short.captured();
+            let mut general = short.for_worker();
             short.stored_record(&record, &extras).unwrap();
             general.record(&record, &extras).unwrap();
-            assert_eq!(short.out.buffer, general.out.buffer);
+            assert_eq!(short.printed(), general.printed());
         }
     }
 }

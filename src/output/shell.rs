@@ -29,7 +29,7 @@ fn posix_word(path: &[u8]) -> String {
     }
 }
 
-/// cmd.exe has no way to spell a character that is not printable, so that stays `\xNN`.
+/// cmd.exe has no way to write a character that is not printable, so that stays `\xNN`.
 fn cmd_word(path: &[u8]) -> String {
     let mut text = Vec::new();
     escape_path(&mut text, path, System::Windows);

@@ -15,6 +15,8 @@ pub enum Mode {
     Text,
     Json,
     Csv,
+    /// Nothing is printed but errors.
+    Silent,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,7 +35,7 @@ pub struct Style {
 
 impl Style {
     /// Text as it goes to a file or a pipe, with no flag that changes it.
-    pub(super) const PLAIN_TEXT: Self = Self {
+    pub const PLAIN_TEXT: Self = Self {
         mode: Mode::Text,
         bytes: Encoding::Escaped,
         has_color: false,
@@ -50,5 +52,11 @@ impl Style {
         } else {
             out.extend_from_slice(text.as_bytes());
         }
+    }
+
+    pub(super) fn painted(self, color: Color, text: &str) -> String {
+        let mut painted = Vec::new();
+        self.paint(&mut painted, color, text);
+        String::from_utf8_lossy(&painted).into_owned()
     }
 }

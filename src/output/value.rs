@@ -45,10 +45,40 @@ pub fn hex_digits(number: u32) -> [u8; 8] {
     (digits + u64::from(b'0') * EACH_BYTE + FROM_DIGIT_TO_LETTER * is_letter).to_be_bytes()
 }
 
-/// Microseconds since 1970 as a date in UTC.
-pub fn time(microseconds: i64) -> String {
-    jiff::Timestamp::from_microsecond(microseconds)
-        .map_or_else(|_| microseconds.to_string(), |time| format!("{time:.6}"))
+/// A tid or an oid as 16 hex digits.
+#[inline(always)]
+pub fn id(out: &mut Vec<u8>, id: u64) {
+    out.extend_from_slice(&hex_digits((id >> u32::BITS) as u32));
+    out.extend_from_slice(&hex_digits(id as u32));
+}
+
+/// Microseconds since 1970 as a date in UTC, or as a number if no calendar reaches that far. A
+/// segment has millions of dates, so those of our era are written without `format!`.
+pub fn time(out: &mut Vec<u8>, microseconds: i64) {
+    let Ok(time) = jiff::Timestamp::from_microsecond(microseconds) else {
+        return out.extend_from_slice(itoa::Buffer::new().format(microseconds).as_bytes());
+    };
+    let civil = jiff::tz::Offset::UTC.to_datetime(time);
+    if civil.year() < 0 {
+        return out.extend_from_slice(format!("{time:.6}").as_bytes());
+    }
+    let mut text = *b"YYYY-MM-DDThh:mm:ss.uuuuuuZ";
+    fill_digits(&mut text[0..4], civil.year() as u32);
+    fill_digits(&mut text[5..7], civil.month() as u32);
+    fill_digits(&mut text[8..10], civil.day() as u32);
+    fill_digits(&mut text[11..13], civil.hour() as u32);
+    fill_digits(&mut text[14..16], civil.minute() as u32);
+    fill_digits(&mut text[17..19], civil.second() as u32);
+    fill_digits(&mut text[20..26], civil.subsec_nanosecond() as u32 / 1000);
+    out.extend_from_slice(&text);
+}
+
+#[inline(always)]
+fn fill_digits(digits: &mut [u8], mut number: u32) {
+    for digit in digits.iter_mut().rev() {
+        *digit = b'0' + (number % 10) as u8;
+        number /= 10;
+    }
 }
 
 /// With `IN_JSON`, the result is further escaped for a JSON string.
@@ -95,8 +125,8 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
         Value::Number(value) => number(&mut out.buffer, *value),
         Value::Signed(number) => write!(out.buffer, "{number}")?,
         Value::Json(json) => out.write(json.as_bytes())?,
-        Value::Id(id) => write!(out.buffer, "{id:016x}")?,
-        Value::Time(microseconds) => write!(out.buffer, "{}", time(*microseconds))?,
+        Value::Id(number) => id(&mut out.buffer, *number),
+        Value::Time(microseconds) => time(&mut out.buffer, *microseconds),
         Value::Word(word) => out.buffer.extend_from_slice(word.as_bytes()),
         Value::Text(text) => bytes::<false>(out, Encoding::Escaped, text)?,
         Value::Path(path) => out.write(escape::escaped_path(path).as_bytes())?,
@@ -130,6 +160,20 @@ mod tests {
             let mut out = b"#".to_vec();
             super::number(&mut out, number);
             assert_eq!(out, format!("#{number}").as_bytes());
+        }
+    }
+
+    #[test]
+    fn ids_and_times_read_as_the_general_formatters_write_them() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let number = random.i64(..) >> random.u32(..24);
+            let mut out = Vec::new();
+            super::id(&mut out, number as u64);
+            super::time(&mut out, number);
+            let time = jiff::Timestamp::from_microsecond(number)
+                .map_or_else(|_| number.to_string(), |time| format!("{time:.6}"));
+            assert_eq!(out, format!("{number:016x}{time}").as_bytes());
         }
     }
 }

@@ -1,54 +1,81 @@
-//! Runs a command's job on every file, small ones on all cores, and prints in order.
-//!
-//! A worker does a small file from start to end, into a buffer. If the file is healthy, the main
-//! thread prints that buffer when the file's turn comes. Any other file it reads itself.
+//! Runs a command's job on every file and every database, and counts the results.
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use super::entry::{Entry, Folder};
-use super::input::Input;
-use super::series::WaitingSeries;
-use super::session::{Session, Settings, Status};
+use super::input::{Input, SeriesPlace};
+use super::session::{Session, Settings};
 use super::walk::{ArchiveFinding, Item, Walk};
+use super::workers::Workers;
 use crate::database::Database;
-use crate::event::{Cause, Refusal, Value};
+use crate::event::{Cause, Refusal};
 use crate::formats::lsm::names::Name;
+use crate::formats::{Series, SeriesMember};
+use crate::outcome::{FolderCounts, Outcome, Status, Totals};
 use crate::output::Printer;
-use crate::{parallel, source, words};
+use crate::source::{self, ClosedSource, Source};
+use crate::words;
 
-/// Counts of the whole run.
-#[derive(Default)]
-pub struct Totals {
-    pub sound_files: u64,
-    pub failed_files: u64,
-    pub unread_files: u64,
-    /// Files of other kinds.
-    pub skipped_files: u64,
-    pub failed_databases: u64,
-}
+/// What a command does with each file and each database. An error fails only that one.
+pub trait Job: Sync {
+    /// Files up to this size are done whole on worker threads.
+    fn small_file(&self) -> u64 {
+        4 << 20
+    }
 
-impl Totals {
-    pub fn files(&self) -> u64 {
-        self.sound_files + self.failed_files + self.unread_files
+    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status>;
+
+    /// Called after the database's files.
+    fn database(&self, read: ReadDatabase<'_>, printer: &mut Printer) -> Result<Status>;
+
+    /// Called after the files of a folder that is no database.
+    fn loose_files(&self, _folder: &Path, _printer: &mut Printer) -> Result<()> {
+        Ok(())
     }
 }
 
-/// Counts of one folder that the user named.
+/// How the files of a folder fared.
 #[derive(Default)]
-struct RootCounts {
-    /// Paths that were recognised, or that failed.
-    recognised: u64,
-    skipped: u64,
-    has_damaged_archive: bool,
+pub struct FileResults {
+    pub read: u64,
+    pub bad: Vec<PathBuf>,
+    /// Of the database's files, those that could not be read to their end.
+    pub unread: u64,
+}
+
+/// A database whose files have been read.
+#[derive(Clone, Copy)]
+pub struct ReadDatabase<'a> {
+    pub database: &'a Database,
+    pub files: &'a FileResults,
+}
+
+impl FileResults {
+    pub fn add(&mut self, entry: &Entry, status: Status) {
+        self.read += 1;
+        // What lies in `lost/` is known to be bad, and does the database no harm.
+        let is_direct = entry
+            .folder
+            .as_ref()
+            .is_some_and(|folder| entry.path.parent() == Some(&folder.path));
+        if !is_direct || entry.is_named {
+            return;
+        }
+        match status {
+            Status::Sound => {}
+            Status::Damaged => self.bad.push(entry.path.clone()),
+            Status::NotDone => self.unread += u64::from(Name::of(&entry.path).is_some()),
+        }
+    }
 }
 
 enum WorkerResult {
     /// Its output is in the worker's printer.
     Done(Status),
     OtherKindOfFile,
-    LeftToMainThread,
 }
 
 /// Runs `job`, and says how many files it passed over.
@@ -59,103 +86,75 @@ pub fn run_and_count_skipped(
 ) -> Result<()> {
     let totals = run(session, paths, job)?;
     if totals.skipped_files > 0 && totals.files() > 0 {
-        let skipped = words::count(totals.skipped_files, "other file");
-        session.printer.line(&format!("{skipped} skipped"))?;
+        session
+            .printer
+            .report(Outcome::OtherFiles(totals.skipped_files))?;
     }
     Ok(())
 }
 
 pub fn run(session: &mut Session, paths: &[PathBuf], job: &dyn Job) -> Result<Totals> {
-    let jobs = session.settings.options.jobs;
     let is_one_file = matches!(paths, [only] if !source::is_folder(only));
-    let has_workers = jobs > 1 && !is_one_file;
-    let slots = if has_workers {
-        parallel::slots(jobs)
-    } else {
-        1
-    };
-    let printers = (0..slots).map(|_| session.printer.captured()).collect();
-
-    let limited = session.settings.for_worker();
-    let is_small = |entry: &Entry| entry.size.is_some_and(|size| size <= job.small_file());
-    let work = |printer: &mut Printer, item: &Item| match item {
-        Item::File(entry) if has_workers && is_small(entry) => {
-            do_on_worker(job, entry, &limited, printer).unwrap_or(WorkerResult::LeftToMainThread)
-        }
-        _ => WorkerResult::LeftToMainThread,
-    };
-
+    let workers = Workers::new(session, !is_one_file, job.small_file());
     let walk = Walk::new(paths, &session.settings);
     let mut runner = Runner {
         session,
         job,
         totals: Totals::default(),
-        root: RootCounts::default(),
+        root: FolderCounts::default(),
+        has_damaged_archive: false,
         folder: FileResults::default(),
         series: None,
     };
-    parallel::in_order(printers, walk, work, |printer, item, result| {
-        runner.take(item, result, printer)?;
-        Ok(true)
-    })?;
+    workers.run(
+        walk,
+        Item::file,
+        |input, printer| match input {
+            None => Ok(Some(WorkerResult::OtherKindOfFile)),
+            Some(input) if input.format.series().is_some() => Ok(None),
+            Some(input) => Ok(Some(WorkerResult::Done(job.file(&input, printer)?))),
+        },
+        |item, result, printer| runner.take(item, result, printer),
+    )?;
     runner.read_series()?;
     Ok(runner.totals)
-}
-
-/// Only a healthy file's result is kept, since the worker's limits could change any other.
-fn do_on_worker(
-    job: &dyn Job,
-    entry: &Entry,
-    settings: &Settings,
-    printer: &mut Printer,
-) -> Result<WorkerResult> {
-    printer.reset();
-    printer.set_path(&entry.path);
-    let Some(input) = Input::open(entry, settings)? else {
-        return Ok(WorkerResult::OtherKindOfFile);
-    };
-    if input.format.series().is_some() {
-        return Ok(WorkerResult::LeftToMainThread);
-    }
-    let status = job.file(&input, printer)?;
-    if printer.has_damage {
-        return Ok(WorkerResult::LeftToMainThread);
-    }
-    Ok(WorkerResult::Done(status))
 }
 
 struct Runner<'a> {
     session: &'a mut Session,
     job: &'a dyn Job,
     totals: Totals,
-    root: RootCounts,
+    /// Of the folder that the user named.
+    root: FolderCounts,
+    has_damaged_archive: bool,
     folder: FileResults,
     series: Option<WaitingSeries>,
 }
 
 impl Runner<'_> {
-    fn take(&mut self, item: Item, result: WorkerResult, worker_printer: &Printer) -> Result<()> {
+    fn take(&mut self, item: Item, result: Option<WorkerResult>, worker: &Printer) -> Result<()> {
         match item {
             Item::RootStart => {
                 self.read_series()?;
-                self.root = RootCounts::default();
+                self.root = FolderCounts::default();
+                self.has_damaged_archive = false;
                 self.folder = FileResults::default();
             }
             Item::File(entry) => match result {
-                WorkerResult::Done(status) => {
+                Some(WorkerResult::Done(status)) => {
                     self.read_named_series()?;
                     self.count(&entry, status);
-                    self.session.printer.write(&worker_printer.out.buffer)?;
-                    self.session.printer.out.flush_if_terminal()?;
+                    self.session.printer.join(worker)?;
+                    self.session.printer.flush_if_terminal()?;
                 }
-                WorkerResult::OtherKindOfFile => self.skip(&entry)?,
-                WorkerResult::LeftToMainThread => self.open(entry)?,
+                Some(WorkerResult::OtherKindOfFile) => self.skip(&entry)?,
+                None => self.open(entry)?,
             },
             Item::Archive(finding) => {
-                self.root.has_damaged_archive |= matches!(finding, ArchiveFinding::Damage { .. });
+                self.has_damaged_archive |= matches!(finding, ArchiveFinding::Damage { .. });
                 finding.report(self.session)?;
             }
-            Item::Other => self.count_skipped(),
+            Item::Other(path) => self.pass_over(&path)?,
             Item::FolderEnd(folder) => self.end_folder(&folder)?,
             Item::RootEnd(path) => self.end_root(&path)?,
             Item::Failure(path, error) => {
@@ -175,11 +174,8 @@ impl Runner<'_> {
         {
             let source = input.source.clone();
             drop(opened);
-            if self
-                .series
-                .as_ref()
-                .is_some_and(|waiting| !waiting.shares_folder_with(&entry))
-            {
+            let is_elsewhere = |waiting: &WaitingSeries| !waiting.shares_folder_with(&entry);
+            if self.series.as_ref().is_some_and(is_elsewhere) {
                 self.read_series()?;
             }
             self.series
@@ -220,17 +216,17 @@ impl Runner<'_> {
     /// A member of any kind has its archive's checksum.
     fn skip(&mut self, entry: &Entry) -> Result<()> {
         let Some(message) = source::member_fault(&entry.path) else {
-            self.count_skipped();
-            return Ok(());
+            return self.pass_over(&entry.path);
         };
         self.count(entry, Status::Damaged);
         let path = entry.path.clone();
         ArchiveFinding::Damage { path, message }.report(self.session)
     }
 
-    fn count_skipped(&mut self) {
+    fn pass_over(&mut self, path: &Path) -> Result<()> {
         self.totals.skipped_files += 1;
         self.root.skipped += 1;
+        self.session.printer.report_on(path, Outcome::PassedOver)
     }
 
     fn count(&mut self, entry: &Entry, status: Status) {
@@ -252,11 +248,9 @@ impl Runner<'_> {
             let run_job = |session: &mut Session| self.job.loose_files(path, &mut session.printer);
             return self.session.attempt(path, run_job).map(drop);
         };
-        let report = DatabaseReport {
-            database,
-            files: &files,
-        };
-        let run_job = |session: &mut Session| self.job.database(&report, &mut session.printer);
+        let files = &files;
+        let read = ReadDatabase { database, files };
+        let run_job = |session: &mut Session| self.job.database(read, &mut session.printer);
         let status = self.session.attempt(&folder.path, run_job)?;
         self.session.raise(status.unwrap_or(Status::NotDone));
         self.totals.failed_databases += u64::from(status == Some(Status::Damaged));
@@ -265,71 +259,92 @@ impl Runner<'_> {
     }
 
     fn end_root(&mut self, path: &Path) -> Result<()> {
-        let RootCounts {
-            recognised,
-            skipped,
-            has_damaged_archive,
-        } = self.root;
-        if recognised == 0 && !has_damaged_archive {
-            let skipped = words::count(skipped, "other file");
+        let counts = std::mem::take(&mut self.root);
+        if counts.recognised == 0 && !self.has_damaged_archive {
+            let skipped = words::count(counts.skipped, "other file");
             let why = format!("nothing recognised in this folder; {skipped} skipped");
-            return self
-                .session
-                .fail(path, Refusal::error(Cause::Unrecognised, why));
+            let error = Refusal::error(Cause::Unrecognised, why);
+            return self.session.fail(path, error);
         }
-        let counts = [
-            ("recognised", Value::Number(recognised)),
-            ("skipped", Value::Number(skipped)),
-        ];
-        self.session.printer.set_path(path);
-        self.session.printer.json("folder", &counts)
+        let printer = &mut self.session.printer;
+        printer.report_on(path, Outcome::Folder(counts))
     }
 }
 
-pub trait Job: Sync {
-    /// Files up to this size are done whole on worker threads.
-    fn small_file(&self) -> u64;
+struct WaitingFile {
+    entry: Entry,
+    source: ClosedSource,
+    number: Option<u32>,
+}
 
-    fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status>;
+/// The files of one folder that continue each other. They wait until all are known, so that they
+/// can be read in order.
+struct WaitingSeries {
+    series: &'static dyn Series,
+    files: Vec<WaitingFile>,
+}
 
-    /// Called after the database's files.
-    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status>;
+impl WaitingSeries {
+    pub fn new(series: &'static dyn Series) -> Self {
+        Self {
+            series,
+            files: Vec::new(),
+        }
+    }
 
-    /// Called after the files of a folder that is no database.
-    fn loose_files(&self, _folder: &Path, _printer: &mut Printer) -> Result<()> {
+    pub fn add(&mut self, entry: Entry, source: &Source) {
+        self.files.push(WaitingFile {
+            source: ClosedSource::new(&entry.path, source),
+            number: self.series.number(source),
+            entry,
+        });
+    }
+
+    pub fn shares_folder_with(&self, entry: &Entry) -> bool {
+        self.files
+            .last()
+            .is_none_or(|last| last.entry.path.parent() == entry.path.parent())
+    }
+
+    /// Whether the user named its files one by one.
+    pub fn is_named(&self) -> bool {
+        self.files.first().is_some_and(|first| first.entry.is_named)
+    }
+
+    /// Opens each file in its turn, and hands it to `read`.
+    pub fn read_in_order(
+        &self,
+        settings: &Settings,
+        mut read: impl FnMut(&Entry, Result<Option<Input<'_>>>) -> Result<()>,
+    ) -> Result<()> {
+        let members: Vec<SeriesMember<'_>> = self
+            .files
+            .iter()
+            .map(|file| SeriesMember {
+                path: &file.entry.path,
+                number: file.number,
+            })
+            .collect();
+        let order = self.series.reading_order(&members);
+        let reader = RefCell::new(self.series.reader());
+        let mut files = order.into_iter().map(|index| &self.files[index]).peekable();
+        while let Some(file) = files.next() {
+            // Numbers that start again show that the writer did too.
+            let has_successor = files
+                .peek()
+                .is_some_and(|next| next.number.is_none() || next.number > file.number);
+            let mut opened = file
+                .source
+                .open()
+                .and_then(|source| Input::recognise(&file.entry, source, settings));
+            if let Ok(Some(input)) = &mut opened {
+                input.series = Some(SeriesPlace {
+                    reader: &reader,
+                    has_successor,
+                });
+            }
+            read(&file.entry, opened)?;
+        }
         Ok(())
     }
-}
-
-/// How the files of a folder fared.
-#[derive(Default)]
-pub struct FileResults {
-    pub read: u64,
-    pub bad: Vec<PathBuf>,
-    /// Of the database's files, those that could not be read to their end.
-    pub unread: u64,
-}
-
-impl FileResults {
-    pub fn add(&mut self, entry: &Entry, status: Status) {
-        self.read += 1;
-        // What lies in `lost/` is known to be bad, and does the database no harm.
-        let is_direct = entry
-            .folder
-            .as_ref()
-            .is_some_and(|folder| entry.path.parent() == Some(&folder.path));
-        if !is_direct || entry.is_named {
-            return;
-        }
-        match status {
-            Status::Sound => {}
-            Status::Damaged => self.bad.push(entry.path.clone()),
-            Status::NotDone => self.unread += u64::from(Name::of(&entry.path).is_some()),
-        }
-    }
-}
-
-pub struct DatabaseReport<'a> {
-    pub database: &'a Database,
-    pub files: &'a FileResults,
 }

@@ -8,19 +8,12 @@ use anyhow::Result;
 
 use crate::event::{Cause, Refusal};
 use crate::formats::{FormatName, Options};
-use crate::output::{OutputError, Printer};
+use crate::outcome::{Outcome, Status};
+use crate::output::{Mode, Out, OutputError, Printer};
 use crate::source::ArchiveRefusal;
 
-/// The exit code. A higher one wins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Status {
-    Sound = 0,
-    Damaged = 1,
-    NotDone = 2,
-}
-
 /// How inputs are read.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Settings {
     pub options: Options,
     pub forced: Option<FormatName>,
@@ -30,18 +23,6 @@ pub struct Settings {
     pub meter: Option<Arc<AtomicU64>>,
 }
 
-impl Settings {
-    /// A worker gives a file back rather than hold a large block or record.
-    pub fn for_worker(&self) -> Self {
-        const LIMIT: u64 = 4 << 20;
-        let mut limited = self.clone();
-        limited.options.jobs = 1;
-        limited.options.max_block = self.options.max_block.min(LIMIT);
-        limited.options.max_record = self.options.max_record.min(LIMIT);
-        limited
-    }
-}
-
 pub struct Session {
     pub printer: Printer,
     pub settings: Settings,
@@ -49,9 +30,26 @@ pub struct Session {
 }
 
 impl Session {
+    pub fn new(printer: Printer, settings: Settings) -> Self {
+        Self {
+            printer,
+            settings,
+            status: Status::Sound,
+        }
+    }
+
+    /// A new session with the same settings, which prints nothing but errors.
+    pub fn silent(&self) -> Self {
+        let mut style = self.printer.style;
+        style.mode = Mode::Silent;
+        Self::new(Printer::new(style, Out::held()), self.settings.clone())
+    }
+
     pub fn raise(&mut self, status: Status) {
         self.status = self.status.max(status);
-        self.printer.out.is_settled |= self.status > Status::Sound;
+        if self.status > Status::Sound {
+            self.printer.settle();
+        }
     }
 
     /// Reports that `path` could not be done. Only a failure of the output ends the run.
@@ -66,12 +64,12 @@ impl Session {
             None => refusal.map_or(Cause::Unreadable, |refusal| refusal.cause),
         };
         self.raise(Status::NotDone);
-        self.printer.set_path(path);
-        self.printer.drop_heading();
-        self.printer.error(None, cause, &format!("{error:#}"))
+        let message = format!("{error:#}");
+        let failure = Outcome::Failure(Refusal { cause, message });
+        self.printer.report_on(path, failure)
     }
 
-    /// Does `work` on `path`. If that fails, reports why and gives `None`.
+    /// Does `work` on `path`. If that fails, reports why and returns `None`.
     pub fn attempt<T>(
         &mut self,
         path: &Path,
@@ -84,7 +82,12 @@ impl Session {
         }
     }
 
-    /// Ends the run, whose command returned `done`, and gives the exit code.
+    /// Does `step`, which the rest of a command needs. If it fails, reports why and returns false.
+    pub fn prepare(&mut self, path: &Path, step: impl FnOnce() -> Result<()>) -> Result<bool> {
+        Ok(self.attempt(path, |_| step())?.is_some())
+    }
+
+    /// Ends the run, whose command returned `done`, and returns the exit code.
     ///
     /// A closed pipe ends a run quietly. If the input was not read to its end by then, and no damage
     /// was seen, its health is unknown: that is not a 0.
@@ -95,12 +98,22 @@ impl Session {
             Ok(()) => Status::Sound,
             Err(error) if !is_closed(&error) => return Err(error),
             Err(_) if self.printer.has_damage => Status::Damaged,
-            Err(_) if self.printer.out.is_settled => Status::Sound,
+            Err(_) if self.printer.is_settled() => Status::Sound,
             Err(_) => Status::NotDone,
         };
-        match self.printer.out.flush() {
+        match self.printer.flush() {
             Err(error) if !is_closed(&error) => Err(error),
             _ => Ok(self.status.max(of_unread_part)),
         }
+    }
+}
+
+#[cfg(test)]
+impl Session {
+    /// It keeps its output, which is JSON.
+    pub fn for_tests(jobs: usize) -> Self {
+        let (mut style, mut settings) = (crate::output::Style::PLAIN_TEXT, Settings::default());
+        (style.mode, settings.options.jobs) = (Mode::Json, jobs);
+        Self::new(Printer::new(style, Out::held()), settings)
     }
 }

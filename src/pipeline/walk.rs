@@ -7,10 +7,11 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use super::entry::{Entry, Folder};
-use super::session::{Session, Settings, Status};
+use super::session::{Session, Settings};
 use crate::database::{FileInfo, LOST, Listing, Unsupported};
-use crate::event::{Cause, Damage, Note};
+use crate::event::{Cause, Damage};
 use crate::formats::lsm::names::Name;
+use crate::outcome::Status;
 use crate::source::{self, Kind};
 use crate::{output, platform, words};
 
@@ -19,13 +20,22 @@ pub enum Item {
     RootStart,
     File(Entry),
     /// A pipe, a socket, a device or a dangling link inside a folder.
-    Other,
+    Other(PathBuf),
     /// After the folder's own files, before those of its subfolders.
     FolderEnd(Arc<Folder>),
     /// After everything in a folder that the user named.
     RootEnd(PathBuf),
     Archive(ArchiveFinding),
     Failure(PathBuf, anyhow::Error),
+}
+
+impl Item {
+    pub fn file(&self) -> Option<&Entry> {
+        match self {
+            Self::File(entry) => Some(entry),
+            _ => None,
+        }
+    }
 }
 
 pub struct Walk<'a> {
@@ -119,10 +129,11 @@ impl<'a> Walk<'a> {
         let queued = self.folders.len();
         let mut files = self.list(path)?;
         if self.finds_databases
-            && let Some(found) = Unsupported::of(path, &files, &self.folders[queued..])
+            && let Some(unsupported) = Unsupported::of(path, &files, &self.folders[queued..])
         {
-            self.folders.retain(|next| !found.subfolders.contains(next));
-            return Err(found.refusal());
+            self.folders
+                .retain(|next| !unsupported.subfolders.contains(next));
+            return Err(unsupported.refusal());
         }
         // A database cannot be judged without the members that cannot be unpacked.
         let is_withheld = |file: &FileInfo| {
@@ -180,7 +191,7 @@ impl<'a> Walk<'a> {
             match child.kind {
                 Ok(Kind::Folder) => subfolders.push(child.path),
                 Ok(Kind::File { size }) => files.push(FileInfo::new(child.path, size)),
-                Ok(Kind::Other) => self.ready.push_back(Item::Other),
+                Ok(Kind::Other) => self.ready.push_back(Item::Other(child.path)),
                 Err(error) => self.ready.push_back(Item::Failure(child.path, error)),
             }
         }
@@ -232,6 +243,7 @@ impl Iterator for Walk<'_> {
 
 const MAX_NAMES: usize = 10;
 
+/// What there is to say about an archive, beside the reports on its members.
 pub enum ArchiveFinding {
     /// Of an archive's structure, or of a member that no decoder reads.
     Damage { path: PathBuf, message: String },
@@ -279,17 +291,13 @@ impl ArchiveFinding {
                 damage.file =
                     Some(String::from_utf8_lossy(platform::name_bytes(&path)).into_owned());
                 session.printer.set_path(&path);
-                session.printer.found_damage();
+
                 session.printer.damage(&damage, &[])
             }
             Self::NotRead { root, archives } => {
-                let note = Note {
-                    offset: 0,
-                    cause: Cause::ArchiveNotRead,
-                    message: archives.describe(),
-                };
-                session.printer.set_path(&root);
-                session.printer.note(&note, false)
+                session
+                    .printer
+                    .note_on(&root, Cause::ArchiveNotRead, archives.describe())
             }
         }
     }

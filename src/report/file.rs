@@ -1,12 +1,14 @@
-//! The sink that counts a file's events and prints those that the command shows.
+//! The report on one file: its findings as they come, the records that are shown, and its verdict.
 
 use anyhow::Result;
 
 use crate::event::{
     Body, Cause, Damage, Declined, Event, Meaning, Record, Sink, Tally, WorkerOutput, WorkerSink,
 };
-use crate::output::{Extras, Printer};
-use crate::pipeline::select::selection::Selection;
+use crate::formats::Depth;
+use crate::outcome::{Extras, InText, Outcome, Scope, Verdict};
+use crate::output::Printer;
+use crate::pipeline::{Input, Selection};
 use crate::schemas::CommitTimes;
 use crate::source::Source;
 use crate::words;
@@ -15,6 +17,27 @@ use crate::words;
 const MAX_NOTES: u64 = 20;
 /// A hex panel shows this many damaged bytes.
 const MAX_PANEL: u64 = 4096;
+
+/// Tells the file's heading and its findings, and returns its verdict for the caller to tell.
+pub fn check_file(input: &Input<'_>, in_text: InText, printer: &mut Printer) -> Result<Verdict> {
+    printer.heading(input.describe(), in_text)?;
+    let mut reporter = Reporter::new(printer, Some(&input.source), None);
+    input.decode(&mut reporter)?;
+    Ok(file_verdict(input, reporter.finish()?))
+}
+
+pub fn file_verdict(input: &Input<'_>, tally: Tally) -> Verdict {
+    let is_undecoded = input.format.has_blocks() && input.options.depth == Depth::Checksums;
+    let scope = if is_undecoded {
+        Scope::Blocks
+    } else {
+        Scope::Records
+    };
+    Verdict {
+        caveat: input.format.caveat(),
+        ..Verdict::new(input.describe(), scope, tally)
+    }
+}
 
 /// Counts events and prints the selected records: all that a report does for a healthy file.
 #[derive(Default)]
@@ -33,7 +56,11 @@ impl Counter {
     }
 
     #[inline(always)]
-    fn take_record(&mut self, printer: &mut Printer, record: &Record<'_>) -> Result<()> {
+    fn take(&mut self, printer: &mut Printer, event: &Event<'_>) -> Result<()> {
+        let Event::Record(record) = event else {
+            self.tally.count(event);
+            return Ok(());
+        };
         self.tally.count(&Event::Record(record));
         let Some(selection) = &self.selection else {
             return Ok(());
@@ -62,36 +89,22 @@ impl Counter {
             }
             Ok(())
         };
-        selection.show(
-            printer,
-            record,
-            Extras::default(),
-            &mut self.tally,
-            add_time,
-        )
-    }
-
-    #[inline(always)]
-    fn take(&mut self, printer: &mut Printer, event: &Event<'_>) -> Result<()> {
-        if let Event::Record(record) = event {
-            return self.take_record(printer, record);
-        }
-        self.tally.count(event);
-        Ok(())
+        let extras = Extras::default();
+        selection.show(printer, record, extras, &mut self.tally, add_time)
     }
 }
 
-pub struct Report<'p> {
+/// The sink that counts a decoder's events, and hands its findings and records to the printer.
+pub struct Reporter<'p> {
     pub printer: &'p mut Printer,
     counter: Counter,
     /// `None` for a folder.
     source: Option<&'p Source>,
     /// Bad sectors are reported up to this offset.
     reported: u64,
-    prints_first_damage_only: bool,
 }
 
-impl<'p> Report<'p> {
+impl<'p> Reporter<'p> {
     /// Without a `selection`, no records are shown.
     pub fn new(
         printer: &'p mut Printer,
@@ -103,36 +116,26 @@ impl<'p> Report<'p> {
             counter: Counter::new(selection),
             source,
             reported: 0,
-            prints_first_damage_only: false,
         }
     }
 
-    /// It counts everything, and prints one line of damage at most.
-    pub fn of_first_damage(printer: &'p mut Printer, source: Option<&'p Source>) -> Self {
-        Self {
-            prints_first_damage_only: true,
-            ..Self::new(printer, source, None)
-        }
-    }
-
+    /// Tells what is wrong with the source itself, and returns the counts of the whole file.
     pub fn finish(mut self) -> Result<Tally> {
         self.report_bad_sectors(u64::MAX)?;
         if let Some(source) = self.source
             && let Some(fault) = source.stored().fault()
         {
             let damage = Damage::without_loss(0..source.size(), Cause::BadArchive, fault);
-            self.print_finding(&Event::Damage(&damage))?;
+            self.report_finding(&Event::Damage(&damage))?;
         }
         if let Some(source) = self.source
             && let Some(change) = source.stored().change()
         {
             self.note(source.size(), Cause::FileChanged, change)?;
         }
-        let lists_notes = self.is_brief() && !self.prints_first_damage_only;
-        if lists_notes && self.counter.tally.notes > MAX_NOTES {
-            let more = words::count(self.counter.tally.notes - MAX_NOTES, "more note");
-            self.printer
-                .line(&format!("  and {more}; --json lists all"))?;
+        if self.is_brief() && self.counter.tally.notes > MAX_NOTES {
+            let omitted = self.counter.tally.notes - MAX_NOTES;
+            self.printer.report(Outcome::NotesOmitted(omitted))?;
         }
         Ok(self.counter.tally)
     }
@@ -159,59 +162,53 @@ impl<'p> Report<'p> {
                     bad.reason
                 );
                 let damage = Damage::without_loss(range, Cause::ReadError, why);
-                self.print_finding(&Event::Damage(&damage))?;
+                self.report_finding(&Event::Damage(&damage))?;
             }
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn print_finding(&mut self, event: &Event<'_>) -> Result<()> {
+    fn report_finding(&mut self, event: &Event<'_>) -> Result<()> {
         self.counter.tally.count(event);
-        match event {
-            Event::Note(_) if self.prints_first_damage_only => Ok(()),
-            Event::Damage(_) if self.prints_first_damage_only && self.counter.tally.damage > 1 => {
-                Ok(())
-            }
+        let has_many_notes = self.counter.tally.notes > MAX_NOTES;
+        let (outcome, is_detail) = match *event {
             Event::Damage(damage) => {
-                self.printer.found_damage();
                 let mut panel = Vec::new();
                 if let Some(source) = self.source.filter(|_| self.printer.style.has_panels) {
                     panel = source.read(damage.offset, damage.length.min(MAX_PANEL) as usize)?;
                 }
-                self.printer.damage(damage, &panel)
+                (Outcome::Damage(damage.clone(), panel), false)
             }
-            Event::Resync { offset, skipped } if !self.is_brief() => {
-                self.printer.resync(*offset, *skipped)
+            Event::Resync { offset, skipped } => (Outcome::Resync(offset - skipped..offset), true),
+            Event::Note(note) if self.source.is_some() => {
+                (Outcome::Note(note.clone()), has_many_notes)
             }
-            Event::Note(note) if !self.is_brief() || self.counter.tally.notes <= MAX_NOTES => {
-                self.printer.note(note, self.source.is_some())
-            }
-            Event::Skipped(note) => {
-                self.printer
-                    .error(Some(note.offset), note.cause, &note.message)
-            }
-            _ => Ok(()),
-        }
+            Event::Note(note) => (Outcome::PathNote(note.clone()), has_many_notes),
+            Event::Skipped(note) => (Outcome::Skipped(note.clone()), false),
+            _ => return Ok(()),
+        };
+        self.printer
+            .report_if(!(is_detail && self.is_brief()), outcome)
     }
 }
 
-impl Sink for Report<'_> {
+impl Sink for Reporter<'_> {
     #[inline]
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
         match event {
             Event::Damage(damage) => {
                 self.report_bad_sectors(damage.end())?;
-                self.print_finding(event)
+                self.report_finding(event)
             }
-            Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => self.print_finding(event),
+            Event::Resync { .. } | Event::Note(_) | Event::Skipped(_) => self.report_finding(event),
             _ => self.counter.take(self.printer, event),
         }
     }
 
     fn fork(&self) -> Option<Box<dyn WorkerSink>> {
-        Some(Box::new(WorkerReport {
-            printer: self.printer.captured(),
+        Some(Box::new(WorkerReporter {
+            printer: self.printer.for_worker(),
             counter: Counter::new(self.counter.selection.clone()),
         }))
     }
@@ -222,12 +219,12 @@ impl Sink for Report<'_> {
     }
 }
 
-struct WorkerReport {
+struct WorkerReporter {
     printer: Printer,
     counter: Counter,
 }
 
-impl Sink for WorkerReport {
+impl Sink for WorkerReporter {
     #[inline(always)]
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
         match event {
@@ -239,15 +236,15 @@ impl Sink for WorkerReport {
     }
 }
 
-impl WorkerSink for WorkerReport {
+impl WorkerSink for WorkerReporter {
     fn clear(&mut self) {
-        self.printer.out.buffer.clear();
+        self.printer.reset();
         self.counter.tally = Tally::default();
     }
 
     fn output(&self) -> WorkerOutput<'_> {
         WorkerOutput {
-            printed: &self.printer.out.buffer,
+            printed: self.printer.printed(),
             tally: &self.counter.tally,
         }
     }
@@ -258,7 +255,7 @@ mod tests {
     use super::*;
     use crate::formats::lsm::log;
     use crate::formats::{FormatName, Options, format_as};
-    use crate::output::{Encoding, Mode, Out, Style};
+    use crate::pipeline::Session;
     use crate::source::tests::FailingDisk;
 
     /// The JSON lines and the tally of `decode` on a disk whose sector at `bad` cannot be read.
@@ -272,19 +269,11 @@ mod tests {
             bad: bad..bad + 512,
         };
         let source = Source::new(disk, bytes.len() as u64);
-        let style = Style {
-            mode: Mode::Json,
-            bytes: Encoding::Hex,
-            has_color: false,
-            has_panels: false,
-            is_terminal: false,
-            cut_width: None,
-        };
-        let mut printer = Printer::new(style, Out::held());
-        let mut report = Report::new(&mut printer, Some(&source), None);
+        let mut printer = Session::for_tests(1).printer;
+        let mut report = Reporter::new(&mut printer, Some(&source), None);
         decode(&source, &mut report).unwrap();
         let tally = report.finish().unwrap();
-        let lines = String::from_utf8(printer.out.buffer).unwrap();
+        let lines = String::from_utf8(printer.printed().to_vec()).unwrap();
         let expected = format!(r#""offset":{bad},"length":512,"cause":"read-error""#);
         assert!(lines.contains(&expected), "{lines}");
         (lines, tally)

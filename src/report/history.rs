@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::verdict;
 use super::versions::note_conflict;
 use crate::database::{BlobValues, Collector, Merge, Part, Row, State, lost_value};
-use crate::event::{Declined, Meaning, Tally, Value};
+use crate::event::{Declined, Meaning, Tally};
 use crate::formats::Options;
-use crate::output::{self, Extras, Printer};
-use crate::pipeline::select::selection::Selection;
+use crate::outcome::{Extras, History};
+use crate::output::{self, Printer};
+use crate::pipeline::Selection;
 use crate::schemas::Meanings;
-use crate::{parallel, platform, words};
+use crate::{parallel, platform};
 
 /// The output of a part of this weight mostly fits a worker's buffer, also as JSON.
 const PART_WEIGHT: u64 = 512 << 10;
@@ -27,12 +27,14 @@ pub struct HistoryRequest<'a> {
 }
 
 impl HistoryRequest<'_> {
+    /// Prints the versions that are wanted, and returns the counts of all.
     pub fn print(
         &self,
         collector: Collector,
         options: &Options,
         printer: &mut Printer,
-    ) -> Result<Counts> {
+    ) -> Result<History> {
+        let may_have_lost = collector.has_lost;
         let mut selection = self
             .selection
             .with(Arc::new(Meanings::of_files(collector.paths(), options)));
@@ -48,22 +50,40 @@ impl HistoryRequest<'_> {
         let mut blobs = BlobValues::new(&collector, options);
         let merge = collector.prepare(options)?;
         let is_parallel = options.jobs > 1 && self.save_attachments.is_none();
-        let mut progress = Progress::default();
+        let mut counts = Counts::default();
         match merge.parts(PART_WEIGHT).filter(|_| is_parallel) {
             Some(parts) => {
-                return rows.print_parts(&merge, parts, options.jobs, &mut blobs, printer);
+                counts = rows.print_parts(&merge, parts, options.jobs, &mut blobs, printer)?
             }
-            None => merge.rows(|row| rows.take(row, Some(&mut blobs), printer, &mut progress))?,
+            None => merge.rows(|row| rows.take(row, Some(&mut blobs), printer, &mut counts))?,
         }
-        Ok(progress.counts)
+        let words = State::ALL.map(State::word);
+        Ok(History {
+            by_state: words.into_iter().zip(counts.by_state).collect(),
+            shown: counts.printed.shown,
+            hidden: counts.printed.hidden,
+            named_files: None,
+            may_have_lost,
+        })
     }
 }
 
+/// What has been done of a merge, or of one part of it.
 #[derive(Default)]
-struct Progress {
-    counts: Counts,
+struct Counts {
+    by_state: [u64; State::ALL.len()],
+    printed: Tally,
     /// The file that the printer is set to.
     file: Option<usize>,
+}
+
+impl Counts {
+    fn add(&mut self, other: &Self) {
+        self.printed.add(&other.printed);
+        for (own, count) in self.by_state.iter_mut().zip(other.by_state) {
+            *own += count;
+        }
+    }
 }
 
 struct RowPrinter<'a> {
@@ -87,26 +107,26 @@ impl RowPrinter<'_> {
     ) -> Result<Counts> {
         let print_part =
             |part: &Part, mut blobs: Option<&mut BlobValues>, printer: &mut Printer| {
-                let mut progress = Progress::default();
+                let mut counts = Counts::default();
                 merge.rows_of(part, |row| {
-                    self.take(row, blobs.as_deref_mut(), printer, &mut progress)
+                    self.take(row, blobs.as_deref_mut(), printer, &mut counts)
                 })?;
-                anyhow::Ok(progress.counts)
+                anyhow::Ok(counts)
             };
         let printers = (0..parallel::slots(jobs))
-            .map(|_| printer.captured())
+            .map(|_| printer.for_worker())
             .collect();
-        let work = |captured: &mut Printer, part: &Result<Part>| {
-            captured.reset();
-            print_part(part.as_ref().ok()?, None, captured).ok()
+        let work = |worker: &mut Printer, part: &Result<Part>| {
+            worker.reset();
+            print_part(part.as_ref().ok()?, None, worker).ok()
         };
         let mut counts = Counts::default();
-        parallel::in_order(printers, parts, work, |captured, part, done| {
+        parallel::in_order(printers, parts, work, |worker, part, done| {
             let of_part = match done {
-                Some(of_part) => printer.write(&captured.out.buffer).map(|()| of_part),
+                Some(of_part) => printer.join(worker).map(|()| of_part),
                 None => print_part(&part?, Some(blobs), printer),
             };
-            counts.add_all(&of_part?);
+            counts.add(&of_part?);
             Ok(true)
         })?;
         Ok(counts)
@@ -119,17 +139,17 @@ impl RowPrinter<'_> {
         row: &Row<'_>,
         blobs: Option<&mut BlobValues>,
         printer: &mut Printer,
-        progress: &mut Progress,
+        counts: &mut Counts,
     ) -> Result<()> {
-        progress.counts.add(row.state);
+        counts.by_state[row.state as usize] += 1;
         if !self.has_state(row) && !row.has_conflict {
             return Ok(());
         }
         if !BlobValues::is_needed_for(&row.version) {
-            return self.print(row, printer, progress);
+            return self.print(row, printer, counts);
         }
         let blobs = blobs.ok_or(Declined::TooLarge)?;
-        blobs.with_value(row, |row| self.print(row, printer, progress))
+        blobs.with_value(row, |row| self.print(row, printer, counts))
     }
 
     #[inline(always)]
@@ -138,12 +158,10 @@ impl RowPrinter<'_> {
     }
 
     #[inline(always)]
-    fn print(&self, row: &Row<'_>, printer: &mut Printer, progress: &mut Progress) -> Result<()> {
-        if progress.file.replace(row.file) != Some(row.file) {
+    fn print(&self, row: &Row<'_>, printer: &mut Printer, counts: &mut Counts) -> Result<()> {
+        if counts.file.replace(row.file) != Some(row.file) {
             printer.set_path(row.path);
-            self.labels[row.file]
-                .as_bytes()
-                .clone_into(&mut printer.prefix);
+            printer.set_label(&self.labels[row.file]);
         }
         if row.has_conflict {
             note_conflict(printer, row)?;
@@ -155,7 +173,6 @@ impl RowPrinter<'_> {
             && row.state == State::Live
             && self.has_blob_files
         {
-            printer.found_damage();
             printer.damage(&lost_value(row), &[])?;
         }
         let selection = if row.state == State::Foreign {
@@ -170,14 +187,14 @@ impl RowPrinter<'_> {
             ..Extras::default()
         };
         if selection.shows_as_stored(&row.version) {
-            progress.counts.printed.shown += 1;
+            counts.printed.shown += 1;
             return printer.stored_record(&row.record, &extras);
         }
         selection.show(
             printer,
             &row.record,
             extras,
-            &mut progress.counts.printed,
+            &mut counts.printed,
             |meaning| {
                 meaning.time = row.time;
                 self.request
@@ -209,72 +226,4 @@ fn file_labels(collector: &Collector, has_whole_paths: bool) -> Vec<String> {
         .iter()
         .map(|label| format!("{label:width$}  "))
         .collect()
-}
-
-#[derive(Default)]
-pub struct Counts {
-    versions: u64,
-    pub printed: Tally,
-    by_state: [u64; State::ALL.len()],
-}
-
-impl Counts {
-    #[inline]
-    pub fn add(&mut self, state: State) {
-        self.versions += 1;
-        self.by_state[state as usize] += 1;
-    }
-
-    pub fn add_all(&mut self, other: &Self) {
-        self.versions += other.versions;
-        self.printed.add(&other.printed);
-        for (own, count) in self.by_state.iter_mut().zip(other.by_state) {
-            *own += count;
-        }
-    }
-
-    fn of(&self, state: State) -> u64 {
-        self.by_state[state as usize]
-    }
-
-    pub fn fields(&self) -> Vec<(&'static str, Value<'static>)> {
-        let mut fields = vec![
-            ("versions", Value::Number(self.versions)),
-            ("shown", Value::Number(self.printed.shown)),
-        ];
-        fields.extend(State::ALL.map(|state| (state.word(), Value::Number(self.of(state)))));
-        fields
-    }
-}
-
-impl std::fmt::Display for Counts {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(
-            out,
-            "{}: {} live, {} superseded, {} deleted, {}",
-            words::count(self.versions, "version"),
-            words::grouped(self.of(State::Live)),
-            words::grouped(self.of(State::Superseded)),
-            words::grouped(self.of(State::Deleted)),
-            words::count(self.of(State::Tombstone), "tombstone"),
-        )?;
-        for state in [
-            State::Merged,
-            State::Uncommitted,
-            State::Unknown,
-            State::Foreign,
-        ] {
-            let count = self.of(state);
-            if count > 0 {
-                write!(out, ", {} {}", words::grouped(count), state.word())?;
-            }
-        }
-        if self.printed.shown < self.versions {
-            write!(out, "; {} shown", words::grouped(self.printed.shown))?;
-        }
-        if let Some(remark) = verdict::about_hidden(&self.printed) {
-            write!(out, "; {remark}")?;
-        }
-        Ok(())
-    }
 }

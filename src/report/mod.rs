@@ -1,21 +1,20 @@
-//! Works out what there is to say of files, databases and worlds, and what to run next.
+//! Works out what there is to say of files, databases and worlds, and what to run next. The results
+//! are the values of `outcome/`, which go to the printer.
 
 mod database;
-mod facts;
 mod file;
-mod file_table;
 mod history;
+mod info;
 mod map;
 pub mod next_step;
-pub mod verdict;
+mod overview;
 mod versions;
 mod world;
 
-pub use facts::Summary;
-pub use file::Report;
-pub use file_table::FileTables;
-pub use history::{Counts, HistoryRequest, SaveAttachments};
-pub use map::map_folder;
-pub use map::regions::RegionLayout;
+pub use database::{check_database, explain_database};
+pub use file::{Reporter, check_file, file_verdict};
+pub use history::{HistoryRequest, SaveAttachments};
+pub use info::InfoJob;
+pub use map::{map_file, map_folder};
+pub use overview::overview;
 pub use versions::{note_conflict, read_versions};
-pub use world::WorldReport;

@@ -1,11 +1,75 @@
-//! Command lines to suggest, written so that they can be pasted into a shell.
+//! The command to suggest next, written so that it can be pasted into a shell.
 
 use std::path::{Path, PathBuf};
 
-use crate::database::Listing;
-use crate::formats::Depth;
+use crate::database::{Database, FileInfo, Listing};
+use crate::event::{Event, FnSink, Tally};
+use crate::formats::{Depth, Engine, Format, Role};
+use crate::outcome::{Action, NextStep, Verdict};
 use crate::output::shell_word;
+use crate::pipeline::Input;
 use crate::{platform, source};
+
+/// Returns `None` if the database is not damaged.
+pub fn for_database(database: &Database, verdict: &Verdict) -> Option<NextStep> {
+    if !verdict.has_damage() {
+        return None;
+    }
+    // For RocksDB and Pebble, `repair` writes no new table in place of one that has lost records.
+    let mut bad_files = verdict.bad_files().iter();
+    let needs_rebuild = database.engine() != Engine::LevelDb
+        && (verdict.tally.losses > 0 || bad_files.any(|path| has_lost_blocks(database, path)));
+    let action = if needs_rebuild {
+        Action::Rebuild
+    } else {
+        Action::Repair
+    };
+    Some(of(action, &database.path, database.options().depth))
+}
+
+/// The step for a damaged file outside any database.
+pub fn for_file(input: &Input<'_>, tally: &Tally) -> NextStep {
+    // The tables and blob files of other engines have no clean copy.
+    let format = &*input.format;
+    let has_no_copy = format.engine() != Engine::LevelDb && !is_log(format) && tally.losses > 0;
+    let action = if has_no_copy {
+        Action::PrintSurvivors
+    } else {
+        Action::Repair
+    };
+    of(action, input.path(), input.options.depth)
+}
+
+/// The command for `action` on `path`, which was checked at `depth`.
+pub fn of(action: Action, path: &Path, depth: Depth) -> NextStep {
+    let command = match action {
+        Action::Repair => repair(path, depth),
+        Action::Rebuild => rebuild(path),
+        Action::PrintSurvivors | Action::ShowStreams => command("recover", path),
+        Action::Carve => command("carve", path),
+        Action::ShowHistory => command("history", path),
+        Action::ShowRecords => command("dump", path),
+    };
+    NextStep { action, command }
+}
+
+fn is_log(format: &dyn Format) -> bool {
+    matches!(format.role(), Some(Role::Log | Role::Manifest))
+}
+
+fn has_lost_blocks(database: &Database, path: &Path) -> bool {
+    let mut options = database.options().for_probe();
+    database.standing(path).apply_to(&mut options);
+    let Some((source, format)) = FileInfo::new(path.to_owned(), 0).peek(&options) else {
+        return false;
+    };
+    let mut tally = Tally::default();
+    let mut count = FnSink(|event: &Event<'_>| {
+        tally.count(event);
+        Ok(())
+    });
+    !is_log(&*format) && format.decode(&source, &options, &mut count).is_ok() && tally.losses > 0
+}
 
 /// `words` are a command and its flags.
 pub fn command(words: &str, path: &Path) -> String {

@@ -2,26 +2,26 @@
 
 use anyhow::Result;
 
-use super::file::Report;
-use super::verdict;
+use super::database::check_database;
+use super::file::Reporter;
 use crate::database::{Collector, Database, Row, TableScan};
 use crate::event::{Cause, Note, Refusal};
 use crate::formats::Role;
 use crate::formats::lsm::names::Name;
 use crate::formats::lsm::{BYTEWISE, Comparator};
+use crate::outcome::{InText, Scope, Status, Verdict};
 use crate::output::{self, Printer};
-use crate::parallel;
-use crate::pipeline::entry::{Entry, Folder};
-use crate::pipeline::input::Input;
-use crate::pipeline::session::{Session, Settings, Status};
-use crate::pipeline::{DatabaseReport, FileResults};
+use crate::pipeline::{
+    Entry, FileResults, Folder, Input, ReadDatabase, Session, Settings, Workers,
+};
 use crate::schemas::Meanings;
 
 const MAX_KEY_SHOWN: usize = 96;
 /// A worker holds the index of a table until its turn comes.
 const MAX_ON_WORKER: u64 = 256 << 20;
 
-/// `None` if `entries` hold nothing of LevelDB's. `folder` is `None` for files that the user named.
+/// Returns `None` if `entries` hold no versions of keys. `folder` is `None` for files that the user
+/// named. A file that cannot be read is reported, and the collector remembers the loss.
 pub fn read_versions(
     session: &mut Session,
     entries: &[Entry],
@@ -30,27 +30,18 @@ pub fn read_versions(
     let database = folder.and_then(Folder::database);
     let mut collector = database.map(Collector::of).unwrap_or_default();
     let mut files = FileResults::default();
-    let settings = session.settings.for_worker();
-    let has_workers = session.settings.options.jobs > 1 && entries.len() > 1;
-    let slots = if has_workers {
-        parallel::slots(session.settings.options.jobs)
-    } else {
-        1
-    };
-    let printers = (0..slots).map(|_| session.printer.captured()).collect();
+    let workers = Workers::new(session, entries.len() > 1, MAX_ON_WORKER);
     let has_comparator = database.and_then(Database::comparator).is_some();
     if !has_comparator {
         collector.comparator = comparator_by_keys(entries, &session.settings);
     }
     let comparator = collector.comparator;
-    let work = |printer: &mut Printer, entry: &&Entry| {
-        let is_small = has_workers && entry.size.is_some_and(|size| size <= MAX_ON_WORKER);
-        is_small.then(|| scan_on_worker(entry, &settings, comparator, printer).ok()?)?
-    };
-    parallel::in_order(printers, entries.iter(), work, |captured, entry, scan| {
+    let is_bytewise = comparator.is_none_or(|comparator| comparator.name == BYTEWISE);
+    let is_table = |entry: &Entry| matches!(Name::of(&entry.path), Some(Name::Table(_)));
+    let finish = |entry: &Entry, scan, worker: &Printer| {
         let read = session.attempt(&entry.path, |session| {
             if let Some(scan) = scan {
-                session.printer.write(&captured.out.buffer)?;
+                session.printer.join(worker)?;
                 return collector.add_table(scan).map(|_| Some(Status::Sound));
             }
             let Some(input) = Input::open(entry, &session.settings)? else {
@@ -72,8 +63,14 @@ pub fn read_versions(
             session.raise(status);
             files.add(entry, status);
         }
-        Ok(true)
-    })?;
+        Ok(())
+    };
+    workers.run(
+        entries.iter(),
+        |&entry| (is_bytewise && is_table(entry)).then_some(entry),
+        |input, printer| scan_on_worker(input, comparator, printer),
+        finish,
+    )?;
     if let Some(database) = database {
         let has_lost = report_folder(session, database, &files)?;
         collector.last_own_seq = collector
@@ -87,7 +84,8 @@ pub fn read_versions(
     Ok((files.read > 0 || database.is_some()).then_some(collector))
 }
 
-/// By its name. A running program may keep others from reading its `LOCK`, which costs nothing.
+/// This goes by the name. A running program may keep others from reading its `LOCK`, which costs
+/// nothing.
 fn is_database_file(entry: &Entry, folder: Option<&Folder>) -> bool {
     let mut engine_files = folder
         .into_iter()
@@ -103,32 +101,23 @@ fn comparator_by_keys(entries: &[Entry], settings: &Settings) -> Option<&'static
     Meanings::of_files(named.map(|entry| entry.path.as_path()), &settings.options).comparator()
 }
 
-/// `None` unless it is a healthy table whose keys are in order. Any other file is read again.
+/// Returns `None` unless it is a healthy table whose keys are in order.
 fn scan_on_worker(
-    entry: &Entry,
-    settings: &Settings,
+    input: Option<Input<'_>>,
     comparator: Option<&Comparator>,
     printer: &mut Printer,
 ) -> Result<Option<TableScan>> {
-    let is_table = matches!(Name::of(&entry.path), Some(Name::Table(_)));
-    let is_bytewise = comparator.is_none_or(|comparator| comparator.name == BYTEWISE);
-    let input = if is_table && is_bytewise {
-        Input::open(entry, settings)?
-    } else {
-        None
-    };
     let Some(input) =
         input.filter(|input| input.format.has_versions() && input.format.has_blocks())
     else {
         return Ok(None);
     };
-    printer.reset();
-    printer.set_path(&entry.path);
-    printer.heading(&input.describe(), &[], true)?;
-    let mut report = Report::new(printer, Some(&input.source), None);
-    let scan = input.with_merge_input(|file| TableScan::read(file, comparator, &mut report))?;
-    let tally = report.finish()?;
-    let status = verdict::print(printer, &verdict::of(&tally, None))?;
+
+    printer.heading(input.describe(), InText::IfFollowed)?;
+    let mut reporter = Reporter::new(printer, Some(&input.source), None);
+    let scan = input.with_merge_input(|file| TableScan::read(file, comparator, &mut reporter))?;
+    let tally = reporter.finish()?;
+    let status = printer.verdict(Verdict::new(input.describe(), Scope::Records, tally))?;
     Ok(Some(scan).filter(|scan| scan.is_run() && status == Status::Sound))
 }
 
@@ -146,33 +135,36 @@ fn read_file(
     input: &Input<'_>,
     collector: &mut Collector,
 ) -> Result<Status> {
-    session.printer.heading(&input.describe(), &[], true)?;
-    let mut report = Report::new(&mut session.printer, Some(&input.source), None);
+    session
+        .printer
+        .heading(input.describe(), InText::IfFollowed)?;
+    let mut reporter = Reporter::new(&mut session.printer, Some(&input.source), None);
     if input.format.has_versions() {
-        input.with_merge_input(|file| collector.add(file, &mut report))?;
+        input.with_merge_input(|file| collector.add(file, &mut reporter))?;
     } else {
-        input.decode(&mut report)?;
+        input.decode(&mut reporter)?;
     }
-    let tally = report.finish()?;
+    let tally = reporter.finish()?;
     let is_expected = input.standing.membership.is_used() || input.standing.has_live_name;
     if input.format.has_versions() && is_expected {
         collector.has_lost |= tally.losses > 0 || tally.skipped > 0;
         collector.has_unread |= tally.skipped > 0;
     }
-    verdict::print(&mut session.printer, &verdict::of(&tally, None))
+    session
+        .printer
+        .verdict(Verdict::new(input.describe(), Scope::Records, tally))
 }
 
-/// Says whether the folder's damage may have cost records.
+/// Returns whether the folder's damage may have cost records.
 fn report_folder(session: &mut Session, database: &Database, files: &FileResults) -> Result<bool> {
-    let report = DatabaseReport { database, files };
     let printer = &mut session.printer;
     printer.set_path(&database.path);
-    printer.heading(&database.describe(), &[], true)?;
-    let tally = report.print_findings(printer)?;
-    let verdict = report.verdict(&tally, tally.damage > 0);
-    let status = verdict::print(printer, &verdict)?;
+    printer.heading(database.describe(), InText::IfFollowed)?;
+    let verdict = check_database(ReadDatabase { database, files }, printer)?;
+    let has_lost = verdict.tally.losses > 0;
+    let status = printer.verdict(verdict)?;
     session.raise(status);
-    Ok(tally.losses > 0)
+    Ok(has_lost)
 }
 
 /// Says that `row` and the one before it are different writes with one key and sequence number.

@@ -1,8 +1,248 @@
-//! The fields of each JSON event other than `record`. `docs/reference.md` describes them.
+//! Each JSON event other than `record`. `docs/reference.md` describes them.
 
-use crate::event::{KeyRange, Value};
-use crate::outcome::{Change, Instructions, RepairTotals, WrittenCopy, WrittenDatabase};
+use anyhow::Result;
+
+use super::record;
+use crate::event::{Cause, Checksums, Damage, Families, Field, KeyRange, Region, Value};
+use crate::outcome::{
+    BLOCKS_PER_CHUNK, Bounds, Change, Chunk, ChunkState, Dimension, FamilyId, Heading, History,
+    Instructions, MappedFile, Outcome, RepairTotals, Scope, Verdict, World, WrittenCopy,
+    WrittenDatabase,
+};
+use crate::output::encoding::Encoding;
+use crate::output::escape::harmless;
 use crate::output::fields::Pairs;
+use crate::output::page::Page;
+use crate::output::text::{findings, verdict};
+use crate::platform;
+
+/// Writes the events that `outcome` has, if any.
+pub fn write(page: &mut Page, outcome: &Outcome) -> Result<()> {
+    let encoding = page.style.bytes;
+    let mut emit = |event, pairs: Pairs<'_>| record::event(page, event, &pairs);
+    match outcome {
+        Outcome::Heading(heading) => emit("file", of_heading(heading)),
+        Outcome::Damage(damage, _) => emit("damage", of_damage(damage, encoding)),
+        Outcome::Resync(it) => {
+            let counts = [("offset", it.end), ("skipped", it.end - it.start)];
+            emit("resync", numbers(counts))
+        }
+        Outcome::Note(it) | Outcome::PathNote(it) => {
+            emit("note", of_message(Some(it.offset), it.cause, &it.message))
+        }
+        Outcome::Skipped(it) => emit("error", of_message(Some(it.offset), it.cause, &it.message)),
+        Outcome::Failure(it) => emit("error", of_message(None, it.cause, &it.message)),
+        Outcome::AtStake(world) if world.may_have_lost() => emit("at-stake", of_stakes(world)),
+        Outcome::Verdict(verdict) => emit("summary", of_verdict(verdict)),
+        Outcome::Folder(it) => {
+            let counts = [("recognised", it.recognised), ("skipped", it.skipped)];
+            emit("folder", numbers(counts))
+        }
+        Outcome::History(history) => emit("history", of_history(history)),
+        Outcome::Region(region, _) => emit("region", of_region(region)),
+        Outcome::Structure(structure) => {
+            emit("region", of_region(&structure.region))?;
+            let mut fields = structure.fields.iter();
+            fields.try_for_each(|field| emit("field", of_field(field)))
+        }
+        Outcome::FolderMap(map) => {
+            let mut files = map.files.iter();
+            files.try_for_each(|it| emit("database-file", of_mapped_file(it, &map.family_names)))
+        }
+        Outcome::WorldMap(world) => of_chunks(world, |_| true).try_for_each(|it| emit("chunk", it)),
+        Outcome::Kept => emit("repaired", vec![("action", Value::word("kept"))]),
+        Outcome::Changed(change) => emit("repaired", of_change(change)),
+        Outcome::RepairTotals(totals) if totals.to.is_some() => emit("written", of_repair(totals)),
+        Outcome::WrittenCopy(copy) => emit("written", of_copy(copy)),
+        Outcome::WrittenDatabase(database) => emit("written", of_new_database(database)),
+        _ => Ok(()),
+    }
+}
+
+fn numbers<'a>(named: impl IntoIterator<Item = (&'static str, u64)>) -> Pairs<'a> {
+    named
+        .into_iter()
+        .map(|(name, number)| (name, Value::Number(number)))
+        .collect()
+}
+
+fn of_heading(heading: &Heading) -> Pairs<'_> {
+    let description = &heading.description;
+    let mut pairs = vec![
+        ("format", Value::word(description.format)),
+        ("dialect", Value::word(&description.dialect)),
+        ("size", Value::maybe(description.size, Value::Number)),
+    ];
+    pairs.extend_from_slice(&heading.facts);
+    pairs
+}
+
+fn of_damage(damage: &Damage, encoding: Encoding) -> Pairs<'_> {
+    let mut pairs = vec![
+        ("offset", Value::Number(damage.offset)),
+        ("length", Value::Number(damage.length)),
+        ("cause", Value::word(damage.cause.word())),
+        ("message", Value::word(findings::describe(damage, encoding))),
+        ("bytes_lost", Value::Number(damage.lost)),
+    ];
+    pairs.extend(damage.checksums.into_iter().flat_map(of_checksums));
+    if let Some(flip) = damage.flip {
+        pairs.extend(numbers([("byte", flip.byte), ("bit", flip.bit.into())]));
+    }
+    if let Some(seqs) = damage.seqs {
+        pairs.extend([
+            ("first_lost_seq", Value::maybe(seqs.first, Value::Number)),
+            ("last_lost_seq", Value::maybe(seqs.last, Value::Number)),
+        ]);
+    }
+    pairs.extend(damage.keys.iter().flat_map(of_key_range));
+    pairs.extend(damage.file.iter().map(|file| ("file", Value::word(file))));
+    pairs
+}
+
+fn of_checksums<'a>(checksums: Checksums) -> Pairs<'a> {
+    vec![
+        ("stored", Value::word(checksums.stored_hex())),
+        ("computed", Value::word(checksums.computed_hex())),
+    ]
+}
+
+/// The fields of a note or an error.
+fn of_message(offset: Option<u64>, cause: Cause, message: &str) -> Pairs<'_> {
+    vec![
+        ("offset", Value::maybe(offset, Value::Number)),
+        ("cause", Value::word(cause.word())),
+        ("message", Value::word(harmless(message))),
+    ]
+}
+
+fn of_verdict(verdict: &Verdict) -> Pairs<'_> {
+    let tally = &verdict.tally;
+    let mut pairs = numbers([
+        ("records", tally.records),
+        ("damage", tally.damage),
+        ("bytes_lost", tally.bytes_lost),
+        ("places", tally.places),
+        ("corrected", tally.corrected),
+        ("unverified", tally.unverified),
+        ("shown", tally.shown),
+        ("blocks", tally.all_blocks()),
+        ("notes", tally.notes),
+        ("skipped", tally.skipped),
+    ]);
+    let remarks = verdict::remarks(verdict).into_iter().map(Value::word);
+    pairs.push((
+        "verdict",
+        Value::word(verdict.grade().word().to_lowercase()),
+    ));
+    pairs.push(("remarks", Value::List(remarks.collect())));
+    if let Scope::Database { files, bad_files } = &verdict.scope {
+        let names = bad_files.iter().map(|path| platform::name_bytes(path));
+        pairs.push(("files", Value::Number(*files)));
+        pairs.push(("bad_files", Value::List(names.map(Value::text).collect())));
+    }
+    pairs
+}
+
+fn of_history(history: &History) -> Pairs<'_> {
+    let sums = [("versions", history.versions()), ("shown", history.shown)];
+    numbers(sums.iter().chain(&history.by_state).copied())
+}
+
+fn of_region(region: &Region) -> Pairs<'_> {
+    vec![
+        ("offset", Value::Number(region.offset)),
+        ("length", Value::Number(region.length)),
+        ("kind", Value::word(region.kind.word())),
+    ]
+}
+
+fn of_field(field: &Field) -> Pairs<'_> {
+    let mut pairs = vec![
+        ("offset", Value::Number(field.offset)),
+        ("length", Value::Number(field.length)),
+        ("name", Value::word(&field.name)),
+        ("bytes", Value::word(hex::encode(&field.bytes))),
+        ("meaning", Value::text(&field.meaning[..])),
+        ("decompressed", Value::Flag(field.unpacked)),
+    ];
+    pairs.extend(field.checksums.into_iter().flat_map(of_checksums));
+    pairs
+}
+
+fn of_mapped_file<'a>(file: &'a MappedFile, names: &'a Families) -> Pairs<'a> {
+    let mut pairs = vec![
+        ("file", Value::text(&file.name[..])),
+        ("kind", Value::word(file.kind.word())),
+        ("use", Value::word(file.usage.word())),
+        ("state", Value::word(file.health.word())),
+        ("size", Value::maybe(file.size, Value::Number)),
+        ("level", Value::maybe(file.level, Value::Number)),
+    ];
+    let only = file.bounds.first().filter(|_| file.bounds.len() == 1);
+    pairs.extend(of_bounds(file.family, only, names));
+    let losses = file.losses.iter().map(of_key_range).map(Value::Map);
+    pairs.push(("keys_at_stake", Value::List(losses.collect())));
+    if file.bounds.len() > 1 {
+        let of_family = |it: &'a Bounds| Value::Map(of_bounds(it.family, Some(it), names));
+        pairs.push((
+            "families",
+            Value::List(file.bounds.iter().map(of_family).collect()),
+        ));
+    }
+    pairs
+}
+
+fn of_bounds<'a>(family: FamilyId, bounds: Option<&'a Bounds>, names: &'a Families) -> Pairs<'a> {
+    let name = |id: u32| names.get(&id).map_or(Value::Number(id.into()), Value::text);
+    let smallest = bounds.map(|bounds| &bounds.smallest[..]);
+    let largest = bounds.map(|bounds| &bounds.largest[..]);
+    vec![
+        ("family", Value::maybe(family, name)),
+        ("smallest_key", Value::maybe(smallest, Value::bytes)),
+        ("largest_key", Value::maybe(largest, Value::bytes)),
+    ]
+}
+
+fn of_stakes<'a>(world: &'a World) -> Pairs<'a> {
+    let chunks = of_chunks(world, |state| state != ChunkState::Present);
+    let list = |keys: &'a [Vec<u8>]| Value::List(keys.iter().map(Value::text).collect());
+    vec![
+        ("chunks", Value::List(chunks.map(Value::Map).collect())),
+        ("players", list(&world.players)),
+        ("player_at_stake", Value::Flag(world.is_player_at_stake())),
+        ("other_keys", list(&world.other_keys)),
+        ("unknown_keys", Value::Flag(world.has_unknown_keys)),
+    ]
+}
+
+/// The fields of each chunk whose state `is_wanted`.
+fn of_chunks(world: &World, is_wanted: fn(ChunkState) -> bool) -> impl Iterator<Item = Pairs<'_>> {
+    world.dimensions.iter().flat_map(move |dimension| {
+        let chunks = dimension
+            .chunks
+            .iter()
+            .filter(move |it| is_wanted(it.state));
+        chunks.map(|chunk| of_chunk(dimension, chunk))
+    })
+}
+
+fn of_chunk<'a>(dimension: &Dimension, chunk: &Chunk) -> Pairs<'a> {
+    let at_stake = match chunk.state {
+        ChunkState::Present => None,
+        ChunkState::ActorsAtStake => Some("actors"),
+        ChunkState::BlocksAtStake => Some("blocks"),
+    };
+    vec![
+        ("dimension", dimension.id.clone()),
+        ("chunk_x", Value::Signed(chunk.x)),
+        ("chunk_z", Value::Signed(chunk.z)),
+        ("block_x", Value::Signed(chunk.x * BLOCKS_PER_CHUNK)),
+        ("block_z", Value::Signed(chunk.z * BLOCKS_PER_CHUNK)),
+        ("damaged", Value::Flag(at_stake.is_some())),
+        ("at_stake", Value::maybe(at_stake, Value::word)),
+    ]
+}
 
 fn of_key_range(keys: &KeyRange) -> Pairs<'_> {
     vec![
@@ -11,7 +251,7 @@ fn of_key_range(keys: &KeyRange) -> Pairs<'_> {
     ]
 }
 
-pub fn of_change(change: &Change) -> Pairs<'_> {
+fn of_change(change: &Change) -> Pairs<'_> {
     let is_restored = matches!(change, Change::Restored { .. });
     let reason = if is_restored { "proof" } else { "message" };
     let mut pairs = vec![
@@ -29,7 +269,7 @@ pub fn of_change(change: &Change) -> Pairs<'_> {
     pairs
 }
 
-pub fn of_repair(totals: &RepairTotals) -> Pairs<'_> {
+fn of_repair(totals: &RepairTotals) -> Pairs<'_> {
     let mut pairs = vec![
         ("to", Value::maybe(totals.to.as_deref(), Value::path)),
         ("kept", Value::Number(totals.kept)),
@@ -49,7 +289,7 @@ pub fn of_repair(totals: &RepairTotals) -> Pairs<'_> {
     pairs
 }
 
-pub fn of_copy(copy: &WrittenCopy) -> Pairs<'_> {
+fn of_copy(copy: &WrittenCopy) -> Pairs<'_> {
     vec![
         ("to", Value::path(&copy.to)),
         ("size", Value::Number(copy.size)),
@@ -59,7 +299,7 @@ pub fn of_copy(copy: &WrittenCopy) -> Pairs<'_> {
     ]
 }
 
-pub fn of_new_database(database: &WrittenDatabase) -> Pairs<'_> {
+fn of_new_database(database: &WrittenDatabase) -> Pairs<'_> {
     vec![
         ("to", Value::path(&database.to)),
         ("records", Value::Number(database.keys)),

@@ -1,120 +1,100 @@
-//! JSON Lines. Keys and values are written straight into the buffer, in pieces if they are long.
+//! Records and values as JSON. Keys and values are written straight into the buffer, in pieces if they are long.
 
 use std::io::Write;
 
 use anyhow::Result;
 
 use super::string::{of_bytes as string, of_path};
-use crate::event::{Body, Integrity, Record, Value, Version, WriteKind};
+use crate::event::{Body, Integrity, Object, Record, Transaction, Value, Version, WriteKind};
+use crate::outcome::Extras;
 use crate::output::encoding::Encoding;
-use crate::output::fields::{self, Extras};
+use crate::output::fields;
 use crate::output::out::Out;
-use crate::output::{transactions, value};
+use crate::output::page::Page;
+use crate::output::value::{self, bytes, id, number, time};
+use crate::platform;
 
-/// `{"event":"…","path":"…"`, which begins each line.
-pub fn opening(event: &str, path: &[u8]) -> Vec<u8> {
-    let mut out = format!(r#"{{"event":"{event}","path":"#).into_bytes();
-    of_path(&mut out, path);
-    out
-}
-
-/// A record's line up to its `integrity`, which neighbouring records mostly share.
-#[derive(Clone, Default)]
-pub struct RecordPrefix {
-    bytes: Vec<u8>,
-    /// How many of `bytes` come before the offset, and are the same for a whole file.
+/// It keeps a record's line up to its `integrity`, which neighbouring records mostly share.
+#[derive(Default)]
+pub struct Json {
+    prefix: Vec<u8>,
+    /// How much of the prefix comes before the offset, and is the same for a whole file.
     fixed_length: usize,
-    /// What the rest of `bytes` say.
-    cached: Option<PrefixFields>,
+    /// The offset, the kind and the integrity that the rest of it says.
+    cached: Option<(u64, &'static str, Integrity)>,
 }
 
-#[derive(Clone, Copy)]
-struct PrefixFields {
-    offset: u64,
-    kind: &'static str,
-    integrity: Integrity,
-}
-
-impl RecordPrefix {
+impl Json {
     pub fn set_path(&mut self, path: &[u8]) {
-        self.bytes.clear();
-        self.bytes
+        self.prefix.clear();
+        self.prefix
             .extend_from_slice(br#"{"event":"record","path":"#);
-        of_path(&mut self.bytes, path);
-        self.bytes.extend_from_slice(br#","offset":"#);
-        self.fixed_length = self.bytes.len();
+        of_path(&mut self.prefix, path);
+        self.prefix.extend_from_slice(br#","offset":"#);
+        self.fixed_length = self.prefix.len();
         self.cached = None;
     }
 
     #[inline(always)]
-    fn of(&mut self, record: &Record<'_>) -> &[u8] {
-        let Record {
-            offset, integrity, ..
-        } = *record;
-        let kind = record.body.kind();
+    fn prefix_of(&mut self, record: &Record<'_>) -> &[u8] {
+        let (offset, kind, integrity) = (record.offset, record.body.kind(), record.integrity);
         // Comparing addresses is enough: at worst, the same prefix is made again.
-        let is_cached = self.cached.is_some_and(|cached| {
-            cached.offset == offset
-                && std::ptr::eq(cached.kind, kind)
-                && cached.integrity == integrity
-        });
+        let is_cached = self
+            .cached
+            .is_some_and(|it| it.0 == offset && std::ptr::eq(it.1, kind) && it.2 == integrity);
         if !is_cached {
-            self.cached = Some(PrefixFields {
-                offset,
-                kind,
-                integrity,
-            });
-            self.bytes.truncate(self.fixed_length);
-            value::number(&mut self.bytes, offset);
-            self.bytes.extend_from_slice(br#","kind":""#);
-            self.bytes.extend_from_slice(kind.as_bytes());
-            self.bytes.extend_from_slice(br#"","integrity":""#);
-            self.bytes.extend_from_slice(integrity.word().as_bytes());
-            self.bytes.push(b'"');
+            self.cached = Some((offset, kind, integrity));
+            self.prefix.truncate(self.fixed_length);
+            number(&mut self.prefix, offset);
+            self.prefix.extend_from_slice(br#","kind":""#);
+            self.prefix.extend_from_slice(kind.as_bytes());
+            self.prefix.extend_from_slice(br#"","integrity":""#);
+            self.prefix.extend_from_slice(integrity.word().as_bytes());
+            self.prefix.push(b'"');
         }
-        &self.bytes
+        &self.prefix
     }
-}
 
-#[inline]
-pub fn record(
-    out: &mut Out,
-    encoding: Encoding,
-    prefix: &mut RecordPrefix,
-    record: &Record<'_>,
-    extras: &Extras<'_>,
-) -> Result<()> {
-    out.buffer.extend_from_slice(prefix.of(record));
-    if let Body::Version(version) = &record.body
-        && !extras.is_leftover
-        && extras.meaning.is_none()
-        && version.kind != WriteKind::DeleteRange
-    {
-        version_fields(out, encoding, version, extras)?;
-    } else if let (Body::Transaction(transaction), None) = (record.body, extras.meaning) {
-        transactions::transaction_json(out, encoding, transaction)?;
-    } else if let (Body::Object(object), None) = (record.body, extras.meaning) {
-        transactions::object_json(out, encoding, object)?;
-    } else {
-        fields::of_record(&record.body, extras, |name, item| {
-            field(out, encoding, name, &item)
-        })?;
+    #[inline]
+    pub fn record(
+        &mut self,
+        page: &mut Page,
+        record: &Record<'_>,
+        extras: &Extras<'_>,
+    ) -> Result<()> {
+        let (out, encoding) = (&mut page.out, page.style.bytes);
+        out.buffer.extend_from_slice(self.prefix_of(record));
+        if let Body::Version(version) = &record.body
+            && !extras.is_leftover
+            && extras.meaning.is_none()
+            && version.kind != WriteKind::DeleteRange
+        {
+            version_fields(out, encoding, version, extras)?;
+        } else if let (Body::Transaction(transaction), None) = (record.body, extras.meaning) {
+            transaction_fields(out, encoding, transaction)?;
+        } else if let (Body::Object(object), None) = (record.body, extras.meaning) {
+            object_fields(out, encoding, object)?;
+        } else {
+            fields::of_record(&record.body, extras, |name, item| {
+                field(out, encoding, name, &item)
+            })?;
+        }
+        close(out)
     }
-    close(out)
-}
 
-/// What `record` writes for a put with no meaning, in escaped bytes.
-#[inline(never)]
-pub fn plain_put(
-    out: &mut Out,
-    prefix: &mut RecordPrefix,
-    record: &Record<'_>,
-    version: &Version<'_>,
-    extras: &Extras<'_>,
-) -> Result<()> {
-    out.buffer.extend_from_slice(prefix.of(record));
-    version_fields(out, Encoding::Escaped, version, extras)?;
-    close(out)
+    /// What `record` writes for a put with no meaning, in escaped bytes.
+    #[inline(never)]
+    pub fn plain_put(
+        &mut self,
+        out: &mut Out,
+        record: &Record<'_>,
+        version: &Version<'_>,
+        extras: &Extras<'_>,
+    ) -> Result<()> {
+        out.buffer.extend_from_slice(self.prefix_of(record));
+        version_fields(out, Encoding::Escaped, version, extras)?;
+        close(out)
+    }
 }
 
 /// Nearly every record has these, so they are written without building named values.
@@ -126,15 +106,15 @@ fn version_fields(
     extras: &Extras<'_>,
 ) -> Result<()> {
     out.buffer.extend_from_slice(br#","seq":"#);
-    value::number(&mut out.buffer, version.seq);
+    number(&mut out.buffer, version.seq);
     if let Some(id) = version.family {
         field(out, encoding, "family", &extras.family(id))?;
     }
     out.buffer.extend_from_slice(br#","key":""#);
-    value::bytes::<true>(out, encoding, version.key)?;
+    bytes::<true>(out, encoding, version.key)?;
     if let Some(value) = version.value {
         out.buffer.extend_from_slice(br#"","value":""#);
-        value::bytes::<true>(out, encoding, value)?;
+        bytes::<true>(out, encoding, value)?;
     }
     if let Some(state) = extras.state {
         out.buffer.extend_from_slice(br#"","state":""#);
@@ -144,13 +124,54 @@ fn version_fields(
     Ok(())
 }
 
-pub fn event(
+/// The fields that `fields::of_record` names. A segment has millions, so this does not allocate.
+fn transaction_fields(
     out: &mut Out,
     encoding: Encoding,
-    opening: &[u8],
-    pairs: &[(&str, Value<'_>)],
+    transaction: &Transaction<'_>,
 ) -> Result<()> {
-    out.buffer.extend_from_slice(opening);
+    out.buffer.extend_from_slice(br#","tid":""#);
+    id(&mut out.buffer, transaction.tid);
+    if let Some(microseconds) = transaction.time {
+        out.buffer.extend_from_slice(br#"","time":""#);
+        time(&mut out.buffer, microseconds);
+        out.buffer.extend_from_slice(br#"","user":""#);
+    } else {
+        out.buffer.extend_from_slice(br#"","time":null,"user":""#);
+    }
+    bytes::<true>(out, encoding, transaction.user)?;
+    out.buffer.extend_from_slice(br#"","description":""#);
+    bytes::<true>(out, encoding, transaction.description)?;
+    out.buffer.extend_from_slice(br#"","extension":""#);
+    bytes::<true>(out, encoding, transaction.extension)?;
+    out.buffer.extend_from_slice(br#"","state":""#);
+    out.buffer
+        .extend_from_slice(transaction.state.word().as_bytes());
+    out.buffer.push(b'"');
+    Ok(())
+}
+
+/// The fields that `fields::of_record` names.
+fn object_fields(out: &mut Out, encoding: Encoding, object: &Object<'_>) -> Result<()> {
+    out.buffer.extend_from_slice(br#","tid":""#);
+    id(&mut out.buffer, object.tid);
+    out.buffer.extend_from_slice(br#"","oid":""#);
+    id(&mut out.buffer, object.oid);
+    out.buffer.extend_from_slice(br#"","previous":"#);
+    number(&mut out.buffer, object.previous);
+    out.buffer.extend_from_slice(br#","value":""#);
+    bytes::<true>(out, encoding, object.value)?;
+    out.buffer.extend_from_slice(br#"","state":""#);
+    out.buffer.extend_from_slice(object.state.word().as_bytes());
+    out.buffer.push(b'"');
+    Ok(())
+}
+
+/// The line of any event but a record.
+pub fn event(page: &mut Page, event: &str, pairs: &[(&str, Value<'_>)]) -> Result<()> {
+    let (out, encoding) = (&mut page.out, page.style.bytes);
+    write!(out.buffer, r#"{{"event":"{event}","path":"#)?;
+    of_path(&mut out.buffer, platform::path_bytes(&page.path));
     for (name, item) in pairs {
         field(out, encoding, name, item)?;
     }
@@ -170,9 +191,9 @@ fn field(out: &mut Out, encoding: Encoding, name: &str, item: &Value<'_>) -> Res
     value(out, encoding, item)
 }
 
-fn quoted(out: &mut Out, encoding: Encoding, bytes: &[u8]) -> Result<()> {
+fn quoted(out: &mut Out, encoding: Encoding, raw: &[u8]) -> Result<()> {
     out.buffer.push(b'"');
-    value::bytes::<true>(out, encoding, bytes)?;
+    bytes::<true>(out, encoding, raw)?;
     out.buffer.push(b'"');
     Ok(())
 }
@@ -181,11 +202,14 @@ pub fn value(out: &mut Out, encoding: Encoding, item: &Value<'_>) -> Result<()> 
     match item {
         Value::Null => out.buffer.extend_from_slice(b"null"),
         Value::Flag(flag) => write!(out.buffer, "{flag}")?,
-        Value::Number(number) => value::number(&mut out.buffer, *number),
+        Value::Number(value) => number(&mut out.buffer, *value),
         Value::Signed(number) => write!(out.buffer, "{number}")?,
         Value::Json(json) => out.write(json.as_bytes())?,
-        Value::Id(id) => write!(out.buffer, "\"{id:016x}\"")?,
-        Value::Time(time) => write!(out.buffer, "\"{}\"", value::time(*time))?,
+        Value::Id(_) | Value::Time(_) => {
+            out.buffer.push(b'"');
+            value::value(out, encoding, item)?;
+            out.buffer.push(b'"');
+        }
         Value::Word(word) => string(&mut out.buffer, word.as_bytes()),
         Value::Text(text) => string(&mut out.buffer, text),
         Value::Path(path) => of_path(&mut out.buffer, path),

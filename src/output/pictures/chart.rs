@@ -1,4 +1,4 @@
-//! Lays a chart out in rows that fit the terminal.
+//! Draws a database's files as bars over an axis of keys, in rows that fit the terminal.
 //!
 //! ```text
 //!                      A...............B...............C
@@ -12,13 +12,13 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use owo_colors::Style as Color;
 
-use super::bar::{Bar, Cell, Scale};
-use super::model::{Chart, ChartFile, ChartGroup, Health};
-use crate::output::cut_line::columns;
+use super::stake;
+use crate::outcome::{Chart, ChartFile, ChartGroup, FolderMap, Health, Span};
+use crate::output::cut_line::{columns, quoted, shortened};
 use crate::output::encoding::Encoding;
-use crate::output::printer::Printer;
-use crate::output::style::{BAD, QUIET, Style, WARN};
-use crate::output::text::terminal;
+use crate::output::escape::shown;
+use crate::output::page::{Page, terminal_width};
+use crate::output::style::{BAD, GOOD, QUIET, Style, WARN};
 use crate::words;
 
 /// A chart of up to this many files has a row for each.
@@ -36,10 +36,11 @@ const MIN_TITLE: usize = 8;
 const GAP: usize = 2;
 const TICKS: [char; 5] = ['A', 'B', 'C', 'D', 'E'];
 
+#[derive(Default)]
 struct Row<'c> {
-    title: &'c str,
+    title: String,
     name: String,
-    files: &'c [ChartFile<'c>],
+    files: &'c [ChartFile],
     is_unused: bool,
     /// Its size, or what is wrong with it.
     status: String,
@@ -47,7 +48,7 @@ struct Row<'c> {
 }
 
 impl<'c> Row<'c> {
-    fn of_file(file: &'c ChartFile<'c>, group: &ChartGroup<'_>) -> Self {
+    fn of_file(file: &'c ChartFile, group: &ChartGroup) -> Self {
         let (status, color) = match file.health {
             Health::Ok if file.is_stand_in => ("stand-in".into(), WARN),
             Health::Ok => (words::size(file.size), QUIET),
@@ -55,41 +56,40 @@ impl<'c> Row<'c> {
             Health::Damaged | Health::Missing => (file.health.word().to_uppercase(), BAD),
         };
         Self {
-            title: "",
-            name: shortened(file.name, Encoding::Escaped, MAX_NAME),
+            name: shortened(&file.name, Encoding::Escaped, MAX_NAME),
             files: std::slice::from_ref(file),
-            is_unused: group.is_unused,
+            is_unused: group.group.is_unused(),
             status,
             color,
+            ..Self::default()
         }
     }
 
-    fn of_group(group: &'c ChartGroup<'c>) -> Self {
+    fn of_group(group: &'c ChartGroup) -> Self {
         let sizes = group.files.iter().map(|file| file.size);
         Self {
-            title: "",
             name: words::count(group.files.len() as u64, "file"),
             files: &group.files,
-            is_unused: group.is_unused,
+            is_unused: group.group.is_unused(),
             status: words::size(sizes.fold(0, u64::saturating_add)),
             color: QUIET,
+            ..Self::default()
         }
     }
 
     /// Stands for files that are not sound and have no row of their own.
     fn of_rest(count: usize) -> Self {
         Self {
-            title: "",
             name: format!("{} more", words::grouped(count as u64)),
-            files: &[],
-            is_unused: false,
+
             status: "NOT SOUND".into(),
             color: BAD,
+            ..Self::default()
         }
     }
 }
 
-fn rows_of<'c>(group: &'c ChartGroup<'c>, may_fold: bool) -> Vec<Row<'c>> {
+fn rows_of<'c>(group: &'c ChartGroup, may_fold: bool) -> Vec<Row<'c>> {
     let own_row = |file| Row::of_file(file, group);
     let mut rows = Vec::new();
     if may_fold && group.files.len() > MAX_UNFOLDED_GROUP {
@@ -103,7 +103,7 @@ fn rows_of<'c>(group: &'c ChartGroup<'c>, may_fold: bool) -> Vec<Row<'c>> {
         rows.extend(group.files.iter().map(own_row));
     }
     if let Some(first) = rows.first_mut() {
-        first.title = &group.title;
+        first.title = group.group.title();
     }
     rows
 }
@@ -120,7 +120,7 @@ struct Layout {
 impl Layout {
     fn new(rows: &[Row<'_>], keys: usize) -> Self {
         let widest = |of: fn(&Row<'_>) -> usize| rows.iter().map(of).max().unwrap_or(0);
-        let width = terminal::width().min(MAX_WIDTH);
+        let width = terminal_width().min(MAX_WIDTH);
         let title = widest(|row| row.title.len()).max(MIN_TITLE) + GAP;
         let mut margin = title + widest(|row| columns(&row.name)) + GAP;
         let mut cells = width.saturating_sub(margin + GAP + widest(|row| row.status.len()));
@@ -136,7 +136,7 @@ impl Layout {
         }
     }
 
-    /// The ranks of the keys that are spelt out.
+    /// The ranks of the keys that are shown below the chart.
     fn ticks(&self) -> Vec<usize> {
         let count = self.scale.keys.min(TICKS.len());
         let rank = |tick| tick * (self.scale.keys - 1) / (count - 1).max(1);
@@ -186,37 +186,51 @@ fn pad(out: &mut Vec<u8>, spaces: usize) {
     out.resize(out.len() + spaces, b' ');
 }
 
-impl Printer {
-    pub fn chart(&mut self, chart: &Chart<'_>) -> Result<()> {
-        let files: usize = chart.groups.iter().map(|group| group.files.len()).sum();
-        if files == 0 {
-            return Ok(());
-        }
-        let may_fold = files > MAX_UNFOLDED_CHART;
-        let groups = chart.groups.iter();
-        let rows: Vec<_> = groups.flat_map(|group| rows_of(group, may_fold)).collect();
-        let layout = Layout::new(&rows, chart.keys.len());
-
-        self.line("")?;
-        for caption in &chart.captions {
-            self.wrapped(|printer| printer.line(caption))?;
-        }
-        let mut out = Vec::new();
-        if !chart.keys.is_empty() {
-            layout.draw_axis(&mut out, self.style);
-        }
-        for row in &rows {
-            layout.draw_row(&mut out, self.style, row);
-        }
-        self.write(&out)?;
-        for (rank, letter) in layout.ticks().into_iter().zip(TICKS) {
-            let start = format!("  {letter} ");
-            let room = layout.width - start.len();
-            let key = quoted(chart.keys[rank], self.style.bytes, room);
-            self.line(&(start + &key))?;
-        }
-        Ok(())
+pub fn draw(page: &mut Page, map: &FolderMap) -> Result<()> {
+    if !map.is_database {
+        let files = words::count(map.files.len() as u64, "loose file");
+        page.line(&format!("{}: {files}", shown(&page.path)))?;
     }
+    for chart in &map.charts {
+        draw_chart(page, chart)?;
+    }
+    draw_legend(page, map)?;
+    stake::draw_all(page, map)?;
+    if map.is_database {
+        page.line("")?;
+    }
+    Ok(())
+}
+
+fn draw_chart(page: &mut Page, chart: &Chart) -> Result<()> {
+    let files: usize = chart.groups.iter().map(|group| group.files.len()).sum();
+    if files == 0 {
+        return Ok(());
+    }
+    let may_fold = files > MAX_UNFOLDED_CHART;
+    let groups = chart.groups.iter();
+    let rows: Vec<_> = groups.flat_map(|group| rows_of(group, may_fold)).collect();
+    let layout = Layout::new(&rows, chart.keys.len());
+
+    page.line("")?;
+    for caption in &chart.captions {
+        page.wrapped_line(caption)?;
+    }
+    let mut out = Vec::new();
+    if !chart.keys.is_empty() {
+        layout.draw_axis(&mut out, page.style);
+    }
+    for row in &rows {
+        layout.draw_row(&mut out, page.style, row);
+    }
+    page.write(&out)?;
+    for (rank, letter) in layout.ticks().into_iter().zip(TICKS) {
+        let start = format!("  {letter} ");
+        let room = layout.width - start.len();
+        let key = quoted(&chart.keys[rank], page.style.bytes, room);
+        page.line(&(start + &key))?;
+    }
+    Ok(())
 }
 
 const MEANINGS: [(Cell, &str); 5] = [
@@ -230,67 +244,155 @@ const LEGEND_GAP: &str = "   ";
 const AXIS: &str = "The axis is not to scale: the keys at which a file or a loss begins or ends \
                     are spaced evenly, in order.";
 
-impl Printer {
-    /// Names only the symbols that are in use. `remark` follows the words on the axis.
-    pub fn chart_legend(&mut self, charts: &[Chart<'_>], remark: &str) -> Result<()> {
-        let mut used = BTreeSet::new();
-        for group in charts.iter().flat_map(|chart| &chart.groups) {
-            for file in group.files.iter().filter(|file| file.span.is_some()) {
-                used.insert(Cell::filling(file, group.is_unused));
-                used.extend(file.losses.first().map(|_| Cell::Lost));
-            }
+/// Names only the symbols that are in use.
+fn draw_legend(page: &mut Page, map: &FolderMap) -> Result<()> {
+    let mut used = BTreeSet::new();
+    for group in map.charts.iter().flat_map(|chart| &chart.groups) {
+        for file in group.files.iter().filter(|file| file.span.is_some()) {
+            used.insert(Cell::of_file(file, group.group.is_unused()));
+            used.extend(file.losses.first().map(|_| Cell::Lost));
         }
-        if used.is_empty() {
-            return Ok(());
+    }
+    if used.is_empty() {
+        return Ok(());
+    }
+    let mut out = Vec::new();
+    let mut column = 0;
+    for (cell, meaning) in MEANINGS.iter().filter(|(cell, _)| used.contains(cell)) {
+        let words = format!(" {meaning}");
+        let needed = columns(cell.symbol()) + words.len();
+        if column == 0 || column + LEGEND_GAP.len() + needed > terminal_width() {
+            out.push(b'\n');
+            column = 0;
+        } else {
+            out.extend_from_slice(LEGEND_GAP.as_bytes());
+            column += LEGEND_GAP.len();
         }
-        let mut out = Vec::new();
-        let mut column = 0;
-        for (cell, meaning) in MEANINGS.iter().filter(|(cell, _)| used.contains(cell)) {
-            let words = format!(" {meaning}");
-            let needed = columns(cell.symbol()) + words.len();
-            if column == 0 || column + LEGEND_GAP.len() + needed > terminal::width() {
-                out.push(b'\n');
-                column = 0;
-            } else {
-                out.extend_from_slice(LEGEND_GAP.as_bytes());
-                column += LEGEND_GAP.len();
-            }
-            self.style.paint(&mut out, cell.color(), cell.symbol());
-            out.extend_from_slice(words.as_bytes());
-            column += needed;
+        page.style.paint(&mut out, cell.color(), cell.symbol());
+        out.extend_from_slice(words.as_bytes());
+        column += needed;
+    }
+    out.push(b'\n');
+    page.write(&out)?;
+    let remark = if map.has_levels {
+        "Of the files in use, the upper have a key's newer writes."
+    } else {
+        "Without a sound MANIFEST, it is not known which files are in use, or at what level."
+    };
+    page.wrapped_line(&format!("{AXIS} {remark}"))
+}
+
+/// A shorter bar has no room for its brackets.
+const MIN_BRACKETED: usize = 3;
+
+/// Where several fall on one cell, the last of these shows.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Cell {
+    Empty,
+    Unused,
+    Keys,
+    End,
+    Start,
+    LostSomewhere,
+    Lost,
+    Missing,
+}
+
+impl Cell {
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Empty => " ",
+            Self::Unused => "-",
+            Self::Keys => "=",
+            Self::End => "]",
+            Self::Start => "[",
+            Self::LostSomewhere => "x",
+            Self::Lost => "X",
+            Self::Missing => "?",
         }
-        out.push(b'\n');
-        self.write(&out)?;
-        self.wrapped(|printer| printer.line(format!("{AXIS} {remark}").trim_end()))
+    }
+
+    pub fn color(self) -> Color {
+        match self {
+            Self::Empty | Self::End | Self::Start => Color::new(),
+            Self::Unused => QUIET,
+            Self::Keys => GOOD,
+            Self::LostSomewhere => BAD,
+            Self::Lost | Self::Missing => BAD.reversed(),
+        }
+    }
+
+    /// What a file's bar is made of.
+    pub fn of_file(file: &ChartFile, is_unused: bool) -> Self {
+        if file.health == Health::Missing {
+            Self::Missing
+        } else if file.has_unplaced_loss {
+            Self::LostSomewhere
+        } else if is_unused {
+            Self::Unused
+        } else {
+            Self::Keys
+        }
     }
 }
 
-const ELLIPSIS: &str = "...";
-/// A character takes a column for at most this many bytes.
-const MAX_BYTES_A_COLUMN: usize = 4;
-
-/// Leaves out the middle, since keys that begin alike differ towards their end.
-pub fn shortened(bytes: &[u8], encoding: Encoding, width: usize) -> String {
-    let encode = |part: &[u8]| {
-        let mut text = Vec::new();
-        encoding.write::<false>(&mut text, part);
-        String::from_utf8_lossy(&text).into_owned()
-    };
-    let most = bytes.len().min(width * MAX_BYTES_A_COLUMN);
-    let keeping = |kept: usize| {
-        if kept == bytes.len() {
-            return encode(bytes);
-        }
-        let start = &bytes[..kept / 3];
-        let end = &bytes[bytes.len() - (kept - start.len())..];
-        format!("{}{ELLIPSIS}{}", encode(start), encode(end))
-    };
-    let mut candidates = (0..=most).rev().map(keeping);
-    let fitting = candidates.find(|text| columns(text) <= width);
-    fitting.unwrap_or_else(|| ELLIPSIS.into())
+/// Spreads keys evenly over cells, by their rank.
+#[derive(Clone, Copy)]
+struct Scale {
+    pub keys: usize,
+    pub cells: usize,
 }
 
-/// `width` includes the quotes.
-pub fn quoted(key: &[u8], encoding: Encoding, width: usize) -> String {
-    format!("'{}'", shortened(key, encoding, width.saturating_sub(2)))
+impl Scale {
+    pub fn cell(self, rank: usize) -> usize {
+        rank * (self.cells - 1) / self.keys.saturating_sub(1).max(1)
+    }
+}
+
+/// One row of cells over the axis of keys.
+struct Bar {
+    scale: Scale,
+    cells: Vec<Cell>,
+}
+
+impl Bar {
+    /// Files that share a bar get no brackets, which would fall on each other.
+    pub fn new(scale: Scale, files: &[ChartFile], is_unused: bool) -> Self {
+        let mut bar = Self {
+            scale,
+            cells: vec![Cell::Empty; scale.cells],
+        };
+        for file in files {
+            bar.add(file, Cell::of_file(file, is_unused), files.len() == 1);
+        }
+        bar
+    }
+
+    fn add(&mut self, file: &ChartFile, cell: Cell, has_brackets: bool) {
+        let Some(span) = file.span else { return };
+        let start = self.scale.cell(span.first);
+        let end = self.scale.cell(span.last);
+        if has_brackets && end - start + 1 >= MIN_BRACKETED {
+            self.raise(start, start, Cell::Start);
+            self.raise(start + 1, end - 1, cell);
+            self.raise(end, end, Cell::End);
+        } else {
+            self.raise(start, end, cell);
+        }
+        for &Span { first, last } in &file.losses {
+            self.raise(self.scale.cell(first), self.scale.cell(last), Cell::Lost);
+        }
+    }
+
+    fn raise(&mut self, first: usize, last: usize, to: Cell) {
+        for cell in &mut self.cells[first..=last] {
+            *cell = to.max(*cell);
+        }
+    }
+
+    pub fn draw(&self, out: &mut Vec<u8>, style: Style) {
+        for run in self.cells.chunk_by(|one, other| one == other) {
+            style.paint(out, run[0].color(), &run[0].symbol().repeat(run.len()));
+        }
+    }
 }

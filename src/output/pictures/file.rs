@@ -7,9 +7,8 @@ use anyhow::Result;
 use owo_colors::Style as Color;
 
 use crate::event::{Region, RegionKind};
-use crate::output::printer::Printer;
+use crate::output::page::{Page, terminal_width};
 use crate::output::style::{BAD, QUIET, Style};
-use crate::output::text::terminal;
 use crate::words;
 
 const MAX_ROWS: u64 = 16;
@@ -29,7 +28,7 @@ pub struct Picture {
 impl Picture {
     pub fn new(size: u64) -> Self {
         let margin = format!("{size:#010x}  ").len();
-        let room = terminal::width().saturating_sub(margin);
+        let room = terminal_width().saturating_sub(margin);
         // Powers of two keep the offsets of the rows round.
         let columns = 1 << room.clamp(MIN_COLUMNS, MAX_COLUMNS).ilog2();
         let bytes_per_cell = size.div_ceil(columns * MAX_ROWS).next_power_of_two();
@@ -52,11 +51,11 @@ impl Picture {
         }
     }
 
-    pub fn draw(&self, printer: &mut Printer) -> Result<()> {
+    pub fn draw(&self, page: &mut Page) -> Result<()> {
         let mut out = Vec::new();
-        self.draw_grid(&mut out, printer.style);
-        self.draw_legend(&mut out, printer.style)?;
-        printer.write(&out)
+        self.draw_grid(&mut out, page.style);
+        self.draw_legend(&mut out, page.style)?;
+        page.write(&out)
     }
 
     fn draw_grid(&self, out: &mut Vec<u8>, style: Style) {

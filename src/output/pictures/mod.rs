@@ -1,12 +1,7 @@
-//! A picture of a database: its files as bars over an axis of keys, and what their damage may cost.
+//! What `map` draws: a database's files over its keys, a file's bytes, and a world's chunks.
 
-mod bar;
-mod chart;
+pub mod chart;
 pub mod file;
-mod model;
 mod stake;
-mod structure;
+pub mod structure;
 pub mod world;
-
-pub use model::{Chart, ChartFile, ChartGroup, Health, Span};
-pub use stake::{Neighbours, Stake};

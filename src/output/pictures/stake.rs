@@ -2,13 +2,11 @@
 
 use anyhow::Result;
 
-use super::chart::quoted;
-use super::model::Health;
 use crate::event::KeyRange;
-use crate::output::cut_line::columns;
+use crate::outcome::{FolderMap, Neighbours, Stake};
+use crate::output::cut_line::{columns, quoted};
 use crate::output::escape::escaped;
-use crate::output::printer::Printer;
-use crate::output::text::terminal;
+use crate::output::page::{Page, terminal_width};
 use crate::words;
 
 /// This many ranges, and this many files of a kind, are named.
@@ -16,71 +14,77 @@ const MAX_RANGES: usize = 4;
 const MAX_NAMES: usize = 5;
 const LABEL_WIDTH: usize = 12;
 
-pub struct Stake<'a> {
-    pub name: &'a [u8],
-    pub health: Health,
-    pub ranges: &'a [KeyRange],
-    pub neighbours: Vec<Neighbours<'a>>,
+pub fn draw_all(page: &mut Page, map: &FolderMap) -> Result<()> {
+    for stake in &map.stakes {
+        page.line("")?;
+        draw(page, stake, map.has_levels)?;
+    }
+    if map.more_stakes > 0 {
+        let more = words::count(map.more_stakes, "more bad file");
+        page.line("")?;
+        page.wrapped_line(&format!("and {more}; --json has their keys"))?;
+    }
+    Ok(())
 }
 
-/// Files whose ranges of keys meet those at stake.
-pub struct Neighbours<'a> {
-    pub label: &'static str,
-    pub names: Vec<&'a [u8]>,
+fn draw(page: &mut Page, stake: &Stake, has_levels: bool) -> Result<()> {
+    let mut title = format!("{} is {}", escaped(&stake.name), stake.health.word());
+    if stake.ranges.is_empty() {
+        title += ", but no keys are known to be lost";
+    }
+    page.wrapped_line(&title)?;
+    for range in stake.ranges.iter().take(MAX_RANGES) {
+        labelled(page, "at stake", &range_phrases(page, range))?;
+    }
+    if let more @ 1.. = stake.ranges.len().saturating_sub(MAX_RANGES) {
+        labelled(page, "", &[words::count(more as u64, "more range")])?;
+    }
+    let Some(Neighbours { over, under }) = &stake.neighbours else {
+        return Ok(());
+    };
+    if !has_levels {
+        return labelled(
+            page,
+            "overlaps",
+            &name_phrases(&[&over[..], under].concat()),
+        );
+    }
+    labelled(page, "over it", &name_phrases(over))?;
+    labelled(page, "under it", &name_phrases(under))
 }
 
-impl Printer {
-    pub fn stake(&mut self, stake: &Stake<'_>) -> Result<()> {
-        let mut title = format!("{} is {}", escaped(stake.name), stake.health.word());
-        if stake.ranges.is_empty() {
-            title += ", but no keys are known to be lost";
-        }
-        self.wrapped(|printer| printer.line(&title))?;
-        for range in stake.ranges.iter().take(MAX_RANGES) {
-            self.labelled("at stake", &self.range_phrases(range))?;
-        }
-        if let more @ 1.. = stake.ranges.len().saturating_sub(MAX_RANGES) {
-            self.labelled("", &[words::count(more as u64, "more range")])?;
-        }
-        for Neighbours { label, names } in &stake.neighbours {
-            self.labelled(label, &name_phrases(names))?;
-        }
-        Ok(())
-    }
-
-    fn range_phrases(&self, range: &KeyRange) -> Vec<String> {
-        let phrase = |word: &str, key: &Option<Vec<u8>>| {
-            let room = terminal::width() - LABEL_WIDTH - word.len();
-            let key = quoted(key.as_ref()?, self.style.bytes, room);
-            Some(format!("{word}{key}"))
-        };
-        let to = if range.from.is_some() {
-            "to "
-        } else {
-            "up to "
-        };
-        match (phrase("from ", &range.from), phrase(to, &range.to)) {
-            (None, None) => vec!["any keys".into()],
-            (Some(from), None) => vec![from, "on".into()],
-            (from, to) => from.into_iter().chain(to).collect(),
-        }
-    }
-
-    /// Lines are broken between phrases, and never inside a key or a name.
-    fn labelled(&mut self, label: &str, phrases: &[String]) -> Result<()> {
-        let mut line = format!("{:1$}", format!("  {label}"), LABEL_WIDTH - 1);
-        for (index, phrase) in phrases.iter().enumerate() {
-            if index > 0 && columns(&line) + 1 + columns(phrase) > terminal::width() {
-                self.line(&line)?;
-                line = " ".repeat(LABEL_WIDTH - 1);
-            }
-            line = line + " " + phrase;
-        }
-        self.line(&line)
+fn range_phrases(page: &Page, range: &KeyRange) -> Vec<String> {
+    let phrase = |word: &str, key: &Option<Vec<u8>>| {
+        let room = terminal_width() - LABEL_WIDTH - word.len();
+        let key = quoted(key.as_ref()?, page.style.bytes, room);
+        Some(format!("{word}{key}"))
+    };
+    let to = if range.from.is_some() {
+        "to "
+    } else {
+        "up to "
+    };
+    match (phrase("from ", &range.from), phrase(to, &range.to)) {
+        (None, None) => vec!["any keys".into()],
+        (Some(from), None) => vec![from, "on".into()],
+        (from, to) => from.into_iter().chain(to).collect(),
     }
 }
 
-fn name_phrases(names: &[&[u8]]) -> Vec<String> {
+/// Lines are broken between phrases, and never inside a key or a name.
+fn labelled(page: &mut Page, label: &str, phrases: &[String]) -> Result<()> {
+    let mut line = format!("{:1$}", format!("  {label}"), LABEL_WIDTH - 1);
+    for (index, phrase) in phrases.iter().enumerate() {
+        if index > 0 && columns(&line) + 1 + columns(phrase) > terminal_width() {
+            page.line(&line)?;
+            line = " ".repeat(LABEL_WIDTH - 1);
+        }
+        line = line + " " + phrase;
+    }
+    page.line(&line)
+}
+
+fn name_phrases(names: &[Vec<u8>]) -> Vec<String> {
     let named = names.iter().take(MAX_NAMES);
     let mut phrases: Vec<_> = named.map(|name| escaped(name)).collect();
     if names.is_empty() {

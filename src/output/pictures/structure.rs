@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 
-use crate::event::{Field, Region, Value};
+use crate::event::Field;
+use crate::outcome::Structure;
+use crate::output::cut_line;
 use crate::output::escape::escaped;
-use crate::output::printer::Printer;
+use crate::output::page::{Page, USUAL_WIDTH, terminal_width};
 use crate::output::style::{BAD, Style, TITLE};
-use crate::output::text::{hex, terminal};
-use crate::output::{cut_line, fields};
+use crate::output::text::hex;
 use crate::words;
 
 /// A field shows this many of its bytes.
@@ -18,66 +19,43 @@ const BYTES_WIDTH: usize = 2 * SHOWN + 2;
 const PANEL_WIDTH: usize = 46;
 const TABLE_WIDTH: usize = 110;
 
-impl Printer {
-    /// `bytes` lie at `offset`, around the offset `at` that was asked for.
-    pub fn structure(
-        &mut self,
-        region: Region,
-        at: u64,
-        list: &[Field],
-        bytes: &[u8],
-        offset: u64,
-    ) -> Result<()> {
-        if !self.is_text() {
-            self.region(region)?;
-            return list.iter().try_for_each(|field| self.json_field(field));
-        }
-        let size = words::count(region.length, "byte");
-        self.line(&format!(
-            "{at:#010x} ({at}) lies in: {} at {:#010x}, {size}",
-            region.kind.word(),
-            region.offset
-        ))?;
-        let rows = table(self.style, list, at);
-        let width = terminal::width();
-        if width >= PANEL_WIDTH + TABLE_WIDTH {
-            let panel = hex::render(self.style, bytes, offset, 1)?;
-            return self.side_by_side(&String::from_utf8_lossy(&panel), &rows);
-        }
-        for row in &rows {
-            self.line(row)?;
-        }
-        let panels = if width < terminal::USUAL_WIDTH {
-            1
-        } else {
-            hex::USUAL_PANELS
-        };
-        self.write(&hex::render(self.style, bytes, offset, panels)?)
+pub fn draw(page: &mut Page, structure: &Structure) -> Result<()> {
+    let &Structure {
+        at, region, offset, ..
+    } = structure;
+    let bytes = &structure.bytes;
+    let size = words::count(region.length, "byte");
+    page.line(&format!(
+        "{at:#010x} ({at}) lies in: {} at {:#010x}, {size}",
+        region.kind.word(),
+        region.offset
+    ))?;
+    let rows = table(page.style, &structure.fields, at);
+    let width = terminal_width();
+    if width >= PANEL_WIDTH + TABLE_WIDTH {
+        let panel = hex::render(page.style, bytes, offset, 1)?;
+        return side_by_side(page, &String::from_utf8_lossy(&panel), &rows);
     }
+    for row in &rows {
+        page.line(row)?;
+    }
+    let panels = if width < USUAL_WIDTH {
+        1
+    } else {
+        hex::USUAL_PANELS
+    };
+    page.write(&hex::render(page.style, bytes, offset, panels)?)
+}
 
-    fn side_by_side(&mut self, panel: &str, rows: &[String]) -> Result<()> {
-        let panel_lines: Vec<&str> = panel.lines().collect();
-        for index in 0..panel_lines.len().max(rows.len()) {
-            let left = panel_lines.get(index).copied().unwrap_or("");
-            let right = rows.get(index).map_or("", String::as_str);
-            let gap = " ".repeat(PANEL_WIDTH.saturating_sub(cut_line::columns(left)));
-            self.line(format!("{left}{gap}{right}").trim_end())?;
-        }
-        Ok(())
+fn side_by_side(page: &mut Page, panel: &str, rows: &[String]) -> Result<()> {
+    let panel_lines: Vec<&str> = panel.lines().collect();
+    for index in 0..panel_lines.len().max(rows.len()) {
+        let left = panel_lines.get(index).copied().unwrap_or("");
+        let right = rows.get(index).map_or("", String::as_str);
+        let gap = " ".repeat(PANEL_WIDTH.saturating_sub(cut_line::columns(left)));
+        page.line(format!("{left}{gap}{right}").trim_end())?;
     }
-
-    fn json_field(&mut self, field: &Field) -> Result<()> {
-        let mut pairs = vec![
-            ("offset", Value::Number(field.offset)),
-            ("length", Value::Number(field.length)),
-            ("name", Value::word(&field.name)),
-            ("bytes", Value::word(::hex::encode(&field.bytes))),
-            ("meaning", Value::text(&field.meaning[..])),
-            ("decompressed", Value::Flag(field.unpacked)),
-        ];
-        pairs.extend(fields::of_checksums(field.checksums));
-        self.json("field", &pairs)
-    }
+    Ok(())
 }
 
 /// A row for each field. The one that holds the offset `at` is marked.
@@ -115,7 +93,5 @@ fn row(style: Style, field: &Field, at: u64, name_width: usize) -> String {
         _ if is_asked => TITLE,
         _ => return text.trim_end().to_owned(),
     };
-    let mut painted = Vec::new();
-    style.paint(&mut painted, color, text.trim_end());
-    String::from_utf8_lossy(&painted).into_owned()
+    style.painted(color, text.trim_end())
 }

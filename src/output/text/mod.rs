@@ -1,12 +1,9 @@
 //! Text for people.
 
-pub mod damage;
-mod findings;
-mod heading;
+pub mod findings;
 pub mod hex;
+mod info;
 pub mod record;
-pub mod repair;
-mod table;
-pub mod terminal;
-mod terminal_record;
+mod summary;
 pub mod verdict;
+pub mod writer;

@@ -7,14 +7,16 @@ use owo_colors::Style as Color;
 
 use super::hex;
 use crate::event::{
-    Body, Chunk, ChunkState, Content, Gap, Integrity, Meaning, Record, Stream, Version, WriteKind,
+    Body, Chunk, ChunkState, Content, Edit, Gap, Integrity, Meaning, Object, Record, Stream,
+    Transaction, Value, Version, WriteKind,
 };
+use crate::outcome::Extras;
 use crate::output::encoding::Encoding;
-use crate::output::fields::Extras;
 use crate::output::out::Out;
+use crate::output::page::Page;
 use crate::output::style::{BAD, GOOD, QUIET, Style, WARN};
-use crate::output::value::{bytes, hex_digits, number, pairs, time, value};
-use crate::output::{escape, transactions};
+use crate::output::value::{bytes, hex_digits, id, number, pairs, time, value};
+use crate::output::{escape, fields};
 use crate::words;
 
 const WORD_WIDTH: usize = 6;
@@ -62,7 +64,7 @@ pub fn record_head(
     record: &Record<'_>,
     extras: &Extras<'_>,
 ) -> Result<()> {
-    // With the word spelled out, the copy of it has a fixed size.
+    // With the word as a literal, the copy of it has a fixed size.
     match record.body {
         Body::Version(version) if version.kind == WriteKind::Put => {
             line_start(&mut out.buffer, style, record.offset, GOOD, "put")
@@ -106,13 +108,13 @@ pub fn record_body(
         (body @ (Body::Version(_) | Body::Entry { .. } | Body::Payload(_)), Some(meaning))
             if style.bytes == Encoding::Escaped =>
         {
-            meant(out, &body, meaning)?
+            with_meaning(out, &body, meaning)?
         }
         (Body::Version(version), _) => pair(out, style.bytes, version.key, version.value)?,
         (body, Some(meaning)) if style.bytes == Encoding::Escaped && meaning.is_guess => {
             other_body(out, style.bytes, &body)?;
             out.buffer.extend_from_slice(b"  ");
-            meant(out, &body, meaning)?;
+            with_meaning(out, &body, meaning)?;
         }
         (body, _) => other_body(out, style.bytes, &body)?,
     }
@@ -188,12 +190,13 @@ fn pair(out: &mut Out, encoding: Encoding, key: &[u8], value: Option<&[u8]>) -> 
 }
 
 /// The meaning's label in place of the key, and its content in place of the value.
-fn meant(out: &mut Out, body: &Body<'_>, meaning: &Meaning<'_>) -> Result<()> {
+fn with_meaning(out: &mut Out, body: &Body<'_>, meaning: &Meaning<'_>) -> Result<()> {
     if meaning.is_guess {
         write!(out.buffer, "[{}?] ", meaning.schema)?;
     }
     if let Some(microseconds) = meaning.time {
-        write!(out.buffer, "{}  ", time(microseconds))?;
+        time(&mut out.buffer, microseconds);
+        out.buffer.extend_from_slice(b"  ");
     }
     let mut rest = meaning.label;
     while let Some((words, after)) = rest.split_once('{')
@@ -236,14 +239,56 @@ fn other_body(out: &mut Out, encoding: Encoding, body: &Body<'_>) -> Result<()> 
         }
         Body::Edit(edit) => pairs(out, encoding, &crate::output::fields::of_edit(edit)),
         Body::Payload(value) => bytes::<false>(out, encoding, value),
-        Body::Transaction(body) => transactions::transaction_text(out, encoding, body),
-        Body::Object(body) => transactions::object_text(out, encoding, body),
+        Body::Transaction(body) => transaction(out, encoding, body),
+        Body::Object(body) => object(out, encoding, body),
         Body::Position { oid, position } => {
             Ok(write!(out.buffer, "oid {oid:016x} at {position:#010x}")?)
         }
         Body::Chunk(body) => chunk(out, encoding, body),
         Body::Stream(body) => stream(out, encoding, body),
     }
+}
+
+/// A segment has millions of transactions and objects, so neither is written with `format!`.
+fn transaction(out: &mut Out, encoding: Encoding, transaction: &Transaction<'_>) -> Result<()> {
+    id(&mut out.buffer, transaction.tid);
+    out.buffer.extend_from_slice(b"  ");
+    match transaction.time {
+        Some(microseconds) => time(&mut out.buffer, microseconds),
+        None => out.buffer.extend_from_slice(b"(no date)"),
+    }
+    out.buffer.extend_from_slice(b"  ");
+    out.buffer
+        .extend_from_slice(transaction.state.word().as_bytes());
+    unless_empty(out, encoding, b"  user=", transaction.user)?;
+    unless_empty(out, encoding, b"  description=", transaction.description)?;
+    unless_empty(out, encoding, b"  extension=", transaction.extension)
+}
+
+#[inline(always)]
+fn unless_empty(out: &mut Out, encoding: Encoding, label: &[u8], field: &[u8]) -> Result<()> {
+    if field.is_empty() {
+        return Ok(());
+    }
+    out.buffer.extend_from_slice(label);
+    bytes::<false>(out, encoding, field)
+}
+
+fn object(out: &mut Out, encoding: Encoding, object: &Object<'_>) -> Result<()> {
+    if !object.state.is_committed() {
+        out.buffer.push(b'[');
+        out.buffer.extend_from_slice(object.state.word().as_bytes());
+        out.buffer.extend_from_slice(b"] ");
+    }
+    id(&mut out.buffer, object.tid);
+    out.buffer.extend_from_slice(b"  oid ");
+    id(&mut out.buffer, object.oid);
+    if object.value.is_empty() {
+        out.buffer.extend_from_slice(b" deleted");
+        return Ok(());
+    }
+    out.buffer.extend_from_slice(b" = ");
+    bytes::<false>(out, encoding, object.value)
 }
 
 fn chunk(out: &mut Out, encoding: Encoding, chunk: &Chunk<'_>) -> Result<()> {
@@ -288,4 +333,60 @@ fn describe_gap(gap: &Gap) -> String {
         .length
         .map_or("bytes".into(), |length| words::count(length, "byte"));
     format!("missing {amount} at offset {offset}")
+}
+
+/// That of the longest name of a field that LevelDB has.
+const NAME_WIDTH: usize = 19;
+
+/// A terminal cuts a record to its width, and shows a MANIFEST's edit on several lines.
+#[inline(never)]
+pub fn on_terminal(page: &mut Page, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
+    let style = page.style;
+    let mut head = Out::held();
+    head.buffer.extend_from_slice(&page.label);
+    record_head(&mut head, style, record, extras)?;
+    let head = String::from_utf8_lossy(&head.buffer);
+    if let Body::Edit(edit) = record.body {
+        page.line(head.trim_end())?;
+        return edit_fields(page, edit);
+    }
+    line_of(page, &head, |out| record_body(out, style, record, extras))?;
+    record_panels(&mut page.out, style, record)
+}
+
+/// A line for each field, and for each item of a list.
+fn edit_fields(page: &mut Page, edit: &Edit<'_>) -> Result<()> {
+    let encoding = page.style.bytes;
+    for (name, field) in fields::of_edit(edit) {
+        let items = match &field {
+            Value::List(items) => &items[..],
+            single => std::slice::from_ref(single),
+        };
+        let head = format!("    {:NAME_WIDTH$} ", name.replace('_', " "));
+        for item in items {
+            let Value::Map(named) = item else {
+                line_of(page, &head, |out| value(out, encoding, item))?;
+                continue;
+            };
+            // Each key begins a line, since it can be long.
+            let mut lines = named.chunk_by(|_, (_, next)| !matches!(next, Value::Bytes(_)));
+            let first = lines.next().unwrap_or_default();
+            line_of(page, &head, |out| pairs(out, encoding, first))?;
+            for line in lines {
+                line_of(page, "        ", |out| pairs(out, encoding, line))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// `head`, and then what `print` writes, which is cut unless `--full` was given.
+fn line_of(page: &mut Page, head: &str, print: impl FnOnce(&mut Out) -> Result<()>) -> Result<()> {
+    let Some(width) = page.style.cut_width else {
+        page.write(head.as_bytes())?;
+        print(&mut page.out)?;
+        return page.out.write(b"\n");
+    };
+    let line = Out::cut(print)?;
+    page.write(line.rows(head, width.into(), page.style.bytes).as_bytes())
 }

@@ -6,7 +6,8 @@ use anyhow::Result;
 
 use super::filter::Filter;
 use crate::event::{Body, Cause, Families, Meaning, Note, Record, Tally, Version};
-use crate::output::{Encoding, Extras, Printer};
+use crate::outcome::Extras;
+use crate::output::{Encoding, Printer};
 use crate::schemas::{Meanings, protobuf};
 
 #[derive(Clone, Default)]

@@ -17,11 +17,11 @@ use regex_syntax::hir::{Class, Dot, Hir, HirKind, Repetition};
 
 /// The size of a code unit.
 const UNIT: usize = 2;
-/// The prefilter spells out a class of up to this many characters.
+/// The prefilter lists each character of a class that has up to this many.
 const MAX_SPELLED: usize = 256;
 /// How far step 3 looks to each side of a match.
 const CONTEXT: usize = 16;
-/// So many bytes of 8-bit text outweigh a match of characters that the pattern spells out.
+/// So many bytes of 8-bit text outweigh a match of the literal characters of the pattern.
 const LONG_TEXT: usize = 16;
 /// And so many outweigh a match of any others.
 const SHORT_TEXT: usize = 4;
@@ -30,7 +30,7 @@ const MIN_LATIN1: usize = 12;
 
 #[derive(Clone)]
 pub struct Utf16Search {
-    /// `None` if the pattern spells out no character that a match must have, as `\p{Han}+`.
+    /// `None` if the pattern has no literal character that a match must have, as `\p{Han}+`.
     prefilter: Option<meta::Regex>,
 }
 

@@ -7,10 +7,10 @@ use anyhow::{Context, Result};
 use crate::event::{Event, FnSink, Note, Sink};
 use crate::formats::lsm::KeyMode;
 use crate::formats::{CopyTarget, Format, FormatName, Options};
-use crate::outcome::{Outcome, WrittenCopy};
+use crate::outcome::{InText, Outcome, WrittenCopy};
 use crate::pipeline::{Entry, Input, Session};
 use crate::repair::rebuild::new_database::{close, create_at};
-use crate::report::{Report, verdict};
+use crate::report::{Reporter, file_verdict};
 use crate::source::Source;
 use crate::staging::digest::FileDigest;
 use crate::staging::hidden::{self, StagedFolder};
@@ -28,8 +28,8 @@ pub fn copy_file(session: &mut Session, path: &Path, out: &Path) -> Result<()> {
     let new = staged.path().join("copy");
 
     let printer = &mut session.printer;
-    printer.heading(&input.describe(), &[], true)?;
-    let mut report = Report::new(printer, Some(&input.source), None);
+    printer.heading(input.describe(), InText::IfFollowed)?;
+    let mut report = Reporter::new(printer, Some(&input.source), None);
     let options = &Options {
         unverified: false,
         ..input.options
@@ -51,7 +51,7 @@ pub fn copy_file(session: &mut Session, path: &Path, out: &Path) -> Result<()> {
         hidden::publish_file(&with_suffix(&new, suffix), &out)
             .with_context(|| hidden::cannot_write(&out))?;
     }
-    let status = verdict::print(printer, &verdict::of(&tally, input.format.caveat()))?;
+    let status = printer.verdict(file_verdict(&input, tally.clone()))?;
     printer.report(Outcome::WrittenCopy(WrittenCopy {
         to: out.to_owned(),
         size,

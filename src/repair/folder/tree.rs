@@ -82,7 +82,7 @@ pub fn repair_tree(
                 tree.take_folder(session, &folder, &std::mem::take(&mut entries))?
             }
             Item::Failure(path, error) => return Err(error.context(path.display().to_string())),
-            Item::Other => special_files += 1,
+            Item::Other(_) => special_files += 1,
             Item::RootStart | Item::RootEnd(_) | Item::Archive(_) => {}
         }
     }

@@ -289,7 +289,7 @@ fn list_first_folder(
             Item::Failure(path, error) if path == root => return Err(error),
             Item::Failure(path, error) => session.fail(&path, error)?,
             Item::Archive(finding) => finding.report(session)?,
-            Item::RootStart | Item::RootEnd(_) | Item::Other => {}
+            Item::RootStart | Item::RootEnd(_) | Item::Other(_) => {}
         }
     }
     bail!("cannot list the folder")

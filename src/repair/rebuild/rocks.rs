@@ -83,7 +83,7 @@ impl RocksRebuild<'_> {
             blobs.with_value(row, |row| {
                 if BlobValues::is_needed_for(&row.version) {
                     printer.set_path(row.path);
-                    printer.found_damage();
+
                     return printer.damage(&lost_value(row), &[]);
                 }
                 if is_in_blob_file {

@@ -6,26 +6,53 @@
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
-use anyhow::Result;
-
-use super::file::{Bounds, Group, Kind, MappedFile, Usage};
+use super::check::Order;
 use super::files::FolderFiles;
-use super::order::{FamilyId, Order};
 use crate::event::KeyRange;
-use crate::output::{self, Chart, ChartFile, ChartGroup, Health, Neighbours, Printer, Span, Stake};
-use crate::words;
+use crate::outcome::{
+    Bounds, Chart, ChartFile, ChartGroup, FamilyId, FileKind, FolderMap, Group, Health, MappedFile,
+    Neighbours, Span, Stake, Usage,
+};
+use crate::output;
 
 /// A comparator's or a family's name is cut after this many bytes.
 const MAX_NAME: usize = 60;
+/// This many bad files are told of in detail. The findings name all.
+const MAX_STAKES: usize = 10;
 
 struct Member<'f> {
     file: &'f MappedFile,
     bounds: &'f Bounds,
 }
 
-/// The first chart has the files without keys.
-pub fn charts<'f>(folder: &'f FolderFiles<'_>) -> Vec<Chart<'f>> {
-    let mut families: BTreeMap<FamilyId, Vec<Member<'f>>> = BTreeMap::new();
+pub fn folder_map(folder: FolderFiles<'_>) -> FolderMap {
+    let mut bad = folder.files.iter().enumerate().filter(|(_, file)| {
+        file.health >= Health::Damaged
+            && matches!(
+                file.kind,
+                FileKind::Table | FileKind::Log | FileKind::BlobFile
+            )
+            && !file.group().is_unused()
+    });
+    let stake = |(index, file): (usize, &MappedFile)| Stake {
+        name: file.name.clone(),
+        health: file.health,
+        ranges: file.losses.clone(),
+        neighbours: neighbours(&folder, index),
+    };
+    FolderMap {
+        is_database: folder.database.is_some(),
+        has_levels: folder.has_levels(),
+        charts: charts(&folder),
+        stakes: bad.by_ref().take(MAX_STAKES).map(stake).collect(),
+        more_stakes: bad.count() as u64,
+        files: folder.files,
+        family_names: folder.family_names,
+    }
+}
+
+fn charts(folder: &FolderFiles<'_>) -> Vec<Chart> {
+    let mut families: BTreeMap<FamilyId, Vec<Member<'_>>> = BTreeMap::new();
     let mut keyless = Vec::new();
     for file in &folder.files {
         let mut is_placed = false;
@@ -57,14 +84,14 @@ pub fn charts<'f>(folder: &'f FolderFiles<'_>) -> Vec<Chart<'f>> {
     charts
 }
 
-fn chart_of<'f>(folder: &FolderFiles<'_>, family: FamilyId, members: &[Member<'f>]) -> Chart<'f> {
+fn chart_of(folder: &FolderFiles<'_>, family: FamilyId, members: &[Member<'_>]) -> Chart {
     let order = Order::of(folder.database, family);
     let axis = Axis::new(order, folder.is_in_order(family), members);
     let files = members.iter().map(|it| (it.file.group(), axis.place(it)));
     Chart {
         captions: axis.caption().into_iter().collect(),
         groups: grouped(files),
-        keys: axis.keys,
+        keys: axis.keys.into_iter().map(Vec::from).collect(),
     }
 }
 
@@ -84,9 +111,9 @@ fn cut_name(name: &[u8]) -> String {
     format!("'{shown}{ellipsis}'")
 }
 
-fn without_keys(file: &MappedFile) -> ChartFile<'_> {
+fn without_keys(file: &MappedFile) -> ChartFile {
     ChartFile {
-        name: &file.name,
+        name: file.name.clone(),
         size: file.size.unwrap_or(0),
         health: file.health,
         is_stand_in: file.usage == Usage::StandIn,
@@ -96,20 +123,16 @@ fn without_keys(file: &MappedFile) -> ChartFile<'_> {
     }
 }
 
-fn grouped<'f>(files: impl IntoIterator<Item = (Group, ChartFile<'f>)>) -> Vec<ChartGroup<'f>> {
-    let mut groups: BTreeMap<Group, Vec<ChartFile<'f>>> = BTreeMap::new();
+fn grouped(files: impl IntoIterator<Item = (Group, ChartFile)>) -> Vec<ChartGroup> {
+    let mut groups: BTreeMap<Group, Vec<ChartFile>> = BTreeMap::new();
     for (group, file) in files {
         groups.entry(group).or_default().push(file);
     }
-    let finish = |(group, mut files): (Group, Vec<ChartFile<'f>>)| {
+    let finish = |(group, mut files): (Group, Vec<ChartFile>)| {
         if !group.is_stacked() {
             files.sort_by_key(|file| file.span);
         }
-        ChartGroup {
-            title: group.title(),
-            is_unused: group.is_unused(),
-            files,
-        }
+        ChartGroup { group, files }
     };
     groups.into_iter().map(finish).collect()
 }
@@ -145,7 +168,7 @@ impl<'f, 'd> Axis<'f, 'd> {
         self.keys.partition_point(is_before)
     }
 
-    fn place(&self, member: &Member<'f>) -> ChartFile<'f> {
+    fn place(&self, member: &Member<'f>) -> ChartFile {
         let Member { file, bounds } = member;
         let mut placed = without_keys(file);
         let mut span = between(self.rank(&bounds.smallest), self.rank(&bounds.largest));
@@ -155,7 +178,7 @@ impl<'f, 'd> Axis<'f, 'd> {
             .iter()
             .filter(|_| file.health != Health::Missing)
         {
-            match self.span_of(loss).filter(|_| file.kind == Kind::Table) {
+            match self.span_of(loss).filter(|_| file.kind == FileKind::Table) {
                 Some(lost) => {
                     span = between(span.first.min(lost.first), span.last.max(lost.last));
                     placed.losses.push(lost);
@@ -207,56 +230,27 @@ fn between(one: usize, other: usize) -> Span {
     }
 }
 
-/// This many files are told of in detail. The findings name all.
-const MAX_STAKES: usize = 10;
-
-pub fn print(folder: &FolderFiles<'_>, printer: &mut Printer) -> Result<()> {
-    let mut hurt = folder.files.iter().enumerate().filter(|(_, file)| {
-        file.health >= Health::Damaged
-            && matches!(file.kind, Kind::Table | Kind::Log | Kind::BlobFile)
-            && !file.group().is_unused()
-    });
-    for (index, file) in hurt.by_ref().take(MAX_STAKES) {
-        printer.line("")?;
-        printer.stake(&Stake {
-            name: &file.name,
-            health: file.health,
-            ranges: &file.losses,
-            neighbours: neighbours(folder, index),
-        })?;
+/// The files over and under the loss of the file at `index`, or `None` if nothing bounds that loss.
+fn neighbours(folder: &FolderFiles<'_>, index: usize) -> Option<Neighbours> {
+    let bad = &folder.files[index];
+    let is_bounded = !bad.losses.is_empty() && !bad.losses.contains(&KeyRange::default());
+    if !is_bounded || bad.bounds.is_empty() || !folder.is_in_order(bad.family) {
+        return None;
     }
-    if let more @ 1.. = hurt.count() {
-        let more = words::count(more as u64, "more bad file");
-        printer.wrapped(|printer| printer.line(&format!("\nand {more}; --json has their keys")))?;
-    }
-    Ok(())
-}
-
-/// Those of the file at `index`. There are none to tell where nothing bounds its loss.
-fn neighbours<'f>(folder: &'f FolderFiles<'_>, index: usize) -> Vec<Neighbours<'f>> {
-    let hurt = &folder.files[index];
-    let is_bounded = !hurt.losses.is_empty() && !hurt.losses.contains(&KeyRange::default());
-    if !is_bounded || hurt.bounds.is_empty() || !folder.is_in_order(hurt.family) {
-        return Vec::new();
-    }
-    let order = Order::of(folder.database, hurt.family);
+    let order = Order::of(folder.database, bad.family);
     let covers = |file: &&MappedFile| {
-        let is_copy = file.table.is_some() && file.table == hurt.table;
-        let meets_loss = |bounds| hurt.losses.iter().any(|loss| meets(bounds, loss, order));
-        !is_copy && !file.group().is_unused() && file.bounds_in(hurt.family).is_some_and(meets_loss)
+        let is_copy = file.table.is_some() && file.table == bad.table;
+        let meets_loss = |bounds| bad.losses.iter().any(|loss| meets(bounds, loss, order));
+        !is_copy && !file.group().is_unused() && file.bounds_in(bad.family).is_some_and(meets_loss)
     };
-    let names = |files: &'f [MappedFile]| -> Vec<&'f [u8]> {
+    let names = |files: &[MappedFile]| {
         let covering = files.iter().filter(covers);
-        covering.map(|file| &file.name[..]).collect()
+        covering.map(|file| file.name.clone()).collect()
     };
-    let over = names(&folder.files[..index]);
-    let under = names(&folder.files[index + 1..]);
-    let labelled = |label, names| Neighbours { label, names };
-    if folder.has_levels() {
-        vec![labelled("over it", over), labelled("under it", under)]
-    } else {
-        vec![labelled("overlaps", [over, under].concat())]
-    }
+    Some(Neighbours {
+        over: names(&folder.files[..index]),
+        under: names(&folder.files[index + 1..]),
+    })
 }
 
 fn meets(bounds: &Bounds, loss: &KeyRange, order: Order<'_>) -> bool {

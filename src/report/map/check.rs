@@ -1,23 +1,22 @@
 //! Checks one file, and keeps what a picture of its folder needs.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use super::file::Bounds;
-use super::order::{FamilyId, Order};
 use crate::database::{Database, Membership, Standing, Table};
 use crate::event::{
     Body, Cause, Damage, Declined, Event, Families, FnSink, KeyRange, Sink, WorkerOutput,
     WorkerSink, WriteKind,
 };
+use crate::formats::lsm::Comparator;
 use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Role};
-use crate::output::{Health, Printer};
-use crate::pipeline::input::Input;
-use crate::pipeline::session::Status;
-use crate::report::file::Report;
-use crate::report::verdict;
+use crate::outcome::{Bounds, FamilyId, Health, InText, Status};
+use crate::output::Printer;
+use crate::pipeline::Input;
+use crate::report::file::{Reporter, file_verdict};
 
 /// If a file has lost more separate ranges than this, all of its keys count as at stake.
 const MAX_LOSSES: usize = 64;
@@ -46,18 +45,18 @@ pub struct OwnKeys {
 /// Prints the file's findings, and its verdict if it has any.
 pub fn check(input: &Input<'_>, printer: &mut Printer) -> Result<(Status, Checked)> {
     let role = input.format.role();
-    let is_on_worker = printer.out.is_captured();
-    printer.heading(&input.describe(), &[], true)?;
+    let is_on_worker = printer.is_on_worker();
+    printer.heading(input.describe(), InText::IfFollowed)?;
     let mut sink = LossSink {
-        report: Report::new(printer, Some(&input.source), None),
+        reporter: Reporter::new(printer, Some(&input.source), None),
         role,
         is_own: input.standing.membership == Membership::Own,
         losses: Vec::new(),
     };
     input.decode(&mut sink)?;
-    let tally = sink.report.finish()?;
+    let tally = sink.reporter.finish()?;
     let losses = sink.losses;
-    let status = verdict::print(printer, &verdict::of_check(&tally, input))?;
+    let status = printer.verdict(file_verdict(input, tally.clone()))?;
 
     let sound_database = input.entry.database().filter(|it| it.has_sound_list());
     let is_listed = listed_table(sound_database, &input.standing).is_some();
@@ -91,7 +90,7 @@ pub fn listed_table<'d>(database: Option<&'d Database>, standing: &Standing) -> 
 
 /// Passes all events on, and keeps the ranges of keys that damage names.
 struct LossSink<'p> {
-    report: Report<'p>,
+    reporter: Reporter<'p>,
     role: Option<Role>,
     is_own: bool,
     losses: Vec<KeyRange>,
@@ -123,15 +122,15 @@ impl Sink for LossSink<'_> {
         if let Event::Damage(damage) = event {
             self.add(damage);
         }
-        self.report.event(event)
+        self.reporter.event(event)
     }
 
     fn fork(&self) -> Option<Box<dyn WorkerSink>> {
-        self.report.fork()
+        self.reporter.fork()
     }
 
     fn join(&mut self, output: WorkerOutput<'_>) -> Result<()> {
-        self.report.join(output)
+        self.reporter.join(output)
     }
 }
 
@@ -226,5 +225,49 @@ impl KeyReader<'_> {
             }
             _ => false,
         }
+    }
+}
+
+/// The order in which a column family's keys are drawn.
+#[derive(Clone, Copy)]
+pub struct Order<'d> {
+    /// The comparator that the MANIFEST names.
+    pub name: Option<&'d [u8]>,
+    known: Option<&'static Comparator>,
+}
+
+impl<'d> Order<'d> {
+    pub fn of(database: Option<&'d Database>, family: FamilyId) -> Self {
+        let manifest = database.and_then(Database::manifest);
+        let (name, known) = match (manifest, family) {
+            (Some(manifest), _) if manifest.engine == Engine::LevelDb => {
+                (manifest.comparator.as_deref(), manifest.known_comparator())
+            }
+            (Some(manifest), Some(id)) => {
+                let family = manifest.families.by_id.get(&id);
+                let name = family.and_then(|family| family.comparator.as_deref());
+                (name, manifest.families.comparator(id))
+            }
+            _ => (None, None),
+        };
+        Self { name, known }
+    }
+
+    /// If not, keys are compared as bytes.
+    pub fn is_known(self) -> bool {
+        self.known.is_some()
+    }
+
+    /// `None` if the comparator does not understand one of the keys.
+    pub fn compare(self, one: &[u8], other: &[u8]) -> Option<Ordering> {
+        (self.known.unwrap_or(&Comparator::BYTEWISE).compare)(one, other)
+    }
+
+    pub fn is_before(self, one: &[u8], other: &[u8]) -> bool {
+        self.compare(one, other) == Some(Ordering::Less)
+    }
+
+    pub fn understands(self, key: &[u8]) -> bool {
+        self.compare(key, key).is_some()
     }
 }

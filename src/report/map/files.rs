@@ -6,15 +6,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::check::{Checked, listed_table};
-use super::file::{Bounds, Kind, MappedFile, Usage};
-use super::order::{FamilyId, Order};
-use crate::database::{Database, Membership, Standing, Table};
+use super::check::{Checked, Order, listed_table};
+use crate::database::{Database, Standing, Table};
 use crate::event::{Cause, Damage, Event, Families, FnSink, KeyRange};
 use crate::formats::Role;
 use crate::formats::lsm::names::Name;
-use crate::output::Health;
+use crate::outcome::{Bounds, FamilyId, FileKind, Health, MappedFile};
 use crate::platform;
+use crate::report::database::usage;
 
 pub type CheckedFiles = BTreeMap<PathBuf, Checked>;
 
@@ -39,7 +38,7 @@ impl<'d> FolderFiles<'d> {
         };
         for file in database.into_iter().flat_map(Database::files) {
             let kind = kind_by_name(&file.path);
-            if kind != Kind::Other && !checked.contains_key(&file.path) {
+            if kind != FileKind::Other && !checked.contains_key(&file.path) {
                 let mut unread = MappedFile::new(name_in(folder, &file.path), kind, Health::Unread);
                 unread.size = Some(file.size);
                 all.add(&file.path, unread);
@@ -75,22 +74,25 @@ impl<'d> FolderFiles<'d> {
         }
         let has_keys =
             |file: &&MappedFile| file.health != Health::Missing && file.bounds_in(family).is_some();
-        let tables = self.files.iter().filter(|file| file.kind == Kind::Table);
+        let tables = self
+            .files
+            .iter()
+            .filter(|file| file.kind == FileKind::Table);
         tables.filter(has_keys).all(|file| file.is_bytewise)
     }
 
     fn add_checked(&mut self, folder: &Path, path: &Path, checked: Checked) {
         let kind = match checked.role {
-            Some(Role::Manifest) => Kind::Manifest,
-            Some(Role::Log) => Kind::Log,
-            Some(Role::Table) => Kind::Table,
+            Some(Role::Manifest) => FileKind::Manifest,
+            Some(Role::Log) => FileKind::Log,
+            Some(Role::Table) => FileKind::Table,
             None => kind_by_name(path),
         };
         for (id, name) in checked.keys.family_names {
             self.family_names.entry(id).or_insert(name);
         }
         let losses = match kind {
-            Kind::Other => Vec::new(),
+            FileKind::Other => Vec::new(),
             _ => checked.losses,
         };
         let file = MappedFile {
@@ -111,23 +113,13 @@ impl<'d> FolderFiles<'d> {
     fn add(&mut self, path: &Path, mut file: MappedFile) {
         if let Some(database) = self.database {
             let standing = database.standing(path);
-            file.usage = self.usage(&standing);
+            file.usage = usage(self.database, &standing);
             if let Some(table) = listed_table(self.database, &standing) {
                 file.table = standing.table;
                 self.place(&mut file, table);
             }
         }
         self.files.push(file);
-    }
-
-    fn usage(&self, standing: &Standing) -> Usage {
-        match standing.membership {
-            Membership::Own if self.has_levels() => Usage::Live,
-            Membership::Own => Usage::Unknown,
-            Membership::StandIn => Usage::StandIn,
-            Membership::Leftover | Membership::Stray => Usage::Unused,
-            Membership::Foreign => Usage::Foreign,
-        }
     }
 
     /// Gives `file` what the MANIFEST says of `table`, which it is or stands in for.
@@ -177,11 +169,11 @@ impl<'d> FolderFiles<'d> {
     fn add_unchecked(&mut self, database: &Database, name: &str, damage: &Damage) {
         let parsed = Name::parse(name.as_bytes());
         let kind = match damage.cause {
-            Cause::MissingManifest => Kind::Manifest,
+            Cause::MissingManifest => FileKind::Manifest,
             _ => kind_by_name(name.as_ref()),
         };
         let mut file = MappedFile::new(name.into(), kind, Health::Missing);
-        file.usage = self.usage(&Standing::default());
+        file.usage = usage(self.database, &Standing::default());
         file.losses.extend(damage.keys.clone());
         if !is_absence(damage.cause) {
             let present = parsed.and_then(|name| database.listing().files.get(&name));
@@ -231,19 +223,19 @@ fn name_in(folder: &Path, path: &Path) -> Vec<u8> {
     parts.join(&b'/')
 }
 
-fn kind_by_name(path: &Path) -> Kind {
+fn kind_by_name(path: &Path) -> FileKind {
     match Name::of(path) {
-        Some(Name::Manifest(_)) => Kind::Manifest,
-        Some(Name::Log(_)) => Kind::Log,
-        Some(Name::Table(_)) => Kind::Table,
-        _ if path.extension().is_some_and(|ending| ending == "blob") => Kind::BlobFile,
-        _ => Kind::Other,
+        Some(Name::Manifest(_)) => FileKind::Manifest,
+        Some(Name::Log(_)) => FileKind::Log,
+        Some(Name::Table(_)) => FileKind::Table,
+        _ if path.extension().is_some_and(|ending| ending == "blob") => FileKind::BlobFile,
+        _ => FileKind::Other,
     }
 }
 
 /// A listed table can have lost no key outside the range that the MANIFEST gives it.
 fn close_losses(file: &mut MappedFile, order: Order<'_>) {
-    let is_listed = file.table.is_some() && file.kind == Kind::Table;
+    let is_listed = file.table.is_some() && file.kind == FileKind::Table;
     let Some(bounds) = file.bounds.first().filter(|_| is_listed) else {
         return;
     };

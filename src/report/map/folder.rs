@@ -7,18 +7,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 
-use super::charts;
+use super::charts::folder_map;
 use super::check::check;
 use super::files::{CheckedFiles, FolderFiles};
 use crate::formats::Depth;
-use crate::output::{self, Printer};
-use crate::pipeline::DatabaseReport;
-use crate::pipeline::input::Input;
-use crate::pipeline::runner::{self, Job};
-use crate::pipeline::session::{Session, Status};
-use crate::report::verdict;
-use crate::report::world::WorldReport;
-use crate::words;
+use crate::outcome::{InText, Outcome, Status};
+use crate::output::Printer;
+use crate::pipeline::{self, Input, Job, ReadDatabase, Session};
+use crate::report::database::check_folder;
+use crate::report::{next_step, world};
 
 /// A Minecraft world is drawn as its chunks, unless the user `wants_tables`.
 pub fn map_folder(session: &mut Session, path: &Path, wants_tables: bool) -> Result<()> {
@@ -27,10 +24,9 @@ pub fn map_folder(session: &mut Session, path: &Path, wants_tables: bool) -> Res
         wants_tables,
         ..MapFolder::default()
     };
-    let totals = runner::run(session, &[path.to_owned()], &job)?;
+    let totals = pipeline::run(session, &[path.to_owned()], &job)?;
     if totals.files() > 0 && !job.has_drawn.into_inner() {
-        let line = "There is no database to draw here. Name one file to see its bytes.";
-        session.printer.wrapped(|printer| printer.line(line))?;
+        session.printer.report(Outcome::NothingToDraw)?;
     }
     Ok(())
 }
@@ -56,17 +52,13 @@ impl MapFolder {
     fn begin_picture(&self, checked: &CheckedFiles, printer: &mut Printer) -> Result<()> {
         let has_findings = checked.values().any(|file| file.has_findings);
         if self.has_drawn.swap(true, Ordering::Relaxed) || has_findings {
-            printer.line("")?;
+            printer.blank_line()?;
         }
         Ok(())
     }
 }
 
 impl Job for MapFolder {
-    fn small_file(&self) -> u64 {
-        4 << 20
-    }
-
     fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
         let (status, checked) = printer.wrapped(|printer| check(input, printer))?;
         if let Some(folder) = &input.entry.folder {
@@ -77,28 +69,25 @@ impl Job for MapFolder {
         Ok(status)
     }
 
-    fn database(&self, report: &DatabaseReport<'_>, printer: &mut Printer) -> Result<Status> {
-        let database = report.database;
+    fn database(&self, read: ReadDatabase<'_>, printer: &mut Printer) -> Result<Status> {
+        let database = read.database;
         let checked = self.take_checked(&database.path);
-        let world = WorldReport::of(database)?;
+        let world = world::read(database)?;
         self.begin_picture(&checked, printer)?;
-        printer.heading(&database.describe(), &[], false)?;
-        if let Some(world) = world.as_ref().filter(|_| !self.wants_tables) {
-            world.draw(printer)?;
+        printer.heading(database.describe(), InText::Always)?;
+        if let Some(world) = world.clone().filter(|_| !self.wants_tables) {
+            printer.report(Outcome::WorldMap(world))?;
         } else {
             let files = FolderFiles::new(&database.path, Some(database), checked)?;
-            draw(&files, printer)?;
-            printer.line("")?;
+            printer.report(Outcome::FolderMap(folder_map(files)))?;
         }
         printer.wrapped(|printer| {
-            let tally = report.print_damage(printer)?;
-            if let Some(world) = world.filter(|_| report.is_damaged(&tally)) {
-                world.print_stakes(printer)?;
+            let mut verdict = check_folder(read, printer)?;
+            if let Some(world) = world.filter(|_| verdict.has_damage()) {
+                printer.report(Outcome::AtStake(world))?;
             }
-            verdict::print(
-                printer,
-                &report.verdict_with_advice(&tally, tally.damage > 0),
-            )
+            verdict.next_step = next_step::for_database(database, &verdict);
+            printer.verdict(verdict)
         })
     }
 
@@ -110,29 +99,6 @@ impl Job for MapFolder {
         }
         self.begin_picture(&checked, printer)?;
         let loose = FolderFiles::new(folder, None, checked)?;
-        let path = output::shown(folder);
-        let count = words::count(loose.files.len() as u64, "loose file");
-        printer.line(&format!("{path}: {count}"))?;
-        draw(&loose, printer)
+        printer.report(Outcome::FolderMap(folder_map(loose)))
     }
-}
-
-fn draw(folder: &FolderFiles<'_>, printer: &mut Printer) -> Result<()> {
-    if !printer.is_text() {
-        for file in &folder.files {
-            printer.json("database-file", &file.fields(&folder.family_names))?;
-        }
-        return Ok(());
-    }
-    let charts = charts::charts(folder);
-    for chart in &charts {
-        printer.chart(chart)?;
-    }
-    let remark = if folder.has_levels() {
-        "Of the files in use, the upper have a key's newer writes."
-    } else {
-        "Without a sound MANIFEST, it is not known which files are in use, or at what level."
-    };
-    printer.chart_legend(&charts, remark)?;
-    charts::print(folder, printer)
 }

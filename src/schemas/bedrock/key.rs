@@ -11,7 +11,6 @@ use std::ops::RangeInclusive;
 use crate::bytes::le32;
 use crate::event::Value;
 
-pub const BLOCKS_PER_CHUNK: i64 = 16;
 pub const LOCAL_PLAYER: &[u8] = b"~local_player";
 pub const PLAYER_PREFIX: &[u8] = b"player_";
 pub const ACTOR_PREFIX: &[u8] = b"actorprefix";

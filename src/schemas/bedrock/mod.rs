@@ -6,6 +6,5 @@ mod nbt;
 mod recognise;
 mod world;
 
-pub use key::{BLOCKS_PER_CHUNK, Chunk, Dimension};
 pub use recognise::{WorldRecogniser, may_be_proof, proven_meaning};
-pub use world::{Age, ChunkState, LostKeys, Survey, World};
+pub use world::{Age, LostKeys, Survey};

@@ -15,6 +15,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::key::{ACTOR_ID_SIZE, ACTOR_PREFIX, Chunk, Key, LOCAL_PLAYER, Owner, PLAYER_PREFIX};
 use crate::event::{KeyRange, Version};
+use crate::outcome::ChunkState;
 
 /// Orders a database's files. Of two versions of a key, the newer is in the file of the lower age.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,14 +53,6 @@ impl LostKeys {
             _ => true,
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum ChunkState {
-    /// No known range of lost keys touches it.
-    Present,
-    ActorsAtStake,
-    BlocksAtStake,
 }
 
 #[derive(Default)]
