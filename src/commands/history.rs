@@ -125,7 +125,7 @@ impl History {
         // Over a whole profile, a database without a match is not worth a line.
         let is_named = folder.is_none() || self.inputs.paths.iter().any(|named| named == path);
         let needs_match =
-            !is_named && !collector.has_lost && !self.records.selection().filter.is_empty();
+            !is_named && !collector.rules.has_lost && !self.records.selection().filter.is_empty();
         session.attempt(path, |session| {
             let history = self.print_versions(session, collector, &totals.saved_files);
             let printer = &mut session.printer;

@@ -1,39 +1,33 @@
 //! Fetches the values that RocksDB and Pebble keep in blob files.
 
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-
 use anyhow::Result;
 
-use super::catalog::manifest::Manifest;
-use super::merge::{Collector, Row};
+use super::merge::{Holder, Row, Rules};
 use crate::event::{Body, Cause, Damage, Integrity, KeyRange, Record, Refusal, Version, WriteKind};
 use crate::formats::lsm::blob::{BlobFile, BlobValue, Reference, entity};
-use crate::formats::{Engine, Options};
-use crate::platform;
+
+use crate::formats::Options;
+use crate::formats::lsm::names::blob_file_name;
 use crate::source::Source;
 
-/// Well within the usual limit of 256 open files, beside the merge's tables.
+/// For all threads together. It is well within the usual limit of 256 open files, beside the merge's tables.
 const MAX_OPEN: usize = 48;
 
-pub struct BlobValues {
-    engine: Engine,
-    manifest: Option<Arc<Manifest>>,
-    /// For each file of the merge, the live table that it is.
-    tables: Vec<Option<u64>>,
-    options: Options,
-    /// The one that was used last comes last.
-    open: Vec<(PathBuf, BlobFile)>,
+pub struct BlobValues<'a> {
+    rules: &'a Rules,
+    options: &'a Options,
+    /// By number. The one that was used last comes last.
+    open: Vec<(u64, BlobFile)>,
 }
 
-impl BlobValues {
-    pub fn new(collector: &Collector, options: &Options) -> Self {
+impl<'a> BlobValues<'a> {
+    /// Each thread needs its own.
+    pub fn new(rules: &'a Rules, options: &'a Options) -> Self {
+        let open = Vec::new();
         Self {
-            engine: collector.engine,
-            manifest: collector.rules.manifest.clone(),
-            tables: collector.table_numbers(),
-            options: *options,
-            open: Vec::new(),
+            rules,
+            options,
+            open,
         }
     }
 
@@ -47,20 +41,50 @@ impl BlobValues {
         }
     }
 
-    /// Hands `row` to `visit` with its whole value: a reference becomes a put, and wide columns get
-    /// their bytes. Where that is lost, the row stays as it is stored.
+    /// The kind and the whole value of such a version: a reference becomes a put, and wide columns get
+    /// their bytes. `None` if any of that is lost.
+    pub fn fetch(
+        &mut self,
+        version: &Version<'_>,
+        holder: Holder<'_>,
+    ) -> Result<Option<(WriteKind, BlobValue)>> {
+        let stored = version.value.unwrap_or(&[]);
+        Ok(match version.kind {
+            WriteKind::Entity => self
+                .columns(version.key, stored, holder)?
+                .map(|it| (WriteKind::Entity, it)),
+            _ => self
+                .value(version.key, stored, holder)?
+                .map(|it| (WriteKind::Put, it)),
+        })
+    }
+
+    /// The numbers of the blob files that such a version refers to.
+    pub fn files_of(&self, version: &Version<'_>, holder: Holder<'_>) -> Vec<u64> {
+        let stored = version.value.unwrap_or(&[]);
+        let mut references = vec![stored];
+        if version.kind == WriteKind::Entity {
+            let columns = entity::columns(stored).into_iter().flatten();
+            references = columns
+                .filter(|it| it.is_reference)
+                .map(|it| it.value)
+                .collect();
+        }
+        let references = references
+            .into_iter()
+            .filter_map(|it| Reference::parse(self.rules.engine, it));
+        references
+            .filter_map(|it| self.file_of(&it, holder))
+            .collect()
+    }
+
+    /// Hands `visit` the row with its whole value, or as it is stored if that is lost.
     pub fn with_value(
         &mut self,
         row: &Row<'_>,
         visit: impl FnOnce(&Row<'_>) -> Result<()>,
     ) -> Result<()> {
-        let stored = row.version.value.unwrap_or(&[]);
-        let (kind, value) = match row.version.kind {
-            WriteKind::BlobReference => (WriteKind::Put, self.fetch(row, stored)?),
-            WriteKind::Entity => (WriteKind::Entity, self.fetch_columns(row, stored)?),
-            kind => (kind, None),
-        };
-        let Some(value) = value else {
+        let Some((kind, value)) = self.fetch(&row.version, row.holder())? else {
             return visit(row);
         };
         let version = Version {
@@ -84,7 +108,12 @@ impl BlobValues {
     }
 
     /// `None` unless every column is there.
-    fn fetch_columns(&mut self, row: &Row<'_>, stored: &[u8]) -> Result<Option<BlobValue>> {
+    fn columns(
+        &mut self,
+        key: &[u8],
+        stored: &[u8],
+        holder: Holder<'_>,
+    ) -> Result<Option<BlobValue>> {
         let Some(columns) = entity::columns(stored) else {
             return Ok(None);
         };
@@ -94,7 +123,7 @@ impl BlobValues {
         for column in columns {
             let mut bytes = column.value.to_vec();
             if column.is_reference {
-                let Some(value) = self.fetch(row, column.value)? else {
+                let Some(value) = self.value(key, column.value, holder)? else {
                     return Ok(None);
                 };
                 is_corrected |= value.is_corrected;
@@ -113,51 +142,63 @@ impl BlobValues {
         }))
     }
 
-    fn fetch(&mut self, row: &Row<'_>, reference: &[u8]) -> Result<Option<BlobValue>> {
-        let Some(reference) = Reference::parse(self.engine, reference) else {
+    fn value(
+        &mut self,
+        key: &[u8],
+        reference: &[u8],
+        holder: Holder<'_>,
+    ) -> Result<Option<BlobValue>> {
+        let Some(reference) = Reference::parse(self.rules.engine, reference) else {
             return Ok(None);
         };
-        let number = match reference {
-            Reference::Inline(bytes) => {
-                return Ok(Some(BlobValue {
-                    bytes: bytes.to_vec(),
-                    is_corrected: false,
-                }));
-            }
-            Reference::RocksDb { file, .. } => Some(file),
-            Reference::Pebble { place, .. } => self.listed_file(row.file, place),
-        };
-        let Some(number) = number else {
+        if let Reference::Inline(bytes) = reference {
+            let (bytes, is_corrected) = (bytes.to_vec(), false);
+            return Ok(Some(BlobValue {
+                bytes,
+                is_corrected,
+            }));
+        }
+        let Some(number) = self.file_of(&reference, holder) else {
             return Ok(None);
         };
         let options = self.options;
-        match self.open(platform::folder_of(row.path), number)? {
-            Some(file) => file.value(&reference, row.version.key, &options),
+        match self.open(number, holder)? {
+            Some(file) => file.value(&reference, key, options),
             None => Ok(None),
         }
     }
 
     /// Only the MANIFEST says which blob files a table of Pebble's means.
-    fn listed_file(&self, file: usize, place: usize) -> Option<u64> {
-        let manifest = self.manifest.as_ref()?;
-        let table = manifest.tables.get(&self.tables[file]?)?;
-        let id = table.extras.as_ref()?.blob_files.get(place)?;
-        Some(manifest.families.blob_files.get(id)?.number)
+    fn file_of(&self, reference: &Reference<'_>, holder: Holder<'_>) -> Option<u64> {
+        match *reference {
+            Reference::Inline(_) => None,
+            Reference::RocksDb { file, .. } => Some(file),
+            Reference::Pebble { place, .. } => {
+                let manifest = self.rules.manifest.as_ref()?;
+                let id = manifest
+                    .tables
+                    .get(&holder.number?)?
+                    .blob_files
+                    .get(place)?;
+                Some(manifest.blob_files.get(id)?.number)
+            }
+        }
     }
 
     /// `None` if the file is not there. One that cannot be opened is an error, and no loss.
-    fn open(&mut self, folder: &Path, number: u64) -> Result<Option<&mut BlobFile>> {
-        let path = folder.join(format!("{number:06}.blob"));
-        match self.open.iter().rposition(|(known, _)| *known == path) {
+    fn open(&mut self, number: u64, holder: Holder<'_>) -> Result<Option<&mut BlobFile>> {
+        match self.open.iter().rposition(|&(known, _)| known == number) {
             Some(index) => self.open[index..].rotate_left(1),
             None => {
-                let Some(source) = Source::open_if_there(&path)? else {
+                let beside = holder.path.with_file_name(blob_file_name(number));
+                let path = self.rules.blob_paths.get(&number).unwrap_or(&beside);
+                let Some(source) = Source::open_if_there(path)? else {
                     return Ok(None);
                 };
-                if self.open.len() == MAX_OPEN {
+                if self.open.len() > MAX_OPEN / self.options.jobs.max(1) {
                     self.open.remove(0);
                 }
-                self.open.push((path, BlobFile::new(source)));
+                self.open.push((number, BlobFile::new(source)));
             }
         }
         Ok(self.open.last_mut().map(|(_, file)| file))

@@ -1,13 +1,14 @@
 //! A database folder, and which of its files are in use.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 
-use super::catalog::engine;
 use super::catalog::listing::{FileInfo, Listing};
 use super::catalog::manifest::Manifest;
+use super::catalog::{engine, replay};
 use super::inventory::Inventory;
 use super::standing::Standing;
 use crate::event::{Cause, Description, Families, Refusal, Sink, Value};
@@ -46,7 +47,7 @@ impl Database {
             ..*options
         };
         // One that cannot be read is reported when its own turn comes.
-        let read = |engine| Manifest::read(&listing.files[&name?], &options_of(engine)).ok();
+        let read = |engine| replay::read(&listing.files[&name?], &options_of(engine)).ok();
         let mut first_choice = read(Engine::LevelDb);
         let engine = engine::of(&listing, first_choice.as_ref(), options);
         if engine != Engine::LevelDb {
@@ -68,11 +69,8 @@ impl Database {
 
     /// The names of its column families.
     pub fn families(&self) -> Arc<Families> {
-        let names = self
-            .first_choice
-            .as_ref()
-            .map(|manifest| manifest.families.names());
-        Arc::new(names.unwrap_or_default())
+        let manifest = self.first_choice.as_ref();
+        Arc::new(manifest.map(|it| it.family_names()).unwrap_or_default())
     }
 
     fn inventory(&self) -> &Inventory {
@@ -95,7 +93,7 @@ impl Database {
         Self {
             path: self.path.clone(),
             listing,
-            first_choice: Manifest::read(&file, &self.options).ok().map(Arc::new),
+            first_choice: replay::read(&file, &self.options).ok().map(Arc::new),
             inventory: OnceLock::new(),
             ..*self
         }
@@ -111,6 +109,22 @@ impl Database {
 
     pub fn files(&self) -> impl Iterator<Item = &FileInfo> {
         self.listing.files.values().chain(&self.listing.others)
+    }
+
+    /// Where its blob files lie, by number.
+    pub fn blob_paths(&self) -> BTreeMap<u64, PathBuf> {
+        // Those in `lost/` come last in the listing, and count least.
+        let files = self.listing.blob_files().rev();
+        files
+            .map(|(number, file)| (number, file.path.clone()))
+            .collect()
+    }
+
+    /// The options with which one of its files is read quietly.
+    pub fn options_for(&self, path: &Path) -> Options {
+        let mut options = self.options.for_probe();
+        self.standing(path).apply_to(&mut options);
+        options
     }
 
     /// The name that its MANIFEST has, or should have.
@@ -156,7 +170,7 @@ impl Database {
         let Some(feature) = self
             .first_choice
             .as_ref()
-            .and_then(|manifest| manifest.families.unsupported)
+            .and_then(|manifest| manifest.unsupported)
         else {
             return Ok(());
         };
@@ -168,7 +182,7 @@ impl Database {
     }
 
     pub fn comparator(&self) -> Option<&[u8]> {
-        self.manifest()?.comparator.as_deref()
+        self.manifest()?.comparator_name(0)
     }
 
     pub fn last_sequence(&self) -> Option<u64> {
@@ -191,10 +205,10 @@ impl Database {
     /// the MANIFEST.
     pub fn comparator_of_table(&self, path: &Path) -> Option<&'static Comparator> {
         let manifest = self.first_choice.as_ref()?;
-        let is_table = matches!(Name::of(path), Some(name @ Name::Table(_)) if manifest.uses(name));
-        manifest
-            .known_comparator()
-            .filter(|_| is_table && self.engine() == Engine::LevelDb)
+        let Name::Table(number) = Name::of(path)? else {
+            return None;
+        };
+        manifest.comparator(manifest.tables.get(&number)?.family)
     }
 
     pub fn describe(&self) -> Description {
@@ -214,12 +228,12 @@ impl Database {
 
     /// What `info` tells about the folder.
     pub fn facts(&self) -> Vec<(&'static str, Value<'_>)> {
-        let is_table = |(name, _): &(Name, &Path)| matches!(name, Name::Table(_));
-        let tables = self.listing.data().filter(is_table).count() as u64;
-        let logs = self.listing.data().count() as u64 - tables;
         let mut facts = vec![
-            ("tables", Value::Number(tables)),
-            ("logs", Value::Number(logs)),
+            (
+                "tables",
+                Value::Number(self.listing.tables().count() as u64),
+            ),
+            ("logs", Value::Number(self.listing.logs().count() as u64)),
         ];
         if let Some(manifest) = self.manifest() {
             let in_level = |level| {
@@ -250,8 +264,7 @@ impl Database {
             ]);
             if self.engine() == Engine::RocksDb {
                 let names = manifest
-                    .families
-                    .live()
+                    .live_families()
                     .map(|(_, family)| Value::text(&family.name));
                 facts.push(("families", Value::List(names.collect())));
             }

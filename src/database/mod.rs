@@ -1,4 +1,4 @@
-//! LevelDB folders: which files count, the checks between them, and the merge of their versions.
+//! Database folders: which files count, the checks between them, and the merge of their versions.
 
 mod blob_values;
 pub mod catalog;
@@ -12,12 +12,15 @@ mod versions;
 
 pub use blob_values::{BlobValues, lost_value};
 pub use catalog::engine::by_names as engine_by_names;
-pub use catalog::families::DEFAULT_FAMILY;
+
 pub use catalog::listing::{FileInfo, LOST, Listing};
-pub use catalog::manifest::{Bound, Manifest, Table};
+pub use catalog::manifest::{BlobFile, DEFAULT_FAMILY, Family, Manifest};
 pub use catalog::options_file::OptionsFile;
+pub use catalog::table::{Bound, Table};
 pub use folder::Database;
-pub use merge::{Collector, Merge, MergeInput, Part, Row, State, TableScan, WriteOrder};
+pub use merge::{
+    Collector, Holder, Merge, MergeInput, Part, Row, Rows, Rules, State, TableScan, WriteOrder,
+};
 pub use standing::{Membership, Standing};
 pub use stores::count_stores;
 pub use unsupported::Unsupported;

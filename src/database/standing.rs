@@ -13,7 +13,7 @@ use crate::source::Source;
 pub enum Membership {
     #[default]
     Own,
-    /// It holds what the database lacks, under a name that LevelDB would not look for.
+    /// It holds what the database lacks, under a name that the engine would not look for.
     StandIn,
     /// The database does not use it, but shares writes with it.
     Leftover,
@@ -30,6 +30,7 @@ impl Membership {
     }
 }
 
+/// What a database knows of one of its files.
 #[derive(Clone, Default)]
 pub struct Standing {
     pub membership: Membership,
@@ -40,9 +41,9 @@ pub struct Standing {
     pub keys: Option<KeyRange>,
     /// The live table that it is, or stands in for.
     pub table: Option<u64>,
-    /// LevelDB would read a file of this name.
+    /// The engine would read a file of this name.
     pub has_live_name: bool,
-    /// A MANIFEST shows that the folder is LevelDB's, and LevelDB will read the file.
+    /// A MANIFEST shows that the engine will read the file.
     pub is_live: bool,
     /// For a live table, the highest sequence number that it may hold.
     pub last_seq: Option<u64>,
@@ -55,6 +56,14 @@ pub struct Standing {
 }
 
 impl Standing {
+    /// Of a file that the engine would not read.
+    pub fn unused(membership: Membership) -> Self {
+        Self {
+            membership,
+            ..Self::default()
+        }
+    }
+
     /// Tells the decoder what the database knows of the file.
     pub fn apply_to(&self, options: &mut Options) {
         options.comparator = self.comparator;
@@ -87,12 +96,4 @@ impl Standing {
             ..Damage::without_loss(0..0, Cause::WrongFile, why)
         })
     }
-}
-
-/// What the inventory has found of a file that is not simply what its name says.
-pub struct Placement {
-    pub membership: Membership,
-    pub has_live_name: bool,
-    pub table: Option<u64>,
-    pub fault: Option<&'static str>,
 }

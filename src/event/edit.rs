@@ -23,10 +23,14 @@ pub struct Edit<'a> {
     pub min_log_number: Option<u64>,
     /// It counts only together with so many edits after it.
     pub edits_left_in_group: Option<u64>,
-    pub new_blob_files: Vec<NewBlobFile>,
+    pub new_blob_files: Vec<NewBlobFile<'a>>,
     pub blob_garbage: Vec<BlobGarbage>,
     /// By id.
     pub deleted_blob_files: Vec<u64>,
+    /// Logs that must be there.
+    pub tracked_logs: Vec<TrackedLog>,
+    /// The logs before this one need no longer be.
+    pub first_tracked_log: Option<u64>,
     /// A feature that changes which keys are live, and that is not read.
     pub unsupported: Option<&'static str>,
 }
@@ -56,6 +60,19 @@ pub struct NewFile<'a> {
     /// The ids of Pebble's blob files, in the order by which the table refers to them. RocksDB
     /// lists only the oldest.
     pub blob_files: Vec<u64>,
+    /// RocksDB's order of the tables in level 0.
+    pub epoch: Option<u64>,
+    /// Which of RocksDB's `db_paths` it lies in.
+    pub path_id: u8,
+    /// The whole field as it was read, with all that is not decoded. It is written in place of the rest.
+    pub stored: &'a [u8],
+}
+
+/// A log, and the size up to which it is known to be on the disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TrackedLog {
+    pub number: u64,
+    pub size: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,18 +82,20 @@ pub struct SeqPair {
 }
 
 /// RocksDB lists a blob file's `count` of blobs and their `bytes`, and Pebble the file's `size`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct NewBlobFile {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct NewBlobFile<'a> {
     /// What tables call it. In RocksDB that is its number.
     pub id: u64,
     pub number: u64,
     pub count: Option<u64>,
     pub bytes: Option<u64>,
     pub size: Option<u64>,
+    /// As in `NewFile`.
+    pub stored: &'a [u8],
 }
 
 /// Blobs that no table refers to any more.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct BlobGarbage {
     pub number: u64,
     pub count: u64,

@@ -40,8 +40,9 @@ pub struct Block {
     pub flip: Option<BitPlace>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Compression {
+    #[default]
     None,
     Snappy,
     Zstd,

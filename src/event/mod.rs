@@ -13,7 +13,9 @@ mod value;
 
 pub use cause::{Cause, Refusal};
 pub use damage::{Checksums, Damage, KeyRange, Note, SeqRange};
-pub use edit::{BlobGarbage, CompactionPointer, DeletedFile, Edit, NewBlobFile, NewFile, SeqPair};
+pub use edit::{
+    BlobGarbage, CompactionPointer, DeletedFile, Edit, NewBlobFile, NewFile, SeqPair, TrackedLog,
+};
 pub use kinds::{Block, Compression, Description, Event};
 pub use meaning::{Attachment, Content, Meaning};
 pub use record::{

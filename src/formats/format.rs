@@ -10,7 +10,9 @@ use super::line_ends::lost_crs::Returns;
 use super::options::{Engine, Options};
 use super::restore::{Request, Work};
 use super::series::Series;
-use crate::event::{Block, Description, Event, Families, Field, Note, Region, Sink};
+use crate::event::{
+    Block, Body, Description, Event, Families, Field, FnSink, Note, Record, Region, Sink, Version,
+};
 use crate::source::Source;
 
 /// A file's format, with all that its decoder must know beforehand.
@@ -21,6 +23,23 @@ pub trait Format {
 
     /// Reads the file on its own.
     fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()>;
+
+    /// Hands `visit` the versions that `decode` sends, and passes over all else.
+    fn for_each_version(
+        &self,
+        source: &Source,
+        options: &Options,
+        visit: &mut dyn FnMut(&Version<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let mut sink = FnSink(|event: &Event<'_>| match event {
+            Event::Record(Record {
+                body: Body::Version(version),
+                ..
+            }) => visit(version),
+            _ => Ok(()),
+        });
+        self.decode(source, options, &mut sink)
+    }
 
     /// The fields of the structure that `region` marks, or that damaged bytes there should be.
     fn explain(&self, source: &Source, region: Region, options: &Options) -> Result<Vec<Field>>;

@@ -1,7 +1,9 @@
 //! Gives files and databases back: `file` one at a time, `folder` with few changes, `rebuild` all anew.
 
+mod families;
 mod file;
 mod folder;
+mod new_manifest;
 mod original;
 mod rebuild;
 #[cfg(test)]

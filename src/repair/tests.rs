@@ -74,9 +74,10 @@ fn a_fault_in_a_rebuilt_database_is_caught() {
         (Site::TableEntry, 7, "leveldb/history", None),
         (Site::LogRecord, 0, "leveldb/history", None),
         (Site::BatchWrite, 7, "leveldb/history", Some(&b"other"[..])),
-        (Site::BatchWrite, 7, "rocks/rocks7-families", None),
+        (Site::TableEntry, 7, "rocks/rocks7-families", None),
+        (Site::BatchWrite, 7, "rocks/rocks7-families", Some(b"other")),
         (Site::LogRecord, 0, "rocks/rocks6-merge", None),
-        (Site::BatchWrite, 7, "rocks/pebble2-newest", None),
+        (Site::TableEntry, 7, "rocks/pebble2-newest", None),
         (Site::Bytes, 0, "rocks/pebble1-defaults", None),
     ] {
         let request = RebuildRequest {

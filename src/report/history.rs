@@ -5,8 +5,8 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::versions::note_conflict;
-use crate::database::{BlobValues, Collector, Merge, Part, Row, State, lost_value};
-use crate::event::{Declined, Meaning, Tally};
+use crate::database::{BlobValues, Collector, Merge, Part, Row, Rows, State, lost_value};
+use crate::event::{Meaning, Tally};
 use crate::formats::Options;
 use crate::outcome::{Extras, History};
 use crate::output::{self, Printer};
@@ -34,7 +34,7 @@ impl HistoryRequest<'_> {
         options: &Options,
         printer: &mut Printer,
     ) -> Result<History> {
-        let may_have_lost = collector.has_lost;
+        let may_have_lost = collector.rules.has_lost;
         let mut selection = self
             .selection
             .with(Arc::new(Meanings::of_files(collector.paths(), options)));
@@ -47,16 +47,11 @@ impl HistoryRequest<'_> {
             selection,
             has_blob_files: collector.rules.manifest.is_some(),
         };
-        let mut blobs = BlobValues::new(&collector, options);
-        let merge = collector.prepare(options)?;
-        let is_parallel = options.jobs > 1 && self.save_attachments.is_none();
-        let mut counts = Counts::default();
-        match merge.parts(PART_WEIGHT).filter(|_| is_parallel) {
-            Some(parts) => {
-                counts = rows.print_parts(&merge, parts, options.jobs, &mut blobs, printer)?
-            }
-            None => merge.rows(|row| rows.take(row, Some(&mut blobs), printer, &mut counts))?,
-        }
+        let merge = &collector.prepare(options)?;
+        let counts = match options.jobs > 1 && self.save_attachments.is_none() {
+            true => rows.print_parts(merge, printer)?,
+            false => rows.print_all(merge, merge.rows()?, printer)?,
+        };
         let words = State::ALL.map(State::word);
         Ok(History {
             by_state: words.into_iter().zip(counts.by_state).collect(),
@@ -96,35 +91,26 @@ struct RowPrinter<'a> {
 }
 
 impl RowPrinter<'_> {
-    /// A part that a worker cannot print is printed again here.
-    fn print_parts(
-        &self,
-        merge: &Merge,
-        parts: impl Iterator<Item = Result<Part>>,
-        jobs: usize,
-        blobs: &mut BlobValues,
-        printer: &mut Printer,
-    ) -> Result<Counts> {
-        let print_part =
-            |part: &Part, mut blobs: Option<&mut BlobValues>, printer: &mut Printer| {
-                let mut counts = Counts::default();
-                merge.rows_of(part, |row| {
-                    self.take(row, blobs.as_deref_mut(), printer, &mut counts)
-                })?;
-                anyhow::Ok(counts)
-            };
+    /// A part that a worker cannot print, or that has damage, is printed again here.
+    fn print_parts(&self, merge: &Merge, printer: &mut Printer) -> Result<Counts> {
+        let (jobs, parts) = (merge.options.jobs, merge.parts(PART_WEIGHT)?);
+        let print_part = |part: &Part, printer: &mut Printer| {
+            self.print_all(merge, merge.rows_of(part)?, printer)
+        };
         let printers = (0..parallel::slots(jobs))
             .map(|_| printer.for_worker())
             .collect();
         let work = |worker: &mut Printer, part: &Result<Part>| {
             worker.reset();
-            print_part(part.as_ref().ok()?, None, worker).ok()
+            print_part(part.as_ref().ok()?, worker)
+                .ok()
+                .filter(|_| !worker.has_damage)
         };
         let mut counts = Counts::default();
         parallel::in_order(printers, parts, work, |worker, part, done| {
             let of_part = match done {
                 Some(of_part) => printer.join(worker).map(|()| of_part),
-                None => print_part(&part?, Some(blobs), printer),
+                None => print_part(&part?, printer),
             };
             counts.add(&of_part?);
             Ok(true)
@@ -132,12 +118,19 @@ impl RowPrinter<'_> {
         Ok(counts)
     }
 
-    /// Counts the row, and prints what is wanted of it. Workers have no `blobs`.
+    fn print_all(&self, merge: &Merge, rows: Rows<'_>, printer: &mut Printer) -> Result<Counts> {
+        let mut blobs = BlobValues::new(&merge.rules, &merge.options);
+        let mut counts = Counts::default();
+        rows.for_each(|row| self.take(row, &mut blobs, printer, &mut counts))?;
+        Ok(counts)
+    }
+
+    /// Counts the row, and prints what is wanted of it.
     #[inline(always)]
     fn take(
         &self,
         row: &Row<'_>,
-        blobs: Option<&mut BlobValues>,
+        blobs: &mut BlobValues<'_>,
         printer: &mut Printer,
         counts: &mut Counts,
     ) -> Result<()> {
@@ -148,7 +141,7 @@ impl RowPrinter<'_> {
         if !BlobValues::is_needed_for(&row.version) {
             return self.print(row, printer, counts);
         }
-        let blobs = blobs.ok_or(Declined::TooLarge)?;
+
         blobs.with_value(row, |row| self.print(row, printer, counts))
     }
 

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::database::{Database, FileInfo, Listing};
-use crate::event::{Event, FnSink, Tally};
+use crate::database::{Database, Listing};
+use crate::event::Tally;
 use crate::formats::{Depth, Engine, Format, Role};
 use crate::outcome::{Action, NextStep, Verdict};
 use crate::output::shell_word;
@@ -15,15 +15,7 @@ pub fn for_database(database: &Database, verdict: &Verdict) -> Option<NextStep> 
     if !verdict.has_damage() {
         return None;
     }
-    // For RocksDB and Pebble, `repair` writes no new table in place of one that has lost records.
-    let mut bad_files = verdict.bad_files().iter();
-    let needs_rebuild = database.engine() != Engine::LevelDb
-        && (verdict.tally.losses > 0 || bad_files.any(|path| has_lost_blocks(database, path)));
-    let action = if needs_rebuild {
-        Action::Rebuild
-    } else {
-        Action::Repair
-    };
+    let action = Action::Repair;
     Some(of(action, &database.path, database.options().depth))
 }
 
@@ -55,20 +47,6 @@ pub fn of(action: Action, path: &Path, depth: Depth) -> NextStep {
 
 fn is_log(format: &dyn Format) -> bool {
     matches!(format.role(), Some(Role::Log | Role::Manifest))
-}
-
-fn has_lost_blocks(database: &Database, path: &Path) -> bool {
-    let mut options = database.options().for_probe();
-    database.standing(path).apply_to(&mut options);
-    let Some((source, format)) = FileInfo::new(path.to_owned(), 0).peek(&options) else {
-        return false;
-    };
-    let mut tally = Tally::default();
-    let mut count = FnSink(|event: &Event<'_>| {
-        tally.count(event);
-        Ok(())
-    });
-    !is_log(&*format) && format.decode(&source, &options, &mut count).is_ok() && tally.losses > 0
 }
 
 /// `words` are a command and its flags.

@@ -57,7 +57,7 @@ pub fn read_versions(
                 Ok(None)
             }
         })?;
-        collector.has_lost |= read.is_none();
+        collector.rules.has_lost |= read.is_none();
         collector.has_unread |= read.is_none() && is_database_file(entry, folder);
         if let Some(status) = read.flatten() {
             session.raise(status);
@@ -73,13 +73,10 @@ pub fn read_versions(
     )?;
     if let Some(database) = database {
         let has_lost = report_folder(session, database, &files)?;
-        collector.last_own_seq = collector
-            .last_own_seq
-            .max(database.last_sequence().unwrap_or(0));
-        collector.has_lost |= has_lost || !database.is_accounted_for();
+        collector.rules.has_lost |= has_lost || !database.is_accounted_for();
     } else if folder.is_some() {
         // Nothing says that these files are all that there were.
-        collector.has_lost = true;
+        collector.rules.has_lost = true;
     }
     Ok((files.read > 0 || database.is_some()).then_some(collector))
 }
@@ -147,7 +144,7 @@ fn read_file(
     let tally = reporter.finish()?;
     let is_expected = input.standing.membership.is_used() || input.standing.has_live_name;
     if input.format.has_versions() && is_expected {
-        collector.has_lost |= tally.losses > 0 || tally.skipped > 0;
+        collector.rules.has_lost |= tally.losses > 0 || tally.skipped > 0;
         collector.has_unread |= tally.skipped > 0;
     }
     session

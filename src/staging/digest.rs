@@ -9,6 +9,7 @@ use std::path::Path;
 use anyhow::Result;
 use twox_hash::XxHash3_64;
 
+use crate::database::{Bound, Manifest};
 use crate::event::{Body, Event, Version, WriteKind};
 use crate::formats::FormatName;
 use crate::source::{Source, Window};
@@ -34,6 +35,44 @@ impl Digest {
         }
         self.records += 1;
         self.sum = self.sum.wrapping_add(hash);
+    }
+
+    /// Of all that decides which keys the engine finds.
+    pub fn of_manifest(manifest: &Manifest) -> Self {
+        let mut digest = Self::default();
+        let numbers = [
+            manifest.previous_log_number,
+            manifest.next_file_number,
+            manifest.last_sequence,
+        ];
+        digest.add(&numbers.map(Option::unwrap_or_default), &[]);
+        digest.add(&[manifest.first_log(), manifest.is_whole().into()], &[]);
+        for (id, it) in manifest.live_families() {
+            let names = [&it.name, it.comparator.as_deref().unwrap_or(&[])];
+            digest.add(&[id.into(), it.log_number.unwrap_or(0)], &names);
+        }
+        for (&number, it) in &manifest.tables {
+            let seqs = it.seqs.map_or([0; 2], |seqs| [seqs.smallest, seqs.largest]);
+            let numbers = [
+                number,
+                it.family.into(),
+                it.level,
+                it.size,
+                it.epoch.unwrap_or(0),
+            ];
+            let [smallest, largest] = [&it.smallest, &it.largest].map(Bound::to_internal_key);
+            digest.add(
+                &[&numbers[..], &seqs, &it.blob_files].concat(),
+                &[&smallest, &largest],
+            );
+        }
+        for (id, it) in manifest.live_blob_files() {
+            digest.add(&[id, it.number, it.size, it.garbage.count], &[]);
+        }
+        for (&number, &size) in &manifest.tracked_logs {
+            digest.add(&[number, size], &[]);
+        }
+        digest
     }
 
     pub fn join(&mut self, other: Self) {
@@ -126,28 +165,35 @@ pub struct DatabaseDigest {
 }
 
 impl DatabaseDigest {
-    pub fn add_family(&mut self, id: u32, name: &[u8], comparator: &[u8]) {
+    pub fn add_families(&mut self, manifest: &Manifest) {
         let mut family = Digest::default();
-        family.add(&[id.into()], &[name, comparator]);
+        for (id, it) in manifest.live_families() {
+            family.add(
+                &[id.into()],
+                &[&it.name, it.comparator.as_deref().unwrap_or(&[])],
+            );
+        }
         self.digest.join(Digest {
             records: 0,
             ..family
         });
     }
 
-    /// The versions of one key come together, newest first.
+    /// The versions of one key come together, newest first. Says whether this is its key's first.
     #[inline]
-    pub fn add(&mut self, version: &Version<'_>) {
+    pub fn add(&mut self, version: &Version<'_>) -> bool {
         let (family, key) = &mut self.operands_of;
         if self.operands > 0 && (*family != version.family || key != version.key) {
             self.operands = 0;
         }
+        let is_first = self.operands == 0;
         self.digest.add_version(version, self.operands);
         if version.kind == WriteKind::Merge {
             *family = version.family;
             version.key.clone_into(key);
             self.operands += 1;
         }
+        is_first
     }
 }
 
@@ -209,7 +255,9 @@ mod tests {
         let mut seen = Vec::new();
         for versions in databases {
             let mut database = DatabaseDigest::default();
-            versions.iter().for_each(|version| database.add(version));
+            for version in versions {
+                database.add(version);
+            }
             assert!(!seen.contains(&database.digest), "{}", seen.len());
             seen.push(database.digest);
         }

@@ -150,6 +150,17 @@ pub fn publish_file(staged: &Path, out: &Path) -> Result<()> {
     Ok(platform::sync_folder(platform::folder_of(out))?)
 }
 
+/// Starts a file of a staged folder. `close` must follow.
+pub fn create(path: &Path) -> Result<BufWriter<File>> {
+    Ok(BufWriter::with_capacity(256 << 10, File::create_new(path)?))
+}
+
+/// Returns once the file is on the disk.
+pub fn close(file: BufWriter<File>) -> Result<()> {
+    let file = file.into_inner().map_err(|error| error.into_error())?;
+    Ok(file.sync_all()?)
+}
+
 /// What to say when writing `out` fails.
 pub fn cannot_write(out: &Path) -> String {
     format!("cannot write {}", out.display())

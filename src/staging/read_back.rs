@@ -10,9 +10,9 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::digest::{Checksum, DatabaseDigest, Digest, FileDigest};
-use crate::database::{self, Database, FileInfo, Listing};
+use crate::database::catalog::replay;
+use crate::database::{self, Database, FileInfo, Listing, Manifest};
 use crate::event::{Body, Cause, Damage, Event, FnSink, Refusal};
-use crate::formats::lsm::names::Name;
 use crate::formats::{Depth, Options, format_as};
 use crate::source::Source;
 use crate::{parallel, words};
@@ -47,6 +47,15 @@ pub fn file(path: &Path, expected: &FileDigest, options: &Options) -> Result<()>
     compare(expected.digest, found.digest)
 }
 
+pub fn manifest(path: &Path, expected: &Manifest) -> Result<()> {
+    let options = Options {
+        engine: Some(expected.engine),
+        ..strict(&Options::default())
+    };
+    let found = replay::read(&FileInfo::new(path.to_owned(), 0), &options)?;
+    compare(Digest::of_manifest(expected), Digest::of_manifest(&found))
+}
+
 /// `folder` is a rebuilt database: it holds nothing but what is expected.
 pub fn database(folder: &Path, expected: &DatabaseDigest, options: &Options) -> Result<()> {
     let jobs = options.jobs;
@@ -54,19 +63,15 @@ pub fn database(folder: &Path, expected: &DatabaseDigest, options: &Options) -> 
     let database = Database::open(folder, Listing::of(folder)?, options, false);
     database.send_findings(&mut FnSink(refuse_damage))?;
     let mut found = DatabaseDigest::default();
-    for (id, name, comparator) in database
+    database
         .manifest()
-        .map_or(Vec::new(), |it| it.family_list())
-    {
-        found.add_family(id, name, comparator);
-    }
-    let files = &database.listing().files;
-    let mut logs = files.range(Name::Log(0)..Name::Table(0));
-    if logs.any(|(_, log)| log.size > 0) {
+        .inspect(|manifest| found.add_families(manifest));
+    let listing = database.listing();
+    if listing.logs().any(|(_, log)| log.size > 0) {
         read_merged(&database, options, &mut found)?;
     } else {
         // A table is in the order of the merge already, so each can be read on its own.
-        let tables: Vec<&FileInfo> = files.range(Name::Table(0)..).map(|(_, it)| it).collect();
+        let tables: Vec<&FileInfo> = listing.tables().map(|(_, it)| it).collect();
         for digest in parallel::map(&tables, jobs, |table| read_table(&database, table, options)) {
             found.digest.join(digest?);
         }

@@ -83,7 +83,12 @@ fn a_rebuilt_pebble_folder_keeps_its_format_and_its_options() {
     assert_eq!(
         desk.list("new"),
         [
-            &["000002.log", "MANIFEST-000001", "OPTIONS-000003"][..],
+            &[
+                "000002.log",
+                "000003.sst",
+                "MANIFEST-000001",
+                "OPTIONS-000004"
+            ][..],
             &markers
         ]
         .concat()
@@ -147,17 +152,65 @@ fn what_needs_no_new_table_is_restored_byte_for_byte() {
 }
 
 #[test]
-fn a_table_that_cannot_be_restored_leads_to_a_rebuild() {
-    let desk = desk_with("rocks7-defaults");
-    desk.edit("db/000014.sst", |bytes| bytes[512..1024].fill(0));
-    assert!(
-        desk.expect("repair db -o new", 2)
-            .stderr
-            .contains("recover -o")
-    );
-    assert_eq!(desk.list("."), ["db"]);
-    desk.expect("recover db -o new", 1);
-    assert!(live(&desk, "new") == live(&desk, "db"));
+fn a_holed_table_or_blob_file_costs_only_what_is_in_the_hole() {
+    for sample in SAMPLES {
+        let original = desk_with(sample).files("db");
+        let is_data = |name: &&String| name.ends_with(".sst") || name.ends_with(".blob");
+        for name in original.keys().filter(is_data) {
+            let desk = desk_with(sample);
+            desk.edit(&format!("db/{name}"), |bytes| bytes[100..140].fill(0x55));
+            // A value that is lost with its blob file uncovers an older one, as a lost block does.
+            let mut surviving = live(&desk, "db");
+            let lost = desk.json("history db").events("damage");
+            let lost = lost.iter().filter(|it| it["cause"] == "lost-value").count();
+            desk.expect("repair db -o new", 1);
+            desk.expect("verify --deep new", 0);
+            let repaired = live(&desk, "new");
+            surviving.retain(|row| !repaired.contains(row));
+            assert!(surviving.len() <= lost, "{sample} {name}: {surviving:?}");
+            if name.ends_with(".sst") {
+                let result = desk.files("new");
+                let others = original
+                    .iter()
+                    .filter(|(other, _)| *other != name && other.ends_with(".sst"));
+                assert!(
+                    others
+                        .into_iter()
+                        .all(|file| result.iter().any(|it| it == file)),
+                    "{sample} {name}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_lost_manifest_is_made_anew_over_the_tables() {
+    for sample in [
+        "rocks7-defaults",
+        "rocks7-families",
+        "rocks6-merge",
+        "rocks11-blobs",
+        "pebble2-defaults",
+    ] {
+        let desk = desk_with(sample);
+        let (original, truth) = (desk.files("db"), live(&desk, "db"));
+        for (name, _) in original
+            .iter()
+            .filter(|(name, _)| name.starts_with("MANIFEST"))
+        {
+            desk.remove(&format!("db/{name}"));
+        }
+        desk.expect("repair db -o new", 1);
+        desk.expect("verify --deep new", 0);
+        assert!(live(&desk, "new") == truth, "{sample}");
+        let result = desk.files("new");
+        let mut tables = original.iter().filter(|(name, _)| name.ends_with(".sst"));
+        assert!(
+            tables.all(|file| result.iter().any(|it| it == file)),
+            "{sample}"
+        );
+    }
 }
 
 #[test]

@@ -197,7 +197,11 @@ fn what_is_not_read_or_not_written_is_refused_by_name() {
     for (table, command, word) in [
         (variant("plain"), "verify", "plain table"),
         (newer, "verify", "version 8"),
-        (variant("v1-lz4"), "recover -o out", "recover DIR -o"),
+        (
+            variant("v1-lz4"),
+            "recover -o out",
+            "`repair` on its folder",
+        ),
     ] {
         let desk = Desk::with("000005.sst", &table);
         let run = desk.expect(&format!("{command} 000005.sst"), 2);

@@ -25,6 +25,16 @@ pub const EXCEPTIONS: &[Exception] = &[
         differences: &["out file: 2 rows -> 1"],
         reason: "byteserver refused to open the copy until the index beside it was removed.",
     },
+    Exception {
+        case: "recover --json bad-fs2/zeros.fs -o out",
+        differences: &["summary: notes: 2 -> 3"],
+        reason: "The copy held part of a transaction, and did not say so.",
+    },
+    Exception {
+        case: "recover --json bad-fs2/garbage.fs2 -o out",
+        differences: &["summary: notes: 1 -> 2"],
+        reason: "The copy held part of a transaction, and did not say so.",
+    },
 ];
 
 pub struct Exception {

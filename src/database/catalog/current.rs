@@ -1,6 +1,7 @@
 //! The file `CURRENT`, which names the MANIFEST in use.
 
 use crate::bytes;
+use crate::formats::Engine;
 use crate::formats::lsm::names::Name;
 
 /// The MANIFEST that `current` names, also after an editor has saved it in its own way.
@@ -16,28 +17,29 @@ pub fn named_manifest(current: &[u8]) -> Option<Name> {
     Name::parse(text.trim_ascii()).filter(|name| matches!(name, Name::Manifest(_)))
 }
 
-/// Why LevelDB does not accept `current`, in words that follow "CURRENT".
-pub fn fault(current: &[u8]) -> Option<&'static str> {
+/// Why the engine does not accept `current`, in words that follow "CURRENT".
+pub fn fault(current: &[u8], engine: Engine) -> Option<String> {
+    let engine = engine.title();
     let Some(name) = named_manifest(current) else {
-        return Some(if current.is_empty() {
-            "is empty"
-        } else if bytes::is_zero(current) {
-            "is all zeros"
-        } else {
-            "names no MANIFEST"
-        });
+        let fault = match current {
+            [] => "is empty",
+            _ if bytes::is_zero(current) => "is all zeros",
+            _ => "names no MANIFEST",
+        };
+        return Some(fault.into());
     };
-    if current == format!("{name}\n").as_bytes() {
-        None
+    let fault = if current == format!("{name}\n").as_bytes() {
+        return None;
     } else if current.starts_with(b"\xef\xbb\xbf") {
-        Some("begins with a byte-order mark, which LevelDB refuses")
+        "begins with a byte-order mark"
     } else if current.contains(&0) {
-        Some("has zero bytes, as UTF-16 text or a padded file does, which LevelDB refuses")
+        "has zero bytes, as UTF-16 text or a padded file does"
     } else if current.ends_with(b"\r\n") {
-        Some("ends in CRLF, as after a text-mode transfer, which LevelDB refuses")
+        "ends in CRLF, as after a text-mode transfer"
     } else if !current.ends_with(b"\n") {
-        Some("does not end in a line feed, which LevelDB refuses")
+        "does not end in a line feed"
     } else {
-        Some("does not hold exactly the MANIFEST's name and one line feed, as LevelDB needs")
-    }
+        "holds more than the MANIFEST's name and one line feed"
+    };
+    Some(format!("{fault}, which {engine} refuses"))
 }

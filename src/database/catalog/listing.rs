@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::current::named_manifest;
-use crate::event::{Body, Event, FnSink};
+
 use crate::formats::lsm::log::SeqSpan;
 use crate::formats::lsm::names::Name;
 use crate::formats::{Detected, Format, Hints, Options, recognise};
@@ -50,20 +50,10 @@ impl FileInfo {
             return Ok(None);
         };
         let mut span = None;
-        let mut widen = FnSink(|event: &Event<'_>| {
-            if let Event::Record(record) = event
-                && let Body::Version(version) = &record.body
-            {
-                let span = span.get_or_insert(SeqSpan {
-                    first: version.seq,
-                    last: version.seq,
-                });
-                span.first = span.first.min(version.seq);
-                span.last = span.last.max(version.seq);
-            }
+        format.for_each_version(&source, &options.for_probe(), &mut |version| {
+            SeqSpan::widen(&mut span, version.seq);
             Ok(())
-        });
-        format.decode(&source, &options.for_probe(), &mut widen)?;
+        })?;
         Ok(span)
     }
 
@@ -95,7 +85,8 @@ impl FileInfo {
     }
 
     pub fn blob_number(&self) -> Option<u64> {
-        self.name().strip_suffix(".blob")?.parse().ok()
+        let name = str::from_utf8(platform::name_bytes(&self.path)).ok()?;
+        name.strip_suffix(".blob")?.parse().ok()
     }
 }
 
@@ -165,6 +156,18 @@ impl Listing {
             .map(|(name, file)| (*name, file.path.as_path()))
     }
 
+    /// The files with a table's name, by number.
+    pub fn tables(&self) -> impl DoubleEndedIterator<Item = (u64, &FileInfo)> {
+        let tables = self.files.range(Name::Table(0)..);
+        tables.map(|(name, file)| (name.number(), file))
+    }
+
+    /// The files with a log's name, by number.
+    pub fn logs(&self) -> impl DoubleEndedIterator<Item = (u64, &FileInfo)> {
+        let logs = self.files.range(Name::Log(0)..Name::Table(0));
+        logs.map(|(name, file)| (name.number(), file))
+    }
+
     pub fn manifests(&self) -> impl DoubleEndedIterator<Item = Name> {
         self.files
             .range(Name::Manifest(0)..Name::Log(0))
@@ -186,7 +189,7 @@ impl Listing {
     }
 
     /// With their numbers.
-    pub fn blob_files(&self) -> impl Iterator<Item = (u64, &FileInfo)> {
+    pub fn blob_files(&self) -> impl DoubleEndedIterator<Item = (u64, &FileInfo)> {
         self.others
             .iter()
             .filter_map(|file| Some((file.blob_number()?, file)))
@@ -194,12 +197,10 @@ impl Listing {
 
     /// The other files that RocksDB and Pebble write.
     pub fn engine_files(&self) -> impl Iterator<Item = &FileInfo> {
-        self.others.iter().filter(|file| {
+        let starts = ["marker.", "OPTIONS-", "LOG.old.", "IDENTITY"];
+        self.others.iter().filter(move |file| {
             let name = file.name();
-            name.ends_with(".blob")
-                || ["marker.", "OPTIONS-", "LOG.old.", "IDENTITY"]
-                    .iter()
-                    .any(|start| name.starts_with(start))
+            name.ends_with(".blob") || starts.iter().any(|start| name.starts_with(start))
         })
     }
 

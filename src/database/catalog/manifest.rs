@@ -1,250 +1,122 @@
-//! What a MANIFEST's edits add up to.
+//! What a MANIFEST's edits add up to. A LevelDB database has one column family and no blob files.
 
-use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::Result;
-
-use super::families::{DEFAULT_FAMILY, FamilySet, ListedBlobFile, TableExtras};
 use super::listing::FileInfo;
-use crate::event::{Body, Cause, Edit, Event, FnSink, KeyRange, Version};
-use crate::formats::lsm::key::{InternalKey, MAX_SEQ, SUFFIX};
+use super::table::Table;
+use crate::event::{BlobGarbage, Families};
+use crate::formats::Engine;
+use crate::formats::lsm::Comparator;
 use crate::formats::lsm::names::Name;
-use crate::formats::lsm::{BYTEWISE, Comparator, KeyMode, edit, log};
-use crate::formats::{self, Engine, Options};
 use crate::schemas::indexeddb;
-use crate::source::Source;
 
-#[derive(Clone)]
-pub struct Table {
-    pub level: u64,
+pub const DEFAULT_FAMILY: &[u8] = b"default";
+
+#[derive(Clone, Default)]
+pub struct Family {
+    pub name: Vec<u8>,
+    pub comparator: Option<Vec<u8>>,
+    /// Its writes in earlier logs are in its tables.
+    pub log_number: Option<u64>,
+    pub is_dropped: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct BlobFile {
+    pub number: u64,
+    pub family: u32,
     pub size: u64,
-    pub smallest: Bound,
-    pub largest: Bound,
-    /// Set in RocksDB and Pebble.
-    pub extras: Option<Box<TableExtras>>,
+    /// RocksDB lists the number of its values and their bytes, and how many are no longer in use.
+    pub count: Option<u64>,
+    pub bytes: Option<u64>,
+    pub garbage: BlobGarbage,
+    /// As in `NewFile`.
+    pub stored: Box<[u8]>,
 }
 
-impl Table {
-    pub fn keys(&self) -> KeyRange {
-        KeyRange {
-            from: Some(self.smallest.key.clone()),
-            to: Some(self.largest.key.clone()),
-        }
-    }
-
-    /// The Java port lists a compaction's table as this much longer than it is.
-    const JAVA_EXCESS: u64 = 4;
-
-    /// Whether a whole copy of the table can have `size` bytes.
-    pub fn can_have_size(&self, size: u64) -> bool {
-        size == self.size || Some(size) == self.size.checked_sub(Self::JAVA_EXCESS)
-    }
-
-    /// Whether its smallest key is stored in it, and is not just where a range begins.
-    pub fn begins_with_key(&self) -> bool {
-        !self
-            .extras
-            .as_ref()
-            .is_some_and(|extras| is_range_bound(&extras.smallest))
-    }
-
-    pub fn ends_with_key(&self) -> bool {
-        !self
-            .extras
-            .as_ref()
-            .is_some_and(|extras| is_range_end(&extras.largest))
-    }
-
-    /// No write has the number 0, so a bound with that number is only a limit.
-    pub fn has_exact_bounds(&self) -> bool {
-        self.smallest.seq > 0 && self.largest.seq > 0
-    }
-}
-
-/// A range deletion, or one of Pebble's range keys.
-fn is_range_bound(key: &[u8]) -> bool {
-    is_range_end(key) || matches!(key.last_chunk::<SUFFIX>(), Some([15 | 19..=21, ..]))
-}
-
-/// The key that a range ends before has the highest sequence number.
-fn is_range_end(key: &[u8]) -> bool {
-    key.last_chunk::<SUFFIX>()
-        .is_some_and(|suffix| u64::from_le_bytes(*suffix) >> u8::BITS == MAX_SEQ)
-}
-
-/// The first or the last version of a table.
-#[derive(Clone, Default, PartialEq, Eq)]
-pub struct Bound {
-    pub key: Vec<u8>,
-    pub seq: u64,
-    pub is_put: bool,
-}
-
-impl Bound {
-    pub fn of_internal_key(bytes: &[u8]) -> Self {
-        match InternalKey::parse(bytes) {
-            Some(InternalKey { user, seq, is_put }) => Self {
-                key: user.to_vec(),
-                seq,
-                is_put,
-            },
-            None => Self {
-                key: KeyMode::Internal.user_key(bytes).to_vec(),
-                ..Self::default()
-            },
-        }
-    }
-
-    pub fn to_internal_key(&self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        InternalKey {
-            user: &self.key,
-            seq: self.seq,
-            is_put: self.is_put,
-        }
-        .encode(&mut bytes);
-        bytes
-    }
-
-    pub fn set(&mut self, version: &Version<'_>) {
-        version.key.clone_into(&mut self.key);
-        self.seq = version.seq;
-        self.is_put = version.value.is_some();
-    }
-
-    pub fn is(&self, version: &Version<'_>) -> bool {
-        self.order_to(version).is_eq()
-    }
-
-    /// In a table under the bytewise comparator.
-    pub fn order_to(&self, version: &Version<'_>) -> Ordering {
-        self.key[..]
-            .cmp(version.key)
-            .then(version.seq.cmp(&self.seq))
-    }
-}
-
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Manifest {
     pub file: FileInfo,
-    pub comparator: Option<Vec<u8>>,
-    pub log_number: Option<u64>,
+    pub engine: Engine,
+    /// By id.
+    pub families: BTreeMap<u32, Family>,
+    /// The live tables, by number.
+    pub tables: BTreeMap<u64, Table>,
+    /// By id.
+    pub blob_files: BTreeMap<u64, BlobFile>,
+    /// The logs that must be there, by number, with their least sizes.
+    pub tracked_logs: BTreeMap<u64, u64>,
+    /// No id up to this one is given to a new family.
+    pub max_family: u32,
+    /// No earlier log is read.
+    pub min_log_number: u64,
     pub previous_log_number: Option<u64>,
     pub next_file_number: Option<u64>,
     pub last_sequence: Option<u64>,
-    /// The live tables, by number.
-    pub tables: BTreeMap<u64, Table>,
     /// Edits are lost or could not be decoded, so the rest may be out of date.
     pub has_gaps: bool,
     /// All of those are at the end, as when a writer is interrupted.
     pub is_only_torn: bool,
     /// It was read as LevelDB's, and has edits of another engine.
     pub is_extended: bool,
-    pub engine: Engine,
-    pub families: FamilySet,
+    /// A feature that changes which keys are live, and that is not read.
+    pub unsupported: Option<&'static str>,
 }
 
 impl Manifest {
-    /// The id, name and comparator of each live column family. LevelDB has one.
-    pub fn family_list(&self) -> Vec<(u32, &[u8], &[u8])> {
-        if self.families.by_id.is_empty() {
-            return vec![(0, DEFAULT_FAMILY, self.comparator.as_deref().unwrap_or(&[]))];
-        }
-        let live = self.families.live();
-        live.map(|(id, it)| (id, &it.name[..], it.comparator.as_deref().unwrap_or(&[])))
-            .collect()
-    }
-
-    pub fn read(file: &FileInfo, options: &Options) -> Result<Self> {
-        let (manifest, unfinished_group) = Self::replay(file, options, u64::MAX)?;
-        match unfinished_group {
-            Some(start) => Ok(Self::replay(file, options, start)?.0),
-            None => Ok(manifest),
-        }
-    }
-
-    /// Applies the edits before the offset `end`. RocksDB's edits can come in groups that count only as
-    /// a whole. If the last group is unfinished, its offset is returned too.
-    fn replay(file: &FileInfo, options: &Options, end: u64) -> Result<(Self, Option<u64>)> {
-        let engine = options.engine.unwrap_or_default();
-        let mut group_start = None;
-        let stored = Source::open(&file.path)?;
-        let profile = log::Profile::of(&stored, Some(log::Content::Edits))?;
-        let source = formats::original(stored, &profile, options)?;
-        let profile = log::Profile {
-            content: log::Content::Edits,
-            ..log::Profile::of(&source, Some(log::Content::Edits))?
+    /// One without edits.
+    pub fn new(engine: Engine) -> Self {
+        let default = Family {
+            name: DEFAULT_FAMILY.into(),
+            ..Family::default()
         };
-        let mut manifest = Self {
-            file: file.clone(),
-            is_only_torn: true,
+        Self {
             engine,
+            families: [(0, default)].into(),
+            is_only_torn: true,
             ..Self::default()
-        };
-        let mut replay = FnSink(|event: &Event<'_>| {
-            match event {
-                Event::Record(record) => match record.body {
-                    _ if record.offset >= end => {}
-                    Body::Edit(edit) if edit.is_extended && engine == Engine::LevelDb => {
-                        manifest.is_extended = true;
-                        manifest.skip_record(&[]);
-                    }
-                    Body::Edit(edit) => {
-                        let is_in_group = edit.edits_left_in_group.is_some_and(|left| left > 0);
-                        group_start = group_start.or(Some(record.offset)).filter(|_| is_in_group);
-                        manifest.apply(edit);
-                    }
-                    body => manifest.skip_record(body.value().unwrap_or(&[])),
-                },
-                Event::Damage(damage) if damage.lost > 0 => {
-                    manifest.has_gaps = true;
-                    manifest.is_only_torn &= damage.cause == Cause::TornTail;
-                }
-                Event::Skipped(_) => manifest.skip_record(&[]),
-                _ => {}
-            }
-            Ok(())
-        });
-        log::decode(&source, profile, &options.for_probe(), &mut replay)?;
-        if engine != Engine::LevelDb {
-            manifest.settle_families();
         }
-        Ok((manifest, group_start))
     }
 
-    fn settle_families(&mut self) {
-        let families = &self.families;
-        let is_live = |extras: &TableExtras| {
-            !families
-                .by_id
-                .get(&extras.family)
-                .is_some_and(|family| family.is_dropped)
-        };
-        self.tables
-            .retain(|_, table| table.extras.as_deref().is_none_or(is_live));
-        self.comparator = families
-            .by_id
-            .get(&0)
-            .and_then(|family| family.comparator.clone());
-        self.log_number = Some(families.first_log());
-        self.previous_log_number = None;
+    /// The families that were not dropped, with their ids.
+    pub fn live_families(&self) -> impl Iterator<Item = (u32, &Family)> {
+        let live = self.families.iter().filter(|(_, it)| !it.is_dropped);
+        live.map(|(&id, family)| (id, family))
     }
 
-    /// Those that a live table refers to, or in RocksDB may refer to.
-    pub fn live_blob_files(&self) -> Vec<&ListedBlobFile> {
-        let extras = self
-            .tables
-            .values()
-            .filter_map(|table| table.extras.as_deref());
+    pub fn is_dropped(&self, family: u32) -> bool {
+        self.families.get(&family).is_some_and(|it| it.is_dropped)
+    }
+
+    pub fn family_names(&self) -> Families {
+        let named = self.families.iter().filter(|(_, it)| !it.name.is_empty());
+        named.map(|(&id, it)| (id, it.name.clone())).collect()
+    }
+
+    pub fn comparator_name(&self, family: u32) -> Option<&[u8]> {
+        self.families.get(&family)?.comparator.as_deref()
+    }
+
+    /// `None` if the family's comparator is not one that we know.
+    pub fn comparator(&self, family: u32) -> Option<&'static Comparator> {
+        let name = self.comparator_name(family)?;
+        Comparator::named(name)
+            .or((name == indexeddb::IDB_CMP1.name).then_some(&indexeddb::IDB_CMP1))
+    }
+
+    pub fn is_bytewise(&self, family: u32) -> bool {
+        self.comparator(family)
+            .is_some_and(|it| it.name == Comparator::BYTEWISE.name)
+    }
+
+    /// By id, those that a live table refers to, or in RocksDB may refer to.
+    pub fn live_blob_files(&self) -> BTreeMap<u64, &BlobFile> {
         let mut named: BTreeMap<u32, BTreeSet<u64>> = BTreeMap::new();
-        for extras in extras {
-            named
-                .entry(extras.family)
-                .or_default()
-                .extend(&extras.blob_files);
+        for table in self.tables.values() {
+            let ids = named.entry(table.family).or_default();
+            ids.extend(&table.blob_files);
         }
-        let is_live = |(id, file): &(&u64, &ListedBlobFile)| {
+        let is_live = |(id, file): &(&u64, &BlobFile)| {
             named
                 .get(&file.family)
                 .is_some_and(|ids| match self.engine {
@@ -252,63 +124,16 @@ impl Manifest {
                     _ => ids.first().is_some_and(|oldest| oldest <= id),
                 })
         };
-        self.families
-            .blob_files
-            .iter()
-            .filter(is_live)
-            .map(|(_, file)| file)
-            .collect()
+        let live = self.blob_files.iter().filter(is_live);
+        live.map(|(&id, file)| (id, file)).collect()
     }
 
-    fn apply(&mut self, edit: &Edit<'_>) {
-        let is_leveldb = self.engine == Engine::LevelDb;
-        if !is_leveldb {
-            self.families.apply(edit);
-        }
-        self.comparator = edit
-            .comparator
-            .map(<[u8]>::to_vec)
-            .or(self.comparator.take());
-        self.log_number = edit.log_number.or(self.log_number);
-        self.previous_log_number = edit.previous_log_number.or(self.previous_log_number);
-        self.next_file_number = edit.next_file_number.or(self.next_file_number);
-        self.last_sequence = edit.last_sequence.or(self.last_sequence);
-        for file in &edit.deleted_files {
-            self.tables.remove(&file.number);
-        }
-        for file in &edit.new_files {
-            self.tables.insert(
-                file.number,
-                Table {
-                    level: file.level,
-                    size: file.size,
-                    smallest: Bound::of_internal_key(file.smallest),
-                    largest: Bound::of_internal_key(file.largest),
-                    extras: (!is_leveldb).then(|| Box::new(TableExtras::of(file, edit))),
-                },
-            );
-        }
-    }
-
-    /// A record that is no edit of LevelDB's.
-    fn skip_record(&mut self, payload: &[u8]) {
-        self.is_extended |= matches!(
-            edit::decode_plain(payload),
-            Err(edit::Fault::UnknownTag {
-                tag: 10 | 100..,
-                ..
-            })
-        );
-        self.has_gaps = true;
-        self.is_only_torn = false;
-    }
-
-    /// LevelDB refuses to open a database without these three. A new one of Pebble's has only the second.
+    /// Whether it has the numbers without which the engine refuses to open the database. A new
+    /// database of Pebble's has only the next file number.
     pub fn is_complete(&self) -> bool {
-        if self.engine == Engine::Pebble {
-            return self.next_file_number.is_some();
-        }
-        self.log_number.is_some() && self.next_file_number.is_some() && self.last_sequence.is_some()
+        let has_log_number = self.families.values().any(|it| it.log_number.is_some());
+        self.next_file_number.is_some()
+            && (self.engine == Engine::Pebble || (has_log_number && self.last_sequence.is_some()))
     }
 
     /// Whether it has every edit that its writer finished.
@@ -316,51 +141,62 @@ impl Manifest {
         self.is_complete() && (!self.has_gaps || self.is_only_torn)
     }
 
-    pub fn known_comparator(&self) -> Option<&'static Comparator> {
-        let known = [&Comparator::BYTEWISE, &indexeddb::IDB_CMP1];
-        known
-            .into_iter()
-            .find(|known| Some(known.name) == self.comparator.as_deref())
-    }
-
-    pub fn is_bytewise(&self) -> bool {
-        self.comparator.as_deref() == Some(BYTEWISE)
-    }
-
     /// The tables are known to hold writes up to this number, and may hold later ones.
-    pub fn newest_bound(&self) -> u64 {
-        let bounds = self
-            .tables
-            .values()
-            .map(|table| table.smallest.seq.max(table.largest.seq));
-        bounds.max().unwrap_or(0)
+    pub fn newest_known_seq(&self) -> u64 {
+        let of_tables = self.tables.values().map(Table::newest_known_seq);
+        of_tables.max().unwrap_or(0)
+    }
+
+    /// For each family whose tables are listed with their sequence numbers, the highest of those.
+    pub fn flushed_seqs(&self) -> BTreeMap<u32, u64> {
+        let mut flushed = BTreeMap::new();
+        for table in self.tables.values() {
+            if let Some(seqs) = table.seqs.filter(|_| table.only_seq().is_none()) {
+                let newest = flushed.entry(table.family).or_default();
+                *newest = seqs.largest.max(*newest);
+            }
+        }
+        flushed
     }
 
     /// Whether its last sequence number is below those of its own tables.
     pub fn hides_keys(&self) -> bool {
-        self.is_whole() && Some(self.newest_bound()) > self.last_sequence
+        self.is_whole() && self.newest_known_seq() > self.last_sequence.unwrap_or(0)
+    }
+
+    /// The number of the oldest log that any family still needs.
+    pub fn first_log(&self) -> u64 {
+        let needed = self.live_families().map(|(_, it)| it.log_number).min();
+        needed.flatten().unwrap_or(0).max(self.min_log_number)
+    }
+
+    /// The log that was being written at the last flush.
+    pub fn newest_log(&self) -> Option<Name> {
+        let number = self.live_families().map(|(_, it)| it.log_number).max()?;
+        number.filter(|&number| number > 0).map(Name::Log)
+    }
+
+    /// Whether the engine replays the writes to `family` in the log with that number.
+    pub fn replays(&self, family: u32, log: u64) -> bool {
+        let family = self.families.get(&family).filter(|it| !it.is_dropped);
+        family.is_some_and(|it| Some(log) >= it.log_number || Some(log) == self.previous_log_number)
     }
 
     /// Whether `name` is a live log or table.
     pub fn uses(&self, name: Name) -> bool {
         match name {
             Name::Log(number) => {
-                number >= self.log_number.unwrap_or(0) || Some(number) == self.previous_log_number
+                number >= self.first_log() || Some(number) == self.previous_log_number
             }
             Name::Table(number) => self.tables.contains_key(&number),
             Name::Current | Name::Manifest(_) => false,
         }
     }
 
-    /// The log that was being written at the last edit.
-    pub fn own_log(&self) -> Option<Name> {
-        self.log_number.filter(|&number| number > 0).map(Name::Log)
-    }
-
     /// goleveldb never sets a previous log number. The C++ library and the Java port set one whenever
     /// they open a database.
     pub fn can_be_goleveldbs(&self) -> bool {
-        self.previous_log_number.is_none()
+        self.engine == Engine::LevelDb && self.previous_log_number.is_none()
     }
 
     /// Whether `name` is a table that was made after the last edit.

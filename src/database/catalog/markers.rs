@@ -32,8 +32,8 @@ pub struct PebbleFormat {
 }
 
 impl PebbleFormat {
-    /// `None` for format 1 and the other engines. A program can raise the format while it runs, so the OPTIONS file gives
-    /// only a lower limit, as the other files do.
+    /// `None` for format 1 and the other engines. A program can raise the format while it runs, so the
+    /// OPTIONS file gives only a lower limit, as the other files do.
     pub fn of(listing: &Listing, engine: Engine) -> Option<Self> {
         if engine != Engine::Pebble {
             return None;
@@ -52,6 +52,11 @@ impl PebbleFormat {
                 Some("it is the oldest that fits its files and that Pebble 2 opens"),
             ),
         }
+    }
+
+    /// Whether its tables have Pebble's own footer, and not RocksDB's.
+    pub fn has_own_tables(self) -> bool {
+        self.number >= FIRST_WITH_TABLE_VERSION[0]
     }
 
     /// The names of the first marker of each kind.
@@ -77,13 +82,10 @@ fn lowest_format_for(listing: &Listing) -> u32 {
     let had_markers = listing.markers().next().is_some() || in_current == Some(NO_MANIFEST);
     let has_blob_files = listing.blob_files().next().is_some();
     // A table that cannot be read is reported in its own turn.
-    let of_tables = listing
-        .files
-        .range(Name::Table(0)..)
-        .filter_map(|(_, file)| {
-            let version = table::pebble_version(&Source::open(&file.path).ok()?).ok()??;
-            FIRST_WITH_TABLE_VERSION.get(version as usize - 1).copied()
-        });
+    let of_tables = listing.tables().filter_map(|(_, file)| {
+        let version = table::pebble_version(&Source::open(&file.path).ok()?).ok()??;
+        FIRST_WITH_TABLE_VERSION.get(version as usize - 1).copied()
+    });
     of_tables
         .chain(had_markers.then_some(FIRST_WITH_MARKERS))
         .chain(has_blob_files.then_some(FIRST_WITH_BLOB_FILES))

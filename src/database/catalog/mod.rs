@@ -2,8 +2,9 @@
 
 pub mod current;
 pub mod engine;
-pub mod families;
 pub mod listing;
 pub mod manifest;
 pub mod markers;
 pub mod options_file;
+pub mod replay;
+pub mod table;

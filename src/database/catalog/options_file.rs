@@ -21,6 +21,7 @@ pub struct OptionsFile {
 pub struct FamilyOptions {
     pub name: Vec<u8>,
     pub comparator: Option<Vec<u8>>,
+    pub levels: Option<u64>,
 }
 
 impl OptionsFile {
@@ -47,6 +48,10 @@ impl OptionsFile {
         Some(options)
     }
 
+    pub fn family(&self, name: &[u8]) -> Option<&FamilyOptions> {
+        self.families.iter().find(|family| family.name == name)
+    }
+
     fn read_line(&mut self, line: &str) {
         let section = line
             .strip_prefix("[CFOptions \"")
@@ -55,6 +60,7 @@ impl OptionsFile {
             self.families.push(FamilyOptions {
                 name: name.into(),
                 comparator: None,
+                levels: None,
             });
         }
         match (line.split_once('='), self.families.last_mut()) {
@@ -64,6 +70,7 @@ impl OptionsFile {
             (Some(("comparator" | "comparer", name)), Some(family)) if name != "nullptr" => {
                 family.comparator = Some(name.into());
             }
+            (Some(("num_levels", number)), Some(family)) => family.levels = number.parse().ok(),
             _ => {}
         }
     }

@@ -1,11 +1,14 @@
 //! What a log or table holds, in as few bytes as it takes to tell which file it is.
 
+use std::num::NonZeroU32;
+
 use foldhash::HashMap;
 use twox_hash::XxHash3_64;
 
 use crate::database::catalog::listing::FileInfo;
-use crate::database::catalog::manifest::{Bound, Manifest};
-use crate::event::{Body, Event, FnSink, Version};
+use crate::database::catalog::manifest::Manifest;
+use crate::database::catalog::table::Bound;
+use crate::event::{Body, Event, FnSink, Version, WriteKind};
 use crate::formats::lsm::log::SeqSpan;
 use crate::formats::{Options, Role};
 
@@ -31,20 +34,35 @@ pub struct Contents {
     pub contradicted_bounds: u64,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// One write, to be compared with another file's write of the same number.
+#[derive(Clone, Copy)]
 pub struct Sample {
     pub seq: u64,
-    pub hash: u64,
+    key_hash: u32,
+    /// `None` where a flush or a compaction may store another value for the same write.
+    value_hash: Option<NonZeroU32>,
 }
 
 impl Sample {
-    pub fn of(version: &Version<'_>) -> Self {
-        let of_key = XxHash3_64::oneshot(version.key);
-        let of_value = version.value.map(XxHash3_64::oneshot);
-        Self {
+    /// `None` if other writes may have the same sequence number.
+    pub fn of(version: &Version<'_>) -> Option<Self> {
+        let hash = |bytes| XxHash3_64::oneshot(bytes) as u32;
+        let value_hash = match version.kind {
+            _ if version.seq == 0 => return None,
+            WriteKind::DeleteRange => return None,
+            WriteKind::Merge | WriteKind::BlobReference | WriteKind::Entity => None,
+            _ => Some(NonZeroU32::MIN | version.value.map_or(0, hash)),
+        };
+        Some(Self {
             seq: version.seq,
-            hash: of_key ^ of_value.map_or(0, |hash| hash.rotate_left(1)),
-        }
+            key_hash: hash(version.key),
+            value_hash,
+        })
+    }
+
+    pub fn is_same_write(self, other: Self) -> bool {
+        let values = self.value_hash.zip(other.value_hash);
+        self.key_hash == other.key_hash && values.is_none_or(|(one, other)| one == other)
     }
 }
 
@@ -58,20 +76,12 @@ pub struct ContentsReader<'a> {
 impl<'a> ContentsReader<'a> {
     pub fn new(manifest: &'a Manifest, options: &'a Options) -> Self {
         let mut tables_by_seq: HashMap<u64, Vec<u64>> = HashMap::default();
-        for (&number, table) in manifest
-            .tables
-            .iter()
-            .filter(|(_, table)| table.has_exact_bounds())
-        {
-            tables_by_seq
-                .entry(table.smallest.seq)
-                .or_default()
-                .push(number);
-            if table.largest.seq != table.smallest.seq {
-                tables_by_seq
-                    .entry(table.largest.seq)
-                    .or_default()
-                    .push(number);
+        for (&number, table) in &manifest.tables {
+            for bound in [&table.smallest, &table.largest] {
+                if table.stores(bound) && bound.seq > 0 {
+                    let tables = tables_by_seq.entry(bound.seq).or_default();
+                    tables.extend((tables.last() != Some(&number)).then_some(number));
+                }
             }
         }
         Self {
@@ -104,10 +114,12 @@ impl<'a> ContentsReader<'a> {
         let mut take = FnSink(|event: &Event<'_>| {
             match event {
                 Event::Record(record) => {
-                    if let Body::Version(version) = &record.body {
+                    if let Body::Version(version) = &record.body
+                        && version.kind != WriteKind::DeleteRange
+                    {
                         contents.widen(version, is_after_loss);
                         sampler.add(version, &mut contents.samples);
-                        self.hold_against_bounds(version, &mut contents);
+                        self.compare_with_bounds(version, &mut contents);
                         is_after_loss = false;
                     }
                 }
@@ -131,7 +143,7 @@ impl<'a> ContentsReader<'a> {
         Some(contents)
     }
 
-    fn hold_against_bounds(&self, version: &Version<'_>, contents: &mut Contents) {
+    fn compare_with_bounds(&self, version: &Version<'_>, contents: &mut Contents) {
         for &number in self.tables_by_seq.get(&version.seq).into_iter().flatten() {
             let table = &self.manifest.tables[&number];
             if table.smallest.is(version) && !contents.starts_of.contains(&number) {
@@ -140,7 +152,8 @@ impl<'a> ContentsReader<'a> {
             if table.largest.is(version) && !contents.ends_of.contains(&number) {
                 contents.ends_of.push(number);
             }
-            if !table.smallest.is(version) && !table.largest.is(version) {
+            let is_bound = table.smallest.is(version) || table.largest.is(version);
+            if !is_bound && table.only_seq().is_none() {
                 contents.contradicted_bounds += 1;
             }
         }
@@ -150,12 +163,7 @@ impl<'a> ContentsReader<'a> {
 impl Contents {
     fn widen(&mut self, version: &Version<'_>, is_after_loss: bool) {
         let is_first = self.seqs.is_none();
-        let seqs = self.seqs.get_or_insert(SeqSpan {
-            first: version.seq,
-            last: version.seq,
-        });
-        seqs.first = seqs.first.min(version.seq);
-        seqs.last = seqs.last.max(version.seq);
+        SeqSpan::widen(&mut self.seqs, version.seq);
         let (is_new_first, is_new_last) = if self.role == Role::Table {
             (is_first && !is_after_loss, true)
         } else {
@@ -186,16 +194,17 @@ struct Sampler {
 
 impl Sampler {
     fn add(&mut self, version: &Version<'_>, samples: &mut Vec<Sample>) {
-        if !self.wants(version.seq) {
+        let sample = self.wants(version.seq).then(|| Sample::of(version));
+        let Some(sample) = sample.flatten() else {
             return;
-        }
+        };
         if samples.len() >= self.max_samples + ALWAYS_SAMPLED as usize {
             self.stride = self.stride.saturating_mul(2);
             samples.retain(|sample| self.wants(sample.seq));
             // Only a file that repeats its numbers is still full.
             samples.truncate(self.max_samples);
         }
-        samples.push(Sample::of(version));
+        samples.push(sample);
     }
 
     fn wants(&self, seq: u64) -> bool {

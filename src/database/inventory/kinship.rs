@@ -17,9 +17,9 @@ use foldhash::{HashMap, HashMapExt};
 use super::contents::Sample;
 use super::survey::{Candidate, Survey};
 use crate::database::catalog::listing::FileInfo;
-use crate::database::catalog::manifest::Table;
+use crate::database::catalog::table::Table;
 use crate::database::standing::Membership;
-use crate::event::{Body, Event, FnSink};
+use crate::event::Version;
 use crate::formats::Options;
 
 /// No more tables are read once every candidate has this many votes.
@@ -88,7 +88,13 @@ fn tables_by_promise<'a>(survey: &Survey<'a>) -> Vec<&'a FileInfo> {
         let mut later = first_keys.range::<&Vec<u8>, _>(&table.smallest.key..);
         later.next().is_some_and(|&key| *key <= table.largest.key)
     };
-    let mut tables: Vec<_> = survey.own_tables.iter().rev().collect();
+    // All writes of an ingested table have one number.
+    let has_own_numbers = |(number, _): &(&u64, _)| {
+        let listed = survey.manifest.tables.get(number);
+        listed.is_none_or(|table| table.only_seq().is_none())
+    };
+    let own = survey.own_tables.iter().rev();
+    let mut tables: Vec<_> = own.filter(has_own_numbers).collect();
     tables.sort_by_cached_key(|(number, _)| {
         let listed = survey.manifest.tables.get(number);
         !listed.is_some_and(holds_a_first_key)
@@ -105,15 +111,14 @@ fn vote(
     let Some((source, format)) = file.peek(options).filter(|_| !open.is_empty()) else {
         return;
     };
-    let mut compare = FnSink(|event: &Event<'_>| {
-        if let Event::Record(record) = event
-            && let Body::Version(version) = &record.body
+    let mut compare = |version: &Version<'_>| {
+        if open.contains_key(&version.seq)
+            && let Some(own) = Sample::of(version)
             && let Some(samples) = open.remove(&version.seq)
         {
-            let own = Sample::of(version);
             for &CandidateSample { candidate, sample } in samples {
                 let votes = &mut candidates[candidate].votes;
-                if sample == own {
+                if sample.is_same_write(own) {
                     votes.same += 1;
                 } else {
                     votes.different += 1;
@@ -121,9 +126,9 @@ fn vote(
             }
         }
         Ok(())
-    });
+    };
     // A file that cannot be read casts no more votes, and is reported in its own turn.
-    let _ = format.decode(&source, &options.for_probe(), &mut compare);
+    let _ = format.for_each_version(&source, &options.for_probe(), &mut compare);
 }
 
 fn set_memberships(candidates: &mut [Candidate<'_>], last_own_seq: u64) {

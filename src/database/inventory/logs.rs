@@ -5,6 +5,7 @@
 
 use super::findings::Findings;
 use super::survey::{Candidate, OwnLog, Survey};
+use crate::database::catalog::options_file::OptionsFile;
 use crate::database::standing::Membership;
 use crate::event::Cause;
 use crate::formats::Role;
@@ -24,10 +25,10 @@ pub fn settle_doubtful(survey: &mut Survey<'_>) {
         let is_older = seqs.is_some_and(|seqs| seqs.last < last_sequence);
         if candidate.membership == Membership::Foreign {
             candidate.fault =
-                Some("its writes are another database's, which LevelDB would mix into this one");
+                Some("its writes are another database's, which the engine would mix into this one");
         } else if candidate.membership == Membership::Leftover && is_older {
             candidate.fault =
-                Some("its writes are old ones, with which LevelDB would hide newer values");
+                Some("its writes are old ones, with which the engine would hide newer values");
         } else {
             candidate.membership = Membership::Own;
             survey.own_logs.push(OwnLog {
@@ -76,6 +77,7 @@ pub fn take_stand_ins(survey: &mut Survey<'_>, findings: &mut Findings) {
             .seqs
             .map(|seqs| seqs.first)
     });
+    let engine = survey.manifest.engine.title();
     let mut state = LogState::of(survey);
     for index in order {
         let candidate = &mut survey.candidates[index];
@@ -104,7 +106,7 @@ pub fn take_stand_ins(survey: &mut Survey<'_>, findings: &mut Findings) {
                 seqs.last
             ),
         );
-        let message = format!("{name} holds writes that LevelDB would not find");
+        let message = format!("{name} holds writes that {engine} would not find");
         findings.damage(name, Cause::UnreadWrites, message);
         candidate.membership = Membership::StandIn;
         survey.own_logs.push(OwnLog {
@@ -118,27 +120,18 @@ pub fn take_stand_ins(survey: &mut Survey<'_>, findings: &mut Findings) {
 struct LogState {
     coverage: Coverage,
     first_seq: u64,
-    newest_bound: u64,
+    newest_in_tables: u64,
     /// The log that the MANIFEST names is not there, and no writer would have removed it.
     is_log_missing: bool,
 }
 
 impl LogState {
     fn of(survey: &Survey<'_>) -> Self {
-        let is_there = |name: Name| {
-            survey
-                .own_logs
-                .iter()
-                .any(|log| Name::of(&log.file.path) == Some(name))
-        };
         Self {
             coverage: Coverage::of(survey),
             first_seq: survey.first_log_seq(),
-            newest_bound: survey.manifest.newest_bound(),
-            is_log_missing: survey
-                .manifest
-                .own_log()
-                .is_some_and(|name| !is_there(name) && !survey.may_have_dropped_empty_log()),
+            newest_in_tables: survey.manifest.newest_known_seq(),
+            is_log_missing: survey.missing_log().is_some() && !survey.may_have_skipped_log(),
         }
     }
 
@@ -150,7 +143,7 @@ impl LogState {
         let is_joined = votes.same > 0 || seqs.first <= self.coverage.reach.saturating_add(1);
         let is_recent = seqs.last + 1 >= self.first_seq;
         // Without a write in common, numbers that the tables have already passed are not ours.
-        let is_after_tables = votes.same > 0 || seqs.first > self.newest_bound;
+        let is_after_tables = votes.same > 0 || seqs.first > self.newest_in_tables;
         let adds_writes = votes.lacking > 0
             || seqs.last > self.coverage.reach
             || (self.is_log_missing && votes.same == 0);
@@ -166,6 +159,11 @@ impl LogState {
 /// Notes the writes that no file holds, and returns whether there are any. A power cut can take a
 /// log's last writes from a healthy database, so that is no damage.
 pub fn note_gaps(survey: &Survey<'_>, findings: &mut Findings) -> bool {
+    let engine = survey.manifest.engine;
+    if !engine.conventions().logs_every_write {
+        return false;
+    }
+    let engine = engine.title();
     let mut gaps = Coverage::of(survey).gaps;
     let last_sequence = survey.manifest.last_sequence.unwrap_or(0);
     let last_in_logs = survey
@@ -180,8 +178,9 @@ pub fn note_gaps(survey: &Survey<'_>, findings: &mut Findings) -> bool {
         });
     }
     for SeqSpan { first, last } in &gaps {
-        let message =
-            format!("the writes #{first} to #{last} are in no log, and LevelDB opens without them");
+        let message = format!(
+            "the writes #{first} to #{last} are in no log, and {engine} opens without them"
+        );
         findings.note(Cause::SequenceGap, message);
     }
     !gaps.is_empty()
@@ -189,19 +188,25 @@ pub fn note_gaps(survey: &Survey<'_>, findings: &mut Findings) -> bool {
 
 /// Notes that the log which the MANIFEST names is missing, unless it is known to have been empty.
 pub fn note_missing(survey: &Survey<'_>, findings: &mut Findings) {
-    let own_log = survey.manifest.own_log();
-    let Some(log) = own_log.filter(|log| !survey.listing.files.contains_key(log)) else {
+    let is_absent = |log: &Name| !survey.listing.files.contains_key(log);
+    let Some(log) = survey.missing_log().filter(is_absent) else {
         return;
     };
+    let engine = survey.manifest.engine.title();
     let mut message =
-        format!("{log}, which the MANIFEST names, is not here, and LevelDB opens without it");
-    if survey.may_have_dropped_empty_log() {
+        format!("{log}, which the MANIFEST names, is not here, and {engine} opens without it");
+    if survey.may_have_skipped_log() {
         // A later log begins with the very next number.
         if survey.own_logs.iter().any(|log| log.seqs.is_some()) {
             return;
         }
         message +=
             ": either it was empty and goleveldb removed it, or the database has lost its writes";
+    }
+    if let Some(folder) = OptionsFile::of(survey.listing).and_then(|options| options.wal_dir) {
+        message += &format!(
+            ": the logs are kept in {folder}; put them beside the tables in a copy of this folder"
+        );
     }
     findings.note(Cause::MissingFile, message);
 }

@@ -4,6 +4,7 @@ use super::logs::Coverage;
 use super::survey::{Candidate, Survey};
 use crate::database::catalog::listing::FileInfo;
 use crate::database::catalog::manifest::Manifest;
+use crate::database::catalog::replay;
 use crate::database::standing::Membership;
 use crate::formats::lsm::names::Name;
 
@@ -22,7 +23,7 @@ pub fn find_newer(survey: &Survey<'_>, is_table_missing: bool) -> Option<Manifes
     named
         .chain(survey.renamed_manifests.iter().copied())
         .filter(|&file| *file != survey.manifest.file)
-        .filter_map(|file| Manifest::read(file, survey.options).ok())
+        .filter_map(|file| replay::read(file, survey.options).ok())
         .filter(|other| fits_folder(other, survey) && is_needed(other, survey, is_table_missing))
         .max_by_key(|other| other.next_file_number)
 }
@@ -59,7 +60,7 @@ fn is_needed(other: &Manifest, survey: &Survey<'_>, is_table_missing: bool) -> b
     }
     let is_later = other.next_file_number > own.next_file_number
         && other.last_sequence >= own.last_sequence
-        && other.comparator == own.comparator;
+        && other.comparator_name(0) == own.comparator_name(0);
     let reach = Coverage::of(survey).reach;
     let has_later_writes = files_of(other, survey).any(|candidate| {
         candidate
@@ -77,7 +78,8 @@ fn is_needed(other: &Manifest, survey: &Survey<'_>, is_table_missing: bool) -> b
 pub fn is_outdated(survey: &Survey<'_>, is_table_missing: bool) -> bool {
     let manifest = survey.manifest;
     let next_number = manifest.next_file_number.unwrap_or(0);
-    let has_gap = !Coverage::of(survey).gaps.is_empty();
+    let logs_every_write = manifest.engine.conventions().logs_every_write;
+    let has_gap = logs_every_write && !Coverage::of(survey).gaps.is_empty();
     let is_newer = |candidate: &Candidate<'_>| match Name::of(&candidate.file.path) {
         Some(name @ Name::Table(number))
             if manifest.is_newer_table(name) && !candidate.file.is_in_lost =>
@@ -90,11 +92,10 @@ pub fn is_outdated(survey: &Survey<'_>, is_table_missing: bool) -> bool {
         }
         _ => false,
     };
-    let has_newer_log = match manifest.own_log() {
-        Some(name) => !survey.listing.files.contains_key(&name) && !survey.own_logs.is_empty(),
-        None => false,
-    };
-    let is_log_replaced = has_newer_log && !survey.may_have_dropped_empty_log();
+    let is_absent = |log: Name| !survey.listing.files.contains_key(&log);
+    let is_log_replaced = manifest.newest_log().is_some_and(is_absent)
+        && !survey.own_logs.is_empty()
+        && !survey.may_have_skipped_log();
     (is_table_missing || is_log_replaced || has_gap || manifest.has_gaps)
         && survey.candidates.iter().any(is_newer)
 }

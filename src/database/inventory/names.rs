@@ -1,4 +1,4 @@
-//! Checks CURRENT, and that the live files have the very names that LevelDB looks for.
+//! Checks CURRENT, and that the live files have the very names that the engine looks for.
 
 use super::findings::Findings;
 use crate::database::catalog::current;
@@ -6,11 +6,29 @@ use crate::database::catalog::listing::Listing;
 use crate::database::catalog::manifest::Manifest;
 use crate::database::catalog::markers::{self, PebbleFormat};
 use crate::event::Cause;
+use crate::formats::Engine;
 use crate::formats::lsm::names::Name;
 use crate::words;
 
-/// `manifest` is the one that is read.
-pub fn check_current(listing: &Listing, manifest: Option<&Manifest>, findings: &mut Findings) {
+/// Checks the file that names the MANIFEST. `manifest` is the one that is read.
+pub fn check_pointer(
+    listing: &Listing,
+    engine: Engine,
+    manifest: Option<&Manifest>,
+    findings: &mut Findings,
+) {
+    match PebbleFormat::of(listing, engine) {
+        Some(format) => check_markers(listing, format, findings),
+        None => check_current(listing, engine, manifest, findings),
+    }
+}
+
+fn check_current(
+    listing: &Listing,
+    engine: Engine,
+    manifest: Option<&Manifest>,
+    findings: &mut Findings,
+) {
     let text = listing.current();
     let named = text.as_deref().and_then(current::named_manifest);
     let named_file = named.and_then(|name| listing.files.get(&name));
@@ -36,8 +54,8 @@ pub fn check_current(listing: &Listing, manifest: Option<&Manifest>, findings: &
         (_, Some(name)) if other.is_some() => format!(
             "names {name}, which is damaged, or older than the folder as after a backup was copied over it"
         ),
-        (Some(text), _) => match current::fault(text) {
-            Some(fault) => fault.into(),
+        (Some(text), _) => match current::fault(text, engine) {
+            Some(fault) => fault,
             None => return,
         },
     };
@@ -60,7 +78,7 @@ pub fn check_current(listing: &Listing, manifest: Option<&Manifest>, findings: &
 }
 
 /// Since its second format, Pebble names its MANIFEST in the name of a marker, and not in CURRENT.
-pub fn check_markers(listing: &Listing, format: PebbleFormat, findings: &mut Findings) {
+fn check_markers(listing: &Listing, format: PebbleFormat, findings: &mut Findings) {
     let mut missing = |kind: &str, purpose: &str| {
         let name = format!("marker.{kind}");
         let why = format!(
@@ -83,20 +101,22 @@ pub fn check_markers(listing: &Listing, format: PebbleFormat, findings: &mut Fin
     }
 }
 
-pub fn check_spelling(listing: &Listing, manifest: &Manifest, findings: &mut Findings) {
-    let mut misspelt = listing.files.iter().filter(|&(&name, file)| {
+pub fn check_file_names(listing: &Listing, manifest: &Manifest, findings: &mut Findings) {
+    let engine = manifest.engine;
+    let mut misnamed = listing.files.iter().filter(|&(&name, file)| {
         let is_live = name == Name::Current || *file == manifest.file || manifest.uses(name);
-        let wanted = name.to_string();
-        is_live && file.name() != wanted && file.name() != wanted.replace(".ldb", ".sst")
+        is_live && !engine.finds(name, &file.name())
     });
-    let Some((name, file)) = misspelt.next() else {
+    let Some((name, file)) = misnamed.next() else {
         return;
     };
     let mut message = format!(
-        "{} should be called {name}: LevelDB goes by the exact name",
-        file.name()
+        "{} should be called {}: {} goes by the exact name",
+        file.name(),
+        engine.file_name(*name),
+        engine.title()
     );
-    if let more @ 1.. = misspelt.count() {
+    if let more @ 1.. = misnamed.count() {
         message += &format!(
             ", and misses {} too",
             words::count(more as u64, "more file")

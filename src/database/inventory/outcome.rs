@@ -1,23 +1,20 @@
 //! Runs the steps of the inventory, and keeps what they find.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::findings::Findings;
-use super::rocks::RocksSurvey;
 use super::survey::Survey;
 use super::{kinship, logs, manifests, names, tables};
 use crate::database::catalog::listing::Listing;
 use crate::database::catalog::manifest::Manifest;
-use crate::database::catalog::markers::PebbleFormat;
 use crate::database::catalog::options_file::OptionsFile;
-use crate::database::standing::{Membership, Placement, Standing};
+use crate::database::standing::{Membership, Standing};
 use crate::event::Cause;
 use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Options};
 
-#[derive(Default)]
 pub struct Inventory {
     pub manifest: Option<Arc<Manifest>>,
     pub findings: Findings,
@@ -25,167 +22,64 @@ pub struct Inventory {
     pub is_accounted_for: bool,
     /// The MANIFEST can be believed when it says that a file is not in use.
     pub has_sound_list: bool,
-    /// Whether tables are held against its last sequence number: not if their bounds already exceed it.
-    checks_last_seq: bool,
+    /// The highest sequence number that a live table may hold, unless their bounds already exceed it.
+    last_seq: Option<u64>,
     /// Set if the database is known to have no other column family.
     only_family: Option<u32>,
     /// The files that are not simply what their names say.
-    candidates: HashMap<PathBuf, Placement>,
-}
-
-enum Attempt {
-    Done(Inventory),
-    HasNewer(Manifest),
+    exceptions: HashMap<PathBuf, Standing>,
 }
 
 impl Inventory {
+    /// `manifest` is the one that CURRENT names. With `compares_leftovers`, it is worked out whose each
+    /// unused file is, even if nothing is amiss.
     pub fn take(
         listing: &Listing,
         manifest: Option<Arc<Manifest>>,
         options: &Options,
         compares_leftovers: bool,
     ) -> Self {
-        if options.engine != Some(Engine::LevelDb) {
-            return Self::of_rocks(listing, manifest, options);
-        }
-        let mut run = Run {
-            listing,
-            options,
-            compares_leftovers,
-            may_switch: true,
+        let attempt = |manifest, may_switch| {
+            Self::under(manifest, listing, options, compares_leftovers, may_switch)
         };
-        let mut manifest = manifest;
+        let mut outcome = attempt(manifest, true);
         loop {
-            match run.attempt(manifest) {
-                Attempt::Done(inventory) => return inventory,
-                Attempt::HasNewer(newer) => manifest = Some(Arc::new(newer)),
+            match outcome {
+                Ok(inventory) => return inventory,
+                Err(newer) => outcome = attempt(Some(newer), false),
             }
-            run.may_switch = false;
         }
     }
 
-    fn of_rocks(listing: &Listing, manifest: Option<Arc<Manifest>>, options: &Options) -> Self {
-        let none = Manifest::default();
-        let mut survey = RocksSurvey {
-            listing,
-            manifest: manifest.as_deref().unwrap_or(&none),
-            options,
-            findings: Findings::default(),
-            placements: HashMap::new(),
-        };
-        match PebbleFormat::of(listing, options.engine.unwrap_or_default()) {
-            Some(format) => names::check_markers(listing, format, &mut survey.findings),
-            None => names::check_current(listing, manifest.as_deref(), &mut survey.findings),
-        }
-        let has_sound_list = survey.run();
-        let families = if has_sound_list {
-            Some(survey.manifest.families.by_id.len())
-        } else {
-            OptionsFile::of(listing).map(|options| options.families.len())
-        };
-        Self {
-            findings: survey.findings,
-            candidates: survey.placements,
-            manifest,
-            is_accounted_for: has_sound_list,
-            has_sound_list,
-            checks_last_seq: false,
-            only_family: (families == Some(1) || options.engine == Some(Engine::Pebble))
-                .then_some(0),
-        }
-    }
-
-    pub fn standing(&self, path: &Path) -> Standing {
-        let name = Name::of(path);
-        let placement = self.candidates.get(path);
-        let mut standing = Standing {
-            has_live_name: true,
-            family: self.only_family,
-            ..Standing::default()
-        };
-        let mut table = match name {
-            Some(Name::Table(number)) => Some(number),
-            _ => None,
-        };
-        if let Some(placement) = placement {
-            standing.membership = placement.membership;
-            standing.has_live_name = placement.has_live_name;
-            standing.fault = placement.fault;
-            standing.table = placement.table;
-            table = table
-                .filter(|_| placement.has_live_name)
-                .or(placement.table);
-        }
-        let Some(manifest) = &self.manifest else {
-            return standing;
-        };
-        let is_unused = path != manifest.file.path && !name.is_some_and(|name| manifest.uses(name));
-        if placement.is_none() && self.has_sound_list && is_unused && name.is_some() {
-            standing.membership = Membership::Stray;
-            standing.has_live_name = false;
-        }
-        standing.is_live = standing.has_live_name && !is_unused;
-        if let Some((&number, table)) =
-            table.and_then(|number| manifest.tables.get_key_value(&number))
-        {
-            if standing.membership == Membership::Own {
-                standing.table = Some(number);
-            }
-            standing.keys = Some(table.keys());
-            standing.is_listed = true;
-            standing.last_seq = manifest
-                .last_sequence
-                .filter(|_| self.checks_last_seq && standing.membership == Membership::Own);
-            if standing.membership.is_used() {
-                standing.comparator = manifest.known_comparator();
-                if let Some(extras) = &table.extras {
-                    standing.comparator = manifest.families.comparator(extras.family);
-                    standing.family = Some(extras.family);
-                    standing.only_seq = extras.only_seq();
-                }
-            }
-        }
-        standing
-    }
-}
-
-struct Run<'a> {
-    listing: &'a Listing,
-    options: &'a Options,
-    compares_leftovers: bool,
-    may_switch: bool,
-}
-
-impl Run<'_> {
-    fn attempt(&self, chosen: Option<Arc<Manifest>>) -> Attempt {
-        let none = Manifest::default();
+    /// Gives the folder's newer MANIFEST instead, if `may_switch` and there is one.
+    fn under(
+        chosen: Option<Arc<Manifest>>,
+        listing: &Listing,
+        options: &Options,
+        compares_leftovers: bool,
+        may_switch: bool,
+    ) -> Result<Self, Arc<Manifest>> {
+        let engine = options.engine.unwrap_or_default();
+        let none = Manifest::new(engine);
         let manifest = chosen.as_deref().unwrap_or(&none);
         let mut findings = Findings::default();
-        names::check_current(self.listing, chosen.as_deref(), &mut findings);
-        names::check_spelling(self.listing, manifest, &mut findings);
+        names::check_pointer(listing, engine, chosen.as_deref(), &mut findings);
+        names::check_file_names(listing, manifest, &mut findings);
 
-        let mut survey = Survey::new(self.listing, manifest, self.options);
+        let mut survey = Survey::new(listing, manifest, options);
         // Without a list of tables there is nothing to tell the database's own files by.
         survey.sort_files(!manifest.is_complete() && manifest.tables.is_empty());
-        if self.compares_leftovers || is_anything_amiss(&survey) {
+        if compares_leftovers || is_anything_amiss(&survey) {
             kinship::compare(&mut survey);
         }
         logs::settle_doubtful(&mut survey);
-        if chosen.is_some() && !manifest.is_complete() {
-            let fault = "is cut short or damaged: it lacks the numbers that LevelDB needs to open the database";
-            report_manifest(manifest, fault, &mut findings);
-        }
-        let hides_keys = manifest.hides_keys();
-        if hides_keys {
-            let fault =
-                "has a last sequence number below those in its tables, so LevelDB hides their keys";
-            report_manifest(manifest, fault, &mut findings);
+        if chosen.is_some() {
+            check_numbers(manifest, &mut findings);
         }
         let is_table_missing = tables::check(&mut survey, &mut findings);
-        if self.may_switch
-            && let Some(newer) = manifests::find_newer(&survey, is_table_missing)
-        {
-            return Attempt::HasNewer(newer);
+        tables::check_blob_files(&survey, &mut findings);
+        if may_switch && let Some(newer) = manifests::find_newer(&survey, is_table_missing) {
+            return Err(Arc::new(newer));
         }
         let is_outdated =
             manifest.is_complete() && manifests::is_outdated(&survey, is_table_missing);
@@ -199,21 +93,70 @@ impl Run<'_> {
         if has_sound_list {
             logs::take_stand_ins(&mut survey, &mut findings);
             has_gaps = logs::note_gaps(&survey, &mut findings);
+            logs::note_missing(&survey, &mut findings);
         } else {
             findings.doubt_missing_tables();
             take_all(&mut survey);
         }
         note_unused_files(&survey, has_sound_list, &mut findings);
-        let candidates = placements(survey);
-        Attempt::Done(Inventory {
+        let families = match has_sound_list {
+            true => Some(manifest.families.len()),
+            false => OptionsFile::of(listing).map(|options| options.families.len()),
+        };
+        Ok(Self {
+            exceptions: exceptions(survey),
+            last_seq: manifest
+                .last_sequence
+                .filter(|_| has_sound_list && !manifest.hides_keys()),
             manifest: chosen,
             findings,
             is_accounted_for: has_sound_list && !has_gaps,
-            checks_last_seq: has_sound_list && !hides_keys,
             has_sound_list,
-            only_family: None,
-            candidates,
+            only_family: (families == Some(1) || engine != Engine::RocksDb).then_some(0),
         })
+    }
+
+    pub fn standing(&self, path: &Path) -> Standing {
+        let name = Name::of(path);
+        let is_listed = |manifest: &Manifest| {
+            path == manifest.file.path || name.is_some_and(|name| manifest.uses(name))
+        };
+        let is_listed = self.manifest.as_deref().is_some_and(is_listed);
+        let mut standing = match self.exceptions.get(path) {
+            Some(standing) => standing.clone(),
+            None if self.has_sound_list && name.is_some() && !is_listed => {
+                Standing::unused(Membership::Stray)
+            }
+            None => Standing {
+                has_live_name: true,
+                ..Standing::default()
+            },
+        };
+        standing.family = self.only_family;
+        standing.is_live = standing.has_live_name && is_listed;
+        let number = match name {
+            Some(Name::Table(number)) if standing.has_live_name => Some(number),
+            _ => standing.table,
+        };
+        let Some((manifest, number)) = self.manifest.as_ref().zip(number) else {
+            return standing;
+        };
+        let Some(table) = manifest.tables.get(&number) else {
+            return standing;
+        };
+        standing.keys = Some(table.keys());
+        standing.is_listed = true;
+        if standing.membership == Membership::Own {
+            standing.table = Some(number);
+            standing.last_seq = self.last_seq;
+        }
+        // A stand-in may have the name of another live table.
+        if let Some(table) = standing.table.and_then(|it| manifest.tables.get(&it)) {
+            standing.comparator = manifest.comparator(table.family);
+            standing.family = Some(table.family);
+            standing.only_seq = table.only_seq();
+        }
+        standing
     }
 }
 
@@ -221,18 +164,30 @@ impl Run<'_> {
 /// of writes that the database has.
 fn is_anything_amiss(survey: &Survey<'_>) -> bool {
     let last_own_seq = survey.last_own_seq();
-    let has_own_log = survey
-        .manifest
-        .own_log()
-        .is_none_or(|name| survey.listing.files.contains_key(&name));
     let is_telling = survey.candidates.iter().any(|candidate| {
-        let is_newer = candidate
-            .contents
-            .seqs
-            .is_some_and(|seqs| seqs.last > last_own_seq);
+        let seqs = candidate.contents.seqs;
+        let is_newer = seqs.is_some_and(|seqs| seqs.last > last_own_seq);
         is_newer || candidate.live_name.is_some() || Name::of(&candidate.file.path).is_none()
     });
-    is_telling || !has_own_log || survey.own_tables.len() < survey.manifest.tables.len()
+    is_telling
+        || survey.missing_log().is_some()
+        || survey.own_tables.len() < survey.manifest.tables.len()
+}
+
+fn check_numbers(manifest: &Manifest, findings: &mut Findings) {
+    let engine = manifest.engine.title();
+    let fault = if !manifest.is_complete() {
+        format!(
+            "is cut short or damaged: it lacks the numbers that {engine} needs to open the database"
+        )
+    } else if manifest.hides_keys() {
+        format!(
+            "has a last sequence number below those in its tables, so {engine} hides their keys"
+        )
+    } else {
+        return;
+    };
+    report_manifest(manifest, &fault, findings);
 }
 
 fn report_manifest(manifest: &Manifest, fault: &str, findings: &mut Findings) {
@@ -250,61 +205,61 @@ fn take_all(survey: &mut Survey<'_>) {
 }
 
 fn note_unused_files(survey: &Survey<'_>, has_sound_list: bool, findings: &mut Findings) {
-    let own = survey.manifest;
-    if has_sound_list {
-        logs::note_missing(survey, findings);
+    let keeps_old_files = survey.manifest.engine.conventions().keeps_old_files;
+    let mut note = |name: String, more: &str| {
+        let message = format!("{name} is a leftover that the database does not use{more}");
+        findings.note(Cause::LeftoverFile, message);
+    };
+    if has_sound_list && !keeps_old_files {
         let named = survey
             .listing
             .manifests()
             .map(|name| &survey.listing.files[&name]);
-        for file in named.filter(|&file| *file != own.file) {
-            findings.note(Cause::LeftoverFile, leftover(&file.name()));
+        for file in named.filter(|&file| *file != survey.manifest.file) {
+            note(file.name(), "");
         }
     }
-    let unused = survey
-        .candidates
-        .iter()
-        .filter(|candidate| !candidate.membership.is_used());
-    for candidate in
-        unused.filter(|candidate| candidate.live_name.is_none() && !candidate.file.is_in_lost)
-    {
-        let mut message = leftover(&candidate.file.name());
-        if candidate.membership == Membership::Foreign {
-            message += ": its writes are another database's";
+    for candidate in &survey.candidates {
+        let file = candidate.file;
+        let is_old_log = matches!(Name::of(&file.path), Some(Name::Log(_)));
+        match candidate.membership {
+            Membership::Own | Membership::StandIn => {}
+            _ if candidate.live_name.is_some() || file.is_in_lost => {}
+            Membership::Foreign => note(file.name(), ": its writes are another database's"),
+            _ if is_old_log && keeps_old_files => {}
+            _ => note(file.name(), ""),
         }
-        findings.note(Cause::LeftoverFile, message);
     }
 }
 
-fn leftover(name: &str) -> String {
-    format!("{name} is a leftover that the database does not use")
-}
-
-fn placements(survey: Survey<'_>) -> HashMap<PathBuf, Placement> {
-    let mut placements = HashMap::new();
-    // What is neither log nor table among these is of no use, whatever its name.
+fn exceptions(survey: Survey<'_>) -> HashMap<PathBuf, Standing> {
+    let manifest = survey.manifest;
+    let live_blob_files = manifest.live_blob_files().into_values();
+    let live_blob_files: HashSet<u64> = live_blob_files.map(|file| file.number).collect();
+    let mut exceptions = HashMap::new();
     for file in survey
         .listing
         .others
         .iter()
-        .filter(|&file| *file != survey.manifest.file)
+        .filter(|&it| *it != manifest.file)
     {
-        let placement = Placement {
-            membership: Membership::Stray,
-            has_live_name: false,
-            table: None,
-            fault: None,
+        let membership = match file.blob_number() {
+            Some(number) if live_blob_files.contains(&number) || !manifest.is_whole() => continue,
+            Some(_) => Membership::Leftover,
+            // What is neither log nor table among these is of no use, whatever its name.
+            None => Membership::Stray,
         };
-        placements.insert(file.path.clone(), placement);
+        exceptions.insert(file.path.clone(), Standing::unused(membership));
     }
     for candidate in survey.candidates {
-        let placement = Placement {
+        let standing = Standing {
             membership: candidate.membership,
             has_live_name: candidate.live_name.is_some(),
             table: candidate.table,
             fault: candidate.fault,
+            ..Standing::default()
         };
-        placements.insert(candidate.file.path.clone(), placement);
+        exceptions.insert(candidate.file.path.clone(), standing);
     }
-    placements
+    exceptions
 }

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use super::contents::{Contents, ContentsReader};
 use crate::database::catalog::listing::{FileInfo, Listing};
-use crate::database::catalog::manifest::{Bound, Manifest, Table};
+use crate::database::catalog::manifest::Manifest;
+use crate::database::catalog::table::{Bound, Table};
 use crate::database::standing::Membership;
 use crate::formats::detect::neighbours;
 use crate::formats::lsm::log::{self, SeqSpan};
@@ -43,7 +44,7 @@ pub struct OwnLog<'a> {
 /// A log or table that its name does not account for.
 pub struct Candidate<'a> {
     pub file: &'a FileInfo,
-    /// Set if LevelDB would read a file of this name.
+    /// Set if the engine would read a file of this name.
     pub live_name: Option<Name>,
     pub contents: Contents,
     pub votes: Votes,
@@ -106,7 +107,9 @@ impl<'a> Survey<'a> {
                 _ => doubtful.push((file, is_live.then_some(name))),
             }
         }
-        doubtful.extend(self.listing.others.iter().map(|file| (file, None)));
+        let others = self.listing.others.iter();
+        let others = others.filter(|file| file.blob_number().is_none());
+        doubtful.extend(others.map(|file| (file, None)));
         let max_samples = (SAMPLES / doubtful.len().max(1)).max(MIN_SAMPLES);
         let largest = doubtful
             .iter()
@@ -140,19 +143,31 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// The log that the MANIFEST names, unless the database has it. RocksDB and Pebble may name the
+    /// number after their last log, so there any later log will do.
+    pub fn missing_log(&self) -> Option<Name> {
+        let named = self.manifest.newest_log()?;
+        let is_exact = self.manifest.engine.conventions().logs_every_write;
+        let mut own = self
+            .own_logs
+            .iter()
+            .filter_map(|log| Name::of(&log.file.path));
+        let is_there = own.any(|log| log == named || (!is_exact && log > named));
+        (!is_there).then_some(named)
+    }
+
     /// Whether the log that the MANIFEST names may have given way to a later one while it was empty.
-    /// goleveldb removes such a log without an edit.
-    pub fn may_have_dropped_empty_log(&self) -> bool {
-        let is_missing = self
-            .manifest
-            .own_log()
-            .is_some_and(|name| !self.listing.files.contains_key(&name));
+    /// goleveldb removes such a log without an edit, and RocksDB may never have made it.
+    pub fn may_have_skipped_log(&self) -> bool {
+        let Some(named) = self.manifest.newest_log() else {
+            return false;
+        };
+        let is_missing = !self.listing.files.contains_key(&named);
         let first_in_logs = self.own_logs.iter().find_map(|log| Some(log.seqs?.first));
         let next_seq = self.manifest.last_sequence.unwrap_or(0).saturating_add(1);
-        is_missing
-            && self.manifest.can_be_goleveldbs()
-            && !self.own_logs.is_empty()
-            && first_in_logs.is_none_or(|first| first == next_seq)
+        let goes_on = first_in_logs.is_none_or(|first| first == next_seq);
+        let may_skip = self.manifest.can_be_goleveldbs() || self.missing_log().is_none();
+        is_missing && may_skip && !self.own_logs.is_empty() && goes_on
     }
 
     /// The newest write that the MANIFEST or an own log accounts for.
@@ -178,8 +193,8 @@ impl<'a> Survey<'a> {
             .ok()
             .flatten()
             .map(|key| Bound::of_internal_key(&key));
-        let begins_right =
-            first.is_some_and(|first| first == table.smallest || !table.has_exact_bounds());
+        let order = self.manifest.comparator(table.family);
+        let begins_right = first.is_some_and(|it| table.can_have_at(&table.smallest, &it, order));
         if table.can_have_size(file.size) && begins_right {
             return true;
         }
@@ -188,14 +203,14 @@ impl<'a> Survey<'a> {
             && self
                 .reader
                 .read(file, 0)
-                .is_none_or(|contents| can_be(&contents, table))
+                .is_none_or(|contents| can_be(&contents, table, self.manifest))
     }
 
     /// Takes a live log as the database's own if it goes on where the MANIFEST or the last log ends.
     fn take_log(&mut self, file: &'a FileInfo) -> bool {
-        let quick = file
-            .peek(self.options)
-            .and_then(|(source, _)| log::seq_span(&source).ok()?);
+        let logs_every_write = self.manifest.engine.conventions().logs_every_write;
+        let quick = file.peek(self.options).filter(|_| logs_every_write);
+        let quick = quick.and_then(|(source, _)| log::seq_span(&source).ok()?);
         let seqs = match quick {
             Some(seqs) => Some(seqs),
             None => match self.reader.read(file, 0) {
@@ -205,6 +220,7 @@ impl<'a> Survey<'a> {
         };
         let previous = self.own_logs.iter().rev().find_map(|log| log.seqs);
         let carries_on = seqs.is_none_or(|seqs| match previous {
+            _ if !logs_every_write => true,
             Some(previous) => seqs.first == previous.last + 1,
             None => self.can_begin_at(seqs.first),
         });
@@ -230,7 +246,11 @@ impl<'a> Survey<'a> {
             let file = self.listing.files.get(&Name::Table(number))?;
             Some(self.reader.read(file, 0)?.seqs?.last)
         });
-        first > self.manifest.newest_bound().max(last_in_table.unwrap_or(0))
+        first
+            > self
+                .manifest
+                .newest_known_seq()
+                .max(last_in_table.unwrap_or(0))
     }
 }
 
@@ -239,11 +259,14 @@ pub fn is_lfs_pointer(file: &FileInfo) -> bool {
 }
 
 /// Whether nothing that survives of a file says that it is not `table`.
-pub fn can_be(contents: &Contents, table: &Table) -> bool {
-    let fits =
-        |found: &Option<Bound>, listed: &Bound| found.as_ref().is_none_or(|found| found == listed);
-    let has_same_ends =
-        fits(&contents.first, &table.smallest) && fits(&contents.last, &table.largest);
+pub fn can_be(contents: &Contents, table: &Table, manifest: &Manifest) -> bool {
+    let order = manifest.comparator(table.family);
+    let fits = |found: &Option<Bound>, bound| {
+        let found = found.as_ref();
+        found.is_none_or(|found| table.can_have_at(bound, found, order))
+    };
     contents.role == Role::Table
-        && (!table.has_exact_bounds() || (has_same_ends && contents.contradicted_bounds == 0))
+        && fits(&contents.first, &table.smallest)
+        && fits(&contents.last, &table.largest)
+        && contents.contradicted_bounds == 0
 }

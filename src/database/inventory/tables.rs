@@ -1,36 +1,30 @@
-//! Holds the MANIFEST's tables against the folder, and finds stand-ins for those that are not sound.
+//! Compares the MANIFEST's tables and blob files with the folder, and finds stand-ins for the tables
+//! that are not sound.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use super::findings::Findings;
 use super::survey::{Candidate, Survey, can_be, is_lfs_pointer};
 use crate::database::catalog::listing::FileInfo;
-use crate::database::catalog::manifest::Table;
+use crate::database::catalog::manifest::Manifest;
+use crate::database::catalog::table::{Bound, Table};
 use crate::database::standing::Membership;
-use crate::event::Cause;
+use crate::event::{Cause, KeyRange};
 use crate::formats::Role;
 use crate::formats::detect::neighbours;
-use crate::formats::lsm::names::Name;
+use crate::formats::lsm::names::{Name, blob_file_name};
 use crate::formats::lsm::table;
 use crate::source::Source;
 use crate::words;
 
 /// Returns whether any table is missing with nothing in its place.
 pub fn check(survey: &mut Survey<'_>, findings: &mut Findings) -> bool {
-    let mut holders: HashMap<u64, Vec<usize>> = HashMap::new();
-    for (index, candidate) in survey.candidates.iter_mut().enumerate() {
+    for candidate in &mut survey.candidates {
         if let Some(Name::Table(_)) = candidate.live_name {
             candidate.fault = Some("its keys are not those that the MANIFEST lists");
         }
-        let contents = &candidate.contents;
-        let ends_only = contents
-            .ends_of
-            .iter()
-            .filter(|number| !contents.starts_of.contains(number));
-        for &number in contents.starts_of.iter().chain(ends_only) {
-            holders.entry(number).or_default().push(index);
-        }
     }
+    let holders = likely_stand_ins(survey);
     let mut is_any_missing = false;
     for (&number, table) in &survey.manifest.tables {
         let own = survey.own_tables.get(&number).copied();
@@ -61,6 +55,58 @@ pub fn check(survey: &mut Survey<'_>, findings: &mut Findings) -> bool {
         }
     }
     is_any_missing
+}
+
+/// For each live table, the candidates that hold its first or last version, or that begin with its
+/// first key, or that have its size.
+fn likely_stand_ins(survey: &Survey<'_>) -> HashMap<u64, BTreeSet<usize>> {
+    let mut holders: HashMap<u64, BTreeSet<usize>> = HashMap::new();
+    let mut by_size: HashMap<u64, Vec<usize>> = HashMap::new();
+    let mut by_first_key: HashMap<&[u8], Vec<usize>> = HashMap::new();
+    for (index, Candidate { contents, .. }) in survey.candidates.iter().enumerate() {
+        for &number in contents.starts_of.iter().chain(&contents.ends_of) {
+            holders.entry(number).or_default().insert(index);
+        }
+        if let Some(first) = contents
+            .first
+            .as_ref()
+            .filter(|_| contents.role == Role::Table)
+        {
+            by_size.entry(contents.size).or_default().push(index);
+            by_first_key.entry(&first.key).or_default().push(index);
+        }
+    }
+    for (&number, table) in &survey.manifest.tables {
+        let alike = [
+            by_size.get(&table.size),
+            by_first_key.get(&table.smallest.key[..]),
+        ];
+        for &index in alike.into_iter().flatten().flatten() {
+            holders.entry(number).or_default().insert(index);
+        }
+    }
+    holders
+}
+
+pub fn check_blob_files(survey: &Survey<'_>, findings: &mut Findings) {
+    let files: HashMap<u64, &FileInfo> = survey.listing.blob_files().collect();
+    for listed in survey.manifest.live_blob_files().into_values() {
+        let name = blob_file_name(listed.number);
+        let found = files.get(&listed.number).map(|file| file.size);
+        let size = listed.size;
+        let damage = match found {
+            Some(found) if found == size => continue,
+            Some(found) => findings.damage(&name, Cause::WrongSize, wrong_size(&name, found, size)),
+            None => findings.damage(&name, Cause::MissingBlobFile, format!("{name} is missing")),
+        };
+        damage.lost = size.saturating_sub(found.unwrap_or(0));
+        damage.keys = (damage.lost > 0).then(KeyRange::default);
+    }
+}
+
+fn wrong_size(name: &str, found: u64, listed: u64) -> String {
+    let (found, listed) = (words::count(found, "byte"), words::grouped(listed));
+    format!("{name} has {found}, but the MANIFEST says {listed}")
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -97,21 +143,19 @@ fn is_damaged(file: &FileInfo, survey: &Survey<'_>) -> bool {
 fn take_stand_ins(
     survey: &mut Survey<'_>,
     number: u64,
-    holders: &[usize],
+    holders: &BTreeSet<usize>,
     findings: &mut Findings,
 ) -> StandIns {
-    let table = &survey.manifest.tables[&number];
     let mut best = StandIns::None;
     for &index in holders {
         let candidate = &mut survey.candidates[index];
-        let Some(why) = reason_to_stand_in(candidate, number, table, survey.manifest.is_bytewise())
-        else {
+        let Some(why) = reason_to_stand_in(candidate, number, survey.manifest) else {
             continue;
         };
         let message = format!(
             "{} stands in for {}: {why}",
             candidate.file.name(),
-            Name::Table(number)
+            survey.manifest.engine.file_name(Name::Table(number))
         );
         findings.note(Cause::StandIn, message);
         candidate.membership = Membership::StandIn;
@@ -125,35 +169,47 @@ fn take_stand_ins(
     best
 }
 
-/// `candidate` holds the smallest or the largest key of `table`. So can the other tables of the
-/// compaction that made it, but those may also hold keys that have been deleted since.
+/// The other tables of the compaction that made the live table `number` can also hold its first or last
+/// version. They do not stand in, since they may hold keys that have been deleted since.
 fn reason_to_stand_in(
     candidate: &Candidate<'_>,
     number: u64,
-    table: &Table,
-    is_bytewise: bool,
+    manifest: &Manifest,
 ) -> Option<&'static str> {
-    let contents = &candidate.contents;
-    if candidate.membership == Membership::Foreign {
+    let (contents, table) = (&candidate.contents, &manifest.tables[&number]);
+    if candidate.membership == Membership::Foreign || candidate.table.is_some() {
         return None;
     }
+    let has_at = |bound, found: &Option<Bound>| {
+        found
+            .as_ref()
+            .is_some_and(|found| table.has_at(bound, found))
+    };
+    let has_ends = [
+        has_at(&table.smallest, &contents.first),
+        has_at(&table.largest, &contents.last),
+    ];
+    let holds_ends = [
+        contents.starts_of.contains(&number),
+        contents.ends_of.contains(&number),
+    ];
     if contents.role == Role::Table {
-        return match can_be(contents, table) {
+        let has_an_end = has_ends.contains(&true) || holds_ends.contains(&true);
+        return match can_be(contents, table, manifest) {
             true if table.can_have_size(contents.size) => {
                 Some("it has the size and the keys that the MANIFEST lists")
             }
-            true if contents.is_damaged => {
+            true if contents.is_damaged && has_an_end => {
                 Some("what is left of it has the keys that the MANIFEST lists")
             }
             _ => None,
         };
     }
-    let holds_both = contents.starts_of.contains(&number) && contents.ends_of.contains(&number);
-    let has_same_ends = contents.first.as_ref() == Some(&table.smallest)
-        && contents.last.as_ref() == Some(&table.largest);
-    // A table at level 0 is always made straight from a log.
-    let is_source = has_same_ends || (holds_both && (table.level == 0 || !is_bytewise));
-    is_source.then_some("it is the log that this table was made from")
+    // A table at level 0 is always made straight from a log, which may hold other families' writes too.
+    let may_be_flushed = table.level == 0 || !manifest.is_bytewise(table.family);
+    let is_source = has_ends == [true; 2] || (holds_ends == [true; 2] && may_be_flushed);
+    (is_source && manifest.families.len() == 1)
+        .then_some("it is the log that this table was made from")
 }
 
 fn report_size(
@@ -163,22 +219,17 @@ fn report_size(
     stand_ins: StandIns,
     findings: &mut Findings,
 ) {
-    let message = format!(
-        "{} has {}, but the MANIFEST says {}",
-        file.name(),
-        words::count(file.size, "byte"),
-        words::grouped(table.size)
-    );
+    let message = wrong_size(&file.name(), file.size, table.size);
     let damage = findings.damage(file.name(), Cause::WrongSize, message);
     damage.lost = stand_ins.bytes_lost(table, original_size);
     damage.keys = (damage.lost > 0).then(|| table.keys());
 }
 
 fn report_missing(survey: &Survey<'_>, number: u64, stand_ins: StandIns, findings: &mut Findings) {
-    let name = Name::Table(number);
+    let name = survey.manifest.engine.file_name(Name::Table(number));
     let table = &survey.manifest.tables[&number];
     let mut message = format!("{name} is missing");
-    match survey.listing.files.get(&name) {
+    match survey.listing.files.get(&Name::Table(number)) {
         Some(file) if is_lfs_pointer(file) => {
             message += &format!(": in its place is {}", neighbours::LFS_ADVICE)
         }

@@ -5,46 +5,44 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::family_states::Rules;
 use super::place::{MergedFile, Place};
 use super::prepared::Merge;
 use super::ranges::hidden_keys;
+use super::rows::Row;
 use super::scan::{FileFacts, MergeInput, TableScan};
 use super::sorter::Sorter;
-use super::states::Row;
+use super::states::Rules;
 use super::{overlap, page};
 use crate::bytes::Cursor;
-use crate::database::catalog::manifest::Manifest;
+
+use crate::database::catalog::listing::FileInfo;
 use crate::database::folder::Database;
+use crate::database::standing::Standing;
 use crate::event::{Body, Event, Families, FnSink, Sink, Tally, Version, WriteKind};
 use crate::formats::lsm::Comparator;
-use crate::formats::{Engine, Options};
+use crate::formats::{Engine, Format, Options};
 use crate::schemas::CommitTimes;
+use crate::source::Source;
 
 #[derive(Default)]
 pub struct Collector {
     files: Vec<MergedFile>,
     sorter: Sorter,
     commit_times: CommitTimes,
-    has_range_deletions: bool,
+    range_sorter: Sorter,
     /// Set before the first file is added, if it calls keys with different bytes equal.
     pub comparator: Option<&'static Comparator>,
-    pub engine: Engine,
-    /// For RocksDB and Pebble.
+    /// Whoever adds the files sets `has_lost`.
     pub rules: Rules,
     /// The column families that the files name.
     pub families: Families,
     pub family_ids: BTreeSet<u32>,
     /// Of all files that the database uses.
     pub tally: Tally,
-    /// The newest write in any file, and the newest that the database is known to have had.
+    /// The newest write in any file.
     pub last_seq: u64,
-    pub last_own_seq: u64,
     pub has_unsorted_table: bool,
-    pub has_indexeddb_key: bool,
-    /// Records of the database may be missing. Whoever adds the files sets this.
-    pub has_lost: bool,
-    /// Some of those may be sound, in a file that cannot be opened or past a limit.
+    /// Records may be sound and yet missing, in a file that cannot be opened or past a limit.
     pub has_unread: bool,
 }
 
@@ -52,10 +50,12 @@ impl Collector {
     /// For the files of `database`.
     pub fn of(database: &Database) -> Self {
         Self {
-            comparator: database.manifest().and_then(Manifest::known_comparator),
-            engine: database.engine(),
+            comparator: database.manifest().and_then(|it| it.comparator(0)),
             families: Families::clone(&database.families()),
             rules: Rules {
+                blob_paths: database.blob_paths(),
+                engine: database.engine(),
+                last_own_seq: database.last_sequence().unwrap_or(0),
                 manifest: database.shared_manifest(),
                 has_sound_list: database.has_sound_list(),
                 ..Rules::default()
@@ -83,6 +83,41 @@ impl Collector {
             }
             Ok(())
         }))
+    }
+
+    /// Adds a file whose damage has been reported before, unless it is of no known format.
+    pub fn add_file(
+        &mut self,
+        file: &FileInfo,
+        options: &Options,
+        standing: &Standing,
+    ) -> Result<()> {
+        match file.open(options)? {
+            Some((source, format)) => {
+                self.add_quietly(&file.path, &source, &*format, options, standing)
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn add_quietly(
+        &mut self,
+        path: &Path,
+        source: &Source,
+        format: &dyn Format,
+        options: &Options,
+        standing: &Standing,
+    ) -> Result<()> {
+        let decode = &|sink: &mut dyn Sink| format.decode(source, options, sink);
+        let input = MergeInput {
+            path,
+            source,
+            format,
+            options,
+            standing,
+            decode,
+        };
+        self.add(&input, &mut FnSink(|_: &Event<'_>| Ok(())))
     }
 
     /// Gives its index among the files. Unless it `is_run`, its versions are yet to be sorted.
@@ -139,10 +174,10 @@ impl Collector {
 
     /// Another engine's file is of no use to a LevelDB database. Loose files are of whichever engine shows.
     fn admits(&mut self, facts: &FileFacts) -> bool {
-        if self.engine == Engine::LevelDb && facts.file.membership.is_used() {
-            self.engine = facts.engine;
+        if self.rules.engine == Engine::LevelDb && facts.file.membership.is_used() {
+            self.rules.engine = facts.engine;
         }
-        self.engine != Engine::LevelDb || facts.engine == Engine::LevelDb
+        self.rules.engine != Engine::LevelDb || facts.engine == Engine::LevelDb
     }
 
     fn count(&mut self, facts: &FileFacts) {
@@ -152,17 +187,13 @@ impl Collector {
         self.last_seq = self.last_seq.max(facts.last_seq);
         if facts.file.membership.is_used() {
             self.tally.add(&facts.tally);
-            self.last_own_seq = self.last_own_seq.max(facts.last_seq);
-            self.has_indexeddb_key |= facts.has_indexeddb_key;
+            self.rules.last_own_seq = self.rules.last_own_seq.max(facts.last_seq);
         }
     }
 
     fn sort(&mut self, version: &Version<'_>, place: Place) -> Result<()> {
         let family = self.files[place.file].family_of(version);
-        if self.engine != Engine::LevelDb {
-            self.family_ids.extend(family);
-        }
-        self.has_range_deletions |= version.kind == WriteKind::DeleteRange;
+        self.family_ids.extend(family);
         let version = &Version { family, ..*version };
         let usual_spelling = self
             .comparator
@@ -171,23 +202,21 @@ impl Collector {
             WriteKind::DeleteRange => self.first_hidden_key(version, place.file),
             _ => usual_spelling.and_then(|usual| usual(version.key)),
         };
+        if version.kind == WriteKind::DeleteRange {
+            self.range_sorter.add(version, sort_key.as_deref(), place)?;
+        }
         self.sorter.add(version, sort_key.as_deref(), place)
     }
 
     fn first_hidden_key(&mut self, range: &Version<'_>, file: usize) -> Option<Vec<u8>> {
         let file = &self.files[file];
         let manifest = self.rules.manifest.as_deref();
-        let keys = hidden_keys(range, manifest, file.listed(manifest));
+        let keys = hidden_keys(range, file, manifest);
         if keys.is_none() && file.membership.is_used() {
             let newest = self.rules.unordered_ranges.entry(range.family).or_default();
             *newest = range.seq.max(*newest);
         }
         keys.map(|keys| keys.start)
-    }
-
-    /// For each file, the live table that it is.
-    pub fn table_numbers(&self) -> Vec<Option<u64>> {
-        self.files.iter().map(|file| file.table).collect()
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -197,20 +226,15 @@ impl Collector {
     pub fn prepare(self, options: &Options) -> Result<Merge> {
         Ok(Merge {
             runs: overlap::reduce(self.sorter.finish()?, &self.files, options)?,
+            range_runs: overlap::reduce(self.range_sorter.finish()?, &self.files, options)?,
             files: self.files,
-            engine: self.engine,
-            has_range_deletions: self.has_range_deletions,
-            rules: Rules {
-                has_lost: self.has_lost,
-                last_own_seq: self.last_own_seq,
-                ..self.rules
-            },
+            rules: self.rules,
             options: *options,
         })
     }
 
     /// Hands every version to `visit` once, with its state.
     pub fn merge(self, options: &Options, visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
-        self.prepare(options)?.rows(visit)
+        self.prepare(options)?.rows()?.for_each(visit)
     }
 }

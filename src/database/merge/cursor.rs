@@ -1,11 +1,13 @@
 //! Walks the versions that one run has in one part.
 
 use std::ops::Range;
+use std::sync::Arc;
+use std::vec;
 
 use anyhow::Result;
 
 use super::page;
-use super::parts::Part;
+
 use super::place::Place;
 use super::run::{Position, Run};
 use super::store::{Loaded, Store};
@@ -16,8 +18,8 @@ use crate::formats::lsm::{KeyMode, table};
 pub struct Cursor<'a> {
     run: &'a Run,
     /// Those that are not loaded yet.
-    blocks: &'a [Block],
-    until: Option<&'a Position>,
+    blocks: vec::IntoIter<Block>,
+    until: Option<Arc<Position>>,
     loaded: Loaded,
     /// What is left of the current block, within the loaded bytes.
     rest: Range<usize>,
@@ -25,26 +27,27 @@ pub struct Cursor<'a> {
     key: Vec<u8>,
     key_length: usize,
     /// The stored key, if it is merged under another.
-    own_key: Option<Vec<u8>>,
+    pub own_key: Option<Vec<u8>>,
     value: Option<Range<usize>>,
-    kind: WriteKind,
+    pub kind: WriteKind,
     pub seq: u64,
     pub family: Option<u32>,
     pub place: Place,
 }
 
 impl<'a> Cursor<'a> {
-    /// `None` if `blocks` have no version within the part.
+    /// `None` if `blocks` have no version from `from` to just before `until`.
     pub fn start(
         run: &'a Run,
-        blocks: &'a [Block],
-        part: &'a Part,
+        blocks: Vec<Block>,
+        from: Option<&Position>,
+        until: Option<Arc<Position>>,
         store: &mut Store<'_>,
     ) -> Result<Option<Self>> {
         let mut cursor = Self {
             run,
-            blocks,
-            until: part.until.as_ref(),
+            blocks: blocks.into_iter(),
+            until,
             loaded: Loaded::default(),
             rest: 0..0,
             key: Vec::new(),
@@ -57,11 +60,7 @@ impl<'a> Cursor<'a> {
             place: Place::NOWHERE,
         };
         while cursor.advance(store)? {
-            if !part
-                .from
-                .as_ref()
-                .is_some_and(|from| from.is_after(cursor.family, cursor.key()))
-            {
+            if !from.is_some_and(|from| from.is_after(cursor.family, cursor.key())) {
                 return Ok(Some(cursor));
             }
         }
@@ -95,11 +94,12 @@ impl<'a> Cursor<'a> {
                 self.next_in_block()
             };
             // Only the last block can reach past the part.
-            let is_in_last = self.loaded.blocks.is_empty() && self.blocks.is_empty();
+            let is_in_last = self.loaded.blocks.is_empty() && self.blocks.len() == 0;
             if is_in_last {
                 return Ok(has_moved
                     && self
                         .until
+                        .as_ref()
                         .is_none_or(|until| until.is_after(self.family, self.key())));
             }
             if has_moved {

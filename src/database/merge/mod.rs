@@ -6,14 +6,13 @@
 //! 3. `parts` divides the keys into ranges, which threads can merge side by side.
 //! 4. In a part, each run gets a `cursor`, and `heap` takes the smallest key and its highest sequence
 //!    number from the cursors.
-//! 5. `states` drops copies and gives each version its state; `family_states` does for RocksDB and Pebble.
+//! 5. `rows` drops copies and hands out the rest one at a time, each with its state from `states`.
 //!
 //! With a table that holds `a#1=x b#2=y`, and a log that holds `b#3` (a deletion) and `a#4=z`, the
 //! result is `a#4` live, `a#1` superseded, `b#3` tombstone, `b#2` deleted.
 
 mod collector;
 mod cursor;
-mod family_states;
 mod heap;
 mod overlap;
 mod page;
@@ -21,6 +20,7 @@ mod parts;
 mod place;
 mod prepared;
 mod ranges;
+mod rows;
 mod run;
 mod scan;
 mod sorter;
@@ -31,6 +31,7 @@ mod write_order;
 pub use collector::Collector;
 pub use parts::Part;
 pub use prepared::Merge;
+pub use rows::{Holder, Row, Rows};
 pub use scan::{MergeInput, TableScan};
-pub use states::{Row, State};
+pub use states::{Rules, State};
 pub use write_order::WriteOrder;

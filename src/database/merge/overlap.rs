@@ -8,9 +8,10 @@ use std::collections::BinaryHeap;
 
 use anyhow::Result;
 
+use super::heap::Heap;
+use super::page;
 use super::place::MergedFile;
 use super::run::{Position, Run, Runs};
-use super::{heap, page};
 use crate::formats::Options;
 
 /// A database has a dozen tables in its first level, six more levels, and its logs.
@@ -47,7 +48,7 @@ fn merge_groups(runs: &[Run], files: &[MergedFile], options: &Options) -> Result
     let mut merged = Runs::default();
     let mut encoded = Vec::new();
     for group in runs.chunks(GROUP) {
-        heap::merge_all(group, files, options, |cursor| {
+        Heap::of_all(group, files, options)?.for_each(|cursor| {
             let version = cursor.version();
             let sort_key = (version.key != cursor.key()).then(|| cursor.key());
             encoded.clear();

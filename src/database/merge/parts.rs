@@ -7,21 +7,26 @@
 //! and `c..f`, and ends before `e`. The second begins at `e`, with `e..h` and again `c..f`.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
+use super::ranges::OpenRanges;
 use super::run::{IndexEntry, IndexReader, Position, Run};
 use crate::event::Block;
 
 /// A part weighs at least this many times the blocks that it shares with the one before.
 const MIN_GAIN: u64 = 3;
 
+#[derive(Clone, Default)]
 pub struct Part {
-    pub(super) from: Option<Position>,
+    pub(super) from: Option<Arc<Position>>,
     /// The first that is not in it.
-    pub(super) until: Option<Position>,
+    pub(super) until: Option<Arc<Position>>,
     /// For each run, by its index.
     pub(super) blocks: Vec<(usize, Vec<Block>)>,
+    /// The range deletions that reach into it from earlier parts, if it is merged without those.
+    pub(super) ranges: OpenRanges,
 }
 
 /// A run whose first key has been reached, and that has blocks left.
@@ -43,7 +48,7 @@ pub struct Parts<'a> {
     open: Vec<OpenRun<'a>>,
     taken: BTreeMap<usize, Taken>,
     weight: u64,
-    from: Option<Position>,
+    from: Option<Arc<Position>>,
     is_done: bool,
 }
 
@@ -112,7 +117,7 @@ impl<'a> Parts<'a> {
             let first = &self.open[open].next.first;
             // All versions of one key are in one part.
             if left == 0 && *first > last_first {
-                break Some(first.clone());
+                break Some(Arc::new(first.clone()));
             }
             let entry = self.take_block(open)?;
             left = left.saturating_sub(entry.weight);
@@ -126,12 +131,13 @@ impl<'a> Parts<'a> {
             ));
             until
                 .as_ref()
-                .is_some_and(|until| taken.last.last >= *until)
+                .is_some_and(|until| taken.last.last >= **until)
         });
         Ok(Part {
             from: std::mem::replace(&mut self.from, until.clone()),
             until,
             blocks,
+            ranges: OpenRanges::default(),
         })
     }
 }

@@ -1,6 +1,7 @@
 //! Where a version lies.
 
-use crate::database::catalog::manifest::{Manifest, Table};
+use crate::database::catalog::manifest::Manifest;
+use crate::database::catalog::table::Table;
 use crate::database::standing::Membership;
 use crate::event::{Integrity, Record, Version};
 use crate::formats::Options;
@@ -12,8 +13,9 @@ pub struct MergedFile {
     pub membership: Membership,
     /// RepairDB took it out of the database, with whatever current values it held.
     pub is_in_lost: bool,
-    /// Its number, if it is a log, and that of the live table that it is.
+    /// Its number, if it is a live log.
     pub log: Option<u64>,
+    /// The number of the live table that it is.
     pub table: Option<u64>,
     /// Set for a table whose blocks only its format can read.
     pub options: Option<Box<Options>>,

@@ -1,27 +1,28 @@
 //! A merge that is ready: all at once, or part by part on several threads.
 
-use std::borrow::Borrow;
+use std::ops::Range;
 use std::path::Path;
 
 use anyhow::Result;
 
-use super::family_states::{FamilyStates, Rules};
-use super::heap;
+use super::heap::Heap;
 use super::parts::{Part, Parts};
 use super::place::MergedFile;
+use super::ranges::{OpenRanges, hidden_keys};
+use super::rows::Rows;
 use super::run::Run;
-use super::states::{KeyStates, Row};
+use super::states::Rules;
 use crate::event::Version;
-use crate::formats::{Engine, Options};
+use crate::formats::Options;
 
 pub struct Merge {
     pub(super) files: Vec<MergedFile>,
     /// In the order of their first keys.
     pub(super) runs: Vec<Run>,
-    pub(super) engine: Engine,
-    pub(super) rules: Rules,
-    pub(super) has_range_deletions: bool,
-    pub(super) options: Options,
+    /// The range deletions among those, once more on their own.
+    pub(super) range_runs: Vec<Run>,
+    pub rules: Rules,
+    pub options: Options,
 }
 
 impl Merge {
@@ -29,50 +30,60 @@ impl Merge {
         &self.files[file].source.path
     }
 
-    /// Hands every version to `visit` once, with its state, by column family and in bytewise order
-    /// of keys.
-    pub fn rows(&self, visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
-        let parts = Parts::new(&self.runs, heap::LARGE_PART);
-        self.rows_in(parts, &self.options.for_probe(), visit)
+    pub fn rows(&self) -> Result<Rows<'_>> {
+        let heap = Heap::of_all(&self.runs, &self.files, &self.options)?;
+        Ok(Rows::new(
+            heap,
+            &self.files,
+            &self.rules,
+            OpenRanges::default(),
+        ))
     }
 
-    /// Ranges of keys that each have about `weight` bytes of keys and values. `None` where a range
-    /// deletion could reach from one into the next.
-    pub fn parts(&self, weight: u64) -> Option<impl Iterator<Item = Result<Part>>> {
-        (!self.has_range_deletions).then(|| Parts::new(&self.runs, weight))
+    /// Ranges of keys that each have about `weight` bytes of keys and values.
+    pub fn parts(&self, weight: u64) -> Result<impl Iterator<Item = Result<Part>>> {
+        let mut deletions = Heap::of_all(&self.range_runs, &self.files, &self.options)?;
+        let mut open = OpenRanges::default();
+        Ok(Parts::new(&self.runs, weight).map(move |part| {
+            let mut part = part?;
+            let Some(from) = &part.from else {
+                return Ok(part);
+            };
+            while let Some(cursor) = deletions.current()
+                && from.is_after(cursor.family, cursor.key())
+            {
+                let file = &self.files[cursor.place.file];
+                let membership = self.rules.membership(cursor.family, file);
+                open.advance_to(cursor.family, cursor.key());
+                open.open(
+                    &cursor.version(),
+                    file,
+                    membership,
+                    self.rules.manifest.as_deref(),
+                );
+                deletions.advance()?;
+            }
+            open.advance_to(from.family, &from.key);
+            part.ranges = open.clone();
+            Ok(part)
+        }))
     }
 
-    pub fn rows_of(&self, part: &Part, visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
-        self.rows_in([Ok(part)].into_iter(), &self.options, visit)
+    pub fn rows_of(&self, part: &Part) -> Result<Rows<'_>> {
+        let mut part = part.clone();
+        let ranges = std::mem::take(&mut part.ranges);
+        let heap = Heap::of_part(&self.runs, &self.files, &self.options, part)?;
+        Ok(Rows::new(heap, &self.files, &self.rules, ranges))
     }
 
-    /// The `jobs` of `options` share the files that may be open.
-    fn rows_in(
-        &self,
-        parts: impl Iterator<Item = Result<impl Borrow<Part>>>,
-        options: &Options,
-        mut visit: impl FnMut(&Row<'_>) -> Result<()>,
-    ) -> Result<()> {
-        let files = &self.files[..];
-        if self.engine == Engine::LevelDb {
-            let mut states = KeyStates::new(self.rules.has_lost, self.rules.last_own_seq);
-            heap::merge_parts(&self.runs, parts, files, options, |cursor| {
-                states.add(cursor, files, &mut visit)
-            })?;
-            states.flush(files, &mut visit)
-        } else {
-            let mut states = FamilyStates::new(self.rules.clone());
-            heap::merge_parts(&self.runs, parts, files, options, |cursor| {
-                states.add(cursor, files, &mut visit)
-            })?;
-            states.flush(files, &mut visit)
-        }
+    /// The keys that a range deletion of that file hides, in bytewise order, if that is known.
+    pub fn hidden_keys(&self, range: &Version<'_>, file: usize) -> Option<Range<Vec<u8>>> {
+        hidden_keys(range, &self.files[file], self.rules.manifest.as_deref())
     }
 
     /// Hands every version to `visit` once for each file that holds it, with that file's index.
     pub fn copies(&self, mut visit: impl FnMut(&Version<'_>, usize) -> Result<()>) -> Result<()> {
-        heap::merge_all(&self.runs, &self.files, &self.options, |cursor| {
-            visit(&cursor.version(), cursor.place.file)
-        })
+        let heap = Heap::of_all(&self.runs, &self.files, &self.options)?;
+        heap.for_each(|cursor| visit(&cursor.version(), cursor.place.file))
     }
 }

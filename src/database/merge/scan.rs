@@ -9,14 +9,17 @@ use super::place::{MergedFile, Place};
 use super::run::{IndexEntry, IndexWriter};
 use crate::bytes::compare;
 use crate::database::catalog::listing::LOST;
-use crate::database::standing::Standing;
+use crate::database::standing::{Membership, Standing};
 use crate::event::{Body, Event, Families, FnSink, Record, Sink, Tally, Version, WriteKind};
 use crate::formats::lsm::Comparator;
+use crate::formats::lsm::blob::Reference;
 use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Format, Options};
 use crate::platform;
-use crate::schemas::indexeddb;
 use crate::source::{ClosedSource, Source};
+
+/// A value in a blob file adds its size to the weight of a block, up to this.
+const MAX_BLOB_WEIGHT: usize = 16 << 20;
 
 /// A file that holds versions.
 pub struct MergeInput<'a> {
@@ -35,7 +38,6 @@ pub struct FileFacts {
     pub families: Families,
     pub tally: Tally,
     pub last_seq: u64,
-    pub has_indexeddb_key: bool,
 }
 
 impl FileFacts {
@@ -47,7 +49,7 @@ impl FileFacts {
             membership: input.standing.membership,
             is_in_lost: platform::folder_of(input.path).ends_with(LOST),
             log: Name::of(input.path)
-                .filter(|_| !has_blocks)
+                .filter(|_| !has_blocks && input.standing.membership == Membership::Own)
                 .map(Name::number),
             table: input.standing.table,
             options: (has_blocks && engine != Engine::LevelDb)
@@ -59,7 +61,6 @@ impl FileFacts {
             families: input.format.families(),
             tally: Tally::default(),
             last_seq: 0,
-            has_indexeddb_key: false,
         }
     }
 
@@ -77,7 +78,6 @@ impl FileFacts {
             return None;
         };
         self.last_seq = self.last_seq.max(version.seq);
-        self.has_indexeddb_key |= indexeddb::is_own_key(version.key);
         Some((record, version))
     }
 }
@@ -136,7 +136,11 @@ impl TableScan {
             let order = compare(version.key, &self.block.last.key).then(last_seq.cmp(&version.seq));
             self.is_unsorted |= order.is_lt();
         }
-        let size = version.key.len() + version.value.map_or(0, <[u8]>::len);
+        let mut size = version.key.len() + version.value.map_or(0, <[u8]>::len);
+        if version.kind == WriteKind::BlobReference {
+            let reference = Reference::parse(self.facts.engine, version.value.unwrap_or(&[]));
+            size += reference.map_or(0, |it| it.value_size().min(MAX_BLOB_WEIGHT));
+        }
         self.block
             .add(self.facts.file.family_of(version), version.key, size);
     }

@@ -1,18 +1,24 @@
-//! Gives each version of a key its state, and shows a version that is in two files once.
+//! Gives each version of a key its state, from the newest to the oldest.
+//!
+//! 1. A version counts if its file is in use, and, in a log, if its family has not been flushed past it.
+//! 2. Of those that count, the newest decides, unless a newer range deletion covers the key. Merge
+//!    operands on top are all live, and the put under them is `merged`.
+//! 3. If a compaction has set that one's number to 0, it is newer than the versions that do not count,
+//!    whatever their numbers say.
+//!
+//! For example, a table holds `a#0=y` and `b#0=z`, a live log holds the range deletion `b..c#9`, and an
+//! old log holds `a#3=x`. Then `a#0` is live, `a#3` superseded, and `b#0` deleted.
 
-use std::cmp::Reverse;
-use std::path::Path;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use anyhow::Result;
-
-use super::cursor::Cursor;
-use super::place::{MergedFile, Place};
-use crate::bytes::compare;
+use super::place::MergedFile;
+use super::ranges::OpenRanges;
+use crate::database::catalog::manifest::Manifest;
 use crate::database::standing::Membership;
-use crate::event::{Body, Record, Version};
-
-/// Versions that share a key and a sequence number are copies, bar a few from foreign files.
-const MAX_PENDING: usize = 16;
+use crate::event::{Version, WriteKind};
+use crate::formats::Engine;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum State {
@@ -61,198 +67,118 @@ impl State {
     }
 }
 
-/// One version, as the merge gives it.
-pub struct Row<'a> {
-    /// The file's index among those collected.
-    pub file: usize,
-    pub path: &'a Path,
-    pub record: Record<'a>,
-    pub version: Version<'a>,
-    pub state: State,
-    pub membership: Membership,
-    /// The row before has the same key and sequence number, but is another write.
-    pub has_conflict: bool,
-    pub time: Option<i64>,
+/// What the states and values depend on beside the versions.
+#[derive(Clone, Default)]
+pub struct Rules {
+    pub engine: Engine,
+    pub manifest: Option<Arc<Manifest>>,
+    /// Where the blob files lie, by number. Any other is looked for beside its table.
+    pub blob_paths: BTreeMap<u64, PathBuf>,
+    /// The MANIFEST says which logs each family needs.
+    pub has_sound_list: bool,
+    /// Records of the database may be missing.
+    pub has_lost: bool,
+    /// The newest write that the database is known to have had.
+    pub last_own_seq: u64,
+    /// For each family, the newest range deletion under a comparator that we do not know.
+    pub unordered_ranges: BTreeMap<Option<u32>, u64>,
 }
 
-/// A write with the current key and sequence number, and the best place where it was seen.
-struct Pending {
-    /// The stored key, if it is not spelt like the current one.
-    own_spelling: Option<Vec<u8>>,
-    value: Vec<u8>,
-    is_put: bool,
-    place: Place,
-}
-
-/// What is known of the current key.
-#[derive(Default)]
-pub struct KeyStates {
-    key: Vec<u8>,
-    seq: u64,
-    /// Only the first `pending_count` are writes. The others are kept for their buffers.
-    pending: Vec<Pending>,
-    pending_count: usize,
-    /// The database's own newest version has been met.
-    has_met_own: bool,
-    newer: Newer,
-    has_lost: bool,
-    last_own_seq: u64,
-}
-
-/// The next newer version of the key.
-#[derive(Clone, Copy, Default)]
-enum Newer {
-    #[default]
-    None,
-    Put,
-    Deletion,
-}
-
-impl KeyStates {
-    /// `has_lost` says that records of the database may be missing.
-    pub fn new(has_lost: bool, last_own_seq: u64) -> Self {
-        Self {
-            has_lost,
-            last_own_seq,
-            ..Self::default()
-        }
+impl Rules {
+    fn sound_manifest(&self) -> Option<&Manifest> {
+        self.manifest.as_deref().filter(|_| self.has_sound_list)
     }
 
-    /// Takes the next version of the merge, and hands those before it to `visit`. The cursor's
-    /// key is the usual spelling of the version's.
-    #[inline]
-    pub fn add(
-        &mut self,
-        cursor: &Cursor<'_>,
-        files: &[MergedFile],
-        visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
-    ) -> Result<()> {
-        let version = &cursor.version();
-        let key = cursor.key();
-        let place = cursor.place;
-        let is_new_key = compare(key, &self.key).is_ne();
-        if is_new_key || version.seq != self.seq || self.pending_count == MAX_PENDING {
-            self.flush(files, visit)?;
-        }
-        if is_new_key {
-            key.clone_into(&mut self.key);
-            self.has_met_own = false;
-            self.newer = Newer::None;
-        }
-        self.seq = version.seq;
-
-        if self.pending_count == 0 {
-            self.push(version, key, place);
-        } else {
-            self.add_with_same_number(version, key, place, files);
-        }
-        Ok(())
+    fn is_dropped(&self, family: Option<u32>) -> bool {
+        let listed = self.sound_manifest().zip(family);
+        listed.is_some_and(|(manifest, id)| manifest.is_dropped(id))
     }
 
+    /// That of the file, unless it is a live log and the family's writes in it are not replayed.
     #[inline(always)]
-    fn push(&mut self, version: &Version<'_>, key: &[u8], place: Place) {
-        if self.pending.len() == self.pending_count {
-            self.pending.push(Pending {
-                own_spelling: None,
-                value: Vec::new(),
-                is_put: false,
-                place,
-            });
-        }
-        let write = &mut self.pending[self.pending_count];
-        write.own_spelling = (!std::ptr::eq(key, version.key)).then(|| version.key.to_vec());
-        write.value.clear();
-        write.value.extend_from_slice(version.value.unwrap_or(&[]));
-        write.is_put = version.value.is_some();
-        write.place = place;
-        self.pending_count += 1;
-    }
-
-    /// It is a copy of a pending write, or conflicts with it.
-    #[inline(never)]
-    fn add_with_same_number(
-        &mut self,
-        version: &Version<'_>,
-        key: &[u8],
-        place: Place,
-        files: &[MergedFile],
-    ) {
-        // The place that tells most comes first.
-        let rank = |place: &Place| {
-            (
-                files[place.file].membership,
-                place.time.is_none(),
-                place.integrity,
-                place.file,
-            )
-        };
-        let is_copy =
-            |write: &&mut Pending| write.is_put.then_some(&write.value[..]) == version.value;
-        if let Some(write) = self.pending[..self.pending_count].iter_mut().find(is_copy) {
-            write.place = std::cmp::min_by_key(write.place, place, rank);
-            return;
-        }
-        self.push(version, key, place);
-        // Of two writes with one number, LevelDB gives the one that it reads last.
-        self.pending[..self.pending_count].sort_by_key(|Pending { place, .. }| {
-            (
-                files[place.file].membership,
-                Reverse(place.file),
-                Reverse(place.offset),
-            )
-        });
-    }
-
-    #[inline(always)]
-    pub fn flush(
-        &mut self,
-        files: &[MergedFile],
-        visit: &mut impl FnMut(&Row<'_>) -> Result<()>,
-    ) -> Result<()> {
-        let mut has_same_number = false;
-        for write in &self.pending[..std::mem::take(&mut self.pending_count)] {
-            let Pending { is_put, place, .. } = *write;
-            let file = &files[place.file];
-            let is_used = file.membership.is_used();
-            let is_foreign = file.membership == Membership::Foreign;
-            let may_be_lost = self.has_lost || file.is_in_lost;
-            let is_uncommitted = self.seq > self.last_own_seq && !may_be_lost;
-            let state = match self.newer {
-                _ if is_foreign => State::Foreign,
-                _ if is_uncommitted => State::Uncommitted,
-                _ if !is_put => State::Tombstone,
-                _ if is_used && !self.has_met_own => State::Live,
-                Newer::Put => State::Superseded,
-                Newer::None if may_be_lost => State::Unknown,
-                // Only a deletion, perhaps compacted away since, takes a newest version away.
-                Newer::None | Newer::Deletion => State::Deleted,
-            };
-            let has_conflict = has_same_number && !is_foreign;
-            has_same_number = true;
-            self.has_met_own |= is_used;
-            if !is_foreign && !is_uncommitted {
-                self.newer = if is_put { Newer::Put } else { Newer::Deletion };
+    pub(super) fn membership(&self, family: Option<u32>, file: &MergedFile) -> Membership {
+        match (file.log, family, self.sound_manifest()) {
+            (Some(log), Some(id), Some(manifest)) if !manifest.replays(id, log) => {
+                file.membership.max(Membership::Leftover)
             }
-            let version = Version::new(
-                self.seq,
-                write.own_spelling.as_ref().unwrap_or(&self.key),
-                is_put.then_some(&write.value),
-            );
-            visit(&Row {
-                file: place.file,
-                path: &file.source.path,
-                record: Record {
-                    offset: place.offset,
-                    integrity: place.integrity,
-                    body: Body::Version(version),
-                },
-                version,
-                state,
-                membership: file.membership,
-                has_conflict,
-                time: place.time,
-            })?;
+            _ => file.membership,
         }
-        Ok(())
+    }
+}
+
+/// A version, and what else its state depends on.
+pub struct Evidence<'a> {
+    pub version: &'a Version<'a>,
+    pub membership: Membership,
+    pub is_in_lost: bool,
+    /// It does not count, and a flush or a compaction has made the version that counts out of it.
+    pub is_replaced: bool,
+    pub ranges: &'a OpenRanges,
+}
+
+/// What is known of the current key from its newer versions.
+#[derive(Default)]
+pub struct Newer {
+    /// The number of the next newer one, and whether it is a deletion.
+    last: Option<(u64, bool)>,
+    /// These two are about those that count.
+    has_operands: bool,
+    is_settled: bool,
+}
+
+impl Newer {
+    /// Takes the key's next version. Gives its state, and whether something other than the key's newer
+    /// versions hides it: a range deletion, its replacement, or the end of its family.
+    #[inline(always)]
+    pub fn judge(&mut self, evidence: &Evidence<'_>, rules: &Rules) -> (State, bool) {
+        let Version {
+            seq, kind, family, ..
+        } = *evidence.version;
+        let is_own = evidence.membership.is_used();
+        let may_be_lost = rules.has_lost || evidence.is_in_lost;
+        if evidence.membership == Membership::Foreign {
+            return (State::Foreign, false);
+        }
+        let ranges = if is_own {
+            &evidence.ranges.own
+        } else {
+            &evidence.ranges.all
+        };
+        let range_seq = ranges.next_after(seq);
+        let is_dropped = !is_own && rules.is_dropped(family);
+        let is_hidden = range_seq.is_some() || evidence.is_replaced || is_dropped;
+        if seq > rules.last_own_seq && !may_be_lost {
+            return (State::Uncommitted, is_hidden);
+        }
+        if kind == WriteKind::DeleteRange {
+            return (State::Tombstone, is_hidden);
+        }
+        let is_deleted = match (range_seq, self.last) {
+            (Some(range_seq), Some((newer_seq, is_deletion))) => {
+                range_seq < newer_seq || is_deletion
+            }
+            (Some(_), None) => true,
+            (None, newer) => newer.is_some_and(|(_, is_deletion)| is_deletion),
+        };
+        let counts = is_own && !self.is_settled && range_seq.is_none();
+        let is_in_doubt = || family.is_none() || rules.unordered_ranges.get(&family) > Some(&seq);
+        let state = match kind {
+            kind if kind.is_deletion() => State::Tombstone,
+            _ if counts && is_in_doubt() => State::Unknown,
+            WriteKind::Merge if counts => State::Live,
+            _ if counts && self.has_operands => State::Merged,
+            _ if counts => State::Live,
+            _ if is_deleted => State::Deleted,
+            _ if self.last.is_some() || evidence.is_replaced => State::Superseded,
+            _ if !is_dropped && (may_be_lost || family.is_none()) => State::Unknown,
+            // Only a deletion, perhaps compacted away since, takes a newest version away.
+            _ => State::Deleted,
+        };
+        if is_own {
+            self.has_operands |= kind == WriteKind::Merge;
+            self.is_settled |= kind != WriteKind::Merge;
+        }
+        self.last = Some((seq, kind.is_deletion()));
+        (state, is_hidden)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::vec;
 
 use anyhow::{Context, Result};
 
@@ -62,12 +63,17 @@ impl<'a> Store<'a> {
     }
 
     /// Takes at least one of `blocks`, which must not be empty.
-    pub fn load(&mut self, run: &Run, blocks: &mut &[Block], loaded: &mut Loaded) -> Result<()> {
-        let start = blocks[0].offset;
-        let is_near =
-            |block: &&Block| (start..start + BATCH).contains(&(block.offset + block.size));
-        let (batch, rest) = blocks.split_at(1 + blocks[1..].iter().take_while(is_near).count());
-        *blocks = rest;
+    pub fn load(
+        &mut self,
+        run: &Run,
+        blocks: &mut vec::IntoIter<Block>,
+        loaded: &mut Loaded,
+    ) -> Result<()> {
+        let rest = blocks.as_slice();
+        let near = rest[0].offset..rest[0].offset + BATCH;
+        let is_near = |block: &&Block| near.contains(&(block.offset + block.size));
+        let count = 1 + rest[1..].iter().take_while(is_near).count();
+        let batch: &Vec<Block> = &blocks.take(count).collect();
         loaded.bytes.clear();
         match run.file {
             Some(file) => self.load_from_table(file, batch, loaded),

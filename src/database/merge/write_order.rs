@@ -2,9 +2,10 @@
 
 use anyhow::{Context, Result};
 
+use super::heap::Heap;
+use super::overlap;
 use super::place::Place;
 use super::sorter::Sorter;
-use super::{heap, overlap};
 use crate::event::Version;
 use crate::formats::Options;
 
@@ -41,7 +42,7 @@ impl WriteOrder {
     pub fn for_each(self, mut visit: impl FnMut(&Version<'_>) -> Result<()>) -> Result<()> {
         let options = &Options::default();
         let runs = overlap::reduce(self.sorter.finish()?, &[], options)?;
-        heap::merge_all(&runs, &[], options, |cursor| {
+        Heap::of_all(&runs, &[], options)?.for_each(|cursor| {
             let version = &cursor.version();
             let (family, key) = version.key[PREFIX..]
                 .split_first_chunk()

@@ -28,6 +28,16 @@ impl Comparator {
         usual_spelling: None,
     };
 
+    /// The one of those two that orders keys as the comparator of that name does.
+    pub fn named(name: &[u8]) -> Option<&'static Self> {
+        // MyRocks has names of its own for both.
+        if name == Self::BYTEWISE.name || name == b"RocksDB_SE_v3.10" {
+            return Some(&Self::BYTEWISE);
+        }
+        let is_reversed = name == Self::REVERSE_BYTEWISE.name || name == b"rev:RocksDB_SE_v3.10";
+        is_reversed.then_some(&Self::REVERSE_BYTEWISE)
+    }
+
     /// The order of a table: newer versions of a key come first.
     #[inline]
     pub fn order(&self, mode: KeyMode, one: &[u8], other: &[u8]) -> Option<Ordering> {

@@ -1,6 +1,6 @@
 //! Internal keys: a user's key followed by `sequence << 8 | kind`.
 
-use crate::event::{Body, Version};
+use crate::event::{Body, Version, WriteKind};
 
 pub const SUFFIX: usize = 8;
 pub const MAX_SEQ: u64 = (1 << 56) - 1;
@@ -12,6 +12,32 @@ pub const PUT: u8 = 1;
 #[inline]
 pub fn is_kind(byte: u8) -> bool {
     matches!(byte, DELETE | PUT)
+}
+
+/// Whether the kind is that of a range deletion, or of one of Pebble's range keys.
+pub fn is_range(kind: u8) -> bool {
+    matches!(kind, 15 | 19..=21)
+}
+
+/// The byte that stands for `kind` behind a key. It is also its tag in a batch.
+#[inline]
+pub fn kind_byte(kind: WriteKind) -> u8 {
+    match kind {
+        WriteKind::Delete => DELETE,
+        WriteKind::Put => PUT,
+        WriteKind::Merge => 2,
+        WriteKind::SingleDelete => 7,
+        WriteKind::DeleteRange => 15,
+        WriteKind::BlobReference => 17,
+        WriteKind::Entity => 22,
+    }
+}
+
+/// Appends an internal key to `out`.
+#[inline]
+pub fn encode(user: &[u8], seq: u64, kind: u8, out: &mut Vec<u8>) {
+    out.extend_from_slice(user);
+    out.extend_from_slice(&(seq << u8::BITS | u64::from(kind)).to_le_bytes());
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -39,13 +65,6 @@ impl<'a> InternalKey<'a> {
             seq: u64::from_le_bytes(*suffix) >> u8::BITS,
             is_put: kind == PUT,
         })
-    }
-
-    pub fn encode(&self, out: &mut Vec<u8>) {
-        let kind = if self.is_put { PUT } else { DELETE };
-        let suffix = self.seq << u8::BITS | u64::from(kind);
-        out.extend_from_slice(self.user);
-        out.extend_from_slice(&suffix.to_le_bytes());
     }
 }
 

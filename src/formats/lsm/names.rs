@@ -44,6 +44,10 @@ impl Name {
     }
 }
 
+pub fn blob_file_name(number: u64) -> String {
+    format!("{number:0MIN_DIGITS$}.blob")
+}
+
 fn parse_number(digits: &str) -> Option<u64> {
     if digits.len() < MIN_DIGITS || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
         return None;

@@ -9,7 +9,6 @@ use crate::formats::lsm::KeyMode;
 use crate::formats::{CopyTarget, Format, FormatName, Options};
 use crate::outcome::{InText, Outcome, WrittenCopy};
 use crate::pipeline::{Entry, Input, Session};
-use crate::repair::rebuild::new_database::{close, create_at};
 use crate::report::{Reporter, file_verdict};
 use crate::source::Source;
 use crate::staging::digest::FileDigest;
@@ -82,8 +81,8 @@ impl CleanCopy<'_> {
     pub fn write(&self, to: &Path, name: &Path, sink: &mut dyn Sink) -> Result<Vec<Note>> {
         let cannot_write = || hidden::cannot_write(name);
         let index_path = self.format.index_suffix().map(|it| with_suffix(to, it));
-        let mut file = create_at(to).with_context(cannot_write)?;
-        let index = index_path.as_deref().map(create_at).transpose();
+        let mut file = hidden::create(to).with_context(cannot_write)?;
+        let index = index_path.as_deref().map(hidden::create).transpose();
         let mut index = index.with_context(cannot_write)?;
         let target = CopyTarget {
             file: &mut file,
@@ -98,7 +97,7 @@ impl CleanCopy<'_> {
         }))?;
         let notes = copier.finish().with_context(cannot_write)?;
         for file in index.into_iter().chain([file]) {
-            close(file).with_context(cannot_write)?;
+            hidden::close(file).with_context(cannot_write)?;
         }
 
         let keys = match self.format.has_versions() {

@@ -2,8 +2,8 @@
 
 pub mod copy;
 mod donors;
-pub mod restore;
+mod restore;
 
 pub use crate::formats::restore::Listed;
 pub use donors::Donors;
-pub use restore::Restoration;
+pub use restore::{Restoration, Target, restore};

@@ -1,8 +1,8 @@
 //! Restores one file, and judges the result.
 //!
 //! 1. Flip back each bit that the decoder corrects.
-//! 2. Let the format mend what it can, from the rest of the file and from donors.
-//! 3. Do step 1 again, since a mended structure can lead the decoder to more.
+//! 2. Let the format restore what it can, from the rest of the file and from donors.
+//! 3. Do step 1 again, since a restored structure can lead the decoder to more.
 //! 4. The result is exact if it decodes in depth without damage, and the format has no doubt.
 
 use std::path::{Path, PathBuf};
@@ -11,6 +11,7 @@ use anyhow::Result;
 
 use super::donors::Donors;
 
+use crate::database::FileInfo;
 use crate::event::{Event, FnSink};
 use crate::formats::restore::{DonorFile, Listed, Request, Work};
 use crate::formats::{Depth, Format, FormatName, Options, Role, format_as, undo_text_mode};
@@ -24,9 +25,22 @@ pub struct Target<'a> {
     /// Empty if the file is missing.
     pub source: &'a Source,
     pub format: &'a dyn Format,
-    pub listed: Option<Listed>,
+    pub listed: Option<&'a Listed>,
     /// Further donors, from its own folder.
     pub copies: &'a [PathBuf],
+}
+
+impl<'a> Target<'a> {
+    /// A file of which nothing else is known.
+    pub fn new(path: &'a Path, source: &'a Source, format: &'a dyn Format) -> Self {
+        Self {
+            path,
+            source,
+            format,
+            listed: None,
+            copies: &[],
+        }
+    }
 }
 
 pub struct Restoration {
@@ -39,7 +53,30 @@ pub struct Restoration {
     pub from: Vec<PathBuf>,
 }
 
+impl Restoration {
+    /// Says that the bytes were found in `file`, and why that is the file which was looked for.
+    pub fn found_in(&mut self, file: &FileInfo, evidence: &str) {
+        self.proof = format!("{} {evidence}; {}", file.name(), self.proof);
+        self.from.insert(0, file.path.clone());
+    }
+}
+
+/// Fails only if a file cannot be read. A conversion of line ends is undone first.
 pub fn restore(target: &Target<'_>, donors: &Donors, options: &Options) -> Result<Restoration> {
+    let Some(undone) = undo_text_mode(target.source, target.format, options)? else {
+        return restore_bytes(target, donors, options);
+    };
+    let source = &undone.source;
+    let mut restoration = restore_bytes(&Target { source, ..*target }, donors, options)?;
+    restoration.proof = if undone.is_whole && restoration.from.is_empty() {
+        undone.proof
+    } else {
+        format!("{}; {}", undone.proof, restoration.proof)
+    };
+    Ok(restoration)
+}
+
+fn restore_bytes(target: &Target<'_>, donors: &Donors, options: &Options) -> Result<Restoration> {
     let options = Options {
         depth: Depth::Deep,
         ..options.for_probe()
@@ -48,12 +85,12 @@ pub fn restore(target: &Target<'_>, donors: &Donors, options: &Options) -> Resul
     flip_back(&mut work, target.format, &options)?;
 
     let mut files = donors.copies(target.copies)?;
-    files.extend(donors.candidates(target.path, &work.source(), target.listed.as_ref())?);
+    files.extend(donors.candidates(target.path, &work.source(), target.listed)?);
     let others = files.iter().filter(|file| file.path != target.path);
     let others: Vec<&DonorFile> = others.map(|file| &**file).collect();
     let request = Request {
         path: target.path,
-        listed: target.listed.as_ref(),
+        listed: target.listed,
         donors: &others,
         options: &options,
     };
@@ -114,42 +151,4 @@ fn flip_back(work: &mut Work, format: &dyn Format, options: &Options) -> Result<
         }
     }
     Ok(false)
-}
-
-/// What every step of a repair works with.
-#[derive(Clone, Copy)]
-pub struct Means<'a> {
-    pub donors: &'a Donors,
-    pub options: &'a Options,
-}
-
-impl Means<'_> {
-    /// `copies` are files of its own folder that may hold the same bytes.
-    pub fn best_bytes(
-        &self,
-        path: &Path,
-        source: &Source,
-        format: &dyn Format,
-        listed: Option<Listed>,
-        copies: &[PathBuf],
-    ) -> Result<Restoration> {
-        let undone = undo_text_mode(source, format, self.options)?;
-        let source = undone.as_ref().map_or(source, |undone| &undone.source);
-        let target = Target {
-            path,
-            source,
-            format,
-            listed,
-            copies,
-        };
-        let mut restoration = restore(&target, self.donors, self.options)?;
-        if let Some(undone) = undone {
-            restoration.proof = if undone.is_whole && restoration.from.is_empty() {
-                undone.proof
-            } else {
-                format!("{}; {}", undone.proof, restoration.proof)
-            };
-        }
-        Ok(restoration)
-    }
 }

@@ -1,370 +1,122 @@
-//! Mends one database folder, by the first of these ways that works:
-//!
-//! 1. Under its own MANIFEST, restored if need be: only the damaged files change.
-//! 2. If that MANIFEST is cut or out of date: the sound tables stay, under a new one.
-//! 3. A new database from all that survives, as `recover -o` writes it.
+//! Repairs one database folder of any engine, and changes as few of its files as it can.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::Result;
 
-use super::levels;
-use super::logs::{LiveLog, Logs};
-use super::manifest::{self, NewManifest};
-use super::tables::{DamagedTable, Mended};
-use super::workspace::{Change, Workspace};
-use crate::database::{Database, FileInfo, Manifest, Membership};
+use super::context::Context;
+use super::workspace::Workspace;
+use super::{blob_files, derive, logs, manifest, tables};
+use crate::database::{FileInfo, Membership};
 use crate::formats::lsm::names::Name;
-use crate::repair::file::restore::Means;
-use crate::repair::original::Original;
-use crate::source::{self, Kind, Source};
+use crate::outcome::Change;
+use crate::repair::file::{Target, restore};
+use crate::source::Source;
 
-#[derive(PartialEq, Eq)]
-pub enum Outcome {
-    Mended,
-    /// Nothing was changed. Only the third way is left.
-    NeedsRebuild,
+/// Returns false, with nothing changed, if only a rebuild can save the database.
+pub fn repair(context: Context<'_>, workspace: &mut Workspace<'_>) -> Result<bool> {
+    let is_repaired = take_steps(context, workspace)?;
+    if !is_repaired {
+        for path in workspace.changed_in(&context.database.path) {
+            workspace.forget(&path)?;
+        }
+    }
+    Ok(is_repaired)
 }
 
-pub fn mend(
-    database: &Database,
-    bad: &HashSet<PathBuf>,
-    means: Means<'_>,
-    workspace: &mut Workspace<'_>,
-) -> Result<Outcome> {
-    let manifest_name = database.manifest_name();
-    let manifest_path = database.path.join(manifest_name.to_string());
-    let old = database.manifest().map(|manifest| &manifest.file.path);
-    let is_in_order = old == Some(&manifest_path) && !bad.contains(&manifest_path);
-    let mut restored = None;
-    if !is_in_order || !database.has_sound_list() {
-        restored = manifest::restore(database, &manifest_path, means, workspace)?;
-    }
-    let mender = Mender {
-        database: restored.as_ref().unwrap_or(database),
-        bad,
-        means,
-        original: &Original::of(&database.path, means.options)?,
-        nested: nested_files(&database.path)?,
+fn take_steps(input: Context<'_>, workspace: &mut Workspace<'_>) -> Result<bool> {
+    // 1. Get the MANIFEST back, since it says what the other files should be.
+    let name = input.database.manifest_name();
+    let path = input.database.path.join(name.to_string());
+    let restored = manifest::restore_original(input, &path, workspace)?;
+    let database = restored.as_ref().unwrap_or(input.database);
+    let context = Context { database, ..input };
+    let sound = database
+        .manifest()
+        .filter(|it| database.has_sound_list() && !it.hides_keys());
+
+    // 2. Restore or rewrite each blob file, table and log.
+    let blobs = blob_files::repair(context, sound, workspace)?;
+    let Some(tables) = tables::repair(context, sound, &blobs, workspace)? else {
+        return Ok(false);
     };
-    let plan = match mender.database.manifest() {
-        Some(manifest) if mender.database.has_sound_list() && !manifest.hides_keys() => {
-            mender.under_own_manifest(manifest, is_in_order || restored.is_some(), workspace)?
-        }
-        Some(manifest) if manifest.is_bytewise() => {
-            mender.under_new_manifest(manifest, workspace)?
-        }
-        _ => Plan::Rebuild,
+    blobs.drop_damaged(workspace)?;
+    logs::repair(context, sound, workspace)?;
+
+    // 3. Make the MANIFEST agree with them, or work out a new one.
+    let (new, why) = match sound {
+        Some(sound) => manifest::updated(context, sound, tables, workspace)?,
+        None => match derive::manifest(context, &tables, workspace)? {
+            Some(new) => (new, Some(derive::WHY)),
+            None => return Ok(false),
+        },
     };
-    match plan {
-        Plan::KeepManifest => {}
-        Plan::WriteManifest(new, why) => new.write(&manifest_path, why, workspace)?,
-        Plan::Rebuild => {
-            for path in workspace.changed_in(&database.path) {
-                workspace.forget(&path)?;
-            }
-            return Ok(Outcome::NeedsRebuild);
-        }
+    let old = input.database.manifest().map(|it| &it.file.path);
+    let is_intact = restored.is_some() || (old == Some(&path) && !input.damaged.contains(&path));
+    if why.is_some() || !is_intact {
+        manifest::write(
+            &new,
+            &path,
+            why.unwrap_or("it lists the same tables"),
+            workspace,
+        )?;
     }
-    if let Some(old) = old.filter(|old| **old != manifest_path) {
-        workspace.moved(old, &manifest_path);
+    if let Some(old) = old.filter(|old| **old != path) {
+        workspace.moved(old, &path);
     }
-    mend_current(database, manifest_name, workspace)?;
-    mender.mend_unused_files(&manifest_path, workspace)?;
-    Ok(Outcome::Mended)
+
+    // 4. Name it in CURRENT, and clear away what the engine would mistake for its own.
+    manifest::point_to(input, name, workspace)?;
+    settle_unused_files(context, &path, workspace)?;
+    Ok(true)
 }
 
-enum Plan {
-    KeepManifest,
-    /// With the reason.
-    WriteManifest(NewManifest, &'static str),
-    Rebuild,
-}
-
-struct Mender<'a> {
-    database: &'a Database,
-    bad: &'a HashSet<PathBuf>,
-    means: Means<'a>,
-    original: &'a Original,
-    /// The files of its subfolders, by size. A table may have been dragged there.
-    nested: HashMap<u64, Vec<PathBuf>>,
-}
-
-impl Mender<'_> {
-    fn under_own_manifest(
-        &self,
-        manifest: &Manifest,
-        is_sound: bool,
-        workspace: &mut Workspace<'_>,
-    ) -> Result<Plan> {
-        let mut for_tables: HashMap<u64, Vec<&FileInfo>> = HashMap::new();
-        let mut for_logs = Vec::new();
-        for file in self.database.files() {
-            let standing = self.database.standing(&file.path);
-            match standing.table {
-                _ if standing.membership != Membership::StandIn => {}
-                Some(number) => for_tables.entry(number).or_default().push(file),
-                None => for_logs.push(file),
-            }
-        }
-        let mut new = None;
-        for &number in manifest.tables.keys() {
-            let stand_ins = for_tables.remove(&number).unwrap_or_default();
-            match self.mend_table(number, manifest, &stand_ins, workspace)? {
-                Mended::Restored => {}
-                Mended::Rewritten(table) => {
-                    new.get_or_insert_with(|| NewManifest::like(manifest))
-                        .tables
-                        .insert(number, table);
-                }
-                Mended::Dropped => {
-                    new.get_or_insert_with(|| NewManifest::like(manifest))
-                        .tables
-                        .remove(&number);
-                }
-                Mended::NeedsOrder => return Ok(Plan::Rebuild),
-            }
-        }
-        let own = self.own_logs();
-        let first_path = match manifest.own_log() {
-            Some(name) => self.database.path.join(name.to_string()),
-            None => match own.first() {
-                Some(log) => log.path.clone(),
-                None => self
-                    .database
-                    .path
-                    .join(Name::Log(manifest.next_file_number.unwrap_or(1)).to_string()),
-            },
-        };
-        let last_sequence = manifest.last_sequence.unwrap_or(0);
-        Logs {
-            own,
-            stand_ins: for_logs,
-            first_path,
-            last_sequence,
-        }
-        .mend(self.means, workspace)?;
-        Ok(match new {
-            Some(new) => Plan::WriteManifest(new, "it lists the tables as they are now"),
-            None if is_sound => Plan::KeepManifest,
-            None => Plan::WriteManifest(NewManifest::like(manifest), "it lists the same tables"),
-        })
-    }
-
-    fn under_new_manifest(
-        &self,
-        manifest: &Manifest,
-        workspace: &mut Workspace<'_>,
-    ) -> Result<Plan> {
-        let mut tables = BTreeMap::new();
-        let mut last_number = manifest.next_file_number.unwrap_or(0);
-        for file in self.database.files() {
-            let standing = self.database.standing(&file.path);
-            let name = Name::of(&file.path).filter(|_| !file.is_in_lost);
-            last_number = last_number.max(name.map_or(0, Name::number));
-            match name {
-                _ if !standing.membership.is_used() => {}
-                Some(Name::Table(number)) if self.own_file(Name::Table(number)) == Some(file) => {
-                    let path = self.table_path(number);
-                    match self.mend_table(number, manifest, &[], workspace)? {
-                        Mended::Dropped => None,
-                        _ if workspace.changes.contains_key(&path) => {
-                            tables.insert(number, workspace.changed_file(&path)?)
-                        }
-                        _ => tables.insert(number, file.clone()),
-                    };
-                }
-                Some(name) if self.own_file(name) == Some(file) => {}
-                _ if *file == manifest.file => {}
-                // Nothing says where such a file belongs.
-                _ => return Ok(Plan::Rebuild),
-            }
-        }
-        let Some(placed) = levels::assign(&tables, self.means.options)? else {
-            return Ok(Plan::Rebuild);
-        };
-        let logs = self.own_logs();
-        let mut last_sequence = placed.last_seq;
-        let mut spans = Vec::new();
-        for log in &logs {
-            spans.extend(log.file.seqs(self.means.options)?);
-        }
-        if let Some(first) = spans.first() {
-            last_sequence = last_sequence.max(first.first.saturating_sub(1));
-        }
-        // LevelDB would let an old log hide the tables' newer values.
-        if spans.iter().any(|seqs| seqs.last < placed.last_seq) {
-            return Ok(Plan::Rebuild);
-        }
-        for log in &logs {
-            log.mend(&[], self.means, workspace)?;
-        }
-        let new = NewManifest {
-            comparator: manifest.comparator.clone(),
-            log_number: logs
-                .first()
-                .and_then(|log| Name::of(&log.path))
-                .map_or(0, Name::number),
-            previous_log_number: 0,
-            next_file_number: last_number.saturating_add(1),
-            last_sequence,
-            tables: placed.tables,
-        };
-        let why = "the old one lacks edits, so each table's level was worked out from its keys";
-        Ok(Plan::WriteManifest(new, why))
-    }
-
-    /// The file of that name, if it is what the name says.
-    fn own_file(&self, name: Name) -> Option<&FileInfo> {
-        let file = self.database.listing().files.get(&name)?;
-        (self.database.standing(&file.path).membership == Membership::Own).then_some(file)
-    }
-
-    fn own_logs(&self) -> Vec<LiveLog<'_>> {
-        let names = self.database.listing().data().map(|(name, _)| name);
-        let logs = names
-            .filter(|name| matches!(name, Name::Log(_)))
-            .filter_map(|name| {
-                let file = self.own_file(name)?;
-                Some(LiveLog {
-                    path: self.database.path.join(name.to_string()),
-                    file,
-                    is_damaged: self.bad.contains(&file.path),
-                })
-            });
-        logs.collect()
-    }
-
-    fn table_path(&self, number: u64) -> PathBuf {
-        let name = Name::Table(number);
-        let path = self.database.path.join(name.to_string());
-        let is_sst = match self.database.listing().files.get(&name) {
-            Some(file) => file
-                .path
-                .extension()
-                .is_some_and(|extension| extension.eq_ignore_ascii_case("sst")),
-            None => self.original.has_sst_names,
-        };
-        if is_sst {
-            path.with_extension("sst")
-        } else {
-            path
-        }
-    }
-
-    fn mend_table(
-        &self,
-        number: u64,
-        manifest: &Manifest,
-        stand_ins: &[&FileInfo],
-        workspace: &mut Workspace<'_>,
-    ) -> Result<Mended> {
-        let size = manifest.tables.get(&number).map(|table| table.size);
-        let table = DamagedTable {
-            path: self.table_path(number),
-            listed: manifest.tables.get(&number),
-            own: self.own_file(Name::Table(number)),
-            stand_ins,
-            nested: size
-                .and_then(|size| self.nested.get(&size))
-                .map_or(&[], Vec::as_slice),
-            is_bytewise: manifest.is_bytewise(),
-            original: self.original,
-        };
-        let is_sound = table.own.is_some_and(|file| {
-            let has_size = table
-                .listed
-                .is_none_or(|listed| listed.can_have_size(file.size));
-            has_size && file.path == table.path && !self.bad.contains(&file.path)
-        });
-        if is_sound {
-            return Ok(Mended::Restored);
-        }
-        table.mend(self.means, workspace)
-    }
-
-    /// Of the files with a database's names that it does not use, only harmless ones stay as they are.
-    fn mend_unused_files(&self, manifest_path: &Path, workspace: &mut Workspace<'_>) -> Result<()> {
-        for (&name, file) in &self.database.listing().files {
-            let standing = self.database.standing(&file.path);
-            let is_settled =
-                workspace.changes.contains_key(&file.path) || file.path == manifest_path;
-            let is_used =
-                standing.membership == Membership::Own && !matches!(name, Name::Manifest(_));
-            if name == Name::Current || is_settled || is_used {
-                continue;
-            }
-            if standing.has_live_name && !matches!(name, Name::Manifest(_)) {
-                let why = "LevelDB would take it for one of the database's files, and it is none";
-                workspace.leave_out(&file.path, Change::dropped(why))?;
-            } else if self.bad.contains(&file.path) {
-                self.mend_leftover(file, workspace)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn mend_leftover(&self, file: &FileInfo, workspace: &mut Workspace<'_>) -> Result<()> {
-        if let Some((_, format)) = file.open(self.means.options)? {
-            let best = self.means.best_bytes(
-                &file.path,
-                &Source::open(&file.path)?,
-                &*format,
-                None,
-                &[],
-            )?;
-            if best.is_exact {
-                return workspace.write(
-                    &file.path,
-                    &best.source,
-                    Change::restored(best.proof, best.from),
-                );
-            }
-        }
-        workspace.leave_out(
-            &file.path,
-            Change::dropped("it is damaged, and the database does not use it"),
-        )
-    }
-}
-
-pub fn nested_files(folder: &Path) -> Result<HashMap<u64, Vec<PathBuf>>> {
-    let mut by_size: HashMap<u64, Vec<PathBuf>> = HashMap::new();
-    for subfolder in source::list(folder)? {
-        if !matches!(subfolder.kind, Ok(Kind::Folder)) {
-            continue;
-        }
-        for child in source::list(&subfolder.path)? {
-            if let Ok(Kind::File { size }) = child.kind {
-                by_size.entry(size).or_default().push(child.path);
-            }
-        }
-    }
-    Ok(by_size)
-}
-
-pub fn mend_current(
-    database: &Database,
-    manifest: Name,
+/// Of the files with a database's names that it does not use, only harmless ones stay as they are.
+fn settle_unused_files(
+    context: Context<'_>,
+    manifest_path: &Path,
     workspace: &mut Workspace<'_>,
 ) -> Result<()> {
-    let path = database.path.join(Name::Current.to_string());
-    let text = format!("{manifest}\n").into_bytes();
-    let old = database.listing().files.get(&Name::Current);
-    if old.is_some_and(|file| file.path == path)
-        && database.listing().current().as_ref() == Some(&text)
-    {
-        return Ok(());
-    }
-    let proof = "it holds nothing but the name of the MANIFEST that fits the folder";
-    workspace.write(
-        &path,
-        &Source::from_bytes(text),
-        Change::restored(proof, Vec::new()),
-    )?;
-    if let Some(old) = old {
-        workspace.moved(&old.path, &path);
+    let database = context.database;
+    for (&name, file) in &database.listing().files {
+        let standing = database.standing(&file.path);
+        let is_data = matches!(name, Name::Log(_) | Name::Table(_));
+        let is_settled = workspace.changes.contains_key(&file.path) || file.path == manifest_path;
+        if name == Name::Current
+            || is_settled
+            || (is_data && standing.membership == Membership::Own)
+        {
+            continue;
+        }
+        if is_data && standing.has_live_name {
+            let engine = database.engine().title();
+            let why =
+                format!("{engine} would take it for one of the database's files, and it is none");
+            workspace.leave_out(&file.path, Change::dropped(why))?;
+        } else if context.damaged.contains(&file.path) {
+            restore_or_drop(context, file, workspace)?;
+        }
     }
     Ok(())
+}
+
+fn restore_or_drop(
+    context: Context<'_>,
+    file: &FileInfo,
+    workspace: &mut Workspace<'_>,
+) -> Result<()> {
+    let options = &context.database.options_for(&file.path);
+    if let Some((_, format)) = file.open(options)? {
+        let source = Source::open(&file.path)?;
+        let best = restore(
+            &Target::new(&file.path, &source, &*format),
+            context.donors,
+            options,
+        )?;
+        if best.is_exact {
+            return workspace.restore(&file.path, best);
+        }
+    }
+    let why = "it is damaged, and the database does not use it";
+    workspace.leave_out(&file.path, Change::dropped(why))
 }

@@ -1,9 +1,9 @@
 //! Gives tables their levels when the MANIFEST no longer does.
 //!
-//! LevelDB takes the first version of a key that it finds: in level 0 by descending number, then level
-//! by level. Tables of a deeper level must not overlap.
+//! An engine takes the first version of a key that it finds: in level 0 from the newest table to the
+//! oldest, then level by level. Tables of a deeper level must not overlap.
 //!
-//! 1. Merge all tables. Wherever one has a newer version of a key than another, it must lie above it.
+//! 1. Merge all tables. Wherever one has a newer write to a key than another, it must lie above it.
 //! 2. Take the oldest table that has nothing left to lie above, and put it in the deepest level that is
 //!    above those it covers and has room for its range. Repeat.
 //!
@@ -14,142 +14,171 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
-use super::tables::add_to_merge;
-use crate::database::{Bound, Collector, FileInfo, Table};
-use crate::formats::Options;
+use crate::database::{Bound, Manifest, Merge, Table};
+use crate::event::WriteKind;
+use crate::formats::Engine;
+use crate::formats::lsm::Comparator;
+use crate::formats::lsm::log::SeqSpan;
+use crate::repair::original::Original;
 
-const LAST_LEVEL: u64 = 6;
-/// A real table covers a few dozen others.
+/// A real table covers a few dozen others, and few range deletions cover one key.
 const MAX_COVERINGS: usize = 1 << 20;
+const MAX_OPEN_RANGES: usize = 256;
 
-pub struct Placed {
-    pub tables: BTreeMap<u64, Table>,
-    pub last_seq: u64,
+/// Which tables have newer writes than which, by their places in the MANIFEST.
+struct Coverings {
+    covers: Vec<BTreeSet<usize>>,
+    covered_by: Vec<Vec<usize>>,
+    count: usize,
+    /// Two tables have the same merge operand, or there is too much to keep.
+    has_failed: bool,
 }
 
-#[derive(Default)]
-struct Node {
-    smallest: Option<Bound>,
-    largest: Bound,
-    last_seq: u64,
-    /// The tables that it has newer versions than, and those that have newer versions than it.
-    covers: BTreeSet<usize>,
-    covered_by: Vec<usize>,
-    level: Option<u64>,
-}
-
-/// `files` are sound tables under the bytewise comparator, by number. `None` if no order exists.
-pub fn assign(files: &BTreeMap<u64, FileInfo>, options: &Options) -> Result<Option<Placed>> {
-    let Some(mut nodes) = read_nodes(files, options)? else {
-        return Ok(None);
-    };
-    let mut waiting_for: Vec<usize> = nodes.iter().map(|node| node.covers.len()).collect();
-    let mut ready: BTreeSet<(u64, usize)> = (0..nodes.len())
-        .filter(|&index| waiting_for[index] == 0)
-        .map(|index| (nodes[index].last_seq, index))
+/// `merge` is that of the MANIFEST's tables, in their order, and `seqs` has their sequence numbers.
+/// Returns false if no order exists that the engine accepts.
+pub fn assign(
+    manifest: &mut Manifest,
+    seqs: &BTreeMap<u64, SeqSpan>,
+    merge: &Merge,
+    original: &Original,
+) -> Result<bool> {
+    let Coverings {
+        covers,
+        covered_by,
+        has_failed,
+        ..
+    } = Coverings::of(merge, manifest.tables.len())?;
+    let tables: Vec<(u64, &Table)> = manifest
+        .tables
+        .iter()
+        .map(|(&number, table)| (number, table))
         .collect();
-    let mut levels = Levels::default();
-    while let Some((_, index)) = ready.pop_first() {
-        nodes[index].level = levels.place(index, &nodes);
-        for &newer in &nodes[index].covered_by {
-            waiting_for[newer] -= 1;
-            if waiting_for[newer] == 0 {
-                ready.insert((nodes[newer].last_seq, newer));
-            }
-        }
-    }
-    let mut placed = Placed {
-        tables: BTreeMap::new(),
-        last_seq: 0,
+    // The engine's order of level 0, oldest first.
+    let age = |index: usize| {
+        let (number, table) = tables[index];
+        (table.seqs.map(|seqs| (seqs.largest, seqs.smallest)), number)
     };
-    for ((&number, file), node) in files.iter().zip(nodes) {
-        let Some(smallest) = node.smallest else {
-            continue;
-        };
-        let Some(level) = node.level else {
-            return Ok(None);
-        };
-        placed.last_seq = placed.last_seq.max(node.last_seq);
-        placed.tables.insert(
-            number,
-            Table {
-                level,
-                size: file.size,
-                smallest,
-                largest: node.largest,
-                extras: None,
-            },
-        );
-    }
-    Ok(Some(placed))
-}
-
-fn read_nodes(files: &BTreeMap<u64, FileInfo>, options: &Options) -> Result<Option<Vec<Node>>> {
-    let options = &options.for_probe();
-    let mut collector = Collector::default();
-    for file in files.values() {
-        let Some((source, format)) = file.open(options)? else {
-            return Ok(None);
-        };
-        add_to_merge(&mut collector, &file.path, &source, &*format, options)?;
-    }
-    if collector.has_unsorted_table {
-        return Ok(None);
-    }
-    let mut nodes: Vec<Node> = files.values().map(|_| Node::default()).collect();
-    let mut previous = Bound::default();
-    // The tables with the next newer version of the key, and those with this one.
-    let mut newer: Vec<usize> = Vec::new();
-    let mut same = Vec::new();
-    let mut coverings = 0;
-    collector.prepare(options)?.copies(|version, index| {
-        if version.key != previous.key {
-            same.clear();
-            newer.clear();
-        } else if version.seq != previous.seq {
-            newer = std::mem::take(&mut same);
-        }
-        previous.set(version);
-        same.push(index);
-        for &above in newer.iter().filter(|&&above| above != index) {
-            if coverings < MAX_COVERINGS && nodes[above].covers.insert(index) {
-                nodes[index].covered_by.push(above);
-                coverings += 1;
+    let by_last_seq = |index: usize| (seqs[&tables[index].0].last, index);
+    let mut waiting_for: Vec<usize> = covers.iter().map(BTreeSet::len).collect();
+    let is_ready = |index: &usize| waiting_for[*index] == 0 && !has_failed;
+    let mut ready: BTreeSet<_> = (0..tables.len())
+        .filter(is_ready)
+        .map(by_last_seq)
+        .collect();
+    let mut levels: Vec<Option<u64>> = vec![None; tables.len()];
+    let mut occupied = Occupied::default();
+    while let Some((_, index)) = ready.pop_first() {
+        let table = tables[index].1;
+        let mut below = original.last_level(&manifest.families[&table.family].name) + 1;
+        for &older in &covers[index] {
+            match levels[older] {
+                Some(level) if level > 0 || age(older) < age(index) => below = below.min(level),
+                _ => return Ok(false),
             }
         }
-        let node = &mut nodes[index];
-        node.largest.set(version);
-        node.smallest.get_or_insert_with(|| previous.clone());
-        node.last_seq = node.last_seq.max(version.seq);
-        Ok(())
-    })?;
-    Ok((coverings < MAX_COVERINGS).then_some(nodes))
+        let has_room = |&level: &u64| occupied.take(level, table, manifest);
+        levels[index] = Some((1..below).rev().find(has_room).unwrap_or(0));
+        for &newer in &covered_by[index] {
+            waiting_for[newer] -= 1;
+            ready.extend((waiting_for[newer] == 0).then(|| by_last_seq(newer)));
+        }
+    }
+    for (table, level) in manifest.tables.values_mut().zip(&levels) {
+        table.level = level.unwrap_or(0);
+    }
+    Ok(!levels.contains(&None) && accepts_level_0(manifest))
 }
 
-/// For each level but 0, the largest key of each table, by its smallest.
+/// RocksDB before 7.10 refuses a level 0 in which one table's sequence numbers enclose another's.
+fn accepts_level_0(manifest: &Manifest) -> bool {
+    let tables = manifest.tables.values().filter(|table| table.level == 0);
+    let seqs =
+        tables.filter_map(|table| Some((table.family, table.seqs?.largest, table.seqs?.smallest)));
+    let seqs: Vec<_> = BTreeSet::from_iter(seqs).into_iter().collect();
+    let is_in_order = |pair: &[(u32, u64, u64)]| pair[0].0 != pair[1].0 || pair[0].2 < pair[1].2;
+    manifest.engine != Engine::RocksDb || seqs.windows(2).all(is_in_order)
+}
+
+impl Coverings {
+    fn of(merge: &Merge, tables: usize) -> Result<Self> {
+        let mut coverings = Self {
+            covers: vec![BTreeSet::new(); tables],
+            covered_by: vec![Vec::new(); tables],
+            count: 0,
+            has_failed: false,
+        };
+        let (mut family, mut previous) = (None, Bound::default());
+        // The tables with the next newer version of the key, and those with this one.
+        let (mut newer, mut same): (Vec<usize>, Vec<usize>) = Default::default();
+        // The key that each ends before, its sequence number and its table.
+        let mut ranges: Vec<(Vec<u8>, u64, usize)> = Vec::new();
+        merge.copies(|version, index| {
+            let is_same_family = std::mem::replace(&mut family, version.family) == version.family;
+            ranges.truncate(if is_same_family { MAX_OPEN_RANGES } else { 0 });
+            if version.kind == WriteKind::DeleteRange {
+                ranges.extend(
+                    merge
+                        .hidden_keys(version, index)
+                        .map(|keys| (keys.end, version.seq, index)),
+                );
+                coverings.has_failed |= ranges.len() > MAX_OPEN_RANGES;
+                return Ok(());
+            }
+            if !is_same_family || version.key != previous.key {
+                same.clear();
+                newer.clear();
+                ranges.retain(|(end, ..)| &end[..] > version.key);
+            } else if version.seq != previous.seq {
+                newer = std::mem::take(&mut same);
+            }
+            coverings.has_failed |= version.kind == WriteKind::Merge && !same.is_empty();
+            previous.set(version);
+            same.push(index);
+            newer.iter().for_each(|&above| coverings.add(above, index));
+            for &(_, seq, table) in &ranges {
+                match seq > version.seq {
+                    true => coverings.add(table, index),
+                    false => coverings.add(index, table),
+                }
+            }
+            Ok(())
+        })?;
+        Ok(coverings)
+    }
+
+    fn add(&mut self, above: usize, below: usize) {
+        self.has_failed |= self.count == MAX_COVERINGS;
+        if above != below && !self.has_failed && self.covers[above].insert(below) {
+            self.covered_by[below].push(above);
+            self.count += 1;
+        }
+    }
+}
+
+/// For each family and level, the bytewise highest key of each table, by its lowest.
 #[derive(Default)]
-struct Levels(BTreeMap<u64, BTreeMap<Vec<u8>, Vec<u8>>>);
+struct Occupied(BTreeMap<(u32, u64), BTreeMap<Vec<u8>, Vec<u8>>>);
 
-impl Levels {
-    /// `None` if a table that it covers has no level, or lies in level 0 with a higher number.
-    fn place(&mut self, index: usize, nodes: &[Node]) -> Option<u64> {
-        let node = &nodes[index];
-        let smallest = &node.smallest.as_ref()?.key;
-        let mut below = LAST_LEVEL + 1;
-        for &older in &node.covers {
-            let level = nodes[older]
-                .level
-                .filter(|&level| level > 0 || older < index)?;
-            below = below.min(level);
+impl Occupied {
+    /// Puts the table in that level if it is known to overlap no other there, and says whether it did.
+    fn take(&mut self, level: u64, table: &Table, manifest: &Manifest) -> bool {
+        let ranges = self.0.entry((table.family, level)).or_default();
+        let (smallest, largest) = (&table.smallest.key, &table.largest.key);
+        let (low, high) = (smallest.min(largest), smallest.max(largest));
+        // Bytes tell nothing of overlaps under any order but the bytewise one and its reverse.
+        let has_room = match manifest
+            .comparator_name(table.family)
+            .and_then(Comparator::named)
+        {
+            Some(_) => ranges
+                .range(..=high.clone())
+                .next_back()
+                .is_none_or(|(_, last)| last < low),
+            None => ranges.is_empty(),
+        };
+        if has_room {
+            ranges.insert(low.clone(), high.clone());
         }
-        for level in (1..below).rev() {
-            let ranges = self.0.entry(level).or_default();
-            let before = ranges.range(..=node.largest.key.clone()).next_back();
-            if before.is_none_or(|(_, largest)| largest < smallest) {
-                ranges.insert(smallest.clone(), node.largest.key.clone());
-                return Some(level);
-            }
-        }
-        Some(0)
+        has_room
     }
 }

@@ -1,51 +1,42 @@
-//! Mends a file on its own: restores it, or else writes its clean copy.
-
-use std::path::Path;
+//! Repairs a file on its own: restores it, or else writes its clean copy.
 
 use anyhow::Result;
 
-use super::workspace::{Change, Loss, Workspace};
-use crate::event::{Cause, Event, FnSink, KeyRange, Refusal};
-use crate::formats::Format;
-use crate::repair::file::Listed;
+use super::workspace::Workspace;
+use crate::event::{Cause, Event, FnSink, KeyRange, Refusal, Tally};
+use crate::formats::{Format, Options};
+use crate::outcome::{Change, Loss};
 use crate::repair::file::copy::{CleanCopy, with_suffix};
-use crate::repair::file::restore::Means;
+use crate::repair::file::{Donors, Target, restore};
 use crate::source::Source;
 
-pub struct LooseFile<'a> {
-    pub path: &'a Path,
-    pub source: &'a Source,
-    pub format: &'a dyn Format,
-    pub listed: Option<Listed>,
-}
-
 /// Some files have no clean copy, such as an index, which is only made anew with its segment.
-pub fn mend_or_drop(
-    file: LooseFile<'_>,
-    means: Means<'_>,
+pub fn repair_or_drop(
+    file: &Target<'_>,
+    donors: &Donors,
+    options: &Options,
     workspace: &mut Workspace<'_>,
 ) -> Result<()> {
-    let path = file.path;
     let has_no_copy = |refusal: &Refusal| refusal.cause != Cause::ReadBack;
-    match mend(file, means, workspace) {
-        Err(error) if error.downcast_ref().is_some_and(has_no_copy) => workspace.leave_out(
-            path,
-            Change::dropped("it is damaged, and cannot be copied on its own"),
-        ),
+    match repair(file, donors, options, workspace) {
+        Err(error) if error.downcast_ref().is_some_and(has_no_copy) => {
+            let why = "it is damaged, and cannot be copied on its own";
+            workspace.leave_out(file.path, Change::dropped(why))
+        }
         done => done,
     }
 }
 
-pub fn mend(file: LooseFile<'_>, means: Means<'_>, workspace: &mut Workspace<'_>) -> Result<()> {
-    let LooseFile {
-        path,
-        source,
-        format,
-        listed,
-    } = file;
-    let best = means.best_bytes(path, source, format, listed, &[])?;
+pub fn repair(
+    file: &Target<'_>,
+    donors: &Donors,
+    options: &Options,
+    workspace: &mut Workspace<'_>,
+) -> Result<()> {
+    let Target { path, format, .. } = *file;
+    let best = restore(file, donors, options)?;
     if best.is_exact {
-        return workspace.write(path, &best.source, Change::restored(best.proof, best.from));
+        return workspace.restore(path, best);
     }
     let index_path = format
         .index_suffix()
@@ -56,7 +47,7 @@ pub fn mend(file: LooseFile<'_>, means: Means<'_>, workspace: &mut Workspace<'_>
             .changes
             .insert(index_path, Change::rewritten("it lists the new segment"));
     }
-    let options = &means.options.for_probe();
+    let options = &options.for_probe();
     let copy = CleanCopy {
         source: &best.source,
         format,
@@ -77,6 +68,18 @@ pub fn mend(file: LooseFile<'_>, means: Means<'_>, workspace: &mut Workspace<'_>
     workspace.changes.insert(path.to_owned(), change);
     workspace.notes.insert(path.to_owned(), notes);
     Ok(())
+}
+
+/// Reads the file, and gives what its damage has cost, and the counts of its events.
+pub fn loss_of(source: &Source, format: &dyn Format, options: &Options) -> Result<(Loss, Tally)> {
+    let (mut loss, mut tally) = (Loss::default(), Tally::default());
+    let mut count = FnSink(|event: &Event<'_>| {
+        tally.count(event);
+        count_loss(event, &mut loss);
+        Ok(())
+    });
+    format.decode(source, options, &mut count)?;
+    Ok((loss, tally))
 }
 
 /// Adds the event's damage to `loss`, whose keys reach from the first damaged place to the last.

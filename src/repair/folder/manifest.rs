@@ -1,52 +1,57 @@
-//! Restores a database's MANIFEST, or writes one that agrees with the mended tables.
+//! Restores a database's MANIFEST or writes a new one, and has CURRENT name it.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::Result;
 
-use super::workspace::{Change, Workspace};
-use crate::database::{Bound, Database, FileInfo, Manifest, Table};
-use crate::event::{Edit, NewFile};
-use crate::formats::lsm::{edit, log};
-use crate::formats::{Options, Role};
-use crate::repair::file::restore::Means;
+use super::context::Context;
+use super::tables::{Repaired, RepairedTables};
+use super::workspace::Workspace;
+use crate::database::catalog::markers;
+use crate::database::{Database, FileInfo, Manifest};
+use crate::formats::Role;
+use crate::formats::lsm::log;
+use crate::formats::lsm::names::Name;
+use crate::outcome::Change;
+use crate::repair::file::{Target, restore};
+use crate::repair::new_manifest;
 use crate::source::Source;
-use crate::staging::digest::Digest;
 use crate::staging::read_back;
 
 /// A MANIFEST is only looked for among the donors of at most this size, which rules out disk images.
 const MAX_DONOR: u64 = 1 << 30;
 const FORMAT: log::Profile = log::Profile::plain(log::Content::Edits);
 
-/// Writes the original MANIFEST to `path`, if it can be had, and gives the database under it.
-pub fn restore(
-    database: &Database,
+/// Writes the original MANIFEST to `path`, and gives the database under it. `None` if the one that
+/// lies there is sound, or if the original cannot be had.
+pub fn restore_original(
+    context: Context<'_>,
     path: &Path,
-    means: Means<'_>,
     workspace: &mut Workspace<'_>,
 ) -> Result<Option<Database>> {
-    if let Some(manifest) = database.manifest() {
-        let source = Source::open(&manifest.file.path)?;
-        let mut best = means.best_bytes(path, &source, &FORMAT, None, &[])?;
-        if manifest.file.path != path {
-            best.proof = format!(
-                "{} lists the folder's tables; {}",
-                manifest.file.name(),
-                best.proof
-            );
-            best.from.insert(0, manifest.file.path.clone());
+    let Context {
+        database, donors, ..
+    } = context;
+    let options = database.options();
+    if let Some(Manifest { file, .. }) = database.manifest() {
+        if file.path == path && !context.damaged.contains(path) && database.has_sound_list() {
+            return Ok(None);
+        }
+        let source = Source::open(&file.path)?;
+        let mut best = restore(&Target::new(path, &source, &FORMAT), donors, options)?;
+        if file.path != path {
+            best.found_in(file, "lists the folder's tables");
         }
         if best.is_exact {
-            workspace.write(path, &best.source, Change::restored(best.proof, best.from))?;
+            workspace.restore(path, best)?;
             let restored = database.with_manifest(workspace.changed_file(path)?);
             if restored.has_sound_list() {
                 return Ok(Some(restored));
             }
         }
     }
-    for donor in means.donors.paths() {
-        let Some((source, format)) = FileInfo::new(donor.to_owned(), 0).open(means.options)? else {
+    for donor in donors.paths() {
+        let Some((source, format)) = FileInfo::new(donor.to_owned(), 0).open(options)? else {
             continue;
         };
         if format.role() != Some(Role::Manifest) || source.size() > MAX_DONOR {
@@ -67,79 +72,91 @@ pub fn restore(
     Ok(None)
 }
 
-/// What a new MANIFEST says.
-pub struct NewManifest {
-    pub comparator: Option<Vec<u8>>,
-    pub log_number: u64,
-    pub previous_log_number: u64,
-    pub next_file_number: u64,
-    pub last_sequence: u64,
-    pub tables: BTreeMap<u64, Table>,
+/// `old` with the tables and logs as they are in the result, and if that differs, the reason to write it.
+pub fn updated(
+    context: Context<'_>,
+    old: &Manifest,
+    tables: RepairedTables,
+    workspace: &Workspace<'_>,
+) -> Result<(Manifest, Option<&'static str>)> {
+    let mut new = old.clone();
+    let mut why = None;
+    for (&number, &size) in &old.tracked_logs {
+        let name = Name::Log(number);
+        let log = workspace.result_for(&context.path_of(name), context.own_file(name))?;
+        match log.map(|log| log.size) {
+            Some(new_size) if new_size >= size => continue,
+            Some(new_size) => new.tracked_logs.insert(number, new_size),
+            None => new.tracked_logs.remove(&number),
+        };
+        why = Some("it lists the logs as they are now");
+    }
+    for (number, repaired) in tables {
+        match repaired {
+            Repaired::AsListed => continue,
+            Repaired::Rewritten(table) => new.tables.insert(number, *table),
+            Repaired::Dropped => new.tables.remove(&number),
+        };
+        why = Some("it lists the tables as they are now");
+    }
+    Ok((new, why))
 }
 
-impl NewManifest {
-    pub fn like(old: &Manifest) -> Self {
-        Self {
-            comparator: old.comparator.clone(),
-            log_number: old.log_number.unwrap_or(0),
-            previous_log_number: old.previous_log_number.unwrap_or(0),
-            next_file_number: old.next_file_number.unwrap_or(0),
-            last_sequence: old.last_sequence.unwrap_or(0),
-            tables: old.tables.clone(),
-        }
-    }
+pub fn write(
+    manifest: &Manifest,
+    path: &Path,
+    why: &str,
+    workspace: &mut Workspace<'_>,
+) -> Result<()> {
+    let file = new_manifest::write(manifest, workspace.create(path)?)?;
+    workspace.record(path, file, Change::rewritten(why), |new| {
+        read_back::manifest(new, manifest)
+    })
+}
 
-    pub fn write(&self, path: &Path, why: &str, workspace: &mut Workspace<'_>) -> Result<()> {
-        let mut writer = log::Writer::new(workspace.create(path)?, None);
-        writer.add(&edit::encode(&Edit {
-            comparator: self.comparator.as_deref(),
-            ..Edit::default()
-        }))?;
-        for (&number, table) in &self.tables {
-            let smallest = table.smallest.to_internal_key();
-            let largest = table.largest.to_internal_key();
-            let file = NewFile {
-                level: table.level,
-                number,
-                size: table.size,
-                smallest: &smallest,
-                largest: &largest,
-                ..NewFile::default()
-            };
-            writer.add(&edit::encode(&Edit {
-                new_files: vec![file],
-                ..Edit::default()
-            }))?;
+/// Sees that CURRENT, or Pebble's markers, name the MANIFEST.
+pub fn point_to(context: Context<'_>, manifest: Name, workspace: &mut Workspace<'_>) -> Result<()> {
+    let (folder, listing) = (&context.database.path, context.database.listing());
+    let Some(format) = context.original.pebble_format else {
+        return write_current(context.database, manifest, workspace);
+    };
+    let is_named =
+        listing.marker(markers::MANIFEST).is_some() && listing.named_manifest() == Some(manifest);
+    for (kind, marker) in format.marker_names(manifest) {
+        let why = match kind {
+            markers::FORMAT => format.assumption(),
+            _ => (!is_named).then(|| "it names the MANIFEST that fits the folder".into()),
+        };
+        let Some(why) = why else {
+            continue;
+        };
+        let is_old = |file: &&FileInfo| file.name().starts_with(&format!("marker.{kind}."));
+        for old in listing.others.iter().filter(is_old) {
+            workspace.leave_out(&old.path, Change::dropped("another marker takes its place"))?;
         }
-        writer.add(&edit::encode(&Edit {
-            log_number: Some(self.log_number),
-            previous_log_number: Some(self.previous_log_number),
-            next_file_number: Some(self.next_file_number),
-            last_sequence: Some(self.last_sequence),
-            ..Edit::default()
-        }))?;
-        workspace.record(path, writer.into_inner(), Change::rewritten(why), |new| {
-            let found = Manifest::read(&FileInfo::new(new.to_owned(), 0), &Options::default())?;
-            read_back::compare(self.digest(), Self::like(&found).digest())
-        })
+        let empty = Source::from_bytes(Vec::new());
+        workspace.write(&folder.join(marker), &empty, Change::rewritten(why))?;
     }
+    Ok(())
+}
 
-    fn digest(&self) -> Digest {
-        let mut digest = Digest::default();
-        let numbers = [
-            self.log_number,
-            self.previous_log_number,
-            self.next_file_number,
-            self.last_sequence,
-        ];
-        digest.add(&numbers, &[self.comparator.as_deref().unwrap_or(&[])]);
-        for (&number, table) in &self.tables {
-            let bounds = [&table.smallest, &table.largest].map(Bound::to_internal_key);
-            digest.add(
-                &[number, table.level, table.size],
-                &[&bounds[0], &bounds[1]],
-            );
-        }
-        digest
+fn write_current(database: &Database, manifest: Name, workspace: &mut Workspace<'_>) -> Result<()> {
+    let path = database.path.join(Name::Current.to_string());
+    let text = format!("{manifest}\n").into_bytes();
+    let old = database.listing().files.get(&Name::Current);
+    if old.is_some_and(|file| file.path == path)
+        && database.listing().current().as_ref() == Some(&text)
+    {
+        return Ok(());
     }
+    let proof = "it holds nothing but the name of the MANIFEST that fits the folder";
+    workspace.write(
+        &path,
+        &Source::from_bytes(text),
+        Change::restored(proof, Vec::new()),
+    )?;
+    if let Some(old) = old {
+        workspace.moved(&old.path, &path);
+    }
+    Ok(())
 }

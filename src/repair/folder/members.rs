@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::workspace::{Change, Loss, Workspace};
+use super::workspace::Workspace;
 use crate::event::{Cause, Note};
+use crate::outcome::{Change, Loss};
 use crate::output::{self, Printer};
 use crate::repair::file::Donors;
 use crate::source::{self, Source};

@@ -4,26 +4,24 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context as _, Result};
 
-use super::database::{self, Outcome};
+use super::context::Context;
 use super::instructions;
-use super::loose::{self, LooseFile};
 use super::packing::Packing;
 use super::report::{self, Ending};
-use super::workspace::{Change, Loss, Workspace};
-use super::{check, members, rocks, tables};
+use super::workspace::Workspace;
+use super::{check, database, loose, members, tables};
 use crate::database::{Database, FileInfo};
 use crate::event::{Cause, Note};
-use crate::formats::Engine;
 use crate::formats::lsm::names::Name;
 use crate::outcome::Outcome::Kept;
+use crate::outcome::{Change, Loss};
 use crate::pipeline::{Entry, Folder, Input, Item, Session, Walk};
 use crate::platform::{self, Access};
-use crate::repair::file::Donors;
 use crate::repair::file::copy::with_suffix;
-use crate::repair::file::restore::Means;
-use crate::repair::original::{Original, folder_access};
+use crate::repair::file::{Donors, Target};
+use crate::repair::original::{Original, file_access, folder_access};
 use crate::repair::rebuild::database::{RebuildRequest, rebuild_again};
 use crate::report::next_step;
 use crate::staging::archive::Bytes;
@@ -156,7 +154,7 @@ impl Tree<'_> {
             .database()
             .filter(|_| self.damaged.databases.contains(&folder.path));
         if let Some(database) = database {
-            self.mend_database(session, database)?;
+            self.repair_database(session, database)?;
         }
         if let Some(database) = folder.database() {
             report::set_aside(&mut session.printer, database)?;
@@ -165,7 +163,7 @@ impl Tree<'_> {
             .iter()
             .filter(|entry| self.damaged.files.contains(&entry.path))
         {
-            self.mend_loose(session, entry)?;
+            self.repair_loose(session, entry)?;
         }
         for path in entries.iter().map(|entry| &entry.path) {
             members::settle(path, &self.donors, &mut self.workspace)?;
@@ -196,7 +194,7 @@ impl Tree<'_> {
                 &self.workspace,
                 &session.settings.options,
             )?;
-            self.give_access(&folder.path, session)?;
+            self.give_access(folder)?;
         }
         if !self.packing.takes(&folder.path, Bytes::Folder) && self.copies_all() {
             fs::create_dir_all(self.workspace.staged_path(&folder.path))?;
@@ -213,29 +211,26 @@ impl Tree<'_> {
         Ok(())
     }
 
-    fn mend_database(&mut self, session: &mut Session, database: &Database) -> Result<()> {
-        let means = Means {
+    fn repair_database(&mut self, session: &mut Session, database: &Database) -> Result<()> {
+        let context = Context {
+            database,
+            damaged: &self.damaged.files,
             donors: &self.donors,
-            options: &session.settings.options,
+            original: &Original::of(
+                &database.path,
+                database.listing(),
+                database.engine(),
+                database.options(),
+            )?,
+            comparator: self.request.comparator,
         };
-        if database.engine() != Engine::LevelDb {
-            return rocks::mend(database, &self.damaged.files, means, &mut self.workspace);
-        }
-        if database::mend(database, &self.damaged.files, means, &mut self.workspace)?
-            == Outcome::Mended
-        {
+        if database::repair(context, &mut self.workspace)? {
             return Ok(());
         }
         let message = "no usable MANIFEST says where its files belong, so the repair falls back to a rebuild, as `recover -o` does";
-        session.printer.set_path(&database.path);
-        session.printer.note(
-            &Note {
-                offset: 0,
-                cause: Cause::Rebuilt,
-                message: message.into(),
-            },
-            false,
-        )?;
+        session
+            .printer
+            .note_on(&database.path, Cause::Rebuilt, message)?;
         let target = self.workspace.staged_path(&database.path);
         fs::create_dir_all(&target)?;
         let request = RebuildRequest {
@@ -243,7 +238,15 @@ impl Tree<'_> {
             takes_leftovers: false,
         };
         let rebuilt = rebuild_again(session, &database.path, &target, &request)?;
-        for file in database.listing().files.values() {
+        let listing = database.listing();
+        let is_replaced = |file: &&FileInfo| {
+            !file.is_in_lost && !file.name().starts_with("LOG") && file.name() != "IDENTITY"
+        };
+        for file in listing
+            .files
+            .values()
+            .chain(listing.engine_files().filter(is_replaced))
+        {
             self.workspace.changes.insert(
                 file.path.clone(),
                 Change::dropped("the database was rebuilt"),
@@ -266,31 +269,22 @@ impl Tree<'_> {
         Ok(())
     }
 
-    /// Any damaged file that was not mended with a database.
-    fn mend_loose(&mut self, session: &Session, entry: &Entry) -> Result<()> {
+    /// Any damaged file that was not repaired with a database.
+    fn repair_loose(&mut self, session: &Session, entry: &Entry) -> Result<()> {
         if self.workspace.changes.contains_key(&entry.path) {
             return Ok(());
         }
         let Some(input) = Input::open(entry, &session.settings)? else {
             return Ok(());
         };
-        let file = LooseFile {
-            path: &entry.path,
-            source: &input.source,
-            format: &*input.format,
-            listed: None,
-        };
-        let means = Means {
-            donors: &self.donors,
-            options: &input.options,
-        };
-        loose::mend_or_drop(file, means, &mut self.workspace)
+        let file = Target::new(&entry.path, &input.source, &*input.format);
+        loose::repair_or_drop(&file, &self.donors, &input.options, &mut self.workspace)
     }
 
     /// A changed file gets the owner and mode of the one that it replaces, or else of its neighbours.
-    fn give_access(&self, folder: &Path, session: &Session) -> Result<()> {
-        let usual = Original::of(folder, &session.settings.options)?.file_access;
-        for path in self.workspace.changed_in(folder) {
+    fn give_access(&self, folder: &Folder) -> Result<()> {
+        let usual = file_access(&folder.path, folder.listing())?;
+        for path in self.workspace.changed_in(&folder.path) {
             if self.workspace.changes[&path].has_file() {
                 let access = path
                     .metadata()
@@ -341,20 +335,12 @@ pub fn repair_file(
                 _ => None,
             });
         let donors = Donors::new(request.donors, &session.settings)?;
-        let file = LooseFile {
-            path,
-            source: &input.source,
-            format: &*input.format,
+        let listed = listed.as_ref();
+        let file = Target {
             listed,
+            ..Target::new(path, &input.source, &*input.format)
         };
-        loose::mend(
-            file,
-            Means {
-                donors: &donors,
-                options: &input.options,
-            },
-            &mut workspace,
-        )?;
+        loose::repair(&file, &donors, &input.options, &mut workspace)?;
         members::settle(path, &donors, &mut workspace)?;
         check::check_folder(folder, Vec::new(), false, &workspace, &input.options)?;
     } else {

@@ -11,12 +11,13 @@ use anyhow::{Context, Result};
 
 use crate::database::FileInfo;
 use crate::event::Note;
-pub use crate::outcome::{Change, Loss};
+use crate::outcome::Change;
 use crate::platform::{self, Access};
-use crate::repair::rebuild::new_database::{close, create_at};
+use crate::repair::file::Restoration;
 use crate::source::Source;
 use crate::staging::archive::member_time;
 use crate::staging::digest::copy_source;
+use crate::staging::hidden::{close, create};
 use crate::staging::read_back;
 
 pub struct Workspace<'a> {
@@ -64,13 +65,27 @@ impl<'a> Workspace<'a> {
 
     /// Starts the new bytes of `path`. `record` must follow.
     pub fn create(&self, path: &Path) -> Result<BufWriter<File>> {
-        create_at(&self.make_room(path)?)
+        create(&self.make_room(path)?)
     }
 
     pub fn write(&mut self, path: &Path, bytes: &Source, change: Change) -> Result<()> {
         let mut file = self.create(path)?;
         let expected = copy_source(bytes, &mut file)?;
         self.record(path, file, change, |new| read_back::bytes(new, &expected))
+    }
+
+    /// Takes an exact restoration into the result.
+    pub fn restore(&mut self, path: &Path, best: Restoration) -> Result<()> {
+        self.write(path, &best.source, Change::restored(best.proof, best.from))
+    }
+
+    /// The file that the result has at `path`, where the input has `old`. `None` if it was dropped.
+    pub fn result_for(&self, path: &Path, old: Option<&FileInfo>) -> Result<Option<FileInfo>> {
+        match self.changes.get(path) {
+            Some(change) if change.has_file() => self.changed_file(path).map(Some),
+            Some(_) => Ok(None),
+            None => Ok(old.cloned()),
+        }
     }
 
     /// Takes the file into the result, if `read_back` finds it right.
@@ -110,8 +125,12 @@ impl<'a> Workspace<'a> {
 
     /// The paths of the changes directly in `folder`.
     pub fn changed_in(&self, folder: &Path) -> Vec<PathBuf> {
-        self.changes
-            .keys()
+        let after = self
+            .changes
+            .range(folder.to_owned()..)
+            .map(|(path, _)| path);
+        let below = after.take_while(|path| path.starts_with(folder));
+        below
             .filter(|path| path.parent() == Some(folder))
             .cloned()
             .collect()

@@ -6,23 +6,20 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 
-use super::families::FamilyList;
-use super::new_database::{NewDatabase, Written};
+use super::fill::{Counts, Fill};
+use super::new_database::{NewDatabase, plan_tables};
 use super::not_copied;
-use super::rocks::RocksRebuild;
 use super::survivors::{Leftovers, UnusedVersions};
-use super::tables::Filling;
+use crate::database::Collector;
 use crate::database::catalog::markers::PebbleFormat;
-use crate::database::{Collector, Database, OptionsFile};
-use crate::event::{Cause, Compression, Note, Refusal};
-use crate::formats::lsm::BYTEWISE;
-use crate::formats::{Depth, Engine};
+use crate::event::{Cause, Refusal};
+use crate::formats::Depth;
 use crate::outcome::{Outcome, WrittenDatabase};
 use crate::output::{self, Out, Printer};
 use crate::pipeline::{Entry, Folder, Item, Session, Status, Walk};
+use crate::repair::families;
 use crate::repair::original::Original;
 use crate::report::read_versions;
-use crate::schemas::indexeddb;
 use crate::staging::hidden::{self, StagedFolder};
 use crate::staging::read_back;
 use crate::{platform, words};
@@ -50,50 +47,46 @@ pub fn rebuild_database(
     request: &RebuildRequest<'_>,
 ) -> Result<()> {
     let old = OldDatabase::read(session, path)?;
-    let mut read: HashSet<PathBuf> = old.collector.paths().map(Path::to_owned).collect();
-    let engine = old.collector.engine;
-    let mut compression = old.collector.tally.compression();
+    let engine_files = old
+        .folder
+        .listing()
+        .engine_files()
+        .map(|file| file.path.as_path());
+    let engine_files = engine_files.filter(|_| old.original.options_file.is_some());
+    let read: HashSet<PathBuf> = old
+        .collector
+        .paths()
+        .chain(engine_files)
+        .map(Path::to_owned)
+        .collect();
+    let (folder_access, file_access) = (old.original.folder_access, old.original.file_access);
     let cannot_write = || hidden::cannot_write(out);
-    let original = Original::of(path, &session.settings.options)?;
     let staged = StagedFolder::beside(out).with_context(cannot_write)?;
-    let (written, comparator) = if engine == Engine::LevelDb {
-        let comparator = old.comparator(request, &mut session.printer)?;
-        let written = old.write(session, request, &comparator, &original, staged.path());
-        (written.with_context(cannot_write)?, comparator)
-    } else {
-        compression = Compression::None;
-        read.extend(
-            old.folder
-                .listing()
-                .engine_files()
-                .map(|file| file.path.clone()),
-        );
-        old.write_rocks(session, request, staged.path())?
-    };
+    let written = old
+        .write(session, request, staged.path())
+        .map_err(|error| match error.is::<Refusal>() {
+            true => error,
+            false => error.context(cannot_write()),
+        })?;
     let has_same_access = staged
-        .set_access(original.folder_access, original.file_access)
+        .set_access(folder_access, file_access)
         .with_context(cannot_write)?;
     staged.publish(out).with_context(cannot_write)?;
 
     let printer = &mut session.printer;
     if let Some(message) = not_copied::describe(path, &read)? {
-        note(printer, Cause::NotCopied, message)?;
+        printer.note_on(path, Cause::NotCopied, message)?;
     }
     if !has_same_access {
         let message = "the original's owner, group or mode could not be given to the new folder; \
-                       set them before the database's program opens it";
-        note(printer, Cause::NotCopied, message.into())?;
+            set them before the database's program opens it";
+        printer.note_on(path, Cause::NotCopied, message)?;
     }
-    let has_tables = engine == Engine::LevelDb && comparator == BYTEWISE;
-    printer.report(Outcome::WrittenDatabase(WrittenDatabase {
-        to: out.to_owned(),
-        engine: engine.word(),
-        engine_title: engine.title(),
-        keys: written.keys,
-        tables: has_tables.then_some(written.tables),
-        compression,
-        comparator,
-    }))
+    let to = out.to_owned();
+    printer.report_on(
+        path,
+        Outcome::WrittenDatabase(WrittenDatabase { to, ..written }),
+    )
 }
 
 /// Rebuilds a database whose damage has been reported before, into the empty folder `target`.
@@ -112,9 +105,7 @@ pub fn rebuild_again(
     unheard.settings.options.depth = Depth::Records;
     let old = OldDatabase::read(&mut unheard, path)?;
     let bytes_lost = old.collector.tally.bytes_lost;
-    let comparator = old.comparator(request, &mut session.printer)?;
-    let original = Original::of(path, &session.settings.options)?;
-    old.write(session, request, &comparator, &original, target)?;
+    old.write(session, request, target)?;
     let names = target
         .read_dir()?
         .map(|entry| Ok(entry?.file_name().into()));
@@ -127,6 +118,7 @@ pub fn rebuild_again(
 struct OldDatabase {
     folder: Arc<Folder>,
     collector: Collector,
+    original: Original,
 }
 
 impl OldDatabase {
@@ -140,139 +132,126 @@ impl OldDatabase {
                 let why = "not rebuilt, since not all of it could be read";
                 Err(Refusal::error(Cause::Refused, why))
             }
-            Some(collector) => Ok(Self { folder, collector }),
+            Some(collector) => {
+                let (engine, options) = (collector.rules.engine, &session.settings.options);
+                let original = Original::of(path, folder.listing(), engine, options)?
+                    .with_safe_names(folder.listing());
+                Ok(Self {
+                    folder,
+                    collector,
+                    original,
+                })
+            }
             None => Err(is_no_database(walk)),
         }
     }
 
-    fn comparator(&self, request: &RebuildRequest<'_>, printer: &mut Printer) -> Result<Vec<u8>> {
-        printer.set_path(&self.folder.path);
-        Ok(
-            match request
-                .comparator
-                .or(self.folder.database().and_then(Database::comparator))
-            {
-                Some(name) => name.to_vec(),
-                None => assume_comparator(&self.folder, &self.collector, printer)?.to_vec(),
-            },
-        )
-    }
-
-    /// Also gives the comparator of its first column family.
-    fn write_rocks(
-        self,
-        session: &mut Session,
-        request: &RebuildRequest<'_>,
-        target: &Path,
-    ) -> Result<(Written, Vec<u8>)> {
-        let Self { folder, collector } = self;
-        let refuse = |why: &str| Err(Refusal::error(Cause::Refused, why.to_owned()));
-        if request.takes_leftovers {
-            return refuse(
-                "--leftovers is for LevelDB: these engines' numbers do not show which of two files is newer",
-            );
-        }
-        let printer = &mut session.printer;
-        printer.set_path(&folder.path);
-        let settings = OptionsFile::of(folder.listing());
-        let list = FamilyList::of(&collector, settings.as_ref(), request.comparator)?;
-        let has_lost = collector.has_lost;
-        let pebble_format = PebbleFormat::of(folder.listing(), collector.engine);
-        let rebuild = RocksRebuild {
-            pebble_format,
-            old: folder.listing(),
-            families: &list.families,
-            options: &session.settings.options,
-            target,
-        };
-        let written = rebuild.write(collector, printer)?;
-        read_back::database(target, &written.expected, rebuild.options)?;
-        printer.set_path(&folder.path);
-        let of_format = pebble_format.and_then(PebbleFormat::assumption);
-        for assumption in list.assumptions.into_iter().chain(of_format) {
-            note(printer, Cause::Assumption, assumption)?;
-        }
-        if written.left_out > 0 {
-            let records = words::count(written.left_out, "record");
-            note(
-                printer,
-                Cause::LeftOut,
-                format!("left out {records} whose column family was dropped or is not known"),
-            )?;
-        }
-        if let Some(logs) = settings.and_then(|settings| settings.wal_dir) {
-            let message = format!(
-                "its program looks for logs in {logs}: the new log must take the place of those there"
-            );
-            note(printer, Cause::NotCopied, message)?;
-        }
-        if has_lost {
-            note(printer, Cause::OlderValues, OLDER_VALUES.into())?;
-        }
-        if printer.has_damage {
-            session.raise(Status::Damaged);
-        }
-        let first = list.families.into_iter().next();
-        Ok((
-            written,
-            first.map(|family| family.comparator).unwrap_or_default(),
-        ))
-    }
-
+    /// Fills the empty folder `target`, and reads it back.
     fn write(
         self,
         session: &mut Session,
         request: &RebuildRequest<'_>,
-        comparator: &[u8],
-        original: &Original,
         target: &Path,
-    ) -> Result<Written> {
-        let Self { folder, collector } = self;
-        let has_lost = collector.has_lost;
-        let leftovers = if request.takes_leftovers {
-            Leftovers::All
-        } else if has_lost {
-            Leftovers::WhereLost
-        } else {
-            Leftovers::None
-        };
-        let last_seq = collector.last_own_seq.max(collector.last_seq);
-        let printer = &mut session.printer;
-        let options = &session.settings.options;
-        let mut database = NewDatabase::create(target, original, comparator)?;
-        let filling = Filling {
-            compression: collector.tally.compression(),
-            merge: &collector.prepare(options)?,
-            leftovers,
+    ) -> Result<WrittenDatabase> {
+        let Self {
+            folder,
+            collector,
             original,
+        } = self;
+        let (printer, options) = (&mut session.printer, &session.settings.options);
+        let sources = families::Sources {
+            folder: &folder.path,
+            listing: folder.listing(),
+            collector: &collector,
+            options_file: original.options_file.as_ref(),
+            comparator: request.comparator,
+            takes_leftovers: request.takes_leftovers,
         };
-        let unused = if comparator == BYTEWISE {
-            filling.write_tables(&mut database, options.jobs, printer)?
-        } else {
-            filling.write_log(&mut database, printer)?
+        let (families, mut assumptions) = sources.list()?;
+        assumptions.extend(original.pebble_format.and_then(PebbleFormat::assumption));
+        for assumption in assumptions {
+            printer.note_on(&folder.path, Cause::Assumption, assumption)?;
+        }
+        let plans = plan_tables(&families, &original, &collector.tally);
+        let last_seq = collector.rules.last_own_seq.max(collector.last_seq);
+        let compression = collector.tally.compression();
+        let merge = &collector.prepare(options)?;
+        let leftovers = match (request.takes_leftovers, merge.rules.has_lost) {
+            (true, _) => Leftovers::All,
+            (false, true) => Leftovers::WhereLost,
+            (false, false) => Leftovers::None,
         };
-        for (file, unused) in unused {
-            let path = filling.merge.path(file);
-            printer.set_path(path);
-            note_unused(
-                printer,
-                path.strip_prefix(&folder.path).unwrap_or(path),
-                unused,
-                leftovers,
-            )?;
-        }
-        printer.set_path(&folder.path);
-        if has_lost {
-            note(printer, Cause::OlderValues, OLDER_VALUES.into())?;
-        } else if request.takes_leftovers {
-            let message = "leftover files were used too, so deleted keys may be back";
-            note(printer, Cause::OlderValues, message.into())?;
-        }
-        let written = database.finish(last_seq)?;
-        read_back::database(target, &written.expected, options)?;
+        let fill = Fill {
+            merge,
+            leftovers,
+            families: &families,
+            plans: &plans,
+        };
+        let mut database = NewDatabase::new(target, &original, families.clone(), &plans);
+        let mut counts = fill.write(&mut database, printer)?;
+        let tables = database.finish(last_seq, folder.listing())?;
+        counts.expected.add_families(&families);
+        read_back::database(target, &counts.expected, options)?;
         platform::sync_tree(target)?;
-        Ok(written)
+
+        note_what_differs(printer, &folder.path, &fill, &counts, &original)?;
+        if printer.has_damage {
+            session.raise(Status::Damaged);
+        }
+        Ok(WrittenDatabase {
+            to: target.to_owned(),
+            engine: original.engine.word(),
+            engine_title: original.engine.title(),
+            keys: counts.keys,
+            tables: (!plans.is_empty()).then_some(tables),
+            compression,
+            comparator: families.comparator_name(0).unwrap_or_default().to_vec(),
+        })
     }
+}
+
+/// Says how the new database may differ from the one in `folder`.
+fn note_what_differs(
+    printer: &mut Printer,
+    folder: &Path,
+    fill: &Fill<'_>,
+    counts: &Counts,
+    original: &Original,
+) -> Result<()> {
+    // An engine that keeps old logs has many records there that nobody misses.
+    let keeps_old_files = original.engine.conventions().keeps_old_files;
+    let may_be_missed = !keeps_old_files || fill.leftovers != Leftovers::None;
+    for (&file, &unused) in counts.unused.iter().filter(|_| may_be_missed) {
+        note_unused(
+            printer,
+            fill.merge.path(file),
+            folder,
+            unused,
+            fill.leftovers,
+        )?;
+    }
+    if counts.left_out > 0 {
+        let records = words::count(counts.left_out, "record");
+        let message = format!("left out {records} whose column family was dropped or is not known");
+        printer.note_on(folder, Cause::LeftOut, message)?;
+    }
+    if let Some(logs) = original
+        .options_file
+        .as_ref()
+        .and_then(|it| it.wal_dir.as_ref())
+    {
+        let message = format!(
+            "its program looks for logs in {logs}: the new log must take the place of those there"
+        );
+        printer.note_on(folder, Cause::NotCopied, message)?;
+    }
+    if fill.merge.rules.has_lost {
+        printer.note_on(folder, Cause::OlderValues, OLDER_VALUES)?;
+    } else if fill.leftovers == Leftovers::All {
+        let message = "leftover files were used too, so deleted keys may be back";
+        printer.note_on(folder, Cause::OlderValues, message)?;
+    }
+    Ok(())
 }
 
 /// Fills `entries` with the files of `root` itself.
@@ -318,41 +297,19 @@ fn is_no_database(subfolders: Walk<'_>) -> anyhow::Error {
     Refusal::error(Cause::Unrecognised, why)
 }
 
-/// The likely comparator of a database whose MANIFEST is lost. A note says that it is assumed.
-fn assume_comparator(
-    folder: &Folder,
-    collector: &Collector,
-    printer: &mut Printer,
-) -> Result<&'static [u8]> {
-    let name = if collector.has_indexeddb_key || indexeddb::is_own_folder(&folder.path) {
-        indexeddb::IDB_CMP1.name
-    } else if collector.has_unsorted_table {
-        let why = "the comparator's name is lost, and the keys are not in bytewise order; give it \
-                   with --comparator NAME (idb_cmp1 for IndexedDB)";
-        return Err(Refusal::error(Cause::Refused, why));
-    } else {
-        BYTEWISE
-    };
-    let message = format!(
-        "the comparator's name is lost; {} is assumed, and --comparator gives another",
-        output::escaped(name)
-    );
-    note(printer, Cause::Assumption, message)?;
-    Ok(name)
-}
-
-/// Says what became of the records that only `name` holds, which the database does not use.
+/// Says what became of the records that only `path` holds, which the database does not use.
 fn note_unused(
     printer: &mut Printer,
-    name: &Path,
+    path: &Path,
+    folder: &Path,
     unused: UnusedVersions,
     leftovers: Leftovers,
 ) -> Result<()> {
-    let name = output::shown(name);
+    let name = output::shown(path.strip_prefix(folder).unwrap_or(path));
     if unused.taken > 0 {
         let taken = words::count(unused.taken, "record");
         let message = format!("{name} is a leftover, but gave {taken} that the database lacks");
-        note(printer, Cause::StandIn, message)?;
+        printer.note_on(path, Cause::StandIn, message)?;
     }
     if unused.read > unused.taken && leftovers != Leftovers::All {
         let left = words::count(unused.read - unused.taken, "record");
@@ -360,18 +317,7 @@ fn note_unused(
             "left out {left} of {name}, which the database does not use; `recover --leftovers` takes those that are \
              the newest of their keys"
         );
-        note(printer, Cause::LeftOut, message)?;
+        printer.note_on(path, Cause::LeftOut, message)?;
     }
     Ok(())
-}
-
-fn note(printer: &mut Printer, cause: Cause, message: String) -> Result<()> {
-    printer.note(
-        &Note {
-            offset: 0,
-            cause,
-            message,
-        },
-        false,
-    )
 }

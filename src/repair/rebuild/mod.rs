@@ -1,9 +1,11 @@
-//! `recover -o` on a folder: a new database from what survives of an old one. Start at `database`.
+//! `recover -o` on a folder: a new database from what survives of an old one.
+//!
+//! 1. `database` reads the old one into a merge.
+//! 2. `fill` takes the merge part by part, on all cores, and `survivors` chooses the versions to keep.
+//! 3. `new_database` writes those into tables, or into a log where their order is not known.
 
 pub mod database;
-mod families;
-pub mod new_database;
+mod fill;
+mod new_database;
 mod not_copied;
-mod rocks;
 mod survivors;
-mod tables;

@@ -221,7 +221,7 @@ impl KeyReader<'_> {
         let manifest = manifest.and_then(Database::manifest);
         match (manifest, family, Name::of(self.input.path())) {
             (Some(manifest), Some(id), Some(Name::Log(number))) => {
-                self.input.standing.is_live && !manifest.families.replays(id, number)
+                self.input.standing.is_live && !manifest.replays(id, number)
             }
             _ => false,
         }
@@ -239,17 +239,10 @@ pub struct Order<'d> {
 impl<'d> Order<'d> {
     pub fn of(database: Option<&'d Database>, family: FamilyId) -> Self {
         let manifest = database.and_then(Database::manifest);
-        let (name, known) = match (manifest, family) {
-            (Some(manifest), _) if manifest.engine == Engine::LevelDb => {
-                (manifest.comparator.as_deref(), manifest.known_comparator())
-            }
-            (Some(manifest), Some(id)) => {
-                let family = manifest.families.by_id.get(&id);
-                let name = family.and_then(|family| family.comparator.as_deref());
-                (name, manifest.families.comparator(id))
-            }
-            _ => (None, None),
-        };
+        let is_leveldb = manifest.is_some_and(|it| it.engine == Engine::LevelDb);
+        let listed = manifest.zip(family.or(is_leveldb.then_some(0)));
+        let name = listed.and_then(|(manifest, id)| manifest.comparator_name(id));
+        let known = listed.and_then(|(manifest, id)| manifest.comparator(id));
         Self { name, known }
     }
 

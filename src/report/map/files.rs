@@ -124,11 +124,10 @@ impl<'d> FolderFiles<'d> {
 
     /// Gives `file` what the MANIFEST says of `table`, which it is or stands in for.
     fn place(&self, file: &mut MappedFile, table: &Table) {
-        let extras = table.extras.as_deref();
-        let newest_seq = extras.and_then(|it| it.seqs).map(|seqs| seqs.largest);
+        let newest_seq = table.seqs.map(|seqs| seqs.largest);
         file.level = self.has_levels().then_some(table.level);
         file.recency = newest_seq.or(file.table).unwrap_or(0);
-        file.family = extras.map(|extras| extras.family);
+        file.family = table.seqs.map(|_| table.family);
         file.bounds = vec![Bounds {
             family: file.family,
             smallest: table.smallest.key.clone(),
@@ -191,7 +190,7 @@ impl<'d> FolderFiles<'d> {
 
     fn add_blob_families(&mut self, database: &Database) {
         let manifest = database.manifest().into_iter();
-        let listed = manifest.flat_map(|manifest| manifest.families.blob_files.values());
+        let listed = manifest.flat_map(|manifest| manifest.blob_files.values());
         let families: HashMap<Vec<u8>, u32> = listed
             .map(|file| (format!("{:06}.blob", file.number).into(), file.family))
             .collect();

@@ -13,4 +13,4 @@ mod recognise;
 
 pub use blobs::folder_beside as blob_folder_beside;
 pub use key::IDB_CMP1;
-pub use recognise::{IndexedDbRecogniser, StrayRecords, is_own_folder, is_own_key};
+pub use recognise::{IndexedDbRecogniser, StrayRecords, is_own_folder};

@@ -17,12 +17,6 @@ const MAX_UNKNOWN: usize = 32;
 /// Every script value begins with it. Old versions of Blink swap each two bytes.
 const ENVELOPE: u8 = 0xff;
 
-/// IndexedDB keeps its schema's version under this key.
-#[inline]
-pub fn is_own_key(key: &[u8]) -> bool {
-    key == [0; 5]
-}
-
 pub fn is_own_folder(path: &Path) -> bool {
     name_bytes(path).ends_with(b".indexeddb.leveldb")
 }

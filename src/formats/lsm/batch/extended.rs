@@ -149,6 +149,21 @@ pub fn check(payload: &[u8], engine: Engine) -> Result<Batch, Fault> {
     }
 }
 
+/// Whether `engine` accepts the payload. A tag that a newer version may have is no fault.
+pub fn is_sound(payload: &[u8], engine: Engine) -> bool {
+    if engine == Engine::LevelDb {
+        return super::check(payload).is_ok();
+    }
+    matches!(
+        check(payload, engine),
+        Ok(_)
+            | Err(Fault::UnknownTag {
+                tag: ..super::tags::TAGS_END,
+                ..
+            })
+    )
+}
+
 /// `check` by the tags of the `likelier` engine, and failing that by the other's.
 pub fn check_either(payload: &[u8], likelier: Engine) -> Result<Batch, Fault> {
     let [first, second] = match likelier {

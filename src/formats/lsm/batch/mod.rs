@@ -156,6 +156,7 @@ impl Builder {
     }
 
     /// A deletion has no value.
+    #[cfg(test)]
     pub fn add(&mut self, key: &[u8], value: Option<&[u8]>) {
         self.add_version(&Version::new(self.next_seq(), key, value));
     }

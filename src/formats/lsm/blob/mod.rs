@@ -15,5 +15,5 @@ mod reference;
 
 pub use file::{BlobFile, BlobValue};
 pub use format::BlobDetector;
-pub use layout::rocksdb::file_size as rocksdb_file_size;
+pub use layout::rocksdb::{file_size as rocksdb_file_size, totals as rocksdb_totals};
 pub use reference::Reference;

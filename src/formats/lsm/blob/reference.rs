@@ -32,6 +32,15 @@ pub enum Reference<'a> {
 }
 
 impl Reference<'_> {
+    /// The size of the value, which in RocksDB may be compressed.
+    pub fn value_size(&self) -> usize {
+        match *self {
+            Self::Inline(value) => value.len(),
+            Self::RocksDb { size, .. } => size as usize,
+            Self::Pebble { length, .. } => length,
+        }
+    }
+
     pub fn parse(engine: Engine, stored: &[u8]) -> Option<Reference<'_>> {
         let mut cursor = Cursor::new(stored);
         let reference = match (engine, cursor.u8()?) {

@@ -1,9 +1,9 @@
 //! Reads the fields of an edit, as LevelDB, RocksDB and Pebble write them.
 
-use super::tags;
+use super::tags::{self, extra::*};
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{
-    BlobGarbage, CompactionPointer, DeletedFile, Edit, NewBlobFile, NewFile, SeqPair,
+    BlobGarbage, CompactionPointer, DeletedFile, Edit, NewBlobFile, NewFile, SeqPair, TrackedLog,
 };
 use crate::formats::fields::Fields;
 use crate::formats::lsm::key::SUFFIX;
@@ -11,23 +11,6 @@ use crate::formats::options::Engine;
 
 /// A decoded edit is some times larger than its bytes; real ones list far fewer files than this.
 const MAX_ITEMS: usize = 1 << 20;
-
-// The extra fields of a new file.
-const END_OF_EXTRAS: u64 = 1;
-const NEEDS_COMPACTION: u64 = 2;
-const MIN_LOG_NUMBER: u64 = 3;
-const OLDEST_BLOB_FILE: u64 = 4;
-const OLDEST_ANCESTOR_TIME: u64 = 5;
-const CREATION_TIME: u64 = 6;
-const PATH: u64 = 65;
-const BACKING_FILE: u64 = 66;
-const SYNTHETIC_PREFIX: u64 = 67;
-const SYNTHETIC_SUFFIX: u64 = 68;
-const BLOB_FILES: u64 = 69;
-/// An extra field with this bit may not be ignored.
-const ESSENTIAL: u64 = 1 << 6;
-const END_OF_BLOB_EXTRAS: u64 = 0;
-const END_OF_LOG_EXTRAS: u64 = 1;
 
 // The byte before the bounds of a table with range keys.
 const HAS_POINT_KEYS: u64 = 1;
@@ -38,7 +21,7 @@ const LARGEST_IS_POINT: u64 = 4;
 const TIMESTAMP_COMPARATOR: &[u8] = b".u64ts";
 const TIMESTAMPS: &str = "user timestamps";
 const VIRTUAL_TABLES: &str = "virtual tables";
-const OTHER_FOLDERS: &str = "tables in other folders";
+
 const NEWER_FIELD: &str = "a MANIFEST field of a newer version";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +66,23 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
             let name = tags::name(tag).ok_or(unknown)?;
             self.input.tag(name).ok_or(Fault::Malformed)?;
             self.field(tag).ok_or(Fault::Malformed)?;
+            let stored = &unread[..unread.len() - self.input.unread().len()];
+            if let Some(file) = self
+                .edit
+                .new_files
+                .last_mut()
+                .filter(|it| it.stored.is_empty())
+            {
+                file.stored = stored;
+            }
+            if let Some(file) = self
+                .edit
+                .new_blob_files
+                .last_mut()
+                .filter(|it| it.stored.is_empty())
+            {
+                file.stored = stored;
+            }
         }
         Err(Fault::Malformed)
     }
@@ -143,8 +143,7 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
                     id: self.number("id")?,
                     number: self.number("file number")?,
                     size: Some(self.number("file size")?),
-                    count: None,
-                    bytes: None,
+                    ..NewBlobFile::default()
                 };
                 self.number("size of values")?;
                 self.number("creation time")?;
@@ -182,7 +181,7 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
                     number,
                     count: Some(self.number("blobs")?),
                     bytes: Some(self.number("size of blobs")?),
-                    size: None,
+                    ..NewBlobFile::default()
                 };
                 self.input.next_string("checksum method")?;
                 self.input.next_string("file checksum")?;
@@ -198,13 +197,16 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
                 self.blob_extras()?;
                 self.edit.blob_garbage.push(garbage);
             }
-            tags::OLD_TRACKED_LOG => {
-                self.number("number")?;
-                while self.number("extra field")? != END_OF_LOG_EXTRAS {
-                    self.number("synced size")?;
-                }
+            tags::OLD_TRACKED_LOG => self.edit.tracked_logs.extend(tracked_log(self.input)?),
+            tags::TRACKED_LOG => {
+                let mut value = Cursor::new(self.input.next_string("value")?);
+                self.edit.tracked_logs.extend(tracked_log(&mut value)?);
             }
-            tags::OLD_UNTRACKED_LOGS => _ = self.number("number")?,
+            tags::OLD_UNTRACKED_LOGS => self.edit.first_tracked_log = Some(self.number("number")?),
+            tags::UNTRACKED_LOGS => {
+                self.edit.first_tracked_log =
+                    Cursor::new(self.input.next_string("value")?).varint();
+            }
             tags::OLDEST_TIMESTAMP => {
                 self.input.next_string("timestamp")?;
                 self.edit.unsupported = Some(TIMESTAMPS);
@@ -234,8 +236,8 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
             number: self.number("file number")?,
             ..NewFile::default()
         };
-        if tag == tags::NEW_FILE_WITH_PATH && self.number("path")? != 0 {
-            self.edit.unsupported = Some(OTHER_FOLDERS);
+        if tag == tags::NEW_FILE_WITH_PATH {
+            file.path_id = self.number("path")?.try_into().ok()?;
         }
         file.size = self.number("file size")?;
         if tag == tags::NEW_FILE_WITH_RANGE_KEYS {
@@ -291,7 +293,7 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
                     let number = Cursor::new(self.input.next_string("oldest blob file")?).varint();
                     file.blob_files.extend(number);
                 }
-                _ => self.string_extra(tag)?,
+                _ => self.string_extra(tag, file)?,
             }
             match tag {
                 MIN_LOG_NUMBER | OLDEST_ANCESTOR_TIME => self.engine = Some(Engine::RocksDb),
@@ -304,15 +306,15 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
         }
     }
 
-    fn string_extra(&mut self, tag: u64) -> Option<()> {
+    fn string_extra(&mut self, tag: u64, file: &mut NewFile<'a>) -> Option<()> {
         let value = self.input.next_string("value")?;
         match tag {
             NEEDS_COMPACTION if value.len() != 1 => return None,
             MIN_LOG_NUMBER => {
                 self.edit.min_log_number = Some(Cursor::new(value).u64(ByteOrder::Little)?);
             }
-            PATH if value == [0] => {}
-            PATH => self.edit.unsupported = Some(OTHER_FOLDERS),
+            PATH => file.path_id = *value.first()?,
+            EPOCH => file.epoch = Cursor::new(value).varint(),
             SYNTHETIC_PREFIX | SYNTHETIC_SUFFIX => self.edit.unsupported = Some(VIRTUAL_TABLES),
             _ if tag & ESSENTIAL != 0 => self.edit.unsupported = Some(NEWER_FIELD),
             _ => {}
@@ -375,4 +377,14 @@ impl<'a> Input<'a> for Fields<'a, '_> {
     fn unread(&self) -> &'a [u8] {
         self.rest()
     }
+}
+
+/// The inner `None` is a log of which nothing has been synced yet.
+fn tracked_log<'a>(input: &mut impl Input<'a>) -> Option<Option<TrackedLog>> {
+    let number = input.next_number("number")?;
+    let mut size = None;
+    while input.next_number("extra field")? != END_OF_LOG_EXTRAS {
+        size = Some(input.next_number("synced size")?);
+    }
+    Some(size.map(|size| TrackedLog { number, size }))
 }

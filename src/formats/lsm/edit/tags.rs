@@ -36,12 +36,33 @@ pub const OLD_BLOB_GARBAGE: u64 = 8195;
 pub const OLD_TRACKED_LOG: u64 = 8196;
 pub const OLD_UNTRACKED_LOGS: u64 = 8197;
 pub const OLDEST_TIMESTAMP: u64 = 8198;
-const TRACKED_LOG: u64 = 8199;
-const UNTRACKED_LOGS: u64 = 8200;
+pub const TRACKED_LOG: u64 = 8199;
+pub const UNTRACKED_LOGS: u64 = 8200;
 const KEEPS_TIMESTAMPS: u64 = 8201;
 /// A reader may pass over the one string of any other tag in this range.
 const FIRST_IGNORABLE: u64 = 1 << 13;
 const LAST_IGNORABLE: u64 = (1 << 14) - 1;
+
+/// The tags of the extra fields of a new file, a blob file and a tracked log.
+pub mod extra {
+    pub const END_OF_EXTRAS: u64 = 1;
+    pub const NEEDS_COMPACTION: u64 = 2;
+    pub const MIN_LOG_NUMBER: u64 = 3;
+    pub const OLDEST_BLOB_FILE: u64 = 4;
+    pub const OLDEST_ANCESTOR_TIME: u64 = 5;
+    pub const CREATION_TIME: u64 = 6;
+    pub const EPOCH: u64 = 13;
+    pub const PATH: u64 = 65;
+    pub const BACKING_FILE: u64 = 66;
+    pub const SYNTHETIC_PREFIX: u64 = 67;
+    pub const SYNTHETIC_SUFFIX: u64 = 68;
+    pub const BLOB_FILES: u64 = 69;
+    /// An extra field with this bit may not be ignored.
+    pub const ESSENTIAL: u64 = 1 << 6;
+    pub const END_OF_BLOB_EXTRAS: u64 = 0;
+    pub const END_OF_LOG_EXTRAS: u64 = 1;
+    pub const SYNCED_SIZE: u64 = 2;
+}
 
 pub fn is_leveldbs(tag: u64) -> bool {
     matches!(tag, COMPARATOR..=NEW_FILE | PREVIOUS_LOG_NUMBER)

@@ -14,6 +14,19 @@ pub struct SeqSpan {
     pub last: u64,
 }
 
+impl SeqSpan {
+    /// Makes `span` hold `seq`.
+    #[inline]
+    pub fn widen(span: &mut Option<Self>, seq: u64) {
+        let span = span.get_or_insert(Self {
+            first: seq,
+            last: seq,
+        });
+        span.first = span.first.min(seq);
+        span.last = span.last.max(seq);
+    }
+}
+
 /// `None` unless the log begins with a sound batch, and its last records reach its end. Only reading
 /// all of such a log tells what it holds, as it does of a reusable one, whose end may be stale.
 pub fn seq_span(source: &Source) -> Result<Option<SeqSpan>> {

@@ -10,6 +10,7 @@ use super::layout::{locate, versioned_footer};
 use super::read::decode_block;
 use super::restore::{line_ends, restore};
 use super::salvage::infer;
+use super::write::TableSettings;
 use super::{Profile, Writer, decode, ends_like_a_table, explain, riak, starts_like_a_table};
 use crate::event::{
     Block, Body, Cause, Compression, Description, Event, Families, Field, Note, Refusal, Region,
@@ -20,7 +21,6 @@ use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::line_ends::lost_crs::Returns;
 use crate::formats::lsm::KeyMode;
 use crate::formats::lsm::codec::starts_like_a_zstd_block;
-use crate::formats::lsm::key::InternalKey;
 use crate::formats::lsm::names::Name;
 use crate::formats::restore::{Request, Work};
 use crate::formats::{Engine, FormatName, Options};
@@ -119,15 +119,15 @@ impl Format for Profile {
         if !self.dialect.is_leveldb() {
             let title = self.dialect.engine.title();
             let why = format!(
-                "a copy would be a LevelDB table, which {title} cannot use in this one's place; \
-                 `recover DIR -o OUT` rebuilds its database, and `dump` prints its records"
+                "{title} accepts a changed table only with a MANIFEST that agrees; `repair` on its folder \
+                writes both, and `dump` prints its records"
             );
             return Err(Refusal::error(Cause::Refused, why));
         }
-        Ok(Box::new(TableCopier {
-            writer: Writer::new(target.file, Compression::None),
-            key: Vec::new(),
-        }))
+        Ok(Box::new(Writer::new(
+            target.file,
+            &TableSettings::default(),
+        )))
     }
 
     fn caveat(&self) -> Option<&'static str> {
@@ -179,29 +179,15 @@ impl Format for Profile {
     }
 }
 
-struct TableCopier<W: Write> {
-    writer: Writer<W>,
-    key: Vec<u8>,
-}
-
-impl<W: Write> Copier for TableCopier<W> {
+impl<W: Write> Copier for Writer<W> {
     fn take(&mut self, event: &Event<'_>) -> io::Result<()> {
         match event {
             Event::Block(block) if block.compression != Compression::None => {
-                self.writer.compression = block.compression;
+                self.settings.compression = block.compression;
             }
-            Event::Record(record) => match record.body {
-                Body::Entry { key, value } => self.writer.add(key, value)?,
-                Body::Version(version) => {
-                    let key = InternalKey {
-                        user: version.key,
-                        seq: version.seq,
-                        is_put: version.value.is_some(),
-                    };
-                    self.key.clear();
-                    key.encode(&mut self.key);
-                    self.writer.add(&self.key, version.value.unwrap_or(&[]))?;
-                }
+            Event::Record(record) => match &record.body {
+                Body::Entry { key, value } => self.add(key, value)?,
+                Body::Version(version) => self.add_version(version)?,
                 _ => {}
             },
             _ => {}
@@ -210,6 +196,6 @@ impl<W: Write> Copier for TableCopier<W> {
     }
 
     fn finish(self: Box<Self>) -> io::Result<Vec<Note>> {
-        self.writer.finish().map(|_| Vec::new())
+        Writer::finish(*self).map(|_| Vec::new())
     }
 }

@@ -32,6 +32,15 @@ pub fn file_size(_count: u64, bytes: u64) -> u64 {
     bytes.saturating_add(HEADER + FOOTER)
 }
 
+/// The number of records and their bytes that a MANIFEST lists. `None` if the file has no footer.
+pub fn totals(source: &Source) -> Result<Option<(u64, u64)>> {
+    let footer = source.read(source.size().saturating_sub(FOOTER), FOOTER as usize)?;
+    let count = footer
+        .strip_prefix(&MAGIC)
+        .and_then(|rest| Cursor::new(rest).u64(ByteOrder::Little));
+    Ok(count.zip(source.size().checked_sub(HEADER + FOOTER)))
+}
+
 /// No checksum covers it.
 pub struct Header {
     pub family: u32,

@@ -38,6 +38,14 @@ pub fn by_footer(source: &Source, options: &Options) -> Result<Option<Opened>> {
     with_footer(source, &located.footer, options)
 }
 
+/// `None` unless its footer leads to them.
+pub fn properties(source: &Source) -> Result<Option<Arc<Properties>>> {
+    Ok(match by_footer(source, &Options::default())? {
+        Some(Opened::Dialect(dialect)) => dialect.properties,
+        _ => None,
+    })
+}
+
 /// `None` if it is LevelDB's footer, on LevelDB's table.
 pub fn with_footer(source: &Source, footer: &Footer, options: &Options) -> Result<Option<Opened>> {
     let mut dialect = Dialect::new(footer.engine, footer.checksum);

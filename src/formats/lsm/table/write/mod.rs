@@ -1,68 +1,117 @@
-//! Writes tables. Each block's index key is its own last key, which is right under any comparator.
+//! Writes tables, in the plainest format that their engine accepts.
+//!
+//! Each block's index key is its own last key, which is right under any comparator. For RocksDB and
+//! Pebble the layout is LevelDB's, with properties, a block for range deletions and a longer footer.
 
 pub mod bloom;
+mod properties;
 
 use std::io::{self, Write};
 
-use super::block::{Builder, filter};
+use super::block::checksum::Checksum;
+use super::block::{Builder, Entries, filter};
 use super::layout::footer::{Footer, Handle};
+use super::layout::{parts, versioned_footer};
+use crate::bytes::Cursor;
 use crate::checksum::mask;
-use crate::event::Compression;
-use crate::formats::lsm::{KeyMode, codec};
-use bloom::{Bloom, FilterBuilder};
+use crate::event::{Compression, SeqPair, Version, WriteKind};
+use crate::formats::Engine;
+use crate::formats::lsm::{KeyMode, codec, key};
+use bloom::FilterBuilder;
+use properties::Counts;
+
+pub use properties::TableSettings;
 
 const BLOCK_SIZE: usize = 4096;
-/// Deflate needs long blocks to do well, which is why Minecraft writes them so.
+/// Minecraft writes long blocks, since deflate needs them to do well.
 const DEFLATE_BLOCK_SIZE: usize = 160 << 10;
 const RESTART_INTERVAL: usize = 16;
-/// The index and the metaindex store every key whole.
+/// All but the data blocks store every key whole.
 const INDEX_RESTART_INTERVAL: usize = 1;
+/// Pebble's put that may lie over a deletion. Unlike a plain one, a single deletion never uncovers
+/// what lies under it, so it is right for any put.
+const PUT_OVER_DELETE: u8 = 18;
 
 pub struct Writer<W: Write> {
     out: W,
-    /// For the blocks that are written from now on.
-    pub compression: Compression,
+    /// A change of compression applies to the blocks that are written from then on.
+    pub settings: TableSettings,
     data: Builder,
+    ranges: Builder,
     index: Builder,
     filter: Option<FilterBuilder>,
-    /// Kept for its hash table.
     snappy: snap::raw::Encoder,
     size: u64,
+    counts: Counts,
+    first_key: Option<Vec<u8>>,
+    key: Vec<u8>,
 }
 
 pub struct FinishedTable<W> {
     pub output: W,
     pub size: u64,
+    /// As they are stored, range deletions aside. They are empty if there is none.
+    pub first_key: Vec<u8>,
+    pub last_key: Vec<u8>,
+    /// `None` for LevelDB, whose MANIFEST does not list them.
+    pub seqs: Option<SeqPair>,
 }
 
 impl<W: Write> Writer<W> {
-    pub fn new(out: W, compression: Compression) -> Self {
+    pub fn new(out: W, settings: &TableSettings) -> Self {
         Self {
             out,
-            compression,
+            settings: settings.clone(),
             data: Builder::new(RESTART_INTERVAL),
+            ranges: Builder::new(INDEX_RESTART_INTERVAL),
             index: Builder::new(INDEX_RESTART_INTERVAL),
-            filter: None,
+            filter: settings
+                .bloom
+                .map(|bloom| FilterBuilder::new(bloom, KeyMode::Internal)),
             snappy: snap::raw::Encoder::new(),
             size: 0,
+            counts: Counts::default(),
+            first_key: None,
+            key: Vec::new(),
         }
     }
 
-    /// Gives the table a filter, if `bloom` is set. Call it before the first `add`.
-    pub fn with_filter(mut self, bloom: Option<Bloom>, keys: KeyMode) -> Self {
-        self.filter = bloom.map(|bloom| FilterBuilder::new(bloom, keys));
-        self
+    /// The bytes that have been written so far.
+    pub fn size(&self) -> u64 {
+        self.size
     }
 
+    /// Range deletions come in their own order, at any time.
+    #[inline]
+    pub fn add_version(&mut self, version: &Version<'_>) -> io::Result<()> {
+        let kind = match version.kind {
+            WriteKind::Put if self.settings.has_pebble_footer => PUT_OVER_DELETE,
+            kind => key::kind_byte(kind),
+        };
+        let mut stored = std::mem::take(&mut self.key);
+        stored.clear();
+        key::encode(version.key, version.seq, kind, &mut stored);
+        self.counts.add(version);
+        match version.kind {
+            WriteKind::DeleteRange => self.ranges.add(&stored, version.value.unwrap_or(&[])),
+            _ => self.add(&stored, version.value.unwrap_or(&[]))?,
+        }
+        self.key = stored;
+        Ok(())
+    }
+
+    /// Takes an entry as it is to be stored.
+    #[inline]
     pub fn add(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
         #[cfg(test)]
         let value = &crate::fault::Site::TableEntry.spoil(value);
+        self.first_key.get_or_insert_with(|| key.to_vec());
         self.data.add(key, value);
         if let Some(filter) = &mut self.filter {
             filter.add(key);
         }
-        let block_size = match self.compression {
-            Compression::Zlib | Compression::Deflate => DEFLATE_BLOCK_SIZE,
+        let block_size = match (self.settings.engine, self.settings.compression) {
+            (Engine::LevelDb, Compression::Zlib | Compression::Deflate) => DEFLATE_BLOCK_SIZE,
             _ => BLOCK_SIZE,
         };
         if self.data.size() >= block_size {
@@ -71,32 +120,104 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
+    /// Goes on with the data blocks of `piece`, and gives back its memory. A filter depends on the
+    /// places of its blocks, so only a table that is one piece has one.
+    pub fn append(&mut self, mut piece: Writer<Vec<u8>>) -> io::Result<Vec<u8>> {
+        self.end_block()?;
+        piece.end_block()?;
+        self.filter = piece.filter.filter(|_| self.size == 0);
+        let index = piece.index.take();
+        let mut entries = Entries::of(&index).ok_or(io::ErrorKind::InvalidData)?;
+        let mut key = Vec::new();
+        while let Some(value) = entries.next(&mut key) {
+            let mut handle =
+                Handle::read(&mut Cursor::new(value)).ok_or(io::ErrorKind::InvalidData)?;
+            handle.offset += self.size;
+            self.index.add(&key, &encoded(handle));
+        }
+        self.out.write_all(&piece.out)?;
+        self.size += piece.size;
+        self.counts.join(&piece.counts);
+        self.first_key = self.first_key.take().or(piece.first_key);
+        Ok(piece.out)
+    }
+
     pub fn finish(mut self) -> io::Result<FinishedTable<W>> {
         self.end_block()?;
-        let mut meta_blocks = Builder::new(INDEX_RESTART_INTERVAL);
-        if let Some(builder) = self.filter.take() {
-            let mut handle = Vec::new();
-            self.write_stored(&builder.finish(), Compression::None)?
-                .encode(&mut handle);
-            meta_blocks.add(filter::BLOOM, &handle);
-        }
-        let metaindex = self.write_block(&meta_blocks.take())?;
-        let contents = self.index.take();
-        let index = self.write_block(&contents)?;
-        let footer = Footer::encode(metaindex, index);
+        let last_key = self.index.last_key.clone();
+        let footer = match self.settings.engine {
+            Engine::LevelDb => self.finish_for_leveldb()?,
+            _ => self.finish_with_properties()?,
+        };
         self.out.write_all(&footer)?;
         Ok(FinishedTable {
             output: self.out,
             size: self.size + footer.len() as u64,
+            first_key: self.first_key.unwrap_or_default(),
+            last_key,
+            seqs: self
+                .counts
+                .seqs
+                .filter(|_| self.settings.engine != Engine::LevelDb),
         })
+    }
+
+    /// Writes the blocks after the data, and gives the footer.
+    fn finish_for_leveldb(&mut self) -> io::Result<Vec<u8>> {
+        let mut metaindex = Builder::new(INDEX_RESTART_INTERVAL);
+        if let Some(builder) = self.filter.take() {
+            metaindex.add(
+                filter::BLOOM,
+                &encoded(self.write_plain(&builder.finish())?),
+            );
+        }
+        let metaindex = self.write_block(&metaindex.take())?;
+        let index = self.index.take();
+        Ok(Footer::encode(metaindex, self.write_block(&index)?))
+    }
+
+    fn finish_with_properties(&mut self) -> io::Result<Vec<u8>> {
+        let data_size = self.size;
+        let index = self.index.take();
+        let index = self.write_block(&index)?;
+        let ranges = (self.ranges.size() > 0).then(|| self.ranges.take());
+        let ranges = ranges.map(|ranges| self.write_plain(&ranges)).transpose()?;
+        let properties = properties::encode(&self.settings, &self.counts, data_size, index.size);
+        let mut metaindex = Builder::new(INDEX_RESTART_INTERVAL);
+        metaindex.add(
+            super::block::properties::NAME,
+            &encoded(self.write_plain(&properties)?),
+        );
+        if let Some(ranges) = ranges {
+            let ending: &[u8] = if self.settings.engine == Engine::Pebble {
+                b"2"
+            } else {
+                b""
+            };
+            metaindex.add(&[parts::RANGE_DELETIONS, ending].concat(), &encoded(ranges));
+        }
+        let (engine, version) = match self.settings.has_pebble_footer {
+            true => (Engine::Pebble, 1),
+            false => (Engine::RocksDb, 2),
+        };
+        let footer = versioned_footer::Footer {
+            metaindex: self.write_plain(&metaindex.take())?,
+            offset: self.size,
+            engine,
+            version,
+            checksum: Checksum::LEVELDB,
+            index: Some(index),
+            attributes: 0,
+        };
+        Ok(footer.encode())
     }
 
     fn end_block(&mut self) -> io::Result<()> {
         if self.data.size() > 0 {
             let contents = self.data.take();
-            let mut handle = Vec::new();
-            self.write_block(&contents)?.encode(&mut handle);
-            self.index.add(&self.data.last_key, &handle);
+            let handle = self.write_block(&contents)?;
+            self.index.add(&self.data.last_key, &encoded(handle));
+            self.counts.data_blocks += 1;
             if let Some(filter) = &mut self.filter {
                 filter.start_block(self.size);
             }
@@ -105,22 +226,26 @@ impl<W: Write> Writer<W> {
     }
 
     fn write_block(&mut self, contents: &[u8]) -> io::Result<Handle> {
-        let packed = match self.compression {
+        let compression = self.settings.compression;
+        let packed = match compression {
             Compression::Snappy => self.snappy.compress_vec(contents)?,
+            _ if self.settings.engine != Engine::LevelDb => return self.write_plain(contents),
             other => codec::pack(other, contents)?,
         };
-        if packed.len() < contents.len() {
-            self.write_stored(&packed, self.compression)
-        } else {
-            self.write_stored(contents, Compression::None)
+        match packed.len() < contents.len() {
+            true => self.write_stored(&packed, codec::type_byte(compression)),
+            false => self.write_plain(contents),
         }
     }
 
-    fn write_stored(&mut self, stored: &[u8], compression: Compression) -> io::Result<Handle> {
-        let type_byte = [codec::type_byte(compression)];
-        let crc = crc32c::crc32c_append(crc32c::crc32c(stored), &type_byte);
+    fn write_plain(&mut self, contents: &[u8]) -> io::Result<Handle> {
+        self.write_stored(contents, 0)
+    }
+
+    fn write_stored(&mut self, stored: &[u8], type_byte: u8) -> io::Result<Handle> {
+        let crc = crc32c::crc32c_append(crc32c::crc32c(stored), &[type_byte]);
         self.out.write_all(stored)?;
-        self.out.write_all(&type_byte)?;
+        self.out.write_all(&[type_byte])?;
         self.out.write_all(&mask(crc).to_le_bytes())?;
         let handle = Handle {
             offset: self.size,
@@ -129,4 +254,10 @@ impl<W: Write> Writer<W> {
         self.size = handle.end();
         Ok(handle)
     }
+}
+
+fn encoded(handle: Handle) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    handle.encode(&mut bytes);
+    bytes
 }
