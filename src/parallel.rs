@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 use anyhow::{Context, Result};
@@ -83,6 +83,11 @@ pub fn in_order<Slot: Send, Task: Send, Done: Send>(
     })
 }
 
+/// Locks `mutex`, also after a thread has panicked with it.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 /// The result of `work` for each task. It starts threads of its own, so a worker may call it too.
 pub fn map<Task: Sync, Done: Send>(
     tasks: &[Task],
@@ -96,8 +101,7 @@ pub fn map<Task: Sync, Done: Send>(
             && let Some(task) = tasks.get(number)
         {
             let done = work(task);
-            let mut results = results.lock().unwrap_or_else(PoisonError::into_inner);
-            results.insert(number, done);
+            lock(&results).insert(number, done);
         }
     };
     thread::scope(|scope| {

@@ -45,7 +45,7 @@ impl Command for Carve {
 
     fn run(&self, session: &mut Session) -> Result<()> {
         // Whatever is found, the exit code is 0.
-        session.printer.settle();
+        session.printer.out().is_settled = true;
         // The last file whose own bytes were searched. Paths below it are its members.
         let mut searched: Option<PathBuf> = None;
         for item in Walk::images(&self.images, &session.settings) {

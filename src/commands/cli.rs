@@ -18,7 +18,7 @@ use super::map::Map;
 
 use super::recover::Recover;
 use super::repair::Repair;
-use super::verify::{Overview, Verify};
+use super::verify::Verify;
 use crate::outcome::Status;
 use crate::output::Progress;
 use crate::platform::{SYSTEM, System};
@@ -80,11 +80,7 @@ impl Request {
             },
             Err(error) if has_path_for_command(&error, words) => {
                 let PathsAlone { inputs, common } = PathsAlone::parse_from(words);
-                let command: Box<dyn Command> = if common.json {
-                    Box::new(Verify::deep(inputs))
-                } else {
-                    Box::new(Overview { inputs })
-                };
+                let command = Box::new(Verify::bare_path(inputs));
                 Self { command, common }
             }
             Err(error) => error.exit(),

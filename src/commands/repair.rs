@@ -1,7 +1,7 @@
 //! `repair`: the user's own folder or file, with as little changed as can be.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use anyhow::Result;
 
@@ -11,6 +11,7 @@ use crate::event::{Cause, Refusal};
 use crate::formats::Depth;
 use crate::outcome::{InText, Status};
 use crate::output::Printer;
+use crate::parallel::lock;
 use crate::pipeline::{self, Input, Item, Job, ReadDatabase, Session, Walk};
 use crate::repair::{self, Damaged, RepairRequest};
 use crate::{report, staging};
@@ -97,15 +98,13 @@ fn repair_folder(session: &mut Session, path: &Path, request: &RepairRequest<'_>
     let job = FindDamage::default();
     pipeline::run(session, &[path.to_owned()], &job)?;
     refuse_if_unread(session)?;
-    repair::repair_tree(session, path, &job.damaged(), request)
+    repair::repair_tree(session, path, &lock(&job.0), request)
 }
 
 fn refuse_if_unread(session: &Session) -> Result<()> {
     if session.status == Status::NotDone {
-        return Err(Refusal::error(
-            Cause::Refused,
-            "not repaired, since not all of it could be read",
-        ));
+        let why = "not repaired, since not all of it could be read";
+        return Err(Refusal::error(Cause::Refused, why));
     }
     Ok(())
 }
@@ -114,18 +113,12 @@ fn refuse_if_unread(session: &Session) -> Result<()> {
 #[derive(Default)]
 struct FindDamage(Mutex<Damaged>);
 
-impl FindDamage {
-    fn damaged(&self) -> MutexGuard<'_, Damaged> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
 impl Job for FindDamage {
     fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
         let verdict = report::check_file(input, InText::IfFollowed, printer)?;
         let status = printer.verdict(verdict)?;
         if status == Status::Damaged {
-            self.damaged().files.insert(input.path().to_owned());
+            lock(&self.0).files.insert(input.path().to_owned());
         }
         Ok(status)
     }
@@ -136,7 +129,7 @@ impl Job for FindDamage {
         let verdict = report::check_database(read, printer)?;
         let status = printer.verdict(verdict)?;
         if status == Status::Damaged {
-            self.damaged().databases.insert(database.path.clone());
+            lock(&self.0).databases.insert(database.path.clone());
         }
         Ok(status)
     }

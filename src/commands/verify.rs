@@ -1,6 +1,7 @@
 //! `verify`: one verdict a file, with each damaged place under it. A bare path is an overview of
 //! the same checks.
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
@@ -38,6 +39,9 @@ pub struct Verify {
     /// Show damaged bytes in hex panels
     #[arg(long)]
     hex: bool,
+    /// No command was named.
+    #[arg(skip)]
+    is_bare_path: bool,
     /// A sound file got no line.
     #[arg(skip)]
     omits_sound: AtomicBool,
@@ -65,6 +69,9 @@ impl Command for Verify {
     }
 
     fn run(&self, session: &mut Session) -> Result<()> {
+        if self.is_bare_path && session.printer.is_text() {
+            return overviews(session, &self.inputs.paths);
+        }
         let mut totals = pipeline::run(session, &self.inputs.paths, self)?;
         totals.omits_sound = self.omits_sound.load(Ordering::Relaxed);
         let has_several = totals.files() > 0 && totals.files() + totals.skipped_files > 1;
@@ -92,10 +99,11 @@ impl Job for Verify {
 }
 
 impl Verify {
-    pub fn deep(inputs: Inputs) -> Self {
+    pub fn bare_path(inputs: Inputs) -> Self {
         Self {
             inputs,
             deep: true,
+            is_bare_path: true,
             ..Self::default()
         }
     }
@@ -137,31 +145,14 @@ impl Verify {
     }
 }
 
-/// `blocksleuth PATH`.
-pub struct Overview {
-    pub inputs: Inputs,
-}
-
-impl Command for Overview {
-    fn paths(&mut self) -> Paths<'_> {
-        Paths::Many(&mut self.inputs.paths)
-    }
-
-    fn flags(&self) -> Flags {
-        Flags {
-            depth: Depth::Deep,
-            ..Flags::default()
+/// Prints the overview of each path, as `blocksleuth PATH` does.
+fn overviews(session: &mut Session, paths: &[PathBuf]) -> Result<()> {
+    for (index, path) in paths.iter().enumerate() {
+        if index > 0 {
+            session.printer.blank_line()?;
         }
+        let overview = Outcome::Overview(report::overview(session, path)?.into());
+        session.printer.report_on(path, overview)?;
     }
-
-    fn run(&self, session: &mut Session) -> Result<()> {
-        for (index, path) in self.inputs.paths.iter().enumerate() {
-            if index > 0 {
-                session.printer.blank_line()?;
-            }
-            let overview = Outcome::Overview(report::overview(session, path)?.into());
-            session.printer.report_on(path, overview)?;
-        }
-        Ok(())
-    }
+    Ok(())
 }

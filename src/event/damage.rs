@@ -188,3 +188,13 @@ pub struct Note {
     pub cause: Cause,
     pub message: String,
 }
+
+impl Note {
+    pub fn new(offset: u64, cause: Cause, message: String) -> Self {
+        Self {
+            offset,
+            cause,
+            message,
+        }
+    }
+}

@@ -40,20 +40,12 @@ pub trait Sink {
     }
 
     fn note(&mut self, offset: u64, cause: Cause, message: String) -> Result<()> {
-        self.event(&Event::Note(&Note {
-            offset,
-            cause,
-            message,
-        }))
+        self.event(&Event::Note(&Note::new(offset, cause, message)))
     }
 
     /// Reports a part that was not read. The run ends with exit 2.
     fn skipped(&mut self, offset: u64, cause: Cause, message: String) -> Result<()> {
-        self.event(&Event::Skipped(&Note {
-            offset,
-            cause,
-            message,
-        }))
+        self.event(&Event::Skipped(&Note::new(offset, cause, message)))
     }
 
     fn fact(&mut self, name: &'static str, value: Value<'_>) -> Result<()> {

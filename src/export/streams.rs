@@ -73,19 +73,12 @@ pub fn recover_streams(
         shown: 0,
     };
     input.decode_streams(&mut printer)?;
-    let StreamCounts {
-        complete,
-        aborted,
-        partial,
-    } = printer.counts;
+    let counts = printer.counts;
     let mut tally = printer.reporter.finish()?;
-    tally.records = complete + aborted + partial;
+    tally.records = counts.complete + counts.aborted + counts.partial;
     tally.shown += printer.shown;
-    Ok(Verdict::new(
-        input.describe(),
-        Scope::Streams(printer.counts),
-        tally,
-    ))
+    let scope = Scope::Streams(counts);
+    Ok(Verdict::new(input.describe(), scope, tally))
 }
 
 struct StreamPrinter<'a, 'p> {
@@ -116,13 +109,11 @@ impl StreamSink for StreamPrinter<'_, '_> {
             ..found.stream
         };
         let body = Body::Stream(&stream);
-        if !self
-            .selection
-            .filter
-            .admits(&body, self.selection.meaning(&body).as_ref())
-        {
+        let meaning = self.selection.meaning(&body);
+        if !self.selection.filter.admits(&body, meaning.as_ref()) {
             return Ok(());
         }
+        drop(meaning);
         let saved;
         if let Some(folder) = self.folder {
             saved = folder

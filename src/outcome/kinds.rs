@@ -23,9 +23,11 @@ pub trait Consumer: Any + Send {
 }
 
 /// A file or a database has a `Heading`, any number of findings, and a `Verdict`. If it cannot be
-/// read to its end, a `Failure` takes the verdict's place.
+/// read to its end, a `Failure` takes the verdict's place. In `info` and `map`, a file's findings
+/// come ahead of its heading.
 pub enum Outcome {
-    Heading(Heading),
+    /// What a file or a database is. Only `info` has facts about it.
+    Heading(Description, Vec<(&'static str, Value<'static>)>, InText),
     /// With the first of the damaged bytes, if a hex panel was asked for.
     Damage(Damage, Vec<u8>),
     /// These bytes were skipped to find the next record.
@@ -74,14 +76,6 @@ pub enum Outcome {
     RepairTotals(RepairTotals),
     WrittenCopy(WrittenCopy),
     WrittenDatabase(WrittenDatabase),
-}
-
-/// What a file or a database is.
-pub struct Heading {
-    pub description: Description,
-    /// Only `info` has any.
-    pub facts: Vec<(&'static str, Value<'static>)>,
-    pub in_text: InText,
 }
 
 /// When text shows a heading. JSON always has it.

@@ -218,9 +218,8 @@ pub struct Chart {
 
 /// The keys that a file may have lost.
 pub struct Stake {
-    pub name: Vec<u8>,
-    pub health: Health,
-    pub ranges: Vec<KeyRange>,
+    /// Its index among the map's files.
+    pub file: usize,
     /// `None` where nothing bounds the loss.
     pub neighbours: Option<Neighbours>,
 }

@@ -6,7 +6,7 @@ mod map;
 mod repair;
 mod verdict;
 
-pub use kinds::{BadFile, Consumer, Extras, FileRow, Heading, History, InText, Outcome};
+pub use kinds::{BadFile, Consumer, Extras, FileRow, History, InText, Outcome};
 pub use map::{
     BLOCKS_PER_CHUNK, Bounds, Chart, ChartFile, ChartGroup, Chunk, ChunkState, Dimension, FamilyId,
     FileKind, FolderMap, Group, Health, MappedFile, Neighbours, Span, Stake, Structure, Usage,

@@ -71,15 +71,10 @@ impl Csv {
     pub fn record(page: &mut Page, record: &Record<'_>, extras: &Extras<'_>) -> Result<()> {
         let (out, encoding) = (&mut page.out, page.style.bytes);
         let mut cells = [const { Value::Null }; COLUMNS.len()];
-        let first_cells = [
-            Value::path(&page.path),
-            Value::Number(record.offset),
-            Value::word(record.body.kind()),
-            Value::word(record.integrity.word()),
-        ];
-        for (cell, value) in cells.iter_mut().zip(first_cells) {
-            *cell = value;
-        }
+        cells[0] = Value::path(&page.path);
+        cells[1] = Value::Number(record.offset);
+        cells[2] = Value::word(record.body.kind());
+        cells[3] = Value::word(record.integrity.word());
         let mut detail = Vec::new();
         fields::of_record(&record.body, extras, |name, value| {
             match COLUMNS.iter().position(|column| *column == name) {
@@ -136,25 +131,14 @@ fn text_cell(
     while !rest.is_empty() {
         encoded.clear();
         encode(&mut encoded, encoding.piece(&mut rest));
-        let start = if is_first {
-            formula_start(&encoded)
-        } else {
-            ""
-        };
+        let is_start = |start: &&str| is_first && encoded.starts_with(start.as_bytes());
+        let start = FORMULA_STARTS.into_iter().find(is_start).unwrap_or("");
         out.buffer.extend(start.bytes().flat_map(hex_escape));
         double_quotes(out, &encoded[start.len()..])?;
         is_first = false;
     }
     out.buffer.push(b'"');
     Ok(())
-}
-
-/// The one of `FORMULA_STARTS` that `text` begins with, or nothing.
-fn formula_start(text: &[u8]) -> &'static str {
-    FORMULA_STARTS
-        .iter()
-        .find(|start| text.starts_with(start.as_bytes()))
-        .unwrap_or(&"")
 }
 
 /// Writes `text` with each of its quotes doubled.

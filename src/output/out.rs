@@ -56,7 +56,7 @@ enum Target {
 pub struct Out {
     pub(super) buffer: Vec<u8>,
     /// More reading could not change the exit code, so a closed pipe ends the run at once.
-    pub(super) is_settled: bool,
+    pub is_settled: bool,
     /// The buffer is flushed at this size.
     limit: usize,
     target: Target,
@@ -115,7 +115,7 @@ impl Out {
     }
 
     /// Flushes the buffer if the output is a terminal.
-    pub(super) fn flush_if_terminal(&mut self) -> Result<()> {
+    pub fn flush_if_terminal(&mut self) -> Result<()> {
         if matches!(&self.target, Target::Console(console) if console.is_terminal) {
             self.flush()
         } else {
@@ -123,7 +123,7 @@ impl Out {
         }
     }
 
-    pub(super) fn flush(&mut self) -> Result<()> {
+    pub fn flush(&mut self) -> Result<()> {
         let written = self.target.write(&self.buffer, self.is_settled);
         self.buffer.clear();
         written

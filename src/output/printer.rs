@@ -15,11 +15,11 @@ use super::json::{self, record::Json};
 use super::out::Out;
 use super::page::Page;
 use super::style::{Mode, Style};
-use super::text::{self, writer::Text};
+use super::text::{findings, record::plain_put, writer::Text};
 use crate::event::{
     Body, Cause, Damage, Declined, Description, Integrity, Note, Record, WriteKind,
 };
-use crate::outcome::{Consumer, Extras, Heading, InText, Outcome, Status, Verdict};
+use crate::outcome::{Consumer, Extras, InText, Outcome, Status, Verdict};
 use crate::platform;
 
 pub struct Printer {
@@ -125,12 +125,7 @@ impl Printer {
             let page = &mut self.page;
             if self.style == Style::PLAIN_TEXT && matches!(version.family, None | Some(0)) {
                 page.begin_line();
-                return text::record::plain_put(
-                    &mut page.out,
-                    record.offset,
-                    version,
-                    extras.state,
-                );
+                return plain_put(&mut page.out, record.offset, version, extras.state);
             }
             if self.style.mode == Mode::Json && self.style.bytes == Encoding::Escaped {
                 return self.json.plain_put(&mut page.out, record, version, extras);
@@ -160,7 +155,7 @@ impl Printer {
     fn print(&mut self, outcome: &Outcome) -> Result<()> {
         if let Outcome::Damage(..) = outcome {
             self.has_damage = true;
-            self.settle();
+            self.page.out.is_settled = true;
         }
         match self.style.mode {
             Mode::Text => self.text.outcome(&mut self.page, outcome)?,
@@ -168,7 +163,7 @@ impl Printer {
             Mode::Csv => Csv::outcome(&mut self.page, outcome)?,
             Mode::Silent => {}
         }
-        if let Some(line) = text::findings::error(&self.page.path, outcome) {
+        if let Some(line) = findings::error(&self.page.path, outcome) {
             self.page.out.write_stderr(line.as_bytes())?;
         }
         Ok(())
@@ -181,12 +176,7 @@ impl Printer {
     }
 
     pub fn heading(&mut self, description: Description, in_text: InText) -> Result<()> {
-        let facts = Vec::new();
-        self.report(Outcome::Heading(Heading {
-            description,
-            facts,
-            in_text,
-        }))
+        self.report(Outcome::Heading(description, Vec::new(), in_text))
     }
 
     /// `bytes` are the first of the damaged ones, for a hex panel.
@@ -203,11 +193,7 @@ impl Printer {
 
     /// Sets the path, and tells a note on the whole of that file or folder.
     pub fn note_on(&mut self, path: &Path, cause: Cause, message: impl Into<String>) -> Result<()> {
-        let note = Note {
-            offset: 0,
-            cause,
-            message: message.into(),
-        };
+        let note = Note::new(0, cause, message.into());
         self.report_on(path, Outcome::PathNote(note))
     }
 
@@ -249,11 +235,7 @@ impl Printer {
 
     /// Prints only in text.
     pub fn blank_line(&mut self) -> Result<()> {
-        if self.is_text() {
-            self.write(b"\n")
-        } else {
-            Ok(())
-        }
+        self.write(if self.is_text() { b"\n" } else { b"" })
     }
 
     /// Writes what a worker has printed, or a finished document such as the manual.
@@ -261,21 +243,9 @@ impl Printer {
         self.page.write(printed)
     }
 
-    pub fn flush(&mut self) -> Result<()> {
-        self.page.out.flush()
-    }
-
-    pub fn flush_if_terminal(&mut self) -> Result<()> {
-        self.page.out.flush_if_terminal()
-    }
-
-    /// From here on no reading can change the exit code, so a closed pipe ends the run at once.
-    pub fn settle(&mut self) {
-        self.page.out.is_settled = true;
-    }
-
-    pub fn is_settled(&self) -> bool {
-        self.page.out.is_settled
+    /// Gives access to flushing, and to what a closed pipe means. It cannot be written to.
+    pub fn out(&mut self) -> &mut Out {
+        &mut self.page.out
     }
 
     /// The same printer, with its output kept in memory. It fails with [`Declined`] beyond a limit.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::entry::Entry;
+use super::entry::{Entry, Folder};
 use super::session::Settings;
 use crate::database::{Database, Membership, MergeInput, Standing};
 use crate::event::{Cause, Description, Event, Families, Refusal, Sink, WorkerOutput, WorkerSink};
@@ -69,10 +69,7 @@ impl<'e> Input<'e> {
             standing.comparator = database.comparator_of_table(&entry.path);
         }
         if !is_in_database {
-            standing.engine = entry
-                .folder
-                .as_ref()
-                .and_then(|folder| folder.engine_by_names());
+            standing.engine = entry.folder.as_deref().and_then(Folder::engine_by_names);
         }
         standing.apply_to(&mut options);
         let hints = Hints {
@@ -139,10 +136,8 @@ impl<'e> Input<'e> {
 
     fn decode_source(&self, options: &Options, sink: &mut dyn Sink) -> Result<()> {
         if let Some(place) = self.series {
-            return place
-                .reader
-                .borrow_mut()
-                .decode(&self.in_series(place, options), sink);
+            let file = self.in_series(place, options);
+            return place.reader.borrow_mut().decode(&file, sink);
         }
         if !self.entry.is_named {
             self.format
@@ -157,9 +152,8 @@ impl<'e> Input<'e> {
             if is_unused
                 && (self.format.role().is_some() || standing.membership == Membership::Leftover)
             {
-                return self
-                    .format
-                    .decode(&self.source, options, &mut LeftoverSink(sink));
+                let sink = &mut LeftoverSink(sink);
+                return self.format.decode(&self.source, options, sink);
             }
         }
         self.format.decode(&self.source, options, sink)
@@ -184,10 +178,8 @@ impl<'e> Input<'e> {
     pub fn decode_streams(&self, sink: &mut dyn StreamSink) -> Result<()> {
         let place = self.series.context("this file holds no streams")?;
         report_text_mode(&self.source, sink, |_| Ok(()))?;
-        place
-            .reader
-            .borrow_mut()
-            .decode_streams(&self.in_series(place, &self.options), sink)
+        let file = self.in_series(place, &self.options);
+        place.reader.borrow_mut().decode_streams(&file, sink)
     }
 
     fn in_series<'a>(&'a self, place: SeriesPlace<'_>, options: &'a Options) -> SeriesFile<'a> {

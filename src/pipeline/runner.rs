@@ -16,7 +16,7 @@ use crate::formats::lsm::names::Name;
 use crate::formats::{Series, SeriesMember};
 use crate::outcome::{FolderCounts, Outcome, Status, Totals};
 use crate::output::Printer;
-use crate::source::{self, ClosedSource, Source};
+use crate::source::{self, ClosedSource};
 use crate::words;
 
 /// What a command does with each file and each database. An error fails only that one.
@@ -57,10 +57,8 @@ impl FileResults {
     pub fn add(&mut self, entry: &Entry, status: Status) {
         self.read += 1;
         // What lies in `lost/` is known to be bad, and does the database no harm.
-        let is_direct = entry
-            .folder
-            .as_ref()
-            .is_some_and(|folder| entry.path.parent() == Some(&folder.path));
+        let folder = entry.folder.as_ref();
+        let is_direct = folder.is_some_and(|it| entry.path.parent() == Some(&it.path));
         if !is_direct || entry.is_named {
             return;
         }
@@ -86,9 +84,8 @@ pub fn run_and_count_skipped(
 ) -> Result<()> {
     let totals = run(session, paths, job)?;
     if totals.skipped_files > 0 && totals.files() > 0 {
-        session
-            .printer
-            .report(Outcome::OtherFiles(totals.skipped_files))?;
+        let skipped = Outcome::OtherFiles(totals.skipped_files);
+        session.printer.report(skipped)?;
     }
     Ok(())
 }
@@ -145,13 +142,13 @@ impl Runner<'_> {
                     self.read_named_series()?;
                     self.count(&entry, status);
                     self.session.printer.join(worker)?;
-                    self.session.printer.flush_if_terminal()?;
+                    self.session.printer.out().flush_if_terminal()?;
                 }
                 Some(WorkerResult::OtherKindOfFile) => self.skip(&entry)?,
                 None => self.open(entry)?,
             },
             Item::Archive(finding) => {
-                self.has_damaged_archive |= matches!(finding, ArchiveFinding::Damage { .. });
+                self.has_damaged_archive |= finding.is_damage();
                 finding.report(self.session)?;
             }
             Item::Other(path) => self.pass_over(&path)?,
@@ -174,13 +171,17 @@ impl Runner<'_> {
         {
             let source = input.source.clone();
             drop(opened);
-            let is_elsewhere = |waiting: &WaitingSeries| !waiting.shares_folder_with(&entry);
-            if self.series.as_ref().is_some_and(is_elsewhere) {
+            let last = self.series.as_ref().and_then(|it| it.files.last());
+            if last.is_some_and(|last| last.entry.path.parent() != entry.path.parent()) {
                 self.read_series()?;
             }
-            self.series
-                .get_or_insert_with(|| WaitingSeries::new(series))
-                .add(entry, &source);
+            let files = Vec::new();
+            let waiting = self.series.get_or_insert(WaitingSeries { series, files });
+            waiting.files.push(WaitingFile {
+                source: ClosedSource::new(&entry.path, &source),
+                number: waiting.series.number(&source),
+                entry,
+            });
             return Ok(());
         }
         self.read_named_series()?;
@@ -219,8 +220,7 @@ impl Runner<'_> {
             return self.pass_over(&entry.path);
         };
         self.count(entry, Status::Damaged);
-        let path = entry.path.clone();
-        ArchiveFinding::Damage { path, message }.report(self.session)
+        ArchiveFinding::damage(&entry.path, &message).report(self.session)
     }
 
     fn pass_over(&mut self, path: &Path) -> Result<()> {
@@ -285,58 +285,31 @@ struct WaitingSeries {
 }
 
 impl WaitingSeries {
-    pub fn new(series: &'static dyn Series) -> Self {
-        Self {
-            series,
-            files: Vec::new(),
-        }
-    }
-
-    pub fn add(&mut self, entry: Entry, source: &Source) {
-        self.files.push(WaitingFile {
-            source: ClosedSource::new(&entry.path, source),
-            number: self.series.number(source),
-            entry,
-        });
-    }
-
-    pub fn shares_folder_with(&self, entry: &Entry) -> bool {
-        self.files
-            .last()
-            .is_none_or(|last| last.entry.path.parent() == entry.path.parent())
-    }
-
     /// Whether the user named its files one by one.
-    pub fn is_named(&self) -> bool {
+    fn is_named(&self) -> bool {
         self.files.first().is_some_and(|first| first.entry.is_named)
     }
 
     /// Opens each file in its turn, and hands it to `read`.
-    pub fn read_in_order(
+    fn read_in_order(
         &self,
         settings: &Settings,
         mut read: impl FnMut(&Entry, Result<Option<Input<'_>>>) -> Result<()>,
     ) -> Result<()> {
-        let members: Vec<SeriesMember<'_>> = self
-            .files
-            .iter()
-            .map(|file| SeriesMember {
-                path: &file.entry.path,
-                number: file.number,
-            })
-            .collect();
+        let members = self.files.iter().map(|file| SeriesMember {
+            path: &file.entry.path,
+            number: file.number,
+        });
+        let members = Vec::from_iter(members);
         let order = self.series.reading_order(&members);
         let reader = RefCell::new(self.series.reader());
         let mut files = order.into_iter().map(|index| &self.files[index]).peekable();
         while let Some(file) = files.next() {
             // Numbers that start again show that the writer did too.
-            let has_successor = files
-                .peek()
-                .is_some_and(|next| next.number.is_none() || next.number > file.number);
-            let mut opened = file
-                .source
-                .open()
-                .and_then(|source| Input::recognise(&file.entry, source, settings));
+            let follows = |next: &&WaitingFile| next.number.is_none() || next.number > file.number;
+            let has_successor = files.peek().is_some_and(follows);
+            let recognise = |source| Input::recognise(&file.entry, source, settings);
+            let mut opened = file.source.open().and_then(recognise);
             if let Ok(Some(input)) = &mut opened {
                 input.series = Some(SeriesPlace {
                     reader: &reader,

@@ -47,9 +47,7 @@ impl Session {
 
     pub fn raise(&mut self, status: Status) {
         self.status = self.status.max(status);
-        if self.status > Status::Sound {
-            self.printer.settle();
-        }
+        self.printer.out().is_settled |= self.status > Status::Sound;
     }
 
     /// Reports that `path` could not be done. Only a failure of the output ends the run.
@@ -94,14 +92,15 @@ impl Session {
     pub fn finish(mut self, done: Result<()>) -> Result<Status> {
         let is_closed =
             |error: &anyhow::Error| matches!(error.downcast_ref(), Some(OutputError::Closed));
+        let is_settled = self.printer.out().is_settled;
         let of_unread_part = match done {
             Ok(()) => Status::Sound,
             Err(error) if !is_closed(&error) => return Err(error),
             Err(_) if self.printer.has_damage => Status::Damaged,
-            Err(_) if self.printer.is_settled() => Status::Sound,
+            Err(_) if is_settled => Status::Sound,
             Err(_) => Status::NotDone,
         };
-        match self.printer.flush() {
+        match self.printer.out().flush() {
             Err(error) if !is_closed(&error) => Err(error),
             _ => Ok(self.status.max(of_unread_part)),
         }

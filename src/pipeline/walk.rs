@@ -9,11 +9,14 @@ use anyhow::{Context, Result};
 use super::entry::{Entry, Folder};
 use super::session::{Session, Settings};
 use crate::database::{FileInfo, LOST, Listing, Unsupported};
-use crate::event::{Cause, Damage};
+use crate::event::{Cause, Damage, Note};
 use crate::formats::lsm::names::Name;
-use crate::outcome::Status;
+use crate::outcome::{Outcome, Status};
 use crate::source::{self, Kind};
 use crate::{output, platform, words};
+
+/// So many of the archives that were not entered are named.
+const MAX_NAMES: usize = 10;
 
 pub enum Item {
     /// Before everything in a folder that the user named.
@@ -52,7 +55,7 @@ pub struct Walk<'a> {
     finds_databases: bool,
     /// An archive is also given as the file that it is, before its members.
     gives_archives: bool,
-    unread_archives: UnreadArchives,
+    unread_archives: Vec<PathBuf>,
 }
 
 impl<'a> Walk<'a> {
@@ -67,7 +70,7 @@ impl<'a> Walk<'a> {
             last_parent: None,
             finds_databases: true,
             gives_archives: false,
-            unread_archives: UnreadArchives::default(),
+            unread_archives: Vec::new(),
         }
     }
 
@@ -94,11 +97,8 @@ impl<'a> Walk<'a> {
         };
         if matches!(Name::of(path), Some(Name::Log(_) | Name::Table(_))) {
             let parent = platform::folder_of(path);
-            if self
-                .last_parent
-                .as_ref()
-                .is_none_or(|last| last.path != parent)
-            {
+            let last = self.last_parent.as_ref();
+            if last.is_none_or(|last| last.path != parent) {
                 let open = |listing| Arc::new(Folder::new(parent, listing, &self.settings));
                 self.last_parent = Listing::of(parent).ok().map(open);
             }
@@ -108,10 +108,8 @@ impl<'a> Walk<'a> {
     }
 
     fn enter(&mut self, path: &Path) -> Result<()> {
-        if !self
-            .entered
-            .insert(source::canonical(path).context("cannot open")?)
-        {
+        let canonical = source::canonical(path).context("cannot open")?;
+        if !self.entered.insert(canonical) {
             return Ok(());
         }
         if self.gives_archives && source::archive_of(path) == Some(path) {
@@ -122,9 +120,8 @@ impl<'a> Walk<'a> {
             && (archive == path || self.root == Some(path))
             && let Some(message) = source::archive_fault(path)
         {
-            let path = archive.to_owned();
-            self.ready
-                .push_back(Item::Archive(ArchiveFinding::Damage { path, message }));
+            let finding = ArchiveFinding::damage(archive, &message);
+            self.ready.push_back(Item::Archive(finding));
         }
         let queued = self.folders.len();
         let mut files = self.list(path)?;
@@ -156,7 +153,7 @@ impl<'a> Walk<'a> {
         }
         for file in files {
             if self.finds_databases && source::has_archive_name(&file.path) {
-                self.unread_archives.add(&file.path);
+                self.unread_archives.push(file.path.clone());
             }
             self.ready.push_back(Item::File(Entry {
                 path: file.path,
@@ -215,12 +212,10 @@ impl Iterator for Walk<'_> {
             return Some(item);
         }
         if let Some(root) = self.root
-            && self.unread_archives.count > 0
+            && !self.unread_archives.is_empty()
         {
-            return Some(Item::Archive(ArchiveFinding::NotRead {
-                root: root.to_owned(),
-                archives: std::mem::take(&mut self.unread_archives),
-            }));
+            let archives = std::mem::take(&mut self.unread_archives);
+            return Some(Item::Archive(ArchiveFinding::not_read(root, &archives)));
         }
         if let Some(root) = self.root.take() {
             return Some(Item::RootEnd(root.to_owned()));
@@ -241,64 +236,45 @@ impl Iterator for Walk<'_> {
     }
 }
 
-const MAX_NAMES: usize = 10;
-
 /// What there is to say about an archive, beside the reports on its members.
-pub enum ArchiveFinding {
-    /// Of an archive's structure, or of a member that no decoder reads.
-    Damage { path: PathBuf, message: String },
-    NotRead {
-        root: PathBuf,
-        archives: UnreadArchives,
-    },
-}
-
-/// The archives below one named folder that were not entered.
-#[derive(Default)]
-pub struct UnreadArchives {
-    pub count: u64,
-    names: Vec<String>,
-}
-
-impl UnreadArchives {
-    pub fn add(&mut self, path: &Path) {
-        self.count += 1;
-        if self.names.len() < MAX_NAMES {
-            self.names.push(output::shown(path));
-        }
-    }
-
-    fn describe(&self) -> String {
-        let mut list = self.names.join(", ");
-        if self.count > MAX_NAMES as u64 {
-            list += &format!(" and {} more", self.count - MAX_NAMES as u64);
-        }
-        format!(
-            "{} not read: {list}; name one to read it, or unpack the archive that holds it",
-            words::count(self.count, "archive")
-        )
-    }
+pub struct ArchiveFinding {
+    path: PathBuf,
+    outcome: Box<Outcome>,
 }
 
 impl ArchiveFinding {
-    pub fn report(self, session: &mut Session) -> Result<()> {
-        match self {
-            Self::Damage { path, message } => {
-                session.raise(Status::Damaged);
-                let name = output::shown(&path);
-                let message = format!("{name}: {message}");
-                let mut damage = Damage::without_loss(0..0, Cause::BadArchive, message);
-                damage.file =
-                    Some(String::from_utf8_lossy(platform::name_bytes(&path)).into_owned());
-                session.printer.set_path(&path);
+    /// Damage to an archive's structure, or to a member that no decoder reads.
+    pub fn damage(path: &Path, message: &str) -> Self {
+        let message = format!("{}: {message}", output::shown(path));
+        let mut damage = Damage::without_loss(0..0, Cause::BadArchive, message);
+        damage.file = Some(String::from_utf8_lossy(platform::name_bytes(path)).into_owned());
+        let (path, outcome) = (path.into(), Outcome::Damage(damage, Vec::new()).into());
+        Self { path, outcome }
+    }
 
-                session.printer.damage(&damage, &[])
-            }
-            Self::NotRead { root, archives } => {
-                session
-                    .printer
-                    .note_on(&root, Cause::ArchiveNotRead, archives.describe())
-            }
+    /// The note on the archives below `root` that were not entered.
+    fn not_read(root: &Path, archives: &[PathBuf]) -> Self {
+        let names = archives.iter().take(MAX_NAMES).map(|it| output::shown(it));
+        let mut list = Vec::from_iter(names).join(", ");
+        if archives.len() > MAX_NAMES {
+            list += &format!(" and {} more", archives.len() - MAX_NAMES);
         }
+        let count = words::count(archives.len() as u64, "archive");
+        let advice = "name one to read it, or unpack the archive that holds it";
+        let message = format!("{count} not read: {list}; {advice}");
+        let note = Note::new(0, Cause::ArchiveNotRead, message);
+        let (path, outcome) = (root.into(), Outcome::PathNote(note).into());
+        Self { path, outcome }
+    }
+
+    pub fn is_damage(&self) -> bool {
+        matches!(*self.outcome, Outcome::Damage(..))
+    }
+
+    pub fn report(self, session: &mut Session) -> Result<()> {
+        if self.is_damage() {
+            session.raise(Status::Damaged);
+        }
+        session.printer.report_on(&self.path, *self.outcome)
     }
 }

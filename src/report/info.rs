@@ -2,19 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use anyhow::Result;
 
 use super::database::{explain_database, usage};
 use super::file::{Reporter, file_verdict};
 use crate::database::{Database, count_stores};
-use crate::event::{
-    Body, ChunkState, Compression, Declined, Description, Event, FnSink, Sink, Tally, Value,
-};
+use crate::event::{Body, ChunkState, Compression, Declined, Event, FnSink, Sink, Tally, Value};
 use crate::formats::{Engine, Role};
-use crate::outcome::{FileKind, FileRow, Heading, InText, Outcome, Status, Verdict};
+use crate::outcome::{FileKind, FileRow, InText, Outcome, Status, Verdict};
 use crate::output::{Out, Printer};
+use crate::parallel::lock;
 use crate::pipeline::{Input, Job, ReadDatabase};
 use crate::schemas::Meanings;
 
@@ -25,10 +24,11 @@ pub struct InfoJob {
     tables: Mutex<BTreeMap<PathBuf, FileTable>>,
 }
 
+#[derive(Default)]
 struct FileTable {
     rows: BTreeMap<PathBuf, FileRow>,
     /// The files' damage and notes.
-    findings: Out,
+    findings: Option<Out>,
 }
 
 impl Job for InfoJob {
@@ -54,8 +54,16 @@ impl Job for InfoJob {
                 return Err(Declined::Finding.into());
             }
             let row = file_row(input, database, &verdict, sha256)?;
-            self.add_row(database, row, has_findings.then_some(findings))?;
-            return Ok(verdict.status());
+            let mut tables = lock(&self.tables);
+            let table = tables.entry(database.path.clone()).or_default();
+            if has_findings {
+                let held = table.findings.get_or_insert_with(Out::held);
+                held.add_section(&row.name, findings)?;
+            }
+            table.rows.insert(row.name.clone(), row);
+            let status = verdict.status();
+            printer.report_if(false, Outcome::Verdict(verdict.into()))?;
+            return Ok(status);
         }
         let mut facts = vec![
             ("sha256", Value::word(sha256)),
@@ -65,7 +73,7 @@ impl Job for InfoJob {
         if input.format.has_blocks() {
             facts.extend(block_facts(&verdict.tally));
         }
-        printer.report(heading(input.describe(), facts))?;
+        printer.report(Outcome::Heading(input.describe(), facts, InText::Always))?;
         printer.append(findings)?;
         printer.verdict(verdict)
     }
@@ -80,42 +88,16 @@ impl Job for InfoJob {
             facts.push(("stores", count_stores(database, stores, options)?));
         }
         let facts = facts.iter().map(|(name, it)| (*name, it.to_static()));
-        printer.report(heading(database.describe(), facts.collect()))?;
-        let table = self.tables().remove(&database.path);
+        let heading = Outcome::Heading(database.describe(), facts.collect(), InText::Always);
+        printer.report(heading)?;
+        let table = lock(&self.tables).remove(&database.path);
         if let Some(FileTable { rows, findings }) = table {
             printer.report(Outcome::FileTable(rows.into_values().collect()))?;
-            printer.append(findings)?;
+            findings.map_or(Ok(()), |held| printer.append(held))?;
         }
         let verdict = explain_database(read, printer)?;
         printer.verdict(verdict)
     }
-}
-
-impl InfoJob {
-    fn tables(&self) -> MutexGuard<'_, BTreeMap<PathBuf, FileTable>> {
-        self.tables.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn add_row(&self, database: &Database, row: FileRow, findings: Option<Out>) -> Result<()> {
-        let mut tables = self.tables();
-        let table = tables.entry(database.path.clone()).or_insert(FileTable {
-            rows: BTreeMap::new(),
-            findings: Out::held(),
-        });
-        if let Some(findings) = findings {
-            table.findings.add_section(&row.name, findings)?;
-        }
-        table.rows.insert(row.name.clone(), row);
-        Ok(())
-    }
-}
-
-fn heading(description: Description, facts: Vec<(&'static str, Value<'static>)>) -> Outcome {
-    Outcome::Heading(Heading {
-        description,
-        facts,
-        in_text: InText::Always,
-    })
 }
 
 fn file_row(
@@ -146,18 +128,13 @@ fn file_row(
 }
 
 fn block_facts(tally: &Tally) -> Vec<(&'static str, Value<'static>)> {
-    let by_compression = Compression::ALL
-        .into_iter()
-        .zip(tally.blocks)
-        .filter(|&(_, count)| count > 0)
-        .map(|(compression, count)| (compression.word(), Value::Number(count)));
+    let counts = Compression::ALL.into_iter().zip(tally.blocks);
+    let used = counts.filter(|&(_, count)| count > 0);
+    let used = used.map(|(kind, count)| (kind.word(), Value::Number(count)));
     vec![
         ("data_blocks", Value::Number(tally.all_blocks())),
         ("compression", Value::word(tally.compression().word())),
-        (
-            "blocks_by_compression",
-            Value::Map(by_compression.collect()),
-        ),
+        ("blocks_by_compression", Value::Map(used.collect())),
     ]
 }
 

@@ -129,7 +129,7 @@ impl Consumer for Summary {
 
     fn outcome(&mut self, path: &Path, outcome: &Outcome) -> Result<()> {
         match (outcome, &mut self.current) {
-            (Outcome::Heading(_), current) => *current = Some(Findings::default()),
+            (Outcome::Heading(..), current) => *current = Some(Findings::default()),
             (Outcome::Damage(damage, _), Some(current)) => {
                 current.first_damage.get_or_insert_with(|| damage.clone());
             }

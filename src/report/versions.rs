@@ -50,7 +50,7 @@ pub fn read_versions(
             let is_log_or_manifest =
                 matches!(input.format.role(), Some(Role::Log | Role::Manifest));
             if input.format.has_versions() || (database.is_some() && is_log_or_manifest) {
-                read_file(session, &input, &mut collector).map(Some)
+                read_file(&mut session.printer, &input, &mut collector).map(Some)
             } else if entry.is_named && entries.len() == 1 {
                 Err(has_no_versions(&input))
             } else {
@@ -104,12 +104,10 @@ fn scan_on_worker(
     comparator: Option<&Comparator>,
     printer: &mut Printer,
 ) -> Result<Option<TableScan>> {
-    let Some(input) =
-        input.filter(|input| input.format.has_versions() && input.format.has_blocks())
-    else {
+    let is_table = |it: &Input<'_>| it.format.has_versions() && it.format.has_blocks();
+    let Some(input) = input.filter(is_table) else {
         return Ok(None);
     };
-
     printer.heading(input.describe(), InText::IfFollowed)?;
     let mut reporter = Reporter::new(printer, Some(&input.source), None);
     let scan = input.with_merge_input(|file| TableScan::read(file, comparator, &mut reporter))?;
@@ -128,14 +126,12 @@ fn has_no_versions(input: &Input<'_>) -> anyhow::Error {
 }
 
 fn read_file(
-    session: &mut Session,
+    printer: &mut Printer,
     input: &Input<'_>,
     collector: &mut Collector,
 ) -> Result<Status> {
-    session
-        .printer
-        .heading(input.describe(), InText::IfFollowed)?;
-    let mut reporter = Reporter::new(&mut session.printer, Some(&input.source), None);
+    printer.heading(input.describe(), InText::IfFollowed)?;
+    let mut reporter = Reporter::new(printer, Some(&input.source), None);
     if input.format.has_versions() {
         input.with_merge_input(|file| collector.add(file, &mut reporter))?;
     } else {
@@ -147,9 +143,7 @@ fn read_file(
         collector.rules.has_lost |= tally.losses > 0 || tally.skipped > 0;
         collector.has_unread |= tally.skipped > 0;
     }
-    session
-        .printer
-        .verdict(Verdict::new(input.describe(), Scope::Records, tally))
+    printer.verdict(Verdict::new(input.describe(), Scope::Records, tally))
 }
 
 /// Returns whether the folder's damage may have cost records.
@@ -172,12 +166,6 @@ pub fn note_conflict(printer: &mut Printer, row: &Row<'_>) -> Result<()> {
         output::escaped(key),
         row.version.seq
     );
-    printer.note(
-        &Note {
-            offset: row.record.offset,
-            cause: Cause::Conflict,
-            message,
-        },
-        true,
-    )
+    let note = Note::new(row.record.offset, Cause::Conflict, message);
+    printer.note(&note, true)
 }

@@ -3,9 +3,11 @@
 use anyhow::Result;
 
 use super::record;
-use crate::event::{Cause, Checksums, Damage, Families, Field, KeyRange, Region, Value};
+use crate::event::{
+    Cause, Checksums, Damage, Description, Families, Field, KeyRange, Region, Value,
+};
 use crate::outcome::{
-    BLOCKS_PER_CHUNK, Bounds, Change, Chunk, ChunkState, Dimension, FamilyId, Heading, History,
+    BLOCKS_PER_CHUNK, Bounds, Change, Chunk, ChunkState, Dimension, FamilyId, History,
     Instructions, MappedFile, Outcome, RepairTotals, Scope, Verdict, World, WrittenCopy,
     WrittenDatabase,
 };
@@ -21,7 +23,7 @@ pub fn write(page: &mut Page, outcome: &Outcome) -> Result<()> {
     let encoding = page.style.bytes;
     let mut emit = |event, pairs: Pairs<'_>| record::event(page, event, &pairs);
     match outcome {
-        Outcome::Heading(heading) => emit("file", of_heading(heading)),
+        Outcome::Heading(it, facts, _) => emit("file", [&of_description(it)[..], facts].concat()),
         Outcome::Damage(damage, _) => emit("damage", of_damage(damage, encoding)),
         Outcome::Resync(it) => {
             let counts = [("offset", it.end), ("skipped", it.end - it.start)];
@@ -60,21 +62,16 @@ pub fn write(page: &mut Page, outcome: &Outcome) -> Result<()> {
 }
 
 fn numbers<'a>(named: impl IntoIterator<Item = (&'static str, u64)>) -> Pairs<'a> {
-    named
-        .into_iter()
-        .map(|(name, number)| (name, Value::Number(number)))
-        .collect()
+    let pair = |(name, number)| (name, Value::Number(number));
+    named.into_iter().map(pair).collect()
 }
 
-fn of_heading(heading: &Heading) -> Pairs<'_> {
-    let description = &heading.description;
-    let mut pairs = vec![
+fn of_description(description: &Description) -> Pairs<'_> {
+    vec![
         ("format", Value::word(description.format)),
         ("dialect", Value::word(&description.dialect)),
         ("size", Value::maybe(description.size, Value::Number)),
-    ];
-    pairs.extend_from_slice(&heading.facts);
-    pairs
+    ]
 }
 
 fn of_damage(damage: &Damage, encoding: Encoding) -> Pairs<'_> {
@@ -131,10 +128,8 @@ fn of_verdict(verdict: &Verdict) -> Pairs<'_> {
         ("skipped", tally.skipped),
     ]);
     let remarks = verdict::remarks(verdict).into_iter().map(Value::word);
-    pairs.push((
-        "verdict",
-        Value::word(verdict.grade().word().to_lowercase()),
-    ));
+    let grade = verdict.grade().word().to_lowercase();
+    pairs.push(("verdict", Value::word(grade)));
     pairs.push(("remarks", Value::List(remarks.collect())));
     if let Scope::Database { files, bad_files } = &verdict.scope {
         let names = bad_files.iter().map(|path| platform::name_bytes(path));
@@ -185,10 +180,8 @@ fn of_mapped_file<'a>(file: &'a MappedFile, names: &'a Families) -> Pairs<'a> {
     pairs.push(("keys_at_stake", Value::List(losses.collect())));
     if file.bounds.len() > 1 {
         let of_family = |it: &'a Bounds| Value::Map(of_bounds(it.family, Some(it), names));
-        pairs.push((
-            "families",
-            Value::List(file.bounds.iter().map(of_family).collect()),
-        ));
+        let families = file.bounds.iter().map(of_family).collect();
+        pairs.push(("families", Value::List(families)));
     }
     pairs
 }
@@ -219,10 +212,8 @@ fn of_stakes<'a>(world: &'a World) -> Pairs<'a> {
 /// The fields of each chunk whose state `is_wanted`.
 fn of_chunks(world: &World, is_wanted: fn(ChunkState) -> bool) -> impl Iterator<Item = Pairs<'_>> {
     world.dimensions.iter().flat_map(move |dimension| {
-        let chunks = dimension
-            .chunks
-            .iter()
-            .filter(move |it| is_wanted(it.state));
+        let wanted = move |chunk: &&Chunk| is_wanted(chunk.state);
+        let chunks = dimension.chunks.iter().filter(wanted);
         chunks.map(|chunk| of_chunk(dimension, chunk))
     })
 }
@@ -280,10 +271,8 @@ fn of_repair(totals: &RepairTotals) -> Pairs<'_> {
     ];
     if let Some(Instructions { apply, undo }) = &totals.instructions {
         for (name, commands) in [("apply", apply), ("undo", undo)] {
-            pairs.push((
-                name,
-                Value::List(commands.iter().map(Value::word).collect()),
-            ));
+            let commands = commands.iter().map(Value::word).collect();
+            pairs.push((name, Value::List(commands)));
         }
     }
     pairs

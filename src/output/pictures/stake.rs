@@ -17,7 +17,7 @@ const LABEL_WIDTH: usize = 12;
 pub fn draw_all(page: &mut Page, map: &FolderMap) -> Result<()> {
     for stake in &map.stakes {
         page.line("")?;
-        draw(page, stake, map.has_levels)?;
+        draw(page, stake, map)?;
     }
     if map.more_stakes > 0 {
         let more = words::count(map.more_stakes, "more bad file");
@@ -27,22 +27,23 @@ pub fn draw_all(page: &mut Page, map: &FolderMap) -> Result<()> {
     Ok(())
 }
 
-fn draw(page: &mut Page, stake: &Stake, has_levels: bool) -> Result<()> {
-    let mut title = format!("{} is {}", escaped(&stake.name), stake.health.word());
-    if stake.ranges.is_empty() {
+fn draw(page: &mut Page, stake: &Stake, map: &FolderMap) -> Result<()> {
+    let file = &map.files[stake.file];
+    let mut title = format!("{} is {}", escaped(&file.name), file.health.word());
+    if file.losses.is_empty() {
         title += ", but no keys are known to be lost";
     }
     page.wrapped_line(&title)?;
-    for range in stake.ranges.iter().take(MAX_RANGES) {
+    for range in file.losses.iter().take(MAX_RANGES) {
         labelled(page, "at stake", &range_phrases(page, range))?;
     }
-    if let more @ 1.. = stake.ranges.len().saturating_sub(MAX_RANGES) {
+    if let more @ 1.. = file.losses.len().saturating_sub(MAX_RANGES) {
         labelled(page, "", &[words::count(more as u64, "more range")])?;
     }
     let Some(Neighbours { over, under }) = &stake.neighbours else {
         return Ok(());
     };
-    if !has_levels {
+    if !map.has_levels {
         return labelled(
             page,
             "overlaps",

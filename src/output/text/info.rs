@@ -5,10 +5,11 @@ use std::io::Write;
 use anyhow::Result;
 use owo_colors::Style as Color;
 
-use crate::event::Value;
-use crate::outcome::{FileKind, FileRow, Heading, InText, Usage};
+use crate::event::{Description, Value};
+use crate::outcome::{FileKind, FileRow, InText, Usage};
 use crate::output::encoding::Encoding;
 use crate::output::escape::shown;
+use crate::output::fields::Pairs;
 use crate::output::out::Out;
 use crate::output::page::Page;
 use crate::output::style::{QUIET, TITLE};
@@ -21,28 +22,27 @@ const SHORT_HASH: usize = 12;
 /// A longer cell does not widen its column.
 const MAX_WIDTH: usize = 48;
 
-pub fn heading(page: &mut Page, heading: &Heading) -> Result<()> {
-    let (description, facts) = (&heading.description, &heading.facts);
-    if heading.in_text == InText::InVerdict {
+pub fn heading(page: &mut Page, what: &Description, facts: &Pairs<'_>, when: InText) -> Result<()> {
+    if when == InText::InVerdict {
         return Ok(());
     }
-    let (title, dialect) = (description.title, &description.dialect);
+    let (title, dialect) = (what.title, &what.dialect);
     let mut line = format!("{}: {title}", page.style.painted(TITLE, &shown(&page.path)));
     // Where facts follow, they name the dialect.
     if facts.is_empty() && !title.to_lowercase().contains(dialect) && dialect != "internal-keys" {
         line += &format!(" ({dialect})");
     }
-    if let Some(size) = description.size {
+    if let Some(size) = what.size {
         line += &format!(", {}", words::size(size));
     }
     page.pending_heading = (line + "\n").into_bytes();
-    if heading.in_text == InText::Always {
+    if when == InText::Always {
         page.out.buffer.append(&mut page.pending_heading);
     }
     if !facts.is_empty() {
-        let size = words::count(description.size.unwrap_or(0), "byte");
+        let size = words::count(what.size.unwrap_or(0), "byte");
         let first = [
-            ("format", Value::word(description.format)),
+            ("format", Value::word(what.format)),
             ("dialect", Value::word(dialect)),
             ("size", Value::word(size)),
         ];

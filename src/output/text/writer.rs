@@ -35,9 +35,9 @@ impl Text {
             page.labelled_line(&line)?;
         }
         match outcome {
-            Outcome::Heading(heading) => {
-                self.verdict_names_format = heading.in_text == InText::InVerdict;
-                info::heading(page, heading)
+            Outcome::Heading(description, facts, in_text) => {
+                self.verdict_names_format = *in_text == InText::InVerdict;
+                info::heading(page, description, facts, *in_text)
             }
             Outcome::Damage(damage, bytes) => {
                 hex::panel(&mut page.out, style, "damaged bytes", bytes, damage.offset)

@@ -92,11 +92,7 @@ impl Selection {
             return Ok(());
         };
         tally.notes += 1;
-        let note = Note {
-            offset: record.offset,
-            cause: Cause::Undecoded,
-            message,
-        };
+        let note = Note::new(record.offset, Cause::Undecoded, message);
         printer.note(&note, true)
     }
 

@@ -34,11 +34,9 @@ pub fn folder_map(folder: FolderFiles<'_>) -> FolderMap {
             )
             && !file.group().is_unused()
     });
-    let stake = |(index, file): (usize, &MappedFile)| Stake {
-        name: file.name.clone(),
-        health: file.health,
-        ranges: file.losses.clone(),
-        neighbours: neighbours(&folder, index),
+    let stake = |(file, _)| Stake {
+        file,
+        neighbours: neighbours(&folder, file),
     };
     FolderMap {
         is_database: folder.database.is_some(),

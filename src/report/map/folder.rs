@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 
@@ -13,6 +13,7 @@ use super::files::{CheckedFiles, FolderFiles};
 use crate::formats::Depth;
 use crate::outcome::{InText, Outcome, Status};
 use crate::output::Printer;
+use crate::parallel::lock;
 use crate::pipeline::{self, Input, Job, ReadDatabase, Session};
 use crate::report::database::check_folder;
 use crate::report::{next_step, world};
@@ -40,12 +41,8 @@ struct MapFolder {
 }
 
 impl MapFolder {
-    fn checked(&self) -> MutexGuard<'_, BTreeMap<PathBuf, CheckedFiles>> {
-        self.checked.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn take_checked(&self, folder: &Path) -> CheckedFiles {
-        self.checked().remove(folder).unwrap_or_default()
+        lock(&self.checked).remove(folder).unwrap_or_default()
     }
 
     /// A blank line sets a picture off from findings, or from the picture before it.
@@ -62,7 +59,7 @@ impl Job for MapFolder {
     fn file(&self, input: &Input<'_>, printer: &mut Printer) -> Result<Status> {
         let (status, checked) = printer.wrapped(|printer| check(input, printer))?;
         if let Some(folder) = &input.entry.folder {
-            let mut folders = self.checked();
+            let mut folders = lock(&self.checked);
             let files = folders.entry(folder.path.clone()).or_default();
             files.insert(input.path().to_owned(), checked);
         }
