@@ -51,13 +51,15 @@ mod native {
     /// Leaves the access time alone where the system lets us: on Linux, for the owner and root.
     #[cfg(target_os = "linux")]
     pub fn open_read_only(path: &Path) -> io::Result<File> {
+        use rustix::fs::OFlags;
+        use rustix::io::Errno;
         use std::os::unix::fs::OpenOptionsExt;
         let quiet = File::options()
             .read(true)
-            .custom_flags(libc::O_NOATIME)
+            .custom_flags(OFlags::NOATIME.bits().cast_signed())
             .open(path);
         match quiet {
-            Err(error) if error.raw_os_error() == Some(libc::EPERM) => File::open(path),
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::PERM) => File::open(path),
             opened => opened,
         }
     }

@@ -65,8 +65,9 @@ impl Crc {
     }
 }
 
-/// With 512-bit carry-less multiplication, crc-fast is up to twice as fast as crc32c on long input.
-/// On other processors, and on short input, it is no faster or slower.
+/// With 512-bit carry-less multiplication, crc-fast is up to twice as fast as crc32c on long input,
+/// which saves `verify` about a tenth of its time. On other processors, and on short input, it is
+/// no faster or slower.
 #[inline]
 fn castagnoli(bytes: &[u8]) -> u32 {
     #[cfg(target_arch = "x86_64")]
@@ -74,9 +75,16 @@ fn castagnoli(bytes: &[u8]) -> u32 {
         && is_x86_feature_detected!("avx512vl")
         && is_x86_feature_detected!("vpclmulqdq")
     {
-        return crc_fast::crc32_iscsi(bytes);
+        return castagnoli_with_avx512(bytes);
     }
     crc32c::crc32c(bytes)
+}
+
+/// crc-fast is all inline. Without this function, each caller would compile its own copy of it.
+#[cfg(target_arch = "x86_64")]
+#[inline(never)]
+fn castagnoli_with_avx512(bytes: &[u8]) -> u32 {
+    crc_fast::crc32_iscsi(bytes)
 }
 
 /// For each value of its top byte, what a register is after eight steps back.

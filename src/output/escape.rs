@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use wide::u8x16;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u8x16};
 
 use super::quotes::escape_quotes;
 use crate::platform::{self, SYSTEM, System};
@@ -11,23 +12,44 @@ use crate::platform::{self, SYSTEM, System};
 /// The bytes that one vector holds.
 const GROUP: usize = 16;
 const HEX_DIGITS: &[u8; 16] = b"0123456789abcdef";
-/// With a space taken off a byte, adding this sets its top bit unless it was printable ASCII.
-const TO_TOP_BIT: u8 = 0x7f - (b'~' - b' ');
 
-/// Hands `look` all of `bytes` in groups, of which two may overlap. Short input is filled
-/// up with spaces.
+/// The kinds of bytes in some text that a plain copy cannot write.
+struct Specials {
+    /// There is a backslash, or a byte that is not printable ASCII.
+    has_escapes: bool,
+    has_quotes: bool,
+}
+
+/// Most text is short, so this uses the vectors that every processor has, and can be inlined.
+#[inline]
+fn specials(bytes: &[u8]) -> Specials {
+    dispatch!(Level::baseline(), simd => specials_with(simd, bytes))
+}
+
+/// Looks at all of `bytes` in groups, of which two may overlap. Short input is filled up with spaces.
 #[inline(always)]
-fn for_each_group(bytes: &[u8], mut look: impl FnMut(u8x16)) {
+fn specials_with<S: Simd>(simd: S, bytes: &[u8]) -> Specials {
     // This comes first, so that no call lies between the groups and pushes vectors out of registers.
     let last = bytes.last_chunk().copied().unwrap_or_else(|| {
         let mut group = [b' '; GROUP];
         group[..bytes.len()].copy_from_slice(bytes);
         group
     });
-    look(u8x16::from(last));
+    let last = u8x16::simd_from(simd, last);
+    // Control characters wrap around, and so become the highest bytes.
+    let mut highest = last - b' ';
+    let mut backslashes = last.simd_eq(b'\\');
+    let mut quotes = last.simd_eq(b'"');
     let (groups, _) = bytes[..bytes.len().saturating_sub(1)].as_chunks::<GROUP>();
     for group in groups {
-        look(u8x16::from(*group));
+        let group = u8x16::simd_from(simd, *group);
+        highest = highest.max(group - b' ');
+        backslashes |= group.simd_eq(b'\\');
+        quotes |= group.simd_eq(b'"');
+    }
+    Specials {
+        has_escapes: (highest.simd_gt(b'~' - b' ') | backslashes).any_true(),
+        has_quotes: quotes.any_true(),
     }
 }
 
@@ -37,18 +59,10 @@ fn for_each_group(bytes: &[u8], mut look: impl FnMut(u8x16)) {
 /// quotes, or one character at a time.
 #[inline(always)]
 pub fn escape<const IN_JSON: bool>(out: &mut Vec<u8>, bytes: &[u8]) {
-    let mut highest = u8x16::ZERO;
-    let mut backslashes = u8x16::ZERO;
-    let mut quotes = u8x16::ZERO;
-    for_each_group(bytes, |group| {
-        highest = highest.max(group - u8x16::splat(b' '));
-        backslashes |= group.simd_eq(u8x16::splat(b'\\'));
-        quotes |= group.simd_eq(u8x16::splat(b'"'));
-    });
-    let unprintable = highest.saturating_add(u8x16::splat(TO_TOP_BIT));
-    if (unprintable | backslashes).to_bitmask() != 0 {
+    let specials = specials(bytes);
+    if specials.has_escapes {
         escape_each::<IN_JSON>(out, bytes);
-    } else if IN_JSON && quotes.to_bitmask() != 0 {
+    } else if IN_JSON && specials.has_quotes {
         escape_quotes(out, bytes);
     } else {
         out.extend_from_slice(bytes);

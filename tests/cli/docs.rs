@@ -45,7 +45,7 @@ fn every_example_shows_real_output() {
             std::os::unix::fs::symlink(fixtures(), desk.path.join("fixtures")).unwrap();
             let script = lines
                 .replace("$ ", "")
-                .replace("cargo run -q --release --", "blocksleuth")
+                .replace("cargo run --release --", "blocksleuth")
                 .replace("blocksleuth ", "\"$0\" ");
             let mut shell = std::process::Command::new("sh");
             shell.args(["-c", &script, env!("CARGO_BIN_EXE_blocksleuth")]);

@@ -47,8 +47,13 @@ fn a_record_past_the_limit_is_left_out_and_the_rest_is_read() {
 #[test]
 fn offsets_past_4_gib_are_right() {
     use std::os::unix::fs::FileExt;
-    let (desk, far, versions) = (Desk::new(), (1 << 32) + 32768, encode::versions(4, 9));
-    let file = std::fs::File::create(desk.path.join("sparse")).unwrap();
+    let (far, versions) = ((1 << 32) + 32768, encode::versions(4, 9));
+    // On a disk, reading the hole would fill 4 GiB of the page cache with zeros.
+    let sparse = tempfile::NamedTempFile::new_in("/dev/shm")
+        .or_else(|_| tempfile::NamedTempFile::new())
+        .unwrap();
+    let (desk, file) = (Desk::new(), sparse.as_file());
+    std::os::unix::fs::symlink(sparse.path(), desk.path.join("sparse")).unwrap();
     file.write_all_at(&encode::log(&versions[..2]).bytes, 0)
         .unwrap();
     file.write_all_at(&encode::log(&versions[2..]).bytes, far as u64)

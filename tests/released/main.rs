@@ -23,9 +23,7 @@ use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
-
-use assert_cmd::Command;
+use std::process::{Command, ExitCode};
 
 use observe::Runner;
 use release::{RELEASES, Release};
@@ -128,7 +126,8 @@ fn what_a_release_wrote_is_sound() {
         for entry in entries {
             let mut verify = Command::new(TODAY);
             verify.args(["verify", "--deep"]).arg(entry.unwrap().path());
-            verify.assert().code(0);
+            let output = verify.output().unwrap();
+            assert_eq!(output.status.code(), Some(0), "{output:?}");
         }
     }
 }

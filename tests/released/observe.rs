@@ -2,10 +2,10 @@
 
 use std::fs;
 use std::io::Read;
+use std::io::Write;
 use std::path::Path;
-use std::process::Output;
+use std::process::{Command, Output, Stdio};
 
-use assert_cmd::Command;
 use regex::Regex;
 use serde_json::{Map, Value, json};
 use zip::ZipArchive;
@@ -58,10 +58,20 @@ impl Runner<'_> {
         command.env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR");
         let mut words = case.split(' ');
         command.args(words.by_ref().take_while(|word| *word != "<"));
-        if let Some(input) = words.next() {
-            command.pipe_stdin(self.folder.join(input)).unwrap();
-        }
-        command.output().unwrap()
+        let input = words
+            .next()
+            .map(|name| fs::read(self.folder.join(name)).unwrap());
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        std::thread::scope(|scope| {
+            // A command may exit before it has read everything.
+            scope.spawn(move || stdin.write_all(&input.unwrap_or_default()).ok());
+            child.wait_with_output().unwrap()
+        })
     }
 
     /// Describes what the case wrote, and removes it.

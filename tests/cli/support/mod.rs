@@ -3,8 +3,9 @@
 pub mod encode;
 
 use std::collections::BTreeMap;
+use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
@@ -206,12 +207,18 @@ impl Desk {
     }
 
     pub fn pipe(&self, line: &str, input: &[u8]) -> Run {
-        Run::from(
-            assert_cmd::Command::from_std(self.command(line))
-                .write_stdin(input)
-                .output()
-                .unwrap(),
-        )
+        let mut command = self.command(line);
+        let piped = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        let mut child = piped.spawn().unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        std::thread::scope(|scope| {
+            // A command may exit before it has read everything.
+            scope.spawn(move || stdin.write_all(input).ok());
+            Run::from(child.wait_with_output().unwrap())
+        })
     }
 
     pub fn json(&self, line: &str) -> Run {
