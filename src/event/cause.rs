@@ -1,112 +1,101 @@
 //! The stable words that say why something was reported. `docs/reference.md` explains each.
 
-macro_rules! causes {
-    ($($name:ident $word:literal,)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub enum Cause {
-            $($name,)*
-        }
-
-        impl Cause {
-            #[cfg(test)]
-            pub const ALL: &[Self] = &[$(Self::$name,)*];
-
-            pub fn word(self) -> &'static str {
-                match self {
-                    $(Self::$name => $word,)*
-                }
-            }
-        }
-    };
-}
-
-causes! {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Cause {
     // Damage in any format.
-    ChecksumMismatch "checksum-mismatch",
-    FlippedBit "flipped-bit",
-    TextMode "text-mode",
-    TornTail "torn-tail",
-    Zeros "zeros",
-    Garbage "garbage",
-    BadHeader "bad-header",
-    BadLength "bad-length",
-    BadPadding "bad-padding",
-    Misaligned "misaligned",
-    ReadError "read-error",
-    BadIndex "bad-index",
-    BadArchive "bad-archive",
+    ChecksumMismatch,
+    FlippedBit,
+    TextMode,
+    TornTail,
+    Zeros,
+    Garbage,
+    BadHeader,
+    BadLength,
+    BadPadding,
+    Misaligned,
+    ReadError,
+    BadIndex,
+    BadArchive,
     // Damage in LevelDB files.
-    OrphanFragment "orphan-fragment",
-    BadBatch "bad-batch",
-    BadEdit "bad-edit",
-    BadFooter "bad-footer",
-    Truncated "truncated",
-    EmptyTable "empty-table",
-    BadCompression "bad-compression",
-    BadBlock "bad-block",
-    BadKey "bad-key",
-    KeyOrder "key-order",
-    BadFilter "bad-filter",
-    LostValue "lost-value",
+    OrphanFragment,
+    BadBatch,
+    BadEdit,
+    BadFooter,
+    Truncated,
+    EmptyTable,
+    BadCompression,
+    BadBlock,
+    BadKey,
+    KeyOrder,
+    BadFilter,
+    LostValue,
     // Damage in LevelDB folders.
-    MissingTable "missing-table",
-    MissingBlobFile "missing-blob-file",
-    WrongSize "wrong-size",
-    WrongFile "wrong-file",
-    WrongName "wrong-name",
-    UnreadWrites "unread-writes",
-    MissingCurrent "missing-current",
-    BadCurrent "bad-current",
-    MissingManifest "missing-manifest",
-    BadManifest "bad-manifest",
+    MissingTable,
+    MissingBlobFile,
+    WrongSize,
+    WrongFile,
+    WrongName,
+    UnreadWrites,
+    MissingCurrent,
+    BadCurrent,
+    MissingManifest,
+    BadManifest,
     // Damage in fs2 segments.
-    BadMarker "bad-marker",
-    BadObject "bad-object",
-    BadCount "bad-count",
-    TidOrder "tid-order",
-    BadPointer "bad-pointer",
-    BadChain "bad-chain",
+    BadMarker,
+    BadObject,
+    BadCount,
+    TidOrder,
+    BadPointer,
+    BadChain,
     // Damage in journald files.
-    TypeOrder "type-order",
-    RecordNumber "record-number",
-    GlobalNumber "global-number",
-    StreamOffset "stream-offset",
+    TypeOrder,
+    RecordNumber,
+    GlobalNumber,
+    StreamOffset,
     // Notes.
-    ZeroTail "zero-tail",
-    SequenceGap "sequence-gap",
-    UnknownType "unknown-type",
-    UnknownTag "unknown-tag",
-    Stale "stale",
-    Uncommitted "uncommitted",
-    UnfinishedStream "unfinished-stream",
-    StreamGap "stream-gap",
-    RepeatedAbort "repeated-abort",
-    LeftoverFile "leftover-file",
-    ListedSize "listed-size",
-    Undecoded "undecoded",
-    Rebuilt "rebuilt",
-    StandIn "stand-in",
-    LeftOut "left-out",
-    Conflict "conflict",
-    MissingFile "missing-file",
-    OldIndex "old-index",
-    FileChanged "file-changed",
-    SearchLimited "search-limited",
-    Assumption "assumption",
-    OlderValues "older-values",
-    NotCopied "not-copied",
-    PartialTransaction "partial-transaction",
-    ArchiveNotRead "archive-not-read",
+    ZeroTail,
+    SequenceGap,
+    UnknownType,
+    UnknownTag,
+    Stale,
+    Uncommitted,
+    UnfinishedStream,
+    StreamGap,
+    RepeatedAbort,
+    LeftoverFile,
+    ListedSize,
+    Undecoded,
+    Rebuilt,
+    StandIn,
+    LeftOut,
+    Conflict,
+    MissingFile,
+    OldIndex,
+    FileChanged,
+    SearchLimited,
+    Assumption,
+    OlderValues,
+    NotCopied,
+    PartialTransaction,
+    ArchiveNotRead,
     // Work that was not done.
-    Limit "limit",
-    UnknownCompression "unknown-compression",
-    Unreadable "unreadable",
-    Unrecognised "unrecognised",
-    Unsupported "unsupported",
-    Refused "refused",
-    ReadBack "read-back",
+    Limit,
+    UnknownCompression,
+    Unreadable,
+    Unrecognised,
+    Unsupported,
+    Refused,
+    ReadBack,
 }
 
+impl Cause {
+    pub fn word(self) -> &'static str {
+        self.into()
+    }
+}
+
+/// Why a request was not carried out, where that is not simply a failure to read or write.
 #[derive(Debug)]
 pub struct Refusal {
     pub cause: Cause,
@@ -130,10 +119,12 @@ impl std::error::Error for Refusal {}
 
 #[cfg(test)]
 mod tests {
+    use strum::VariantArray;
+
     #[test]
     fn the_reference_explains_every_cause() {
         let reference = include_str!("../../docs/reference.md");
-        for cause in super::Cause::ALL {
+        for cause in super::Cause::VARIANTS {
             assert!(
                 reference.contains(&format!("| `{}` |", cause.word())),
                 "{}",

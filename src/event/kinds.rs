@@ -40,13 +40,15 @@ pub struct Block {
     pub flip: Option<BitPlace>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub enum Compression {
     #[default]
     None,
     Snappy,
     Zstd,
     Zlib,
+    #[strum(serialize = "raw-deflate")]
     Deflate,
     Lz4,
     Bzip2,
@@ -54,28 +56,8 @@ pub enum Compression {
 }
 
 impl Compression {
-    pub const ALL: [Self; 8] = [
-        Self::None,
-        Self::Snappy,
-        Self::Zstd,
-        Self::Zlib,
-        Self::Deflate,
-        Self::Lz4,
-        Self::Bzip2,
-        Self::MinLz,
-    ];
-
     pub fn word(self) -> &'static str {
-        match self {
-            Self::None => "none",
-            Self::Snappy => "snappy",
-            Self::Zstd => "zstd",
-            Self::Zlib => "zlib",
-            Self::Deflate => "raw-deflate",
-            Self::Lz4 => "lz4",
-            Self::Bzip2 => "bzip2",
-            Self::MinLz => "minlz",
-        }
+        self.into()
     }
 }
 

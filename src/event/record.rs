@@ -10,7 +10,8 @@ pub struct Record<'a> {
 }
 
 /// How far a record can be trusted, best first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Integrity {
     /// Its checksum holds.
     Verified,
@@ -24,12 +25,7 @@ pub enum Integrity {
 
 impl Integrity {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Verified => "verified",
-            Self::Corrected => "corrected",
-            Self::Unchecked => "unchecked",
-            Self::Unverified => "unverified",
-        }
+        self.into()
     }
 
     /// Of a record whose checksum holds.
@@ -137,7 +133,8 @@ impl<'a> Version<'a> {
 pub type Families = std::collections::BTreeMap<u32, Vec<u8>>;
 
 /// LevelDB has only the first two.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "kebab-case")]
 pub enum WriteKind {
     Put,
     Delete,
@@ -152,27 +149,9 @@ pub enum WriteKind {
 }
 
 impl WriteKind {
-    pub const ALL: [Self; 7] = [
-        Self::Put,
-        Self::Delete,
-        Self::SingleDelete,
-        Self::DeleteRange,
-        Self::Merge,
-        Self::BlobReference,
-        Self::Entity,
-    ];
-
     #[inline]
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Put => "put",
-            Self::Delete => "delete",
-            Self::SingleDelete => "single-delete",
-            Self::DeleteRange => "delete-range",
-            Self::Merge => "merge",
-            Self::BlobReference => "blob-reference",
-            Self::Entity => "entity",
-        }
+        self.into()
     }
 
     #[inline]
@@ -203,7 +182,8 @@ pub struct Transaction<'a> {
     pub state: TransactionState,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum TransactionState {
     Committed,
     Packed,
@@ -214,12 +194,7 @@ pub enum TransactionState {
 
 impl TransactionState {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Committed => "committed",
-            Self::Packed => "packed",
-            Self::Uncommitted => "uncommitted",
-            Self::Unknown => "unknown",
-        }
+        self.into()
     }
 
     pub fn is_committed(self) -> bool {
@@ -255,7 +230,8 @@ pub struct Paged {
     pub global: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum ChunkState {
     Committed,
     Uncommitted,
@@ -266,12 +242,7 @@ pub enum ChunkState {
 
 impl ChunkState {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Committed => "committed",
-            Self::Uncommitted => "uncommitted",
-            Self::Stale => "stale",
-            Self::Unknown => "unknown",
-        }
+        self.into()
     }
 }
 
@@ -290,7 +261,8 @@ pub struct Stream<'a> {
     pub saved_as: Option<&'a [u8]>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum StreamState {
     Complete,
     Aborted,
@@ -299,11 +271,7 @@ pub enum StreamState {
 
 impl StreamState {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Complete => "complete",
-            Self::Aborted => "aborted",
-            Self::Partial => "partial",
-        }
+        self.into()
     }
 }
 

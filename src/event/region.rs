@@ -30,7 +30,8 @@ impl Region {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum RegionKind {
     Header,
     Record,
@@ -50,21 +51,7 @@ pub enum RegionKind {
 
 impl RegionKind {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Header => "header",
-            Self::Record => "record",
-            Self::Block => "block",
-            Self::Values => "values",
-            Self::Filter => "filter",
-            Self::Meta => "meta",
-            Self::Metaindex => "metaindex",
-            Self::Index => "index",
-            Self::Footer => "footer",
-            Self::Padding => "padding",
-            Self::Stale => "stale",
-            Self::Unknown => "unknown",
-            Self::Damaged => "damaged",
-        }
+        self.into()
     }
 }
 

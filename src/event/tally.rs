@@ -1,5 +1,7 @@
 //! Counts of a file's events.
 
+use strum::VariantArray;
+
 use super::cause::Cause;
 use super::damage::Damage;
 use super::kinds::{Compression, Event};
@@ -16,8 +18,8 @@ pub struct Tally {
     pub shown: u64,
     /// Bookkeeping that passed the filters, and that text left out.
     pub hidden: u64,
-    /// Data blocks, for each of `Compression::ALL`.
-    pub blocks: [u64; Compression::ALL.len()],
+    /// Data blocks, for each of `Compression::VARIANTS`.
+    pub blocks: [u64; Compression::VARIANTS.len()],
     pub damage: u64,
     /// Damage events that touch each other count as one place.
     pub places: u64,
@@ -95,8 +97,9 @@ impl Tally {
     /// The compression that the writer was set to. Writers store a block as it is when that is
     /// smaller, so any compressed block outweighs the plain ones.
     pub fn compression(&self) -> Compression {
-        let used = Compression::ALL
-            .into_iter()
+        let used = Compression::VARIANTS
+            .iter()
+            .copied()
             .filter(|&kind| kind != Compression::None)
             .filter(|&kind| self.blocks[kind as usize] > 0);
         used.max_by_key(|&kind| self.blocks[kind as usize])

@@ -24,7 +24,8 @@ pub enum Depth {
 }
 
 /// The programs that share LevelDB's logs and tables.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
 pub enum Engine {
     #[default]
     LevelDb,
@@ -35,11 +36,7 @@ pub enum Engine {
 impl Engine {
     /// Its word as a `dialect`.
     pub fn word(self) -> &'static str {
-        match self {
-            Self::LevelDb => "leveldb",
-            Self::RocksDb => "rocksdb",
-            Self::Pebble => "pebble",
-        }
+        self.into()
     }
 
     pub fn title(self) -> &'static str {

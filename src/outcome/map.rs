@@ -21,7 +21,8 @@ pub struct FolderMap {
     pub more_stakes: u64,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum FileKind {
     Manifest,
     Log,
@@ -33,17 +34,12 @@ pub enum FileKind {
 
 impl FileKind {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Manifest => "manifest",
-            Self::Log => "log",
-            Self::Table => "table",
-            Self::BlobFile => "blob-file",
-            Self::Other => "other",
-        }
+        self.into()
     }
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Usage {
     Live,
     StandIn,
@@ -56,13 +52,7 @@ pub enum Usage {
 
 impl Usage {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Live => "live",
-            Self::StandIn => "stand-in",
-            Self::Unknown => "unknown",
-            Self::Unused => "unused",
-            Self::Foreign => "foreign",
-        }
+        self.into()
     }
 }
 
@@ -161,7 +151,8 @@ impl MappedFile {
 }
 
 /// From best to worst.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Health {
     Ok,
     /// Not all of it could be checked.
@@ -173,12 +164,7 @@ pub enum Health {
 
 impl Health {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Ok => "ok",
-            Self::Unread => "unread",
-            Self::Damaged => "damaged",
-            Self::Missing => "missing",
-        }
+        self.into()
     }
 }
 

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use crate::event::{Compression, KeyRange, Tally};
 
 /// What becomes of one file.
-#[derive(Clone)]
+#[derive(Clone, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Change {
     /// The original, byte for byte.
     Restored { proof: String, from: Vec<PathBuf> },
@@ -50,11 +51,7 @@ impl Change {
     }
 
     pub fn word(&self) -> &'static str {
-        match self {
-            Self::Restored { .. } => "restored",
-            Self::Rewritten { .. } => "rewritten",
-            Self::Dropped { .. } => "dropped",
-        }
+        self.into()
     }
 
     /// The proof that the file is the original, or why it is not.

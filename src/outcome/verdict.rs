@@ -15,7 +15,8 @@ pub enum Status {
     NotDone = 2,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "UPPERCASE")]
 pub enum Grade {
     Ok,
     /// There is damage, but none that counts against the exit code.
@@ -29,13 +30,7 @@ pub enum Grade {
 
 impl Grade {
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Ok => "OK",
-            Self::Passed => "PASSED",
-            Self::Incomplete => "INCOMPLETE",
-            Self::Failed => "FAILED",
-            Self::Damaged => "DAMAGED",
-        }
+        self.into()
     }
 }
 

@@ -293,6 +293,8 @@ impl Printer {
 
 #[cfg(test)]
 mod tests {
+    use strum::VariantArray;
+
     use super::*;
     use crate::event::{Families, Version};
 
@@ -326,7 +328,7 @@ mod tests {
             };
             let key = random.choice(texts).unwrap();
             let version = Version {
-                kind: random.choice(WriteKind::ALL).unwrap(),
+                kind: *random.choice(WriteKind::VARIANTS).unwrap(),
                 family: random.choice([None, Some(0), Some(1), Some(2)]).unwrap(),
                 ..Version::new(random.u64(..), key, random.choice(texts))
             };

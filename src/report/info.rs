@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use anyhow::Result;
+use strum::VariantArray;
 
 use super::database::{explain_database, usage};
 use super::file::{Reporter, file_verdict};
@@ -128,7 +129,7 @@ fn file_row(
 }
 
 fn block_facts(tally: &Tally) -> Vec<(&'static str, Value<'static>)> {
-    let counts = Compression::ALL.into_iter().zip(tally.blocks);
+    let counts = Compression::VARIANTS.iter().copied().zip(tally.blocks);
     let used = counts.filter(|&(_, count)| count > 0);
     let used = used.map(|(kind, count)| (kind.word(), Value::Number(count)));
     vec![

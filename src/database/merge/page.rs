@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use strum::VariantArray;
+
 use super::place::Place;
 use crate::bytes::{Cursor, put_string, put_varint};
 use crate::event::{Integrity, Version, WriteKind};
@@ -71,7 +73,7 @@ pub fn read<'a>(cursor: &mut Cursor<'a>) -> Option<Entry<'a>> {
     };
     let value = cursor.string()?;
     let version = Version {
-        kind: *WriteKind::ALL.get(usize::from(kind))?,
+        kind: *WriteKind::VARIANTS.get(usize::from(kind))?,
         family: has(HAS_FAMILY).then_some(family),
         ..Version::new(seq, key, has(HAS_VALUE).then_some(value))
     };

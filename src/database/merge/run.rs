@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use strum::VariantArray;
 
 use crate::bytes::{Cursor, compare, put_string, put_varint};
 use crate::checksum::BitPlace;
@@ -99,7 +100,7 @@ impl IndexEntry {
         let block = Block {
             offset: cursor.varint()?,
             size: cursor.varint()?,
-            compression: *Compression::ALL.get(cursor.varint()? as usize)?,
+            compression: *Compression::VARIANTS.get(cursor.varint()? as usize)?,
             flip: cursor.varint()?.checked_sub(1).map(|bit| BitPlace {
                 byte: bit / 8,
                 bit: (bit % 8) as u8,

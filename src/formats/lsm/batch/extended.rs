@@ -193,13 +193,15 @@ pub fn numbered_header(start: &[u8]) -> Option<Header> {
 
 #[cfg(test)]
 mod tests {
+    use strum::VariantArray;
+
     use super::*;
     use crate::event::WriteKind;
     use crate::formats::lsm::batch::Builder;
 
     #[test]
     fn every_kind_of_write_is_built_and_read_in_every_family() {
-        for kind in WriteKind::ALL {
+        for kind in WriteKind::VARIANTS.iter().copied() {
             for family in [0, 300] {
                 let has_value = !matches!(kind, WriteKind::Delete | WriteKind::SingleDelete);
                 let written = Version {

@@ -1,6 +1,8 @@
 //! What the tags of a write batch mean to RocksDB and to Pebble, which give some of them
 //! different meanings.
 
+use strum::VariantArray;
+
 use crate::event::WriteKind;
 use crate::formats::options::Engine;
 
@@ -112,7 +114,7 @@ impl Layout {
     }
 
     fn of_write(tag: u8) -> Option<Self> {
-        WriteKind::ALL.into_iter().find_map(|kind| {
+        WriteKind::VARIANTS.iter().copied().find_map(|kind| {
             let tags = write_tags(kind);
             let has_value = !matches!(kind, WriteKind::Delete | WriteKind::SingleDelete);
             (tag == tags.plain || tag == tags.with_family).then_some(Self {

@@ -11,7 +11,10 @@ use crate::checksum::{BitPlace, Crc, FlipMatch, mask};
 const LAST_BYTE_FACTOR: u32 = 0x6b90_83d9;
 
 /// In the order of their numbers in RocksDB's footer. LevelDB has only CRC-32C.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr, strum::VariantArray,
+)]
+#[strum(serialize_all = "lowercase")]
 pub enum Algorithm {
     None,
     Crc32c,
@@ -21,22 +24,8 @@ pub enum Algorithm {
 }
 
 impl Algorithm {
-    pub const ALL: [Self; 5] = [
-        Self::None,
-        Self::Crc32c,
-        Self::Xxh32,
-        Self::Xxh64,
-        Self::Xxh3,
-    ];
-
     pub fn word(self) -> &'static str {
-        match self {
-            Self::None => "none",
-            Self::Crc32c => "crc32c",
-            Self::Xxh32 => "xxh32",
-            Self::Xxh64 => "xxh64",
-            Self::Xxh3 => "xxh3",
-        }
+        self.into()
     }
 
     #[inline]

@@ -2,6 +2,8 @@
 //!
 //! A function here that returns `None` has met bytes that do not parse, and lists no more fields.
 
+use strum::VariantArray;
+
 use crate::bytes::{ByteOrder, Cursor, le32};
 use crate::formats::Engine;
 use crate::formats::fields::Fields;
@@ -23,7 +25,7 @@ pub fn footer(fields: &mut Fields<'_, '_>) -> Option<()> {
         .checked_sub(versioned_footer::SIZE - VERSION_AT)?;
     let version = le32(bytes, version_at)?;
     fields.read("checksum kind", Cursor::u8, |number| {
-        let algorithm = Algorithm::ALL.get(usize::from(number));
+        let algorithm = Algorithm::VARIANTS.get(usize::from(number));
         algorithm.map_or("unknown", |it| it.word()).to_owned()
     })?;
     if engine == Some(Engine::RocksDb) && version >= CONTEXT_VERSION {

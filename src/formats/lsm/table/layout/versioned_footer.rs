@@ -11,6 +11,7 @@
 use std::ops::Range;
 
 use anyhow::Result;
+use strum::VariantArray;
 
 use super::footer as leveldb;
 use super::footer::{Handle, TRAILER};
@@ -90,7 +91,7 @@ impl Footer {
         let offset = end.checked_sub(size as u64)?;
         let attributes = le32(bytes, VERSION_AT).filter(|_| has_attributes);
         let mut cursor = Cursor::new(&bytes[..VERSION_AT]);
-        let mut checksum = Checksum::plain(*Algorithm::ALL.get(usize::from(cursor.u8()?))?);
+        let mut checksum = Checksum::plain(*Algorithm::VARIANTS.get(usize::from(cursor.u8()?))?);
         let mut index = None;
         let metaindex = if engine == Engine::RocksDb && version >= CONTEXT_VERSION {
             cursor.take(CONTEXT_MARK.len() + CHECKSUM_FIELD.len())?;
