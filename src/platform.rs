@@ -87,7 +87,7 @@ mod native {
         path.canonicalize()
     }
 
-    /// A spelling under which the system takes every name literally, at any length.
+    /// Returns a form of `path` in which the system takes every name literally, at any length.
     pub fn exact_path(path: &Path) -> io::Result<PathBuf> {
         Ok(path.to_owned())
     }

@@ -70,7 +70,7 @@ impl Damage {
         }
     }
 
-    /// Adds to a mismatch that flipping a bit would mend it, which may be chance.
+    /// Adds to a mismatch that flipping a bit would correct it, which may be chance.
     pub fn with_unconfirmed_flip(mut self, flip: BitPlace) -> Self {
         let BitPlace { byte, bit } = flip;
         self.message += &format!(

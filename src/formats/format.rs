@@ -21,7 +21,7 @@ pub trait Format {
 
     fn describe(&self, size: u64) -> Description;
 
-    /// Reads the file on its own.
+    /// Reads the file on its own. Damage is sent as an event; an `Err` means that the run itself failed.
     fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()>;
 
     /// Hands `visit` the versions that `decode` sends, and passes over all else.
@@ -53,7 +53,7 @@ pub trait Format {
         Ok(())
     }
 
-    /// Set if a clean copy comes with an index, whose name is the copy's with this suffix.
+    /// Returns what is added to a clean copy's name to name its index, or `None` if it has no index.
     fn index_suffix(&self) -> Option<&'static str> {
         None
     }
@@ -99,7 +99,7 @@ pub trait Format {
         Ok(())
     }
 
-    /// Holds the file against the others of its folder that it refers to.
+    /// Compares the file with the others of its folder that it refers to, and sends what disagrees.
     fn check_references(&self, _path: &Path, _source: &Source, _sink: &mut dyn Sink) -> Result<()> {
         Ok(())
     }
@@ -119,7 +119,7 @@ pub trait Format {
         Ok(None)
     }
 
-    /// Set if the files of one folder continue each other, and are read together.
+    /// Returns how to read the files of one folder together, or `None` if each stands alone.
     fn series(&self) -> Option<&'static dyn Series> {
         None
     }
@@ -147,6 +147,7 @@ pub trait Copier {
     fn finish(self: Box<Self>) -> io::Result<Vec<Note>>;
 }
 
+/// The formats, as `--format` names them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum FormatName {
     LeveldbLog,

@@ -19,7 +19,7 @@ pub enum Depth {
     /// Also decompress and decode.
     #[default]
     Records,
-    /// Also hold the structures against each other.
+    /// Also compare the structures with each other.
     Deep,
 }
 
@@ -34,7 +34,7 @@ pub enum Engine {
 }
 
 impl Engine {
-    /// Its word as a `dialect`.
+    /// Returns its name in the `dialect` field.
     pub fn word(self) -> &'static str {
         self.into()
     }

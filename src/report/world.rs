@@ -11,7 +11,7 @@ use crate::event::{Damage, Event, FnSink, KeyRange};
 use crate::formats::lsm::names::Name;
 use crate::outcome::{Chunk, Dimension, World};
 use crate::schemas;
-use crate::schemas::bedrock::{Age, LostKeys, Survey};
+use crate::schemas::bedrock::{Age, LostKeys, WorldBuilder};
 
 /// Returns `None` for a database that is no world.
 pub fn read(database: &Database) -> Result<Option<Arc<World>>> {
@@ -28,17 +28,17 @@ pub fn read(database: &Database) -> Result<Option<Arc<World>>> {
     let collector = database::collect(database, options, |path, damage| losses.add(path, damage))?;
     losses.add_findings()?;
 
-    let mut survey = Survey::new(&losses.ranges);
+    let mut builder = WorldBuilder::new(&losses.ranges);
     let mut last_key: Option<Vec<u8>> = None;
     let ages: Vec<_> = collector.paths().map(|path| age(database, path)).collect();
     collector.merge(&options.for_probe(), |row| {
         if last_key.as_deref() != Some(row.version.key) {
             row.version.key.clone_into(last_key.get_or_insert_default());
-            survey.add(&row.version, ages[row.file]);
+            builder.add(&row.version, ages[row.file]);
         }
         Ok(())
     })?;
-    let world = survey.finish();
+    let world = builder.finish();
     let chunks = Vec::from_iter(world.chunks);
     let groups = chunks.chunk_by(|(one, _), (next, _)| one.dimension == next.dimension);
     let dimensions = groups.map(|group| Dimension {

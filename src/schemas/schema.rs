@@ -6,7 +6,7 @@ use crate::event::{Meaning, Value, Version};
 use crate::formats::lsm::Comparator;
 
 pub trait Schema: Send + Sync {
-    /// `None` for a key that is not of this schema.
+    /// Returns what the version means, or `None` if its key is not of this schema.
     fn meaning<'a>(&'a self, version: &Version<'a>) -> Option<Meaning<'a>>;
 
     /// What a database of this schema holds, as in "with IndexedDB".
@@ -14,7 +14,7 @@ pub trait Schema: Send + Sync {
         None
     }
 
-    /// Set if its databases always have this order of keys.
+    /// Returns the order of keys that its databases always have, or `None` if it has none of its own.
     fn comparator(&self) -> Option<&'static Comparator> {
         None
     }

@@ -181,7 +181,7 @@ impl Source {
         self
     }
 
-    /// Set if a text-mode conversion is undone in these bytes.
+    /// Returns the text-mode conversion that is undone in these bytes, if there is one.
     pub fn line_ends(&self) -> Option<&Arc<LineEnds>> {
         Some(&self.undone.as_ref()?.line_ends)
     }

@@ -186,7 +186,7 @@ pub fn list(folder: &Path) -> Result<Vec<Child>> {
     Ok(paths.into_iter().map(child).collect())
 }
 
-/// One spelling for all paths that lead to the same place.
+/// Returns the same path for all paths that lead to the same place.
 pub fn canonical(path: &Path) -> std::io::Result<PathBuf> {
     match Location::of(path) {
         Some(location) => Ok(platform::real_path(location.archive)?.join(location.inner)),

@@ -52,7 +52,7 @@ impl<'a> Window<'a> {
     }
 
     /// Up to `length` bytes at `offset`: fewer where the source ends. The buffer grows to what
-    /// is asked for, so callers hold a length from a file against a limit first.
+    /// is asked for, so callers check a length from a file against a limit first.
     #[inline]
     pub fn get(&mut self, offset: u64, length: usize) -> Result<&[u8]> {
         let length = self.source.clip(offset, length);
@@ -147,7 +147,7 @@ impl<'a> Window<'a> {
 }
 
 impl Source {
-    /// In lower-case hex.
+    /// Returns the SHA-256 of all its bytes, in lower-case hex.
     pub fn sha256(&self) -> Result<String> {
         let mut hasher = Sha256::new();
         Window::new(self).for_each(0..self.size(), |piece| {

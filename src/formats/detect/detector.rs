@@ -1,4 +1,4 @@
-//! How a format recognises its files. `detect` asks these questions in the order of this trait.
+//! How a format recognises its files. `recognise` asks these questions in the order of this trait.
 
 use std::path::Path;
 
@@ -12,10 +12,11 @@ pub trait Detector: Sync {
     /// Whether it reads the format that `--format` calls `name`.
     fn reads(&self, name: FormatName) -> bool;
 
-    /// Goes by the file's magic, or by a sound structure at one of its ends.
+    /// Recognises the file by its magic, or by a sound structure at one of its ends. Returns `None`
+    /// if it has neither.
     fn by_signature(&self, file: &Candidate<'_>) -> Result<Option<Detected>>;
 
-    /// Goes by the file's name alone.
+    /// Returns how strongly the file's name speaks for this format, or `None` if it does not.
     fn by_name(&self, _file: &Candidate<'_>) -> Option<NameClaim> {
         None
     }

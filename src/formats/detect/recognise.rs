@@ -39,7 +39,7 @@ const DETECTORS: &[&dyn Detector] = &[
 
 const HEAD: usize = 16 << 10;
 
-/// Gives the bytes to read, which have any text-mode conversion undone, and their format.
+/// Returns the bytes to read, with any text-mode conversion undone, and their format.
 pub fn recognise(
     stored: Source,
     hints: Hints<'_>,
@@ -58,7 +58,7 @@ pub fn recognise(
     Ok((source, detected))
 }
 
-/// For a file of a database whose format is known already.
+/// Opens a database's file as the format `name`, whatever it holds. Fails if it cannot be read.
 pub fn format_as(
     name: FormatName,
     path: &Path,

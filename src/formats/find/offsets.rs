@@ -127,7 +127,7 @@ fn test_group<S: Simd, const N: usize>(
     rule(&head).to_bitmask()
 }
 
-/// Holds a rule against a plain one, on seeded bytes that are rich in zeros and in `usual`.
+/// Compares a rule with a plain one, on seeded bytes that are rich in zeros and in `usual`.
 #[cfg(test)]
 macro_rules! assert_same_offsets {
     ($usual:expr, $rule:path, $plain:expr $(,)?) => {{

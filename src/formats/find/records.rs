@@ -1,4 +1,9 @@
 //! Finds the records of every format at any offset of some bytes, for carving and detection.
+//!
+//! Every offset is tested for every format and compression, and that is most of `carve`'s time. Raw
+//! deflate has no magic, so its whole header is added up at each. Programs are the slowest input:
+//! with their zeros and small numbers, one offset in 18 looks like the start of an uncompressed
+//! block. Dropping more of those unchecked could lose real blocks.
 
 use std::ops::Range;
 
@@ -18,8 +23,8 @@ const STRIPES: Range<usize> = 128..8 << 10;
 pub enum Hit {
     Log(log::Found),
     Block(table::Span),
-    Transaction(fs2::Found),
-    Chunk(journald::Found),
+    Transaction(fs2::FoundTransaction),
+    Chunk(journald::FoundRecord),
 }
 
 impl Hit {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::index::{Index, PAIR_SIZE, SUMMARY_SIZE};
-use super::layout::dialect::{Reading, SUPERWORD, WORD};
+use super::layout::dialect::{Dialect, SUPERWORD, WORD};
 use super::layout::header::HEADER_SIZE;
 use super::layout::marker::{MARKER_SIZE, Marker};
 use super::layout::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
@@ -16,7 +16,7 @@ use crate::source::Source;
 
 pub fn explain(
     source: &Source,
-    reading: Reading,
+    dialect: Dialect,
     region: Region,
     options: &Options,
     list: &mut Vec<Field>,
@@ -25,12 +25,12 @@ pub fn explain(
     let bytes = source.read(region.offset, length as usize)?;
     let mut fields = Fields::new(&bytes, region.offset, list);
     let is_header = region.offset == 0;
-    let length_unit = if is_header && !reading.is_byteserver() {
+    let length_unit = if is_header && !dialect.is_byteserver() {
         SUPERWORD
     } else {
-        reading.length_unit
+        dialect.length_unit
     };
-    let width = reading.length_width() as usize;
+    let width = dialect.length_width() as usize;
     let is_padding = region.kind == RegionKind::Padding;
     fields.text("marker", MARKER_SIZE);
     if let Some(marker) = Marker::parse(&bytes) {
@@ -41,16 +41,16 @@ pub fn explain(
         };
         fields.mean(meaning.as_bytes());
     }
-    fields.number("length", width, reading.order, unit(length_unit));
+    fields.number("length", width, dialect.order, unit(length_unit));
     if is_header {
-        file_header(&mut fields, reading);
-    } else if !is_padding && let Some(header) = TransactionHeader::parse(&bytes, reading) {
-        transaction(&mut fields, reading, &header);
+        file_header(&mut fields, dialect);
+    } else if !is_padding && let Some(header) = TransactionHeader::parse(&bytes, dialect) {
+        transaction(&mut fields, dialect, &header);
     }
     let is_cut_header = is_header && region.length != HEADER_SIZE;
     if !is_cut_header && let Some(padding) = fields.rest().len().checked_sub(width) {
         fields.take("padding", padding, "");
-        fields.number("trailing length", width, reading.order, unit(length_unit));
+        fields.number("trailing length", width, dialect.order, unit(length_unit));
     }
     Ok(())
 }
@@ -71,33 +71,33 @@ fn id(fields: &mut Fields<'_, '_>, name: &str) -> Option<u64> {
     )
 }
 
-fn file_header(fields: &mut Fields<'_, '_>, reading: Reading) -> Option<()> {
-    if reading.is_byteserver() {
-        fields.number("alignment", 8, reading.order, "byte")?;
+fn file_header(fields: &mut Fields<'_, '_>, dialect: Dialect) -> Option<()> {
+    if dialect.is_byteserver() {
+        fields.number("alignment", 8, dialect.order, "byte")?;
     } else {
         fields.read("alignment", Cursor::u8, |log2| {
             format!("2^{log2} super words")
         })?;
     }
-    let length = fields.number("path length", 2, reading.order, "byte")?;
+    let length = fields.number("path length", 2, dialect.order, "byte")?;
     fields.text("previous segment", length)?;
     Some(())
 }
 
 fn transaction(
     fields: &mut Fields<'_, '_>,
-    reading: Reading,
+    dialect: Dialect,
     header: &TransactionHeader,
 ) -> Option<()> {
-    let order = reading.order;
+    let order = dialect.order;
     id(fields, "tid")?;
-    if reading.is_byteserver() {
+    if dialect.is_byteserver() {
         fields.number("count", 4, order, "object")?;
     }
     fields.number("user length", 2, order, "byte")?;
     fields.number("description length", 2, order, "byte")?;
     fields.number("extension length", 4, order, "byte")?;
-    if !reading.is_byteserver() {
+    if !dialect.is_byteserver() {
         fields.number("count", 4, order, "object")?;
     }
     fields.text("user", header.metadata.user)?;
@@ -105,18 +105,18 @@ fn transaction(
     fields.text("extension", header.metadata.extension)?;
     for _ in 0..header.count {
         let position = fields.position() as u64;
-        let padding = reading.padded(position) - position;
+        let padding = dialect.padded(position) - position;
         fields.take("padding", padding as usize, "")?;
-        object(fields, reading)?;
+        object(fields, dialect)?;
     }
     Some(())
 }
 
-fn object(fields: &mut Fields<'_, '_>, reading: Reading) -> Option<()> {
+fn object(fields: &mut Fields<'_, '_>, dialect: Dialect) -> Option<()> {
     const CHECKSUM_SIZE: usize = 4;
-    let order = reading.order;
-    let header = ObjectHeader::parse(fields.rest(), reading)?;
-    if reading.is_byteserver() {
+    let order = dialect.order;
+    let header = ObjectHeader::parse(fields.rest(), dialect)?;
+    if dialect.is_byteserver() {
         fields.number("data length", 4, order, "byte")?;
         id(fields, "oid")?;
         id(fields, "tid")?;
@@ -129,9 +129,9 @@ fn object(fields: &mut Fields<'_, '_>, reading: Reading) -> Option<()> {
         position => format!("at {position:#x}"),
     };
     fields.take("previous record", 8, &previous)?;
-    let width = reading.length_width() as usize;
-    fields.number("offset", width, order, unit(reading.pointer_unit))?;
-    if let Some(crc) = reading.crc {
+    let width = dialect.length_width() as usize;
+    fields.number("offset", width, order, unit(dialect.pointer_unit))?;
+    if let Some(crc) = dialect.crc {
         fields.number("data length", 4, order, "byte")?;
         let data = fields.rest()[CHECKSUM_SIZE..].get(..header.length as usize);
         let sums = data.map(|data| Checksums::of32(header.checksum, crc.of(data)));

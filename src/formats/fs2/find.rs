@@ -1,8 +1,8 @@
 //! Finds transactions at any offset, with no file around them.
 //!
 //! At each marker:
-//! 1. Under every reading, follow the objects for as long as each is in its place.
-//! 2. Keep the readings under which a checksum holds. Where there is no checksum or no data, the
+//! 1. Under every dialect, follow the objects for as long as each is in its place.
+//! 2. Keep the dialects under which a checksum holds. Where there is no checksum or no data, the
 //!    transaction must be whole instead: its count and both lengths agree with its objects.
 //! 3. Prefer a checksum, then a whole transaction, then the first choice.
 //!
@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::layout::dialect::Reading;
+use super::layout::dialect::Dialect;
 use super::layout::marker::{self, MARKER_SIZE, Marker};
 use super::layout::object::ObjectHeader;
 use super::layout::transaction::TransactionHeader;
@@ -25,15 +25,15 @@ use crate::formats::find::offsets::{self, quick};
 
 /// A transaction that its checksums confirm, or for byteserver all of its redundant structure.
 #[derive(Clone, Copy)]
-pub struct Found {
+pub struct FoundTransaction {
     pub start: usize,
     pub end: usize,
-    reading: Reading,
+    dialect: Dialect,
     header: TransactionHeader,
     state: TransactionState,
 }
 
-/// How well the bytes bear a reading out. The first field counts for more.
+/// How well the bytes bear a dialect out. The first field counts for more.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 struct Evidence {
     has_good_checksum: bool,
@@ -41,7 +41,7 @@ struct Evidence {
 }
 
 struct Candidate {
-    found: Found,
+    found: FoundTransaction,
     evidence: Evidence,
 }
 
@@ -51,14 +51,18 @@ struct FoundObject<'a> {
 }
 
 /// The first transaction that begins in `range`. `budget` counts the bytes of failed checksums.
-pub fn find_transaction(bytes: &[u8], range: Range<usize>, budget: &mut Budget) -> Option<Found> {
+pub fn find_transaction(
+    bytes: &[u8],
+    range: Range<usize>,
+    budget: &mut Budget,
+) -> Option<FoundTransaction> {
     offsets::first(bytes, range, quick!(marker::is_marker), |start| {
         transaction_at(bytes, start, budget)
     })
 }
 
 #[inline]
-fn transaction_at(bytes: &[u8], start: usize, budget: &mut Budget) -> Option<Found> {
+fn transaction_at(bytes: &[u8], start: usize, budget: &mut Budget) -> Option<FoundTransaction> {
     let record = &bytes[start..];
     let state = Marker::parse(record)?.state;
     // A run of one letter, as in text, is no length.
@@ -67,17 +71,17 @@ fn transaction_at(bytes: &[u8], start: usize, budget: &mut Budget) -> Option<Fou
         return None;
     }
     let mut best: Option<Candidate> = None;
-    for reading in Reading::all() {
-        let Some(header) = TransactionHeader::parse(record, reading) else {
+    for dialect in Dialect::all() {
+        let Some(header) = TransactionHeader::parse(record, dialect) else {
             continue;
         };
-        if header.tid == 0 || header.objects_at(reading) >= header.length {
+        if header.tid == 0 || header.objects_at(dialect) >= header.length {
             continue;
         }
-        let unconfirmed = Found {
+        let unconfirmed = FoundTransaction {
             start,
             end: start,
-            reading,
+            dialect,
             header,
             state,
         };
@@ -92,17 +96,17 @@ fn transaction_at(bytes: &[u8], start: usize, budget: &mut Budget) -> Option<Fou
     best.map(|best| best.found)
 }
 
-impl Found {
-    /// Steps 1 and 2 for one reading. They also give the transaction its end.
+impl FoundTransaction {
+    /// Steps 1 and 2 for one dialect. They also give the transaction its end.
     fn confirm(self, record: &[u8], budget: &mut Budget) -> Option<Candidate> {
-        let reading = self.reading;
-        let mut objects_end = self.header.objects_at(reading);
+        let dialect = self.dialect;
+        let mut objects_end = self.header.objects_at(dialect);
         let mut count = 0;
         let mut has_good_checksum = false;
         for FoundObject { header, data } in self.objects(record) {
-            objects_end = header.distance + header.stored_size(reading);
+            objects_end = header.distance + header.stored_size(dialect);
             count += 1;
-            if let Some(crc) = reading.crc
+            if let Some(crc) = dialect.crc
                 && !has_good_checksum
                 && header.length > 0
                 && header.length <= budget.left(self.start as u64)
@@ -113,10 +117,10 @@ impl Found {
                 }
             }
         }
-        let length = reading.framed(objects_end);
+        let length = dialect.framed(objects_end);
         let is_whole = count == self.header.count && self.has_both_lengths(record, length);
         let is_confirmed = has_good_checksum
-            || (is_whole && (reading.is_byteserver() || self.has_only_deletions(record)));
+            || (is_whole && (dialect.is_byteserver() || self.has_only_deletions(record)));
         if !is_confirmed {
             return None;
         }
@@ -137,12 +141,12 @@ impl Found {
 
     /// Whether the leading and the trailing length both say `length`.
     fn has_both_lengths(&self, record: &[u8], length: u64) -> bool {
-        let reading = self.reading;
-        let width = reading.length_width();
+        let dialect = self.dialect;
+        let width = dialect.length_width();
         let trailing = record
             .get((length - width) as usize..)
-            .and_then(|rest| Cursor::new(rest).uint(width as usize, reading.order))
-            .map(|units| units * reading.length_unit);
+            .and_then(|rest| Cursor::new(rest).uint(width as usize, dialect.order))
+            .map(|units| units * dialect.length_unit);
         self.header.length == length && trailing == Some(length)
     }
 
@@ -154,18 +158,18 @@ impl Found {
 
     /// The objects that follow each other from the header on.
     fn objects<'a>(&self, record: &'a [u8]) -> impl Iterator<Item = FoundObject<'a>> {
-        let reading = self.reading;
+        let dialect = self.dialect;
         let transaction = self.header;
-        let mut distance = transaction.objects_at(reading);
+        let mut distance = transaction.objects_at(dialect);
         (0..transaction.count).map_while(move |_| {
             let rest = record.get(distance as usize..)?;
-            let header = ObjectHeader::parse(rest, reading)?;
+            let header = ObjectHeader::parse(rest, dialect)?;
             if !header.belongs(distance, &transaction) {
                 return None;
             }
-            distance += header.stored_size(reading);
+            distance += header.stored_size(dialect);
             let data =
-                rest[ObjectHeader::size(reading) as usize..].get(..header.length as usize)?;
+                rest[ObjectHeader::size(dialect) as usize..].get(..header.length as usize)?;
             Some(FoundObject { header, data })
         })
     }
@@ -180,7 +184,7 @@ impl Found {
     ) -> Result<()> {
         let record = &bytes[self.start..];
         let offset = base + self.start as u64;
-        let metadata = &record[TransactionHeader::size(self.reading) as usize..];
+        let metadata = &record[TransactionHeader::size(self.dialect) as usize..];
         if let Some(transaction) = self.header.with_metadata(metadata, self.state) {
             sink.record(
                 offset,
@@ -189,7 +193,7 @@ impl Found {
             )?;
         }
         for FoundObject { header, data } in self.objects(record) {
-            let integrity = match self.reading.crc {
+            let integrity = match self.dialect.crc {
                 None => Integrity::Unchecked,
                 Some(crc) if crc.of(data) == header.checksum => Integrity::Verified,
                 Some(_) if options.unverified => Integrity::Unverified,

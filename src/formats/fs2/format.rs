@@ -6,14 +6,14 @@ use anyhow::Result;
 
 use super::write::copier::SegmentCopier;
 use super::{
-    INDEX_MAGIC, INDEX_SUFFIX, Index, MAGIC, Reading, check_chain, decode, explain, explain_index,
+    Dialect, INDEX_MAGIC, INDEX_SUFFIX, Index, MAGIC, check_chain, decode, explain, explain_index,
 };
 use crate::event::{Cause, Description, Event, Field, FnSink, Refusal, Region, Sink, Stop, Value};
 use crate::formats::detect::detector::{Candidate, Detected, Detector};
 use crate::formats::detect::ruined_start;
 use crate::formats::format::{Copier, CopyTarget, Format};
 use crate::formats::line_ends::text_mode;
-use crate::formats::restore::{Decoder, Request, Work, copies, trials};
+use crate::formats::restore::{Decoder, Request, Work, fill_from_copies, flip_framing_bits};
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
 
@@ -35,17 +35,17 @@ impl Detector for SegmentDetector {
     }
 
     fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
-        Ok(Box::new(Reading::detect(file.source)?))
+        Ok(Box::new(Dialect::detect(file.source)?))
     }
 }
 
-impl Format for Reading {
+impl Format for Dialect {
     fn name(&self) -> FormatName {
         FormatName::Fs2
     }
 
     fn describe(&self, size: u64) -> Description {
-        Description::new("fs2", "fs2 segment", self.dialect(), size)
+        Description::new("fs2", "fs2 segment", self.description(), size)
     }
 
     fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {
@@ -64,8 +64,8 @@ impl Format for Reading {
 
     fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
         let decode: Decoder<'_> = &|source, sink| decode(source, *self, request.options, sink);
-        copies::fill(work, decode, request)?;
-        trials::flip_back(work, decode)
+        fill_from_copies(work, decode, request)?;
+        flip_framing_bits(work, decode)
     }
 
     /// byteserver makes its own index. Given one, it would hand out oids that are in use.
@@ -152,8 +152,8 @@ fn segment_beside(index: &Path, options: &Options) -> Result<Option<Source>> {
     if !is_fs2 {
         return Ok(None);
     }
-    let reading = Reading::detect(&segment)?;
-    text_mode::original(segment, &reading, options).map(Some)
+    let dialect = Dialect::detect(&segment)?;
+    text_mode::original(segment, &dialect, options).map(Some)
 }
 
 impl Format for Index {
@@ -162,7 +162,7 @@ impl Format for Index {
     }
 
     fn describe(&self, size: u64) -> Description {
-        Description::new("fs2-index", "fs2 index", self.dialect(), size)
+        Description::new("fs2-index", "fs2 index", self.description(), size)
     }
 
     fn decode(&self, source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {

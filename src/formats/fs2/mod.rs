@@ -16,10 +16,10 @@ mod salvage;
 mod write;
 
 pub use explain::{explain, explain_index};
-pub use find::{Found, find_transaction};
+pub use find::{FoundTransaction, find_transaction};
 pub use format::{IndexDetector, SegmentDetector};
 pub use index::{INDEX_MAGIC, INDEX_SUFFIX, Index};
-pub use layout::dialect::Reading;
+pub use layout::dialect::Dialect;
 pub use layout::header::MAGIC;
 pub use read::chain::check_chain;
 pub use read::pieces::decode;

@@ -56,7 +56,7 @@ fn has_first_object(frames: &mut Frames<'_>, record: u64) -> Result<bool> {
     let Some(header) = frames.transaction(record)? else {
         return Ok(false);
     };
-    let distance = header.objects_at(frames.reading);
+    let distance = header.objects_at(frames.dialect);
     if distance >= header.length || record + distance >= frames.file_size() {
         return Ok(false);
     }
@@ -71,10 +71,10 @@ pub fn next_object(
     from: u64,
     end: u64,
 ) -> Result<Option<u64>> {
-    let reading = frames.reading;
-    let size = ObjectHeader::size(reading);
+    let dialect = frames.dialect;
+    let size = ObjectHeader::size(dialect);
     for at in from..(end + 1).saturating_sub(size) {
-        let object = ObjectHeader::parse(frames.near.get(at, size as usize)?, reading);
+        let object = ObjectHeader::parse(frames.near.get(at, size as usize)?, dialect);
         if object.is_some_and(|object| object.distance == at - record) {
             return Ok(Some(at));
         }
@@ -92,15 +92,15 @@ pub fn end_by_objects(
     let Some(header) = header else {
         return Ok(None);
     };
-    let reading = frames.reading;
-    let mut distance = header.objects_at(reading);
+    let dialect = frames.dialect;
+    let mut distance = header.objects_at(dialect);
     for _ in 0..header.count {
         let Some(object) = frames.object_in(record, distance)? else {
             return Ok(None);
         };
-        distance += object.stored_size(reading);
+        distance += object.stored_size(dialect);
     }
-    let length = reading.framed(distance);
+    let length = dialect.framed(distance);
     let end = record + length;
     if end > frames.file_size() {
         return Ok(None);

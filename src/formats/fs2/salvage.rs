@@ -73,7 +73,7 @@ fn is_unused_space(segment: &mut Segment<'_>, start: u64) -> Result<bool> {
     let size = frames.file_size();
     let rest = size - start;
     // Space is set aside in whole sectors. Zeros that are whole super words instead were records.
-    let were_records = !frames.reading.is_byteserver()
+    let were_records = !frames.dialect.is_byteserver()
         && rest.is_multiple_of(SUPERWORD)
         && !rest.is_multiple_of(SECTOR)
         && !size.is_multiple_of(SECTOR);
@@ -103,7 +103,7 @@ pub fn skip_record(
             state,
             header,
         };
-        if start + header.objects_at(segment.frames.reading) == first_object {
+        if start + header.objects_at(segment.frames.dialect) == first_object {
             segment.send_transaction(&record, Integrity::Unverified, sink)?;
         }
         let body = TransactionBody::new(segment, record, end).guessed();
@@ -121,7 +121,7 @@ fn may_have_changed_size(segment: &mut Segment<'_>, range: Range<u64>) -> Result
     let length = Some(range.end - range.start);
     let has_its_length = frames.trailing_length(range.end)? == length
         || frames.leading_length(range.start)? == length;
-    let is_aligned = !frames.reading.is_byteserver() && range.end.is_multiple_of(SUPERWORD);
+    let is_aligned = !frames.dialect.is_byteserver() && range.end.is_multiple_of(SUPERWORD);
     Ok(!has_its_length && !is_aligned)
 }
 
@@ -134,9 +134,9 @@ pub fn find_first_object(
     body_end: u64,
     sink: &mut dyn Sink,
 ) -> Result<u64> {
-    let reading = segment.frames.reading;
-    let metadata_at = record.start + TransactionHeader::size(reading);
-    let claimed = record.start + record.header.objects_at(reading);
+    let dialect = segment.frames.dialect;
+    let metadata_at = record.start + TransactionHeader::size(dialect);
+    let claimed = record.start + record.header.objects_at(dialect);
     let found = resync::next_object(&mut segment.frames, record.start, metadata_at, body_end)?;
     let Some(earlier) = found.filter(|&found| found < claimed) else {
         return Ok(claimed);
@@ -163,7 +163,7 @@ pub fn read_without_end(
     // If the trailing length is there but not where it should be, what lies before it has moved.
     let has_moved = segment.frames.trailing_length(range.end)? == Some(length);
     let body = if has_moved {
-        let body_end = range.end - segment.frames.reading.length_width();
+        let body_end = range.end - segment.frames.dialect.length_width();
         TransactionBody::new(segment, record, body_end).moved_to(range.end.checked_sub(length))
     } else {
         TransactionBody::new(segment, record, range.end)

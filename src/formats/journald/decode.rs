@@ -30,7 +30,7 @@ pub fn decode(
     let mut reader = Reader::new(source, version, header, order, options);
     let mut at = reader.report_header(sink)?;
     while at < source.size() {
-        at = match reader.finder.sound(at)? {
+        at = match reader.records.sound(at)? {
             Some(head) => reader.accept(at, &head, sink)?,
             None if version == Version::One => v1::step(&mut reader, at, sink)?,
             None => v2::step(&mut reader, at, sink)?,

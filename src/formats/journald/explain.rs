@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::layout::header::{Header, MAGIC};
 use super::layout::record::{self, CRC_WIDTH, Head, Info, Version};
-use super::read::records::Finder;
+use super::read::records::RecordReader;
 use crate::event::{Field, Region};
 use crate::formats::Options;
 use crate::formats::fields::Fields;
@@ -28,14 +28,14 @@ pub fn explain(
         fields.remainder("padding");
         return Ok(());
     }
-    let mut finder = Finder::new(source, version);
-    let uncommitted = finder.uncommitted(region.offset)?;
-    let Some(head) = uncommitted.or(finder.head(region.offset)?) else {
+    let mut records = RecordReader::new(source, version);
+    let uncommitted = records.uncommitted(region.offset)?;
+    let Some(head) = uncommitted.or(records.head(region.offset)?) else {
         return Ok(());
     };
     explain_head(&head, &mut fields);
     if explain_data(&head, &mut fields) {
-        let checksums = finder.checksums(region.offset, &head)?;
+        let checksums = records.checksums(region.offset, &head)?;
         fields.checksum(head.check_width() as usize, checksums);
     }
     fields.remainder("unparsed");

@@ -35,12 +35,12 @@ const MAX_ZEROS: usize = 3;
 
 /// A record whose check code holds.
 #[derive(Clone, Copy)]
-pub struct Found {
+pub struct FoundRecord {
     pub start: usize,
     head: Head,
 }
 
-impl Found {
+impl FoundRecord {
     pub fn end(&self) -> usize {
         self.start + self.head.total() as usize
     }
@@ -69,7 +69,7 @@ impl<'a> Search<'a> {
     }
 
     /// The first record that begins in `range`.
-    pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
+    pub fn first(&mut self, range: Range<usize>) -> Option<FoundRecord> {
         let bytes = self.bytes;
         let first_v1 = offsets::first(bytes, range.clone(), quick!(may_start_v1), |start| {
             self.record_at(start, Version::One)
@@ -82,7 +82,7 @@ impl<'a> Search<'a> {
     }
 
     #[inline]
-    fn record_at(&mut self, start: usize, version: Version) -> Option<Found> {
+    fn record_at(&mut self, start: usize, version: Version) -> Option<FoundRecord> {
         let head = Head::parse(&self.bytes[start..], version).filter(is_possible)?;
         let (record, after) = self.bytes[start..].split_at_checked(head.total() as usize)?;
         if !looks_random(&record[record.len() - head.check_width() as usize..]) {
@@ -97,7 +97,7 @@ impl<'a> Search<'a> {
             budget.spend(head.total());
             return None;
         }
-        Some(Found { start, head })
+        Some(FoundRecord { start, head })
     }
 }
 

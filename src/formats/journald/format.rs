@@ -9,7 +9,7 @@ use super::{Header, MAGIC, Order, Version, Writer, decode, explain, restore};
 use crate::event::{Body, Cause, Description, Event, Field, Note, Record, Region, Sink};
 use crate::formats::detect::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
-use crate::formats::restore::{Decoder, Request, Work, copies, trials};
+use crate::formats::restore::{Decoder, Request, Work, fill_from_copies, flip_framing_bits};
 use crate::formats::series::Series;
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
@@ -76,9 +76,9 @@ impl Format for Version {
 
     fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
         let decode: Decoder<'_> = &|source, sink| self.decode(source, request.options, sink);
-        copies::fill(work, decode, request)?;
+        fill_from_copies(work, decode, request)?;
         restore::flip_back(work, *self, decode)?;
-        trials::flip_back(work, decode)
+        flip_framing_bits(work, decode)
     }
 
     fn series(&self) -> Option<&'static dyn Series> {

@@ -15,11 +15,11 @@ mod write;
 
 pub use decode::decode;
 pub use explain::explain;
-pub use find::{Found, Search};
+pub use find::{FoundRecord, Search};
 pub use format::JournalDetector;
 pub use layout::header::{Header, MAGIC};
 pub use layout::record::Version;
-pub use streams::assembled::Assembled;
+pub use streams::assembled::AssembledStream;
 pub use streams::assembler::Assembler;
 pub use streams::order::Order;
 pub use write::Writer;

@@ -1,7 +1,7 @@
 //! Finds a flipped bit in a record from its check code.
 //!
 //! A damaged stretch begins with a record. Its length is the one in its head, or one bit away from
-//! that. For each, the bit is sought in the stored code, and then in what the code covers.
+//! that. For each, the bit is looked for in the stored code, and then in what the code covers.
 
 use anyhow::Result;
 use crc::CRC_64_WE;
@@ -21,7 +21,7 @@ const BUDGET: u64 = 4 << 30;
 
 pub fn flip_back(work: &mut Work, version: Version, decode: Decoder<'_>) -> Result<()> {
     let source = work.source();
-    let mut search = Search {
+    let mut search = FlipSearch {
         source: &source,
         version,
         budget: BUDGET,
@@ -38,7 +38,7 @@ pub fn flip_back(work: &mut Work, version: Version, decode: Decoder<'_>) -> Resu
     Ok(())
 }
 
-struct Search<'a> {
+struct FlipSearch<'a> {
     source: &'a Source,
     version: Version,
     budget: u64,
@@ -50,7 +50,7 @@ struct Flipped {
     total: u64,
 }
 
-impl Search<'_> {
+impl FlipSearch<'_> {
     fn record_at(&mut self, offset: u64) -> Result<Option<Flipped>> {
         let stored = self.source.read(offset, MAX_HEAD)?;
         let Some(head) = Head::parse(&stored, self.version) else {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::{Assembled, Assembler, Header, Order, Version, decode};
+use super::{AssembledStream, Assembler, Header, Order, Version, decode};
 use crate::event::{Body, Cause, ChunkState, Event, FnSink, Integrity, Record, Sink, Stream};
 use crate::formats::series::{
     FoundStream, Series, SeriesFile, SeriesMember, SeriesReader, StreamSink,
@@ -161,7 +161,7 @@ impl StreamFiles {
         self.files.len() as u32 - 1
     }
 
-    pub fn send(&mut self, stream: &Assembled, sink: &mut dyn StreamSink) -> Result<()> {
+    pub fn send(&mut self, stream: &AssembledStream, sink: &mut dyn StreamSink) -> Result<()> {
         let Self { files, open } = self;
         sink.stream(FoundStream {
             path: &files[stream.file as usize].path,
@@ -183,7 +183,7 @@ impl StreamFiles {
 }
 
 fn copy(
-    stream: &Assembled,
+    stream: &AssembledStream,
     files: &[ClosedSource],
     open: &mut Option<OpenFile>,
     out: &mut dyn Write,

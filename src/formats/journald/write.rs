@@ -168,7 +168,7 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
-    /// With a NUL in version 1, and with a page of zeros in version 2.
+    /// Ends the records with a NUL in version 1, and with a page of zeros in version 2.
     fn end_records(&mut self) -> io::Result<()> {
         self.write_header_once()?;
         // Zeros after a single info record read as damage. A second one declares the gap.

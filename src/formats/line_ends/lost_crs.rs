@@ -71,13 +71,13 @@ impl Returns {
             .iter()
             .filter(|&&at| at < unit.range.end)
             .count();
-        let follows_return = self
+        let follows_cr = self
             .splices
             .last()
             .is_some_and(|last| last.at == unit.range.start);
         self.lone_feeds += unit
             .feeds
-            .saturating_sub(inside as u64 + u64::from(follows_return));
+            .saturating_sub(inside as u64 + u64::from(follows_cr));
         self.put_back += unit.places.len() as u64;
         self.splices.extend(unit.places.iter().map(|&at| Splice {
             at,

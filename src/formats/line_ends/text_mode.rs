@@ -35,7 +35,7 @@ pub struct Unconverted {
     pub proof: String,
 }
 
-/// `None` if the file has no such damage. It is not undone a second time.
+/// Returns the file's original bytes with their proof, or `None` if its line ends were not converted.
 pub fn undo_text_mode(
     source: &Source,
     format: &dyn Format,
@@ -50,17 +50,17 @@ pub fn undo_text_mode(
     }))
 }
 
-/// `source`, with any conversion undone.
+/// Returns `source` with any conversion undone, and otherwise as it is. None is undone twice.
 pub fn original(source: Source, format: &dyn Format, options: &Options) -> Result<Source> {
     if !options.correct || source.line_ends().is_some() || format.has_kept_its_length(&source)? {
         return Ok(source);
     }
     let mut found = None;
     if is_mostly_crlf(&source)? {
-        found = find_added_returns(&source, format, options)?;
+        found = undo_added_crs(&source, format, options)?;
     }
     if found.is_none() {
-        found = find_lost_returns(&source, format, options)?;
+        found = undo_lost_crs(&source, format, options)?;
     }
     Ok(match found {
         Some(line_ends) => Arc::new(line_ends).apply(&source),
@@ -92,25 +92,25 @@ pub fn report_text_mode(
     }))
 }
 
-fn find_lost_returns(
+fn undo_lost_crs(
     source: &Source,
     format: &dyn Format,
     options: &Options,
 ) -> Result<Option<LineEnds>> {
-    let returns = format.find_returns(source, options)?;
-    Ok(returns.filter(Returns::shows_loss).map(|returns| LineEnds {
+    let lost = format.find_returns(source, options)?;
+    Ok(lost.filter(Returns::shows_loss).map(|lost| LineEnds {
         stripped: None,
-        splices: Splices::new(&returns.splices),
-        is_whole: returns.is_whole,
+        splices: Splices::new(&lost.splices),
+        is_whole: lost.is_whole,
         proof: format!(
             "every CRLF became LF, as in a text-mode transfer: {} with {} put back",
-            what_holds(returns.is_whole),
-            words::count(returns.put_back, "CR")
+            what_holds(lost.is_whole),
+            words::count(lost.put_back, "CR")
         ),
     }))
 }
 
-fn find_added_returns(
+fn undo_added_crs(
     source: &Source,
     format: &dyn Format,
     options: &Options,
@@ -122,27 +122,27 @@ fn find_added_returns(
     let (starts, feeds) = ChunkStarts::of(source)?;
     let base = starts.apply(source);
     let pairs = source.size() - base.size();
-    let returns = match format.find_returns(&base, options)? {
+    let lost = match format.find_returns(&base, options)? {
         // Only then must a checksum hold over an LF that has lost its stored CR.
-        Some(returns) => Some(returns).filter(|returns| returns.lone_feeds > feeds - pairs),
+        Some(lost) => Some(lost).filter(|lost| lost.lone_feeds > feeds - pairs),
         None => by_decoding(source, &base, format, options)?,
     };
-    let Some(returns) = returns else {
+    let Some(lost) = lost else {
         return Ok(None);
     };
-    let which = match returns.put_back {
-        0 if returns.is_whole => "every LF",
+    let which = match lost.put_back {
+        0 if lost.is_whole => "every LF",
         0 => "LFs",
         _ => "every lone LF",
     };
     Ok(Some(LineEnds {
         stripped: Some(starts),
-        splices: Splices::new(&returns.splices),
-        is_whole: returns.is_whole,
+        splices: Splices::new(&lost.splices),
+        is_whole: lost.is_whole,
         proof: format!(
             "{which} became CRLF, as in a text-mode transfer: {} with {} taken out",
-            what_holds(returns.is_whole),
-            words::count(pairs.saturating_sub(returns.put_back), "CR")
+            what_holds(lost.is_whole),
+            words::count(pairs.saturating_sub(lost.put_back), "CR")
         ),
     }))
 }
@@ -154,14 +154,14 @@ fn by_decoding(
     format: &dyn Format,
     options: &Options,
 ) -> Result<Option<Returns>> {
-    let before = Reading::of(stored, format, options)?;
+    let before = DecodeResult::of(stored, format, options)?;
     let dialect = format.dialect_of(base)?;
     let format = dialect.as_deref().unwrap_or(format);
-    let after = Reading::of(base, format, options)?;
+    let after = DecodeResult::of(base, format, options)?;
     let is_better = !after.has_damage || after.verified > before.verified;
-    let mut returns = Returns::new(base.size());
-    returns.is_whole = !after.has_damage;
-    Ok((before.has_damage && is_better && after.records > 0).then_some(returns))
+    let mut lost = Returns::new(base.size());
+    lost.is_whole = !after.has_damage;
+    Ok((before.has_damage && is_better && after.records > 0).then_some(lost))
 }
 
 fn what_holds(is_whole: bool) -> &'static str {
@@ -213,27 +213,27 @@ fn begins_sound(source: &Source, format: &dyn Format, options: &Options) -> Resu
 
 /// What the decoder makes of some bytes.
 #[derive(Default)]
-struct Reading {
+struct DecodeResult {
     records: u64,
     verified: u64,
     has_damage: bool,
 }
 
-impl Reading {
+impl DecodeResult {
     fn of(source: &Source, format: &dyn Format, options: &Options) -> Result<Self> {
-        let mut reading = Self::default();
+        let mut result = Self::default();
         let mut count = FnSink(|event: &Event<'_>| {
             match event {
                 Event::Record(record) => {
-                    reading.records += 1;
-                    reading.verified += u64::from(record.integrity == Integrity::Verified);
+                    result.records += 1;
+                    result.verified += u64::from(record.integrity == Integrity::Verified);
                 }
-                Event::Damage(_) | Event::Skipped(_) => reading.has_damage = true,
+                Event::Damage(_) | Event::Skipped(_) => result.has_damage = true,
                 _ => {}
             }
             Ok(())
         });
         format.decode(source, &options.for_probe(), &mut count)?;
-        Ok(reading)
+        Ok(result)
     }
 }

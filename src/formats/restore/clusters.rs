@@ -79,24 +79,24 @@ impl<'a> Search<'a> {
     fn complete(
         &mut self,
         work: &mut Work,
-        sought: &Structure,
+        structure: &Structure,
         layout: &dyn Layout,
     ) -> Result<bool> {
         let source = work.source();
-        let Range { start, end } = sought.range;
+        let Range { start, end } = structure.range;
         if end - start > MAX_STRUCTURE || end > source.size() {
             return Ok(false);
         }
         let bytes = source.read(start, (end - start) as usize)?;
-        let computed = mask(crc32c::crc32c(&bytes[sought.covered.clone()]));
-        if le32(&bytes, sought.checksum_at) == Some(computed) {
+        let computed = mask(crc32c::crc32c(&bytes[structure.covered.clone()]));
+        if le32(&bytes, structure.checksum_at) == Some(computed) {
             return Ok(true);
         }
-        let Some(zeros) = zeroed_sectors(&source, &sought.range)? else {
+        let Some(zeros) = zeroed_sectors(&source, &structure.range)? else {
             return Ok(false);
         };
         let lost = (zeros.start.max(start) - start) as usize..(zeros.end.min(end) - start) as usize;
-        let Some(test) = Test::new(&bytes, sought, lost.clone()) else {
+        let Some(test) = PieceTest::new(&bytes, structure, lost.clone()) else {
             return Ok(false);
         };
         let sectors = self.image.size().div_ceil(SECTOR);
@@ -111,7 +111,7 @@ impl<'a> Search<'a> {
             let piece = window.get(found_at + skipped, lost.len())?;
             if piece.len() == lost.len() && test.passes(piece) {
                 let donor = Donor::placed(&self.file.path, &self.image, found_at, zeros.start);
-                if !layout.rejects(&donor.source, &sought.range)? {
+                if !layout.rejects(&donor.source, &structure.range)? {
                     work.take(zeros, &donor, Step::Clusters);
                     return Ok(true);
                 }
@@ -137,25 +137,25 @@ fn zeroed_sectors(source: &Source, range: &Range<u64>) -> Result<Option<Range<u6
 }
 
 /// Tells whether a piece completes a structure, at the cost of the piece's own checksum.
-struct Test {
+struct PieceTest {
     /// The CRC of the covered bytes before the piece.
     before: u32,
     /// What it must be after the piece; `None` if the piece ends in the stored checksum.
     after: Option<u32>,
 }
 
-impl Test {
+impl PieceTest {
     /// `None` if the edge of `lost` lies in a header or in the checksum.
-    fn new(bytes: &[u8], sought: &Structure, lost: Range<usize>) -> Option<Self> {
-        let covered = &sought.covered;
+    fn new(bytes: &[u8], structure: &Structure, lost: Range<usize>) -> Option<Self> {
+        let covered = &structure.covered;
         let before = crc32c::crc32c(bytes.get(covered.start..lost.start)?);
-        if lost.end == sought.checksum_at + CHECKSUM && lost.start <= covered.end {
+        if lost.end == structure.checksum_at + CHECKSUM && lost.start <= covered.end {
             return Some(Self {
                 before,
                 after: None,
             });
         }
-        let mut crc = ReverseCrc::new(unmask(le32(bytes, sought.checksum_at)?));
+        let mut crc = ReverseCrc::new(unmask(le32(bytes, structure.checksum_at)?));
         for &byte in bytes.get(lost.end..covered.end)?.iter().rev() {
             crc.undo(byte);
         }

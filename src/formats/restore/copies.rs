@@ -25,7 +25,8 @@ const MIN_SHARED: usize = 64;
 /// The most donors that are decoded for one file.
 const MAX_COPIES: usize = 64;
 
-pub fn fill(work: &mut Work, decode: Decoder<'_>, request: &Request<'_>) -> Result<()> {
+/// Takes sectors from each donor that is a copy, unless the file would then have fewer records.
+pub fn fill_from_copies(work: &mut Work, decode: Decoder<'_>, request: &Request<'_>) -> Result<()> {
     if request.donors.is_empty() {
         return Ok(());
     }
@@ -37,14 +38,14 @@ pub fn fill(work: &mut Work, decode: Decoder<'_>, request: &Request<'_>) -> Resu
         }
         let donor = Donor::copy(file)?;
         let theirs = Findings::of(&donor.source, decode)?;
-        let Some(offer) = compare(&work.source(), &ours, &donor.source, &theirs)? else {
+        let Some(donation) = compare(&work.source(), &ours, &donor.source, &theirs)? else {
             continue;
         };
         let mut filled = work.clone();
-        for range in offer.ranges {
+        for range in donation.ranges {
             filled.take(range, &donor, Step::Copied);
         }
-        if offer.has_unproved {
+        if donation.has_unproved {
             filled.doubt = Some("a copy differs from it where no checksum tells which is right");
         }
         let after = Findings::of(&filled.source(), decode)?;
@@ -58,25 +59,25 @@ pub fn fill(work: &mut Work, decode: Decoder<'_>, request: &Request<'_>) -> Resu
 
 /// What a copy has to give.
 #[derive(Default)]
-struct Offer {
+struct Donation {
     ranges: Vec<Range<u64>>,
     /// It has bytes where the file has zeros that pass for sound.
     has_unproved: bool,
 }
 
 /// Differing sectors in a row, in which the donor's may be the right ones.
-struct Run {
+struct DifferingSectors {
     range: Range<u64>,
     touches_damage: bool,
 }
 
-/// `None` unless `other` is a copy of `own`.
+/// Returns what `other` can give to `own`, or `None` if it is no copy of it.
 fn compare(
     own: &Source,
     ours: &Findings,
     other: &Source,
     theirs: &Findings,
-) -> Result<Option<Offer>> {
+) -> Result<Option<Donation>> {
     // Only a file that was cut is made longer.
     let is_cut = ours.touch(&(own.size().saturating_sub(1)..u64::MAX));
     let end = if is_cut {
@@ -88,7 +89,7 @@ fn compare(
     let mut own_window = Window::new(own);
     let mut other_window = Window::new(other);
     let mut shared = 0;
-    let mut runs: Vec<Run> = Vec::new();
+    let mut runs: Vec<DifferingSectors> = Vec::new();
     for start in (0..end).step_by(SECTOR as usize) {
         let sector = start..end.min(start + SECTOR);
         let length = (sector.end - start) as usize;
@@ -119,21 +120,22 @@ fn compare(
                 run.range.end = sector.end;
                 run.touches_damage |= is_damaged;
             }
-            _ => runs.push(Run {
+            _ => runs.push(DifferingSectors {
                 range: sector,
                 touches_damage: is_damaged,
             }),
         }
     }
-    let mut offer = Offer::default();
+    let mut donation = Donation::default();
     for run in runs {
         if run.touches_damage {
-            offer.ranges.push(run.range);
+            donation.ranges.push(run.range);
         } else {
-            offer.has_unproved |= run.range.start < ours.last_record && !theirs.touch(&run.range);
+            donation.has_unproved |=
+                run.range.start < ours.last_record && !theirs.touch(&run.range);
         }
     }
-    Ok((shared >= MIN_SHARED).then_some(offer))
+    Ok((shared >= MIN_SHARED).then_some(donation))
 }
 
 /// Whether `bytes` are `whole` with one stretch zeroed, or with their end cut off.

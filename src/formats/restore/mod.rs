@@ -1,15 +1,20 @@
 //! What all formats share when they restore a file: the request, the file so far, and its donors.
+//!
+//! The searches for rare cases are finished, and only a `Format::restore` calls them:
+//! `fill_from_copies`, `flip_framing_bits`, `sectors::merge` and `clusters::Search`.
 
-pub mod clusters;
-pub mod copies;
+pub(super) mod clusters;
+mod copies;
 mod donor;
 mod findings;
 mod request;
-pub mod sectors;
-pub mod trials;
+pub(super) mod sectors;
+mod trials;
 mod work;
 
+pub(super) use copies::fill_from_copies;
 pub use donor::{Donor, DonorFile, Ends};
-pub use findings::{Decoder, Findings};
+pub(super) use findings::{Decoder, Findings};
 pub use request::{Listed, Request, stem};
+pub(super) use trials::flip_framing_bits;
 pub use work::{Step, Work};

@@ -29,10 +29,10 @@ pub struct Merged {
     offset: u64,
     pub bytes: Vec<u8>,
     /// For each sector that is not the file's own, the position of the donor that gave it.
-    givers: Vec<Gift>,
+    donated: Vec<DonatedSector>,
 }
 
-struct Gift {
+struct DonatedSector {
     range: Range<u64>,
     donor: usize,
 }
@@ -40,12 +40,12 @@ struct Gift {
 impl Merged {
     /// The positions of the donors that gave sectors.
     pub fn givers(&self) -> BTreeSet<usize> {
-        self.givers.iter().map(|gift| gift.donor).collect()
+        self.donated.iter().map(|sector| sector.donor).collect()
     }
 
     pub fn apply(&self, work: &mut Work, donors: &[&Donor], step: Step) {
-        for gift in &self.givers {
-            work.take(gift.range.clone(), donors[gift.donor], step);
+        for sector in &self.donated {
+            work.take(sector.range.clone(), donors[sector.donor], step);
         }
         let end = self.offset + self.bytes.len() as u64;
         if work.size() < end {
@@ -64,13 +64,14 @@ pub fn read_padded(source: &Source, range: &Range<u64>) -> Result<Vec<u8>> {
 }
 
 /// A sector in which the copies differ.
-struct Dispute {
+struct DifferingSector {
     range: Range<usize>,
     /// One copy for each content; zeros come last.
     choices: Vec<usize>,
 }
 
-/// Finds sectors of `own` and `donors` for `range` that `holds` accepts.
+/// Returns a mix of the sectors of `own` and `donors` for `range` that `holds` accepts, or `None`
+/// if none is found within the limits.
 pub fn merge(
     own: &Source,
     donors: &[&Donor],
@@ -85,21 +86,24 @@ pub fn merge(
     for donor in donors.iter().take(room as usize - 1) {
         copies.push(read_padded(&donor.source, &range)?);
     }
-    let disputes = disputes(&copies, range.start);
+    let differing_sectors = differing_sectors(&copies, range.start);
     let mut bytes = copies[0].clone();
     let limit = MAX_TRIES.min(MAX_CHECKSUMMED / bytes.len().max(1));
-    let likeliest = disputes.iter().map(|dispute| dispute.choices[0]).collect();
+    let likeliest = differing_sectors
+        .iter()
+        .map(|differing| differing.choices[0])
+        .collect();
     let tries = std::iter::once(likeliest)
-        .chain(runs(copies.len(), disputes.len()).take(limit / 2))
-        .chain(every_choice(&disputes).take(limit / 2));
+        .chain(runs(copies.len(), differing_sectors.len()).take(limit / 2))
+        .chain(every_choice(&differing_sectors).take(limit / 2));
     for chosen in tries {
-        let mut givers = Vec::new();
-        for (dispute, copy) in disputes.iter().zip(chosen) {
-            let sector = &copies[copy][dispute.range.clone()];
-            bytes[dispute.range.clone()].copy_from_slice(sector);
-            if *sector != copies[0][dispute.range.clone()] {
-                let start = range.start + dispute.range.start as u64;
-                givers.push(Gift {
+        let mut donated = Vec::new();
+        for (differing, copy) in differing_sectors.iter().zip(chosen) {
+            let sector = &copies[copy][differing.range.clone()];
+            bytes[differing.range.clone()].copy_from_slice(sector);
+            if *sector != copies[0][differing.range.clone()] {
+                let start = range.start + differing.range.start as u64;
+                donated.push(DonatedSector {
                     range: start..start + sector.len() as u64,
                     donor: copy - 1,
                 });
@@ -109,15 +113,15 @@ pub fn merge(
             return Ok(Some(Merged {
                 offset: range.start,
                 bytes,
-                givers,
+                donated,
             }));
         }
     }
     Ok(None)
 }
 
-fn disputes(copies: &[Vec<u8>], offset: u64) -> Vec<Dispute> {
-    let mut disputes = Vec::new();
+fn differing_sectors(copies: &[Vec<u8>], offset: u64) -> Vec<DifferingSector> {
+    let mut differing_sectors = Vec::new();
     let mut start = 0;
     while start < copies[0].len() {
         let room = SECTOR - (offset + start as u64) % SECTOR;
@@ -132,10 +136,10 @@ fn disputes(copies: &[Vec<u8>], offset: u64) -> Vec<Dispute> {
         choices.sort_by_key(|&copy| is_zero(sector(copy)));
         start = range.end;
         if choices.len() > 1 {
-            disputes.push(Dispute { range, choices });
+            differing_sectors.push(DifferingSector { range, choices });
         }
     }
-    disputes
+    differing_sectors
 }
 
 /// Each copy with one run of sectors from another. Runs that reach the end come first.
@@ -156,12 +160,12 @@ fn runs(copies: usize, sectors: usize) -> impl Iterator<Item = Vec<usize>> {
 }
 
 /// Counts through the choices, with each sector as one digit.
-fn every_choice(disputes: &[Dispute]) -> impl Iterator<Item = Vec<usize>> {
+fn every_choice(differing_sectors: &[DifferingSector]) -> impl Iterator<Item = Vec<usize>> {
     (1..).map_while(move |mut number: usize| {
         let mut chosen = Vec::new();
-        for dispute in disputes {
-            chosen.push(dispute.choices[number % dispute.choices.len()]);
-            number /= dispute.choices.len();
+        for differing in differing_sectors {
+            chosen.push(differing.choices[number % differing.choices.len()]);
+            number /= differing.choices.len();
         }
         (number == 0).then_some(chosen)
     })

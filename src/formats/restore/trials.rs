@@ -26,7 +26,8 @@ const BUDGET: u64 = 2 << 30;
 /// What a trial costs at least, in decoded bytes.
 const MIN_COST: u64 = 32 << 10;
 
-pub fn flip_back(work: &mut Work, decode: Decoder<'_>) -> Result<()> {
+/// Flips back each bit that alone explains a damaged range. Other damage is left as it is.
+pub fn flip_framing_bits(work: &mut Work, decode: Decoder<'_>) -> Result<()> {
     let mut before = Findings::of(&work.source(), decode)?;
     let mut budget = BUDGET;
     for range in before.damaged.clone() {

@@ -7,4 +7,4 @@ mod recognise;
 mod world;
 
 pub use recognise::{WorldRecogniser, may_be_proof, proven_meaning};
-pub use world::{Age, LostKeys, Survey};
+pub use world::{Age, LostKeys, WorldBuilder};

@@ -67,17 +67,17 @@ pub struct World {
 }
 
 #[derive(Default)]
-struct Traces {
+struct ChunkSigns {
     has_own_key: bool,
     has_actor_list: bool,
     has_actors_at_stake: bool,
 }
 
 /// Takes the newest version of each key, in bytewise order.
-pub struct Survey<'l> {
+pub struct WorldBuilder<'l> {
     lost: &'l [LostKeys],
     world: World,
-    traces: BTreeMap<Chunk, Traces>,
+    signs: BTreeMap<Chunk, ChunkSigns>,
     /// Actors in a range that are not at stake. They sort before the lists that name them.
     spared_actors: HashSet<Vec<u8>>,
     has_local_player: bool,
@@ -85,12 +85,12 @@ pub struct Survey<'l> {
     has_actor_keys: bool,
 }
 
-impl<'l> Survey<'l> {
+impl<'l> WorldBuilder<'l> {
     pub fn new(lost: &'l [LostKeys]) -> Self {
         Self {
             lost,
             world: World::default(),
-            traces: BTreeMap::new(),
+            signs: BTreeMap::new(),
             spared_actors: HashSet::new(),
             has_local_player: false,
             has_actor_keys: false,
@@ -104,7 +104,7 @@ impl<'l> Survey<'l> {
         match key.owner {
             Owner::Chunk(chunk) | Owner::SubChunk(chunk, _) => {
                 if version.value.is_some() {
-                    self.traces.entry(chunk).or_default().has_own_key = true;
+                    self.signs.entry(chunk).or_default().has_own_key = true;
                 }
             }
             Owner::ActorList(chunk) => self.add_actor_list(chunk, version, age),
@@ -139,9 +139,9 @@ impl<'l> Survey<'l> {
         };
         let is_at_stake = self.is_at_stake(version.key, age)
             || ids.chunks_exact(ACTOR_ID_SIZE).any(is_actor_at_stake);
-        let traces = self.traces.entry(chunk).or_default();
-        traces.has_actor_list = true;
-        traces.has_actors_at_stake = is_at_stake;
+        let signs = self.signs.entry(chunk).or_default();
+        signs.has_actor_list = true;
+        signs.has_actors_at_stake = is_at_stake;
     }
 
     fn is_at_stake(&self, key: &[u8], survivor: Option<Age>) -> bool {
@@ -160,11 +160,11 @@ impl<'l> Survey<'l> {
             .iter()
             .flat_map(|lost| [&lost.keys.from, &lost.keys.to]);
         for chunk in bounds.filter_map(|bound| Key::parse(bound.as_deref()?)?.chunk()) {
-            self.traces.entry(chunk).or_default();
+            self.signs.entry(chunk).or_default();
         }
-        for (&chunk, traces) in &self.traces {
-            let state = self.state_of(chunk, traces);
-            if traces.has_own_key || state != ChunkState::Present {
+        for (&chunk, signs) in &self.signs {
+            let state = self.state_of(chunk, signs);
+            if signs.has_own_key || state != ChunkState::Present {
                 self.world.chunks.insert(chunk, state);
             }
         }
@@ -176,14 +176,14 @@ impl<'l> Survey<'l> {
         self.world
     }
 
-    fn state_of(&self, chunk: Chunk, traces: &Traces) -> ChunkState {
+    fn state_of(&self, chunk: Chunk, signs: &ChunkSigns) -> ChunkState {
         let keys = chunk.keys();
         let may_lack_list = self.has_actor_keys
-            && !traces.has_actor_list
+            && !signs.has_actor_list
             && self.is_at_stake(&chunk.actor_list_key(), None);
         if self.overlaps(keys.start(), keys.end()) {
             ChunkState::BlocksAtStake
-        } else if traces.has_actors_at_stake || may_lack_list {
+        } else if signs.has_actors_at_stake || may_lack_list {
             ChunkState::ActorsAtStake
         } else {
             ChunkState::Present

@@ -8,7 +8,7 @@
 
 use std::collections::HashMap;
 
-use super::key::{Key, Kind, read_ids, usual_spelling};
+use super::key::{Key, Kind, canonical_key, read_ids};
 use crate::bytes::Cursor;
 use crate::event::Version;
 
@@ -26,7 +26,7 @@ struct RecordId {
 
 impl RecordId {
     fn of(key: &[u8]) -> Option<Self> {
-        let usual = usual_spelling(key);
+        let usual = canonical_key(key);
         let mut cursor = Cursor::new(usual.as_deref().unwrap_or(key));
         let ids = read_ids(&mut cursor)?;
         Some(Self {

@@ -12,7 +12,7 @@ use crate::formats::lsm::Comparator;
 pub const IDB_CMP1: Comparator = Comparator {
     name: b"idb_cmp1",
     compare,
-    usual_spelling: Some(usual_spelling),
+    usual_spelling: Some(canonical_key),
 };
 
 /// The index ids that are no index.
@@ -212,8 +212,9 @@ fn compare(one: &[u8], other: &[u8]) -> Option<Ordering> {
     rank(one)?.partial_cmp(&rank(other)?)
 }
 
-/// Only 0 and -0 are one key in different bytes.
-pub fn usual_spelling(bytes: &[u8]) -> Option<Vec<u8>> {
+/// Returns the key with each -0 encoded as 0, or `None` if that changes nothing. No other key has
+/// two encodings.
+pub fn canonical_key(bytes: &[u8]) -> Option<Vec<u8>> {
     if !bytes
         .windows(NEGATIVE_ZERO.len())
         .any(|part| part == NEGATIVE_ZERO)
@@ -267,15 +268,15 @@ mod tests {
     }
 
     #[test]
-    fn zero_has_two_spellings() {
+    fn zero_has_two_encodings() {
         let in_array = |value| record(&[&[4, 1][..], &number(value)].concat());
         assert_eq!(
             compare(&in_array(0.0), &in_array(-0.0)),
             Some(Ordering::Equal)
         );
-        assert_eq!(usual_spelling(&in_array(-0.0)), Some(in_array(0.0)));
+        assert_eq!(canonical_key(&in_array(-0.0)), Some(in_array(0.0)));
         assert_eq!(
-            usual_spelling(&record(&[&[6, 8][..], &NEGATIVE_ZERO].concat())),
+            canonical_key(&record(&[&[6, 8][..], &NEGATIVE_ZERO].concat())),
             None
         );
     }

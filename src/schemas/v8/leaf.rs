@@ -167,13 +167,13 @@ const CYCLE_MILLISECONDS: i64 = 146_097 * 86_400_000;
 /// Writes the string, or null for an invalid date.
 pub fn write_date(milliseconds: f64, out: &mut DataWriter) -> Decoded<()> {
     let mut buffer = *b"+000000-00-00T00:00:00.000Z";
-    match spell(milliseconds, &mut buffer) {
+    match format_date(milliseconds, &mut buffer) {
         Some(text) => out.text(text),
         None => out.null(),
     }
 }
 
-fn spell(milliseconds: f64, text: &mut [u8; 27]) -> Option<&str> {
+fn format_date(milliseconds: f64, text: &mut [u8; 27]) -> Option<&str> {
     if !(-MAX_MILLISECONDS..=MAX_MILLISECONDS).contains(&milliseconds) {
         return None;
     }

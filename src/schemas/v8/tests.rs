@@ -1,4 +1,4 @@
-//! Holds the decoder against real writers, old formats and hostile bytes.
+//! Tests the decoder with real writers, old formats and hostile bytes.
 
 use serde_json::{Value, json};
 

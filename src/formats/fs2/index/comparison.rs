@@ -1,4 +1,4 @@
-//! Holds an index against its segment, in bounded memory.
+//! Compares an index with its segment, in bounded memory.
 //!
 //! The oids are split by a hash into passes. Each pass:
 //! 1. lists its oids from the index;
@@ -15,7 +15,7 @@ use anyhow::Result;
 use super::layout::{Pair, Pairs, Summary};
 use crate::event::{Body, Event, FnSink, RegionKind};
 use crate::formats::Options;
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::read::pieces;
 use crate::formats::fs2::read::segment::Lost;
 use crate::source::Source;
@@ -28,7 +28,7 @@ const NOT_FOUND: u64 = 0;
 /// The segment that lies beside an index.
 pub struct IndexedSegment {
     pub source: Source,
-    pub reading: Reading,
+    pub dialect: Dialect,
 }
 
 /// What the segment says of the part that the index covers.
@@ -115,7 +115,7 @@ impl Comparison {
             self.observe(event, &mut pass);
             Ok(())
         });
-        pieces::decode(&segment.source, segment.reading, options, &mut sink)?;
+        pieces::decode(&segment.source, segment.dialect, options, &mut sink)?;
         for number in 0..pairs.count {
             let pair = pairs.get(number)?;
             if pass.includes(pair.oid) && pass.is_wrong(&pair) {

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use anyhow::Result;
 
 use crate::bytes::{ByteOrder, Cursor};
-use crate::formats::fs2::layout::dialect::{Reading, WORD};
+use crate::formats::fs2::layout::dialect::{Dialect, WORD};
 use crate::source::Window;
 
 pub const INDEX_MAGIC: &[u8; 4] = b"fs2i";
@@ -101,12 +101,12 @@ pub fn magic_and_count(count: u64) -> Vec<u8> {
 
 /// `positions` has the byte offset of each oid's newest object.
 pub fn write(
-    reading: Reading,
+    dialect: Dialect,
     summary: Summary,
     positions: &BTreeMap<u64, u64>,
     out: &mut impl Write,
 ) -> io::Result<()> {
-    let Encoding { order, unit } = Encoding::new(reading.is_byteserver(), reading.order);
+    let Encoding { order, unit } = Encoding::new(dialect.is_byteserver(), dialect.order);
     let mut summary_bytes = Vec::new();
     order.put(&mut summary_bytes, summary.size / unit, 8);
     summary_bytes.extend(summary.first_tid.to_be_bytes());

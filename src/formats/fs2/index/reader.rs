@@ -12,7 +12,7 @@ use super::layout::{
 use crate::bytes::ByteOrder;
 use crate::event::{Body, Cause, Damage, Integrity, RegionKind, Sink, Value};
 use crate::formats::Options;
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::layout::header::HEADER_SIZE;
 use crate::source::{Source, Window};
 use crate::words;
@@ -23,7 +23,7 @@ pub struct Index {
     segment: Option<IndexedSegment>,
 }
 
-/// What the parts of an index are held against.
+/// What the parts of an index are compared with.
 struct Checks {
     /// `None` if the file is cut, so that its footer cannot be found.
     summary: Option<Summary>,
@@ -35,18 +35,18 @@ impl Index {
     pub fn new(source: &Source, segment: Option<Source>) -> Result<Self> {
         let segment = match segment {
             Some(source) => Some(IndexedSegment {
-                reading: Reading::detect(&source)?,
+                dialect: Dialect::detect(&source)?,
                 source,
             }),
             None => None,
         };
-        let reading = segment.as_ref().map(|segment| segment.reading);
+        let dialect = segment.as_ref().map(|segment| segment.dialect);
         let has_magic = source.array(0)? == Some(*INDEX_MAGIC);
-        let is_byteserver = has_magic || reading.is_some_and(Reading::is_byteserver);
+        let is_byteserver = has_magic || dialect.is_some_and(Dialect::is_byteserver);
         let order = if is_byteserver {
             ByteOrder::Big
-        } else if let Some(reading) = reading {
-            reading.order
+        } else if let Some(dialect) = dialect {
+            dialect.order
         } else {
             order_of_footer(source)?
         };
@@ -57,7 +57,7 @@ impl Index {
         })
     }
 
-    pub fn dialect(&self) -> &'static str {
+    pub fn description(&self) -> &'static str {
         if self.is_byteserver {
             return "byteserver";
         }

@@ -6,9 +6,9 @@ use crate::checksum::Crc;
 pub const SUPERWORD: u64 = 16;
 pub const WORD: u64 = 4;
 
-/// One way to read a segment: byteserver's layout, or one of 16 readings of the super-word layout.
+/// One way to read a segment: byteserver's layout, or one of 16 dialects of the super-word layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Reading {
+pub struct Dialect {
     pub order: ByteOrder,
     /// Bytes in a unit of a record's length.
     pub length_unit: u64,
@@ -18,7 +18,7 @@ pub struct Reading {
     pub crc: Option<Crc>,
 }
 
-impl Reading {
+impl Dialect {
     pub const BYTESERVER: Self = Self {
         order: ByteOrder::Big,
         length_unit: 1,
@@ -26,7 +26,7 @@ impl Reading {
         crc: None,
     };
 
-    /// Every reading, first choices first.
+    /// Every dialect, first choices first.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         const OPEN_POINTS: u8 = 4;
         (0..1 << OPEN_POINTS)
@@ -94,7 +94,7 @@ impl Reading {
         }
     }
 
-    pub fn dialect(self) -> String {
+    pub fn description(self) -> String {
         let Some(crc) = self.crc else {
             return "byteserver".into();
         };

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::dialect::Reading;
+use super::dialect::Dialect;
 use super::marker::{MARKER_SIZE, Marker};
 use super::object::ObjectHeader;
 use super::transaction::TransactionHeader;
@@ -14,7 +14,7 @@ use crate::source::{Source, Window};
 const FAR_READ_AHEAD: usize = 512;
 
 pub struct Frames<'a> {
-    pub reading: Reading,
+    pub dialect: Dialect,
     /// Follows the reader through the file.
     pub near: Window<'a>,
     /// For a look at a distant offset, which should not move `near`.
@@ -22,9 +22,9 @@ pub struct Frames<'a> {
 }
 
 impl<'a> Frames<'a> {
-    pub fn new(source: &'a Source, reading: Reading, read_ahead: usize) -> Self {
+    pub fn new(source: &'a Source, dialect: Dialect, read_ahead: usize) -> Self {
         Self {
-            reading,
+            dialect,
             near: Window::with_read_ahead(source, read_ahead),
             far: Window::with_read_ahead(source, FAR_READ_AHEAD),
         }
@@ -62,17 +62,17 @@ impl<'a> Frames<'a> {
     /// The bytes at `offset`, taken as a transaction's header. Nothing is checked.
     #[inline(always)]
     pub fn transaction(&mut self, offset: u64) -> Result<Option<TransactionHeader>> {
-        let reading = self.reading;
-        let bytes = self.peek(offset, TransactionHeader::size(reading))?;
-        Ok(TransactionHeader::parse(bytes, reading))
+        let dialect = self.dialect;
+        let bytes = self.peek(offset, TransactionHeader::size(dialect))?;
+        Ok(TransactionHeader::parse(bytes, dialect))
     }
 
     /// The bytes at `offset`, taken as an object's header. Nothing is checked.
     #[inline(always)]
     pub fn object(&mut self, offset: u64) -> Result<Option<ObjectHeader>> {
-        let reading = self.reading;
-        let bytes = self.peek(offset, ObjectHeader::size(reading))?;
-        Ok(ObjectHeader::parse(bytes, reading))
+        let dialect = self.dialect;
+        let bytes = self.peek(offset, ObjectHeader::size(dialect))?;
+        Ok(ObjectHeader::parse(bytes, dialect))
     }
 
     /// The object `distance` bytes after the marker at `record`, if it says that it lies there.
@@ -84,9 +84,9 @@ impl<'a> Frames<'a> {
 
     #[inline(always)]
     fn length_at(&mut self, offset: u64) -> Result<Option<u64>> {
-        let reading = self.reading;
-        let bytes = self.peek(offset, reading.length_width())?;
-        Ok(reading.length(&mut Cursor::new(bytes)))
+        let dialect = self.dialect;
+        let bytes = self.peek(offset, dialect.length_width())?;
+        Ok(dialect.length(&mut Cursor::new(bytes)))
     }
 
     /// The length, in bytes, at the front of a record that begins at `start`.
@@ -98,7 +98,7 @@ impl<'a> Frames<'a> {
     /// The length, in bytes, at the back of a record that ends at `end`.
     #[inline(always)]
     pub fn trailing_length(&mut self, end: u64) -> Result<Option<u64>> {
-        match end.checked_sub(self.reading.length_width()) {
+        match end.checked_sub(self.dialect.length_width()) {
             Some(offset) => self.length_at(offset),
             None => Ok(None),
         }
@@ -122,7 +122,7 @@ impl<'a> Frames<'a> {
     #[inline(always)]
     pub fn enter_record(&mut self, start: u64) -> Result<Option<u64>> {
         self.near
-            .get(start, TransactionHeader::size(self.reading) as usize)?;
+            .get(start, TransactionHeader::size(self.dialect) as usize)?;
         self.record_end(start)
     }
 
@@ -132,10 +132,10 @@ impl<'a> Frames<'a> {
         let Some(length) = self.leading_length(start)? else {
             return Ok(None);
         };
-        let width = self.reading.length_width();
+        let width = self.dialect.length_width();
         let shortest = MARKER_SIZE + 2 * width;
         let longest = self.file_size().saturating_sub(start);
-        if !(shortest..=longest).contains(&length) || self.reading.framed(length - width) != length
+        if !(shortest..=longest).contains(&length) || self.dialect.framed(length - width) != length
         {
             return Ok(None);
         }

@@ -1,6 +1,6 @@
 //! The fixed part of an object, which the super-word description calls a data sub-record.
 
-use super::dialect::Reading;
+use super::dialect::Dialect;
 use super::transaction::TransactionHeader;
 use crate::bytes::{ByteOrder, Cursor};
 
@@ -30,8 +30,8 @@ impl ObjectHeader {
     pub const LENGTH_AT: u64 = 20;
     pub const CHECKSUM_AT: u64 = 24;
 
-    pub fn size(reading: Reading) -> u64 {
-        if reading.is_byteserver() {
+    pub fn size(dialect: Dialect) -> u64 {
+        if dialect.is_byteserver() {
             BYTESERVER_SIZE
         } else {
             SUPERWORD_SIZE
@@ -39,10 +39,10 @@ impl ObjectHeader {
     }
 
     #[inline(always)]
-    pub fn parse(bytes: &[u8], reading: Reading) -> Option<Self> {
-        let order = reading.order;
+    pub fn parse(bytes: &[u8], dialect: Dialect) -> Option<Self> {
+        let order = dialect.order;
         let mut cursor = Cursor::new(bytes);
-        if reading.is_byteserver() {
+        if dialect.is_byteserver() {
             return Some(Self {
                 length: cursor.u32(order)?.into(),
                 oid: cursor.u64(order)?,
@@ -57,16 +57,16 @@ impl ObjectHeader {
             tid: None,
             previous: match cursor.u64(order)? {
                 special @ (NO_PREVIOUS | IN_PREVIOUS_SEGMENT) => special,
-                units => units.saturating_mul(reading.pointer_unit),
+                units => units.saturating_mul(dialect.pointer_unit),
             },
-            distance: u64::from(cursor.u32(order)?) * reading.pointer_unit,
+            distance: u64::from(cursor.u32(order)?) * dialect.pointer_unit,
             length: cursor.u32(order)?.into(),
             checksum: cursor.u32(order)?,
         })
     }
 
-    pub fn encode(&self, reading: Reading, out: &mut Vec<u8>) {
-        let order = reading.order;
+    pub fn encode(&self, dialect: Dialect, out: &mut Vec<u8>) {
+        let order = dialect.order;
         if let Some(tid) = self.tid {
             order.put(out, self.length, 4);
             order.put(out, self.oid, 8);
@@ -77,11 +77,11 @@ impl ObjectHeader {
         }
         let previous = match self.previous {
             NO_PREVIOUS | IN_PREVIOUS_SEGMENT => self.previous,
-            offset => offset / reading.pointer_unit,
+            offset => offset / dialect.pointer_unit,
         };
         out.extend_from_slice(&self.oid.to_be_bytes());
         order.put(out, previous, 8);
-        order.put(out, self.distance / reading.pointer_unit, 4);
+        order.put(out, self.distance / dialect.pointer_unit, 4);
         order.put(out, self.length, 4);
         order.put(out, self.checksum.into(), 4);
     }
@@ -94,7 +94,7 @@ impl ObjectHeader {
 
     /// The size of the header, the data and the padding.
     #[inline]
-    pub fn stored_size(&self, reading: Reading) -> u64 {
-        Self::size(reading) + reading.padded(self.length)
+    pub fn stored_size(&self, dialect: Dialect) -> u64 {
+        Self::size(dialect) + dialect.padded(self.length)
     }
 }

@@ -1,6 +1,6 @@
 //! The fixed part of a transaction, from its marker up to its user name.
 
-use super::dialect::Reading;
+use super::dialect::Dialect;
 use super::marker::MARKER_SIZE;
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Transaction, TransactionState};
@@ -30,22 +30,22 @@ impl MetadataLengths {
 }
 
 impl TransactionHeader {
-    pub fn size(reading: Reading) -> u64 {
+    pub fn size(dialect: Dialect) -> u64 {
         // The tid, the count and the three lengths of the metadata.
         const AFTER_LENGTH: u64 = 8 + 4 + 2 + 2 + 4;
-        MARKER_SIZE + reading.length_width() + AFTER_LENGTH
+        MARKER_SIZE + dialect.length_width() + AFTER_LENGTH
     }
 
     /// `bytes` begin with the marker, which is not looked at.
     #[inline(always)]
-    pub fn parse(bytes: &[u8], reading: Reading) -> Option<Self> {
-        let order = reading.order;
+    pub fn parse(bytes: &[u8], dialect: Dialect) -> Option<Self> {
+        let order = dialect.order;
         let mut cursor = Cursor::new(bytes.get(MARKER_SIZE as usize..)?);
-        let length = reading.length(&mut cursor)?;
+        let length = dialect.length(&mut cursor)?;
         let tid = cursor.u64(ByteOrder::Big)?;
         // byteserver has the count before the metadata's lengths, the super-word layout after them.
         let mut count = 0;
-        if reading.is_byteserver() {
+        if dialect.is_byteserver() {
             count = cursor.u32(order)?;
         }
         let metadata = MetadataLengths {
@@ -53,7 +53,7 @@ impl TransactionHeader {
             description: cursor.u16(order)?.into(),
             extension: cursor.u32(order)?.into(),
         };
-        if !reading.is_byteserver() {
+        if !dialect.is_byteserver() {
             count = cursor.u32(order)?;
         }
         Some(Self {
@@ -65,26 +65,26 @@ impl TransactionHeader {
     }
 
     /// Appends all but the marker.
-    pub fn encode(&self, reading: Reading, out: &mut Vec<u8>) {
-        let order = reading.order;
-        let width = reading.length_width() as usize;
-        order.put(out, self.length / reading.length_unit, width);
+    pub fn encode(&self, dialect: Dialect, out: &mut Vec<u8>) {
+        let order = dialect.order;
+        let width = dialect.length_width() as usize;
+        order.put(out, self.length / dialect.length_unit, width);
         out.extend_from_slice(&self.tid.to_be_bytes());
-        if reading.is_byteserver() {
+        if dialect.is_byteserver() {
             order.put(out, self.count.into(), 4);
         }
         order.put(out, self.metadata.user, 2);
         order.put(out, self.metadata.description, 2);
         order.put(out, self.metadata.extension, 4);
-        if !reading.is_byteserver() {
+        if !dialect.is_byteserver() {
             order.put(out, self.count.into(), 4);
         }
     }
 
     /// Where the first object begins, from the marker.
     #[inline]
-    pub fn objects_at(&self, reading: Reading) -> u64 {
-        reading.padded(Self::size(reading) + self.metadata.total())
+    pub fn objects_at(&self, dialect: Dialect) -> u64 {
+        dialect.padded(Self::size(dialect) + self.metadata.total())
     }
 
     /// The transaction, given the bytes after its header. `None` if they are too few.
@@ -119,7 +119,7 @@ const MICROSECONDS_A_MINUTE: u64 = 60_000_000;
 /// The difference between two tids that are a month apart.
 pub const MONTH: u64 = (DAYS_A_MONTH * MINUTES_A_DAY) << FRACTION_BITS;
 
-/// Microseconds since 1970, or `None` if there is no such day.
+/// Returns the time of `tid` in microseconds since 1970, or `None` if there is no such day.
 pub fn time(tid: u64) -> Option<i64> {
     let minutes = tid >> FRACTION_BITS;
     let fraction = tid % (1 << FRACTION_BITS);

@@ -7,7 +7,7 @@ use anyhow::Result;
 use crate::checksum::{BitPlace, Crc};
 use crate::event::{Body, Checksums, Event, Integrity, Object, Sink};
 use crate::formats::Depth;
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::layout::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
 use crate::formats::fs2::read::segment::{Record, Segment, send_record};
 use crate::source::Window;
@@ -59,8 +59,8 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
     }
 
     #[inline]
-    pub(super) fn reading(&self) -> Reading {
-        self.segment.frames.reading
+    pub(super) fn dialect(&self) -> Dialect {
+        self.segment.frames.dialect
     }
 
     /// `None` if the data does not fit in the transaction, or in the budget.
@@ -71,7 +71,7 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
         at: u64,
         object: &ObjectHeader,
     ) -> Result<Option<Checksums>> {
-        let data_at = at + ObjectHeader::size(self.reading());
+        let data_at = at + ObjectHeader::size(self.dialect());
         let data = data_at..data_at + object.length;
         if data.end > self.end || object.length > self.segment.budget.left(self.end) {
             return Ok(None);
@@ -91,18 +91,18 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
     /// Whether the object at `at` ends where the next one begins, or where the last one can end.
     #[inline]
     pub(super) fn ends_in_place(&mut self, at: u64, object: &ObjectHeader) -> Result<bool> {
-        let reading = self.reading();
-        let end = at + object.stored_size(reading);
+        let dialect = self.dialect();
+        let end = at + object.stored_size(dialect);
         if end > self.end {
             return Ok(false);
         }
         // Bytes that were put in can move the record's start past an earlier object.
         let distance = end.checked_sub(self.record.start);
-        let is_last = end + ObjectHeader::size(reading) > self.end;
+        let is_last = end + ObjectHeader::size(dialect) > self.end;
         if is_last {
             let is_file_cut = self.end == self.segment.frames.file_size();
-            let record_length = self.end + reading.length_width() - self.record.start;
-            let length = distance.map(|distance| reading.framed(distance));
+            let record_length = self.end + dialect.length_width() - self.record.start;
+            let length = distance.map(|distance| dialect.framed(distance));
             return Ok(is_file_cut || length == Some(record_length));
         }
         let next = self.segment.frames.object(end)?;
@@ -151,7 +151,7 @@ impl<'s, 'a> TransactionBody<'s, 'a> {
         if header.length > options.max_record && options.depth > Depth::Checksums {
             return options.record_too_large(sink, at);
         }
-        let data_at = at + ObjectHeader::size(self.reading());
+        let data_at = at + ObjectHeader::size(self.dialect());
         let mut value = self
             .segment
             .frames

@@ -41,7 +41,7 @@ pub fn correct(
     if object.distance != at - body.record.start {
         return Ok(None);
     }
-    let range = at..at + object.stored_size(body.reading());
+    let range = at..at + object.stored_size(body.dialect());
     Ok(flip.map(|flip| Damage::corrected(range, flip, sums)))
 }
 
@@ -53,7 +53,7 @@ pub fn unconfirmed(
     object: &ObjectHeader,
     sums: Checksums,
 ) -> Result<Option<BitPlace>> {
-    let Some(crc) = body.reading().crc.filter(|_| body.segment.options.correct) else {
+    let Some(crc) = body.dialect().crc.filter(|_| body.segment.options.correct) else {
         return Ok(None);
     };
     let found = in_checksum_or_data(body, crc, at, object, sums.computed as u32)?;
@@ -72,14 +72,14 @@ fn in_checksum_or_data(
     if !body.ends_in_place(at, object)? {
         return Ok(None);
     }
-    let reading = body.reading();
+    let dialect = body.dialect();
     if let Some(mut found) = FlipMatch::in_checksum(object.checksum, computed) {
         let checksum_at = at + ObjectHeader::CHECKSUM_AT;
-        found.place = in_stored_word(found.place, checksum_at, reading.order);
+        found.place = in_stored_word(found.place, checksum_at, dialect.order);
         return Ok(Some(found));
     }
     let found = FlipMatch::in_data(crc, object.checksum, computed, object.length);
-    Ok(found.map(|found| found.plus(at + ObjectHeader::size(reading))))
+    Ok(found.map(|found| found.plus(at + ObjectHeader::size(dialect))))
 }
 
 fn in_length(
@@ -100,7 +100,7 @@ fn in_length(
         if sums.is_some_and(|sums| sums.hold()) {
             *object = candidate;
             let length_at = at + ObjectHeader::LENGTH_AT;
-            let order = body.reading().order;
+            let order = body.dialect().order;
             let place = in_stored_word(BitPlace::nth(bit), length_at, order);
             return Ok(Some(FlipMatch::among(u32::BITS.into(), place)));
         }

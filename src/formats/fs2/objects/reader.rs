@@ -32,8 +32,8 @@ pub struct Outcome {
 
 /// Reads the objects from `start` on.
 pub fn read(mut body: TransactionBody<'_, '_>, start: u64, sink: &mut dyn Sink) -> Result<Outcome> {
-    let reading = body.reading();
-    let header_size = ObjectHeader::size(reading);
+    let dialect = body.dialect();
+    let header_size = ObjectHeader::size(dialect);
     let mut outcome = Outcome {
         end: start,
         count: 0,
@@ -47,7 +47,7 @@ pub fn read(mut body: TransactionBody<'_, '_>, start: u64, sink: &mut dyn Sink) 
         if has_all && frames.is_zero(at..body.end)? {
             break;
         }
-        let object = ObjectHeader::parse(frames.near.get(at, header_size as usize)?, reading);
+        let object = ObjectHeader::parse(frames.near.get(at, header_size as usize)?, dialect);
         let follows_damage = outcome.lost_since.is_some();
         let trusted_end = match &object {
             Some(object) => read_object(&mut body, at, object, follows_damage, sink)?,
@@ -78,7 +78,7 @@ fn read_object(
     if !is_in_place(body, at, object, follows_damage)? {
         return Ok(None);
     }
-    if let Some(crc) = body.reading().crc {
+    if let Some(crc) = body.dialect().crc {
         let sums = body.checksums(crc, at, object)?;
         if !sums.is_some_and(|sums| sums.hold()) {
             let mut object = *object;
@@ -100,20 +100,20 @@ fn accept(
     corrected: Option<&Damage>,
     sink: &mut dyn Sink,
 ) -> Result<Option<u64>> {
-    let reading = body.reading();
-    let mut integrity = match reading.crc {
+    let dialect = body.dialect();
+    let mut integrity = match dialect.crc {
         Some(_) => Integrity::checked(corrected.is_some()),
         None => Integrity::Unchecked,
     };
     // Zeros from the length on look like a deletion, so that needs the structure around it too.
-    let needs_structure = reading.crc.is_none() || object.length == 0;
+    let needs_structure = dialect.crc.is_none() || object.length == 0;
     if needs_structure
         && !body.ends_in_place(at, object)?
         && !salvage::is_next_at_fault(body, at, object)?
     {
         return Ok(None);
     }
-    let end = body.end.min(at + object.stored_size(reading));
+    let end = body.end.min(at + object.stored_size(dialect));
     if body.is_guess {
         integrity = Integrity::Unverified;
     } else {
@@ -147,7 +147,7 @@ fn is_in_place(
         return Ok(true);
     }
     // A checksum can vouch for a distance that is one bit off, unless it covers nothing.
-    let wrong_bits = (object.distance ^ distance) / body.reading().pointer_unit;
+    let wrong_bits = (object.distance ^ distance) / body.dialect().pointer_unit;
     Ok(wrong_bits.is_power_of_two() && !follows_damage && object.length > 0)
 }
 
@@ -160,7 +160,7 @@ fn report_flaw(
     sink: &mut dyn Sink,
 ) -> Result<()> {
     let at = range.start;
-    let data_end = at + ObjectHeader::size(body.reading()) + object.length;
+    let data_end = at + ObjectHeader::size(body.dialect()) + object.length;
     if object.distance != at - body.record.start {
         let why = "an object's offset does not lead back to its transaction";
         return sink.damage(&Damage::without_loss(range, Cause::BadObject, why));

@@ -28,13 +28,13 @@ pub fn skip_object(
     object: Option<ObjectHeader>,
     sink: &mut dyn Sink,
 ) -> Result<u64> {
-    let reading = body.reading();
+    let dialect = body.dialect();
     let object = object.filter(|object| object.distance == at - body.record.start);
     let found = find_next(body, at)?;
     let next = match (found, object) {
         (Some(next), _) => next,
         (None, Some(object)) if body.ends_in_place(at, &object)? => {
-            at + object.stored_size(reading)
+            at + object.stored_size(dialect)
         }
         (None, _) => body.end,
     };
@@ -53,7 +53,7 @@ pub fn skip_object(
     if let Some(mut object) = object
         && body.segment.options.unverified
     {
-        let room = (next - at).saturating_sub(ObjectHeader::size(reading));
+        let room = (next - at).saturating_sub(ObjectHeader::size(dialect));
         object.length = object.length.min(room);
         if object.length > 0 {
             body.send(at, &object, Integrity::Unverified, flip, sink)?;
@@ -88,15 +88,15 @@ fn describe(
     range: Range<u64>,
     object: Option<ObjectHeader>,
 ) -> Result<Damage> {
-    let reading = body.reading();
+    let dialect = body.dialect();
     if let Some(object) = object {
-        if let Some(crc) = reading.crc
+        if let Some(crc) = dialect.crc
             && let Some(sums) = body.checksums(crc, range.start, &object)?
             && !sums.hold()
         {
             return Ok(Damage::mismatch(range, sums).in_part("object"));
         }
-        let claimed_end = range.start + object.stored_size(reading);
+        let claimed_end = range.start + object.stored_size(dialect);
         if claimed_end > range.end && range.end == body.segment.frames.file_size() {
             let why = "the file ends inside an object";
             return Ok(Damage::lost(range, Cause::TornTail, why));
@@ -121,7 +121,7 @@ pub fn is_next_at_fault(
     if may_be_zeroed(body, at)? {
         return Ok(false);
     }
-    let reading = body.reading();
+    let dialect = body.dialect();
     let lacks_objects = lacks_objects(body, at)?;
     let found = resync::next_object(
         &mut body.segment.frames,
@@ -129,15 +129,15 @@ pub fn is_next_at_fault(
         at + 1,
         body.end,
     )?;
-    let end = at + object.stored_size(reading);
-    let has_room_for_another = end + ObjectHeader::size(reading) <= found.unwrap_or(body.end);
+    let end = at + object.stored_size(dialect);
+    let has_room_for_another = end + ObjectHeader::size(dialect) <= found.unwrap_or(body.end);
     Ok(lacks_objects && has_room_for_another)
 }
 
 /// Whether a sector of zeros begins at the object's length, and so makes it look like a deletion.
 fn may_be_zeroed(body: &mut TransactionBody<'_, '_>, at: u64) -> Result<bool> {
     let length_at = at + ObjectHeader::LENGTH_AT;
-    if body.reading().is_byteserver() || !length_at.is_multiple_of(SECTOR) {
+    if body.dialect().is_byteserver() || !length_at.is_multiple_of(SECTOR) {
         return Ok(false);
     }
     body.segment
@@ -151,13 +151,13 @@ fn lacks_objects(body: &mut TransactionBody<'_, '_>, at: u64) -> Result<bool> {
     if let Some(known) = body.lacks_objects {
         return Ok(known);
     }
-    let reading = body.reading();
+    let dialect = body.dialect();
     let record = body.record;
     let frames = &mut body.segment.frames;
-    let mut from = at.min(record.start + record.header.objects_at(reading));
+    let mut from = at.min(record.start + record.header.objects_at(dialect));
     let mut count = 0;
     while let Some(next) = resync::next_object(frames, record.start, from, body.end)? {
-        from = next + ObjectHeader::size(reading);
+        from = next + ObjectHeader::size(dialect);
         count += 1;
     }
     let lacks_objects = count < u64::from(record.header.count);

@@ -1,11 +1,11 @@
-//! Holds a segment against the previous one that its header names.
+//! Compares a segment with the previous one that its header names.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use crate::event::{Cause, Damage, Sink};
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::layout::frame::Frames;
 use crate::formats::fs2::layout::header::{HEADER_SIZE, Header, MAGIC};
 use crate::platform;
@@ -24,13 +24,13 @@ const MAX_SEGMENTS: usize = 1000;
 pub fn check_chain(
     path: &Path,
     source: &Source,
-    reading: Reading,
+    dialect: Dialect,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let Some(mut name) = previous_name(source, reading)? else {
+    let Some(mut name) = previous_name(source, dialect)? else {
         return Ok(());
     };
-    let first_tid = first_committed_tid(source, reading)?;
+    let first_tid = first_committed_tid(source, dialect)?;
     let mut seen = vec![platform::name_bytes(path).to_vec()];
     while seen.len() < MAX_SEGMENTS {
         let shown = String::from_utf8_lossy(&name).into_owned();
@@ -46,8 +46,8 @@ pub fn check_chain(
             }
             break;
         };
-        let reading = Reading::detect(&previous)?;
-        let last_tid = last_committed_tid(&previous, reading)?;
+        let dialect = Dialect::detect(&previous)?;
+        let last_tid = last_committed_tid(&previous, dialect)?;
         if last_tid.is_none() && previous.array(0)? != Some(*MAGIC) {
             let why = format!("the previous segment, {shown}, is no fs2 segment");
             return report_broken(why, sink);
@@ -63,7 +63,7 @@ pub fn check_chain(
             );
             return report_broken(why, sink);
         }
-        let Some(earlier) = previous_name(&previous, reading)? else {
+        let Some(earlier) = previous_name(&previous, dialect)? else {
             break;
         };
         seen.push(name);
@@ -76,8 +76,8 @@ fn report_broken(why: String, sink: &mut dyn Sink) -> Result<()> {
     sink.damage(&Damage::without_loss(0..HEADER_SIZE, Cause::BadChain, why))
 }
 
-fn previous_name(source: &Source, reading: Reading) -> Result<Option<Vec<u8>>> {
-    let path = Header::read_or_default(source, reading)?.previous;
+fn previous_name(source: &Source, dialect: Dialect) -> Result<Option<Vec<u8>>> {
+    let path = Header::read_or_default(source, dialect)?.previous;
     if path.is_empty() {
         return Ok(None);
     }
@@ -94,8 +94,8 @@ fn beside(path: &Path, name: &[u8]) -> Option<PathBuf> {
         .find(|path| platform::name_bytes(path) == name && crate::source::is_file(path))
 }
 
-fn first_committed_tid(source: &Source, reading: Reading) -> Result<Option<u64>> {
-    let mut frames = Frames::new(source, reading, 0);
+fn first_committed_tid(source: &Source, dialect: Dialect) -> Result<Option<u64>> {
+    let mut frames = Frames::new(source, dialect, 0);
     let mut start = HEADER_SIZE;
     for _ in 0..MAX_RECORDS {
         let Some(end) = frames.record_end(start)? else {
@@ -110,8 +110,8 @@ fn first_committed_tid(source: &Source, reading: Reading) -> Result<Option<u64>>
 }
 
 /// Goes back from the end of the file, by the trailing lengths.
-fn last_committed_tid(source: &Source, reading: Reading) -> Result<Option<u64>> {
-    let mut frames = Frames::new(source, reading, 0);
+fn last_committed_tid(source: &Source, dialect: Dialect) -> Result<Option<u64>> {
+    let mut frames = Frames::new(source, dialect, 0);
     let mut end = source.size();
     for _ in 0..MAX_RECORDS {
         let length = frames.trailing_length(end)?;

@@ -11,7 +11,7 @@ use super::tid_order;
 use crate::bytes::starts_with_zeros;
 use crate::checksum::JointCrc;
 use crate::event::{Event, Sink};
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::layout::header::crosses_boundary;
 use crate::formats::fs2::layout::marker::Marker;
 use crate::formats::fs2::layout::object::ObjectHeader;
@@ -22,21 +22,21 @@ const STRETCH: u64 = 64 << 10;
 
 /// How far a segment has been read.
 #[derive(Clone, Copy)]
-pub struct Reached {
+pub struct Position {
     pub position: u64,
     pub last_tid: u64,
 }
 
-pub struct ShortCut {
+pub struct FastCounter {
     joint: Option<JointCrc>,
     /// How far it has looked.
     end: u64,
 }
 
-impl ShortCut {
-    pub fn new(reading: Reading) -> Self {
+impl FastCounter {
+    pub fn new(dialect: Dialect) -> Self {
         Self {
-            joint: reading.crc.map(JointCrc::new),
+            joint: dialect.crc.map(JointCrc::new),
             end: 0,
         }
     }
@@ -46,15 +46,15 @@ impl ShortCut {
         &mut self,
         segment: &mut Segment<'_>,
         alignment: Option<u64>,
-        mut reached: Reached,
+        mut reached: Position,
         end: u64,
         sink: &mut dyn Sink,
-    ) -> Result<Option<Reached>> {
+    ) -> Result<Option<Position>> {
         if reached.position < self.end {
             return Ok(None);
         }
         let frames = &mut segment.frames;
-        let reading = frames.reading;
+        let dialect = frames.dialect;
         let longest = segment
             .options
             .max_record
@@ -64,14 +64,14 @@ impl ShortCut {
         let mut objects = 0;
         while reached.position < end
             && let bytes = frames.near.held_from(reached.position)
-            && let Some(header) = healthy_transaction(bytes, reading, &mut self.joint)
+            && let Some(header) = healthy_transaction(bytes, dialect, &mut self.joint)
             && header.length <= longest
             && let next = reached.position + header.length
             && frames.trailing_length(next)? == Some(header.length)
             && !crosses_boundary(alignment, reached.position..next)
             && tid_order::is_in_order(frames, reached.last_tid, header.tid, next)?
         {
-            reached = Reached {
+            reached = Position {
                 position: next,
                 last_tid: header.tid,
             };
@@ -84,7 +84,7 @@ impl ShortCut {
             return Ok(None);
         }
         sink.event(&Event::CountedUnchecked(transactions))?;
-        sink.event(&match reading.crc {
+        sink.event(&match dialect.crc {
             Some(_) => Event::Counted(objects),
             None => Event::CountedUnchecked(objects),
         })?;
@@ -98,33 +98,33 @@ impl ShortCut {
 #[inline(always)]
 fn healthy_transaction(
     bytes: &[u8],
-    reading: Reading,
+    dialect: Dialect,
     joint: &mut Option<JointCrc>,
 ) -> Option<TransactionHeader> {
     Marker::parse(bytes).filter(|marker| marker.is_exact && marker.state.is_committed())?;
-    let header = TransactionHeader::parse(bytes, reading)?;
+    let header = TransactionHeader::parse(bytes, dialect)?;
     if header.length > bytes.len() as u64 {
         return None;
     }
-    let body_end = header.length.checked_sub(reading.length_width())?;
-    let mut data_end = TransactionHeader::size(reading) + header.metadata.total();
+    let body_end = header.length.checked_sub(dialect.length_width())?;
+    let mut data_end = TransactionHeader::size(dialect) + header.metadata.total();
     for _ in 0..header.count {
-        let at = reading.padded(data_end);
+        let at = dialect.padded(data_end);
         if at > body_end || !is_padding(bytes, data_end..at) {
             return None;
         }
         let rest = &bytes[at as usize..];
-        let object = ObjectHeader::parse(rest, reading).filter(|it| it.belongs(at, &header))?;
-        data_end = at + ObjectHeader::size(reading) + object.length;
+        let object = ObjectHeader::parse(rest, dialect).filter(|it| it.belongs(at, &header))?;
+        data_end = at + ObjectHeader::size(dialect) + object.length;
         if data_end > body_end {
             return None;
         }
-        let data = rest[ObjectHeader::size(reading) as usize..].get(..object.length as usize)?;
+        let data = rest[ObjectHeader::size(dialect) as usize..].get(..object.length as usize)?;
         if let Some(joint) = joint {
             joint.add(data, object.checksum);
         }
     }
-    let fits = reading.framed(data_end) == header.length;
+    let fits = dialect.framed(data_end) == header.length;
     (fits && is_padding(bytes, data_end..body_end)).then_some(header)
 }
 
@@ -138,12 +138,12 @@ fn is_padding(bytes: &[u8], range: Range<u64>) -> bool {
 mod tests {
     use crate::event::{Event, FnSink, Tally};
     use crate::formats::fs2::layout::header::HEADER_SIZE;
-    use crate::formats::fs2::{Reading, decode};
+    use crate::formats::fs2::{Dialect, decode};
     use crate::formats::{Depth, Options};
     use crate::source::Source;
 
     /// The findings and the counts, and how many records were decoded.
-    fn read(bytes: &[u8], reading: Reading, depth: Depth) -> (String, u64) {
+    fn read(bytes: &[u8], dialect: Dialect, depth: Depth) -> (String, u64) {
         let mut findings = String::new();
         let mut tally = Tally::default();
         let mut decoded = 0;
@@ -163,7 +163,7 @@ mod tests {
         };
         decode(
             &Source::from_bytes(bytes.to_vec()),
-            reading,
+            dialect,
             &options,
             &mut sink,
         )
@@ -180,9 +180,9 @@ mod tests {
         ];
         let mut random = fastrand::Rng::with_seed(1);
         for segment in segments {
-            let reading = Reading::detect(&Source::from_bytes(segment.to_vec())).unwrap();
-            let (_, when_counting) = read(segment, reading, Depth::Checksums);
-            let (_, all) = read(segment, reading, Depth::Records);
+            let dialect = Dialect::detect(&Source::from_bytes(segment.to_vec())).unwrap();
+            let (_, when_counting) = read(segment, dialect, Depth::Checksums);
+            let (_, all) = read(segment, dialect, Depth::Records);
             assert!(when_counting < all / 4, "{when_counting} of {all}");
             for at in (HEADER_SIZE as usize..segment.len()).take(2000) {
                 let mut bytes = segment.to_vec();
@@ -191,8 +191,8 @@ mod tests {
                 } else {
                     random.u8(1..)
                 };
-                let counted = read(&bytes, reading, Depth::Checksums).0;
-                assert_eq!(counted, read(&bytes, reading, Depth::Records).0, "{at}");
+                let counted = read(&bytes, dialect, Depth::Checksums).0;
+                assert_eq!(counted, read(&bytes, dialect, Depth::Records).0, "{at}");
             }
         }
     }

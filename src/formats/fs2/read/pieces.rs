@@ -18,7 +18,7 @@ use super::segment::Segment;
 use super::tid_order;
 use crate::event::{Sink, WorkerSink};
 use crate::formats::Options;
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::resync;
 use crate::parallel;
 use crate::source::Source;
@@ -32,11 +32,11 @@ const MAX_CANDIDATES: usize = 64;
 
 pub fn decode(
     source: &Source,
-    reading: Reading,
+    dialect: Dialect,
     options: &Options,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let new_reader = || Reader::new(Segment::new(source, reading, options));
+    let new_reader = || Reader::new(Segment::new(source, dialect, options));
     let mut main = new_reader();
     main.position = main.read_header(sink)?;
     let length = options.piece_length(DECODED_PIECE);

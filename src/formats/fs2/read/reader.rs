@@ -13,11 +13,11 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::counting::{Reached, ShortCut};
+use super::counting::{FastCounter, Position};
 use super::segment::{Record, Segment};
 use super::tid_order;
 use crate::event::{Cause, Damage, Declined, Integrity, RegionKind, Sink, TransactionState, Value};
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::layout::header::{HEADER_SIZE, Header, crosses_boundary};
 use crate::formats::fs2::layout::marker::{MARKER_SIZE, Marker};
 use crate::formats::fs2::layout::transaction::TransactionHeader;
@@ -32,7 +32,7 @@ pub struct Reader<'a> {
     pub alignment: Option<u64>,
     /// Of the last committed transaction.
     pub last_tid: u64,
-    short_cut: ShortCut,
+    short_cut: FastCounter,
 }
 
 /// Where a record lies, and how that is known.
@@ -59,9 +59,9 @@ enum Content<'h> {
 
 impl Extent {
     /// Where the objects and their padding end: before the trailing length, if there is one.
-    fn body_end(&self, reading: Reading) -> u64 {
+    fn body_end(&self, dialect: Dialect) -> u64 {
         match self.ending {
-            Ending::BothLengths | Ending::OneLength => self.range.end - reading.length_width(),
+            Ending::BothLengths | Ending::OneLength => self.range.end - dialect.length_width(),
             Ending::Missing => self.range.end,
         }
     }
@@ -70,7 +70,7 @@ impl Extent {
 impl<'a> Reader<'a> {
     pub fn new(segment: Segment<'a>) -> Self {
         Self {
-            short_cut: ShortCut::new(segment.frames.reading),
+            short_cut: FastCounter::new(segment.frames.dialect),
             segment,
             position: 0,
             alignment: None,
@@ -118,7 +118,7 @@ impl<'a> Reader<'a> {
         if !segment.options.wants_only_counts() {
             return Ok(false);
         }
-        let from = Reached {
+        let from = Position {
             position: self.position,
             last_tid: self.last_tid,
         };
@@ -135,13 +135,13 @@ impl<'a> Reader<'a> {
 
     /// Returns where the first record begins.
     pub fn read_header(&mut self, sink: &mut dyn Sink) -> Result<u64> {
-        let reading = self.segment.frames.reading;
+        let dialect = self.segment.frames.dialect;
         let bytes = self.segment.frames.near.get(0, HEADER_SIZE as usize)?;
-        let header = match Header::parse(bytes, reading) {
+        let header = match Header::parse(bytes, dialect) {
             Ok(header) => header,
             Err(why) => return salvage::skip_header(&mut self.segment, why, sink),
         };
-        self.alignment = (!reading.is_byteserver()).then_some(header.alignment);
+        self.alignment = (!dialect.is_byteserver()).then_some(header.alignment);
         sink.fact("alignment", Value::Number(header.alignment))?;
         let previous = Some(header.previous).filter(|path| !path.is_empty());
         sink.fact("previous_segment", Value::maybe(previous, Value::text))?;
@@ -155,11 +155,11 @@ impl<'a> Reader<'a> {
     /// two lengths agree.
     fn read_record(&mut self, start: u64, end: Option<u64>, sink: &mut dyn Sink) -> Result<u64> {
         let frames = &mut self.segment.frames;
-        let reading = frames.reading;
+        let dialect = frames.dialect;
         let bytes = frames
             .near
-            .get(start, TransactionHeader::size(reading) as usize)?;
-        let header = TransactionHeader::parse(bytes, reading);
+            .get(start, TransactionHeader::size(dialect) as usize)?;
+        let header = TransactionHeader::parse(bytes, dialect);
         let Some(marker) = Marker::parse(bytes) else {
             return salvage::skip_unmarked(&mut self.segment, start, header, sink);
         };
@@ -230,24 +230,24 @@ impl<'a> Reader<'a> {
         header: Option<&'h TransactionHeader>,
     ) -> Result<Content<'h>> {
         let frames = &mut self.segment.frames;
-        let reading = frames.reading;
+        let dialect = frames.dialect;
         let Range { start, end } = extent.range;
         let is_framed = extent.ending == Ending::BothLengths;
         if let Some(header) = header
             && (header.tid != 0 || state.is_committed())
         {
-            let body_end = extent.body_end(reading);
-            if start + header.objects_at(reading) <= body_end {
+            let body_end = extent.body_end(dialect);
+            if start + header.objects_at(dialect) <= body_end {
                 return Ok(Content::Transaction(header));
             }
             // The metadata does not fit. If there is an object all the same, only its lengths are wrong.
-            let metadata_at = start + TransactionHeader::size(reading);
+            let metadata_at = start + TransactionHeader::size(dialect);
             if is_framed && resync::next_object(frames, start, metadata_at, body_end)?.is_some() {
                 return Ok(Content::Transaction(header));
             }
         }
         if is_framed && !state.is_committed() {
-            let inside = start + MARKER_SIZE + reading.length_width()..extent.body_end(reading);
+            let inside = start + MARKER_SIZE + dialect.length_width()..extent.body_end(dialect);
             if frames.is_zero(inside)?
                 || resync::next_object(frames, start, start + 1, end)?.is_none()
             {
@@ -304,7 +304,7 @@ impl<'a> Reader<'a> {
             .options
             .region(sink, range.clone(), RegionKind::Record)?;
 
-        let body_end = extent.body_end(segment.frames.reading);
+        let body_end = extent.body_end(segment.frames.dialect);
         let first_object = first_object(segment, &mut record, body_end, sink)?;
         segment.send_transaction(&record, Integrity::Unchecked, sink)?;
         if extent.ending == Ending::Missing {
@@ -336,13 +336,13 @@ fn first_object(
     sink: &mut dyn Sink,
 ) -> Result<u64> {
     let frames = &mut segment.frames;
-    let distance = record.header.objects_at(frames.reading);
+    let distance = record.header.objects_at(frames.dialect);
     let first = record.start + distance;
     let is_empty = record.header.count == 0 && first <= body_end;
     if !is_empty && frames.object_in(record.start, distance)?.is_none() {
         return salvage::find_first_object(segment, record, body_end, sink);
     }
-    let metadata_at = record.start + TransactionHeader::size(frames.reading);
+    let metadata_at = record.start + TransactionHeader::size(frames.dialect);
     let padding = metadata_at + record.header.metadata.total()..first;
     if !frames.is_zero(padding.clone())? {
         let why = "the padding after a transaction's header is not zero";

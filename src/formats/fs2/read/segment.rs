@@ -7,7 +7,7 @@ use anyhow::Result;
 use crate::event::{self, Body, Event, Integrity, Sink, TransactionState};
 use crate::formats::Options;
 use crate::formats::find::budget::Budget;
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::layout::frame::Frames;
 use crate::formats::fs2::layout::transaction::TransactionHeader;
 use crate::parallel::READ_AHEAD;
@@ -33,9 +33,9 @@ pub struct Record {
 }
 
 impl<'a> Segment<'a> {
-    pub fn new(source: &'a Source, reading: Reading, options: &'a Options) -> Self {
+    pub fn new(source: &'a Source, dialect: Dialect, options: &'a Options) -> Self {
         Self {
-            frames: Frames::new(source, reading, READ_AHEAD),
+            frames: Frames::new(source, dialect, READ_AHEAD),
             options,
             lost: Lost::default(),
             budget: FULL_BUDGET,
@@ -61,7 +61,7 @@ impl<'a> Segment<'a> {
         if length > self.options.max_record {
             return self.options.record_too_large(sink, record.start);
         }
-        let metadata_at = record.start + TransactionHeader::size(self.frames.reading);
+        let metadata_at = record.start + TransactionHeader::size(self.frames.dialect);
         let metadata = self.frames.near.get(metadata_at, length as usize)?;
         let Some(transaction) = &record.header.with_metadata(metadata, record.state) else {
             return Ok(());
@@ -89,6 +89,7 @@ pub fn send_record(
 /// Past this, the last range grows instead, which bounds memory.
 const MAX_RANGES: usize = 1 << 16;
 
+/// Where records were lost, so that a pointer to one of them is not blamed.
 #[derive(Default)]
 pub struct Lost {
     ranges: Vec<Range<u64>>,

@@ -24,11 +24,11 @@ pub fn correct_by_objects(
     record: &mut Record,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let reading = frames.reading;
-    if !reading.is_byteserver() {
+    let dialect = frames.dialect;
+    if !dialect.is_byteserver() {
         return Ok(());
     }
-    let distance = record.header.objects_at(reading);
+    let distance = record.header.objects_at(dialect);
     let Some(first) = frames.object_in(record.start, distance)? else {
         return Ok(());
     };
@@ -38,9 +38,9 @@ pub fn correct_by_objects(
     if tid == record.header.tid || record.header.count < 2 {
         return Ok(());
     }
-    let second = frames.object(record.start + distance + first.stored_size(reading))?;
+    let second = frames.object(record.start + distance + first.stored_size(dialect))?;
     if second.is_some_and(|second| second.tid == Some(tid)) {
-        let range = record.start..record.start + TransactionHeader::size(reading);
+        let range = record.start..record.start + TransactionHeader::size(dialect);
         let why = "a transaction's tid differs from that of its objects, which is taken";
         sink.damage(&Damage::without_loss(range, Cause::TidOrder, why))?;
         record.header.tid = tid;

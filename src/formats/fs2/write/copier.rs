@@ -10,7 +10,7 @@ use anyhow::Result;
 use super::writer::Writer;
 use crate::event::{Body, Cause, Event, Note};
 use crate::formats::format::{Copier, CopyTarget};
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::source::Source;
 use crate::words;
 
@@ -33,9 +33,9 @@ struct OpenTransaction {
 }
 
 impl<'a> SegmentCopier<'a> {
-    pub fn new(source: &Source, reading: Reading, target: CopyTarget<'a>) -> Result<Self> {
+    pub fn new(source: &Source, dialect: Dialect, target: CopyTarget<'a>) -> Result<Self> {
         Ok(Self {
-            writer: Writer::new(target.file, reading, source)?,
+            writer: Writer::new(target.file, dialect, source)?,
             index: target.index,
             open: None,
             notes: Vec::new(),

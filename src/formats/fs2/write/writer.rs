@@ -8,7 +8,7 @@ use tempfile::SpooledTempFile;
 
 use crate::event::{Object, Transaction, TransactionState};
 use crate::formats::fs2::index::{self, Summary};
-use crate::formats::fs2::layout::dialect::Reading;
+use crate::formats::fs2::layout::dialect::Dialect;
 use crate::formats::fs2::layout::header::{HEADER_SIZE, Header};
 use crate::formats::fs2::layout::marker::Marker;
 use crate::formats::fs2::layout::object::{IN_PREVIOUS_SEGMENT, NO_PREVIOUS, ObjectHeader};
@@ -35,7 +35,7 @@ struct PendingObject {
 
 pub struct Writer<W: Write + Seek> {
     out: W,
-    reading: Reading,
+    dialect: Dialect,
     header: Header,
     /// Of what is written so far.
     summary: Summary,
@@ -48,16 +48,16 @@ pub struct Writer<W: Write + Seek> {
 
 impl<W: Write + Seek> Writer<W> {
     /// The header is that of `original`, if it survives.
-    pub fn new(mut out: W, reading: Reading, original: &Source) -> Result<Self> {
-        let header = Header::read_or_default(original, reading)?;
-        out.write_all(&header.encode(reading))?;
+    pub fn new(mut out: W, dialect: Dialect, original: &Source) -> Result<Self> {
+        let header = Header::read_or_default(original, dialect)?;
+        out.write_all(&header.encode(dialect))?;
         let summary = Summary {
             size: HEADER_SIZE,
             ..Summary::default()
         };
         Ok(Self {
             out,
-            reading,
+            dialect,
             header,
             summary,
             newest: BTreeMap::new(),
@@ -83,8 +83,8 @@ impl<W: Write + Seek> Writer<W> {
         self.body.write_all(transaction.user)?;
         self.body.write_all(transaction.description)?;
         self.body.write_all(transaction.extension)?;
-        let size = header.objects_at(self.reading);
-        let padding = size - TransactionHeader::size(self.reading) - metadata.total();
+        let size = header.objects_at(self.dialect);
+        let padding = size - TransactionHeader::size(self.dialect) - metadata.total();
         write_zeros(&mut self.body, padding)?;
         self.pending = Some(Pending {
             header,
@@ -106,7 +106,7 @@ impl<W: Write + Seek> Writer<W> {
         let value = object.value;
         #[cfg(test)]
         let value = &crate::fault::Site::Fs2Object.spoil(value)[..];
-        let reading = self.reading;
+        let dialect = self.dialect;
         let previous = match self.newest.get(&object.oid) {
             Some(&offset) => offset,
             None if object.previous == IN_PREVIOUS_SEGMENT => IN_PREVIOUS_SEGMENT,
@@ -114,22 +114,22 @@ impl<W: Write + Seek> Writer<W> {
         };
         let header = ObjectHeader {
             oid: object.oid,
-            tid: reading.is_byteserver().then_some(object.tid),
+            tid: dialect.is_byteserver().then_some(object.tid),
             previous,
             distance: pending.size,
             length: value.len() as u64,
-            checksum: reading.crc.map_or(0, |crc| crc.of(value)),
+            checksum: dialect.crc.map_or(0, |crc| crc.of(value)),
         };
         pending.objects.push(PendingObject {
             oid: header.oid,
             distance: header.distance,
         });
-        pending.size += header.stored_size(reading);
+        pending.size += header.stored_size(dialect);
         let mut bytes = Vec::new();
-        header.encode(reading, &mut bytes);
+        header.encode(dialect, &mut bytes);
         self.body.write_all(&bytes)?;
         self.body.write_all(value)?;
-        let padding = reading.padded(header.length) - header.length;
+        let padding = dialect.padded(header.length) - header.length;
         write_zeros(&mut self.body, padding)
     }
 
@@ -137,9 +137,9 @@ impl<W: Write + Seek> Writer<W> {
         self.end_transaction()?;
         // The alignment may have grown.
         self.out.rewind()?;
-        self.out.write_all(&self.header.encode(self.reading))?;
+        self.out.write_all(&self.header.encode(self.dialect))?;
         if let Some(index_out) = index_out {
-            index::write(self.reading, self.summary, &self.newest, index_out)?;
+            index::write(self.dialect, self.summary, &self.newest, index_out)?;
         }
         Ok(self.out)
     }
@@ -148,18 +148,18 @@ impl<W: Write + Seek> Writer<W> {
         let Some(mut pending) = self.pending.take() else {
             return Ok(());
         };
-        let reading = self.reading;
-        let length = reading.framed(pending.size);
-        if !reading.is_byteserver() {
+        let dialect = self.dialect;
+        let length = dialect.framed(pending.size);
+        if !dialect.is_byteserver() {
             self.align_for(length)?;
         }
         pending.header.length = length;
         pending.header.count = pending.objects.len() as u32;
         let mut front = Marker::encode(pending.state).to_vec();
-        pending.header.encode(reading, &mut front);
+        pending.header.encode(dialect, &mut front);
         self.out.write_all(&front)?;
 
-        let body_size = pending.size - TransactionHeader::size(reading);
+        let body_size = pending.size - TransactionHeader::size(dialect);
         self.body.rewind()?;
         io::copy(
             &mut Read::by_ref(&mut self.body).take(body_size),
@@ -201,9 +201,9 @@ impl<W: Write + Seek> Writer<W> {
     }
 
     fn put_length(&self, length: u64, out: &mut Vec<u8>) {
-        let reading = self.reading;
-        let width = reading.length_width() as usize;
-        reading.order.put(out, length / reading.length_unit, width);
+        let dialect = self.dialect;
+        let width = dialect.length_width() as usize;
+        dialect.order.put(out, length / dialect.length_unit, width);
     }
 }
 

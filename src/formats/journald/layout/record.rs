@@ -107,7 +107,7 @@ impl Head {
         bytes
     }
 
-    /// Of the head alone.
+    /// Returns the size of the head alone.
     #[inline]
     pub fn size(&self) -> u64 {
         match self.version {
@@ -220,7 +220,7 @@ pub enum Version {
 impl Version {
     pub const ALL: [Self; 2] = [Self::One, Self::Two];
 
-    /// As stored in the header, after the magic.
+    /// Returns the version as the header stores it, after the magic.
     pub fn bytes(self) -> [u8; 4] {
         match self {
             Self::One => 1u32.to_be_bytes(),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::parallel_hasher::ParallelHasher;
-use super::records::Finder;
+use super::records::RecordReader;
 use crate::event::{Body, Cause, ChunkState, Damage, Event, Integrity, RegionKind, Sink, Value};
 use crate::formats::journald::layout::header::Header;
 use crate::formats::journald::layout::record::{self, Head, Info, Located, Version};
@@ -15,7 +15,7 @@ use crate::formats::{Depth, Options};
 use crate::source::Source;
 
 pub struct Reader<'o, 'a> {
-    pub finder: Finder<'a>,
+    pub records: RecordReader<'a>,
     pub header: Header,
     pub order: &'o mut Order,
     pub options: &'o Options,
@@ -39,11 +39,11 @@ impl<'o, 'a> Reader<'o, 'a> {
         order: &'o mut Order,
         options: &'o Options,
     ) -> Self {
-        let mut finder = Finder::new(source, version);
-        finder.parallel_hasher = (options.jobs > 1).then(ParallelHasher::default);
+        let mut records = RecordReader::new(source, version);
+        records.parallel_hasher = (options.jobs > 1).then(ParallelHasher::default);
         let first_global = (version == Version::Two && header.is_sound).then_some(header.number);
         Self {
-            finder,
+            records,
             header,
             order,
             options,
@@ -55,9 +55,9 @@ impl<'o, 'a> Reader<'o, 'a> {
         }
     }
 
-    /// Of the file.
+    /// Returns the size of the file.
     pub fn size(&self) -> u64 {
-        self.finder.window.size()
+        self.records.window.size()
     }
 
     pub fn is_stale(&self) -> bool {
@@ -65,7 +65,7 @@ impl<'o, 'a> Reader<'o, 'a> {
     }
 
     pub fn is_zero(&mut self, range: Range<u64>) -> Result<bool> {
-        self.finder.window.is_zero(range)
+        self.records.window.is_zero(range)
     }
 
     /// Returns where the first record begins.
@@ -76,7 +76,7 @@ impl<'o, 'a> Reader<'o, 'a> {
             return self.report_broken_header(end, sink);
         }
         let number = Value::Number(header.number.into());
-        match self.finder.version {
+        match self.records.version {
             Version::One => sink.fact("file_number", number)?,
             Version::Two => {
                 sink.fact("first_global_number", number)?;
@@ -97,7 +97,7 @@ impl<'o, 'a> Reader<'o, 'a> {
 
     /// The header is taken to reach to `end`, unless a sound record comes sooner.
     fn report_broken_header(&mut self, mut end: u64, sink: &mut dyn Sink) -> Result<u64> {
-        if let Some(first) = self.finder.next(0)? {
+        if let Some(first) = self.records.next(0)? {
             end = end.min(first.offset);
         }
         let damage = match self.header.checksums {
@@ -161,7 +161,7 @@ impl<'o, 'a> Reader<'o, 'a> {
     fn check_order(&mut self, record: &Located, letter: u8, sink: &mut dyn Sink) -> Result<()> {
         let Located { offset, head } = *record;
         let length = head.length.min(Info::OFFSET_WIDTH as u64) as usize;
-        let data_start = self.finder.window.get(offset + head.size(), length)?;
+        let data_start = self.records.window.get(offset + head.size(), length)?;
         match self.order.check(&head, letter, data_start) {
             Some(Finding::Damage { cause, message }) => {
                 sink.damage(&Damage::without_loss(offset..record.end(), cause, message))
@@ -180,7 +180,7 @@ impl<'o, 'a> Reader<'o, 'a> {
             return self.options.record_too_large(sink, offset);
         }
         let data_offset = offset + head.size();
-        let data = self.finder.window.get(data_offset, head.length as usize)?;
+        let data = self.records.window.get(data_offset, head.length as usize)?;
         let chunk = head.chunk(data, self.state);
         sink.record(offset, Integrity::Verified, Body::Chunk(&chunk))
     }
@@ -198,7 +198,7 @@ impl<'o, 'a> Reader<'o, 'a> {
                 message,
             ))?;
         }
-        if self.finder.was_limited {
+        if self.records.was_limited {
             let message = "so many false records lie in the damage that not all were tried";
             sink.note(self.size(), Cause::SearchLimited, message.into())?;
         }

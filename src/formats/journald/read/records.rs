@@ -19,7 +19,7 @@ const ALLOWANCE: u64 = 16 << 20;
 const SEARCH_PIECE: usize = 16 << 10;
 const CANDIDATE_READ_AHEAD: usize = 4096;
 
-pub struct Finder<'a> {
+pub struct RecordReader<'a> {
     pub version: Version,
     pub window: Window<'a>,
     /// For hashing candidates, which should not move `window`.
@@ -31,7 +31,7 @@ pub struct Finder<'a> {
     pub was_limited: bool,
 }
 
-impl<'a> Finder<'a> {
+impl<'a> RecordReader<'a> {
     pub fn new(source: &'a Source, version: Version) -> Self {
         Self {
             version,
@@ -127,7 +127,7 @@ impl<'a> Finder<'a> {
         Ok(self.checksums(at, head)?.is_some_and(|sums| sums.hold()))
     }
 
-    /// False too if the budget for records of this size is spent.
+    /// Whether the check code holds. It is also false if the budget for records of this size is spent.
     fn holds_within_budget(&mut self, at: u64, head: &Head) -> Result<bool> {
         let end = at + head.total();
         if end > self.candidate_window.size() {
@@ -153,7 +153,8 @@ impl<'a> Finder<'a> {
 }
 
 impl Version {
-    /// As the header says, or else as the first sound record shows.
+    /// Returns the version that the header states. If the header is destroyed, the first sound
+    /// record decides, and a file without one counts as version 1.
     pub fn of(source: &Source) -> Result<Self> {
         for version in Self::ALL {
             let stored = source.array(MAGIC.len() as u64);
@@ -171,6 +172,6 @@ impl Version {
 
 /// The offset of the first sound record, or `u64::MAX` if there is none.
 fn first_record(source: &Source, version: Version) -> Result<u64> {
-    let first = Finder::new(source, version).next(0)?;
+    let first = RecordReader::new(source, version).next(0)?;
     Ok(first.map_or(u64::MAX, |record| record.offset))
 }

@@ -11,7 +11,7 @@ use crate::formats::journald::read::reader::Reader;
 /// Reports `range` as lost, and returns its end.
 #[cold]
 pub fn report(reader: &mut Reader<'_, '_>, range: Range<u64>, sink: &mut dyn Sink) -> Result<u64> {
-    let head = reader.finder.head(range.start)?;
+    let head = reader.records.head(range.start)?;
     let damage = diagnose(reader, range.clone(), head)?;
     sink.damage(&damage)?;
     forget_expectations(reader, range.end)?;
@@ -42,7 +42,7 @@ fn fits(head: &Head, range: &Range<u64>) -> bool {
 /// `head` is what the first bytes of `range` say, if the file has enough for one.
 fn diagnose(reader: &mut Reader<'_, '_>, range: Range<u64>, head: Option<Head>) -> Result<Damage> {
     let checksums = match head {
-        Some(head) if fits(&head, &range) => reader.finder.checksums(range.start, &head)?,
+        Some(head) if fits(&head, &range) => reader.records.checksums(range.start, &head)?,
         _ => None,
     };
     let is_typed = head.as_ref().is_some_and(has_type);
@@ -69,7 +69,7 @@ fn forget_expectations(reader: &mut Reader<'_, '_>, resume_at: u64) -> Result<()
     reader.is_record_due = false;
     reader.last_end = None;
     // If zeros follow, the number that was due is still needed to tell what they are.
-    let next = reader.finder.head(resume_at)?;
+    let next = reader.records.head(resume_at)?;
     if next.is_some_and(|next| next.kind != 0) {
         reader.next_global = None;
     }
@@ -85,7 +85,7 @@ fn send_unverified(
     let room = damage.length.saturating_sub(head.size());
     let length = head.length.min(room).min(reader.options.max_record);
     let data_offset = damage.offset + head.size();
-    let data = reader.finder.window.get(data_offset, length as usize)?;
+    let data = reader.records.window.get(data_offset, length as usize)?;
     let chunk = head.chunk(data, reader.state);
     sink.record(damage.offset, Integrity::Unverified, Body::Chunk(&chunk))
 }

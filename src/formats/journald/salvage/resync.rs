@@ -16,65 +16,68 @@ use anyhow::Result;
 
 use crate::formats::journald::layout::header::{MAGIC, V1_HEADER};
 use crate::formats::journald::layout::record::Located;
-use crate::formats::journald::read::records::Finder;
+use crate::formats::journald::read::records::RecordReader;
 
 /// The record that follows the broken one at `broken`.
-pub fn next_record(finder: &mut Finder<'_>, broken: u64) -> Result<Option<Located>> {
-    let Some(nearest) = nearest_outside_stored_journal(finder, broken)? else {
+pub fn next_record(records: &mut RecordReader<'_>, broken: u64) -> Result<Option<Located>> {
+    let Some(nearest) = nearest_outside_stored_journal(records, broken)? else {
         return Ok(None);
     };
-    if let Some(successor) = successor_by_length(finder, broken, nearest.offset)?
-        && end_of_run(finder, nearest.offset, successor.offset)? < successor.offset
+    if let Some(successor) = successor_by_length(records, broken, nearest.offset)?
+        && end_of_run(records, nearest.offset, successor.offset)? < successor.offset
     {
         return Ok(Some(successor));
     }
     Ok(Some(nearest))
 }
 
-fn nearest_outside_stored_journal(finder: &mut Finder<'_>, broken: u64) -> Result<Option<Located>> {
-    let Some(nearest) = finder.next(broken + 1)? else {
+fn nearest_outside_stored_journal(
+    records: &mut RecordReader<'_>,
+    broken: u64,
+) -> Result<Option<Located>> {
+    let Some(nearest) = records.next(broken + 1)? else {
         return Ok(None);
     };
     let has_room_for_header = nearest.offset >= broken + nearest.head.size() + V1_HEADER;
-    if !has_room_for_header || !has_magic(finder, nearest.offset - V1_HEADER)? {
+    if !has_room_for_header || !has_magic(records, nearest.offset - V1_HEADER)? {
         return Ok(Some(nearest));
     }
-    let end = end_of_run(finder, nearest.offset, u64::MAX)?;
+    let end = end_of_run(records, nearest.offset, u64::MAX)?;
     // A stored journal would be followed by the check code of the record around it.
-    if finder.window.is_zero(end..finder.window.size())? {
+    if records.window.is_zero(end..records.window.size())? {
         return Ok(Some(nearest));
     }
-    finder.next(end)
+    records.next(end)
 }
 
-fn has_magic(finder: &mut Finder<'_>, at: u64) -> Result<bool> {
-    Ok(finder.window.get(at, MAGIC.len())?.starts_with(MAGIC))
+fn has_magic(records: &mut RecordReader<'_>, at: u64) -> Result<bool> {
+    Ok(records.window.get(at, MAGIC.len())?.starts_with(MAGIC))
 }
 
 /// The sound record that the broken one's length leads to, if it lies after `nearest`.
 fn successor_by_length(
-    finder: &mut Finder<'_>,
+    records: &mut RecordReader<'_>,
     broken: u64,
     nearest: u64,
 ) -> Result<Option<Located>> {
-    let Some(own) = finder.head(broken)? else {
+    let Some(own) = records.head(broken)? else {
         return Ok(None);
     };
     let offset = broken + own.total();
     if own.letter().is_none() || offset <= nearest {
         return Ok(None);
     }
-    let successor = finder
+    let successor = records
         .sound(offset)?
         .filter(|head| head.global.wrapping_sub(own.global) <= 1);
     Ok(successor.map(|head| Located { offset, head }))
 }
 
 /// Where the sound records that lie in a row from `start` end. It stops once `limit` is reached.
-fn end_of_run(finder: &mut Finder<'_>, start: u64, limit: u64) -> Result<u64> {
+fn end_of_run(records: &mut RecordReader<'_>, start: u64, limit: u64) -> Result<u64> {
     let mut end = start;
     while end < limit
-        && let Some(head) = finder.sound(end)?
+        && let Some(head) = records.sound(end)?
     {
         end += head.total();
     }

@@ -16,7 +16,7 @@ use crate::formats::journald::read::reader::Reader;
 
 /// Reports what lies at `at`, and returns where reading goes on.
 pub fn step(reader: &mut Reader<'_, '_>, at: u64, sink: &mut dyn Sink) -> Result<u64> {
-    if let Some(head) = reader.finder.uncommitted(at)? {
+    if let Some(head) = reader.records.uncommitted(at)? {
         reader.state = ChunkState::Uncommitted;
         let message = "the records from here on were never committed";
         sink.note(at, Cause::Uncommitted, message.into())?;
@@ -46,15 +46,15 @@ fn is_harmless_zero_tail(reader: &Reader<'_, '_>, length: u64) -> bool {
 }
 
 fn end_of_loss(reader: &mut Reader<'_, '_>, at: u64) -> Result<u64> {
-    let next = resync::next_record(&mut reader.finder, at)?;
+    let next = resync::next_record(&mut reader.records, at)?;
     let end = next.map_or(reader.size(), |next| next.offset);
-    let Some(own) = reader.finder.head(at)? else {
+    let Some(own) = reader.records.head(at)? else {
         return Ok(end);
     };
     // The search finds neither an uncommitted record nor the closing NUL.
     let own_end = at + own.total();
     if own_end < end
-        && (reader.finder.uncommitted(own_end)?.is_some() || is_closing_nul(reader, own_end)?)
+        && (reader.records.uncommitted(own_end)?.is_some() || is_closing_nul(reader, own_end)?)
     {
         return Ok(own_end);
     }

@@ -107,12 +107,12 @@ fn measure(reader: &mut Reader<'_, '_>, start: u64) -> Result<Interval> {
         start
     };
     let next = if padding_end > start
-        && let Some(head) = reader.finder.sound(padding_end)?
+        && let Some(head) = reader.records.sound(padding_end)?
     {
         let offset = padding_end;
         Some(Located { offset, head })
     } else {
-        resync::next_record(&mut reader.finder, padding_end)?
+        resync::next_record(&mut reader.records, padding_end)?
     };
     let end = next.map_or(reader.size(), |next| next.offset);
     let skipped = match (next, reader.next_global) {
@@ -164,7 +164,7 @@ fn report_after_journal(
 ) -> Result<()> {
     let range = interval.padding_end..interval.end;
     let options = reader.options;
-    let zeros_end = reader.finder.window.skip_zeros(range.clone())?;
+    let zeros_end = reader.records.window.skip_zeros(range.clone())?;
     let stale_start = if zeros_end < range.end {
         let page_start = zeros_end - zeros_end % reader.header.page;
         page_start.max(range.start)
@@ -236,7 +236,7 @@ fn end_of_damaged_record(
     start: u64,
     limit: u64,
 ) -> Result<Option<u64>> {
-    let Some(head) = reader.finder.head(start)? else {
+    let Some(head) = reader.records.head(start)? else {
         return Ok(None);
     };
     let end = start + head.total();

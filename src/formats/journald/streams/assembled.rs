@@ -72,7 +72,7 @@ pub struct Extent {
     pub offset: u64,
 }
 
-pub struct Assembled {
+pub struct AssembledStream {
     /// The file and the offset of its first surviving record.
     pub file: u32,
     pub offset: u64,
@@ -95,7 +95,7 @@ pub struct Assembled {
     losses: u64,
 }
 
-impl Assembled {
+impl AssembledStream {
     /// An empty stream, to which `first` is yet to be added.
     pub fn new(file: u32, first: &Entry, losses: u64) -> Self {
         Self {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use anyhow::Result;
 
-use super::assembled::{Assembled, Entry};
+use super::assembled::{AssembledStream, Entry};
 use super::endings::Endings;
 use crate::event::Chunk;
 use crate::formats::journald::layout::header::Header;
@@ -16,7 +16,7 @@ const MAX_WAITING: usize = 50_000;
 #[derive(Default)]
 pub struct Assembler {
     /// The streams not yet handed over, by `records` at their starts.
-    waiting: BTreeMap<u64, Assembled>,
+    waiting: BTreeMap<u64, AssembledStream>,
     /// From the number of an open stream to its key in `waiting`.
     open: HashMap<u32, u64>,
     /// How many records have been added.
@@ -135,7 +135,7 @@ impl Assembler {
     }
 
     /// Hands over the streams that no further record can add to.
-    pub fn drain(&mut self, mut take: impl FnMut(Assembled) -> Result<()>) -> Result<()> {
+    pub fn drain(&mut self, mut take: impl FnMut(AssembledStream) -> Result<()>) -> Result<()> {
         while let Some(first) = self.waiting.first_entry()
             && first.get().is_closed
         {
@@ -184,7 +184,7 @@ impl Assembler {
         let is_last = entry.ends_stream();
         self.waiting
             .entry(key)
-            .or_insert_with(|| Assembled::new(self.file, &entry, self.losses))
+            .or_insert_with(|| AssembledStream::new(self.file, &entry, self.losses))
             .add(self.file, entry, self.losses);
         if is_last {
             self.close(number);

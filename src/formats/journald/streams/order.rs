@@ -2,7 +2,7 @@
 //! rotated files of a folder.
 //!
 //! 1. An info record opens a stream, or announces it again in a new file.
-//! 2. Every other record is held against what the stream's last one leads to expect.
+//! 2. Every other record is compared with what the stream's last one leads to expect.
 //! 3. Losses are counted. A stream whose last record came before the latest loss is not checked at
 //!    its next one, since the loss explains any jump.
 //!

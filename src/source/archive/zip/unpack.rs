@@ -107,7 +107,7 @@ pub fn refusal(member: &Member) -> Option<ArchiveRefusal> {
     Some(ArchiveRefusal::Unsupported(what.to_owned()))
 }
 
-/// Never gives more than the member's stated size, which has been held against the limit.
+/// Never gives more than the member's stated size, which has been checked against the limit.
 pub fn unpack(archive: &Source, member: &Member, spool: &Arc<Spool>) -> Result<Unpacked> {
     let end = member.data.end.min(archive.size());
     let data = member.data.start.min(end)..end;
