@@ -112,6 +112,7 @@ impl Unpacker {
             return Err(Failure::Corrupt);
         }
         self.grow(length as usize)?;
+        // This call is the largest part of `dump`'s time on a table.
         snap::raw::Decoder::new()
             .decompress(stored, &mut self.buffer)
             .map_err(|_| Failure::Corrupt)

@@ -7,6 +7,9 @@
 //!
 //! For example, with blocks 1 to 90 in three runs and a bad checksum in block 40, the records of
 //! 1 to 30 and 61 to 90 come from workers. Blocks 31 to 60 are read here, and 40 goes to `salvage`.
+//!
+//! Two things keep `verify` from the speed of reading: one core must unpack the index, and each
+//! block has a checksum of its own.
 
 use std::cell::Cell;
 
