@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Damage files that the real LevelDB wrote, and score what each reader gets back.
 
-    damage.py --reference ./reference [--blocksleuth BIN] [--peers] [--seed N] [--keep DIR]
+    damage.py --reference ./reference [--blocksleuth BIN] [--peers] [--seed N] [--raw] [--binary] [--keep DIR]
 
 A cell is `right/wrong`: records identical to ones written, and records never written.
 `intact` counts the records whose stored bytes the damage left alone. The target is every
@@ -284,8 +284,12 @@ def main() -> int:
     parser.add_argument("--peers", action="store_true")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--raw", action="store_true", help="tables without compression")
+    parser.add_argument("--binary", action="store_true", help="keys and values of any bytes, not text")
     parser.add_argument("--keep", type=Path, help="save the damaged files here")
     args = parser.parse_args()
+    if args.peers and args.binary:
+        parser.error("--peers needs text, since LevelDB's dump does not escape every byte")
+    flags = ["raw"] * args.raw + ["binary"] * args.binary
     readers: dict[str, Callable[[Path], set[Record] | None]] = {}
     if args.blocksleuth:
         readers["blocksleuth"] = lambda p: set(read_blocksleuth(args.blocksleuth, p))
@@ -300,7 +304,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         for shape, cases in CASES.items():
             source = Path(scratch, shape)
-            run(args.reference, "fill", source, shape, 12000, args.seed, *["raw"] * args.raw).check_returncode()
+            run(args.reference, "fill", source, shape, 12000, args.seed, *flags).check_returncode()
             original = next(source.glob("*.log" if shape == "log" else "*.ldb"))
             units = (log_units if shape == "log" else table_units)(original.read_bytes())
             written = {record for _, records in units for record in records}

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Damage files that the real RocksDB wrote, and score what each reader gets back.
 
-    damage_rocks.py --writer ./write_rocksdb --blocksleuth BIN [--peers] [--seed N] [OPTIONS]...
+    damage_rocks.py --writer ./write_rocksdb --blocksleuth BIN [--peers] [--seed N] [--binary] [OPTIONS]...
 
 The kinds of damage, the cells and the target are those of damage.py. Each OPTIONS is a string of
 RocksDB's options, with which a table is written; without any, a set of them is tried, and a log.
@@ -103,6 +103,7 @@ def main() -> int:
     parser.add_argument("--blocksleuth", required=True)
     parser.add_argument("--peers", action="store_true")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--binary", action="store_true", help="keys and values of any bytes, not text")
     parser.add_argument("options", nargs="*")
     args = parser.parse_args()
     files = [("table", options) for options in args.options or TABLES]
@@ -117,7 +118,8 @@ def main() -> int:
             readers["ldb repair"] = read_ldb_repair
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch, "original")
-            run(args.writer, "large", folder, options, WRITES, "db" if is_log else "table").check_returncode()
+            how = ["db" if is_log else "table"] + ["binary"] * args.binary
+            run(args.writer, "large", folder, options, WRITES, *how).check_returncode()
             original = max(folder.glob("*.log" if is_log else "*.sst"), key=lambda path: path.stat().st_size)
             print(f"\n{options or 'default options'}")
             misses += score(shape, original, readers, args.blocksleuth, args.seed)

@@ -11,48 +11,19 @@ import argparse
 import json
 import random
 import shutil
-import struct
 import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from damage import BLOCK, run
+import any_bytes
+from damage import run
+from encode import Write, append_record, batch
 
 Keys = dict[bytes, bytes]
-Write = tuple[bytes, bytes | None]  # None: a deletion
 
-CRC_TABLE = list(range(256))
-for _ in range(8):
-    CRC_TABLE = [crc >> 1 ^ 0x82F63B78 * (crc & 1) for crc in CRC_TABLE]
-
-
-def masked_crc(data: bytes) -> int:
-    crc = 0xFFFFFFFF
-    for byte in data:
-        crc = CRC_TABLE[(crc ^ byte) & 255] ^ crc >> 8
-    crc ^= 0xFFFFFFFF
-    return ((crc >> 15 | crc << 17) + 0xA282EAD8) & 0xFFFFFFFF
-
-
-def string(data: bytes) -> bytes:
-    size, prefix = len(data), b""
-    while size > 127:
-        size, prefix = size >> 7, prefix + bytes([size & 127 | 128])
-    return prefix + bytes([size]) + data
-
-
-def append_record(log: bytearray, payload: bytes) -> None:
-    first = True
-    while first or payload:
-        if -len(log) % BLOCK < 7:
-            log += bytes(-len(log) % BLOCK)
-        room = BLOCK - len(log) % BLOCK - 7
-        part, payload = payload[:room], payload[room:]
-        kind = (2 if payload else 1) if first else (3 if payload else 4)
-        log += struct.pack("<IHB", masked_crc(bytes([kind]) + part), len(part), kind) + part
-        first = False
+KEYS = any_bytes.keys(random.Random(0), 300)
 
 
 class Database:
@@ -80,8 +51,7 @@ class Database:
         log = bytearray(self.log.read_bytes())
         for key, value in writes:
             self.sequence += 1
-            operation = b"\0" + string(key) if value is None else b"\1" + string(key) + string(value)
-            append_record(log, struct.pack("<QI", self.sequence, 1) + operation)
+            append_record(log, batch(self.sequence, [(key, value)]))
             if value is None:
                 self.keys.pop(key, None)
             else:
@@ -89,10 +59,8 @@ class Database:
         self.log.write_bytes(log)
 
     def work(self, count: int = 150) -> None:
-        keys = [b"item:%04d" % self.rng.randrange(300) for _ in range(count)]
-        self.write(
-            *[(key, None if self.rng.random() < 0.15 else self.rng.randbytes(30).hex().encode() * 2) for key in keys]
-        )
+        keys = self.rng.choices(KEYS, k=count)
+        self.write(*[(key, None if self.rng.random() < 0.15 else any_bytes.value(self.rng)) for key in keys])
 
     def restart(self) -> None:
         """LevelDB turns the log into a table and starts a new MANIFEST."""

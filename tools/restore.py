@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Damage a database that the real LevelDB wrote, and score the folder that each tool gives back.
 
-    restore.py --reference ./reference --blocksleuth BIN [--peers] [--seed N] [--keep DIR]
+    restore.py --reference ./reference --blocksleuth BIN [--peers] [--seed N] [--binary] [--keep DIR]
 
 A cell is `files right/wrong`: how many of the original's files came back byte for byte, then the
 keys that LevelDB (with paranoid checks) finds with and without their right value. Each case has
@@ -179,6 +179,7 @@ def main() -> int:
     parser.add_argument("--blocksleuth", required=True)
     parser.add_argument("--peers", action="store_true")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--binary", action="store_true", help="keys and values of any bytes, not text")
     parser.add_argument("--keep", type=Path, help="save the damaged folders here")
     args = parser.parse_args()
 
@@ -196,7 +197,9 @@ def main() -> int:
     misses = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, seed in (("original", args.seed), ("stranger", args.seed + 1000)):
-            run(args.reference, "fill", Path(scratch, name), "db", 110000, seed).check_returncode()
+            run(
+                args.reference, "fill", Path(scratch, name), "db", 110000, seed, *["binary"] * args.binary
+            ).check_returncode()
         original, stranger = load(Path(scratch, "original")), load(Path(scratch, "stranger"))
         units = {
             name: (damage.log_units if name.endswith(".log") else damage.table_units)(data)

@@ -12,17 +12,12 @@ import struct
 import zlib
 from pathlib import Path
 
+import any_bytes
+from encode import crc32c
+
 ALIGN_LOG2 = 8  # 256 super words, so that a small file needs padding records.
 ALIGN = 16 << ALIGN_LOG2
-
-
-def crc32c(data: bytes) -> int:
-    crc = 0xFFFFFFFF
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ 0x82F63B78 * (crc & 1)
-    return crc ^ 0xFFFFFFFF
+LONGEST_OBJECT = 900  # A transaction of four must fit between two alignment boundaries.
 
 
 def main() -> None:
@@ -30,6 +25,7 @@ def main() -> None:
     parser.add_argument("out")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--transactions", type=int, default=40)
+    parser.add_argument("--binary", action="store_true", help="objects and descriptions of any bytes, not text")
     for flag in ("--big-endian", "--lengths-in-words", "--pointers-in-words", "--crc32c"):
         parser.add_argument(flag, action="store_true")
     args = parser.parse_args()
@@ -66,6 +62,9 @@ def main() -> None:
         }
         user, description = b"admin" * (number % 3 > 0), b"edit %d" % number
         extension = b'{"via":"import"}' * (number % 5 == 0)
+        if args.binary:
+            objects = {oid: data and any_bytes.value(rng)[:LONGEST_OBJECT] for oid, data in objects.items()}
+            user, description, extension = (any_bytes.value(rng)[:60] for _ in range(3))
         body = to_word(
             tid
             + struct.pack(order + "HHII", len(user), len(description), len(extension), len(objects))

@@ -1,12 +1,15 @@
 // The real RocksDB as a writer of two-phase transactions, and as their judge.
 //   g++ -std=c++20 -o write_transactions write_transactions.cc -lrocksdb
 //
-//   write_transactions write DIR   one log: commits out of order, a rollback, and one left prepared
-//   write_transactions scan DIR    the live keys and values, after recovery; changes DIR
+//   write_transactions write DIR         one log: commits out of order, a rollback, and one left prepared
+//   write_transactions random DIR SEED   many of each, with names, keys and values of any bytes
+//   write_transactions scan DIR          `default KEYHEX VALUEHEX` for each live key, after recovery; changes DIR
 #include <rocksdb/utilities/transaction_db.h>
 #include <unistd.h>
 
 #include <cstdio>
+
+#include "any_bytes.h"
 
 using namespace rocksdb;
 
@@ -40,17 +43,54 @@ static void Write(TransactionDB* db) {
   Check(db->SyncWAL());
 }
 
+static void WriteRandom(TransactionDB* db, uint64_t seed) {
+  std::mt19937_64 random(seed);
+  AnyBytes any(seed);
+  std::vector<std::string> keys = any.Keys(200);
+  std::vector<Transaction*> prepared;
+  TransactionOptions no_waiting;
+  no_waiting.lock_timeout = 0;
+  for (int number = 0; number < 400; number++) {
+    Transaction* transaction = db->BeginTransaction({}, no_waiting);
+    Check(transaction->SetName(any.Value().substr(0, 40) + ":" + std::to_string(number)));
+    for (int left = 1 + random() % 4; left > 0; left--) {
+      const std::string& key = keys[random() % keys.size()];
+      Status status = random() % 5 ? transaction->Put(key, any.Value()) : transaction->Delete(key);
+      if (!status.IsTimedOut()) Check(status);  // or a prepared transaction holds the key
+    }
+    if (random() % 4 == 0) transaction->PutLogData(any.Value());
+    Check(transaction->Prepare());
+    prepared.push_back(transaction);
+    if (prepared.size() < 5) continue;
+    auto ending = prepared.begin() + random() % prepared.size();
+    Check(random() % 5 ? (*ending)->Commit() : (*ending)->Rollback());
+    prepared.erase(ending);
+  }
+  Check(db->SyncWAL());
+}
+
+static void PrintHex(const Slice& bytes, char end) {
+  for (size_t i = 0; i < bytes.size(); i++) printf("%02x", (unsigned char)bytes[i]);
+  putchar(end);
+}
+
 int main(int argc, char** argv) {
-  if (argc != 3) return fputs("usage: see the top of write_transactions.cc\n", stderr), 2;
+  std::string mode = argc > 1 ? argv[1] : "";
+  if (argc != (mode == "random" ? 4 : 3)) return fputs("usage: see the top of write_transactions.cc\n", stderr), 2;
   Options options;
   options.create_if_missing = true;
   options.db_host_id = "sample";
   TransactionDB* db;
   Check(TransactionDB::Open(options, {}, argv[2], &db));
-  if (std::string(argv[1]) == "write") Write(db);
+  if (mode == "write") Write(db);
+  if (mode == "random") WriteRandom(db, atoll(argv[3]));
   Iterator* it = db->NewIterator({});
-  for (it->SeekToFirst(); it->Valid(); it->Next())
-    printf("%s %s\n", it->key().ToString().c_str(), it->value().ToString().c_str());
+  for (it->SeekToFirst(); it->Valid(); it->Next()) {
+    fputs("default ", stdout);
+    PrintHex(it->key(), ' ');
+    PrintHex(it->value(), '\n');
+  }
+  Check(it->status());
   fflush(stdout);
   _exit(0);
 }

@@ -1,4 +1,4 @@
-"""Runs the release binary, and the real LevelDB through tools/reference.cc."""
+"""Runs the release binary, and the real engines through the programs in tools/."""
 
 import json
 import os
@@ -9,6 +9,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = os.environ.get("BLOCKSLEUTH", ROOT / "target/release/blocksleuth")
 REFERENCE = os.environ.get("REFERENCE", ROOT / "target/reference")
+WRITER = os.environ.get("WRITE_ROCKSDB", ROOT / "target/write_rocksdb")
+TRANSACTIONS = os.environ.get("WRITE_TRANSACTIONS", ROOT / "target/write_transactions")
 
 
 def run(*words, code=0, **options):
@@ -37,6 +39,6 @@ def snapshot(folder):
 
 
 def copy(folder, to):
-    """LevelDB changes a folder that it opens."""
+    """An engine changes a folder that it opens."""
     shutil.rmtree(to, ignore_errors=True)
     return shutil.copytree(folder, to, copy_function=shutil.copyfile)

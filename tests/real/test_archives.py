@@ -9,9 +9,13 @@ from pathlib import Path
 import pytest
 from support import BINARY, ROOT, copy, live, rows, run
 
-WORLDS = [ROOT / "fixtures/leveldb/history"]
-if "SHARED" in os.environ:
-    WORLDS.append(Path(os.environ["SHARED"]) / "public/bedrock")
+WORLDS = [
+    ROOT / "fixtures/leveldb/history",
+    pytest.param(
+        Path(os.environ.get("SHARED", "")) / "public/bedrock",
+        marks=pytest.mark.skipif("SHARED" not in os.environ, reason="SHARED is not set"),
+    ),
+]
 
 WRITERS = {
     "zip": "zip -qr ../w.mcworld .",

@@ -2,10 +2,12 @@
 
 import io
 import os
+import random
 import shutil
 import struct
 from pathlib import Path
 
+import any_bytes
 import leveldb as mojang
 import nbtlib
 import numpy
@@ -113,3 +115,20 @@ def test_a_world_that_mojangs_leveldb_wrote(tmp_path):
     chunks = rows("map", tmp_path, event="chunk")
     assert places(chunks) == {(x, -x) for x in range(-20, 20) if x}
     assert {chunk["dimension"] for chunk in chunks} == {"nether"}
+
+
+@pytest.mark.parametrize("command", ["recover", "repair"])
+def test_mojangs_leveldb_reads_any_bytes_back_without_the_manifest(tmp_path, command):
+    rng = random.Random(1)
+    written = {key: any_bytes.value(rng) for key in any_bytes.keys(rng, 3000)}
+    world = mojang.LevelDB(str(tmp_path / "db"), True)
+    for number, (key, value) in enumerate(written.items()):
+        world.put(key, value)
+        if number == 2000:
+            world.compact()
+    world.close()
+    next(tmp_path.glob("db/MANIFEST-*")).unlink()
+    run(BINARY, command, tmp_path / "db", "-o", tmp_path / "new", code=1)
+    world = mojang.LevelDB(str(tmp_path / "new"))
+    assert dict(world.items()) == written
+    world.close()

@@ -16,15 +16,14 @@ import shutil
 import struct
 import subprocess
 
+import any_bytes
 import plyvel
 import pytest
+from encode import FRAGMENT_HEADER, FULL, LAST, LOG_BLOCK
 from support import BINARY, REFERENCE, copy
 
 SEEDS = int(os.environ.get("FOLDER_SEEDS", 150))
-KEYS = [b"key:%03d" % number for number in range(120)]
-LOG_BLOCK = 32768
-FRAGMENT_HEADER = 7
-FULL, LAST = 1, 4
+KEYS = any_bytes.keys(random.Random(0), 120)
 
 
 def contents(folder):
@@ -32,7 +31,7 @@ def contents(folder):
 
 
 class Database:
-    """Random writes, restarts and compactions. Each value is written once, and names its database."""
+    """Random writes, restarts and compactions. Each value but the empty one names its database and its write."""
 
     def __init__(self, path, rng):
         self.path = path
@@ -63,8 +62,8 @@ class Database:
                         batch.delete(key)
                         state.pop(key, None)
                         continue
-                    filling = self.rng.randbytes(self.rng.choice([0, 20, 60, 200] * 50 + [20000]))
-                    state[key] = f"{self.path.name} {self.sequence} {filling.hex()}".encode()
+                    value = any_bytes.value(self.rng)
+                    state[key] = value and value + f" {self.path.name} {self.sequence}".encode()
                     batch.put(key, state[key])
                     self.written.add((key, state[key]))
             self.states.append(state)
@@ -364,7 +363,8 @@ def check_repair(folder, database, scratch):
     found = opened(repaired, scratch)
     assert found is not None, "LevelDB refuses the repaired folder"
     assert not set(found.items()) - database.written, "repair gives values that were never written"
-    assert live_pairs(folder) <= set(found.items()), "repair loses live keys"
+    # A table that comes back from a subfolder can have newer versions than `history` saw.
+    assert found == database.states[-1] or live_pairs(folder) <= set(found.items()), "repair loses live keys"
 
 
 def check_verdict(folder, database, scratch):

@@ -1,12 +1,13 @@
 """The real LevelDB writes what we read, and reads what we write."""
 
 import random
-import re
 import resource
 import sys
 
+import any_bytes
 import plyvel
 import pytest
+from encode import batch
 from support import BINARY, REFERENCE, ROOT, copy, live, rows, run, snapshot, versions
 
 
@@ -26,7 +27,7 @@ def open_database(folder, is_reversed, **options):
 def churn(folder, seed, is_reversed=False):
     """Random writes, deletions, compactions and reopenings. Returns every key used."""
     rng = random.Random(seed)
-    keys = [rng.randbytes(rng.randrange(12)) for _ in range(600)]
+    keys = any_bytes.keys(rng, 600)
     for _ in range(rng.randint(3, 7)):
         database = open_database(folder, is_reversed, create_if_missing=True)
         if rng.random() < 0.4:
@@ -37,7 +38,7 @@ def churn(folder, seed, is_reversed=False):
                     if rng.random() < 0.25:
                         batch.delete(key)
                     else:
-                        batch.put(key, rng.randbytes(rng.choice([0, 9, 40, 40, 200])) * rng.choice([1] * 199 + [300]))
+                        batch.put(key, any_bytes.value(rng))
         database.close()
     return keys
 
@@ -47,6 +48,9 @@ def read(folder, scratch, keys, is_reversed=False):
     database = open_database(copy(folder, scratch / "opened"), is_reversed, paranoid_checks=True)
     scanned = dict(database.iterator(verify_checksums=True))
     assert all(database.get(key, verify_checksums=True) == scanned.get(key) for key in keys)
+    if is_reversed:
+        # Lookups can start a compaction too.
+        database.compact_range()
     database.close()
     return scanned
 
@@ -61,17 +65,20 @@ def test_live_records_and_a_rebuilt_database_equal_leveldbs_scan(tmp_path, seed)
     run(BINARY, "recover", old, "-o", new)
     run(BINARY, "verify", "--deep", "--strict", new)
     assert read(new, tmp_path, keys, is_reversed) == expected
+    run(BINARY, "repair", old, "-o", tmp_path / "repaired")
+    assert read(tmp_path / "repaired", tmp_path, keys, is_reversed) == expected
     assert snapshot(old) == before
 
 
 @pytest.mark.parametrize("lost", ["CURRENT", "MANIFEST-*"])
 @pytest.mark.parametrize("is_reversed", [False, True])
-def test_a_database_is_rebuilt_without_its_bookkeeping(tmp_path, lost, is_reversed):
+@pytest.mark.parametrize("command", ["recover", "repair"])
+def test_a_database_comes_back_without_its_bookkeeping(tmp_path, command, lost, is_reversed):
     old, new = tmp_path / "old", tmp_path / "new"
     keys = churn(old, 100, is_reversed)
     expected = read(old, tmp_path, keys, is_reversed)
     next(old.glob(lost)).unlink()
-    run(BINARY, "recover", old, "-o", new, *["--comparator", "test.backwards"] * is_reversed, code=1)
+    run(BINARY, command, old, "-o", new, *["--comparator", "test.backwards"] * is_reversed, code=1)
     assert read(new, tmp_path, keys, is_reversed) == expected
 
 
@@ -93,7 +100,18 @@ def test_a_damaged_database_is_rebuilt_with_the_newest_surviving_versions(tmp_pa
     assert read(new, tmp_path, keys) == expected
 
 
-@pytest.mark.parametrize("flags", [[], ["--raw"]])
+def as_dumped(text):
+    """LevelDB's dump escapes every byte that is not printable ASCII."""
+    return "".join(chr(byte) if 32 <= byte < 127 else f"\\x{byte:02x}" for byte in bytes.fromhex(text))
+
+
+def dumped_line(seq, key, value, is_log):
+    if is_log:
+        return f"  del '{as_dumped(key)}'" if value is None else f"  put '{as_dumped(key)}' '{as_dumped(value)}'"
+    return f"'{as_dumped(key)}' @ {seq} : {'del' if value is None else 'val'} => '{as_dumped(value or '')}'"
+
+
+@pytest.mark.parametrize("flags", [["--binary"], ["--binary", "--raw"]])
 def test_leveldb_reads_the_clean_copy_of_each_damaged_file(tmp_path, flags):
     run(sys.executable, ROOT / "tools/damage.py", "--reference", REFERENCE, "--keep", tmp_path / "damaged", *flags)
     paths = sorted((tmp_path / "damaged").iterdir())
@@ -104,10 +122,9 @@ def test_leveldb_reads_the_clean_copy_of_each_damaged_file(tmp_path, flags):
         run(BINARY, "verify", "--deep", clean)
         kept = versions("recover", path, code=1)
         assert versions("dump", clean) == kept
-        text = run(REFERENCE, "dump", clean).decode()
-        keys = re.findall(r"^(?:  (?:put|del) )?'(user:\d+)'", text, re.MULTILINE)
-        assert [key.encode().hex() for key in keys] == [key for _, key, _ in kept]
-        assert "corruption" not in text.lower()
+        lines = run(REFERENCE, "dump", clean).decode().splitlines()
+        records = [line for line in lines if not line.startswith("--- offset")]
+        assert records == [dumped_line(*version, is_log=path.suffix == ".log") for version in kept]
 
 
 def test_leveldb_opens_a_database_with_copies_of_its_files(tmp_path):
@@ -122,7 +139,7 @@ def test_leveldb_opens_a_database_with_copies_of_its_files(tmp_path):
 
 
 def test_5000_tables_need_few_open_files(tmp_path):
-    run(REFERENCE, "fill", tmp_path / "one", "table", 200, 1)
+    run(REFERENCE, "fill", tmp_path / "one", "table", 200, 1, "binary")
     table, many = next((tmp_path / "one").glob("*.ldb")), tmp_path / "many"
     many.mkdir()
     for number in range(5000):
@@ -139,7 +156,7 @@ def test_deleted_files_are_carved_from_an_ext4_image(tmp_path):
     files, image = tmp_path / "files", tmp_path / "image"
     files.mkdir()
     for seed, (shape, pattern) in enumerate([("log", "*.log"), ("table", "*.ldb")]):
-        run(REFERENCE, "fill", tmp_path / shape, shape, 5000, seed)
+        run(REFERENCE, "fill", tmp_path / shape, shape, 5000, seed, "binary")
         next((tmp_path / shape).glob(pattern)).rename(files / shape)
     run("mke2fs", "-q", "-t", "ext4", "-b", 4096, "-d", files, image, "32M")
     for name in ("log", "table"):
@@ -151,7 +168,7 @@ def test_deleted_files_are_carved_from_an_ext4_image(tmp_path):
 @pytest.mark.parametrize("flags", [[], ["raw"]])
 @pytest.mark.parametrize(("shape", "pattern"), [("log", "*.log"), ("table", "*.ldb")])
 def test_scattered_pieces_give_every_whole_record_and_no_wrong_one(tmp_path, shape, pattern, flags):
-    run(REFERENCE, "fill", tmp_path / shape, shape, 20000, 1, *flags)
+    run(REFERENCE, "fill", tmp_path / shape, shape, 20000, 1, "binary", *flags)
     path, rng, size = next((tmp_path / shape).glob(pattern)), random.Random(1), 64 << 10
     data = path.read_bytes()
     pieces = [data[at : at + size] for at in range(0, len(data), size)]
@@ -165,8 +182,18 @@ def test_scattered_pieces_give_every_whole_record_and_no_wrong_one(tmp_path, sha
         if region["kind"] in ("record", "block"):
             start = region["offset"] if region["offset"] in starts else start
             ends[start] = region["offset"] + region["length"]
-    whole = [record for record in records if record["offset"] // size == (ends[record["offset"]] - 1) // size]
-    assert set(versions("carve", tmp_path / "image")) == {(row["seq"], row["key"], row.get("value")) for row in whole}
+
+    def is_whole(record):
+        return record["offset"] // size == (ends[record["offset"]] - 1) // size
+
+    expected = {(row["seq"], row["key"], row.get("value")) for row in records if is_whole(row)}
+    carved = set(versions("carve", tmp_path / "image"))
+    assert carved >= expected
+    # Where a record is cut, a log that was stored in it is a find of its own.
+    cut = [row["key"] + row.get("value", "") for row in records if not is_whole(row)]
+    for seq, key, value in carved - expected:
+        stored = batch(seq, [(bytes.fromhex(key), bytes.fromhex(value))]).hex()
+        assert any(stored in content for content in cut)
 
 
 @pytest.mark.parametrize("bits", [1, 2, 9, 10, 12, 13, 16, 50])

@@ -18,6 +18,7 @@ import random
 import subprocess
 from dataclasses import dataclass
 
+import any_bytes
 import pytest
 from support import BINARY, ROOT, copy, rows, run, snapshot
 
@@ -57,8 +58,7 @@ def batch(rng, keys, size):
         if rng.random() < 0.25:
             yield f"delete {key}"
         else:
-            value = rng.randbytes(rng.choice([0, 9, 40, 40, 200])) * rng.choice([1] * 499 + [300])
-            yield f"put {key} {value.hex()}"
+            yield f"put {key} {any_bytes.value(rng).hex()}"
 
 
 def script(rng, keys, port):
@@ -100,12 +100,15 @@ def live(folder, code=0):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", PORTS)
-def test_live_records_and_a_rebuilt_database_equal_the_ports_scan(tmp_path, name, seed):
+def test_live_records_and_both_results_equal_the_ports_scan(tmp_path, name, seed):
     port = PORTS[name]
     old = tmp_path / "old"
     new = tmp_path / "new"
     rng = random.Random(seed)
-    keys = [rng.randbytes(rng.randrange(1, 12)).hex() for _ in range(1500)]
+    keys = [key.hex() for key in any_bytes.keys(rng, 1500)]
+    if name == "java":
+        # Only a table shows us that this port needs the name .sst.
+        port.follow(old, [f"put {keys[0]} 00", "write", "restart"])
     for _ in range(rng.randint(2, 4)):
         port.follow(old, script(rng, keys, port))
         code = check_health(old, port)
@@ -115,4 +118,6 @@ def test_live_records_and_a_rebuilt_database_equal_the_ports_scan(tmp_path, name
     run(BINARY, "recover", old, "-o", new, code=code)
     run(BINARY, "verify", "--deep", "--strict", new)
     assert port.scan(new, tmp_path) == expected
+    run(BINARY, "repair", old, "-o", tmp_path / "repaired", code=code)
+    assert port.scan(tmp_path / "repaired", tmp_path) == expected
     assert snapshot(old) == before

@@ -29,7 +29,7 @@ def test_holed_tables_are_rewritten_in_their_own_order(tmp_path, seed, is_revers
 
 def test_a_kill_leaves_the_whole_result_or_none(tmp_path):
     old = tmp_path / "old"
-    run(REFERENCE, "fill", old, "db", 300000, 1)
+    run(REFERENCE, "fill", old, "db", 300000, 1, "binary")
     table = min(old.glob("*.ldb"))
     table.write_bytes(table.read_bytes()[:-100000])
     run(BINARY, "repair", old, "-o", tmp_path / "whole", code=1)

@@ -1,12 +1,10 @@
 """Logs that the real RocksDB wrote, and its verdict on their clean copies."""
 
-import os
 import random
 
 import pytest
-from support import BINARY, ROOT, copy, rows, run
+from support import BINARY, TRANSACTIONS, WRITER, copy, rows, run
 
-WRITER = os.environ.get("WRITE_ROCKSDB", ROOT / "target/write_rocksdb")
 OPTIONS = ["", "wal_compression=kZSTD", "recycle_log_file_num=2;wal_recovery_mode=kPointInTimeRecovery"]
 
 
@@ -20,7 +18,7 @@ def writes(log, code=0):
 @pytest.mark.parametrize("options", OPTIONS)
 def test_rocksdb_reads_the_same_keys_from_clean_copies(tmp_path, options):
     original = tmp_path / "original"
-    run(WRITER, "sample", original, options, 5, "families,ranges,single,long,crash")
+    run(WRITER, "sample", original, options, 5, "families,ranges,single,long,crash,columns,binary")
     copied = copy(original, tmp_path / "copied")
     for log in original.glob("*.log"):
         (copied / log.name).unlink()
@@ -31,7 +29,7 @@ def test_rocksdb_reads_the_same_keys_from_clean_copies(tmp_path, options):
 @pytest.mark.parametrize("options", OPTIONS)
 def test_a_hole_costs_only_its_records_and_rocksdb_takes_the_rest(tmp_path, options):
     folder = tmp_path / "db"
-    run(WRITER, "large", folder, options, 1500, "db")
+    run(WRITER, "large", folder, options, 1500, "db", "binary")
     log = max(folder.glob("*.log"))
     whole = writes(log)
     content = bytearray(log.read_bytes())
@@ -49,3 +47,15 @@ def test_a_hole_costs_only_its_records_and_rocksdb_takes_the_rest(tmp_path, opti
     newest = {key: value for _, _, _, _, key, value, _ in intact}
     live = sorted(f"default {key} {value}" for key, value in newest.items() if value is not None)
     assert run(WRITER, "scan", folder, options).decode().splitlines() == live
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_only_committed_transactions_are_live(tmp_path, seed):
+    old = tmp_path / "old"
+    run(TRANSACTIONS, "random", old, seed)
+    expected = run(TRANSACTIONS, "scan", copy(old, tmp_path / "opened"))
+    found = rows("history", old, "--state", "live")
+    assert [f"default {row['key']} {row['value']}" for row in found] == expected.decode().splitlines()
+    for command in ("recover", "repair"):
+        run(BINARY, command, old, "-o", tmp_path / command)
+        assert run(TRANSACTIONS, "scan", tmp_path / command) == expected

@@ -8,11 +8,12 @@ import os
 import random
 
 import pytest
-from support import BINARY, ROOT, copy, rows, run, snapshot
+from damage import sized, varint
+from support import BINARY, WRITER, copy, rows, run, snapshot
 
-WRITER = os.environ.get("WRITE_ROCKSDB", ROOT / "target/write_rocksdb")
 SEEDS = range(int(os.environ.get("ROCKSDB_SEEDS", 30)))
 CODECS = ["kNoCompression", "kSnappyCompression", "kZlibCompression", "kLZ4Compression", "kZSTD"]
+FEATURES = ["families", "ranges", "single", "merge", "ingest", "long", "crash", "columns"]
 
 
 class Sample:
@@ -20,9 +21,7 @@ class Sample:
         self.scratch = scratch
         self.folder = scratch / "db"
         self.rng = rng = random.Random(seed)
-        self.features = [
-            name for name in "families ranges single merge ingest long crash".split() if rng.random() < 0.5
-        ]
+        self.features = ["binary", *(name for name in FEATURES if rng.random() < 0.5)]
         table = [
             f"format_version={rng.choice([2, 3, 4, 5])}",
             f"checksum={rng.choice(['kCRC32c', 'kxxHash', 'kxxHash64', 'kXXH3'])}",
@@ -32,13 +31,16 @@ class Sample:
         options = [f"compression={rng.choice(CODECS)}", f"block_based_table_factory={{{';'.join(table)}}}"]
         options += ["merge_operator=StringAppendOperator"] * ("merge" in self.features)
         for extra in (
-            f"enable_blob_files=true;min_blob_size=50;blob_compression_type={rng.choice(CODECS)}",
+            f"enable_blob_files=true;min_blob_size={rng.choice([0, 50])};blob_compression_type={rng.choice(CODECS)}",
             "target_file_size_base=3000",
             "wal_compression=kZSTD",
             "atomic_flush=true",
             "level0_file_num_compaction_trigger=1",
         ):
             options += [extra] * (rng.random() < 0.25)
+        # A crash inside a compaction can leave an unfinished blob file, which `verify` still takes for damage.
+        has_blobs = any(option.startswith("enable_blob_files") for option in options)
+        options += ["disable_auto_compactions=true"] * (has_blobs and "crash" in self.features)
         # RocksDB 7.8 crashes if it recycles logs together with any of these.
         is_plain = "families" not in self.features and not {"wal_compression=kZSTD", "atomic_flush=true"} & set(options)
         options += ["recycle_log_file_num=2;wal_recovery_mode=kSkipAnyCorruptedRecords"] * (is_plain and seed % 2)
@@ -51,23 +53,41 @@ class Sample:
         return run(WRITER, "scan", copy(folder, self.scratch / "opened"), options).decode().splitlines()
 
 
+def shown(record):
+    """A value as the engine's scan prints it."""
+    if record["kind"] != "entity":
+        return record["value"]
+    stored = bytes.fromhex(record["value"])
+    count, at = varint(stored, 1)
+    sizes, columns = {}, {}
+    for _ in range(count):
+        name, at = sized(stored, at)
+        sizes[name], at = varint(stored, at)
+    for name, size in sizes.items():
+        columns[name.hex()], at = stored[at : at + size].hex(), at + size
+    if list(columns) == [""]:
+        return columns[""]
+    return ",".join(f"{name}={value}" for name, value in columns.items()) + ","
+
+
 def live(folder, code=0):
     """As the engine's scan, with the operands joined."""
     found = rows("history", folder, "--state", "live,merged", code=code)
     found = [row for row in found if row["kind"] != "blob-reference"]
     keys = itertools.groupby(found, lambda row: f"{row['family']} {row['key']}")
-    return sorted(f"{key} " + "2c".join(row["value"] for row in reversed(list(group))) for key, group in keys)
+    return sorted(f"{key} " + "2c".join(map(shown, reversed(list(group)))) for key, group in keys)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_live_keys_and_a_rebuild_equal_the_scan(tmp_path, seed):
+def test_live_keys_and_both_results_equal_the_scan(tmp_path, seed):
     sample = Sample(tmp_path, seed)
     before = snapshot(sample.folder)
     expected = sample.scan(sample.folder)
     run(BINARY, "verify", "--deep", sample.folder)
     assert live(sample.folder) == expected
-    run(BINARY, "recover", sample.folder, "-o", tmp_path / "new")
-    assert sample.scan(tmp_path / "new") == expected
+    for command in ("recover", "repair"):
+        run(BINARY, command, sample.folder, "-o", tmp_path / command)
+        assert sample.scan(tmp_path / command) == expected
     assert snapshot(sample.folder) == before
 
 
@@ -97,7 +117,7 @@ def test_rocksdb_opens_a_folder_whose_torn_log_was_cut(tmp_path, seed):
 
 
 def test_families_are_named_without_the_manifest(tmp_path):
-    run(WRITER, "sample", tmp_path / "db", "", 1, "families,ranges")
+    run(WRITER, "sample", tmp_path / "db", "", 1, "families,ranges,columns,binary")
     expected = run(WRITER, "scan", copy(tmp_path / "db", tmp_path / "opened"), "")
     next((tmp_path / "db").glob("MANIFEST-*")).unlink()
     run(BINARY, "recover", tmp_path / "db", "-o", tmp_path / "new", code=1)
@@ -107,6 +127,6 @@ def test_families_are_named_without_the_manifest(tmp_path):
 @pytest.mark.parametrize("blobs", ["", ";enable_blob_files=true;min_blob_size=100"])
 def test_a_merge_in_many_parts_is_the_same_on_any_number_of_cores(tmp_path, blobs):
     folder, options = tmp_path / "db", "write_buffer_size=1000000;target_file_size_base=500000" + blobs
-    run(WRITER, "large", folder, options, 40_000, "db")
+    run(WRITER, "large", folder, options, 40_000, "db", "binary")
     assert run(BINARY, "history", folder, "--jobs", 1) == run(BINARY, "history", folder, "--jobs", 3)
     assert live(folder) == run(WRITER, "scan", copy(folder, tmp_path / "opened"), options).decode().splitlines()
