@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use crate::support::encode::{self, COMPRESSIONS};
-use crate::support::{Desk, fixture, noise, number};
+use crate::support::{Desk, Version, fixture, noise, number};
 
 #[test]
 fn scattered_pieces_give_every_whole_record_and_no_wrong_one() {
@@ -46,10 +46,14 @@ fn scattered_pieces_give_every_whole_record_and_no_wrong_one() {
                 .all(|version| found.contains(version)),
             "seed {seed}"
         );
-        assert!(
-            found.is_subset(&versions.iter().cloned().collect()),
-            "seed {seed}"
-        );
+        // Where a record is cut, a log that was stored in it is a find of its own.
+        for stranger in found.difference(&versions.iter().cloned().collect()) {
+            let log = encode::log_of(&[encode::batch(std::slice::from_ref(stranger))]);
+            let holds = |(_, key, value): &Version| {
+                key.starts_with(&log) || value.as_ref().is_some_and(|value| value.starts_with(&log))
+            };
+            assert!(versions.iter().any(holds), "seed {seed}");
+        }
         assert_eq!(
             (run.code, run.events("record").len()),
             (0, found.len()),

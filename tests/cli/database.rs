@@ -84,7 +84,7 @@ fn a_version_only_in_a_leftover_is_never_live_and_copies_show_once() {
     );
     desk.put(
         "db/000004.ldb",
-        &encode::table(&encode::versions(1, 2), "none").bytes[..50],
+        &encode::table(&encode::readable_versions(1, 2), "none").bytes[..50],
     );
     desk.put("db/000003.ldb", b"");
     desk.put("db/000006.log", b"");

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::support::{Desk, fixture, noise, number};
+use crate::support::{Desk, any_bytes, fixture, noise, number};
 
 const PIECE: usize = 256 << 10;
 /// A plain `verify` takes longer pieces, and a short cut of its own.
@@ -66,7 +66,7 @@ impl Segment {
     fn fill(&mut self, random: &mut Rng, size: usize) {
         while self.bytes.len() < size {
             let values: Vec<_> = (0..random.usize(1..4))
-                .map(|_| vec![random.u8(b'a'..=b'z'); random.usize(..900)])
+                .map(|_| any_bytes::value(random, 900))
                 .collect();
             self.add(b"TTTT", &values);
         }

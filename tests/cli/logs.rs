@@ -73,6 +73,10 @@ fn any_damage_loses_only_what_it_touches() {
             2 => drop(bytes.drain(hole.clone())),
             _ => drop(bytes.splice(hole.clone(), noise(&mut random, length))),
         }
+        if bytes == log.bytes {
+            // The zeros fell on a value's own.
+            continue;
+        }
         let run = Desk::with("unnamed", &bytes).json("recover unnamed");
         assert_eq!(
             (run.code, run.versions() == log.outside(&[hole])),

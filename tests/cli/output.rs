@@ -114,7 +114,7 @@ fn names_need_not_be_utf8_and_stay_text() {
 fn output_is_the_same_for_any_number_of_jobs() {
     let (desk, versions, mut random) = (
         Desk::with_folder("leveldb/history"),
-        encode::versions(14_000, 400),
+        encode::versions(18_000, 400),
         fastrand::Rng::with_seed(3),
     );
     let stream = |number| {
@@ -139,7 +139,7 @@ fn output_is_the_same_for_any_number_of_jobs() {
     }
     for line in [
         "dump . --unverified",
-        "dump . --json --grep abcab",
+        r"dump . --json --grep \x7f\x7f\x7f",
         "verify .",
         "verify --deep . --json",
         "carve log-damaged table-shifted",

@@ -76,7 +76,8 @@ fn a_flipped_bit_anywhere_is_damage_and_costs_nothing() {
 #[test]
 fn a_lost_block_names_its_keys_and_can_be_guessed_at() {
     for compression in ["none", "snappy", "zlib", "raw-deflate"] {
-        let mut table = encode::table(&encode::versions(60, 200), compression);
+        let versions = encode::versions(60, 200);
+        let mut table = encode::table(&versions, compression);
         let unit = table.units[1].0.clone();
         table.bytes[unit.end - 100..unit.end - 50].fill(0xff);
         let desk = Desk::with("table", &table.bytes);
@@ -87,7 +88,7 @@ fn a_lost_block_names_its_keys_and_can_be_guessed_at() {
                 bytes(&damage["from_key"]),
                 bytes(&damage["to_key"])
             ),
-            (unit.start, b"key000020".to_vec(), b"key000040".to_vec())
+            (unit.start, versions[19].1.clone(), versions[39].1.clone())
         );
         let run = desk.json("dump table --unverified");
         assert_eq!(

@@ -22,7 +22,7 @@ fn without_crs(bytes: &[u8]) -> Vec<u8> {
 /// Makes one in 200 of its line ends of the other kind.
 fn text_versions(usual: &str, rare: &str) -> Vec<crate::support::Version> {
     let mut random = fastrand::Rng::with_seed(1);
-    let mut versions = encode::versions(400, 20);
+    let mut versions = encode::readable_versions(400, 20);
     for value in versions.iter_mut().filter_map(|version| version.2.as_mut()) {
         value.clear();
         for _ in 0..random.usize(1..5) {

@@ -36,7 +36,7 @@ fn changed(bytes: &[u8], at: usize, new: &[u8]) -> Vec<u8> {
 
 #[test]
 fn logs() {
-    let versions = encode::versions(3, 9);
+    let versions = encode::readable_versions(3, 9);
     let [one, two, three] = [0, 1, 2].map(|index| batch(&versions[index..=index]));
     let between = |middle: &[u8]| [&fragment(1, &one), middle, &fragment(1, &three)].concat();
     let sound = fragment(1, &two);
@@ -69,11 +69,11 @@ fn logs() {
 
 #[test]
 fn tables() {
-    let table = encode::table(&encode::versions(60, 9), "none");
+    let table = encode::table(&encode::readable_versions(60, 9), "none");
     let (whole, second, contents) = (
         &table.bytes,
         table.units[1].0.start,
-        block(&[internal(&encode::versions(1, 9)[0])], 1),
+        block(&[internal(&encode::readable_versions(1, 9)[0])], 1),
     );
     let mut filtered = fixture("leveldb/history/000005.ldb");
     let filter = sealed(&changed(&filtered[8625..9303], 0, &[0; 40]), 0);

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Desk, bytes, fixture, text};
+use crate::support::{Desk, any_bytes, bytes, encode, fixture, text};
 
 const WRITERS: [&str; 2] = ["repair", "recover"];
 
@@ -36,11 +36,43 @@ fn values_that_look_like_blob_references_are_rebuilt_as_they_are() {
             batch.extend([1, 2, 0, first, 3, first, 0, b'x']);
             batch.extend([1, 2, 1, first, 5, first, 1, 1, 1, 0]);
         }
-        desk.put("db/000900.log", &crate::support::encode::log_of(&[batch]));
+        desk.put("db/000900.log", &encode::log_of(&[batch]));
         let before = live(&desk, "db");
         assert!(before.iter().any(|row| row[3] == "000078"), "{name}");
         desk.expect("recover db -o out", 0);
         assert_eq!(live(&desk, "out"), before, "{name}");
+    }
+}
+
+#[test]
+fn keys_and_values_of_any_bytes_come_back_from_every_engines_folder() {
+    let folders = [
+        "leveldb/history",
+        "rocks/rocks7-defaults",
+        "rocks/pebble2-defaults",
+    ];
+    for (seed, folder) in (0..6).zip(folders.into_iter().cycle()) {
+        let (desk, mut random) = (Desk::with_folder(folder), fastrand::Rng::with_seed(seed));
+        let mut versions = Vec::new();
+        for (seq, key) in (1 << 20..).zip(any_bytes::keys(&mut random, 600)) {
+            // One value in a hundred can cross a log's block.
+            let limit = if seq % 100 == 0 { 80_000 } else { 200 };
+            versions.push((seq, key, Some(any_bytes::value(&mut random, limit))));
+        }
+        // The torn write at the end makes `repair` write the log anew.
+        let torn = [(1 << 21, b"torn".to_vec(), None)];
+        let mut log = encode::log(&versions).bytes;
+        encode::append(&mut log, &encode::batch(&torn));
+        desk.put("db/000900.log", &log[..log.len() - 3]);
+        let before = live(&desk, "db");
+        for (_, key, value) in &versions {
+            let pair = [key, value.as_ref().unwrap()].map(hex::encode);
+            assert!(before.iter().any(|row| row[2..] == pair), "seed {seed}");
+        }
+        for command in WRITERS {
+            desk.expect(&format!("{command} db -o {command}"), 1);
+            assert!(live(&desk, command) == before, "{command}, seed {seed}");
+        }
     }
 }
 

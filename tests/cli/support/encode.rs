@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use md4::Digest;
 
-use super::Version;
+use super::{Version, any_bytes};
 
 pub const COMPRESSIONS: [&str; 5] = ["none", "snappy", "zstd", "zlib", "raw-deflate"];
 
@@ -31,6 +31,17 @@ fn checksum(bytes: &[u8]) -> [u8; 4] {
 
 /// Sorted by key and by sequence number at once, with values of up to `longest` bytes.
 pub fn versions(count: u64, longest: usize) -> Vec<Version> {
+    let mut random = fastrand::Rng::with_seed(count);
+    let keys = any_bytes::keys(&mut random, count as usize);
+    let version = |(seq, key)| {
+        let value = any_bytes::value(&mut random, longest);
+        (seq, key, (seq % 9 != 0).then_some(value))
+    };
+    (1..).zip(keys).map(version).collect()
+}
+
+/// The same in letters, for a transcript or a test that names keys or offsets.
+pub fn readable_versions(count: u64, longest: usize) -> Vec<Version> {
     let mut random = fastrand::Rng::with_seed(count);
     let mut version = |seq| {
         let value = (0..random.usize(..longest))

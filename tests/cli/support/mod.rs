@@ -1,5 +1,6 @@
 //! Runs the binary in a scratch folder.
 
+pub mod any_bytes;
 pub mod encode;
 
 use std::collections::BTreeMap;
