@@ -8,12 +8,12 @@ import leveldb as mojang
 import pytest
 from support import BINARY, copy, live, rows, run, versions
 
-if "SHARED" not in os.environ:
-    pytest.skip("SHARED is not set", allow_module_level=True)
-
-SHARED = Path(os.environ["SHARED"])
+HAS_SHARED = "SHARED" in os.environ
+SHARED = Path(os.environ.get("SHARED", ""))
 PUBLIC = SHARED / "public"
-EXPECTED = [line.split("\t") for line in (SHARED / "expected.tsv").read_text().splitlines()[1:]]
+EXPECTED = [line.split("\t") for line in (SHARED / "expected.tsv").read_text().splitlines()[1:]] if HAS_SHARED else []
+
+pytestmark = pytest.mark.skipif(not HAS_SHARED, reason="SHARED is not set")
 
 
 @pytest.mark.parametrize(("name", "count", "digest"), EXPECTED, ids=[row[0] for row in EXPECTED])
