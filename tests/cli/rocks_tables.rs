@@ -219,3 +219,27 @@ fn a_sequence_number_that_ingestion_patched_in_is_no_damage() {
     let records = read("dump", &variant("ingested")).events("record");
     assert!(records.iter().all(|record| record["seq"] == *patched));
 }
+
+/// A table with zeros near the end of its first block.
+fn with_broken_first_block(mut table: Vec<u8>) -> Vec<u8> {
+    let end = block_starts(&read("dump", &table))[1];
+    table[end - 30..end - 10].fill(0);
+    table
+}
+
+#[test]
+fn a_broken_block_is_guessed_at_in_a_version_without_size_prefixes() {
+    let table = variant("v0-deflate");
+    let first = writes(&read("dump", &table)).remove(0);
+    let run = read("dump --unverified", &with_broken_first_block(table));
+    let guess = &run.events("record")[0];
+    assert_eq!(text(&guess["integrity"]), "unverified");
+    assert_eq!(write_of(guess), first);
+}
+
+#[test]
+fn map_explains_a_broken_block_as_far_as_it_decompresses() {
+    let table = with_broken_first_block(fixture("rocks/rocks7-defaults/000014.sst"));
+    let run = read("map --at 0", &table);
+    assert!(run.stdout.contains("entry 0 key"), "{run:?}");
+}

@@ -129,8 +129,7 @@ impl StandIns {
 }
 
 fn has_footer(file: &FileInfo) -> bool {
-    Source::open(&file.path)
-        .is_ok_and(|source| table::ends_like_a_table(&source, false).unwrap_or(false))
+    Source::open(&file.path).is_ok_and(|source| table::ends_like_a_table(&source).unwrap_or(false))
 }
 
 fn is_damaged(file: &FileInfo, survey: &Survey<'_>) -> bool {

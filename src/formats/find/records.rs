@@ -21,8 +21,8 @@ const STRIPES: Range<usize> = 128..8 << 10;
 
 #[derive(Clone, Copy)]
 pub enum Hit {
-    Log(log::Found),
-    Block(table::Span),
+    Log(log::FoundRecord),
+    Block(table::FoundBlock),
     Transaction(fs2::FoundTransaction),
     Chunk(journald::FoundRecord),
 }
@@ -57,8 +57,8 @@ pub struct Searcher<'a> {
     bytes: &'a [u8],
     pub position: usize,
     last: Option<Hit>,
-    log: log::Search<'a>,
-    table: table::Probe<'a>,
+    log: log::RecordFinder<'a>,
+    table: table::BlockFinder<'a>,
     fs2: Budget,
     journald: journald::Search<'a>,
     /// The bytes of all stripes so far.
@@ -72,8 +72,8 @@ impl<'a> Searcher<'a> {
             bytes,
             position: 0,
             last: None,
-            log: log::Search::new(bytes),
-            table: table::Probe::any(bytes),
+            log: log::RecordFinder::new(bytes),
+            table: table::BlockFinder::any(bytes),
             fs2: Budget::new(64 << 20, 16),
             journald: journald::Search::new(bytes),
             #[cfg(test)]
@@ -130,7 +130,7 @@ impl<'a> Searcher<'a> {
 #[derive(Default)]
 pub struct HitDecoder {
     joined: Vec<u8>,
-    unpacker: table::SpanUnpacker,
+    blocks: table::BlockDecoder,
 }
 
 impl HitDecoder {
@@ -145,9 +145,9 @@ impl HitDecoder {
     ) -> Result<()> {
         match hit {
             Hit::Log(found) => {
-                log::Search::new(bytes).send(*found, base, &mut self.joined, options, sink)
+                log::RecordFinder::new(bytes).send(*found, base, &mut self.joined, options, sink)
             }
-            Hit::Block(span) => table::carve(bytes, base, *span, &mut self.unpacker, options, sink),
+            Hit::Block(span) => self.blocks.send(bytes, base, *span, options, sink),
             Hit::Transaction(found) => found.send(bytes, base, options, sink),
             Hit::Chunk(found) => found.send(bytes, base, sink),
         }

@@ -229,7 +229,7 @@ impl LiveLog<'_> {
         let (format, engine) = (&*self.format(source)?, self.context.database.engine());
         let decode = &|sink: &mut dyn Sink| {
             let mut sound_batches = FnSink(|event: &Event<'_>| match event {
-                Event::Payload(payload) if !batch::extended::is_sound(payload, engine) => Ok(()),
+                Event::Payload(payload) if !batch::is_sound(payload, engine) => Ok(()),
                 _ => sink.event(event),
             });
             format.decode(source, options, &mut sound_batches)

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 
 use crate::bytes::Cursor;
 use crate::event::{Meaning, Value, Version};
+use crate::formats::Engine;
 use crate::formats::lsm::batch;
 use crate::schemas::text;
 
@@ -83,7 +84,7 @@ impl CommitTimes {
         if self.batch != identity {
             self.batch = identity;
             self.by_origin.clear();
-            for operation in batch::Operations::new(version.batch, header) {
+            for operation in batch::Operations::of_batch(version.batch, Engine::LevelDb) {
                 if let Some(origin) = operation.key.strip_prefix(b"META:")
                     && let Some(time) = operation.value.and_then(commit_time)
                 {

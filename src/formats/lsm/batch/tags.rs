@@ -59,10 +59,12 @@ pub enum Meaning {
 
 impl Meaning {
     /// Whether the batch's count includes it.
+    #[inline]
     pub fn is_counted(self) -> bool {
         self.kind().is_some() || matches!(self, Self::UnreadWrite(_))
     }
 
+    #[inline]
     pub fn kind(self) -> Option<WriteKind> {
         match self {
             Self::Write(kind) => Some(kind),

@@ -5,7 +5,8 @@
 //! version 2 | 2 | count | three section sizes | types | name sizes | value sizes | names | values |
 //! ```
 //!
-//! All numbers are varints. Only version 2 has references, and RocksDB writes it only where it has one.
+//! All numbers are varints. Only version 2 has references, and RocksDB writes it only where it has
+//! one.
 
 use crate::bytes::{Cursor, put_string, put_varint};
 

@@ -1,12 +1,13 @@
 //! Names the fields of a blob file's structures, for `map --at`.
 
-use super::codec;
+use super::layout::codec_word;
 use super::layout::guard::{CRC_SIZE, Guard};
-use super::layout::pebble::{Footer, TRAILER};
+use super::layout::pebble::Footer;
 use super::layout::rocksdb::{FOOTER_GUARD, MAGIC, RecordHeader, SIZES_GUARD};
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Region, RegionKind};
 use crate::formats::fields::Fields;
+use crate::formats::lsm::table::block::TRAILER;
 
 const ORDER: ByteOrder = ByteOrder::Little;
 
@@ -57,7 +58,7 @@ pub fn pebble(fields: &mut Fields<'_, '_>, region: Region) -> Option<()> {
 }
 
 fn compression(fields: &mut Fields<'_, '_>) -> Option<u8> {
-    let word = |byte| codec::word(byte).unwrap_or("unknown").to_owned();
+    let word = |byte| codec_word(byte).to_owned();
     fields.read("compression", Cursor::u8, word)
 }
 

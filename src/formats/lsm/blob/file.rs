@@ -4,13 +4,14 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::codec::Codec;
 use super::find::find_index;
+use super::layout::codec_of;
 use super::layout::guard::Trusted;
 use super::layout::pebble::{self, Footer, Index, Values};
 use super::layout::rocksdb::{RECORD_HEADER, Record, RecordHeader};
 use super::reference::Reference;
 use crate::formats::Options;
+use crate::formats::lsm::codec::Decompressor;
 use crate::source::{Source, Window};
 
 pub struct BlobValue {
@@ -20,7 +21,7 @@ pub struct BlobValue {
 
 pub struct BlobFile {
     source: Source,
-    codec: Codec,
+    decompressor: Decompressor,
     pebble: Lookup,
 }
 
@@ -28,13 +29,13 @@ impl BlobFile {
     pub fn new(source: Source) -> Self {
         Self {
             source,
-            codec: Codec::default(),
+            decompressor: Decompressor::default(),
             pebble: Lookup::default(),
         }
     }
 
-    /// `None` if the value is lost. RocksDB's record must have `key`, and Pebble's value the
-    /// reference's length.
+    /// Returns `None` if the value is lost. RocksDB's record must have `key`, and Pebble's value
+    /// the reference's length.
     pub fn value(
         &mut self,
         reference: &Reference<'_>,
@@ -68,8 +69,12 @@ impl BlobFile {
                     return Ok(None);
                 };
                 let stored = record.value.stored_value();
-                let plain = self.codec.unpack(compression, stored, options.max_record);
-                plain.ok().map(|bytes| BlobValue {
+                let plain = codec_of(compression).and_then(|codec| {
+                    self.decompressor
+                        .decompress(codec, stored, options.max_record)
+                        .ok()
+                });
+                plain.map(|bytes| BlobValue {
                     bytes: bytes.to_vec(),
                     is_corrected: record.is_corrected(),
                 })
@@ -77,26 +82,20 @@ impl BlobFile {
             Reference::Pebble {
                 length, block, row, ..
             } => {
-                let lookup = &mut self.pebble;
-                let found = lookup.value(&mut window, &mut self.codec, block, row, options)?;
-                let found = found.filter(|found| found.bytes.len() == length);
-                found.map(|found| BlobValue {
-                    bytes: found.bytes.to_vec(),
-                    is_corrected: found.is_corrected,
-                })
+                let found =
+                    self.pebble
+                        .value(&mut window, &mut self.decompressor, block, row, options)?;
+                found.filter(|found| found.bytes.len() == length)
             }
         };
         Ok(found)
     }
 }
 
-pub struct Found<'a> {
-    pub bytes: &'a [u8],
-    pub is_corrected: bool,
-}
-
+/// Finds the values of a Pebble blob file by block and row. Only the index says whether the file
+/// was rewritten and its values moved, so none is found without it.
 #[derive(Default)]
-pub struct Lookup {
+struct Lookup {
     is_open: bool,
     index: Option<Index>,
     /// The block that was read last, and its contents unless it is lost.
@@ -108,11 +107,11 @@ impl Lookup {
     pub fn value(
         &mut self,
         window: &mut Window<'_>,
-        codec: &mut Codec,
+        decompressor: &mut Decompressor,
         block: usize,
         row: usize,
         options: &Options,
-    ) -> Result<Option<Found<'_>>> {
+    ) -> Result<Option<BlobValue>> {
         if !self.is_open {
             let footer = Footer::read(window.source(), options)?.map(|footer| footer.value);
             let found = find_index(window, footer.as_ref(), options)?;
@@ -124,13 +123,13 @@ impl Lookup {
             return Ok(None);
         };
         if range != self.last {
-            self.contents = pebble::read_block(window, range.clone(), codec, options)?.ok();
+            self.contents = pebble::read_block(window, range.clone(), decompressor, options)?.ok();
             self.last = range;
         }
         Ok(self.contents.as_ref().and_then(|contents| {
             let values = Values::parse(&contents.value)?;
-            (row < values.rows).then(|| Found {
-                bytes: values.column.get(row),
+            (row < values.rows).then(|| BlobValue {
+                bytes: values.column.get(row).to_vec(),
                 is_corrected: contents.is_corrected(),
             })
         }))

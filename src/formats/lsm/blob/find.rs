@@ -11,18 +11,19 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::codec::{self, Codec};
 use super::layout::guard::Trusted;
-use super::layout::pebble::{self, Footer, INDEX, Index, TRAILER, VALUES};
-use crate::bytes::{Cursor, le32};
-use crate::checksum::mask;
-use crate::formats::Options;
+use super::layout::pebble::{self, Footer, INDEX, Index, VALUES};
+use crate::bytes::Cursor;
 use crate::formats::find::budget::Budget;
-use crate::source::Window;
+use crate::formats::lsm::codec::{Decompressor, ZSTD_MAGIC};
+use crate::formats::lsm::table::block::{BlockReader, Checksum, Handle, TRAILER};
+use crate::formats::lsm::table::dialect::Dialect;
+use crate::formats::lsm::table::find::between;
+use crate::formats::{Engine, Options};
+use crate::source::{Source, Window};
 
 /// The version and the number of columns of a block of values.
 const VALUES_START: [u8; 3] = [1, 1, 0];
-const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 /// The most bytes that a literal's tag and length take.
 const MAX_TAG: usize = 4;
 /// Enough for step 1.
@@ -31,12 +32,12 @@ const STEP: usize = 64 << 10;
 /// How much of a file's end is searched for its index.
 const INDEX_REACH: u64 = 4 << 20;
 
-pub struct Search {
+pub struct BlobBlockFinder {
     /// The bytes that may be checksummed in vain.
     budget: Budget,
 }
 
-impl Search {
+impl BlobBlockFinder {
     pub fn new() -> Self {
         Self {
             budget: Budget::new(256 << 20, 16),
@@ -62,7 +63,7 @@ impl Search {
             let start = from + at as u64;
             let most = most.min(options.max_block).min(self.budget.left(start));
             let end = start.saturating_add(most).min(window.size());
-            if let Some(end) = block_end(window, start..end)? {
+            if let Some(end) = block_end(window.source(), start..end, options)? {
                 return Ok(Some(start..end));
             }
             self.budget.spend(end - start);
@@ -90,22 +91,12 @@ fn most_bytes(head: &[u8]) -> Option<u64> {
 }
 
 /// Step 2: the end of the block that begins with `range`, if its compression byte lies in that.
-fn block_end(window: &mut Window<'_>, range: Range<u64>) -> Result<Option<u64>> {
-    let mut crc = 0;
-    for start in range.clone().step_by(STEP) {
-        let searched = (range.end - start).min(STEP as u64) as usize;
-        let bytes = window.get(start, searched + TRAILER)?;
-        let mut summed = 0;
-        for at in (0..searched).filter(|&at| codec::word(bytes[at]).is_some()) {
-            crc = crc32c::crc32c_append(crc, &bytes[summed..=at]);
-            summed = at + 1;
-            if le32(bytes, summed) == Some(mask(crc)) {
-                return Ok(Some(start + (at + TRAILER) as u64));
-            }
-        }
-        crc = crc32c::crc32c_append(crc, &bytes[summed..searched]);
-    }
-    Ok(None)
+fn block_end(source: &Source, range: Range<u64>, options: &Options) -> Result<Option<u64>> {
+    let dialect = Dialect::new(Engine::Pebble, Checksum::LEVELDB);
+    let mut blocks = BlockReader::in_dialect(source, &dialect, 0, *options);
+    let gap = range.start..source.size().min(range.end + TRAILER as u64 - 1);
+    let found = between::block_by_checksum(&mut blocks, gap)?;
+    Ok(found.map(|found| Handle::of(&found.block).end()))
 }
 
 pub struct FoundIndex {
@@ -128,9 +119,9 @@ pub fn find_index(
         .filter(|&at| INDEX.matches(&tail[at..]))
         .map(|at| from + at as u64)
         .collect();
-    let mut search = Search::new();
+    let mut finder = BlobBlockFinder::new();
     for start in starts {
-        if let Some(range) = search.first(window, start..start + 1, options)?
+        if let Some(range) = finder.first(window, start..start + 1, options)?
             && let Some(found) = read_index(window, range, options)?
         {
             return Ok(Some(found));
@@ -144,7 +135,8 @@ fn read_index(
     range: Range<u64>,
     options: &Options,
 ) -> Result<Option<FoundIndex>> {
-    let Ok(block) = pebble::read_block(window, range.clone(), &mut Codec::default(), options)?
+    let Ok(block) =
+        pebble::read_block(window, range.clone(), &mut Decompressor::default(), options)?
     else {
         return Ok(None);
     };

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::find::Search;
+use super::find::BlobBlockFinder;
 use super::layout;
 use super::layout::pebble::Footer;
 use super::layout::rocksdb::{self, HEADER, MAGIC, SIGNATURE, SIZES_GUARD};
@@ -114,7 +114,7 @@ fn by_ends(file: &Candidate<'_>) -> Result<Option<Dialect>> {
     // A table can begin with a compressed block too, so this one must prove to hold values.
     let head = Source::from_bytes(file.head.to_vec());
     let mut window = Window::new(&head);
-    let first = Search::new().first(&mut window, 0..head.size().min(1), file.options)?;
+    let first = BlobBlockFinder::new().first(&mut window, 0..head.size().min(1), file.options)?;
     let has_values = match first {
         Some(block) => layout::pebble::holds_values(&mut window, block, file.options)?,
         None => false,
@@ -129,7 +129,7 @@ fn by_values(file: &Candidate<'_>) -> Result<Option<Dialect>> {
     if rocksdb::find_record(&mut window, start, end)?.is_some() {
         return Ok(Some(Dialect::RocksDb));
     }
-    let block = Search::new().first(&mut window, start..end, file.options)?;
+    let block = BlobBlockFinder::new().first(&mut window, start..end, file.options)?;
     Ok(block.map(|_| Dialect::Pebble))
 }
 

@@ -3,7 +3,6 @@
 //! `read` reads a whole file. `file` fetches the value of one `reference`, which is a write of its
 //! own or a column of an `entity`.
 
-mod codec;
 pub mod entity;
 mod explain;
 mod file;

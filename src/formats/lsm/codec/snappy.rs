@@ -1,8 +1,8 @@
 //! Walks the elements of a Snappy stream without decompressing it. That finds where a stream ends,
 //! how much of a broken one is readable, and where a long one can be cut into pieces.
 //!
-//! A stream is its unpacked length, then elements. The low two bits of an element's first byte, its
-//! tag, tell a literal from a copy of earlier output:
+//! A stream is its decompressed length, then elements. The low two bits of an element's first byte,
+//! its tag, tell a literal from a copy of earlier output:
 //!
 //! ```text
 //! 08      | 04 "ab"            | 09 02
@@ -104,7 +104,7 @@ fn literal_length(tag: u8, cursor: &mut Cursor<'_>) -> Option<u64> {
 }
 
 /// Decompresses the elements that a walk passed.
-fn unpack(elements: &[u8], walked: Progress) -> io::Result<Vec<u8>> {
+fn decompress(elements: &[u8], walked: Progress) -> io::Result<Vec<u8>> {
     let mut stream = Vec::with_capacity(walked.consumed + MAX_VARINT32);
     put_varint(&mut stream, walked.produced);
     stream.extend_from_slice(&elements[..walked.consumed]);
@@ -112,11 +112,11 @@ fn unpack(elements: &[u8], walked: Progress) -> io::Result<Vec<u8>> {
 }
 
 /// What a broken or cut stream gives before its first invalid element.
-pub fn unpack_prefix(stream: &[u8], limit: u64) -> Vec<u8> {
+pub fn decompress_start(stream: &[u8], limit: u64) -> Vec<u8> {
     let mut cursor = Cursor::new(stream);
     let wanted = cursor.varint().unwrap_or(0).min(limit);
     let walked = walk(cursor.rest(), wanted);
-    let mut bytes = unpack(cursor.rest(), walked).unwrap_or_default();
+    let mut bytes = decompress(cursor.rest(), walked).unwrap_or_default();
     cursor.take(walked.consumed);
     // A literal that is cut short still gives the bytes that it has.
     if let Some(length) = read_literal_header(&mut cursor)
@@ -178,7 +178,7 @@ impl<R: BufRead> Pieces<R> {
         if walked.produced != left.min(PIECE) {
             return Err(io::ErrorKind::InvalidData.into());
         }
-        let piece = unpack(cursor.rest(), walked)?;
+        let piece = decompress(cursor.rest(), walked)?;
         self.left = Some(left - walked.produced);
         self.elements.drain(..cursor.position() + walked.consumed);
         Ok(piece)
@@ -207,7 +207,7 @@ mod tests {
         let mut whole = Vec::new();
         Pieces::new(&stream[..]).read_to_end(&mut whole).unwrap();
         assert_eq!(whole, text);
-        let prefix = unpack_prefix(&stream[..stream.len() / 2], u64::MAX);
+        let prefix = decompress_start(&stream[..stream.len() / 2], u64::MAX);
         assert!(prefix.len() > text.len() / 3 && text.starts_with(&prefix));
     }
 }

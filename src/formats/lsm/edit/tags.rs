@@ -73,7 +73,7 @@ pub fn is_other_engines_tag(tag: u64) -> bool {
     tag == MIN_LOG_NUMBER || tag >= NEW_FILE_WITH_SEQS
 }
 
-/// `None` if no engine has the tag.
+/// Returns `None` if no engine has the tag.
 pub fn name(tag: u64) -> Option<&'static str> {
     Some(match tag {
         COMPARATOR => "comparator",

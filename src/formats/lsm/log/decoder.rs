@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::payload::{self, Decoded, Tags};
 use super::profile::{Content, Profile};
 use crate::event::{Event, Integrity, Sink};
-use crate::formats::lsm::batch::{self, extended};
+use crate::formats::lsm::batch::{self, Batch};
 use crate::formats::options::Engine;
 use crate::formats::{Depth, Options};
 
@@ -73,7 +73,7 @@ impl Decoder {
         sink: &mut dyn Sink,
     ) -> Result<()> {
         self.next_seq = Some(header.next());
-        let decoded = Decoded::Batch(header);
+        let decoded = Decoded::Batch(Batch::of_leveldb(header));
         self.send(&decoded, offset, Integrity::Verified, data, sink)
     }
 
@@ -85,7 +85,7 @@ impl Decoder {
             return payload::decode(self.content, self.tags, data, self.next_seq);
         }
         match self.leading_header(data) {
-            Some(header) if header.is_likely() => Decoded::Batch(header),
+            Some(header) if header.is_likely() => Decoded::Batch(Batch::of_leveldb(header)),
             _ => Decoded::Opaque,
         }
     }
@@ -93,6 +93,7 @@ impl Decoder {
     /// Decodes the first bytes of a record that is too large to hold.
     pub fn decode_start(&self, start: &[u8]) -> Decoded<'static> {
         self.leading_header(start)
+            .map(Batch::of_leveldb)
             .map_or(Decoded::Opaque, Decoded::Batch)
     }
 
@@ -103,16 +104,13 @@ impl Decoder {
 
     /// The header that numbers a record. A likely one counts even if the rest does not decode.
     pub fn batch_header(&self, data: &[u8], decoded: &Decoded<'_>) -> Option<batch::Header> {
-        if let Decoded::Extended(batch) = decoded {
-            return if batch.is_simple {
-                Some(batch.header)
-            } else {
-                extended::numbered_header(data)
-            };
+        match decoded {
+            Decoded::Batch(batch) if batch.is_simple => Some(batch.header),
+            Decoded::Batch(_) => batch::numbered_header(data),
+            _ => self
+                .leading_header(data)
+                .filter(|header| header.is_likely()),
         }
-        let is_batch = matches!(decoded, Decoded::Batch(_));
-        self.leading_header(data)
-            .filter(|header| is_batch || header.is_likely())
     }
 
     pub fn gap_before(&self, batch: Option<batch::Header>) -> Option<Gap> {
@@ -149,8 +147,7 @@ impl Decoder {
             return decoded.send(sink, offset, integrity, data);
         }
         let count = match decoded {
-            Decoded::Batch(header) => header.count.into(),
-            Decoded::Extended(batch) => batch.header.count.into(),
+            Decoded::Batch(batch) => batch.header.count.into(),
             _ => 1,
         };
         sink.event(&Event::Counted(count))

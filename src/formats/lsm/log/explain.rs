@@ -17,7 +17,7 @@ use crate::source::Source;
 
 /// All that a header can claim, with its 16 bits of length.
 const MAX_CLAIMED: usize = HEADER + (1 << 16);
-const MAX_UNPACKED: u64 = 16 << 20;
+const MAX_DECOMPRESSED: u64 = 16 << 20;
 
 pub fn explain(
     source: &Source,
@@ -83,7 +83,7 @@ pub fn explain(
     if profile.is_compressed && header.part() == Some(Part::Full) {
         let frame = fields.rest();
         fields.take("data", frame.len(), "a zstd frame");
-        if let Ok(data) = compressed::record(frame, MAX_UNPACKED) {
+        if let Ok(data) = compressed::record(frame, MAX_DECOMPRESSED) {
             explain_batch(&mut Fields::unpacked(&data, list), profile.engine);
         }
         return Ok(());

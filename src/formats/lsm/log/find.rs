@@ -24,6 +24,7 @@ use crate::event::{Body, Integrity, Sink};
 use crate::formats::Options;
 use crate::formats::find::lanes::{Byte, may_be_checksum};
 use crate::formats::find::offsets::{self, quick};
+use crate::formats::lsm::codec::{Failure, ZSTD_MAGIC};
 use crate::formats::lsm::{batch, edit};
 use crate::formats::options::Engine;
 
@@ -36,7 +37,7 @@ const MAX_TRIED_EDIT: usize = 4096;
 
 /// Sound fragments that follow each other and belong together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Found {
+pub struct FoundRecord {
     pub start: usize,
     pub end: usize,
     has_start: bool,
@@ -46,7 +47,7 @@ pub struct Found {
     log_number: Option<u32>,
 }
 
-impl Found {
+impl FoundRecord {
     /// RocksDB stands for both of the engines that number their logs.
     fn engine(self) -> Engine {
         self.log_number.map_or(Engine::LevelDb, |_| Engine::RocksDb)
@@ -58,11 +59,11 @@ struct SoundFragment {
     header: Header,
 }
 
-pub struct Search<'a> {
+pub struct RecordFinder<'a> {
     spans: SpanCrcs<'a>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> RecordFinder<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self {
             spans: SpanCrcs::new(bytes),
@@ -70,7 +71,7 @@ impl<'a> Search<'a> {
     }
 
     /// The record that begins at `start`, or after a block's trailer there.
-    pub fn at(&mut self, start: usize) -> Option<Found> {
+    pub fn at(&mut self, start: usize) -> Option<FoundRecord> {
         let SoundFragment { start, header } = self.fragment(start)?;
         let first_end = start + header.total();
         let mut end = first_end;
@@ -89,7 +90,7 @@ impl<'a> Search<'a> {
             has_end = next.header.ends_record();
         }
         let has_start = header.starts_record();
-        Some(Found {
+        Some(FoundRecord {
             start,
             end,
             has_start,
@@ -100,7 +101,7 @@ impl<'a> Search<'a> {
     }
 
     /// The first record that begins in `range`.
-    pub fn first(&mut self, range: Range<usize>) -> Option<Found> {
+    pub fn first(&mut self, range: Range<usize>) -> Option<FoundRecord> {
         let bytes = self.spans.bytes();
         offsets::first(bytes, range, quick!(can_be_header), |at| {
             if is_surely_chance(&bytes[at..]) || !is_worth_a_checksum(&bytes[at..]) {
@@ -121,8 +122,9 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// The batch header of the record of the same log that follows `found`, perhaps after a trailer.
-    fn batch_after(&mut self, found: Found) -> Option<batch::Header> {
+    /// The batch header of the record of the same log that follows `found`, perhaps after a
+    /// trailer.
+    fn batch_after(&mut self, found: FoundRecord) -> Option<batch::Header> {
         let SoundFragment { start, header } = self.fragment(found.end)?;
         if !header.starts_record()
             || header.log_number(&self.spans.bytes()[start..]) != found.log_number
@@ -134,7 +136,7 @@ impl<'a> Search<'a> {
 
     /// Pieces of a file can lie side by side in another order. Then sound fragments meet that do
     /// not make a batch, or the batch after them does not carry on their numbers.
-    fn is_misjoined(&mut self, found: Found, data: &[u8], decoded: &Decoded<'_>) -> bool {
+    fn is_misjoined(&mut self, found: FoundRecord, data: &[u8], decoded: &Decoded<'_>) -> bool {
         if !found.is_joined {
             return false;
         }
@@ -152,7 +154,7 @@ impl<'a> Search<'a> {
     /// Sends the records of `found`. The searched bytes lie at `base`.
     pub fn send(
         &mut self,
-        found: Found,
+        found: FoundRecord,
         base: u64,
         joined: &mut Vec<u8>,
         options: &Options,
@@ -182,8 +184,8 @@ impl<'a> Search<'a> {
                         return batch.send(sink, offset, Integrity::Verified, &data);
                     }
                 }
-                Err(compressed::Fault::TooLarge) => return options.record_too_large(sink, offset),
-                Err(compressed::Fault::Malformed) => {}
+                Err(Failure::TooLarge) => return options.record_too_large(sink, offset),
+                Err(Failure::Corrupt) => {}
             }
         }
         let decoded = decode(found, joined);
@@ -193,12 +195,9 @@ impl<'a> Search<'a> {
         if !options.unverified {
             return Ok(());
         }
-        let used = if found.has_start {
-            guess::send_operations(joined, offset, found.engine(), sink)?
-        } else {
-            0
-        };
+        let mut used = 0;
         if found.has_start {
+            used = guess::send_operations(joined, offset, found.engine(), sink)?;
             guess::send_value_start(joined, offset, sink)?;
         }
         let rest = &joined[used..];
@@ -209,14 +208,14 @@ impl<'a> Search<'a> {
     }
 }
 
-fn likely_batch(found: Found, data: &[u8]) -> Option<batch::Header> {
+fn likely_batch(found: FoundRecord, data: &[u8]) -> Option<batch::Header> {
     batch::Header::parse(data).filter(|header| found.has_start && header.is_likely())
 }
 
 /// With no log around it, only a record's own bytes can say what it holds.
-fn decode(found: Found, data: &[u8]) -> Decoded<'_> {
+fn decode(found: FoundRecord, data: &[u8]) -> Decoded<'_> {
     if let Ok(batch) = payload::decode_batch(Tags::Likely(found.engine()), data)
-        && (matches!(batch, Decoded::Batch(header) if header.count > 0)
+        && (matches!(batch, Decoded::Batch(it) if it.engine == Engine::LevelDb && it.header.count > 0)
             || likely_batch(found, data).is_some())
     {
         return batch;
@@ -230,7 +229,8 @@ fn decode(found: Found, data: &[u8]) -> Decoded<'_> {
 #[inline(always)]
 fn can_be_header<B: Byte>(head: &[B; SYNCED_HEADER]) -> B::Flag {
     let is_standard = head[TYPE_AT].within(FULL_TYPE..=SYNCED_FULL_TYPE - 1);
-    // Pebble's types include tab and line feed, but no text has the high bytes of its synced offset.
+    // Pebble's types include tab and line feed, but no text has the high bytes of its synced
+    // offset.
     let is_synced = head[TYPE_AT].within(SYNCED_FULL_TYPE..=SYNCED_FULL_TYPE + PARTS - 1)
         & head[SYNCED_HEADER - 1].is(0);
     let high_length_byte = head[TYPE_AT - 1];
@@ -261,7 +261,7 @@ fn is_surely_chance(bytes: &[u8]) -> bool {
     };
     let [first_byte, .., top_of_seq] = *data;
     let may_be_edit = edit::is_usual_first_tag(first_byte) & (header.length < MAX_TRIED_EDIT);
-    let may_hold = (top_of_seq == 0) | (first_byte == compressed::MAGIC[0]) | may_be_edit;
+    let may_hold = (top_of_seq == 0) | (first_byte == ZSTD_MAGIC[0]) | may_be_edit;
     let may_follow = (next[0] == 0) | may_be_part(next, FRAMING.last_part_type());
     !(may_hold | may_follow)
 }
@@ -325,8 +325,8 @@ mod tests {
             _ => random.u8(..),
         };
         let mut bytes: Vec<u8> = (0..300_000).map(|_| any_byte()).collect();
-        for at in (0..bytes.len() - compressed::MAGIC.len()).step_by(97) {
-            bytes[at..][..compressed::MAGIC.len()].copy_from_slice(&compressed::MAGIC);
+        for at in (0..bytes.len() - ZSTD_MAGIC.len()).step_by(97) {
+            bytes[at..][..ZSTD_MAGIC.len()].copy_from_slice(&ZSTD_MAGIC);
         }
         let mut counts = [0; 2];
         offsets::first(&bytes, 0..bytes.len(), quick!(can_be_header), |at| {

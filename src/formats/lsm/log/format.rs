@@ -6,9 +6,11 @@ use anyhow::Result;
 
 use super::dialects::wandb;
 use super::header::Framing;
-use super::restore::{line_ends, restore};
+use super::pieces::decode;
+use super::profile::{Content, Profile};
+use super::restore::{find_returns, has_kept_its_length, restore};
 use super::writer::LogCopier;
-use super::{Content, Profile, decode, explain, recognise};
+use super::{explain, recognise};
 use crate::event::{Description, Field, Region, Sink};
 use crate::formats::detect::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
@@ -75,7 +77,8 @@ impl Detector for LogDetector {
             (None, Content::Payloads) if file.options.is_live => Content::Batches,
             (_, content) => content,
         };
-        // A reused file gets its new name before its first record, and until then all of it is stale.
+        // A reused file gets its new name before its first record, and until then all of it is
+        // stale.
         if let Some(Name::Log(number)) = Name::of(file.hints.path)
             && (file.hints.in_database || file.options.engine.is_some())
         {
@@ -126,7 +129,7 @@ impl Format for Profile {
     fn explain(&self, source: &Source, region: Region, _options: &Options) -> Result<Vec<Field>> {
         let mut fields = Vec::new();
         if region.has_structure() {
-            explain(source, *self, region, &mut fields)?;
+            explain::explain(source, *self, region, &mut fields)?;
         }
         Ok(fields)
     }
@@ -137,12 +140,12 @@ impl Format for Profile {
 
     fn has_kept_its_length(&self, source: &Source) -> Result<bool> {
         // A text-mode conversion is undone only in the standard framing.
-        Ok(self.framing != Framing::Standard || line_ends::has_kept_its_length(source)?)
+        Ok(self.framing != Framing::Standard || has_kept_its_length(source)?)
     }
 
     fn find_returns(&self, base: &Source, _options: &Options) -> Result<Option<Returns>> {
         (self.framing == Framing::Standard)
-            .then(|| line_ends::find_returns(base))
+            .then(|| find_returns(base))
             .transpose()
     }
 

@@ -14,9 +14,9 @@ use crate::formats::find::budget::Budget;
 use crate::formats::find::offsets::{self, quick};
 use crate::source::Window;
 
-/// The bytes that failed repairs may checksum: so many at first, and more for each byte read.
-const REPAIR_BUDGET: u64 = 256 << 20;
-const REPAIR_BUDGET_PER_BYTE: u64 = 512;
+/// The bytes that failed corrections may checksum: so many at first, and more for each byte read.
+const CORRECTION_BUDGET: u64 = 256 << 20;
+const CORRECTION_BUDGET_PER_BYTE: u64 = 512;
 
 /// A fragment whose checksum holds, perhaps after a bit is flipped back.
 #[derive(Clone, Copy)]
@@ -99,9 +99,9 @@ pub struct Fragments<'a> {
     pub framing: Framing,
     /// If set, the fragments of earlier logs in the same file do not count as sound.
     pub log_number: Option<u32>,
-    /// Whether to repair single flipped bits.
+    /// Whether to correct single flipped bits.
     correct: bool,
-    /// Counts the bytes checksummed in repairs that came to nothing.
+    /// Counts the bytes checksummed in corrections that came to nothing.
     budget: Budget,
 }
 
@@ -112,7 +112,7 @@ impl<'a> Fragments<'a> {
             framing,
             log_number: None,
             correct,
-            budget: Budget::new(REPAIR_BUDGET, REPAIR_BUDGET_PER_BYTE),
+            budget: Budget::new(CORRECTION_BUDGET, CORRECTION_BUDGET_PER_BYTE),
         }
     }
 
@@ -159,16 +159,16 @@ impl<'a> Fragments<'a> {
         Ok(None)
     }
 
-    /// The fragment at `offset`, sound or repaired.
+    /// The fragment at `offset`, sound or corrected.
     pub fn usable(&mut self, offset: u64) -> Result<Option<Fragment>> {
         match self.sound(offset)? {
-            None => self.repaired(offset),
+            None => self.corrected(offset),
             sound => Ok(sound),
         }
     }
 
     /// The fragment at `offset`, if one flipped bit explains why it is not sound.
-    pub fn repaired(&mut self, offset: u64) -> Result<Option<Fragment>> {
+    pub fn corrected(&mut self, offset: u64) -> Result<Option<Fragment>> {
         if !self.correct || self.budget.left(offset) == 0 {
             return Ok(None);
         }
@@ -187,7 +187,7 @@ impl<'a> Fragments<'a> {
         Ok(header.map(|header| Fragment::new(offset, header, &head, Some(place.plus(offset)))))
     }
 
-    /// The report for a fragment that was repaired.
+    /// The report for a fragment that was corrected.
     pub fn correction(&mut self, fragment: &Fragment) -> Result<Option<Damage>> {
         let Some(flip) = fragment.flip else {
             return Ok(None);
@@ -251,7 +251,8 @@ impl<'a> Fragments<'a> {
     }
 }
 
-/// Whether the fragment that `bytes` begin with can be part of the log `ours`, or of one joined to it.
+/// Whether the fragment that `bytes` begin with can be part of the log `ours`, or of one joined to
+/// it.
 #[inline]
 fn is_own(ours: Option<u32>, header: Header, bytes: &[u8]) -> bool {
     let Some(ours) = ours else {

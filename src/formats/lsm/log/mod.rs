@@ -23,8 +23,7 @@ mod salvage;
 mod span;
 mod writer;
 
-pub use explain::explain;
-pub use find::{Found, Search};
+pub use find::{FoundRecord, RecordFinder};
 pub use format::LogDetector;
 pub use pieces::decode;
 pub use profile::{Content, Profile};

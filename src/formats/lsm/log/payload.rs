@@ -4,14 +4,12 @@ use anyhow::Result;
 
 use super::profile::Content;
 use crate::event::{Body, Cause, Edit, Event, Integrity, Record, Sink};
-use crate::formats::lsm::batch::{self, extended, tags};
+use crate::formats::lsm::batch::{self, Batch, Operations, tags};
 use crate::formats::lsm::edit;
 use crate::formats::options::Engine;
 
 pub enum Decoded<'a> {
-    Batch(batch::Header),
-    /// A batch of RocksDB's or Pebble's.
-    Extended(extended::Batch),
+    Batch(Batch),
     Edit(Box<Edit<'a>>),
     /// A record of a log that holds neither batches nor edits.
     Opaque,
@@ -55,17 +53,13 @@ pub fn decode(content: Content, tags: Tags, payload: &[u8], expected: Option<u64
 
 #[inline]
 pub fn decode_batch(tags: Tags, payload: &[u8]) -> Result<Decoded<'static>, batch::Fault> {
-    match tags {
-        Tags::Only(Engine::LevelDb) => batch::check(payload).map(Decoded::Batch),
-        Tags::Only(engine) => extended::check(payload, engine).map(Decoded::Extended),
-        Tags::Likely(Engine::LevelDb) => {
-            batch::check(payload).map(Decoded::Batch).or_else(|fault| {
-                let batch = extended::check_either(payload, Engine::RocksDb);
-                batch.map(Decoded::Extended).map_err(|_| fault)
-            })
-        }
-        Tags::Likely(engine) => extended::check_either(payload, engine).map(Decoded::Extended),
-    }
+    let batch = match tags {
+        Tags::Only(engine) => batch::check_as(payload, engine),
+        Tags::Likely(Engine::LevelDb) => batch::check_as(payload, Engine::LevelDb)
+            .or_else(|fault| batch::check_either(payload, Engine::RocksDb).map_err(|_| fault)),
+        Tags::Likely(engine) => batch::check_either(payload, engine),
+    };
+    batch.map(Decoded::Batch)
 }
 
 fn decode_edit(tags: Tags, payload: &[u8]) -> Decoded<'_> {
@@ -115,7 +109,7 @@ fn faulty_batch(
             ),
             known: at,
             is_credible: match tags.engine() {
-                Engine::LevelDb => extended::check_either(payload, Engine::RocksDb).is_ok(),
+                Engine::LevelDb => batch::check_either(payload, Engine::RocksDb).is_ok(),
                 Engine::RocksDb | Engine::Pebble => tag < tags::TAGS_END,
             },
         },
@@ -138,22 +132,29 @@ fn faulty_batch(
     }
 }
 
+/// Sends the writes of a batch that has been checked. One that is not simple is also sent whole.
 #[inline(always)]
 fn send_batch(
-    header: batch::Header,
+    batch: Batch,
     sink: &mut dyn Sink,
     offset: u64,
     integrity: Integrity,
     payload: &[u8],
 ) -> Result<()> {
-    for version in batch::Operations::new(payload, header) {
+    let mut operations = Operations::of_batch(payload, batch.engine);
+    let mut seq = batch.header.seq;
+    while let Some(version) = operations.next_simple_write(seq, payload) {
         sink.event(&Event::Record(&Record {
             offset,
             integrity,
             body: Body::Version(version),
         }))?;
+        seq += 1;
     }
-    Ok(())
+    if batch.is_simple {
+        return Ok(());
+    }
+    sink.record(offset, integrity, Body::Payload(payload))
 }
 
 impl Decoded<'_> {
@@ -167,19 +168,15 @@ impl Decoded<'_> {
         payload: &[u8],
     ) -> Result<()> {
         match self {
-            Self::Batch(header) => send_batch(*header, sink, offset, integrity, payload),
-            Self::Extended(batch) => {
-                let mut operations = extended::Operations::of_batch(payload, batch.engine);
-                let mut seq = batch.header.seq;
-                while let Some(version) = operations.next_simple_write(seq, payload) {
-                    sink.record(offset, integrity, Body::Version(version))?;
-                    seq += 1;
-                }
-                if batch.is_simple {
-                    return Ok(());
-                }
-                sink.record(offset, integrity, Body::Payload(payload))
-            }
+            // A constant engine gives LevelDB a loop of its own.
+            Self::Batch(batch) if batch.engine == Engine::LevelDb => send_batch(
+                Batch::of_leveldb(batch.header),
+                sink,
+                offset,
+                integrity,
+                payload,
+            ),
+            Self::Batch(batch) => send_batch(*batch, sink, offset, integrity, payload),
             Self::Edit(edit) => sink.record(offset, integrity, Body::Edit(edit)),
             _ => sink.record(offset, integrity, Body::Payload(payload)),
         }

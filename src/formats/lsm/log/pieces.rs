@@ -24,6 +24,7 @@ const DECODED_PIECE: u64 = 16 * BLOCK as u64;
 /// Workers leave larger records alone, so that only one of them is in memory at a time.
 const MAX_WORKER_RECORD: u64 = 512 << 10;
 
+/// Sends the log's records and damage in file order. Fails only if a read or the sink does.
 pub fn decode(
     source: &Source,
     profile: Profile,

@@ -6,7 +6,7 @@ use super::dialects::compressed;
 use super::fragment::Fragments;
 use super::header::{Framing, Part, RECYCLED_HEADER, Setting, ended_log};
 use super::recognise;
-use crate::formats::lsm::batch::{self, extended, tags};
+use crate::formats::lsm::batch::{self, tags};
 use crate::formats::lsm::edit;
 use crate::formats::options::Engine;
 use crate::source::{Source, Window};
@@ -70,7 +70,7 @@ impl Votes {
             Err(batch::Fault::Count { found: 1.. }) if is_likely => self.batches += 1,
             Err(batch::Fault::Truncated) if is_likely && !is_whole => self.batches += 1,
             Err(batch::Fault::UnknownTag { tag, .. }) if is_likely && tag < tags::TAGS_END => {
-                let batch = extended::check_either(data, Engine::RocksDb);
+                let batch = batch::check_either(data, Engine::RocksDb);
                 self.pebble_batches +=
                     usize::from(batch.is_ok_and(|batch| batch.engine == Engine::Pebble));
                 self.foreign_batches += 1;
@@ -245,8 +245,8 @@ impl Profile {
     pub(super) fn leading_header(&self, start: &[u8]) -> Option<batch::Header> {
         match (self.content, self.engine) {
             (Content::Edits | Content::Payloads, _) => None,
-            _ if self.is_compressed => extended::numbered_header(&compressed::start(start)),
-            (_, Engine::RocksDb) => extended::numbered_header(start),
+            _ if self.is_compressed => batch::numbered_header(&compressed::start(start)),
+            (_, Engine::RocksDb) => batch::numbered_header(start),
             _ => batch::Header::parse(start),
         }
     }

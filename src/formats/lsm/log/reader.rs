@@ -10,7 +10,8 @@
 //! 3. Decode the data. A batch must carry on the sequence numbers of the one before.
 //! 4. Send its events.
 //!
-//! Records of 1,000 and 40,000 bytes, for example, are FULL at 0, FIRST at 1,007 and LAST at 32,768.
+//! Records of 1,000 and 40,000 bytes, for example, are FULL at 0, FIRST at 1,007 and LAST at
+//! 32,768.
 
 use std::ops::Range;
 
@@ -101,7 +102,7 @@ impl<'a> Reader<'a> {
         Ok(Some(self.position..end))
     }
 
-    /// Says whether there was one.
+    /// Skips a trailer of zeros at the position, and returns whether there was one.
     #[inline]
     pub fn skip_zero_trailer(&mut self, sink: &mut dyn Sink) -> Result<bool> {
         let Some(trailer) = self.trailer()? else {
@@ -116,7 +117,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A short cut for nearly all of LevelDB's logs: the expected batches in FULL fragments, up to
-    /// the block's end. Their checksums are checked together. Says whether any was read.
+    /// the block's end. Their checksums are checked together. Returns whether any was read.
     #[inline]
     fn read_plain_batches(&mut self, end: u64, sink: &mut dyn Sink) -> Result<bool> {
         let start = self.position;
@@ -223,17 +224,17 @@ impl<'a> Reader<'a> {
     fn send_joined(&mut self, first: &Fragment, end: u64, sink: &mut dyn Sink) -> Result<Outcome> {
         let has_joints = first.header.length < self.joined.len();
         if self.profile.is_compressed {
-            let Ok(unpacked) = compressed::record(&self.joined, self.options.max_record) else {
+            let Ok(decompressed) = compressed::record(&self.joined, self.options.max_record) else {
                 return Ok(Outcome::Declined(Declined::Finding));
             };
-            self.joined = unpacked;
+            self.joined = decompressed;
         }
         let data = &self.joined;
         let decoded = self.decoder.decode(data, has_joints);
         let batch = self.decoder.batch_header(data, &decoded);
         let needs_salvager = match decoded {
             Decoded::Foreign { .. } | Decoded::Malformed(..) => true,
-            Decoded::Extended(batch) => !batch.is_simple,
+            Decoded::Batch(batch) => !batch.is_simple,
             _ => false,
         };
         if needs_salvager || self.decoder.gap_before(batch).is_some() {

@@ -14,7 +14,7 @@ const START_READ_AHEAD: usize = 4096;
 const START_BYTES: usize = 256;
 /// A first word below this is more likely some other format's count or version than a checksum.
 const MIN_LIKELY_CHECKSUM: u32 = 1 << 16;
-/// After a ruined start and any zeros, the framing is sought at the starts of so many blocks.
+/// After a ruined start and any zeros, the framing is looked for at the starts of so many blocks.
 const TRIED_BLOCKS: usize = 256;
 /// In the order in which they are tried. The second also has the parts of the first.
 const FRAMINGS: [Framing; 3] = [Framing::Standard, Framing::Synced, Framing::Wandb];
@@ -54,7 +54,7 @@ pub fn framing_of(source: &Source) -> Result<Option<Framing>> {
         }
     }
     for reader in &mut readers {
-        if reader.repaired(0)?.is_some() {
+        if reader.corrected(0)?.is_some() {
             return Ok(Some(reader.framing));
         }
     }
@@ -80,7 +80,7 @@ pub fn starts_like_a_log(source: &Source) -> Result<bool> {
 /// Whether the first fragment is torn or fails its checksum, but the rest is unmistakable.
 pub fn starts_like_a_damaged_log(source: &Source) -> Result<bool> {
     let mut fragments = fragments(source, Framing::Standard);
-    if fragments.repaired(0)?.is_some() {
+    if fragments.corrected(0)?.is_some() {
         return Ok(true);
     }
     // Records in the standard framing after a ruined start have been looked for already.

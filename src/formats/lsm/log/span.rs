@@ -27,8 +27,9 @@ impl SeqSpan {
     }
 }
 
-/// `None` unless the log begins with a sound batch, and its last records reach its end. Only reading
-/// all of such a log tells what it holds, as it does of a reusable one, whose end may be stale.
+/// Returns `None` unless the log begins with a sound batch, and its last records reach its end.
+/// Only reading all of such a log tells what it holds, as it does of a reusable one, whose end may
+/// be stale.
 pub fn seq_span(source: &Source) -> Result<Option<SeqSpan>> {
     let mut fragments = Fragments::new(
         Window::with_read_ahead(source, BLOCK),

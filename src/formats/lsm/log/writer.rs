@@ -18,7 +18,7 @@ use crate::source::{Source, Window};
 pub struct Writer<W: Write> {
     out: W,
     framing: Framing,
-    /// Set to write the reusable record types.
+    /// With a number, the writer uses the record types for reusable files.
     log_number: Option<u32>,
     /// The bytes left in the current block.
     room: usize,
@@ -142,7 +142,8 @@ impl<W: Write> LogCopier<W> {
         })
     }
 
-    /// Copies the sizes of timestamps, if they lie at `offset`. RocksDB would misread keys without them.
+    /// Copies the sizes of timestamps, if they lie at `offset`. RocksDB would misread keys without
+    /// them.
     fn copy_setting(&mut self, offset: u64) -> Result<()> {
         let window = Window::with_read_ahead(&self.source, 0);
         let mut fragments = self.profile.fragments(window, true);

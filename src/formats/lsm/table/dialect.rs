@@ -1,17 +1,12 @@
-//! How one table differs from LevelDB's own: all that must be known before a block is read.
+//! All that must be known about a table before one of its blocks can be read.
 
 use std::sync::Arc;
 
-use super::block::checksum::{Algorithm, Checksum};
-use super::block::index::IndexEncoding;
-use super::block::keys::Keys;
-use super::block::properties::Properties;
-use super::layout::footer::{FOOTER, Handle, MAGIC};
-use super::layout::versioned_footer;
-use crate::event::{Body, Compression, Integrity};
-use crate::formats::lsm::KeyMode;
-use crate::formats::lsm::codec::sized::{self, Codecs};
-use crate::formats::lsm::codec::{self, MAX_TYPE_BYTE};
+use super::block::{Algorithm, Checksum, Handle, IndexEncoding, Keys, Properties};
+use super::layout::{self, FooterFormat};
+use crate::event::{Compression, Integrity};
+use crate::formats::lsm::codec::Codecs;
+use crate::formats::lsm::key::KeyMode;
 use crate::formats::{Engine, Options};
 
 /// From this version on, Pebble's blocks are columnar.
@@ -23,7 +18,9 @@ pub struct Dialect {
     /// The footer's version, if the footer was read.
     pub version: Option<u32>,
     pub checksum: Checksum,
-    pub codecs: Codecs,
+    pub codecs: &'static Codecs,
+    /// What the data blocks were compressed with, beside their codec.
+    pub dictionary: Option<Arc<[u8]>>,
     /// `None` if the properties are lost, so that the index itself has to tell.
     pub index: Option<IndexEncoding>,
     /// Pebble puts a byte before the value of each put, which says where the value lies.
@@ -37,12 +34,17 @@ impl Dialect {
     pub const LEVELDB: Self = Self::new(Engine::LevelDb, Checksum::LEVELDB);
 
     pub const fn new(engine: Engine, checksum: Checksum) -> Self {
+        let (codecs, index) = match engine {
+            Engine::LevelDb => (Codecs::LEVELDB, Some(IndexEncoding::PLAIN)),
+            Engine::RocksDb | Engine::Pebble => (Codecs::ROCKSDB, None),
+        };
         Self {
             engine,
             version: None,
             checksum,
-            codecs: Codecs::USUAL,
-            index: None,
+            codecs,
+            dictionary: None,
+            index,
             has_value_prefix: false,
             value_index: None,
             properties: None,
@@ -76,33 +78,19 @@ impl Dialect {
     /// What the type byte of a block that begins with `head` stands for.
     #[inline]
     pub fn compression(&self, type_byte: u8, head: &[u8]) -> Option<Compression> {
-        if self.is_leveldb() {
-            codec::identify(type_byte, head)
-        } else {
-            sized::identify(type_byte)
-        }
-    }
-
-    /// No type byte is higher.
-    pub fn max_type_byte(&self) -> u8 {
-        if self.is_leveldb() {
-            MAX_TYPE_BYTE
-        } else {
-            sized::MAX_TYPE_BYTE
-        }
+        Some(self.codecs.identify(type_byte, head)?.compression)
     }
 
     pub fn footer_size(&self) -> u64 {
-        if self.is_leveldb() || self.version == Some(0) {
-            FOOTER as u64
-        } else {
-            versioned_footer::size(self.engine, self.version.unwrap_or(1)) as u64
-        }
+        let version = self.version.unwrap_or(u32::from(!self.is_leveldb()));
+        FooterFormat::of(self.engine, version).size() as u64
     }
 
+    /// Whether `bytes` end in a magic that such a table can have. The engines that descend from
+    /// LevelDB have written their forerunners' magics too.
     pub fn ends_in_magic(&self, bytes: &[u8]) -> bool {
-        bytes.ends_with(&MAGIC)
-            || (!self.is_leveldb() && versioned_footer::engine_of(bytes).is_some())
+        layout::engine_by_magic(bytes)
+            .is_some_and(|engine| engine == Engine::LevelDb || !self.is_leveldb())
     }
 
     /// What the MANIFEST says, in `options`, overrides the table's own properties.
@@ -121,24 +109,5 @@ impl Dialect {
                 .only_seq
                 .or_else(|| properties.and_then(Properties::global_seq)),
         }
-    }
-}
-
-/// Turns entries into records. The loop over a block's entries is compiled once for each.
-pub trait Bodies: Copy {
-    fn body<'a>(self, key: &'a [u8], value: &'a [u8]) -> Option<Body<'a>>;
-}
-
-impl Bodies for KeyMode {
-    #[inline(always)]
-    fn body<'a>(self, key: &'a [u8], value: &'a [u8]) -> Option<Body<'a>> {
-        KeyMode::body(self, key, value)
-    }
-}
-
-impl Bodies for Keys {
-    #[inline(always)]
-    fn body<'a>(self, key: &'a [u8], value: &'a [u8]) -> Option<Body<'a>> {
-        Keys::body(self, key, value)
     }
 }

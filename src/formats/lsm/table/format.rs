@@ -4,14 +4,15 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 
-use super::block::properties::Properties;
-use super::layout::open::{self, Opened};
-use super::layout::{locate, versioned_footer};
-use super::read::decode_block;
-use super::restore::{line_ends, restore};
+use super::block::Properties;
+use super::layout::locate::{ends_in_magic, ends_like_a_table};
+use super::layout::{Opened, open};
+use super::profile::{Profile, starts_like_a_table};
+use super::read::{decode, decode_block};
+use super::restore::{find_returns, restore};
 use super::salvage::infer;
-use super::write::TableSettings;
-use super::{Profile, Writer, decode, ends_like_a_table, explain, riak, starts_like_a_table};
+use super::write::{TableSettings, Writer};
+use super::{explain, riak};
 use crate::event::{
     Block, Body, Cause, Compression, Description, Event, Families, Field, Note, Refusal, Region,
     Sink,
@@ -19,8 +20,8 @@ use crate::event::{
 use crate::formats::detect::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
 use crate::formats::line_ends::lost_crs::Returns;
-use crate::formats::lsm::KeyMode;
-use crate::formats::lsm::codec::starts_like_a_zstd_block;
+use crate::formats::lsm::codec::{ZSTD_HAS_CHECKSUM, ZSTD_MAGIC};
+use crate::formats::lsm::key::KeyMode;
 use crate::formats::lsm::names::Name;
 use crate::formats::restore::{Request, Work};
 use crate::formats::{Engine, FormatName, Options};
@@ -43,7 +44,7 @@ impl Detector for TableDetector {
             Some(Opened::Unsupported(what)) => return Ok(Some(Detected::Unsupported(what))),
             None => {}
         }
-        let has_footer = ends_like_a_table(file.source, false)?;
+        let has_footer = ends_like_a_table(file.source)?;
         if (has_footer && riak::has_counters(file.source)?)
             || riak::starts_with_lz4_block(file.head)
             || riak::is_in_level_folder(file.hints.path)
@@ -69,8 +70,7 @@ impl Detector for TableDetector {
     }
 
     fn has_damaged_signature(&self, file: &Candidate<'_>) -> Result<bool> {
-        let last = locate::bytes_before(file.source, file.source.size())?;
-        Ok(versioned_footer::engine_of(&last).is_some() || ends_like_a_table(file.source, true)?)
+        Ok(ends_in_magic(file.source)? || ends_like_a_table(file.source)?)
     }
 
     fn open(&self, file: &Candidate<'_>) -> Result<Box<dyn Format>> {
@@ -83,6 +83,13 @@ impl Detector for TableDetector {
         };
         Ok(Box::new(profile))
     }
+}
+
+/// LevelDB's frames give their size and have no checksum, which the `zstd` command adds.
+fn starts_like_a_zstd_block(head: &[u8]) -> bool {
+    zstd::zstd_safe::get_frame_content_size(head)
+        .is_ok_and(|size| size.is_some_and(|size| size > 0))
+        && head[ZSTD_MAGIC.len()] & ZSTD_HAS_CHECKSUM == 0
 }
 
 fn has_table_name(file: &Candidate<'_>) -> bool {
@@ -110,7 +117,7 @@ impl Format for Profile {
     fn explain(&self, source: &Source, region: Region, options: &Options) -> Result<Vec<Field>> {
         let mut fields = Vec::new();
         if region.has_structure() {
-            explain(source, self, region, options, &mut fields)?;
+            explain::explain(source, self, region, options, &mut fields)?;
         }
         Ok(fields)
     }
@@ -159,11 +166,11 @@ impl Format for Profile {
 
     fn has_kept_its_length(&self, source: &Source) -> Result<bool> {
         // Only LevelDB's tables can be walked for lost or added CRs.
-        Ok(!self.dialect.is_leveldb() || ends_like_a_table(source, false)?)
+        Ok(!self.dialect.is_leveldb() || ends_like_a_table(source)?)
     }
 
     fn find_returns(&self, base: &Source, options: &Options) -> Result<Option<Returns>> {
-        line_ends::find_returns(base, options)
+        find_returns(base, options)
     }
 
     fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {

@@ -13,9 +13,9 @@
 //! | `write` | Writing new tables |
 
 pub mod block;
-mod dialect;
+pub(super) mod dialect;
 mod explain;
-pub mod find;
+pub(super) mod find;
 mod format;
 mod layout;
 mod profile;
@@ -25,17 +25,12 @@ pub mod riak;
 mod salvage;
 mod write;
 
-pub use block::Entries;
-pub use block::reader::BlockReader;
-pub use explain::explain;
-pub use find::carve::{SpanUnpacker, carve};
-pub use find::finder::{Probe, Span};
+pub use block::{BlockReader, Entries};
+pub use find::{BlockDecoder, BlockFinder, FoundBlock};
 pub use format::TableDetector;
-pub use layout::footer::ends_like_a_table;
+pub use layout::locate::{ends_like_a_table, pebble_version};
 pub use layout::open::properties;
-pub use layout::versioned_footer::pebble_version;
-pub use profile::{Profile, starts_like_a_table};
-pub use read::decode;
+
 pub use read::first_block::{first_checksum, first_compression, first_key};
 pub use restore::{is_image, possible_sizes};
 pub use write::bloom::Bloom;

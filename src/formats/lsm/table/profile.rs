@@ -4,25 +4,18 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 
-use super::block::reader::{BlockReader, Checked};
+use super::block::BlockReader;
 use super::dialect::Dialect;
-use super::find::finder::Probe;
-use super::find::{between, in_table, role};
-use super::layout;
-use super::layout::footer::Footer;
-use super::layout::open::{self, Opened};
-use crate::event::{Block, RegionKind};
+use super::find::{BlockFinder, Role, between, in_table, role};
+use super::layout::{Opened, open};
+use crate::event::Block;
 use crate::formats::Options;
-use crate::formats::lsm::KeyMode;
+use crate::formats::lsm::key::KeyMode;
 use crate::source::Source;
 
 /// Most tables show their first block within this many bytes, and nearly all within the next.
 const SHORT_HEAD: u64 = 16 << 10;
 const LONG_HEAD: u64 = 1 << 20;
-/// The largest metaindex that is searched for names, as stored and as unpacked.
-const MAX_STORED_METAINDEX: u64 = 16 << 10;
-const MAX_UNPACKED_METAINDEX: u64 = 1 << 20;
-
 #[derive(Clone, Debug)]
 pub struct Profile {
     pub keys: KeyMode,
@@ -79,8 +72,11 @@ fn detect_keys(source: &Source, is_named: bool, options: &Options) -> Result<Opt
     for end in [SHORT_HEAD, LONG_HEAD, source.size()] {
         // After damage, one block of plain keys is more likely a database table's meta block.
         let mut may_be_meta = is_named;
-        let keys =
-            in_table::for_each_block(source, 0..end.min(source.size()), |block, following| {
+        let keys = in_table::for_each_block(
+            source,
+            &Dialect::LEVELDB,
+            0..end.min(source.size()),
+            |block, following| {
                 Ok(
                     match keys_of_block(&mut blocks, &block, following, is_named)? {
                         Some(KeyMode::Plain) if block.offset > 0 && may_be_meta => {
@@ -91,7 +87,8 @@ fn detect_keys(source: &Source, is_named: bool, options: &Options) -> Result<Opt
                         None => ControlFlow::Continue(()),
                     },
                 )
-            })?;
+            },
+        )?;
         if keys.is_some() {
             return Ok(keys);
         }
@@ -107,7 +104,7 @@ fn detect_keys(source: &Source, is_named: bool, options: &Options) -> Result<Opt
     }
 }
 
-/// `None` unless `block` is a data block.
+/// Returns `None` unless `block` is a data block.
 fn keys_of_block(
     blocks: &mut BlockReader<'_>,
     block: &Block,
@@ -117,32 +114,12 @@ fn keys_of_block(
     let Ok(contents) = blocks.contents(block)? else {
         return Ok(None);
     };
-    let kind = role::of(contents, block.size, KeyMode::Plain, false, following);
-    let is_data = kind == RegionKind::Block && !role::is_index_of_one(contents, block.offset);
+    let role = role::by_values(contents, block.size, KeyMode::Plain, false, following);
+    let is_data = role == Role::Data && !role::is_index_of_one(contents, block.offset);
     Ok(is_data.then(|| role::key_mode(contents, is_named)))
 }
 
 /// Whether `head`, the start of a file, is a sound block.
 pub fn starts_like_a_table(head: &[u8]) -> bool {
-    Probe::any(head).at(0).is_some()
-}
-
-/// What the metaindex lists; nothing if it cannot be read.
-pub fn listed_meta_blocks(source: &Source) -> Result<Vec<layout::MetaBlock>> {
-    let metaindex = match Footer::of(source)? {
-        Some(footer) if footer.metaindex.size < MAX_STORED_METAINDEX => footer.metaindex,
-        _ => return Ok(Vec::new()),
-    };
-    let options = Options {
-        max_block: MAX_UNPACKED_METAINDEX,
-        ..Options::default()
-    };
-    let mut blocks = BlockReader::new(source, 0, options);
-    let Checked::Trusted(trusted) = blocks.check(metaindex)? else {
-        return Ok(Vec::new());
-    };
-    let Ok(contents) = blocks.contents(&trusted.block)? else {
-        return Ok(Vec::new());
-    };
-    Ok(layout::meta_blocks(contents).unwrap_or_default())
+    BlockFinder::any(head).at(0).is_some()
 }

@@ -7,9 +7,10 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::profile::listed_meta_blocks;
-use crate::bytes::le32;
-use crate::checksum::mask;
+use super::block::{Checksum, TRAILER};
+use super::layout::open;
+use crate::bytes::{ByteOrder, Cursor};
+use crate::formats::lsm::codec::lz4;
 use crate::formats::lsm::names::Name;
 use crate::platform;
 use crate::source::Source;
@@ -17,7 +18,6 @@ use crate::source::Source;
 /// The meta block of counters that the fork writes into every table.
 const COUNTERS: &[u8] = b"stats.sst1";
 const LZ4: u8 = 2;
-const LZ4_MIN_MATCH: usize = 4;
 
 /// Whether `path` is named as the folder for one level's tables: `sst_0` to `sst_6`.
 pub fn is_level_folder(path: &Path) -> bool {
@@ -26,8 +26,7 @@ pub fn is_level_folder(path: &Path) -> bool {
 }
 
 pub fn has_counters(source: &Source) -> Result<bool> {
-    let listed = listed_meta_blocks(source)?;
-    Ok(listed.iter().any(|meta| meta.name == COUNTERS))
+    Ok(open::leveldb_meta_block(source, COUNTERS)?.is_some())
 }
 
 /// Whether `path` is a table in a level's folder, inside a database.
@@ -44,48 +43,15 @@ pub fn is_in_level_folder(path: &Path) -> bool {
     is_level_folder(level) && !has_current(level) && has_current(platform::folder_of(level))
 }
 
-/// Whether `head` begins with a sound block of the unpacked length and then LZ4. This shows also
-/// in a table that has lost its end.
+/// Whether `head` begins with a sound block of the decompressed length and then LZ4. This shows
+/// also in a table that has lost its end.
 pub fn starts_with_lz4_block(head: &[u8]) -> bool {
-    lz4_block_length(head).is_some_and(|length| {
-        head.get(length) == Some(&LZ4)
-            && le32(head, length + 1) == Some(mask(crc32c::crc32c(&head[..=length])))
-    })
-}
-
-/// Follows LZ4's lengths until they add up to the unpacked length. Nothing is unpacked.
-fn lz4_block_length(head: &[u8]) -> Option<usize> {
-    let wanted = le32(head, 0)? as usize;
-    let mut at = size_of::<u32>();
-    let mut unpacked = 0;
-    while unpacked < wanted {
-        let token = *head.get(at)?;
-        at += 1;
-        let literals = lz4_length(token >> 4, head, &mut at)?;
-        at += literals;
-        unpacked += literals;
-        if unpacked == wanted {
-            return Some(at);
-        }
-        let distance = u16::from_le_bytes(*head.get(at..)?.first_chunk()?);
-        if !(1..=unpacked).contains(&distance.into()) {
-            return None;
-        }
-        at += size_of::<u16>();
-        unpacked += LZ4_MIN_MATCH + lz4_length(token & 15, head, &mut at)?;
-    }
-    None
-}
-
-/// A length of 15 goes on in the next bytes, up to one that is not 255.
-fn lz4_length(nibble: u8, head: &[u8], at: &mut usize) -> Option<usize> {
-    let mut length = usize::from(nibble);
-    let mut goes_on = nibble == 15;
-    while goes_on {
-        let byte = *head.get(*at)?;
-        *at += 1;
-        length += usize::from(byte);
-        goes_on = byte == u8::MAX;
-    }
-    Some(length)
+    let mut cursor = Cursor::new(head);
+    let walked = cursor
+        .u32(ByteOrder::Little)
+        .and_then(|size| lz4::walk(&mut cursor, size.into(), 0));
+    let block = head.get(..cursor.position() + TRAILER);
+    walked.is_some()
+        && cursor.u8() == Some(LZ4)
+        && block.is_some_and(|block| Checksum::LEVELDB.holds(block, 0))
 }

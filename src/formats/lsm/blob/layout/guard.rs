@@ -56,7 +56,7 @@ impl Guard {
 
     /// Makes `bytes`, which lie at `offset`, sound, and gives the report of any flipped bit. The
     /// error is the report of their loss.
-    pub fn mend(
+    pub fn correct(
         &self,
         bytes: &mut [u8],
         offset: u64,

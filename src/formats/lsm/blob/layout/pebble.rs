@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use anyhow::Result;
 
+use super::codec_of;
 use super::guard::{CRC_SIZE, Guard, Trusted};
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{Cause, Damage};
 use crate::formats::Options;
-use crate::formats::lsm::blob::codec::{self, Codec};
-use crate::formats::lsm::codec::Failure;
+use crate::formats::lsm::codec::{Decompressor, Failure};
+use crate::formats::lsm::table::block::TRAILER;
 use crate::formats::lsm::table::block::columns::{Bytes, Columns, Shape, Type};
 use crate::source::{Source, Window};
 
@@ -21,8 +22,6 @@ pub const INDEX: Shape = Shape {
     lead: 4,
     types: &[Type::Numbers, Type::Numbers],
 };
-/// A compression byte and a checksum follow each block.
-pub const TRAILER: usize = 1 + CRC_SIZE;
 /// The magic of each version begins so.
 pub const MAGIC_START: [u8; 7] = [0xf0, 0x9f, 0xaa, 0xb3, 0xf0, 0x9f, 0xa6];
 const CRC32C: u8 = 1;
@@ -56,7 +55,7 @@ impl Footer {
                 break;
             };
             let mut bytes = source.read(offset, size as usize)?;
-            if let Ok(correction) = Self::guard(bytes.len()).mend(&mut bytes, offset, options)
+            if let Ok(correction) = Self::guard(bytes.len()).correct(&mut bytes, offset, options)
                 && let Some(value) = Self::parse(&bytes, offset)
             {
                 let corrections = Vec::from_iter(correction);
@@ -98,7 +97,7 @@ pub enum Unread {
 pub fn read_block(
     window: &mut Window<'_>,
     range: Range<u64>,
-    codec: &mut Codec,
+    decompressor: &mut Decompressor,
     options: &Options,
 ) -> Result<Result<Trusted<Vec<u8>>, Unread>> {
     let size = range.end - range.start;
@@ -106,7 +105,7 @@ pub fn read_block(
         return Ok(Err(Unread::TooLarge));
     }
     let mut bytes = window.get(range.start, size as usize)?.to_vec();
-    let correction = match Guard::at_end(bytes.len()).mend(&mut bytes, range.start, options) {
+    let correction = match Guard::at_end(bytes.len()).correct(&mut bytes, range.start, options) {
         Ok(correction) => correction,
         Err(damage) => return Ok(Err(Unread::Damaged(damage))),
     };
@@ -114,21 +113,24 @@ pub fn read_block(
     let Some((stored, &[type_byte, ..])) = bytes.split_last_chunk::<TRAILER>() else {
         return Ok(Err(fails("too short for a block")));
     };
-    Ok(match codec.unpack(type_byte, stored, options.max_block) {
-        Ok(contents) => Ok(Trusted {
-            value: contents.to_vec(),
-            corrections: Vec::from_iter(correction),
-        }),
-        Err(Failure::TooLarge) => Err(Unread::TooLarge),
-        Err(Failure::Corrupt) if codec::word(type_byte).is_none() => {
-            Err(Unread::UnknownCompression(type_byte))
-        }
-        Err(Failure::Corrupt) => Err(fails("the block does not decompress")),
-    })
+    let Some(codec) = codec_of(type_byte) else {
+        return Ok(Err(Unread::UnknownCompression(type_byte)));
+    };
+    Ok(
+        match decompressor.decompress(codec, stored, options.max_block) {
+            Ok(contents) => Ok(Trusted {
+                value: contents.to_vec(),
+                corrections: Vec::from_iter(correction),
+            }),
+            Err(Failure::TooLarge) => Err(Unread::TooLarge),
+
+            Err(Failure::Corrupt) => Err(fails("the block does not decompress")),
+        },
+    )
 }
 
 pub fn holds_values(window: &mut Window<'_>, block: Range<u64>, options: &Options) -> Result<bool> {
-    let contents = read_block(window, block, &mut Codec::default(), options)?;
+    let contents = read_block(window, block, &mut Decompressor::default(), options)?;
     Ok(contents.is_ok_and(|contents| Values::parse(&contents.value).is_some()))
 }
 
@@ -151,8 +153,8 @@ impl<'a> Values<'a> {
 pub struct Index {
     /// Where each block begins, and then where the index itself does.
     pub offsets: Vec<u64>,
-    /// In a rewritten file: for each block of the original, the block that has its values now in the
-    /// low half, and their first row in the high.
+    /// In a rewritten file: for each block of the original, the block that has its values now in
+    /// the low half, and their first row in the high.
     moves: Vec<u64>,
 }
 

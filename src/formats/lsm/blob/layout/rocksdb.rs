@@ -85,7 +85,7 @@ impl RecordHeader {
         let Ok(mut bytes) = <[u8; RECORD_HEADER as usize]>::try_from(bytes) else {
             return Ok(None);
         };
-        let Ok(correction) = SIZES_GUARD.mend(&mut bytes, offset, options) else {
+        let Ok(correction) = SIZES_GUARD.correct(&mut bytes, offset, options) else {
             return Ok(None);
         };
         Ok(Self::parse(&bytes).map(|value| Trusted {
@@ -115,7 +115,8 @@ pub struct Record {
 }
 
 impl Record {
-    /// The caller has held the record's size against a limit. The inner error is its loss.
+    /// The caller must have checked the record's size against a limit. The inner error reports its
+    /// loss.
     pub fn read(
         window: &mut Window<'_>,
         offset: u64,
@@ -131,7 +132,7 @@ impl Record {
         }
         let guard = header.value.contents_guard();
         let mut corrections = header.corrections;
-        match guard.mend(&mut bytes, offset, options) {
+        match guard.correct(&mut bytes, offset, options) {
             Ok(correction) => corrections.extend(correction),
             Err(damage) => return Ok(Err(damage)),
         }
@@ -157,7 +158,7 @@ pub fn read_footer(source: &Source, options: &Options) -> Result<Option<Trusted<
         return Ok(None);
     };
     let mut bytes = source.read(offset, FOOTER as usize)?;
-    let Ok(correction) = FOOTER_GUARD.mend(&mut bytes, offset, options) else {
+    let Ok(correction) = FOOTER_GUARD.correct(&mut bytes, offset, options) else {
         return Ok(None);
     };
     let fields = bytes.strip_prefix(&MAGIC);

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use crate::event::{Body, Cause, Damage, Event, Integrity, Note, RegionKind, Sink, Value};
+use crate::event::{Body, Cause, Damage, Integrity, RegionKind, Sink, Value};
 use crate::formats::Options;
-use crate::formats::lsm::blob::codec::Codec;
-use crate::formats::lsm::blob::find::{FoundIndex, Search, find_index};
+use crate::formats::lsm::blob::find::{BlobBlockFinder, FoundIndex, find_index};
 use crate::formats::lsm::blob::layout::guard::Trusted;
 use crate::formats::lsm::blob::layout::pebble::{self, Footer, Unread, Values};
+use crate::formats::lsm::codec::Decompressor;
 use crate::source::{Source, Window};
 
 pub fn decode(source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {
@@ -17,7 +17,7 @@ pub fn decode(source: &Source, options: &Options, sink: &mut dyn Sink) -> Result
         window: Window::new(source),
         options,
         sink,
-        codec: Codec::default(),
+        decompressor: Decompressor::default(),
     };
     let footer = Footer::read(source, options)?;
     let fields = footer.as_ref().map(|footer| &footer.value);
@@ -29,7 +29,7 @@ pub fn decode(source: &Source, options: &Options, sink: &mut dyn Sink) -> Result
         }
         (None, Some(footer)) => {
             let index = footer.value.index.clone();
-            reader.by_search(index.start)?;
+            reader.without_index(index.start)?;
             let message = "the index is damaged, so no table can find these values";
             reader.lose(Damage::without_loss(
                 index.clone(),
@@ -40,7 +40,7 @@ pub fn decode(source: &Source, options: &Options, sink: &mut dyn Sink) -> Result
         }
         (None, None) => {
             let size = source.size();
-            reader.by_search(size)?;
+            reader.without_index(size)?;
             let message = "the index and the footer are lost, so no table can find these values";
             reader.lose(Damage::lost(size..size, Cause::Truncated, message))
         }
@@ -51,7 +51,7 @@ struct Reader<'a> {
     window: Window<'a>,
     options: &'a Options,
     sink: &'a mut dyn Sink,
-    codec: Codec,
+    decompressor: Decompressor,
 }
 
 impl Reader<'_> {
@@ -68,11 +68,11 @@ impl Reader<'_> {
     }
 
     /// What lies between two sound blocks is read as one, since it may only have a flipped bit.
-    fn by_search(&mut self, end: u64) -> Result<()> {
-        let mut search = Search::new();
+    fn without_index(&mut self, end: u64) -> Result<()> {
+        let mut finder = BlobBlockFinder::new();
         let mut offset = 0;
         while offset < end {
-            let found = search.first(&mut self.window, offset..end, self.options)?;
+            let found = finder.first(&mut self.window, offset..end, self.options)?;
             let found = found.filter(|block| block.end <= end);
             let gap = offset..found.as_ref().map_or(end, |block| block.start);
             if gap.end - gap.start > self.options.max_block {
@@ -112,16 +112,20 @@ impl Reader<'_> {
     /// The block's contents. If there are none, the reason has been reported.
     fn block(&mut self, range: Range<u64>) -> Result<Option<Trusted<Vec<u8>>>> {
         let offset = range.start;
-        let Self { window, codec, .. } = self;
-        match pebble::read_block(window, range.clone(), codec, self.options)? {
+        let Self {
+            window,
+            decompressor,
+            ..
+        } = self;
+        match pebble::read_block(window, range.clone(), decompressor, self.options)? {
             Ok(block) => return block.report(self.sink).map(|()| Some(block)),
             Err(Unread::Damaged(damage)) => return self.lose(*damage).map(|()| None),
             Err(Unread::TooLarge) => self.options.block_too_large(self.sink, offset)?,
-            Err(Unread::UnknownCompression(byte)) => self.sink.event(&Event::Skipped(&Note {
-                offset,
-                cause: Cause::UnknownCompression,
-                message: format!("block not read: compression {byte} is unknown"),
-            }))?,
+            Err(Unread::UnknownCompression(byte)) => {
+                let message = format!("block not read: compression {byte} is unknown");
+                self.sink
+                    .skipped(offset, Cause::UnknownCompression, message)?;
+            }
         }
         self.options.region(self.sink, range, RegionKind::Block)?;
         Ok(None)

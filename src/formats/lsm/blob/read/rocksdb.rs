@@ -10,25 +10,33 @@ use std::ops::Range;
 use anyhow::Result;
 
 use crate::checksum::BitPlace;
-use crate::event::{Body, Cause, Damage, Event, Integrity, Note, RegionKind, Sink, Value};
-use crate::formats::lsm::blob::codec::{self, Codec};
+use crate::event::{Body, Cause, Damage, Event, Integrity, RegionKind, Sink, Value};
 use crate::formats::lsm::blob::layout::guard::Trusted;
 use crate::formats::lsm::blob::layout::rocksdb::{
     self, FOOTER, HEADER, Header, RECORD_HEADER, Record, RecordHeader, SIGNATURE,
 };
-use crate::formats::lsm::codec::Failure;
+use crate::formats::lsm::blob::layout::{codec_of, codec_word};
+use crate::formats::lsm::codec::{Codec, Decompressor, Failure};
 use crate::formats::{Depth, Options};
 use crate::source::{Source, Window};
 
 /// The flag of a file whose values expire. There is no other.
 const HAS_TTL: u8 = 1;
+/// Tried in this order where the header is lost, the strictest first.
+const GUESSES: [Codec; 5] = [
+    Codec::ZSTD,
+    Codec::BZIP2,
+    Codec::DEFLATE,
+    Codec::SNAPPY,
+    Codec::LZ4,
+];
 
 pub fn decode(source: &Source, options: &Options, sink: &mut dyn Sink) -> Result<()> {
     let mut reader = Reader {
         window: Window::new(source),
         options,
         sink,
-        codec: Codec::default(),
+        decompressor: Decompressor::default(),
         compression: None,
         count: 0,
         has_gap: false,
@@ -46,7 +54,7 @@ struct Reader<'a> {
     window: Window<'a>,
     options: &'a Options,
     sink: &'a mut dyn Sink,
-    codec: Codec,
+    decompressor: Decompressor,
     /// `None` until a value shows what a lost header said.
     compression: Option<u8>,
     count: u64,
@@ -70,7 +78,7 @@ impl Reader<'_> {
             self.compression = Some(header.compression);
             self.sink
                 .fact("family", Value::Number(header.family.into()))?;
-            let word = codec::word(header.compression).unwrap_or("unknown");
+            let word = codec_word(header.compression);
             self.sink.fact("compression", Value::word(word))?;
             self.region(range.clone(), RegionKind::Header)?;
         } else {
@@ -146,7 +154,8 @@ impl Reader<'_> {
             None => self.guess_compression(stored, offset)?,
         };
         let limit = self.options.max_record;
-        match self.codec.unpack(compression, stored, limit) {
+        let codec = codec_of(compression).ok_or(Failure::Corrupt);
+        match codec.and_then(|codec| self.decompressor.decompress(codec, stored, limit)) {
             Ok(value) => {
                 let key = record.value.key();
                 let integrity = Integrity::checked(record.is_corrected());
@@ -154,12 +163,10 @@ impl Reader<'_> {
                     .record(offset, integrity, Body::Entry { key, value })?;
             }
             Err(Failure::TooLarge) => self.options.record_too_large(self.sink, offset)?,
-            Err(Failure::Corrupt) if codec::word(compression).is_none() => {
-                self.sink.event(&Event::Skipped(&Note {
-                    offset,
-                    cause: Cause::UnknownCompression,
-                    message: format!("value not read: compression {compression} is unknown"),
-                }))?;
+            Err(Failure::Corrupt) if codec_of(compression).is_none() => {
+                let message = format!("value not read: compression {compression} is unknown");
+                self.sink
+                    .skipped(offset, Cause::UnknownCompression, message)?;
             }
             Err(Failure::Corrupt) => {
                 let message = "the value does not decompress as the file's header says";
@@ -171,15 +178,19 @@ impl Reader<'_> {
 
     fn guess_compression(&mut self, stored: &[u8], offset: u64) -> Result<u8> {
         let limit = self.options.max_record;
-        let compression = codec::GUESSES
-            .into_iter()
-            .find(|&guess| self.codec.unpack(guess, stored, limit).is_ok())
-            .unwrap_or(codec::NONE);
-        self.compression = Some(compression);
-        let word = codec::word(compression).unwrap_or_default();
+        let mut guesses = GUESSES.into_iter();
+        let codec =
+            guesses.find(|&guess| self.decompressor.decompress(guess, stored, limit).is_ok());
+        let Codec {
+            compression,
+            type_byte,
+            ..
+        } = codec.unwrap_or(Codec::NONE);
+        self.compression = Some(type_byte);
+        let word = compression.word();
         let message = format!("the compression is taken to be `{word}`, as this value suggests");
         self.sink.note(offset, Cause::Assumption, message)?;
-        Ok(compression)
+        Ok(type_byte)
     }
 
     fn footer(&mut self, footer: Option<Trusted<u64>>) -> Result<()> {

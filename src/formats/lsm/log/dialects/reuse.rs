@@ -8,8 +8,8 @@
 //! 3. They are damage if they pass the start of a block, where an old log too has a fragment.
 //! 4. Otherwise they are the rest of an old record.
 //!
-//! For example, log 15 ends at 6,000. Text follows, and at 6,210 a sound fragment of log 9. The text
-//! does not have the number 15 in its header's place, so all from 6,000 on is stale.
+//! For example, log 15 ends at 6,000. Text follows, and at 6,210 a sound fragment of log 9. The
+//! text does not have the number 15 in its header's place, so all from 6,000 on is stale.
 
 use std::ops::Range;
 

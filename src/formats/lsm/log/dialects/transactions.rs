@@ -15,8 +15,8 @@ use anyhow::Result;
 
 use crate::event::{Body, Cause, Integrity, Sink};
 use crate::formats::Options;
-use crate::formats::lsm::batch::extended::{Batch, Operations};
 use crate::formats::lsm::batch::tags::Meaning;
+use crate::formats::lsm::batch::{Batch, Operations};
 use crate::formats::lsm::key::MAX_SEQ;
 use crate::formats::options::Engine;
 use crate::words;

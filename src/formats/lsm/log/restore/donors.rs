@@ -17,7 +17,7 @@ use crate::source::{Source, Window};
 const MAX_COMMON_FIRST: usize = 128;
 /// So is a later one up to this long: an edit without a table.
 const MAX_COMMON_LATER: usize = 20;
-/// So many bytes of a fragment, from its checksum on, are sought in an image.
+/// So many bytes of a fragment, from its checksum on, are looked for in an image.
 const PATTERN: usize = 16;
 const MAX_PATTERNS: usize = 4096;
 /// The most donors that are open at a time, and the most places that are tried in one image.
@@ -25,14 +25,15 @@ pub const MAX_DONORS: usize = 64;
 const IMAGE_STEP: usize = 1 << 20;
 
 /// Whether a fragment is unlikely to be the same in another database.
-fn is_telling(offset: u64, header: Header) -> bool {
+fn is_distinctive(offset: u64, header: Header) -> bool {
     match offset {
         0 => header.length > MAX_COMMON_FIRST,
         _ => header.length > MAX_COMMON_LATER,
     }
 }
 
-/// Whether they have a telling fragment in common; `None` if they have different ones in one place.
+/// Whether they have a distinctive fragment in common; `None` if they have different ones in one
+/// place.
 fn shares_fragments(framing: Framing, source: &Source, donor: &Source) -> Result<Option<bool>> {
     let mut own = fragments(source, framing);
     let mut other = fragments(donor, framing);
@@ -45,7 +46,7 @@ fn shares_fragments(framing: Framing, source: &Source, donor: &Source) -> Result
             if theirs.header.stored != fragment.header.stored {
                 return Ok(None);
             }
-            is_shared |= is_telling(fragment.offset, fragment.header);
+            is_shared |= is_distinctive(fragment.offset, fragment.header);
         }
         end = fragment.end();
     }
@@ -71,7 +72,7 @@ pub fn diverges(framing: Framing, source: &Source, donor: &Source) -> Result<boo
     Ok(false)
 }
 
-/// Whether `donor` shares a telling fragment with `source`, and contradicts none.
+/// Whether `donor` shares a distinctive fragment with `source`, and contradicts none.
 pub fn belongs(framing: Framing, source: &Source, holes: &[Hole], donor: &Donor) -> Result<bool> {
     let mut own = fragments(source, framing);
     let mut other = fragments(&donor.source, framing);
@@ -85,7 +86,7 @@ pub fn belongs(framing: Framing, source: &Source, holes: &[Hole], donor: &Donor)
         };
         // A damaged fragment's checksum still tells which fragment it was.
         let stored = own.header(start)?.map(|header| header.stored);
-        is_shared |= stored == Some(theirs.header.stored) && is_telling(start, theirs.header);
+        is_shared |= stored == Some(theirs.header.stored) && is_distinctive(start, theirs.header);
         while theirs.end() < hole.range.end
             && let Some(next) = other.sound(theirs.end())?
         {

@@ -1,8 +1,9 @@
 //! Fills the holes of a log or a MANIFEST from other copies of it.
 //!
 //! 1. List the holes: the stretches between sound fragments.
-//! 2. Admit each donor that shares a telling fragment with the file, and has a different sound one
-//!    at none of its fragments' offsets. In an image, the fragments beside a hole show where to look.
+//! 2. Admit each donor that shares a distinctive fragment with the file, and has a different sound
+//!    one at none of its fragments' offsets. In an image, the fragments beside a hole show where to
+//!    look.
 //! 3. Go through each hole from its start, and take each fragment from a donor in which it is
 //!    sound, or sector by sector from several.
 //!
@@ -73,7 +74,8 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
             holes = log.holes()?;
         }
     }
-    // Zeros at the end pass for unused space, but where a donor had to fill their start they are not.
+    // Zeros at the end pass for unused space, but where a donor had to fill their start they are
+    // not.
     if let Some(last) = holes.last()
         && let Some(previous) = last.previous
         && fragments(&own, framing).sound(previous)?.is_none()

@@ -2,7 +2,8 @@
 //!
 //! 1. Each fragment is restored from the end of the one before. Its header is read in every way
 //!    that lost CRs allow, and then one, two or more CRs are tried in its payload.
-//! 2. After a fragment that has other damage, the next one that holds as it is stored is looked for.
+//! 2. After a fragment that has other damage, the next one that holds as it is stored is looked
+//!    for.
 //! 3. The next end of a block shows how long the damaged bytes were, and they get that length.
 //!
 //! For example, a fragment of 500 bytes with the next header after 499 has lost one CR.
@@ -27,14 +28,14 @@ const LONG_ZEROS: usize = 512;
 pub fn has_kept_its_length(source: &Source) -> Result<bool> {
     let mut written = 0..source.size().div_ceil(BLOCK as u64);
     // A writer can set space aside. The first block of zeros is found by halving.
-    let mut probe = written.end.saturating_sub(1);
+    let mut middle = written.end.saturating_sub(1);
     while written.end - written.start > 1 {
-        if is_zero(&source.read(probe * BLOCK as u64, BLOCK)?) {
-            written.end = probe;
+        if is_zero(&source.read(middle * BLOCK as u64, BLOCK)?) {
+            written.end = middle;
         } else {
-            written.start = probe;
+            written.start = middle;
         }
-        probe = written.start.midpoint(written.end);
+        middle = written.start.midpoint(written.end);
     }
     let bytes = source.read(written.start * BLOCK as u64, BLOCK)?;
     let mut rest = &bytes[..];
@@ -158,7 +159,8 @@ impl Walk<'_> {
         Ok(())
     }
 
-    /// The first fragment from `from` on that holds as it is stored or continues a record, or the end.
+    /// The first fragment from `from` on that holds as it is stored or continues a record, or the
+    /// end.
     fn next_sound(&mut self, from: u64) -> Result<u64> {
         for start in (from..self.window.size()).step_by(BLOCK) {
             let bytes = self.window.get(start, 2 * BLOCK)?.to_vec();

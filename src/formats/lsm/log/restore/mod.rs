@@ -1,8 +1,10 @@
-//! Restores a log or a MANIFEST byte for byte. Start at `fill`.
+//! Restores a log or a MANIFEST byte for byte. Start at `fill`. `line_ends` is for text-mode
+//! damage.
 
 mod donors;
 mod fill;
-pub mod line_ends;
+mod line_ends;
 
 pub use donors::first_checksum;
 pub use fill::restore;
+pub use line_ends::{find_returns, has_kept_its_length};

@@ -1,19 +1,19 @@
 //! Finds the records that a writer appended after a torn write.
 //!
 //! They lie where the torn fragment claims its own data, just as a log inside a value does.
-//! 1. Collect the runs of sound fragments that begin inside the claim.
-//! 2. A run can be appended if it has the torn batch's number or the next, and is not a value
+//! 1. Collect the chains of sound fragments that begin inside the claim.
+//! 2. A chain can be appended if it has the torn batch's number or the next, and is not a value
 //!    from its first byte on.
 //! 3. It is taken if it leaves the claim or ends the file, as a value does not.
-//! 4. The first run may also break off at a second tear. It is taken unless the torn record held
+//! 4. The first chain may also break off at a second tear. It is taken unless the torn record held
 //!    a log before it, or turns out to be whole.
 //!
-//! For example, #41 claims 25,000 bytes. After 900 of them, in the middle of its value, a run of
+//! For example, #41 claims 25,000 bytes. After 900 of them, in the middle of its value, a chain of
 //! #41 to #140 begins, and ends the file. Reading goes on there.
 
 use anyhow::Result;
 
-use super::chains::Run;
+use super::chains::Chain;
 use super::follow::Follower;
 use super::loss::FIRST_SEQ;
 use crate::checksum::SpanCrcs;
@@ -47,12 +47,12 @@ impl Tear<'_, '_> {
         if self.profile.content == Content::Payloads {
             return Ok(None);
         }
-        let runs = self.collect_runs()?;
-        let Some(first) = runs.first() else {
+        let chains = self.collect_chains()?;
+        let Some(first) = chains.first() else {
             return Ok(None);
         };
         if self.profile.content == Content::Edits {
-            let is_torn = runs.iter().any(|run| self.leaves_claim(run));
+            let is_torn = chains.iter().any(|chain| self.leaves_claim(chain));
             return Ok(is_torn.then_some(first.start));
         }
         let data = self.data_before(first.start)?;
@@ -65,13 +65,15 @@ impl Tear<'_, '_> {
         if !torn.is_likely() {
             return Ok(None);
         }
-        if self.is_first_appended(&runs, torn, &data)? {
+        if self.is_first_appended(&chains, torn, &data)? {
             return Ok(Some(first.start));
         }
-        let later = runs[1..].iter().find(|run| {
-            self.carries_on(run, torn) && self.leaves_claim(run) && run.end != self.claimed_end()
+        let later = chains[1..].iter().find(|chain| {
+            self.carries_on(chain, torn)
+                && self.leaves_claim(chain)
+                && chain.end != self.claimed_end()
         });
-        Ok(later.map(|run| run.start))
+        Ok(later.map(|chain| chain.start))
     }
 
     /// Where the claim ends. A header that is itself torn claims only its own bytes.
@@ -83,8 +85,8 @@ impl Tear<'_, '_> {
         }
     }
 
-    /// The runs that begin with a record inside the claim.
-    fn collect_runs(&mut self) -> Result<Vec<Run>> {
+    /// The chains that begin with a record inside the claim.
+    fn collect_chains(&mut self) -> Result<Vec<Chain>> {
         let end = self.claimed_end();
         let mut found = Vec::new();
         let mut from = self.offset + 1;
@@ -98,20 +100,20 @@ impl Tear<'_, '_> {
                 grid: self.grid,
                 uses_seqs: self.profile.content == Content::Batches,
                 expected_seq: None,
-                runs: &mut found,
+                chains: &mut found,
             };
             let last = follower.follow(start)?;
             found.push(last);
             from = last.end.max(start + 1);
         }
-        let mut runs = Vec::new();
-        for run in found {
-            let header = self.fragments.header(run.start)?;
-            if run.start < end && !run.is_suspect && header.is_some_and(Header::starts_record) {
-                runs.push(run);
+        let mut chains = Vec::new();
+        for chain in found {
+            let header = self.fragments.header(chain.start)?;
+            if chain.start < end && !chain.is_suspect && header.is_some_and(Header::starts_record) {
+                chains.push(chain);
             }
         }
-        Ok(runs)
+        Ok(chains)
     }
 
     /// What was written of the record, if it was torn at `end`.
@@ -121,27 +123,28 @@ impl Tear<'_, '_> {
         Ok([self.earlier_data, self.fragments.window.get(start, length)?].concat())
     }
 
-    fn leaves_claim(&self, run: &Run) -> bool {
-        run.end > self.claimed_end() || run.is_anchor
+    fn leaves_claim(&self, chain: &Chain) -> bool {
+        chain.end > self.claimed_end() || chain.is_anchor
     }
 
-    /// Whether `run` has the number that a writer would give after the `torn` batch. One that
+    /// Whether `chain` has the number that a writer would give after the `torn` batch. One that
     /// passes the end of a block is in no value, so any later number will do.
-    fn carries_on(&self, run: &Run, torn: batch::Header) -> bool {
+    fn carries_on(&self, chain: &Chain, torn: batch::Header) -> bool {
         let end = self.claimed_end();
-        let passes_block_end = self.grid.is_boundary(end) && run.end > end;
-        run.first_seq()
+        let passes_block_end = self.grid.is_boundary(end) && chain.end > end;
+        chain
+            .first_seq()
             .is_some_and(|seq| seq >= torn.seq && (seq <= torn.next() || passes_block_end))
     }
 
-    /// `data` is the record up to the first of `runs`.
+    /// `data` is the record up to the first of `chains`.
     fn is_first_appended(
         &mut self,
-        runs: &[Run],
+        chains: &[Chain],
         torn: batch::Header,
         data: &[u8],
     ) -> Result<bool> {
-        let first = &runs[0];
+        let first = &chains[0];
         if !self.carries_on(first, torn) {
             return Ok(false);
         }
@@ -156,20 +159,20 @@ impl Tear<'_, '_> {
         if holds_fragment(data) {
             return Ok(false);
         }
-        let goes_on = runs[1..]
+        let goes_on = chains[1..]
             .iter()
-            .any(|run| self.leaves_claim(run) && run.first_seq() > first.first_seq());
+            .any(|chain| self.leaves_claim(chain) && chain.first_seq() > first.first_seq());
         // Many a log begins with the first number, so that one proves nothing.
         Ok(goes_on || (!self.has_confirmed_end && first.first_seq() != Some(FIRST_SEQ)))
     }
 
-    /// Whether `run`, which begins where a value of `size` bytes does, cannot be that value.
-    fn outgrows_value(&mut self, run: &Run, size: u64) -> Result<bool> {
-        let value_end = run.start.saturating_add(size);
+    /// Whether `chain`, which begins where a value of `size` bytes does, cannot be that value.
+    fn outgrows_value(&mut self, chain: &Chain, size: u64) -> Result<bool> {
+        let value_end = chain.start.saturating_add(size);
         if value_end > self.claimed_end() {
-            return Ok(run.end > self.claimed_end());
+            return Ok(chain.end > self.claimed_end());
         }
-        Ok(run.end > value_end && self.fragments.sound(value_end)?.is_none())
+        Ok(chain.end > value_end && self.fragments.sound(value_end)?.is_none())
     }
 }
 

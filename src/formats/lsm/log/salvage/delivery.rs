@@ -8,7 +8,8 @@ use super::record::Record;
 use super::state::Salvager;
 use crate::event::{Cause, Damage, Event, FnSink, Integrity, Sink};
 use crate::formats::Depth;
-use crate::formats::lsm::batch::{self, extended};
+use crate::formats::lsm::batch;
+use crate::formats::lsm::codec::Failure;
 use crate::formats::lsm::log::decoder::Gap;
 use crate::formats::lsm::log::dialects::compressed;
 use crate::formats::lsm::log::dialects::transactions::Origin;
@@ -16,25 +17,25 @@ use crate::formats::lsm::log::payload::Decoded;
 use crate::formats::lsm::log::profile::Content;
 
 impl Salvager<'_> {
-    pub(super) fn unpack_and_deliver(
+    pub(super) fn decompress_and_deliver(
         &mut self,
         mut record: Record,
         frame: &[u8],
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        let unpacked = if record.is_too_large {
-            Err(compressed::Fault::TooLarge)
+        let decompressed = if record.is_too_large {
+            Err(Failure::TooLarge)
         } else {
             compressed::record(frame, self.reader.options.max_record)
         };
         record.forget_joints();
-        match unpacked {
+        match decompressed {
             Ok(data) => self.deliver(&record, &data, sink),
-            Err(compressed::Fault::TooLarge) => {
+            Err(Failure::TooLarge) => {
                 record.is_too_large = true;
                 self.deliver(&record, &compressed::start(frame), sink)
             }
-            Err(compressed::Fault::Malformed) => {
+            Err(Failure::Corrupt) => {
                 let message = "a record does not decompress";
                 self.hold_loss(
                     Damage::lost(record.range, Cause::BadCompression, message),
@@ -76,7 +77,7 @@ impl Salvager<'_> {
         let integrity = Integrity::checked(record.is_corrected());
         if record.is_too_large && reader.options.depth > Depth::Checksums {
             reader.options.record_too_large(sink, offset)?;
-        } else if let Decoded::Extended(batch) = decoded
+        } else if let Decoded::Batch(batch) = decoded
             && !batch.is_simple
         {
             self.send_with_marks(batch, data, Origin { offset, integrity }, sink)?;
@@ -93,7 +94,7 @@ impl Salvager<'_> {
 
     fn send_with_marks(
         &mut self,
-        batch: extended::Batch,
+        batch: batch::Batch,
         data: &[u8],
         origin: Origin,
         sink: &mut dyn Sink,

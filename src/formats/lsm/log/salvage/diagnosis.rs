@@ -59,7 +59,7 @@ pub fn describe(
 fn holds_whole_batch(reader: &mut Reader<'_>, fragment_offset: u64) -> Result<bool> {
     let data_offset = fragment_offset + reader.profile.header_size() as u64;
     let data = reader.fragments.window.get(data_offset, BLOCK)?;
-    Ok(reader.profile.content == Content::Batches && batch::measure(data).is_some())
+    Ok(reader.profile.content == Content::Batches && batch::length_of(data).is_some())
 }
 
 pub fn torn(range: Range<u64>) -> Damage {

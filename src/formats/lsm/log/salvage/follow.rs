@@ -1,52 +1,52 @@
-//! Follows sound fragments from one to the next after damage, and divides them into runs.
+//! Follows sound fragments from one to the next after damage, and divides them into chains.
 //!
 //! 1. Take the next fragment: sound, after a trailer, or corrected.
-//! 2. Start a new run if its type or its sequence number does not follow from the one before.
-//! 3. Stop where there is no next fragment, or where the run has become an anchor.
+//! 2. Start a new chain if its type or its sequence number does not follow from the one before.
+//! 3. Stop where there is no next fragment, or where the chain has become an anchor.
 //!
-//! For example, the batches #7, #8, #51 and #52 in a row are two runs. If #52 begins a block, the
+//! For example, the batches #7, #8, #51 and #52 in a row are two chains. If #52 begins a block, the
 //! second is an anchor.
 
 use anyhow::Result;
 
-use super::chains::{Run, Seqs};
+use super::chains::{Chain, Seqs};
 use crate::formats::lsm::log::dialects::compressed;
 use crate::formats::lsm::log::fragment::{Fragment, Fragments, Grid};
 use crate::formats::lsm::log::header::{BLOCK, Part};
 use crate::formats::lsm::log::profile::{Content, Profile};
 use crate::formats::lsm::{batch, edit};
 
-/// Choosing among runs takes quadratic time, so no more than this many are weighed at once.
-pub const MAX_RUNS: usize = 256;
+/// Choosing among chains takes quadratic time, so no more than this many are weighed at once.
+pub const MAX_CHAINS: usize = 256;
 
 pub struct Follower<'f, 'a> {
     pub fragments: &'f mut Fragments<'a>,
     pub profile: Profile,
     pub grid: Grid,
-    /// Whether this log has sequence numbers that can place a run.
+    /// Whether this log has sequence numbers that can place a chain.
     pub uses_seqs: bool,
     /// The sequence number of the damaged record.
     pub expected_seq: Option<u64>,
-    pub runs: &'f mut Vec<Run>,
+    pub chains: &'f mut Vec<Chain>,
 }
 
 impl Follower<'_, '_> {
-    /// Returns the last run of the fragments from `start` on, and adds the others to `runs`.
-    pub fn follow(&mut self, start: u64) -> Result<Run> {
-        let mut run = Run::at(start);
+    /// Returns the last chain of the fragments from `start` on, and adds the others to `chains`.
+    pub fn follow(&mut self, start: u64) -> Result<Chain> {
+        let mut chain = Chain::at(start);
         let mut previous: Option<Part> = None;
         let mut record_start = start;
         // A batch's header can itself be split between two fragments.
         let mut batch_header = Vec::new();
         let mut is_in_batch_header = false;
-        while let Some(fragment) = self.next_fragment(run.end)? {
+        while let Some(fragment) = self.next_fragment(chain.end)? {
             let Some(part) = fragment.header.part() else {
-                run.end = fragment.end();
+                chain.end = fragment.end();
                 continue;
             };
             if previous.is_some_and(|previous| !part.can_follow(previous)) {
-                self.runs.push(run);
-                run = Run::at(fragment.offset);
+                self.chains.push(chain);
+                chain = Chain::at(fragment.offset);
                 is_in_batch_header = false;
             }
             previous = Some(part);
@@ -54,7 +54,7 @@ impl Follower<'_, '_> {
                 record_start = fragment.offset;
                 batch_header.clear();
                 is_in_batch_header = true;
-                run.is_suspect |= run.start == record_start && self.is_foreign(&fragment)?;
+                chain.is_suspect |= chain.start == record_start && self.is_foreign(&fragment)?;
             }
             if is_in_batch_header {
                 let reach = self.profile.header_reach();
@@ -65,25 +65,26 @@ impl Follower<'_, '_> {
                 if self.uses_seqs
                     && let Some(batch) = batch
                 {
-                    self.add_batch(&mut run, record_start, batch);
+                    self.add_batch(&mut chain, record_start, batch);
                 }
             }
-            run.end = fragment.end();
-            run.is_anchor |= self.grid.is_boundary(fragment.offset) || run.size() > BLOCK as u64;
-            if run.ends_search(self.uses_seqs) || self.runs.len() >= MAX_RUNS {
-                return Ok(run);
+            chain.end = fragment.end();
+            chain.is_anchor |=
+                self.grid.is_boundary(fragment.offset) || chain.size() > BLOCK as u64;
+            if chain.ends_search(self.uses_seqs) || self.chains.len() >= MAX_CHAINS {
+                return Ok(chain);
             }
         }
-        if !run.is_anchor && !run.is_suspect && self.can_end_log(&run)? {
-            run.is_anchor = true;
-            run.is_anchor_by_file_end = true;
+        if !chain.is_anchor && !chain.is_suspect && self.can_end_log(&chain)? {
+            chain.is_anchor = true;
+            chain.is_anchor_by_file_end = true;
         }
-        Ok(run)
+        Ok(chain)
     }
 
-    /// Whether `run` is no older than the damaged record, and only zeros follow it.
-    fn can_end_log(&mut self, run: &Run) -> Result<bool> {
-        if let Some(seqs) = run.seqs
+    /// Whether `chain` is no older than the damaged record, and only zeros follow it.
+    fn can_end_log(&mut self, chain: &Chain) -> Result<bool> {
+        if let Some(seqs) = chain.seqs
             && let Some(expected) = self.expected_seq
             && seqs.first < expected
         {
@@ -91,29 +92,29 @@ impl Follower<'_, '_> {
         }
         // An end marker or an earlier log can follow the last record of a reusable log.
         if self.profile.log_number.is_some() {
-            return Ok(self.fragments.find(run.end)?.is_none());
+            return Ok(self.fragments.find(chain.end)?.is_none());
         }
         let size = self.fragments.size();
-        self.fragments.window.is_zero(run.end..size)
+        self.fragments.window.is_zero(chain.end..size)
     }
 
-    /// Extends `run` by the batch at `offset`, or starts a new run with it.
-    fn add_batch(&mut self, run: &mut Run, offset: u64, batch: batch::Header) {
-        if let Some(seqs) = run.seqs {
+    /// Extends `chain` by the batch at `offset`, or starts a new chain with it.
+    fn add_batch(&mut self, chain: &mut Chain, offset: u64, batch: batch::Header) {
+        if let Some(seqs) = chain.seqs {
             let carries_on = seqs.next == batch.seq;
             // A log inside a value can count up to the outer log's numbers, and past them.
             let passes_damaged_record = self
                 .expected_seq
                 .is_some_and(|expected| seqs.first < expected && expected < batch.seq);
             if !carries_on || passes_damaged_record {
-                run.end = offset;
-                self.runs.push(*run);
-                *run = Run::at(offset);
-                run.is_suspect = carries_on;
+                chain.end = offset;
+                self.chains.push(*chain);
+                *chain = Chain::at(offset);
+                chain.is_suspect = carries_on;
             }
         }
-        run.seqs = Some(Seqs {
-            first: run.seqs.map_or(batch.seq, |seqs| seqs.first),
+        chain.seqs = Some(Seqs {
+            first: chain.seqs.map_or(batch.seq, |seqs| seqs.first),
             next: batch.next(),
         });
     }
@@ -127,7 +128,7 @@ impl Follower<'_, '_> {
         if let Some(fragment) = self.fragments.after_trailer(offset, header_size)? {
             return Ok(Some(fragment));
         }
-        self.fragments.repaired(offset)
+        self.fragments.corrected(offset)
     }
 
     /// Whether a whole record is plainly not of the kind that this log holds.

@@ -7,12 +7,11 @@ use anyhow::Result;
 use crate::bytes::is_zero;
 use crate::event::{Body, Integrity, Sink};
 use crate::formats::Options;
-use crate::formats::lsm::batch::{self, extended};
-use crate::formats::lsm::hole;
 use crate::formats::lsm::log::fragment::Fragments;
 use crate::formats::lsm::log::header::{BLOCK, Header};
 use crate::formats::lsm::log::payload::{self, Tags};
 use crate::formats::lsm::log::profile::{Content, Profile};
+use crate::formats::lsm::{batch, hole};
 use crate::formats::options::Engine;
 
 /// Guesses at the records that begin in `starts` and end by `end`. Returns how far it came.
@@ -154,7 +153,7 @@ fn send_bare_batch(
     let length = (range.end - range.start).min(BLOCK as u64) as usize;
     let fragment = fragments.window.get(range.start, length)?;
     let data = fragment.get(profile.header_size()..).unwrap_or(&[]);
-    let batch = &data[..batch::measure(data).unwrap_or(data.len())];
+    let batch = &data[..batch::length_of(data).unwrap_or(data.len())];
     let used = send_operations(batch, range.start, profile.engine, sink)?;
     Ok((used > 0).then(|| range.start + (profile.header_size() + used) as u64))
 }
@@ -177,17 +176,10 @@ pub fn send_operations(
     let Some(header) = batch::Header::parse(data).filter(|header| header.is_likely()) else {
         return Ok(0);
     };
-    if engine != Engine::LevelDb {
-        let mut operations = extended::Operations::of_batch(data, engine);
-        for version in
-            (header.seq..header.next()).map_while(|seq| operations.next_simple_write(seq, data))
-        {
-            sink.record(offset, Integrity::Unverified, Body::Version(version))?;
-        }
-        return Ok(operations.position());
-    }
-    let mut operations = batch::Operations::new(data, header);
-    for version in operations.by_ref().take(header.count as usize) {
+    let mut operations = batch::Operations::of_batch(data, engine);
+    for version in
+        (header.seq..header.next()).map_while(|seq| operations.next_simple_write(seq, data))
+    {
         sink.record(offset, Integrity::Unverified, Body::Version(version))?;
     }
     Ok(operations.position())

@@ -61,7 +61,7 @@ impl Salvager<'_> {
         {
             let data = std::mem::take(&mut self.reader.joined);
             if self.reader.profile.is_compressed {
-                self.unpack_and_deliver(record, &data, sink)?;
+                self.decompress_and_deliver(record, &data, sink)?;
             } else {
                 self.deliver(&record, &data, sink)?;
             }

@@ -57,7 +57,7 @@ impl Record {
         self.first_length < data.len() || self.is_corrected()
     }
 
-    /// Once the record is unpacked, its joints are proved and have no place in its data.
+    /// Once the record is decompressed, its joints are proved and have no place in its data.
     pub fn forget_joints(&mut self) {
         self.first_length = usize::MAX;
     }

@@ -3,13 +3,13 @@
 //! A sound checksum is not enough, because a value can itself be a log. Unless the damage is a
 //! torn write with records appended after it (`appends`):
 //! 1. Trust the damaged fragment's own length, or its batch's, if what lies there confirms it.
-//! 2. Failing that, collect the sound fragments after it into runs (`follow`), up to an anchor.
-//! 3. Refuse the runs that a length shows to lie inside a value.
+//! 2. Failing that, collect the sound fragments after it into chains (`follow`), up to an anchor.
+//! 3. Refuse the chains that a length shows to lie inside a value.
 //! 4. Of the others, keep those whose numbers fit between the last good record's and the
 //!    anchor's (`chains::choose`).
 //!
 //! For example, the header of batch #50 is destroyed, and its value is a log of the batches #1 to
-//! #9. Step 2 finds the run #1 to #9, and then one from #51 that reaches the next block: the
+//! #9. Step 2 finds the chain #1 to #9, and then one from #51 that reaches the next block: the
 //! anchor. The first does not fit between #49 and #51, so reading goes on at #51.
 
 use std::collections::VecDeque;
@@ -18,8 +18,8 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::appends::Tear;
-use super::chains::{self, Claim, Run};
-use super::follow::{Follower, MAX_RUNS};
+use super::chains::{self, Chain, Claim};
+use super::follow::{Follower, MAX_CHAINS};
 use crate::bytes::Cursor;
 use crate::formats::lsm::batch;
 use crate::formats::lsm::log::fragment::{Fragments, Grid};
@@ -35,7 +35,7 @@ pub struct Plan {
     starts: VecDeque<u64>,
     /// Where the search ended.
     end: u64,
-    /// Where runs begin that were refused.
+    /// Where chains begin that were refused.
     refused: Vec<u64>,
 }
 
@@ -59,7 +59,7 @@ pub struct Resync<'f, 'a> {
     pub fragments: &'f mut Fragments<'a>,
     pub profile: Profile,
     pub grid: Grid,
-    /// Whether sequence numbers have only risen so far, so that they can place a run.
+    /// Whether sequence numbers have only risen so far, so that they can place a chain.
     pub is_ordered: bool,
     /// The sequence number of the damaged record.
     pub expected_seq: Option<u64>,
@@ -74,18 +74,18 @@ impl Resync<'_, '_> {
             plan.end = end;
             return Ok(plan);
         }
-        let mut runs = self.collect_runs(damaged)?;
-        self.refuse_values(damaged, &mut runs)?;
-        let kept = chains::choose(&runs, damaged, self.expected_seq);
-        for (run, is_kept) in runs.iter().zip(kept) {
+        let mut chains = self.collect_chains(damaged)?;
+        self.refuse_values(damaged, &mut chains)?;
+        let kept = chains::choose(&chains, damaged, self.expected_seq);
+        for (chain, is_kept) in chains.iter().zip(kept) {
             if is_kept {
-                plan.starts.push_back(run.start);
+                plan.starts.push_back(chain.start);
             } else {
-                plan.refused.push(run.start);
+                plan.refused.push(chain.start);
             }
         }
-        plan.end = match runs.last() {
-            Some(last) if last.is_anchor || runs.len() >= MAX_RUNS => last.end,
+        plan.end = match chains.last() {
+            Some(last) if last.is_anchor || chains.len() >= MAX_CHAINS => last.end,
             _ => self.fragments.size(),
         };
         Ok(plan)
@@ -115,12 +115,12 @@ impl Resync<'_, '_> {
         self.profile.content == Content::Batches && self.is_ordered
     }
 
-    /// The runs after `damaged`, up to an anchor or the end of the file.
-    fn collect_runs(&mut self, damaged: u64) -> Result<Vec<Run>> {
+    /// The chains after `damaged`, up to an anchor or the end of the file.
+    fn collect_chains(&mut self, damaged: u64) -> Result<Vec<Chain>> {
         let uses_seqs = self.uses_seqs();
-        let mut runs = Vec::new();
+        let mut chains = Vec::new();
         let mut from = damaged + 1;
-        while runs.len() < MAX_RUNS
+        while chains.len() < MAX_CHAINS
             && let Some(start) = self.fragments.find(from)?
         {
             let mut follower = Follower {
@@ -129,19 +129,19 @@ impl Resync<'_, '_> {
                 grid: self.grid,
                 uses_seqs,
                 expected_seq: self.expected_seq,
-                runs: &mut runs,
+                chains: &mut chains,
             };
             let last = follower.follow(start)?;
-            runs.push(last);
+            chains.push(last);
             if last.ends_search(uses_seqs) {
                 break;
             }
-            // The run broke off at more damage.
+            // The chain broke off at more damage.
             let next_seq = last.seqs.map(|seqs| seqs.next);
             let damage_end = self.confirmed_end(last.end, next_seq, None)?;
             from = damage_end.unwrap_or(last.end + 1);
         }
-        Ok(runs)
+        Ok(chains)
     }
 
     /// The batch header in a fragment at `offset`, sound or not. If `seq` is known, it must match.
@@ -178,7 +178,7 @@ impl Resync<'_, '_> {
             return Ok(Some(end));
         }
         if own_batch.is_some()
-            && let Some(length) = batch::measure(self.fragments.window.get(data_offset, BLOCK)?)
+            && let Some(length) = batch::length_of(self.fragments.window.get(data_offset, BLOCK)?)
         {
             let end = data_offset + length as u64;
             if self.confirms(end, Some(Part::Full), following_seq)? {
@@ -218,21 +218,21 @@ impl Resync<'_, '_> {
         Ok(next.header.starts_record() && !self.uses_seqs())
     }
 
-    /// Refuses the runs that a length, the record's or a value's, shows to lie inside the record.
-    fn refuse_values(&mut self, damaged: u64, runs: &mut [Run]) -> Result<()> {
-        let Some(first) = runs.first() else {
+    /// Refuses the chains that a length, the record's or a value's, shows to lie inside the record.
+    fn refuse_values(&mut self, damaged: u64, chains: &mut [Chain]) -> Result<()> {
+        let Some(first) = chains.first() else {
             return Ok(());
         };
         let value_end = self.value_end(damaged, first.start)?;
-        // A run that is the file's own would not break off exactly there.
-        if let Some(last) = runs.iter().position(|run| Some(run.end) == value_end) {
-            runs[..=last].iter_mut().for_each(Run::refuse);
+        // A chain that is the file's own would not break off exactly there.
+        if let Some(last) = chains.iter().position(|chain| Some(chain.end) == value_end) {
+            chains[..=last].iter_mut().for_each(Chain::refuse);
         }
         if let Some(claim) = self.claim(damaged)? {
             if claim.end > self.fragments.size() {
-                claim.refuse_inside_torn_record(runs);
+                claim.refuse_inside_torn_record(chains);
             }
-            claim.refuse_nested_log(runs, value_end);
+            claim.refuse_nested_log(chains, value_end);
         }
         Ok(())
     }

@@ -59,7 +59,7 @@ impl Salvager<'_> {
         }
     }
 
-    /// Skips a trailer that is not zero, if all around it is well. Says whether it did.
+    /// Skips a trailer that is not zero, if all around it is well. Returns whether it did.
     fn skip_bad_trailer(&mut self, sink: &mut dyn Sink) -> Result<bool> {
         let Some(trailer) = self.reader.trailer()? else {
             return Ok(false);
@@ -96,7 +96,7 @@ impl Salvager<'_> {
             return reader.options.region(sink, trailer, RegionKind::Padding);
         }
         // If a write lacks only its last byte, the next record's first can pass for a flipped bit.
-        if let Some(fragment) = reader.fragments.repaired(at)?
+        if let Some(fragment) = reader.fragments.corrected(at)?
             && reader.fragments.sound(fragment.end() - 1)?.is_none()
         {
             return self.take_fragment(&fragment, sink);

@@ -6,6 +6,7 @@ use memchr::memmem;
 use twox_hash::{XxHash3_64, XxHash32, XxHash64};
 
 use crate::checksum::{BitPlace, Crc, FlipMatch, mask};
+use crate::formats::lsm::codec::Codec;
 
 /// XXH3 leaves out the last byte, which is mixed in with this factor.
 const LAST_BYTE_FACTOR: u32 = 0x6b90_83d9;
@@ -120,6 +121,20 @@ impl Checksum {
             .of(covered)
             .wrapping_add(self.context(offset))
     }
+
+    /// Whether `block`, which lies at `offset`, ends in a trailer with the right checksum.
+    pub fn holds(self, block: &[u8], offset: u64) -> bool {
+        block.split_last_chunk().is_some_and(|(covered, &stored)| {
+            u32::from_le_bytes(stored) == self.of(covered, offset)
+        })
+    }
+
+    /// Appends the trailer to `stored`, a block that will lie at `offset`.
+    pub fn add_trailer(self, stored: &mut Vec<u8>, codec: Codec, offset: u64) {
+        stored.push(codec.type_byte);
+        let checksum = self.of(stored, offset);
+        stored.extend(checksum.to_le_bytes());
+    }
 }
 
 /// The sum of an offset's two halves.
@@ -130,7 +145,8 @@ pub fn fold(offset: u64) -> u32 {
 
 /// The end of the name of the property that RocksDB overwrites when it ingests a table.
 const GLOBAL_SEQ: &[u8] = b"_sst_file.global_seqno";
-/// Only the first name in a properties block is stored whole, and which that is depends on the version.
+/// Only the first name in a properties block is stored whole, and which that is depends on the
+/// version.
 const FIRST_NAME_START: &[u8] = b"rocksdb.block.based.table.";
 /// The bytes that may be hashed for one block, which is enough for 64 KiB, and for one table.
 const BLOCK_BUDGET: u64 = 36 << 30;
@@ -145,6 +161,8 @@ pub fn before_ingestion(covered: &[u8]) -> Option<Vec<u8>> {
     Some(original)
 }
 
+/// Finds a flipped bit under an XXH hash. Unlike a CRC, that does not show where the bit lies, so
+/// every bit is tried. This takes time in the square of the size: 2 KiB cost 32 MiB of hashing.
 #[derive(Default)]
 pub struct FlipSearch {
     hashed: u64,

@@ -8,12 +8,11 @@
 
 use anyhow::Result;
 
-use super::WORD;
+use super::entries::WORD;
+use super::handle::Handle;
 use crate::bytes::le32;
-use crate::formats::lsm::table::layout::footer::Handle;
 use crate::source::{Source, Window};
 
-pub const PREFIX: &[u8] = b"filter.";
 /// The only policy whose hash is the same on every machine.
 pub const BLOOM: &[u8] = b"filter.leveldb.BuiltinBloomFilter2";
 /// The offset of the array of offsets, and log2 of the file range that each filter covers.

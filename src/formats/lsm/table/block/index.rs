@@ -8,13 +8,13 @@
 //! 100 bytes at 0    | 107 bytes at 105
 //! ```
 
-use super::Lengths;
+use super::entries::Lengths;
+use super::handle::Handle;
 use crate::bytes::Cursor;
 use crate::formats::lsm::key::SUFFIX;
 use crate::formats::lsm::table::block;
-use crate::formats::lsm::table::layout::footer::Handle;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct IndexEncoding {
     /// The entries of the top block lead to further index blocks.
     pub is_partitioned: bool,
@@ -25,6 +25,17 @@ pub struct IndexEncoding {
     pub has_deltas: bool,
 }
 
+impl IndexEncoding {
+    /// LevelDB's only encoding.
+    pub const PLAIN: Self = Self {
+        is_partitioned: false,
+        has_first_keys: false,
+        has_user_keys: false,
+        has_deltas: false,
+    };
+}
+
+#[derive(Clone, Copy)]
 pub struct IndexEntries<'a> {
     cursor: Cursor<'a>,
     encoding: IndexEncoding,
@@ -49,8 +60,18 @@ impl<'a> IndexEntries<'a> {
         }
     }
 
-    /// Turns `key`, which holds the key before, into the next key, and gives its handle.
+    /// Turns `key`, which holds the key before, into the next key, and returns its handle. Returns
+    /// `None` at the end, and at an entry that is broken or has no handle.
     pub fn next(&mut self, key: &mut Vec<u8>) -> Option<Handle> {
+        let mut ahead = *self;
+        let handle = ahead.next_entry(key)??;
+        *self = ahead;
+        Some(handle)
+    }
+
+    /// Like `next`, but passes a whole entry that has no handle, and returns `Some(None)` for it.
+    #[inline(always)]
+    pub fn next_entry(&mut self, key: &mut Vec<u8>) -> Option<Option<Handle>> {
         let mut cursor = self.cursor;
         let lengths = if self.encoding.has_deltas {
             Lengths {
@@ -63,17 +84,17 @@ impl<'a> IndexEntries<'a> {
         };
         let unshared = cursor.take(lengths.unshared)?;
         let handle = if !self.encoding.has_deltas {
-            Handle::read(&mut Cursor::new(cursor.take(lengths.value)?))?
+            Handle::read(&mut Cursor::new(cursor.take(lengths.value)?))
         } else if lengths.shared == 0 {
-            Handle::read(&mut cursor)?
+            Some(Handle::read(&mut cursor)?)
         } else {
             let previous = self.previous?;
             let zigzag = cursor.varint()?;
             let change = (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64);
-            Handle {
+            Some(Handle {
                 offset: previous.end(),
                 size: previous.size.checked_add_signed(change)?,
-            }
+            })
         };
         if self.encoding.has_deltas && self.encoding.has_first_keys {
             cursor.string()?;
@@ -84,7 +105,7 @@ impl<'a> IndexEntries<'a> {
         key.truncate(lengths.shared);
         key.extend_from_slice(unshared);
         self.cursor = cursor;
-        self.previous = Some(handle);
+        self.previous = handle;
         Some(handle)
     }
 
@@ -94,30 +115,32 @@ impl<'a> IndexEntries<'a> {
     }
 }
 
-/// What an index block tells about itself.
-pub struct Sniffed {
+/// An index block that was recognised without the properties that give its encoding.
+pub struct GuessedIndex {
     pub encoding: IndexEncoding,
     pub first: Handle,
     pub count: u64,
 }
 
-/// The encoding in which `contents` list blocks that lie in a row, and before `offset`.
-pub fn sniff(contents: &[u8], offset: u64) -> Option<Sniffed> {
-    let plain = IndexEncoding::default();
-    let deltas = IndexEncoding {
-        has_deltas: true,
-        ..plain
-    };
-    let first_keys = IndexEncoding {
-        has_first_keys: true,
-        ..deltas
-    };
-    [deltas, first_keys, plain]
-        .into_iter()
-        .find_map(|encoding| sniff_as(contents, offset, encoding))
+impl GuessedIndex {
+    /// Finds the encoding in which `contents` list blocks that lie in a row, and before `offset`.
+    pub fn of(contents: &[u8], offset: u64) -> Option<Self> {
+        let plain = IndexEncoding::PLAIN;
+        let deltas = IndexEncoding {
+            has_deltas: true,
+            ..plain
+        };
+        let first_keys = IndexEncoding {
+            has_first_keys: true,
+            ..deltas
+        };
+        [deltas, first_keys, plain]
+            .into_iter()
+            .find_map(|encoding| try_encoding(contents, offset, encoding))
+    }
 }
 
-fn sniff_as(contents: &[u8], offset: u64, mut encoding: IndexEncoding) -> Option<Sniffed> {
+fn try_encoding(contents: &[u8], offset: u64, mut encoding: IndexEncoding) -> Option<GuessedIndex> {
     /// An aligned block begins at a multiple of this, at the least.
     const ALIGNMENT: u64 = 256;
     let mut entries = IndexEntries::of(contents, encoding)?;
@@ -141,7 +164,7 @@ fn sniff_as(contents: &[u8], offset: u64, mut encoding: IndexEncoding) -> Option
     }
     encoding.is_partitioned = first.offset != 0;
     let is_index = entries.rest().is_empty() && first.size > 0 && last.end() <= offset;
-    is_index.then_some(Sniffed {
+    is_index.then_some(GuessedIndex {
         encoding,
         first,
         count,

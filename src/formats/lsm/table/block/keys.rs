@@ -3,8 +3,7 @@
 use super::rows::ELSEWHERE;
 use crate::event::{Body, Version, WriteKind};
 use crate::formats::Engine;
-use crate::formats::lsm::KeyMode;
-use crate::formats::lsm::key::{DELETE, PUT, SUFFIX};
+use crate::formats::lsm::key::{DELETE, KeyMode, PUT, SUFFIX};
 
 const MERGE: u8 = 2;
 const SINGLE_DELETE: u8 = 7;

@@ -2,15 +2,14 @@
 
 use anyhow::Result;
 
-use super::Entries;
+use super::entries::Entries;
 use super::index::IndexEncoding;
+use super::metaindex::ROCKSDB_PREFIX;
 use crate::bytes::{ByteOrder, Cursor, le32};
 use crate::event::{Families, Sink, Value};
 
-pub const NAME: &[u8] = b"rocksdb.properties";
-const PREFIX: &[u8] = b"rocksdb.";
 const PEBBLE_PREFIX: &[u8] = b"pebble.";
-/// Shared prefixes let a small block spell out very many bytes of names.
+/// Shared prefixes let a small block stand for very many bytes of names.
 const MAX_NAME_BYTES: usize = 1 << 20;
 /// The family of a table that was written outside any database.
 const NO_FAMILY: u64 = i32::MAX as u64;
@@ -49,7 +48,7 @@ pub struct Properties {
 }
 
 impl Properties {
-    /// `None` if `contents` are another block.
+    /// Returns `None` if `contents` are not a properties block.
     pub fn parse(contents: &[u8]) -> Option<Self> {
         let mut entries = Entries::of(contents)?;
         let mut all = Vec::new();
@@ -74,7 +73,8 @@ impl Properties {
 
     /// The value of `rocksdb.NAME`.
     pub fn get(&self, name: &str) -> Option<&[u8]> {
-        let is_named = |it: &&Property| it.name.strip_prefix(PREFIX) == Some(name.as_bytes());
+        let is_named =
+            |it: &&Property| it.name.strip_prefix(ROCKSDB_PREFIX) == Some(name.as_bytes());
         self.all.iter().find(is_named).map(|it| &it.value[..])
     }
 

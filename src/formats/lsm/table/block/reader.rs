@@ -2,18 +2,18 @@
 
 use anyhow::Result;
 
-use super::checksum::{self, Algorithm, FlipSearch, Running};
-use super::{filter, rows, separated};
+use super::checksum::{Algorithm, FlipSearch, Running, before_ingestion};
+use super::entries::Entries;
+use super::handle::{Handle, TRAILER};
+use super::{filter, rows};
 use crate::bytes::le32;
 use crate::checksum::{BitPlace, Confirmation, Crc, FlipMatch, unmask};
 use crate::event::{Block, Cause, Checksums, Compression, Damage};
 use crate::formats::Options;
-use crate::formats::lsm::codec::sized::Decompressor;
-use crate::formats::lsm::codec::{Failure, Unpacker, ZSTD_HAS_CHECKSUM, ZSTD_MAGIC};
+use crate::formats::lsm::codec::{Decompressor, Failure, ZSTD_HAS_CHECKSUM, ZSTD_MAGIC};
 use crate::formats::lsm::hole;
 use crate::formats::lsm::table::block;
 use crate::formats::lsm::table::dialect::Dialect;
-use crate::formats::lsm::table::layout::footer::{Handle, TRAILER};
 use crate::source::{Source, Window};
 
 /// Larger blocks are checksummed in pieces.
@@ -59,8 +59,7 @@ pub struct BlockReader<'a> {
     pub window: Window<'a>,
     pub options: Options,
     pub dialect: Dialect,
-    unpacker: Unpacker,
-    /// In place of `unpacker`, for RocksDB and Pebble.
+
     decompressor: Decompressor,
     corrected: Vec<u8>,
     rows: Vec<u8>,
@@ -83,9 +82,9 @@ impl<'a> BlockReader<'a> {
         Self {
             window,
             options,
-            unpacker: Unpacker::default(),
+
             dialect: dialect.clone(),
-            decompressor: Decompressor::default(),
+            decompressor: Decompressor::with_dictionary(dialect.dictionary.clone()),
             corrected: Vec::new(),
             rows: Vec::new(),
             flip_search: FlipSearch::default(),
@@ -96,7 +95,8 @@ impl<'a> BlockReader<'a> {
         self.window.source()
     }
 
-    /// Reads the trailer and computes the checksum, if the block lies within the file.
+    /// Reads the trailer and computes the checksum. Returns `None` if the file ends inside the
+    /// block.
     #[inline]
     pub fn trailer(&mut self, handle: Handle) -> Result<Option<Trailer>> {
         if handle.end() > self.window.size() {
@@ -120,7 +120,7 @@ impl<'a> BlockReader<'a> {
         let mut computed = self.dialect.checksum.of(covered, handle.offset);
         if computed != stored
             && !self.dialect.is_leveldb()
-            && let Some(original) = checksum::before_ingestion(covered)
+            && let Some(original) = before_ingestion(covered)
         {
             computed = self.dialect.checksum.of(&original, handle.offset);
         }
@@ -150,6 +150,8 @@ impl<'a> BlockReader<'a> {
         }))
     }
 
+    /// Checks the block at `handle`, and corrects one flipped bit. Damage is a result; only a
+    /// failed read is an error.
     #[inline]
     pub fn check(&mut self, handle: Handle) -> Result<Checked> {
         let Some(trailer) = self.trailer(handle)? else {
@@ -239,7 +241,7 @@ impl<'a> BlockReader<'a> {
         }
         let size = handle.size as usize;
         let covered = self.window.get(handle.offset, size + 1)?;
-        let original = checksum::before_ingestion(covered);
+        let original = before_ingestion(covered);
         let covered = original.as_deref().unwrap_or(covered);
         // Where the type byte cannot be right, no other bit can be the only wrong one.
         let from = match self.dialect.compression(covered[size], covered) {
@@ -305,7 +307,8 @@ impl<'a> BlockReader<'a> {
         Ok(bytes)
     }
 
-    /// Whether the block holds entries or filters. RocksDB's filters and dictionaries can be any bytes.
+    /// Whether the block holds entries or filters. RocksDB's filters and dictionaries can be any
+    /// bytes.
     pub fn decodes(&mut self, block: &Block) -> Result<bool> {
         let may_be_opaque = !self.dialect.is_leveldb();
         let Ok(contents) = self.contents(block)? else {
@@ -314,7 +317,29 @@ impl<'a> BlockReader<'a> {
         Ok(may_be_opaque || block::check(contents).is_ok() || filter::is_filter(contents))
     }
 
-    /// The bytes of a trusted block, corrected and decompressed. The outer error is a failed read.
+    /// The block at `handle`, if its checksum holds, if need be after a correction.
+    pub fn trusted(&mut self, handle: Handle) -> Result<Option<Block>> {
+        Ok(match self.check(handle)? {
+            Checked::Trusted(trusted) => Some(trusted.block),
+            _ => None,
+        })
+    }
+
+    /// The `rows` of the block at `handle`, or `None` if it is damaged or does not decompress.
+    pub fn rows_at(&mut self, handle: Handle) -> Result<Option<&[u8]>> {
+        match self.trusted(handle)? {
+            Some(block) => Ok(self.rows(&block)?.ok()),
+            None => Ok(None),
+        }
+    }
+
+    /// The entries in `rows_at`.
+    pub fn entries_at(&mut self, handle: Handle) -> Result<Option<Entries<'_>>> {
+        Ok(self.rows_at(handle)?.and_then(Entries::of))
+    }
+
+    /// Returns the bytes of a trusted block, corrected and decompressed. They live until the next
+    /// call. The outer error is a failed read.
     #[inline]
     pub fn contents(&mut self, block: &Block) -> Result<Result<&[u8], Failure>> {
         self.load(block, false)
@@ -338,21 +363,17 @@ impl<'a> BlockReader<'a> {
             flip.flip(&mut self.corrected, block.offset);
             stored = &self.corrected;
         }
-        if self.dialect.is_leveldb() {
-            return Ok(self.unpacker.unpack(block.compression, stored, limit));
-        }
-        let codecs = &self.dialect.codecs;
-        Ok(
-            match self
-                .decompressor
-                .unpack(codecs, block.compression, stored, limit)
-            {
-                Ok(contents) if as_rows && rows::shape_of(contents).is_some() => {
-                    rows::of(contents, &mut self.rows, limit)
-                }
-                Ok(contents) if as_rows => separated::of(contents, &mut self.rows),
-                other => other,
-            },
-        )
+        let codec = self
+            .dialect
+            .codecs
+            .get(block.compression)
+            .ok_or(Failure::Corrupt);
+        let contents = codec.and_then(|codec| self.decompressor.decompress(codec, stored, limit));
+        Ok(match contents {
+            Ok(contents) if as_rows && !self.dialect.is_leveldb() => {
+                rows::of(contents, &mut self.rows, limit)
+            }
+            other => other,
+        })
     }
 }

@@ -1,4 +1,7 @@
-//! Spells a columnar block as LevelDB's entries. The types of its columns say what block it is.
+//! Converts a block to LevelDB's rows of entries, which is the only layout that the reader knows.
+//!
+//! RocksDB can keep a block's values apart from its keys, and Pebble's newer blocks are columnar.
+//! The types of the columns say what block it is:
 //!
 //! | Block | An entry's key | Its value |
 //! |---|---|---|
@@ -8,10 +11,11 @@
 //! | Ranges | the start and a trailer | the end |
 
 use super::columns::{Columns, Shape, Type};
-use crate::bytes::put_varint;
+use super::entries::{HAS_SEPARATE_VALUES, Lengths, WORD, split_flagged};
+use super::handle::Handle;
+use crate::bytes::{Cursor, le32, put_varint};
 use crate::formats::lsm::codec::Failure;
 use crate::formats::lsm::key::SUFFIX;
-use crate::formats::lsm::table::layout::footer::Handle;
 
 /// Set in the kind of a put whose value is a prefix byte and a reference. No stored kind has it.
 pub const ELSEWHERE: u8 = 0x80;
@@ -54,8 +58,8 @@ pub const RANGES: Shape = Shape {
 /// One restart point, at the first entry.
 const RESTARTS: [u8; 8] = [0, 0, 0, 0, 1, 0, 0, 0];
 
-type Speller = fn(&Columns<'_>, &mut Out<'_>) -> Option<()>;
-const BLOCKS: [(Shape, Speller); 4] = [
+type Converter = fn(&Columns<'_>, &mut Out<'_>) -> Option<()>;
+const BLOCKS: [(Shape, Converter); 4] = [
     (DATA, data),
     (INDEX, index),
     (NAMES, names),
@@ -68,19 +72,71 @@ pub fn shape_of(head: &[u8]) -> Option<Shape> {
     shapes.find(|shape| shape.matches(head))
 }
 
-/// The entries of `contents`, in `buffer`. The caller has seen that they have a shape.
-pub fn of<'a>(contents: &[u8], buffer: &'a mut Vec<u8>, limit: u64) -> Result<&'a [u8], Failure> {
+/// Returns `contents` if they are rows already, and otherwise the same entries in `buffer`.
+#[inline]
+pub fn of<'a>(
+    contents: &'a [u8],
+    buffer: &'a mut Vec<u8>,
+    limit: u64,
+) -> Result<&'a [u8], Failure> {
+    if shape_of(contents).is_some() {
+        return convert_columns(contents, buffer, limit);
+    }
+    Ok(join_separate_values(contents, buffer).map_or(contents, |()| buffer))
+}
+
+/// Writes the entries of a block with separate values to `out`. Returns `None` for any other block.
+///
+/// ```text
+/// | lengths and keys | values | restart points | hash table | offset of the values | count, flags |
+/// ```
+///
+/// An entry at a restart point has the offset of its value after its three lengths.
+#[inline]
+fn join_separate_values(contents: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    let count = le32(contents, contents.len().checked_sub(WORD)?)?;
+    if count & HAS_SEPARATE_VALUES == 0 {
+        return None;
+    }
+    let offset_at = contents.len().checked_sub(2 * WORD)?;
+    let sections = split_flagged(&contents[..offset_at], count & !HAS_SEPARATE_VALUES)?;
+    let values_at = le32(contents, offset_at)? as usize;
+    let (keys, values) = sections.entries.split_at_checked(values_at)?;
+    let mut restarts = sections.restarts.iter().peekable();
+    let mut keys = Cursor::new(keys);
+    let mut values = Cursor::new(values);
+    out.clear();
+    while !keys.is_empty() {
+        let entry = keys.rest();
+        let position = (keys.position() as u32).to_le_bytes();
+        let lengths = Lengths::read(&mut keys)?;
+        out.extend_from_slice(&entry[..entry.len() - keys.rest().len()]);
+        if restarts.next_if_eq(&&position).is_some() && keys.length()? != values.position() {
+            return None;
+        }
+        out.extend_from_slice(keys.take(lengths.unshared)?);
+        out.extend_from_slice(values.take(lengths.value)?);
+    }
+    out.extend_from_slice(&RESTARTS);
+    Some(())
+}
+
+fn convert_columns<'a>(
+    contents: &[u8],
+    buffer: &'a mut Vec<u8>,
+    limit: u64,
+) -> Result<&'a [u8], Failure> {
     buffer.clear();
     let mut out = Out {
         bytes: buffer,
         limit,
     };
-    let spelled = BLOCKS.iter().find_map(|&(shape, spell)| {
+    let converted = BLOCKS.iter().find_map(|&(shape, convert)| {
         // No two rows are the same, so each takes a byte at the least.
         let columns = Columns::open(contents, shape).filter(|it| it.rows <= contents.len())?;
-        spell(&columns, &mut out)
+        convert(&columns, &mut out)
     });
-    match spelled {
+    match converted {
         Some(()) => {
             buffer.extend_from_slice(&RESTARTS);
             Ok(buffer)
@@ -96,7 +152,7 @@ struct Out<'a> {
 }
 
 impl Out<'_> {
-    /// `None` once the limit is passed.
+    /// Returns `None` once the limit is passed.
     #[inline]
     fn add(&mut self, key_parts: &[&[u8]], value: &[u8]) -> Option<()> {
         let key_length = key_parts.iter().map(|part| part.len()).sum();
@@ -179,12 +235,14 @@ fn ranges(columns: &Columns<'_>, out: &mut Out<'_>) -> Option<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::lsm::table::{Probe, block};
+    use crate::formats::lsm::table::block;
+    use crate::formats::lsm::table::find::BlockFinder;
+    use crate::formats::lsm::table::find::Scope;
 
     #[test]
-    fn a_mutated_block_is_refused_or_spelled_soundly() {
+    fn a_mutated_block_is_refused_or_converted_soundly() {
         let table = include_bytes!("../../../../../fixtures/rocks/pebble2-newest/000012.sst");
-        let first = Probe::any(table).at(0).unwrap();
+        let first = BlockFinder::new(table, 0, Scope::Anywhere).at(0).unwrap();
         let sound = snap::raw::Decoder::new().decompress_vec(&table[..first.size]);
         let sound = sound.unwrap();
         let mut random = fastrand::Rng::with_seed(1);
@@ -196,7 +254,7 @@ mod tests {
                 let reach = [50, contents.len()][random.usize(..2)];
                 contents[random.usize(..reach)] = [0, 0x80, 0xff, random.u8(..)][random.usize(..4)];
             }
-            match of(&contents, &mut buffer, 1 << 20) {
+            match convert_columns(&contents, &mut buffer, 1 << 20) {
                 Ok(entries) => assert_eq!(block::check(entries), Ok(())),
                 Err(_) => refused += 1,
             }

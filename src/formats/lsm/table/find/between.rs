@@ -1,7 +1,7 @@
-//! Finds, between two known offsets, the blocks that probing misses: filters, very large blocks
-//! and blocks with a flipped bit. Knowing one end of a block leaves only the other to find.
+//! Finds, between two known offsets, the blocks that the `finder` misses: filters, very large
+//! blocks and blocks with a flipped bit. Knowing one end of a block leaves only the other to find.
 //!
-//! | Function | Known | The other end is where | Finds |
+//! | Function | KnownChecksum | The other end is where | Finds |
 //! |---|---|---|---|
 //! | `block_by_structure` | start | the entries or the stream end | a flipped bit in a value |
 //! | `block_by_checksum` | start | a running CRC equals the next four bytes | filters, large blocks |
@@ -15,20 +15,19 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::finder::Probe;
-use super::sized_finder::Sought;
+use super::finder::{BlockFinder, Scope};
 use crate::bytes::le32;
 use crate::checksum::{ReverseCrc, unmask};
 use crate::formats::find::lanes::Byte;
 use crate::formats::find::offsets::{self, quick};
-use crate::formats::lsm::table::block::checksum::{Checksum, Running};
-use crate::formats::lsm::table::block::reader::{BlockReader, Checked, TrustedBlock};
-use crate::formats::lsm::table::layout::footer::{Handle, TRAILER};
+use crate::formats::lsm::table::block::{
+    BlockReader, Checked, Checksum, Handle, Running, TRAILER, TrustedBlock,
+};
 
 /// A CRC is run over this many bytes at a time.
 const STEP: usize = 128 << 10;
-/// No longer block is measured by its structure.
-const MAX_MEASURED: u64 = 256 << 10;
+/// No longer block is followed by its structure.
+const MAX_FOLLOWED: u64 = 256 << 10;
 
 /// Trying each start costs the square of this.
 const MAX_HASHED_AGAIN: u64 = 20 << 10;
@@ -49,9 +48,9 @@ pub fn block_by_structure(
     blocks: &mut BlockReader<'_>,
     gap: Range<u64>,
 ) -> Result<Option<TrustedBlock>> {
-    let length = (gap.end - gap.start).min(MAX_MEASURED);
+    let length = (gap.end - gap.start).min(MAX_FOLLOWED);
     let bytes = blocks.window.get(gap.start, length as usize)?;
-    for size in Probe::seeking(bytes, gap.start, Sought::Table(&blocks.dialect)).sizes(0) {
+    for size in BlockFinder::new(bytes, gap.start, Scope::Table(&blocks.dialect)).sizes(0) {
         let handle = Handle {
             offset: gap.start,
             size: size as u64,
@@ -77,7 +76,7 @@ pub fn block_by_checksum(
     let end = gap.end.min(largest.end());
     let checksum = blocks.dialect.checksum;
     let context = checksum.context(gap.start);
-    let max_type = blocks.dialect.max_type_byte();
+    let max_type = blocks.dialect.codecs.max_type_byte;
     let may_be_trailer = quick!(may_be_trailer, max_type);
     // `running` covers the bytes from the start of the gap to `at`.
     let mut at = gap.start;
@@ -120,7 +119,7 @@ pub fn block_at_end(blocks: &mut BlockReader<'_>, gap: Range<u64>) -> Result<Opt
     let trailer = blocks.window.get(type_at, TRAILER)?;
     let is_trailer = trailer
         .first_chunk()
-        .is_some_and(|bytes| may_be_trailer(bytes, blocks.dialect.max_type_byte()));
+        .is_some_and(|bytes| may_be_trailer(bytes, blocks.dialect.codecs.max_type_byte));
     let Some(stored) = le32(trailer, 1).filter(|_| is_trailer) else {
         return Ok(None);
     };

@@ -1,4 +1,5 @@
-//! Tells by its first bytes whether a deflate stream can be a block, whose contents begin with a zero.
+//! Tells by its first bytes whether a deflate stream can be a block, whose contents begin with a
+//! zero.
 //!
 //! Bits count from the lowest. Bit 0 marks the last deflate block, and bits 1 and 2 give its type:
 //!

@@ -8,8 +8,9 @@ use memchr::memmem;
 use crate::bytes::le32;
 use crate::formats::find::lanes::{Byte, may_be_checksum};
 use crate::formats::find::offsets::{self, quick};
-use crate::formats::lsm::table::block::WORD;
-use crate::formats::lsm::table::layout::footer::TRAILER;
+use crate::formats::lsm::table::block::{
+    self, HAS_HASH_TABLE, HAS_SEPARATE_VALUES, HAS_UNIFORM_KEYS, Sections, TRAILER, WORD,
+};
 
 /// A little more than the largest usual block, which is TensorFlow's.
 const REACH: usize = 272 << 10;
@@ -26,7 +27,7 @@ const RESTART_LIMIT: u32 = 1 << 24;
 
 /// Remembers how far the search has come, so that no byte is searched twice.
 #[derive(Default)]
-pub struct Tails {
+pub struct BlockEnds {
     /// No tail lies from `from` up to `until`.
     from: usize,
     until: usize,
@@ -34,7 +35,7 @@ pub struct Tails {
     is_at_tail: bool,
 }
 
-impl Tails {
+impl BlockEnds {
     /// Whether a tail lies within reach of any start from `start` up to `end`.
     pub fn is_any_near(&mut self, bytes: &[u8], start: usize, end: usize) -> bool {
         if !(self.from..=self.until).contains(&start) {
@@ -95,13 +96,78 @@ fn has_restarts(bytes: &[u8], at: usize) -> bool {
             .is_sorted_by(|one, next| one < next && *next < RESTART_LIMIT)
 }
 
+const FLAGS: u32 = HAS_HASH_TABLE | HAS_UNIFORM_KEYS | HAS_SEPARATE_VALUES;
+
+/// Whether `bytes` end in a count of restart points that has one of RocksDB's flags.
+#[inline]
+pub fn ends_in_flagged_count(bytes: &[u8]) -> bool {
+    let word = bytes
+        .last_chunk()
+        .map_or(0, |word| u32::from_le_bytes(*word));
+    word & FLAGS != 0 && (1..=u16::MAX.into()).contains(&(word & !FLAGS))
+}
+
+/// The first place where such a count is followed by the type byte of an uncompressed block.
+#[inline]
+pub fn flagged_end(bytes: &[u8], reach: usize) -> Option<usize> {
+    let counts = 0..reach.saturating_sub(WORD);
+    offsets::first(bytes, counts, quick!(is_flagged_end), |at| Some(at + WORD))
+}
+
+/// A count below 65,536 whose top byte has flags and nothing else, then a zero.
+#[inline(always)]
+fn is_flagged_end<B: Byte>(tail: &[B; WORD + 1]) -> B::Flag {
+    let no_flags = !FLAGS.to_le_bytes()[3];
+    let are_zeros = (tail[2] | tail[3].masked(no_flags) | tail[4]).is(0);
+    are_zeros & !(tail[0] | tail[1]).is(0) & !tail[3].is(0)
+}
+
+/// Whether `contents` end in such a count, but not in that many offsets that begin at zero and
+/// rise.
+pub fn has_false_flagged_count(contents: &[u8]) -> bool {
+    ends_in_flagged_count(contents)
+        && !flagged_sections(contents).is_some_and(|sections| {
+            let restarts = sections
+                .restarts
+                .iter()
+                .map(|word| u32::from_le_bytes(*word));
+            sections.restarts.first() == Some(&[0; WORD])
+                && restarts
+                    .is_sorted_by(|one, next| one < next && (*next as usize) < contents.len())
+        })
+}
+
+fn flagged_sections(contents: &[u8]) -> Option<Sections<'_>> {
+    let (mut before, count) = contents.split_last_chunk()?;
+    let count = u32::from_le_bytes(*count);
+    if count & HAS_SEPARATE_VALUES != 0 {
+        (before, _) = before.split_last_chunk::<WORD>()?;
+    }
+    block::split_flagged(before, count & !HAS_SEPARATE_VALUES)
+}
+
+/// Whether `bytes` end as an uncompressed block of entries or a filter does.
+pub fn ends_like_a_block(bytes: &[u8]) -> bool {
+    let has_restarts = || {
+        let count = le32(bytes, bytes.len().checked_sub(WORD)?).filter(|&count| count > 0)?;
+        let first = bytes.len().checked_sub(WORD * (count as usize + 1))?;
+        le32(bytes, first).filter(|&restart| restart == 0)
+    };
+    let is_filter = matches!(bytes, [.., 0xff, 0, _, 0, 0] | [.., 0xfe, _, _, 0, 0]);
+    is_filter || has_restarts().is_some()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::formats::find::offsets::assert_same_offsets;
 
     #[test]
-    fn the_quick_rule_agrees_with_a_plain_one() {
+    fn the_quick_rules_agree_with_plain_ones() {
+        assert_same_offsets!(&[0x10, 0x20, 0x80, 0xb0], is_flagged_end, |tail| {
+            ends_in_flagged_count(&tail[..WORD]) && tail[WORD] == 0
+        });
+
         assert_same_offsets!(&[1], may_be_tail, |tail| {
             let [restart, count] = [0, 4].map(|at| le32(tail, at).unwrap());
             restart < RESTART_LIMIT

@@ -1,56 +1,61 @@
-//! What `probe` remembers of the candidates that came to nothing.
+//! What the finder remembers of the candidates that came to nothing.
 
 use super::size::Cost;
 use crate::event::Compression;
 use crate::formats::find::budget::Budget;
+use crate::formats::lsm::codec::{Codec, SizePrefix};
 
 /// What a candidate may always cost, whatever the budget says.
 const FREE_COST: u64 = 64;
 
-/// What failed candidates may still cost. Each compression has its own budget.
+/// What failed candidates may still cost. Each of LevelDB's codecs has its own budget, so that
+/// nothing else can use it up.
 pub struct Budgets {
     uncompressed: Budget,
     snappy: Budget,
     zstd: Budget,
     zlib: Budget,
     deflate: Budget,
+    /// In bytes, for all that only RocksDB and Pebble have: size prefixes, block layouts and
+    /// checksums.
+    pub extended: Budget,
 }
 
 impl Budgets {
     const ENTRIES: Budget = Budget::new(1 << 20, 2);
     const STORED_BYTES: Budget = Budget::new(32 << 20, 32);
-    const UNPACKED_BYTES: Budget = Budget::new(64 << 20, 64);
+    const PLAIN_BYTES: Budget = Budget::new(64 << 20, 64);
 
     pub fn new() -> Self {
         Self {
             uncompressed: Self::ENTRIES,
             snappy: Self::STORED_BYTES,
             zstd: Self::STORED_BYTES,
-            zlib: Self::UNPACKED_BYTES,
-            deflate: Self::UNPACKED_BYTES,
+            zlib: Self::PLAIN_BYTES,
+            deflate: Self::PLAIN_BYTES,
+            extended: Budget::new(64 << 20, 32),
         }
     }
 
     /// What a candidate at `start` may cost.
     #[inline]
-    pub fn allow(&mut self, compression: Compression, start: usize) -> Cost {
-        let allowed = FREE_COST + self.of(compression).left(start as u64);
-        Cost { allowed, spent: 0 }
+    pub fn allow(&mut self, codec: Codec, start: usize) -> Cost {
+        Cost::up_to(FREE_COST + self.of(codec).left(start as u64))
     }
 
-    pub fn charge(&mut self, compression: Compression, cost: &Cost) {
-        self.of(compression)
-            .spend(cost.spent.saturating_sub(FREE_COST));
+    pub fn charge(&mut self, codec: Codec, cost: &Cost) {
+        self.of(codec).spend(cost.spent.saturating_sub(FREE_COST));
     }
 
     #[inline]
-    fn of(&mut self, compression: Compression) -> &mut Budget {
-        match compression {
+    fn of(&mut self, codec: Codec) -> &mut Budget {
+        match codec.compression {
             Compression::None => &mut self.uncompressed,
-            Compression::Snappy | Compression::Lz4 => &mut self.snappy,
+            Compression::Snappy => &mut self.snappy,
+            _ if codec.prefix != SizePrefix::None => &mut self.extended,
             Compression::Zstd => &mut self.zstd,
             Compression::Zlib => &mut self.zlib,
-            Compression::Deflate | Compression::Bzip2 | Compression::MinLz => &mut self.deflate,
+            _ => &mut self.deflate,
         }
     }
 }

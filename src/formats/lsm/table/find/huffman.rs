@@ -46,7 +46,8 @@ pub fn has_literal_code(bytes: &[u8]) -> bool {
     used == ALL_LITERALS || used == ALL_LITERALS / 2
 }
 
-/// Whether the first copy in a block of fixed codes surely reaches back past the literals before it.
+/// Whether the first copy in a block of fixed codes surely reaches back past the literals before
+/// it.
 pub fn copies_from_before_start(bytes: &[u8]) -> bool {
     const MAX_LITERALS: u32 = 64;
     let mut bits = BitReader { bytes, position: 0 };

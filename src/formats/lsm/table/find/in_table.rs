@@ -1,6 +1,6 @@
 //! Lists a table's own blocks in a range of its file, without an index.
 //!
-//! 1. Load the range a segment at a time, and let `probe` find the next sound block.
+//! 1. Load the range a segment at a time, and let the `finder` find the next sound block.
 //! 2. A block that begins where the last one ended is the table's own.
 //! 3. After a gap it may instead lie in a value of a damaged block, since a database can store
 //!    tables as values. It is passed over if a footer shows a whole table around it, or if the
@@ -13,61 +13,43 @@
 use std::ops::{ControlFlow, Range};
 
 use anyhow::Result;
-use memchr::memmem;
 
-use super::finder::{Probe, Span};
-use super::sized_finder::Sought;
-use super::trailers::Proof;
+use super::finder::{BlockFinder, FoundBlock, Scope};
 use crate::event::Block;
-use crate::formats::find::offsets;
 use crate::formats::lsm::table::block;
 use crate::formats::lsm::table::dialect::Dialect;
-use crate::formats::lsm::table::layout::footer::{FOOTER, Footer, MAGIC};
-use crate::formats::lsm::table::layout::versioned_footer as rocks;
+use crate::formats::lsm::table::layout::{self, ENGINES, Footer};
 use crate::source::{Source, Window};
 
-/// Blocks that begin within this many bytes are sought in one load.
+/// Blocks that begin within this many bytes are looked for in one load.
 const SEGMENT: usize = 8 << 20;
-/// Loaded after a segment, for the blocks that begin in it. Larger blocks are left to `gap`.
+/// Loaded after a segment, for the blocks that begin in it. Larger blocks are left to `between`.
 const LOOKAHEAD: usize = 16 << 20;
-/// The probe goes over its range once for each compression, so it is given this much at a time.
-const STRIPE: usize = 16 << 10;
 const ZEROS_READ_AHEAD: usize = 4 << 10;
 
 /// Hands each block in `range` to `visit`, in order, with the bytes after it. Returns what `visit`
 /// breaks with.
 pub fn for_each_block<T>(
     source: &Source,
-    range: Range<u64>,
-    visit: impl FnMut(Block, &[u8]) -> Result<ControlFlow<T>>,
-) -> Result<Option<T>> {
-    for_each_block_in(source, &Dialect::LEVELDB, range, visit)
-}
-
-/// The same for a table in any dialect.
-pub fn for_each_block_in<T>(
-    source: &Source,
     dialect: &Dialect,
     range: Range<u64>,
     mut visit: impl FnMut(Block, &[u8]) -> Result<ControlFlow<T>>,
 ) -> Result<Option<T>> {
-    for_each_found(source, range, Sought::Table(dialect), |found, following| {
-        visit(found.block, following)
-    })
+    for_each_in_scope(
+        source,
+        Scope::Table(dialect),
+        range,
+        |found, base, following| visit(found.in_file(base), following),
+    )
 }
 
-pub struct Found {
-    pub block: Block,
-    /// Set unless its trailer is one that LevelDB writes.
-    pub proof: Option<Proof>,
-}
-
-/// The same for a table whose dialect may be unknown.
-pub fn for_each_found<T>(
+/// The same for a table whose dialect may be unknown. `visit` is also given the offset from which
+/// the found block's start is counted.
+pub fn for_each_in_scope<T>(
     source: &Source,
+    scope: Scope<'_>,
     range: Range<u64>,
-    sought: Sought<'_>,
-    mut visit: impl FnMut(Found, &[u8]) -> Result<ControlFlow<T>>,
+    mut visit: impl FnMut(FoundBlock, u64, &[u8]) -> Result<ControlFlow<T>>,
 ) -> Result<Option<T>> {
     let mut window = Window::with_read_ahead(source, 0);
     let mut nested = NestedTables {
@@ -86,44 +68,26 @@ pub fn for_each_found<T>(
         } else {
             SEGMENT
         };
-        let mut probe = Probe::seeking(bytes, base, sought);
+        let mut finder = BlockFinder::new(bytes, base, scope);
         nested.extents = None;
         let mut at = 0;
-        while at < stop {
-            at += offsets::idle_zeros(&bytes[at..stop]);
-            let stripe_end = stop.min(at + STRIPE);
-            let Some(span) = probe.at(at).or_else(|| probe.first(at..stripe_end)) else {
-                at = stripe_end;
-                continue;
-            };
+        while let Some(found) = finder.next(at..stop) {
             // The size before a stream can seem to lie in the block before.
-            if base + (span.start as u64) < nested.own_end {
+            if base + (found.start as u64) < nested.own_end {
                 at += 1;
                 continue;
             }
-            if let Some(resume) = nested.pass_over(span, bytes, base)? {
+            if let Some(resume) = nested.pass_over(found, bytes, base)? {
                 at = resume;
                 continue;
             }
-            at = span.end();
+            at = found.end();
             nested.own_end = base + at as u64;
-            let block = Block {
-                offset: base + span.start as u64,
-                size: span.size as u64,
-                compression: span.compression,
-                flip: None,
-            };
-            if let ControlFlow::Break(result) = visit(
-                Found {
-                    block,
-                    proof: span.proof,
-                },
-                &bytes[at..],
-            )? {
+            if let ControlFlow::Break(result) = visit(found, base, &bytes[at..])? {
                 return Ok(Some(result));
             }
         }
-        base += at as u64;
+        base += at.max(stop) as u64;
     }
     Ok(None)
 }
@@ -135,21 +99,21 @@ struct NestedTables<'a> {
     own_end: u64,
     /// From the end of the last block that was passed over to the end of the value that holds it.
     rest_of_value: Range<u64>,
-    /// The tables whose footers lie in this segment; sought on first need.
+    /// The tables whose footers lie in this segment; looked for on first need.
     extents: Option<Vec<Range<u64>>>,
 }
 
 impl NestedTables<'_> {
-    /// If `span` is part of a stored table, where to go on in `bytes`, which lie at `base`.
-    fn pass_over(&mut self, span: Span, bytes: &[u8], base: u64) -> Result<Option<usize>> {
-        let start = base + span.start as u64;
-        let end = base + span.end() as u64;
+    /// If `found` is part of a stored table, where to go on in `bytes`, which lie at `base`.
+    fn pass_over(&mut self, found: FoundBlock, bytes: &[u8], base: u64) -> Result<Option<usize>> {
+        let start = base + found.start as u64;
+        let end = base + found.end() as u64;
         if start <= self.own_end {
             return Ok(None);
         }
         if start == self.rest_of_value.start && !self.rest_of_value.is_empty() {
             self.rest_of_value.start = end;
-            return Ok(Some(span.end()));
+            return Ok(Some(found.end()));
         }
         let extents = self
             .extents
@@ -163,11 +127,11 @@ impl NestedTables<'_> {
         }
         if let Some(gap_start) = self.own_end.checked_sub(base)
             && let Some(value_length) =
-                block::next_value_length(&bytes[gap_start as usize..span.start])
-            && value_length > span.size
+                block::next_value_length(&bytes[gap_start as usize..found.start])
+            && value_length > found.size
         {
             self.rest_of_value = end..start + value_length as u64;
-            return Ok(Some(span.end()));
+            return Ok(Some(found.end()));
         }
         Ok(None)
     }
@@ -180,26 +144,16 @@ fn only_zeros_from(source: &Source, offset: u64) -> Result<bool> {
 
 /// The extent of each table whose footer lies in `bytes`, which lie at `base`.
 fn table_extents(bytes: &[u8], base: u64) -> Vec<Range<u64>> {
-    let extent = |magic_at: usize| {
-        let footer_at = (magic_at + MAGIC.len()).checked_sub(FOOTER)?;
-        let footer = Footer::parse(bytes[footer_at..].first_chunk()?)?;
-        let footer_offset = base + footer_at as u64;
-        let start = footer_offset.checked_sub(footer.index.end())?;
-        Some(start..footer_offset + FOOTER as u64)
+    let extent = |end: usize| {
+        let footer = Footer::parse(&bytes[..end], base + end as u64)?;
+        // A table with contexts needs no extent, since its blocks do not hold in another.
+        footer.index?;
+        Some(footer.offset.checked_sub(footer.blocks_end())?..footer.end())
     };
-    // A table with contexts needs no extent, since its blocks do not hold in another.
-    let rocks_extent = |magic_at: usize| {
-        let end = base + (magic_at + MAGIC.len()) as u64;
-        let footer = rocks::Footer::parse(&bytes[..magic_at + MAGIC.len()], end)?;
-        let length = footer.index?.end().max(footer.metaindex.end());
-        Some(footer.offset.checked_sub(length)?..end)
-    };
-    let mut extents: Vec<_> = memmem::find_iter(bytes, &MAGIC)
-        .filter_map(extent)
-        .collect();
-    for magic in [rocks::ROCKSDB_MAGIC, rocks::PEBBLE_MAGIC] {
-        extents.extend(memmem::find_iter(bytes, &magic).filter_map(rocks_extent));
-    }
+    let ends = ENGINES
+        .into_iter()
+        .flat_map(|engine| layout::magic_ends(bytes, engine));
+    let mut extents: Vec<_> = ends.filter_map(extent).collect();
     extents.sort_by_key(|table| table.end);
     extents
 }

@@ -1,17 +1,25 @@
-//! Finds blocks at any offset, and tells what they are. Start at `finder`.
+//! Finds blocks that no index leads to, and tells what they are.
+//!
+//! | Job | Files |
+//! |---|---|
+//! | A block at any offset of some bytes | `finder`, with its `failures` |
+//! | Its three steps | `starts`, `ends`, `deflate` and `huffman`; `size`; `trailers` |
+//! | A table's own blocks | `in_table`, and `between` for those that it misses |
+//! | What a found block is, and its records | `role`, `carve` |
 
 pub mod between;
-pub mod carve;
-pub mod columnar;
+mod carve;
 mod deflate;
 mod ends;
 mod failures;
-pub mod finder;
+mod finder;
 mod huffman;
 pub mod in_table;
-pub mod kinds;
 pub mod role;
 mod size;
-pub mod sized_finder;
 mod starts;
-pub mod trailers;
+mod trailers;
+
+pub use carve::BlockDecoder;
+pub use finder::{BlockFinder, FoundBlock, HASHES, Scope};
+pub use role::Role;

@@ -1,10 +1,12 @@
-//! The quick tests of where an uncompressed, Snappy or zstd block may begin.
+//! The quick tests of where a block may begin. That for deflate is in `deflate`.
 
 use crate::bytes::{Cursor, le32};
 use crate::formats::find::lanes::Byte;
 use crate::formats::lsm::codec::ZSTD_MAGIC;
 use crate::formats::lsm::codec::snappy::{KIND_MASK, LITERAL, LITERAL_1, LITERAL_2, LITERAL_3};
 use crate::formats::lsm::key::SUFFIX;
+use crate::formats::lsm::table::block::columns::VERSION;
+use crate::formats::lsm::table::block::rows::{DATA, RANGES};
 use crate::formats::lsm::table::block::{Lengths, VARINT_MORE};
 
 /// An entry that shares nothing. If it is empty, the next one cannot share anything either, and a
@@ -63,8 +65,8 @@ fn first_suffix(bytes: &[u8]) -> Option<u64> {
     Some(u64::from_le_bytes(*bytes.get(suffix_at..)?.first_chunk()?))
 }
 
-/// No two keys are the same, so each has a last byte of its own: the top of a sequence number, or of
-/// the highest one in an index.
+/// No two keys are the same, so each has a last byte of its own: the top of a sequence number, or
+/// of the highest one in an index.
 #[inline(never)]
 fn goes_on_with_internal_keys(bytes: &[u8]) -> Option<()> {
     const CHECKED_ENTRIES: usize = 4;
@@ -84,6 +86,25 @@ fn goes_on_with_internal_keys(bytes: &[u8]) -> Option<()> {
         }
     }
     Some(())
+}
+
+/// After the last byte of a varint, LZ4's first literals begin with a zero and a key's length.
+#[inline(always)]
+pub fn may_end_lz4_size<B: Byte>(head: &[B; 6]) -> B::Flag {
+    let ends_varint = head[0].within(1..=0x7f);
+    let is_short = head[1].within(0x30..=0xef) & head[2].is(0) & head[3].within(8..=0xff);
+    let is_long = head[3].is(0) & head[4].within(8..=0xff);
+    let ends_length = head[4].is(0) | (head[3].is(0xff) & (head[4].is(0xff) | head[5].is(0)));
+    let is_longer = head[2].is(0xff) & ends_length;
+    ends_varint & (is_short | (head[1].within(0xf0..=0xff) & (is_long | is_longer)))
+}
+
+/// A columnar block of writes begins with a small number of four bytes, the version and the number
+/// of columns. Snappy has nothing to copy that early, so its first literal holds all of these.
+#[inline(always)]
+pub fn may_start_columns<B: Byte>(head: &[B; 7]) -> B::Flag {
+    let has_columns = head[5].is(DATA.types.len() as u8) | head[5].is(RANGES.types.len() as u8);
+    (head[3] | head[6]).is(0) & head[4].is(VERSION) & has_columns
 }
 
 #[cfg(test)]
@@ -123,6 +144,27 @@ mod tests {
 
     #[test]
     fn the_quick_rules_agree_with_plain_ones() {
+        assert_same_offsets!(
+            &[7, 8, 0x2f, 0x30, 0x7f, 0xef, 0xf0, 0xff],
+            may_end_lz4_size,
+            |head| {
+                matches!(
+                    head,
+                    [1..0x80, 0x30..0xf0, 0, 8..=0xff, ..]
+                        | [1..0x80, 0xf0..=0xff, _, 0, 8..=0xff, _]
+                        | [1..0x80, 0xf0..=0xff, 0xff, 0xff, 0xff, _]
+                        | [1..0x80, 0xf0..=0xff, 0xff, 0xff, _, 0]
+                        | [1..0x80, 0xf0..=0xff, 0xff, _, 0, _]
+                )
+            },
+        );
+        let columns = [DATA, RANGES].map(|shape| shape.types.len() as u8);
+        assert_same_offsets!(
+            &[VERSION, columns[0], columns[1]],
+            may_start_columns,
+            |head| matches!(head, [_, _, _, 0, VERSION, count, 0] if columns.contains(count)),
+        );
+
         assert_same_offsets!(&[0x80], may_start_entries, |head| {
             head[0] == 0 && (head[1..3] != [0, 0] || head[3] == 0x80)
         });

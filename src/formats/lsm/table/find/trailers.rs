@@ -3,29 +3,28 @@
 //!
 //! What is left when a block's hash is taken from its stored checksum is its *context*: zero, or
 //! `base ^ offset`. With neither known, one block proves nothing, but two in a row do. Their
-//! contexts differ by `offset ^ (offset + length)`, which few numbers can be. For a length of 0x1000
-//! those are 0x1000, 0x3000, 0x7000 and so on: 20 among 2^32.
+//! contexts differ by `offset ^ (offset + length)`, which few numbers can be. For a length of
+//! 0x1000 those are 0x1000, 0x3000, 0x7000 and so on: 20 among 2^32.
 
-use super::size::ends_like_a_block;
+use super::ends::ends_like_a_block;
 use crate::bytes::le32;
-use crate::formats::lsm::table::block::checksum::{Algorithm, Checksum};
-use crate::formats::lsm::table::layout::footer::TRAILER;
+use crate::formats::lsm::table::block::{Algorithm, Checksum, TRAILER};
 
-/// An uncompressed neighbour is sought within this many bytes.
+/// An uncompressed neighbour is looked for within this many bytes.
 pub const NEIGHBOUR_REACH: usize = 4 << 10;
 /// Bytes that were put in or cut out have moved a block by less than this.
 const MAX_SHIFT: u32 = 1 << 26;
 
-/// What makes a trailer hold.
+/// The kind of checksum and the context with which a trailer holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Proof {
+pub struct ChecksumMatch {
     pub algorithm: Algorithm,
     pub context: u32,
 }
 
 /// What is known of the checksums in the searched bytes.
 #[derive(Clone, Copy)]
-pub enum Known {
+pub enum KnownChecksum {
     /// They are of one of these kinds.
     Among(&'static [Algorithm]),
     /// The bytes lie at `offset` in a table with this checksum.
@@ -52,30 +51,31 @@ impl Extent {
 }
 
 pub struct Trailers {
-    known: Known,
+    known: KnownChecksum,
     /// The last block that held.
-    last: Option<(Extent, Proof)>,
+    last: Option<(Extent, ChecksumMatch)>,
 }
 
 impl Trailers {
-    pub fn new(known: Known) -> Self {
+    pub fn new(known: KnownChecksum) -> Self {
         Self { known, last: None }
     }
 
-    /// `next_sizes` gives the sizes that a block after this one may have.
-    pub fn prove(
+    /// Returns how the trailer of `block` holds, if it does. `next_sizes` gives the sizes that a
+    /// block after this one may have.
+    pub fn check(
         &mut self,
         bytes: &[u8],
         block: Extent,
         next_sizes: impl FnOnce() -> Vec<usize>,
-    ) -> Option<Proof> {
+    ) -> Option<ChecksumMatch> {
         let mut unproved = Vec::new();
         for algorithm in self.algorithms() {
             let context = block.context(bytes, algorithm)?;
-            let proof = Proof { algorithm, context };
+            let found = ChecksumMatch { algorithm, context };
             let is_exact = match self.known {
-                Known::Among(_) => context == 0,
-                Known::Table { checksum, offset } => {
+                KnownChecksum::Among(_) => context == 0,
+                KnownChecksum::Table { checksum, offset } => {
                     let expected = checksum.context(offset + block.start as u64);
                     let shift = (context ^ checksum.base).abs_diff(expected ^ checksum.base);
                     if context != expected && (checksum.base == 0 || shift > MAX_SHIFT) {
@@ -84,11 +84,11 @@ impl Trailers {
                     context == expected
                 }
             };
-            if is_exact || self.follows_last(block, proof) {
-                self.last = Some((block, proof));
-                return Some(proof);
+            if is_exact || self.follows_last(block, found) {
+                self.last = Some((block, found));
+                return Some(found);
             }
-            unproved.push(proof);
+            unproved.push(found);
         }
         let start = block.end();
         let following = &bytes[start..bytes.len().min(start + NEIGHBOUR_REACH)];
@@ -97,21 +97,21 @@ impl Trailers {
             let is_end = |&at: &usize| following[at] == 0 && ends_like_a_block(&following[..at]);
             sizes.extend((0..following.len()).find(is_end));
         }
-        let proof = unproved.into_iter().find(|proof| {
+        let found = unproved.into_iter().find(|found| {
             sizes.iter().any(|&size| {
-                let next = Extent { start, size }.context(bytes, proof.algorithm);
-                next.is_some_and(|next| are_neighbours(proof.context, next, block))
+                let next = Extent { start, size }.context(bytes, found.algorithm);
+                next.is_some_and(|next| are_neighbours(found.context, next, block))
             })
         })?;
-        self.last = Some((block, proof));
-        Some(proof)
+        self.last = Some((block, found));
+        Some(found)
     }
 
     /// The kind that held last comes first.
     fn algorithms(&self) -> Vec<Algorithm> {
         let mut all = match self.known {
-            Known::Among(all) => all.to_vec(),
-            Known::Table { checksum, .. } => vec![checksum.algorithm],
+            KnownChecksum::Among(all) => all.to_vec(),
+            KnownChecksum::Table { checksum, .. } => vec![checksum.algorithm],
         };
         if let Some((_, last)) = self.last {
             all.sort_by_key(|&algorithm| algorithm != last.algorithm);
@@ -119,12 +119,12 @@ impl Trailers {
         all
     }
 
-    fn follows_last(&self, block: Extent, proof: Proof) -> bool {
-        self.last.is_some_and(|(last, last_proof)| {
+    fn follows_last(&self, block: Extent, found: ChecksumMatch) -> bool {
+        self.last.is_some_and(|(last, last_match)| {
             last.end() == block.start
-                && last_proof.algorithm == proof.algorithm
-                && last_proof.context != 0
-                && are_neighbours(last_proof.context, proof.context, last)
+                && last_match.algorithm == found.algorithm
+                && last_match.context != 0
+                && are_neighbours(last_match.context, found.context, last)
         })
     }
 }
@@ -133,7 +133,8 @@ impl Trailers {
 fn are_neighbours(context: u32, next_context: u32, first: Extent) -> bool {
     let length = (first.size + TRAILER) as u32;
     let changed = context ^ next_context;
-    // A sum is an XOR plus twice the bits that go from one to zero, and those are among the changed.
+    // A sum is an XOR plus twice the bits that go from one to zero, and those are among the
+    // changed.
     let Some(twice_cleared) = changed.checked_sub(length) else {
         return false;
     };

@@ -4,15 +4,11 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::footer::Handle;
-use super::versioned_footer::{self, Footer};
-use super::{MetaBlock, locate, parts, value_index};
-use crate::event::Block;
-use crate::formats::lsm::codec::Failure;
-use crate::formats::lsm::table::block::properties::{self, Properties};
-use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
+use super::footer::{self, Footer};
+use super::locate;
+use crate::formats::lsm::codec::Codecs;
+use crate::formats::lsm::table::block::{BlockReader, Handle, MetaBlock, Properties, metaindex};
 use crate::formats::lsm::table::dialect::{COLUMNAR_VERSION, Dialect};
-use crate::formats::lsm::table::layout;
 use crate::formats::{Engine, Options};
 use crate::source::Source;
 
@@ -29,16 +25,17 @@ pub enum Opened {
     Unsupported(String),
 }
 
-/// `None` if the file does not end in a footer of RocksDB's or Pebble's.
+/// Opens the table by its last bytes. Returns `None` unless they are a footer of RocksDB's or
+/// Pebble's.
 pub fn by_footer(source: &Source, options: &Options) -> Result<Option<Opened>> {
     let Some(located) = locate::ending_at(source, source.size(), true)? else {
         let last = locate::bytes_before(source, source.size())?;
-        return Ok(versioned_footer::unsupported(&last).map(Opened::Unsupported));
+        return Ok(footer::unsupported(&last).map(Opened::Unsupported));
     };
     with_footer(source, &located.footer, options)
 }
 
-/// `None` unless its footer leads to them.
+/// The table's properties, or `None` if its footer does not lead to any.
 pub fn properties(source: &Source) -> Result<Option<Arc<Properties>>> {
     Ok(match by_footer(source, &Options::default())? {
         Some(Opened::Dialect(dialect)) => dialect.properties,
@@ -46,32 +43,57 @@ pub fn properties(source: &Source) -> Result<Option<Arc<Properties>>> {
     })
 }
 
-/// `None` if it is LevelDB's footer, on LevelDB's table.
+/// Opens the table by `footer`. Returns `None` if the table is LevelDB's.
 pub fn with_footer(source: &Source, footer: &Footer, options: &Options) -> Result<Option<Opened>> {
-    let mut dialect = Dialect::new(footer.engine, footer.checksum);
+    let engine = if footer.engine == Engine::Pebble {
+        Engine::Pebble
+    } else {
+        Engine::RocksDb
+    };
+    let mut dialect = Dialect::new(engine, footer.checksum);
     dialect.version = Some(footer.version);
-    dialect.codecs.has_old_sizes =
-        footer.engine == Engine::RocksDb && footer.version < SIZED_STREAMS_VERSION;
+    if engine == Engine::RocksDb && footer.version < SIZED_STREAMS_VERSION {
+        dialect.codecs = Codecs::OLD_ROCKSDB;
+    }
     dialect.has_value_prefix = footer.engine == Engine::Pebble
         && (VALUE_PREFIX_VERSION..COLUMNAR_VERSION).contains(&footer.version);
     let listed = listed_in(source, &dialect, footer.metaindex, options)?;
-    let is_own = |meta: &MetaBlock| meta.name.starts_with(layout::ROCKSDB_PREFIX);
+    let is_own = |meta: &MetaBlock| meta.name.starts_with(metaindex::ROCKSDB_PREFIX);
     if footer.version == 0 && !listed.iter().any(is_own) {
         return Ok(None);
     }
     with_meta_blocks(source, dialect, &listed, options).map(Some)
 }
 
+/// What the metaindex at `handle` lists. That is nothing if it cannot be read.
 pub fn listed_in(
     source: &Source,
     dialect: &Dialect,
-    metaindex: Handle,
+    handle: Handle,
     options: &Options,
 ) -> Result<Vec<MetaBlock>> {
     let mut blocks = meta_reader(source, dialect, options);
-    let contents = load(&mut blocks, metaindex, BlockReader::rows)?;
-    let listed = contents.and_then(|contents| layout::meta_blocks(&contents));
-    Ok(listed.unwrap_or_default())
+    Ok(blocks
+        .rows_at(handle)?
+        .and_then(metaindex::parse)
+        .unwrap_or_default())
+}
+
+/// The handle of the meta block `name`, if the file ends in a LevelDB footer that leads to one.
+pub fn leveldb_meta_block(source: &Source, name: &[u8]) -> Result<Option<Handle>> {
+    let Some(footer) = locate::leveldb_ending_at(source, source.size())? else {
+        return Ok(None);
+    };
+    let listed = listed_in(
+        source,
+        &Dialect::LEVELDB,
+        footer.metaindex,
+        &Options::default(),
+    )?;
+    Ok(listed
+        .iter()
+        .find(|meta| meta.name == name)
+        .map(|meta| meta.handle))
 }
 
 /// Adds to `dialect` what the `listed` blocks say.
@@ -83,14 +105,18 @@ pub fn with_meta_blocks(
 ) -> Result<Opened> {
     let mut blocks = meta_reader(source, &dialect, options);
     for meta in listed {
-        if meta.name == properties::NAME {
-            let contents = load(&mut blocks, meta.handle, BlockReader::rows)?;
-            let properties = contents.and_then(|contents| Properties::parse(&contents));
+        if meta.name == metaindex::PROPERTIES {
+            let properties = blocks.rows_at(meta.handle)?.and_then(Properties::parse);
             dialect.properties = properties.map(Arc::new).or(dialect.properties);
-        } else if meta.name == parts::DICTIONARY {
-            let contents = load(&mut blocks, meta.handle, BlockReader::contents)?;
-            dialect.codecs.dictionary = contents.map(Arc::from).or(dialect.codecs.dictionary);
-        } else if meta.name == value_index::NAME {
+        } else if meta.name == metaindex::DICTIONARY
+            && let Some(block) = blocks.trusted(meta.handle)?
+        {
+            dialect.dictionary = blocks
+                .contents(&block)?
+                .ok()
+                .map(Arc::from)
+                .or(dialect.dictionary);
+        } else if meta.name == metaindex::VALUE_INDEX {
             dialect.value_index = Some(meta.handle);
         }
     }
@@ -112,7 +138,7 @@ pub fn with_meta_blocks(
     }
     if properties.is_pebble() {
         dialect.engine = Engine::Pebble;
-        dialect.codecs.has_old_sizes = false;
+        dialect.codecs = Codecs::ROCKSDB;
     }
     dialect.index = Some(properties.index_encoding());
     Ok(Opened::Dialect(dialect))
@@ -125,15 +151,4 @@ fn meta_reader<'a>(source: &'a Source, dialect: &Dialect, options: &Options) -> 
         ..Options::default()
     };
     BlockReader::in_dialect(source, dialect, 0, options)
-}
-
-fn load<'a>(
-    blocks: &mut BlockReader<'a>,
-    handle: Handle,
-    read: impl for<'b> Fn(&'b mut BlockReader<'a>, &Block) -> Result<Result<&'b [u8], Failure>>,
-) -> Result<Option<Vec<u8>>> {
-    let Checked::Trusted(trusted) = blocks.check(handle)? else {
-        return Ok(None);
-    };
-    Ok(read(blocks, &trusted.block)?.ok().map(<[u8]>::to_vec))
 }

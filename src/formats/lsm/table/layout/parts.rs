@@ -1,78 +1,139 @@
-//! Lists the blocks after the data: those that the footer and the metaindex name, and the partitions
-//! that an index or a filter leads to.
+//! Lists the blocks after the data: those that the footer and the metaindex name, and the
+//! partitions that an index or a filter leads to.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use anyhow::Result;
 
-use super::footer::Handle;
-use super::{Layout, Leaves, MetaBlock, Part, locate, value_index};
+use super::{locate, value_index};
+use crate::checksum::BitPlace;
 use crate::event::{Block, RegionKind};
-use crate::formats::lsm::table::block::index::{self, IndexEncoding, IndexEntries};
-use crate::formats::lsm::table::block::reader::BlockReader;
-use crate::formats::lsm::table::layout;
+use crate::formats::lsm::table::block::{
+    BlockReader, Checked, GuessedIndex, Handle, IndexEncoding, IndexEntries, MetaBlock, metaindex,
+};
 
-pub const INDEX: &[u8] = b"rocksdb.index";
-pub const DICTIONARY: &[u8] = b"rocksdb.compression_dict";
-/// Pebble adds a `2` to this name.
-pub const RANGE_DELETIONS: &[u8] = b"rocksdb.range_del";
-pub const RANGE_KEYS: &[u8] = b"pebble.range_key";
-const PARTITIONED_FILTER: &[u8] = b"partitionedfilter.";
-const FILTERS: [&[u8]; 3] = [b"filter.", b"fullfilter.", PARTITIONED_FILTER];
+const FILTERS: [&[u8]; 3] = [
+    metaindex::FILTER_PREFIX,
+    metaindex::FULL_FILTER_PREFIX,
+    metaindex::PARTITIONED_FILTER_PREFIX,
+];
 const OVERLAP: &str = "it lists a block that overlaps another or lies outside the file";
 
-/// `None` if the table has no footer that leads anywhere.
-pub fn read_layout(blocks: &mut BlockReader<'_>) -> Result<Option<Layout>> {
-    let Some(located) = locate::anywhere(blocks.source(), blocks.options.correct)? else {
-        return Ok(None);
-    };
-    let footer = located.footer;
-    let mut parts = Parts {
-        blocks,
-        by_offset: BTreeMap::new(),
-        end: footer.offset,
-        fault: None,
-    };
-    let metaindex = parts.add(footer.metaindex, RegionKind::Metaindex, &[])?;
-    let mut index = None;
-    if let Some(handle) = footer.index {
-        index = parts.add(handle, RegionKind::Index, &[])?;
-    }
-    for MetaBlock { name, handle } in parts.listed_in(metaindex)? {
-        if name == INDEX {
-            index = parts.add(handle, RegionKind::Index, &[])?;
-        } else if FILTERS.iter().any(|prefix| name.starts_with(prefix)) {
-            let filter = parts.add(handle, RegionKind::Filter, &name)?;
-            if let Some(top) = filter.filter(|_| name.starts_with(PARTITIONED_FILTER))
-                && let Some(encoding) = parts.encoding_of(&top)?
-            {
-                let encoding = IndexEncoding {
-                    has_first_keys: false,
-                    ..encoding
-                };
-                parts.add_partitions(&top, encoding, RegionKind::Filter)?;
-            }
-        } else if name == value_index::NAME {
-            let index = parts.add(handle, RegionKind::Meta, &name)?;
-            parts.add_value_blocks(index)?;
-        } else {
-            parts.add(handle, RegionKind::Meta, &name)?;
+/// A block that holds no records.
+pub struct Part {
+    pub handle: Handle,
+    pub kind: RegionKind,
+    /// Empty for the index and the metaindex.
+    pub name: Vec<u8>,
+    pub checked: Checked,
+}
+
+impl Part {
+    pub fn trusted(&self) -> Option<&Block> {
+        match &self.checked {
+            Checked::Trusted(trusted) => Some(&trusted.block),
+            _ => None,
         }
     }
-    let leaves = match index {
-        Some(top) => parts.leaves(top)?,
-        None => None,
-    };
-    Ok(Some(Layout {
-        parts: parts.by_offset.into_values().collect(),
-        footer: footer.range(),
-        footer_flip: located.flip,
-        footer_fault: located
-            .is_misspelled
-            .then_some("its padding or its checksum is wrong"),
-        metaindex_fault: parts.fault,
-        leaves,
-    }))
+}
+
+pub struct Layout {
+    /// In file order, without overlaps. The index is among them.
+    pub parts: Vec<Part>,
+    pub footer: Range<u64>,
+    /// The bit of the footer that was flipped back.
+    pub footer_flip: Option<BitPlace>,
+    pub footer_fault: Option<&'static str>,
+    pub metaindex_fault: Option<&'static str>,
+    /// `None` if the index cannot be followed.
+    pub leaves: Option<Leaves>,
+}
+
+/// The sound index blocks that list data blocks: the index itself, or its partitions.
+pub struct Leaves {
+    pub encoding: IndexEncoding,
+    pub blocks: Vec<Block>,
+    pub are_all: bool,
+}
+
+impl Layout {
+    /// Checks every block after the data. Returns `None` if the table has no footer that leads
+    /// anywhere.
+    pub fn read(blocks: &mut BlockReader<'_>) -> Result<Option<Self>> {
+        let Some(located) = locate::of_table(blocks)? else {
+            return Ok(None);
+        };
+        let footer = located.footer;
+        let mut parts = Parts {
+            blocks,
+            by_offset: BTreeMap::new(),
+            end: footer.offset,
+            fault: None,
+        };
+        let mut metaindex = None;
+        if located.has_metaindex {
+            metaindex = parts.add(footer.metaindex, RegionKind::Metaindex, &[])?;
+        }
+        let mut index = None;
+        if let Some(handle) = footer.index {
+            index = parts.add(handle, RegionKind::Index, &[])?;
+        }
+        for MetaBlock { name, handle } in parts.listed_in(metaindex)? {
+            if name == metaindex::INDEX {
+                index = parts.add(handle, RegionKind::Index, &[])?;
+            } else if FILTERS.iter().any(|prefix| name.starts_with(prefix)) {
+                let filter = parts.add(handle, RegionKind::Filter, &name)?;
+                if let Some(top) =
+                    filter.filter(|_| name.starts_with(metaindex::PARTITIONED_FILTER_PREFIX))
+                    && let Some(encoding) = parts.encoding_of(&top)?
+                {
+                    let encoding = IndexEncoding {
+                        has_first_keys: false,
+                        ..encoding
+                    };
+                    parts.add_partitions(&top, encoding, RegionKind::Filter)?;
+                }
+            } else if name == metaindex::VALUE_INDEX {
+                let index = parts.add(handle, RegionKind::Meta, &name)?;
+                parts.add_value_blocks(index)?;
+            } else {
+                parts.add(handle, RegionKind::Meta, &name)?;
+            }
+        }
+        let leaves = match index {
+            Some(top) => parts.leaves(top)?,
+            None => None,
+        };
+        Ok(Some(Layout {
+            parts: parts.by_offset.into_values().collect(),
+            footer: footer.range(),
+            footer_flip: located.flip,
+            footer_fault: located.fault,
+            metaindex_fault: parts.fault,
+            leaves,
+        }))
+    }
+
+    /// Whether a partition of the index is lost, and so the list of some blocks.
+    pub fn lacks_leaves(&self) -> bool {
+        self.leaves.as_ref().is_some_and(|leaves| !leaves.are_all)
+    }
+
+    /// Where the data blocks must end.
+    pub fn data_end(&self) -> u64 {
+        self.parts
+            .first()
+            .map_or(self.footer.start, |part| part.handle.offset)
+    }
+
+    /// The first wanted part, if its checksum holds.
+    pub fn find(&self, wanted: impl Fn(&Part) -> bool) -> Option<&Block> {
+        self.parts
+            .iter()
+            .find(|part| wanted(part))
+            .and_then(Part::trusted)
+    }
 }
 
 struct Parts<'r, 'a> {
@@ -89,7 +150,7 @@ impl Parts<'_, '_> {
         let before = self.by_offset.range(..handle.end()).next_back();
         let before = before.map(|(_, part)| part.handle);
         // Pebble lists its range deletions under two names.
-        if before == Some(handle) && name.starts_with(RANGE_DELETIONS) {
+        if before == Some(handle) && name.starts_with(metaindex::RANGE_DELETIONS) {
             return Ok(None);
         }
         if handle.end() > self.end || before.is_some_and(|it| it.end() > handle.offset) {
@@ -115,7 +176,7 @@ impl Parts<'_, '_> {
         let Ok(contents) = self.blocks.rows(&metaindex)? else {
             return Ok(Vec::new());
         };
-        let listed = layout::meta_blocks(contents);
+        let listed = metaindex::parse(contents);
         if listed.is_none() {
             self.fault = Some("its entries are not names and block handles");
         }
@@ -141,8 +202,8 @@ impl Parts<'_, '_> {
             return Ok(Some(encoding));
         }
         let contents = self.blocks.rows(top)?.ok();
-        let sniffed = contents.and_then(|contents| index::sniff(contents, top.offset));
-        Ok(sniffed.map(|sniffed| sniffed.encoding))
+        let guessed = contents.and_then(|contents| GuessedIndex::of(contents, top.offset));
+        Ok(guessed.map(|guessed| guessed.encoding))
     }
 
     fn leaves(&mut self, top: Block) -> Result<Option<Leaves>> {

@@ -8,12 +8,10 @@
 
 use anyhow::Result;
 
-use super::footer::Handle;
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::Block;
-use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
+use crate::formats::lsm::table::block::{BlockReader, Handle};
 
-pub const NAME: &[u8] = b"pebble.value_index";
 /// Only a few small blocks follow the index, so no more of a file's end is searched.
 const REACH: u64 = 256 << 10;
 const MAX_NUMBER_WIDTH: usize = 3;
@@ -42,8 +40,8 @@ pub fn find(blocks: &mut BlockReader<'_>, listed: Option<Handle>) -> Result<Vec<
         None => candidates(blocks)?,
     };
     for handle in candidates {
-        if let Checked::Trusted(trusted) = blocks.check(handle)?
-            && let Some(handles) = read(blocks, &trusted.block)?
+        if let Some(index) = blocks.trusted(handle)?
+            && let Some(handles) = read(blocks, &index)?
         {
             return Ok(handles);
         }

@@ -1,14 +1,14 @@
 //! Reads the data blocks that the index lists, on all cores.
 //!
 //! 1. The index is cut into runs of neighbouring blocks (`runs`).
-//! 2. A worker reads each run, and declines it unless it is healthy (`worker`).
+//! 2. A worker reads each run, and declines it unless it is healthy .
 //! 3. This thread takes the runs in order. It passes on what a worker collected, and reads a
 //!    declined run itself. With one job it reads them all.
 //!
 //! For example, with blocks 1 to 90 in three runs and a bad checksum in block 40, the records of
 //! 1 to 30 and 61 to 90 come from workers. Blocks 31 to 60 are read here, and 40 goes to `salvage`.
 //!
-//! Two things keep `verify` from the speed of reading: one core must unpack the index, and each
+//! Two things keep `verify` from the speed of reading: one core must decompress the index, and each
 //! block has a checksum of its own.
 
 use std::cell::Cell;
@@ -17,12 +17,11 @@ use anyhow::{Result, bail};
 
 use super::index::Index;
 use super::records::{self, Records};
-use super::runs::{Run, Runs};
+use super::runs::{BlockRun, BlockRuns};
 use crate::event::{Compression, Declined, RegionKind, Sink, WorkerOutput, WorkerSink};
 use crate::formats::lsm::table::block::filter::{self, Filters};
-use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
+use crate::formats::lsm::table::block::{BlockReader, Checked, Handle};
 use crate::formats::lsm::table::layout::Layout;
-use crate::formats::lsm::table::layout::footer::Handle;
 use crate::formats::lsm::table::salvage::{BrokenBlocks, Progress, Unlisted};
 use crate::formats::options::CHECKSUMMED_PIECE;
 use crate::formats::{Depth, Options};
@@ -58,7 +57,7 @@ pub fn read<'a>(
         slots.push(None);
     }
 
-    let mut runs = Runs::new(index, layout.data_end(), &run_length);
+    let mut runs = BlockRuns::new(index, layout.data_end(), &run_length);
     let mut reader = DataReader {
         records,
         progress,
@@ -109,7 +108,7 @@ impl DataReader<'_, '_> {
     /// `attempt` is the worker that has read `run`, or why it has not; `None` if none was asked.
     fn finish_run(
         &mut self,
-        run: &Run,
+        run: &BlockRun,
         attempt: Option<Result<&Worker<'_>, Declined>>,
         sink: &mut dyn Sink,
     ) -> Result<()> {
@@ -144,7 +143,7 @@ impl DataReader<'_, '_> {
         Ok(())
     }
 
-    fn read_run(&mut self, run: &Run, sink: &mut dyn Sink) -> Result<()> {
+    fn read_run(&mut self, run: &BlockRun, sink: &mut dyn Sink) -> Result<()> {
         for listed in run.blocks() {
             match self.records.blocks.check(listed.handle)? {
                 Checked::Trusted(trusted) => {
@@ -161,7 +160,7 @@ impl DataReader<'_, '_> {
                     records::unknown_compression(listed.handle.offset, type_byte, sink)?;
                 }
                 Checked::Broken(mut damage) => {
-                    damage.keys = Some(listed.bounds.user_keys(self.records.mode));
+                    damage.keys = Some(listed.bounds.user_keys(self.records.keys.mode));
                     self.broken.add(*damage, self.records, sink)?;
                 }
             }
@@ -192,13 +191,13 @@ impl<'a> Worker<'a> {
             parallel::READ_AHEAD,
             options,
         );
-        let records = Records::new(blocks, main.mode);
+        let records = Records::new(blocks, main.keys.mode);
         Self { records, sink }
     }
 
     /// Collects the events of `run`. A read error counts as a finding: the main thread reads the
     /// run again, and reports it.
-    pub fn read(&mut self, run: &Run) -> Result<(), Declined> {
+    pub fn read(&mut self, run: &BlockRun) -> Result<(), Declined> {
         self.read_blocks(run)
             .map_err(|error| error.downcast().unwrap_or(Declined::Finding))
     }
@@ -208,7 +207,7 @@ impl<'a> Worker<'a> {
         self.sink.output()
     }
 
-    fn read_blocks(&mut self, run: &Run) -> Result<()> {
+    fn read_blocks(&mut self, run: &BlockRun) -> Result<()> {
         let range = run.range();
         if range.end - range.start > MAX_RUN {
             bail!(Declined::TooLarge);

@@ -3,9 +3,9 @@
 use std::cmp::Ordering;
 
 use crate::event::{Cause, KeyRange};
-use crate::formats::lsm::key::InternalKey;
+use crate::formats::lsm::comparator::Comparator;
+use crate::formats::lsm::key::{InternalKey, KeyMode};
 use crate::formats::lsm::table::block::filter;
-use crate::formats::lsm::{Comparator, KeyMode};
 
 /// The index keys around a block: its keys lie above the first and not above the second.
 #[derive(Clone, Copy, Default)]

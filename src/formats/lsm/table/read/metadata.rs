@@ -4,18 +4,16 @@ use anyhow::Result;
 
 use super::key_check::Fault;
 use super::records::{self, Records};
-use crate::event::{Cause, Damage, Event, KeyRange, Note, RegionKind, Sink, Value};
+use crate::event::{Cause, Damage, KeyRange, RegionKind, Sink, Value};
 use crate::formats::Depth;
 use crate::formats::lsm::codec::Failure;
-use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
-use crate::formats::lsm::table::block::{self, filter};
+use crate::formats::lsm::table::block::{self, BlockReader, Checked, filter, metaindex};
 use crate::formats::lsm::table::dialect::Dialect;
-use crate::formats::lsm::table::layout::parts::{RANGE_DELETIONS, RANGE_KEYS};
-use crate::formats::lsm::table::layout::{Layout, Part, STATS, value_index};
+use crate::formats::lsm::table::layout::{Layout, Part};
 use crate::formats::lsm::table::salvage::{self, Progress, Unlisted};
 
-/// Larger meta blocks are not unpacked. Such a filter block is still checked through the keys.
-const MAX_UNPACKED: u64 = 8 << 20;
+/// Larger meta blocks are not decompressed. Such a filter block is still checked through the keys.
+const MAX_DECOMPRESSED: u64 = 8 << 20;
 
 /// How following the index went.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,7 +55,7 @@ pub fn read(
             _ => check_contents(part, &mut records.blocks, sink)?,
         };
         // Only decoding the data shows which keys have lost their values.
-        let holds_values = part.kind == RegionKind::Values || part.name == value_index::NAME;
+        let holds_values = part.kind == RegionKind::Values || part.name == metaindex::VALUE_INDEX;
         let costs_any_key = holds_values && options.depth == Depth::Checksums;
         report_part(part, fault, costs_any_key, sink)?;
         if !records.blocks.dialect.is_leveldb() {
@@ -104,12 +102,13 @@ pub fn send_facts(dialect: &Dialect, sink: &mut dyn Sink) -> Result<()> {
 /// Two kinds of meta block hold writes.
 fn send_records(part: &Part, records: &mut Records<'_>, sink: &mut dyn Sink) -> Result<()> {
     match part.trusted() {
-        Some(block) if part.name.starts_with(RANGE_DELETIONS) => records.send_ranges(block, sink),
-        Some(block) if part.name == RANGE_KEYS => sink.event(&Event::Skipped(&Note {
-            offset: block.offset,
-            cause: Cause::Unsupported,
-            message: "block not read: it holds Pebble's range keys".into(),
-        })),
+        Some(block) if part.name.starts_with(metaindex::RANGE_DELETIONS) => {
+            records.send_ranges(block, sink)
+        }
+        Some(block) if part.name == metaindex::RANGE_KEYS => {
+            let message = "block not read: it holds Pebble's range keys";
+            sink.skipped(block.offset, Cause::Unsupported, message.into())
+        }
         _ => Ok(()),
     }
 }
@@ -123,11 +122,12 @@ fn check_contents(
     let options = blocks.options;
     let is_metaindex = part.kind == RegionKind::Metaindex;
     let is_wanted =
-        is_metaindex || (options.depth == Depth::Deep && part.handle.size <= MAX_UNPACKED);
+        is_metaindex || (options.depth == Depth::Deep && part.handle.size <= MAX_DECOMPRESSED);
     let Some(block) = part.trusted().filter(|_| is_wanted) else {
         return Ok(None);
     };
-    let has_known_filters = blocks.dialect.is_leveldb();
+    let has_known_filters =
+        blocks.dialect.is_leveldb() && part.name.starts_with(metaindex::FILTER_PREFIX);
     let contents = if is_metaindex {
         blocks.rows(block)?
     } else {
@@ -150,7 +150,7 @@ fn check_contents(
         if has_known_filters && !filter::is_filter(contents) {
             return Ok(Some(Fault::new(Cause::BadFilter, "its offsets do not fit")));
         }
-    } else if (is_metaindex || part.name == STATS)
+    } else if (is_metaindex || part.name == metaindex::STATS)
         && let Err(why) = block::check(contents)
     {
         return Ok(Some(Fault::new(Cause::BadBlock, why)));

@@ -4,7 +4,8 @@
 //! | data | data | ... | filter | metaindex | index | footer |
 //! ```
 //!
-//! 1. The footer leads to the index and the metaindex, and that to the other meta blocks (`layout`).
+//! 1. The footer leads to the index and the metaindex, and that to the other meta blocks
+//!    (`layout`).
 //! 2. The data blocks are read in the order of the index (`data`).
 //! 3. The blocks after the data, and the footer, are checked (`metadata`).
 //!
@@ -15,15 +16,14 @@ pub mod first_block;
 pub mod index;
 pub mod key_check;
 mod metadata;
-pub mod partitions;
 pub mod records;
 mod runs;
 pub mod values;
 
 use anyhow::Result;
 
-use super::block::reader::BlockReader;
-use super::layout::{Layout, parts};
+use super::block::BlockReader;
+use super::layout::Layout;
 use super::profile::Profile;
 use super::salvage::{self, Progress};
 use crate::event::{Block, Cause, Damage, RegionKind, Sink};
@@ -37,6 +37,8 @@ use records::Records;
 const LAYOUT_READ_AHEAD: usize = 4 << 10;
 const DATA_READ_AHEAD: usize = 256 << 10;
 
+/// Sends the table's blocks, records and damage in file order. Fails only if a read or the sink
+/// does.
 pub fn decode(
     source: &Source,
     profile: &Profile,
@@ -57,11 +59,15 @@ pub fn decode(
     let mut records = Records::new(data_blocks, profile.keys);
     let mut blocks = BlockReader::in_dialect(source, dialect, LAYOUT_READ_AHEAD, options);
     metadata::send_facts(dialect, sink)?;
-    let Some(layout) = read_layout(&mut blocks)? else {
+    let Some(layout) = Layout::read(&mut blocks)? else {
         return salvage::read_without_footer(&mut records, sink);
     };
     let mut progress = Progress::default();
-    let index_state = match open_index(&layout, blocks)? {
+    let index = layout
+        .leaves
+        .as_ref()
+        .map(|leaves| Index::open(leaves, blocks));
+    let index_state = match index.transpose()? {
         None => IndexState::Unread,
         Some(Ok(index)) => match data::read(index, &layout, &mut records, &mut progress, sink)? {
             Some(why) => IndexState::Faulty(why),
@@ -88,29 +94,4 @@ pub fn decode_block(
 ) -> Result<()> {
     let blocks = BlockReader::in_dialect(source, &profile.dialect, 0, *options);
     Records::new(blocks, profile.keys).send_again(block, sink)
-}
-
-pub fn read_layout(blocks: &mut BlockReader<'_>) -> Result<Option<Layout>> {
-    if blocks.dialect.is_leveldb() {
-        Layout::read(blocks)
-    } else {
-        parts::read_layout(blocks)
-    }
-}
-
-/// `None` if its checksum fails.
-pub fn open_index<'a>(
-    layout: &Layout,
-    mut blocks: BlockReader<'a>,
-) -> Result<Option<Result<Index<'a>, Failure>>> {
-    if blocks.dialect.is_leveldb() {
-        let block = layout.find(|part| part.kind == RegionKind::Index);
-        return block.map(|block| Index::open(block, blocks)).transpose();
-    }
-    let Some(leaves) = &layout.leaves else {
-        return Ok(None);
-    };
-    // The limit on blocks is for data. An index grows with its table.
-    blocks.options.max_block = blocks.options.max_block.max(Options::default().max_block);
-    Ok(Some(Ok(Index::of_leaves(leaves, blocks))))
 }

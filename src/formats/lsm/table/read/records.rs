@@ -4,26 +4,22 @@ use anyhow::Result;
 
 use super::key_check::{Bounds, Fault, KeyCheck};
 use super::values::ValueBlocks;
-use crate::event::{Block, Body, Cause, Damage, Event, Note, Record, RegionKind, Sink};
+use crate::event::{Block, Body, Cause, Damage, Event, Record, RegionKind, Sink};
 use crate::formats::Depth;
-use crate::formats::lsm::KeyMode;
 use crate::formats::lsm::codec::Failure;
+use crate::formats::lsm::key::KeyMode;
 use crate::formats::lsm::table::block::filter::Filters;
-use crate::formats::lsm::table::block::keys::Keys;
-use crate::formats::lsm::table::block::reader::BlockReader;
-use crate::formats::lsm::table::block::{self, Entries};
-use crate::formats::lsm::table::dialect::Bodies;
-use crate::formats::lsm::table::layout::footer::Handle;
+use crate::formats::lsm::table::block::{self, BlockReader, Entries, Handle, Keys};
 use crate::formats::lsm::table::salvage::guess;
 
 const NOT_AN_INTERNAL_KEY: &str = "a key has no valid sequence number and kind; shown as an entry";
 
 pub struct Records<'a> {
     pub blocks: BlockReader<'a>,
-    pub mode: KeyMode,
+
     /// What the entries mean in the table's dialect.
     pub keys: Keys,
-    /// Set for a deep check.
+    /// The table's Bloom filters, if a deep check compares them with the keys.
     pub filters: Option<Filters<'a>>,
     values: ValueBlocks<'a>,
     key: Vec<u8>,
@@ -36,7 +32,6 @@ impl<'a> Records<'a> {
             keys: blocks.dialect.keys(mode, &blocks.options),
             values: ValueBlocks::new(&blocks),
             blocks,
-            mode,
             filters: None,
             key: Vec::new(),
             previous_key: Vec::new(),
@@ -52,9 +47,9 @@ impl<'a> Records<'a> {
         if options.depth == Depth::Checksums {
             Ok(())
         } else if self.blocks.dialect.is_leveldb() {
-            self.send_entries(self.mode, block, bounds, sink)
+            self.send_entries::<true>(block, bounds, sink)
         } else {
-            self.send_entries(self.keys, block, bounds, sink)
+            self.send_entries::<false>(block, bounds, sink)
         }
     }
 
@@ -65,7 +60,7 @@ impl<'a> Records<'a> {
         }
         // Ranges may be stored in any order.
         let comparator = self.blocks.options.comparator.take();
-        let sent = self.send_entries(self.keys, block, Bounds::default(), sink);
+        let sent = self.send_entries::<false>(block, Bounds::default(), sink);
         self.blocks.options.comparator = comparator;
         sent
     }
@@ -74,38 +69,37 @@ impl<'a> Records<'a> {
     pub fn send_again(&mut self, block: &Block, sink: &mut dyn Sink) -> Result<()> {
         let integrity = self.blocks.dialect.integrity(block.flip.is_some());
         let limit = self.blocks.options.max_block;
-        let Some(mut entries) = self.blocks.rows(block)?.ok().and_then(Entries::of) else {
+        let Some(entries) = self.blocks.rows(block)?.ok().and_then(Entries::of) else {
             return Ok(());
         };
-        let mut key_bytes = 0;
-        self.key.clear();
-        while let Some(value) = entries.next(&mut self.key) {
-            let key = &self.key;
-            key_bytes += key.len() as u64 + 1;
-            if key_bytes > limit {
-                break;
-            }
-            let body = self.keys.body(key, value);
-            let record = Record {
-                offset: block.offset,
-                integrity,
-                body: body.unwrap_or(Body::Entry { key, value }),
-            };
-            self.values.send(&record, sink)?;
-        }
-        Ok(())
+        let send = |key: &[u8], value: &[u8]| {
+            let body = self
+                .keys
+                .body(key, value)
+                .unwrap_or(Body::Entry { key, value });
+            self.values.send(
+                &Record {
+                    offset: block.offset,
+                    integrity,
+                    body,
+                },
+                sink,
+            )
+        };
+        entries.for_each(limit, send).map(drop)
     }
 
+    /// It is compiled once more for LevelDB, whose keys need none of the other engines' cases.
     #[inline]
-    fn send_entries(
+    fn send_entries<const IS_LEVELDB: bool>(
         &mut self,
-        bodies: impl Bodies,
         block: &Block,
         bounds: Bounds<'_>,
         sink: &mut dyn Sink,
     ) -> Result<()> {
         let options = self.blocks.options;
-        let mode = self.mode;
+        let keys = self.keys;
+        let mode = keys.mode;
         let integrity = self.blocks.dialect.integrity(block.flip.is_some());
         let mut checked_bounds = bounds;
         if self.blocks.dialect.has_loose_separators() {
@@ -146,12 +140,17 @@ impl<'a> Records<'a> {
             if is_deep {
                 check.check_key(&self.key, key_bytes == 0);
             }
-            // Shared prefixes are a compression too, and the limit is on what it unpacks to.
+            // Shared prefixes are a compression too, and the limit is on what it decompresss to.
             key_bytes += self.key.len() as u64 + 1;
             if key_bytes > options.max_block {
                 return options.block_too_large(sink, block.offset);
             }
-            let body = bodies.body(&self.key, value).unwrap_or_else(|| {
+            let body = if IS_LEVELDB {
+                mode.body(&self.key, value)
+            } else {
+                keys.body(&self.key, value)
+            };
+            let body = body.unwrap_or_else(|| {
                 has_plain_key = true;
                 Body::Entry {
                     key: &self.key,
@@ -205,7 +204,7 @@ impl<'a> Records<'a> {
         fault: Fault,
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        sink.damage(&lost_block(block, bounds, self.mode, fault))?;
+        sink.damage(&lost_block(block, bounds, self.keys.mode, fault))?;
         let range = Handle::of(block).range();
         guess::send(
             &mut self.blocks,
@@ -229,9 +228,5 @@ fn lost_block(block: &Block, bounds: Bounds<'_>, mode: KeyMode, fault: Fault) ->
 pub fn unknown_compression(offset: u64, type_byte: u8, sink: &mut dyn Sink) -> Result<()> {
     let message =
         format!("block not read: its checksum holds, but compression type {type_byte} is unknown");
-    sink.event(&Event::Skipped(&Note {
-        offset,
-        cause: Cause::UnknownCompression,
-        message,
-    }))
+    sink.skipped(offset, Cause::UnknownCompression, message)
 }

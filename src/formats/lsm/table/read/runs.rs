@@ -5,14 +5,14 @@ use std::ops::Range;
 
 use super::index::{Index, IndexEntry};
 use super::key_check::Bounds;
-use crate::formats::lsm::table::layout::footer::Handle;
+use crate::formats::lsm::table::block::Handle;
 
 /// A run ends once its index keys take more bytes than this.
 const MAX_KEY_BYTES: usize = 256 << 10;
 
 /// Blocks with no byte between them, and the index keys around each.
 #[derive(Default)]
-pub struct Run {
+pub struct BlockRun {
     handles: Vec<Handle>,
     /// The index key of the block before the run, if there is one.
     key_before: Option<Vec<u8>>,
@@ -26,7 +26,7 @@ pub struct ListedBlock<'k> {
     pub bounds: Bounds<'k>,
 }
 
-impl Run {
+impl BlockRun {
     pub fn blocks(&self) -> impl Iterator<Item = ListedBlock<'_>> {
         self.handles.iter().enumerate().map(|(number, &handle)| {
             let above = match number {
@@ -45,7 +45,7 @@ impl Run {
         start..end
     }
 
-    /// The index key of the last block. `Runs` gives no empty run.
+    /// The index key of the last block. `BlockRuns` gives no empty run.
     pub fn last_key(&self) -> &[u8] {
         self.key(self.handles.len() - 1)
     }
@@ -76,22 +76,22 @@ impl Run {
 }
 
 /// Leaves out, as a fault of the index, each block that overlaps another or lies outside the data.
-pub struct Runs<'l, 'a> {
+pub struct BlockRuns<'l, 'a> {
     index: Index<'a>,
     /// In bytes of the file; a single block may be longer. The caller may lower it between runs.
     max_length: &'l Cell<u64>,
     /// The part of the data after the last block that was accepted.
     unclaimed: Range<u64>,
-    current: Run,
+    current: BlockRun,
 }
 
-impl<'l, 'a> Runs<'l, 'a> {
+impl<'l, 'a> BlockRuns<'l, 'a> {
     pub fn new(index: Index<'a>, data_end: u64, max_length: &'l Cell<u64>) -> Self {
         Self {
             index,
             max_length,
             unclaimed: 0..data_end,
-            current: Run::default(),
+            current: BlockRun::default(),
         }
     }
 
@@ -101,10 +101,10 @@ impl<'l, 'a> Runs<'l, 'a> {
     }
 }
 
-impl Iterator for Runs<'_, '_> {
-    type Item = Run;
+impl Iterator for BlockRuns<'_, '_> {
+    type Item = BlockRun;
 
-    fn next(&mut self) -> Option<Run> {
+    fn next(&mut self) -> Option<BlockRun> {
         while let Some(entry) = self.index.next() {
             let handle = entry.handle;
             if handle.offset < self.unclaimed.start || handle.end() > self.unclaimed.end {

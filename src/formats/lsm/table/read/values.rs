@@ -11,10 +11,9 @@ use crate::event::{
 };
 use crate::formats::lsm::codec::Failure;
 use crate::formats::lsm::table::block::keys::{IN_VALUE_BLOCK, VALUE_PLACE};
-use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
+use crate::formats::lsm::table::block::{BlockReader, Checked, Handle};
 use crate::formats::lsm::table::find::between;
-use crate::formats::lsm::table::layout::footer::Handle;
-use crate::formats::lsm::table::layout::{parts, value_index};
+use crate::formats::lsm::table::layout::{Layout, value_index};
 use crate::words;
 
 pub struct ValueBlocks<'a> {
@@ -65,7 +64,7 @@ fn find_blocks(blocks: &mut BlockReader<'_>) -> Result<Vec<Handle>> {
     let Some(index) = listed.filter(|_| handles.is_empty()) else {
         return Ok(handles);
     };
-    let layout = parts::read_layout(blocks)?.filter(|layout| layout.metaindex_fault.is_none());
+    let layout = Layout::read(blocks)?.filter(|layout| layout.metaindex_fault.is_none());
     let Some(layout) =
         layout.filter(|it| it.find(|part| part.kind == RegionKind::Metaindex).is_some())
     else {

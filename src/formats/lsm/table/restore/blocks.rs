@@ -9,17 +9,15 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::survivors::{has_same_signature, is_sound};
-use crate::bytes::le32;
 use crate::formats::Options;
-use crate::formats::lsm::table::block::reader::BlockReader;
+use crate::formats::lsm::table::block::{BlockReader, Handle};
 use crate::formats::lsm::table::dialect::Dialect;
-use crate::formats::lsm::table::find::finder::Probe;
-use crate::formats::lsm::table::layout::footer::{Handle, TRAILER};
+use crate::formats::lsm::table::find::BlockFinder;
 use crate::formats::restore::{Donor, Step, Work, sectors};
 use crate::source::Source;
 
-/// A block whose size no index gives is sought within each of these lengths in turn.
-const PROBED: [usize; 3] = [16 << 10, 512 << 10, 16 << 20];
+/// A block whose size no index gives is looked for within each of these lengths in turn.
+const SEARCHED: [usize; 3] = [16 << 10, 512 << 10, 16 << 20];
 /// The most unproved donors that are tried for one block.
 const MAX_UNPROVED: usize = 16;
 
@@ -39,7 +37,7 @@ impl BlockDonors {
     }
 
     /// Makes the block at `handle` sound if it can, and returns whether it is.
-    pub fn mend(&mut self, work: &mut Work, handle: Handle) -> Result<bool> {
+    pub fn restore(&mut self, work: &mut Work, handle: Handle) -> Result<bool> {
         if is_sound_as(&self.dialect, &work.source(), handle)? {
             return Ok(true);
         }
@@ -73,19 +71,19 @@ impl BlockDonors {
     pub fn fill(&mut self, work: &mut Work, gap: Range<u64>) -> Result<()> {
         let mut offset = gap.start;
         while offset < gap.end
-            && let Some(handle) = self.mend_at(work, offset, gap.end)?
+            && let Some(handle) = self.restore_at(work, offset, gap.end)?
         {
             offset = handle.end();
         }
         Ok(())
     }
 
-    fn mend_at(&mut self, work: &mut Work, offset: u64, end: u64) -> Result<Option<Handle>> {
+    fn restore_at(&mut self, work: &mut Work, offset: u64, end: u64) -> Result<Option<Handle>> {
         let mut tried = Vec::new();
-        for length in PROBED {
-            let mut sizes = Probe::any(&work.source().read(offset, length)?).sizes(0);
+        for length in SEARCHED {
+            let mut sizes = BlockFinder::any(&work.source().read(offset, length)?).sizes(0);
             for donor in reaching(&self.proved, &(offset..offset + 1)) {
-                sizes.extend(Probe::any(&donor.source.read(offset, length)?).sizes(0));
+                sizes.extend(BlockFinder::any(&donor.source.read(offset, length)?).sizes(0));
             }
             sizes.extend(
                 Handle::filling(offset..end)
@@ -95,7 +93,7 @@ impl BlockDonors {
             for size in sizes {
                 let size = size as u64;
                 let handle = Handle { offset, size };
-                if !tried.contains(&size) && handle.end() <= end && self.mend(work, handle)? {
+                if !tried.contains(&size) && handle.end() <= end && self.restore(work, handle)? {
                     return Ok(Some(handle));
                 }
                 tried.push(size);
@@ -137,10 +135,6 @@ fn take_if_tied(
     Ok(true)
 }
 
-pub fn is_sound_in(source: &Source, handle: Handle) -> Result<bool> {
-    is_sound_as(&Dialect::LEVELDB, source, handle)
-}
-
 fn is_sound_as(dialect: &Dialect, source: &Source, handle: Handle) -> Result<bool> {
     is_sound(
         &mut BlockReader::in_dialect(source, dialect, 0, Options::default()),
@@ -150,7 +144,5 @@ fn is_sound_as(dialect: &Dialect, source: &Source, handle: Handle) -> Result<boo
 
 /// Whether `bytes` are a block and its trailer.
 fn holds(dialect: &Dialect, handle: Handle, bytes: &[u8]) -> bool {
-    let covered = bytes.len() - (TRAILER - 1);
-    dialect.has_checksums()
-        && le32(bytes, covered) == Some(dialect.checksum.of(&bytes[..covered], handle.offset))
+    dialect.has_checksums() && dialect.checksum.holds(bytes, handle.offset)
 }

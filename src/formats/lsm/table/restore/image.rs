@@ -8,7 +8,7 @@
 //!    `blocks` then has to tie to the table.
 //!
 //! For example, the table's block at 8000 is listed at 1,008,000. So the lost block at 10,100 is
-//! sought at 1,010,100.
+//! looked for at 1,010,100.
 
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, HashMap};
@@ -16,27 +16,24 @@ use std::io::{BufWriter, Write};
 use std::ops::Range;
 
 use anyhow::{Context, Result};
-use memchr::memmem;
 use tempfile::{SpooledData, SpooledTempFile};
 
-use super::listed::{MAX_PADDING, last_key};
-use super::tail::Tail;
+use super::listed::MAX_PADDING;
 use crate::bytes::{ByteOrder, Cursor, le32};
-use crate::formats::Options;
+use crate::formats::lsm::comparator::Comparator;
+use crate::formats::lsm::key::KeyMode;
 use crate::formats::lsm::names::Name;
-use crate::formats::lsm::table::block::reader::BlockReader;
-use crate::formats::lsm::table::find::finder::Probe;
-use crate::formats::lsm::table::layout::footer::{FOOTER, Footer, Handle, MAGIC};
-use crate::formats::lsm::{Comparator, KeyMode};
+use crate::formats::lsm::table::block::{BlockReader, Entries, Handle};
+use crate::formats::lsm::table::find::BlockFinder;
+use crate::formats::lsm::table::layout::{self, Footer, LEVELDB_FOOTER, locate};
 use crate::formats::restore::{Donor, DonorFile};
+use crate::formats::{Engine, Options};
 use crate::source::{SECTOR, Source, Window};
 
-/// Blocks that begin within this many bytes are sought in one load.
+/// Blocks that begin within this many bytes are looked for in one load.
 const SEGMENT: usize = 8 << 20;
 /// Loaded after a segment, for the blocks that begin in it.
 const LOOKAHEAD: usize = 2 << 20;
-/// The probe goes over its range once for each compression, so it is given this much at a time.
-const STRIPE: usize = 16 << 10;
 const MAX_LIST_IN_MEMORY: usize = 64 << 10;
 const ENTRY: usize = 24;
 /// The most places that are kept for one table.
@@ -49,11 +46,10 @@ pub fn is_image(file: &DonorFile) -> Result<bool> {
     }
     file.is_image(|source| {
         let is_padded = source.size().is_multiple_of(SECTOR);
-        let length = FOOTER + if is_padded { MAX_PADDING as usize } else { 0 };
+        let length = LEVELDB_FOOTER + if is_padded { MAX_PADDING as usize } else { 0 };
         let start = source.size().saturating_sub(length as u64);
-        for magic_at in memmem::find_iter(&source.read(start, length)?, &MAGIC) {
-            let end = start + (magic_at + MAGIC.len()) as u64;
-            if Tail::at(source, end.saturating_sub(FOOTER as u64))?.is_some() {
+        for end in layout::magic_ends(&source.read(start, length)?, Engine::LevelDb) {
+            if locate::leveldb_ending_at(source, start + end as u64)?.is_some() {
                 return Ok(false);
             }
         }
@@ -62,7 +58,7 @@ pub fn is_image(file: &DonorFile) -> Result<bool> {
 }
 
 /// A block or a footer in an image.
-struct Found {
+struct CatalogueEntry {
     offset: u64,
     /// A block's size, or the size of a footer's table.
     size: u64,
@@ -70,7 +66,7 @@ struct Found {
     is_footer: bool,
 }
 
-impl Found {
+impl CatalogueEntry {
     fn write(&self, out: &mut impl Write) -> Result<()> {
         out.write_all(&self.offset.to_le_bytes())?;
         out.write_all(&self.size.to_le_bytes())?;
@@ -96,32 +92,32 @@ fn catalogue(image: &Source) -> Result<Source> {
     for base in (0..image.size()).step_by(SEGMENT) {
         let bytes = window.get(base, SEGMENT + LOOKAHEAD)?;
         let stop = bytes.len().min(SEGMENT);
-        let mut probe = Probe::any(bytes);
-        while at < stop {
-            let stripe_end = stop.min(at + STRIPE);
-            let Some(span) = probe.at(at).or_else(|| probe.first(at..stripe_end)) else {
-                at = stripe_end;
-                continue;
-            };
-            let block = Found {
-                offset: base + span.start as u64,
-                size: span.size as u64,
-                checksum: le32(bytes, span.start + span.size + 1).unwrap_or(0),
+        let mut finder = BlockFinder::any(bytes);
+        while let Some(found) = finder.next(at..stop) {
+            let block = CatalogueEntry {
+                offset: base + found.start as u64,
+                size: found.size as u64,
+                checksum: le32(bytes, found.start + found.size + 1).unwrap_or(0),
                 is_footer: false,
             };
             block.write(&mut out)?;
-            at = span.end();
+            at = found.end();
         }
-        at -= stop;
-        for magic_at in memmem::find_iter(&bytes[..bytes.len().min(stop + FOOTER - 1)], &MAGIC) {
-            if let Some(footer) = bytes[..magic_at + MAGIC.len()]
-                .last_chunk()
-                .and_then(Footer::parse)
-                && footer.fits(footer.index.end())
+        at = at.saturating_sub(stop);
+        for end in layout::magic_ends(
+            &bytes[..bytes.len().min(stop + LEVELDB_FOOTER - 1)],
+            Engine::LevelDb,
+        ) {
+            if let Some(stored) = Footer::parse(&bytes[..end], base + end as u64)
+                && let footer = (Footer {
+                    offset: stored.blocks_end(),
+                    ..stored
+                })
+                && footer.fits_exactly()
             {
-                let footer = Found {
-                    offset: base + (magic_at + MAGIC.len() - FOOTER) as u64,
-                    size: footer.index.end().saturating_add(FOOTER as u64),
+                let footer = CatalogueEntry {
+                    offset: stored.offset,
+                    size: footer.end(),
                     checksum: 0,
                     is_footer: true,
                 };
@@ -141,11 +137,14 @@ fn catalogue(image: &Source) -> Result<Source> {
     )
 }
 
-fn for_each_found(file: &DonorFile, mut visit: impl FnMut(Found) -> Result<()>) -> Result<()> {
+fn for_each_entry(
+    file: &DonorFile,
+    mut visit: impl FnMut(CatalogueEntry) -> Result<()>,
+) -> Result<()> {
     let list = file.catalogue(catalogue)?;
     let mut window = Window::new(list);
     for at in (0..list.size()).step_by(ENTRY) {
-        if let Some(found) = Found::parse(window.get(at, ENTRY)?) {
+        if let Some(found) = CatalogueEntry::parse(window.get(at, ENTRY)?) {
             visit(found)?;
         }
     }
@@ -163,7 +162,7 @@ pub fn tables(
     is_wanted: impl Fn(&FoundTable) -> bool,
 ) -> Result<Vec<FoundTable>> {
     let mut tables = Vec::new();
-    for_each_found(file, |found| {
+    for_each_entry(file, |found| {
         let table = FoundTable {
             footer_at: found.offset,
             size: found.size,
@@ -176,15 +175,15 @@ pub fn tables(
     Ok(tables)
 }
 
-/// A block of the table that is sought in an image.
-pub struct Sought {
+/// A block of the table that is looked for in an image.
+pub struct WantedBlock {
     pub handle: Handle,
     pub mark: Mark,
     /// The part of the table that a find may help with.
     pub reach: Range<u64>,
 }
 
-/// What a sought block is known by, beside its size.
+/// What a wanted block is known by, beside its size.
 pub enum Mark {
     Checksum(u32),
     /// The index's keys for the block before it and for itself.
@@ -194,21 +193,21 @@ pub enum Mark {
     },
 }
 
-/// The ways to lay the image over the table so that a sought block is in its place.
+/// The ways to lay the image over the table so that a wanted block is in its place.
 pub fn places(
     file: &DonorFile,
-    sought: &[Sought],
+    wanted: &[WantedBlock],
     keys: KeyMode,
     options: &Options,
 ) -> Result<Vec<Donor>> {
-    let mut by_size: HashMap<u64, Vec<&Sought>> = HashMap::new();
-    for block in sought {
+    let mut by_size: HashMap<u64, Vec<&WantedBlock>> = HashMap::new();
+    for block in wanted {
         by_size.entry(block.handle.size).or_default().push(block);
     }
     let image = file.open()?;
     let mut blocks = BlockReader::new(&image, 0, *options);
     let mut by_shift: BTreeMap<u64, Donor> = BTreeMap::new();
-    for_each_found(file, |found| {
+    for_each_entry(file, |found| {
         let Some(same_size) = by_size.get(&found.size).filter(|_| !found.is_footer) else {
             return Ok(());
         };
@@ -220,7 +219,7 @@ pub fn places(
             size: found.size,
         };
         let last = if needs_key {
-            last_key(&mut blocks, handle)?
+            blocks.entries_at(handle)?.map(Entries::last_key)
         } else {
             None
         };

@@ -1,6 +1,7 @@
 //! Finds the CRs that a table has lost before its LFs.
 //!
-//! 1. The footer gives the sizes of the index and the metaindex, which are restored backwards from it.
+//! 1. The footer gives the sizes of the index and the metaindex, which are restored backwards from
+//!    it.
 //! 2. They give the size of every other block. Those are restored forwards, each from the end of
 //!    the one before.
 //! 3. After a block that has other damage, a later one is looked for near its place, and the blocks
@@ -12,13 +13,13 @@ use anyhow::Result;
 
 use crate::bytes::{Cursor, le32};
 use crate::checksum::{SpanCrcs, unmask};
-use crate::formats::Options;
 use crate::formats::line_ends::lost_crs::{
     Returns, Span, Unit, count_feeds, field_readings, with_returns,
 };
-use crate::formats::lsm::codec::{self, MAX_TYPE_BYTE, Unpacker};
-use crate::formats::lsm::table::block::{self, Entries};
-use crate::formats::lsm::table::layout::footer::{FOOTER, Footer, Handle, MAGIC, TRAILER};
+use crate::formats::lsm::codec::{Codecs, Decompressor};
+use crate::formats::lsm::table::block::{self, Entries, Handle, TRAILER};
+use crate::formats::lsm::table::layout::{self, Footer, LEVELDB_FOOTER};
+use crate::formats::{Engine, Options};
 use crate::source::{Source, Window};
 
 const CHECKSUM: usize = TRAILER - 1;
@@ -30,34 +31,43 @@ const MIN_DRIFT: u64 = 64;
 const MAX_DRIFT: u64 = 16 << 10;
 const BYTES_PER_DRIFT: u64 = 16;
 
-/// `None` if the index cannot be had.
+/// Returns the CRs to put back, or `None` if the index cannot be restored.
 pub fn find_returns(base: &Source, options: &Options) -> Result<Option<Returns>> {
-    let tail = base.read(base.size().saturating_sub(FOOTER as u64), FOOTER)?;
-    if !tail.ends_with(&MAGIC) {
+    let tail = base.read(
+        base.size().saturating_sub(LEVELDB_FOOTER as u64),
+        LEVELDB_FOOTER,
+    )?;
+    if layout::engine_by_magic(&tail) != Some(Engine::LevelDb) {
         return Ok(None);
     }
     let mut walk = Walk {
         window: Window::new(base),
         returns: Returns::new(base.size()),
-        unpacker: Unpacker::default(),
+        decompressor: Decompressor::default(),
         max_block: options.max_block,
         done: Position::default(),
     };
     for lost in 0..=MAX_FOOTER_RETURNS {
-        let stored = &tail[tail.len().saturating_sub(FOOTER - lost)..];
+        let stored = &tail[tail.len().saturating_sub(LEVELDB_FOOTER - lost)..];
         let start = base.size() - stored.len() as u64;
-        for reading in field_readings(stored, FOOTER) {
-            let footer = reading.bytes.first_chunk().and_then(Footer::parse);
-            let Some(footer) = footer.filter(|footer| footer.is_canonical && footer.has_magic)
+        for reading in field_readings(stored, LEVELDB_FOOTER) {
+            // The footer's own offset is not known yet.
+            let footer =
+                Footer::parse(&reading.bytes, u64::MAX).filter(|it| it.encode() == reading.bytes);
+            let Some(Footer {
+                metaindex,
+                index: Some(index),
+                ..
+            }) = footer
             else {
                 continue;
             };
             // A conversion at most halves a file.
-            if footer.metaindex.end() != footer.index.offset || footer.index.end() / 2 > start {
+            if metaindex.end() != index.offset || index.end() / 2 > start {
                 continue;
             }
-            if let Some(index) = walk.ending_at(start, footer.index)?
-                && walk.blocks(&footer, &index)?
+            if let Some(unit) = walk.ending_at(start, index)?
+                && walk.blocks(metaindex, index, &unit)?
             {
                 walk.add(&Unit {
                     range: start..base.size(),
@@ -80,7 +90,7 @@ struct Position {
 struct Walk<'a> {
     window: Window<'a>,
     returns: Returns,
-    unpacker: Unpacker,
+    decompressor: Decompressor,
     max_block: u64,
     /// The end of the last block that was restored.
     done: Position,
@@ -88,19 +98,24 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     /// Restores all up to the footer. False if the index does not decode.
-    fn blocks(&mut self, footer: &Footer, index: &Unit) -> Result<bool> {
+    fn blocks(
+        &mut self,
+        metaindex_handle: Handle,
+        index_handle: Handle,
+        index: &Unit,
+    ) -> Result<bool> {
         let Some(mut handles) = self.handles_in(index)? else {
             return Ok(false);
         };
-        if let Some(metaindex) = self.ending_at(index.range.start, footer.metaindex)? {
+        if let Some(metaindex) = self.ending_at(index.range.start, metaindex_handle)? {
             handles.extend(self.handles_in(&metaindex)?.unwrap_or_default());
         }
-        handles.push(footer.metaindex);
+        handles.push(metaindex_handle);
         handles.sort_unstable();
         let mut passed = Vec::new();
         let mut listed_until = 0;
         for handle in handles {
-            if handle.offset < listed_until || handle.end() > footer.index.offset {
+            if handle.offset < listed_until || handle.end() > index_handle.offset {
                 continue;
             }
             listed_until = handle.end();
@@ -114,7 +129,7 @@ impl Walk<'_> {
                 None => passed.push(handle),
             }
         }
-        self.reach(index, footer.index, &mut passed)?;
+        self.reach(index, index_handle, &mut passed)?;
         Ok(true)
     }
 
@@ -164,7 +179,7 @@ impl Walk<'_> {
         let stored = self.window.get(start, (unit.range.end - start) as usize)?;
         let whole = with_returns(stored, unit.places.iter().map(|at| (at - start) as usize));
         let covered = &whole[..whole.len() - CHECKSUM];
-        let contents = unpack(&mut self.unpacker, covered, self.max_block);
+        let contents = decompress(&mut self.decompressor, covered, self.max_block);
         let Some(mut entries) = contents.and_then(Entries::of) else {
             return Ok(None);
         };
@@ -230,7 +245,7 @@ impl Walk<'_> {
             (0..(bytes.len() + 1).saturating_sub(size + TRAILER)).collect();
         starts.retain(|&at| {
             let end = at + size + 1;
-            bytes[end - 1] <= MAX_TYPE_BYTE
+            bytes[end - 1] <= Codecs::LEVELDB.max_type_byte
                 && le32(bytes, end).map(unmask) == Some(crcs.crc(at..end))
         });
         let place = self.done.stored + distance;
@@ -265,7 +280,7 @@ impl Walk<'_> {
                 };
                 let mut decodes = |places: &[usize]| {
                     let whole = with_returns(covered, places.iter().copied());
-                    unpack(&mut self.unpacker, &whole, self.max_block)
+                    decompress(&mut self.decompressor, &whole, self.max_block)
                         .is_some_and(|contents| block::check(contents).is_ok())
                 };
                 let decodes = (!covered.ends_with(&FILTER_END)).then_some(&mut decodes as _);
@@ -289,7 +304,7 @@ fn can_end_a_block(covered: &[u8]) -> bool {
         return false;
     };
     if kind != 0 || covered.ends_with(&FILTER_END) {
-        return kind <= MAX_TYPE_BYTE;
+        return kind <= Codecs::LEVELDB.max_type_byte;
     }
     let Some((entries, count)) = stored.split_last_chunk() else {
         return false;
@@ -301,8 +316,13 @@ fn can_end_a_block(covered: &[u8]) -> bool {
 }
 
 /// The contents of a block that is given with its type byte.
-fn unpack<'a>(unpacker: &'a mut Unpacker, covered: &'a [u8], limit: u64) -> Option<&'a [u8]> {
+fn decompress<'a>(
+    decompressor: &'a mut Decompressor,
+    covered: &'a [u8],
+    limit: u64,
+) -> Option<&'a [u8]> {
     let (&kind, stored) = covered.split_last()?;
-    let compression = codec::identify(kind, stored)?;
-    unpacker.unpack(compression, stored, limit).ok()
+    decompressor
+        .decompress(Codecs::LEVELDB.identify(kind, stored)?, stored, limit)
+        .ok()
 }

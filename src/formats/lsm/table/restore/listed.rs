@@ -1,14 +1,15 @@
-//! Holds a table against its entry in the MANIFEST.
+//! Compares a table with its entry in the MANIFEST.
 
 use anyhow::Result;
 
-use super::rocks;
-use super::tail::{Tail, open_index};
+use crate::event::{Body, Event, FnSink, WriteKind};
 use crate::formats::Options;
-use crate::formats::lsm::table::block::Entries;
-use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
-use crate::formats::lsm::table::layout::footer::{FOOTER, Handle};
+use crate::formats::lsm::key::KeyMode;
+use crate::formats::lsm::table::block::BlockReader;
+use crate::formats::lsm::table::layout::locate;
 use crate::formats::lsm::table::profile::Profile;
+use crate::formats::lsm::table::read::decode;
+use crate::formats::lsm::table::read::index::Index;
 use crate::formats::restore::Listed;
 use crate::source::{SECTOR, Source};
 
@@ -51,21 +52,19 @@ pub fn compare(source: &Source, listed: &Listed, options: &Options) -> Result<Ke
         if source.size() != listed.size {
             return Ok(KeysListed::Different);
         }
-        return Ok(
-            match rocks::has_listed_keys(source, &profile, listed, options)? {
-                [true, true] => KeysListed::Both,
-                [false, false] => KeysListed::Unread,
-                _ => KeysListed::One,
-            },
-        );
+        return Ok(match has_listed_keys(source, &profile, listed, options)? {
+            [true, true] => KeysListed::Both,
+            [false, false] => KeysListed::Unread,
+            _ => KeysListed::One,
+        });
     }
-    let Some(tail) = Tail::at(source, source.size().saturating_sub(FOOTER as u64))? else {
+    if !locate::ends_like_a_table(source)? {
         return Ok(KeysListed::Unread);
-    };
+    }
     if !has_size(listed, source.size()) {
         return Ok(KeysListed::Different);
     }
-    let Some(mut index) = open_index(source, tail, options)? else {
+    let Some(mut index) = Index::of_table(source, &profile.dialect, options)? else {
         return Ok(KeysListed::Unread);
     };
     let Some(first) = index.next().map(|entry| entry.handle) else {
@@ -76,14 +75,13 @@ pub fn compare(source: &Source, listed: &Listed, options: &Options) -> Result<Ke
         last = entry.handle;
     }
     let mut blocks = BlockReader::new(source, 0, *options);
-    let mut smallest = None;
-    if let Checked::Trusted(trusted) = blocks.check(first)?
-        && let Some(mut entries) = blocks.contents(&trusted.block)?.ok().and_then(Entries::of)
-    {
-        entries.next(smallest.insert(Vec::new()));
-    }
+    let smallest = blocks
+        .entries_at(first)?
+        .map(|entries| entries.first_key().unwrap_or_default());
     let is_smallest = smallest.map(|key| key == listed.smallest);
-    let is_largest = last_key(&mut blocks, last)?.map(|key| key == listed.largest);
+    let is_largest = blocks
+        .entries_at(last)?
+        .map(|entries| entries.last_key() == listed.largest);
     Ok(match (is_smallest, is_largest) {
         (Some(false), _) | (_, Some(false)) => KeysListed::Different,
         (Some(true), Some(true)) => KeysListed::Both,
@@ -92,15 +90,33 @@ pub fn compare(source: &Source, listed: &Listed, options: &Options) -> Result<Ke
     })
 }
 
-/// The last key of the block at `handle`, if that is sound.
-pub fn last_key(blocks: &mut BlockReader<'_>, handle: Handle) -> Result<Option<Vec<u8>>> {
-    let Checked::Trusted(trusted) = blocks.check(handle)? else {
-        return Ok(None);
-    };
-    let Some(mut entries) = blocks.contents(&trusted.block)?.ok().and_then(Entries::of) else {
-        return Ok(None);
-    };
-    let mut key = Vec::new();
-    while entries.next(&mut key).is_some() {}
-    Ok(Some(key))
+/// Whether a table has the listed smallest key, and the largest. Either may be the bound of a
+/// range.
+fn has_listed_keys(
+    source: &Source,
+    profile: &Profile,
+    listed: &Listed,
+    options: &Options,
+) -> Result<[bool; 2]> {
+    let bounds = [&listed.smallest, &listed.largest].map(|key| {
+        let suffix = key.last_chunk().map_or(0, |it| u64::from_le_bytes(*it));
+        (KeyMode::Internal.user_key(key), suffix >> u8::BITS)
+    });
+    let mut is_found = [false; 2];
+    let mut sink = FnSink(|event: &Event<'_>| {
+        if let Event::Record(record) = event
+            && let Body::Version(version) = record.body
+        {
+            for (is_found, (key, seq)) in is_found.iter_mut().zip(bounds) {
+                *is_found |= match version.kind {
+                    WriteKind::DeleteRange => version.key == key || version.value == Some(key),
+                    // An ingested table stores 0.
+                    _ => version.key == key && (version.seq == seq || version.seq == 0),
+                };
+            }
+        }
+        Ok(())
+    });
+    decode(source, profile, &options.for_probe(), &mut sink)?;
+    Ok(is_found)
 }

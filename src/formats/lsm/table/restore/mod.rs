@@ -2,25 +2,23 @@
 //!
 //! | Job | Files |
 //! |---|---|
-//! | What survives, and which copies agree with it | `survey` |
-//! | Blocks and the footer | `mend`, `blocks`, `tail` |
-//! | The end of RocksDB's and Pebble's tables | `rocks` |
-//! | A lost index, from the data | `regenerate` |
-//! | Searching disk images | `image`, `scattered` |
+//! | What survives, and which copies agree with it | `survivors` |
+//! | Blocks and the footer | `restorer`, `blocks`, `footer` |
 //! | A whole table by its entry in the MANIFEST | `listed` |
+//! | The rare cases: a lost index, disk images, text-mode damage | `regenerate`, `image`, `scattered`, `line_ends` |
 
 mod blocks;
+mod footer;
 mod image;
-pub mod line_ends;
+mod line_ends;
 mod listed;
 mod regenerate;
 mod restorer;
-mod rocks;
 mod scattered;
 mod survivors;
 mod table;
-mod tail;
 
 pub use image::is_image;
+pub use line_ends::find_returns;
 pub use listed::possible_sizes;
 pub use table::restore;

@@ -2,10 +2,12 @@
 //!
 //! 1. Go through the data blocks, which must all be sound, for their keys and places.
 //! 2. Write the end as each kind of writer would, with each setting of the filter.
-//! 3. Keep an end of the right size that has the surviving checksum of the index. Failing that, keep
-//!    the only one that agrees with every surviving byte, if our codec packs as the writer's did.
+//! 3. Keep an end of the right size that has the surviving checksum of the index. Failing that,
+//!    keep the only one that agrees with every surviving byte, if our codec compresses as the
+//!    writer's did.
 //!
-//! A damaged filter before a sound metaindex is first made again on its own, for its own checksum to confirm.
+//! A damaged filter before a sound metaindex is first made again on its own, for its own checksum
+//! to confirm.
 //!
 //! For example, blocks end in `apple` and begin with `cherry`. Under the bytewise comparator, the
 //! index has `b` between them; under most others, `apple`.
@@ -13,45 +15,46 @@
 use anyhow::Result;
 
 use super::listed;
-use super::survivors::Survey;
-use super::tail::{Tail, meta_blocks};
-use crate::checksum::mask;
-use crate::event::{Compression, Event, FnSink};
-use crate::formats::lsm::table::block::reader::BlockReader;
-use crate::formats::lsm::table::block::{Builder, Entries, filter};
-use crate::formats::lsm::table::layout::MetaBlock;
-use crate::formats::lsm::table::layout::footer::{FOOTER, Footer, Handle, TRAILER};
+use super::survivors::Survivors;
+use crate::event::{Event, FnSink};
+use crate::formats::Engine;
+use crate::formats::lsm::codec::{Codec, Compressor};
+use crate::formats::lsm::key::KeyMode;
+use crate::formats::lsm::table::block::{
+    BlockReader, Builder, Checksum, Entries, Handle, MetaBlock, TRAILER, filter,
+};
+use crate::formats::lsm::table::layout::{Footer, LEVELDB_FOOTER, open};
 use crate::formats::lsm::table::profile::Profile;
 use crate::formats::lsm::table::read::decode;
 use crate::formats::lsm::table::write::bloom::{Bloom, FilterBuilder};
-use crate::formats::lsm::{KeyMode, codec};
 use crate::formats::restore::{Request, Step, Work, sectors};
 use crate::source::Source;
 
-/// The largest end that is written, and the largest index before it is packed.
+/// The largest end that is written, and the largest index before it is compressed.
 const MAX_END: u64 = 4 << 20;
 const USUAL_BITS: u8 = 10;
 const MAX_BITS: u8 = 32;
-/// So many data blocks are packed again, to see whether our codec is the writer's.
-const REPACKED_BLOCKS: usize = 64;
+/// So many data blocks are compressed again, to see whether our codec is the writer's.
+const RECOMPRESSED_BLOCKS: usize = 64;
 /// What follows a shortened key: the highest sequence number, and the kind of a put.
 const SEEK_SUFFIX: [u8; 8] = [1, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff];
 
-/// `tail` is what a surviving footer says. Returns whether the end was written.
+/// `footer` is what a surviving footer says. Returns whether the end was written.
 pub fn regenerate(
     work: &mut Work,
-    survey: &Survey,
-    tail: Option<Tail>,
+    survivors: &Survivors,
+    footer: Option<Footer>,
     profile: &Profile,
     request: &Request<'_>,
 ) -> Result<bool> {
-    let sizes = match (tail, request.listed) {
-        (Some(tail), _) => [tail.table_size(); 2],
+    let sizes = match (footer, request.listed) {
+        (Some(footer), _) => [footer.end(); 2],
         (None, Some(listed)) => listed::sizes(listed),
         (None, None) => return Ok(false),
     };
-    let length = sizes[0].saturating_sub(survey.data_end);
-    if !survey.gaps.is_empty() || survey.sample.is_empty() || !(1..=MAX_END).contains(&length) {
+    let length = sizes[0].saturating_sub(survivors.data_end);
+    if !survivors.gaps.is_empty() || survivors.sample.is_empty() || !(1..=MAX_END).contains(&length)
+    {
         return Ok(false);
     }
     let source = work.source();
@@ -64,21 +67,22 @@ pub fn regenerate(
     {
         return Ok(false);
     }
-    if let Some(tail) = tail
-        && regenerate_filter(work, tail, data.keys, profile, request)?
+    if let Some(footer) = footer
+        && regenerate_filter(work, footer, data.keys, profile, request)?
     {
         return Ok(true);
     }
-    let left = sectors::read_padded(&source, &(survey.data_end..sizes[0]))?;
+    let left = sectors::read_padded(&source, &(survivors.data_end..sizes[0]))?;
     let mut agreeing: Vec<Vec<u8>> = Vec::new();
-    let mut starts = vec![Start::new(survey.data_end, &[], &data)?];
-    if let Some(tail) = tail
-        && !meta_blocks(&source, tail, request.options)?.is_empty()
-        && let Some(metaindex_end) = tail.index.offset.checked_sub(survey.data_end)
+    let mut starts = vec![Start::new(survivors.data_end, &[], &data)?];
+    if let Some(footer) = footer
+        && !open::listed_in(&source, &profile.dialect, footer.metaindex, request.options)?
+            .is_empty()
+        && let Some(metaindex_end) = footer.metaindex.end().checked_sub(survivors.data_end)
     {
         starts.push(Start {
             bytes: left[..metaindex_end as usize].to_vec(),
-            metaindex: tail.metaindex,
+            metaindex: footer.metaindex,
         });
     }
     let mut settings = bits_per_key_to_try();
@@ -86,11 +90,11 @@ pub fn regenerate(
     loop {
         for start in starts.drain(..) {
             for end in data.ends(&start)? {
-                if !sizes.contains(&(survey.data_end + end.len() as u64)) {
+                if !sizes.contains(&(survivors.data_end + end.len() as u64)) {
                     continue;
                 }
                 if has_same_checksum(&end, &left) {
-                    work.write(survey.data_end, end, Step::Regenerated);
+                    work.write(survivors.data_end, end, Step::Regenerated);
                     return Ok(true);
                 }
                 let agrees = end
@@ -98,8 +102,9 @@ pub fn regenerate(
                     .zip(&left)
                     .all(|(new, old)| new == old || *old == 0);
                 // Among many settings, one may have the right size by chance.
-                let is_likely = is_usual || left.iter().filter(|&&byte| byte != 0).count() > FOOTER;
-                if agrees && is_likely && data.packs_alike && !agreeing.contains(&end) {
+                let is_likely =
+                    is_usual || left.iter().filter(|&&byte| byte != 0).count() > LEVELDB_FOOTER;
+                if agrees && is_likely && data.compresses_alike && !agreeing.contains(&end) {
                     agreeing.push(end);
                 }
             }
@@ -112,12 +117,12 @@ pub fn regenerate(
             && let Some(filtered) =
                 Data::of(&source, profile, Some(Bloom { bits_per_key }), request)?
         {
-            starts.push(Start::new(survey.data_end, &filtered.filter, &data)?);
+            starts.push(Start::new(survivors.data_end, &filtered.filter, &data)?);
         }
     }
     let is_determined = agreeing.len() == 1;
     if is_determined {
-        work.write(survey.data_end, agreeing.remove(0), Step::Regenerated);
+        work.write(survivors.data_end, agreeing.remove(0), Step::Regenerated);
     }
     Ok(is_determined)
 }
@@ -130,23 +135,23 @@ fn bits_per_key_to_try() -> impl Iterator<Item = u8> {
 /// Returns whether a damaged filter was written again, with the checksum that it has kept.
 fn regenerate_filter(
     work: &mut Work,
-    tail: Tail,
+    footer: Footer,
     keys: u64,
     profile: &Profile,
     request: &Request<'_>,
 ) -> Result<bool> {
     let source = work.source();
-    let listed = meta_blocks(&source, tail, request.options)?;
+    let listed = open::listed_in(&source, &profile.dialect, footer.metaindex, request.options)?;
     let is_filter =
         |block: &&MetaBlock| block.name == filter::BLOOM && block.handle.size <= MAX_END;
     let Some(&MetaBlock { handle, .. }) = listed.iter().find(is_filter) else {
         return Ok(false);
     };
     let left = sectors::read_padded(&source, &(handle.offset..handle.end()))?;
-    let Some((covered, stored)) = left.split_last_chunk::<{ TRAILER - 1 }>() else {
+    let Some(stored) = left.last_chunk::<{ TRAILER - 1 }>() else {
         return Ok(false);
     };
-    if mask(crc32c::crc32c(covered)).to_le_bytes() == *stored {
+    if Checksum::LEVELDB.holds(&left, handle.offset) {
         return Ok(false);
     }
     let can_fit = |&bits: &u8| keys * u64::from(bits) / 8 < handle.size;
@@ -154,7 +159,7 @@ fn regenerate_filter(
         let Some(data) = Data::of(&source, profile, Some(Bloom { bits_per_key }), request)? else {
             break;
         };
-        let block = with_trailer(data.filter, Compression::None);
+        let block = with_trailer(data.filter, Codec::NONE);
         if block.len() == left.len() && block.ends_with(stored) {
             work.write(handle.offset, block, Step::Regenerated);
             return Ok(true);
@@ -165,7 +170,7 @@ fn regenerate_filter(
 
 /// Whether the index of `end` has the checksum that is `left` in its place.
 fn has_same_checksum(end: &[u8], left: &[u8]) -> bool {
-    let footer = end.len() - FOOTER;
+    let footer = end.len() - LEVELDB_FOOTER;
     let checksum = footer - (TRAILER - 1)..footer;
     left.get(checksum.clone()) == Some(&end[checksum])
 }
@@ -177,13 +182,13 @@ struct Data {
     filter: Vec<u8>,
     last_key: Vec<u8>,
     keys: u64,
-    compression: Compression,
+    codec: Codec,
     /// Our codec gives the stored bytes of the blocks that were tried.
-    packs_alike: bool,
+    compresses_alike: bool,
 }
 
 impl Data {
-    /// `None` if a block cannot be read, or the index would be too large.
+    /// Returns `None` if a block cannot be read, or the index would be too large.
     fn of(
         source: &Source,
         profile: &Profile,
@@ -197,9 +202,10 @@ impl Data {
         let mut last_key = Vec::new();
         let mut handle = Vec::new();
         let mut keys = 0;
-        let mut used = Compression::None;
-        let mut repacked = 0;
-        let mut packs_alike = true;
+        let mut used = Codec::NONE;
+        let mut compressor = Compressor::new();
+        let mut recompressed = 0;
+        let mut compresses_alike = true;
         let mut is_read = true;
         let mut sink = FnSink(|event: &Event<'_>| {
             let Event::Block(block) = event else {
@@ -212,11 +218,14 @@ impl Data {
                 is_read = false;
                 return Ok(());
             };
-            if block.compression != Compression::None && repacked < REPACKED_BLOCKS {
-                used = block.compression;
-                repacked += 1;
+            if let Some(codec) = Codec::of(Engine::LevelDb, block.compression)
+                && codec != Codec::NONE
+                && recompressed < RECOMPRESSED_BLOCKS
+            {
+                used = codec;
+                recompressed += 1;
                 let stored = source.read(block.offset, block.size as usize)?;
-                packs_alike &= codec::pack(used, contents)? == stored;
+                compresses_alike &= compressor.compress(used, contents)? == stored;
             }
             let mut key = Vec::new();
             while entries.next(&mut key).is_some() {
@@ -245,8 +254,8 @@ impl Data {
             filter: filter.map(FilterBuilder::finish).unwrap_or_default(),
             last_key,
             keys,
-            compression: used,
-            packs_alike,
+            codec: used,
+            compresses_alike,
         }))
     }
 
@@ -259,19 +268,19 @@ impl Data {
                 offset: start.metaindex.end(),
                 size: (stored.len() - TRAILER) as u64,
             };
-            let footer = Footer::encode(start.metaindex, index);
+            let footer = Footer::leveldb(start.metaindex, index).encode();
             ends.push([&start.bytes[..], &stored, &footer].concat());
         }
         Ok(ends)
     }
 
-    /// LevelDB stores a block packed if that saves an eighth.
+    /// LevelDB stores a block compressed if that saves an eighth.
     fn sealed(&self, contents: &[u8]) -> Result<Vec<u8>> {
-        let packed = codec::pack(self.compression, contents)?;
-        Ok(if packed.len() < contents.len() - contents.len() / 8 {
-            with_trailer(packed, self.compression)
+        let compressed = Compressor::new().compress(self.codec, contents)?;
+        Ok(if compressed.len() < contents.len() - contents.len() / 8 {
+            with_trailer(compressed, self.codec)
         } else {
-            with_trailer(contents.to_vec(), Compression::None)
+            with_trailer(contents.to_vec(), Codec::NONE)
         })
     }
 }
@@ -288,11 +297,9 @@ impl Start {
         let mut bytes = Vec::new();
         let mut names = Builder::new(1);
         if !filter.is_empty() {
-            let mut handle = Vec::new();
             let size = filter.len() as u64;
-            Handle { offset, size }.encode(&mut handle);
-            names.add(filter::BLOOM, &handle);
-            bytes = with_trailer(filter.to_vec(), Compression::None);
+            names.add(filter::BLOOM, &Handle { offset, size }.to_bytes());
+            bytes = with_trailer(filter.to_vec(), Codec::NONE);
         }
         let stored = data.sealed(&names.take())?;
         let metaindex = Handle {
@@ -304,10 +311,8 @@ impl Start {
     }
 }
 
-fn with_trailer(mut stored: Vec<u8>, compression: Compression) -> Vec<u8> {
-    stored.push(codec::type_byte(compression));
-    let checksum = mask(crc32c::crc32c(&stored));
-    stored.extend(checksum.to_le_bytes());
+fn with_trailer(mut stored: Vec<u8>, codec: Codec) -> Vec<u8> {
+    Checksum::LEVELDB.add_trailer(&mut stored, codec, 0);
     stored
 }
 

@@ -1,14 +1,14 @@
-//! Seeks a table's zeroed clusters in an image, by the blocks that its index lists.
+//! Finds a table's zeroed clusters in an image, by the blocks that its index lists.
 
 use std::ops::Range;
 
 use anyhow::Result;
 
-use super::survivors::{Agreement, NEARBY, Survey, is_sound};
-use super::tail::{Tail, open_index};
+use super::survivors::{Agreement, NEARBY, Survivors, is_sound};
 use crate::formats::Options;
-use crate::formats::lsm::table::block::reader::BlockReader;
-use crate::formats::lsm::table::layout::footer::Handle;
+use crate::formats::lsm::table::block::{BlockReader, Handle};
+use crate::formats::lsm::table::dialect::Dialect;
+use crate::formats::lsm::table::read::index::Index;
 use crate::formats::restore::clusters::{Layout, Search, Structure};
 use crate::formats::restore::{DonorFile, Work};
 use crate::source::Source;
@@ -18,13 +18,13 @@ const MAX_LOST: usize = 1 << 16;
 /// Returns whether any hole was filled.
 pub fn fill(
     work: &mut Work,
-    survey: &Survey,
-    tail: Tail,
+    survivors: &Survivors,
+
     image: &DonorFile,
     options: &Options,
 ) -> Result<bool> {
     let source = work.source();
-    let Some(mut index) = open_index(&source, tail, options)? else {
+    let Some(mut index) = Index::of_table(&source, &Dialect::LEVELDB, options)? else {
         return Ok(false);
     };
     let mut blocks = BlockReader::new(&source, 0, *options);
@@ -38,7 +38,7 @@ pub fn fill(
     let mut has_filled = false;
     for lost in lost.chunk_by(|one, next| one.end() == next.offset) {
         let hole = lost[0].offset..lost[lost.len() - 1].end();
-        has_filled |= search.fill(work, hole, &Hole { lost, survey })?;
+        has_filled |= search.fill(work, hole, &Hole { lost, survivors })?;
     }
     Ok(has_filled)
 }
@@ -46,7 +46,7 @@ pub fn fill(
 struct Hole<'a> {
     /// End to end.
     lost: &'a [Handle],
-    survey: &'a Survey,
+    survivors: &'a Survivors,
 }
 
 impl Layout for Hole<'_> {
@@ -61,6 +61,6 @@ impl Layout for Hole<'_> {
 
     fn rejects(&self, donor: &Source, range: &Range<u64>) -> Result<bool> {
         let nearby = range.start.saturating_sub(NEARBY)..range.end.saturating_add(NEARBY);
-        Ok(self.survey.agreement(donor, &nearby)? == Agreement::Contradicts)
+        Ok(self.survivors.agreement(donor, &nearby)? == Agreement::Contradicts)
     }
 }

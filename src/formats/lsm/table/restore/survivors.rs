@@ -1,4 +1,4 @@
-//! Lists a table's sound data blocks, and holds other copies against them.
+//! Lists a table's sound data blocks, and compares other copies with them.
 
 use std::ops::Range;
 
@@ -6,10 +6,9 @@ use anyhow::Result;
 
 use crate::bytes::is_zero;
 use crate::event::{Event, FnSink};
-use crate::formats::lsm::table::block::reader::BlockReader;
+use crate::formats::lsm::table::block::{BlockReader, Handle, TRAILER};
 use crate::formats::lsm::table::dialect::Dialect;
-use crate::formats::lsm::table::find::finder::Probe;
-use crate::formats::lsm::table::layout::footer::{Handle, TRAILER};
+use crate::formats::lsm::table::find::BlockFinder;
 use crate::formats::lsm::table::profile::Profile;
 use crate::formats::lsm::table::read::decode;
 use crate::formats::{Depth, Options};
@@ -19,13 +18,13 @@ use crate::source::Source;
 const MAX_SAMPLE: usize = 1 << 16;
 /// A block is known by this many last bytes, which include its checksum.
 const SIGNATURE: u64 = 12;
-/// A piece of an image is held against the blocks within this distance.
+/// A piece of an image is compared with the blocks within this distance.
 pub const NEARBY: u64 = 2 << 20;
 /// A copy is searched for blocks of its own in so many places, each up to this long.
-const MAX_PROBED: usize = 8;
-const MAX_PROBED_SIZE: u64 = 256 << 10;
+const MAX_SEARCHED: usize = 8;
+const MAX_SEARCHED_SIZE: u64 = 256 << 10;
 
-pub struct Survey {
+pub struct Survivors {
     pub source: Source,
     pub dialect: Dialect,
     /// Data blocks whose checksums hold, in order.
@@ -49,10 +48,10 @@ pub enum Agreement {
     Unknown,
 }
 
-impl Survey {
+impl Survivors {
     pub fn of(source: Source, profile: &Profile, options: &Options) -> Result<Self> {
         let profile = &profile.of_copy(&source, options)?;
-        let mut survey = Self {
+        let mut survivors = Self {
             dialect: profile.dialect.clone(),
             source: source.clone(),
             sample: Vec::new(),
@@ -65,26 +64,26 @@ impl Survey {
         let mut count: u64 = 0;
         let mut previous = None;
         let mut sink = FnSink(|event: &Event<'_>| {
-            survey.is_sound &= !matches!(event, Event::Damage(_) | Event::Skipped(_));
+            survivors.is_sound &= !matches!(event, Event::Damage(_) | Event::Skipped(_));
             let Event::Block(block) = event else {
                 return Ok(());
             };
             let handle = Handle::of(block);
-            if handle.offset > survey.data_end {
-                survey.gaps.push(survey.data_end..handle.offset);
-                survey.edges.extend(previous);
-                survey.edges.push(handle);
+            if handle.offset > survivors.data_end {
+                survivors.gaps.push(survivors.data_end..handle.offset);
+                survivors.edges.extend(previous);
+                survivors.edges.push(handle);
             }
-            if survey.sample.len() == MAX_SAMPLE {
-                survey.sample = survey.sample.iter().copied().step_by(2).collect();
+            if survivors.sample.len() == MAX_SAMPLE {
+                survivors.sample = survivors.sample.iter().copied().step_by(2).collect();
                 stride *= 2;
             }
             if count.is_multiple_of(stride) {
-                survey.sample.push(handle);
+                survivors.sample.push(handle);
             }
             count += 1;
             previous = Some(handle);
-            survey.data_end = survey.data_end.max(handle.end());
+            survivors.data_end = survivors.data_end.max(handle.end());
             Ok(())
         });
         let options = Options {
@@ -92,9 +91,9 @@ impl Survey {
             ..*options
         };
         decode(&source, profile, &options, &mut sink)?;
-        survey.edges.extend(previous);
-        survey.edges.dedup();
-        Ok(survey)
+        survivors.edges.extend(previous);
+        survivors.edges.dedup();
+        Ok(survivors)
     }
 
     /// Compares the blocks that lie within `reach`.
@@ -129,14 +128,14 @@ impl Survey {
 
     /// The same for a whole file, which has no sound block of another size across ours either.
     pub fn agreement_of_copy(&self, other: &Source) -> Result<Agreement> {
-        let mut probed = 0;
+        let mut searched = 0;
         for &handle in &self.sample {
-            if probed < MAX_PROBED && !has_same_signature(&self.source, other, handle)? {
-                probed += 1;
-                let length = handle.size.min(MAX_PROBED_SIZE) as usize;
+            if searched < MAX_SEARCHED && !has_same_signature(&self.source, other, handle)? {
+                searched += 1;
+                let length = handle.size.min(MAX_SEARCHED_SIZE) as usize;
                 let bytes = other.read(handle.offset, 3 * length)?;
                 let starts = 0..length.min(bytes.len());
-                if Probe::any(&bytes).first(starts).is_some() {
+                if BlockFinder::any(&bytes).first(starts).is_some() {
                     return Ok(Agreement::Contradicts);
                 }
             }

@@ -1,8 +1,8 @@
 //! Restores a table from what is left of it, or else from a donor that the MANIFEST vouches for.
 //!
-//! 1. Mend the table's own bytes (`mend`).
-//! 2. If that is not enough, start from each donor that may be the listed table, and mend that in
-//!    the same way, with the table's own bytes as one more donor.
+//! 1. Restore the table's own bytes (`restorer`).
+//! 2. If that is not enough, start from each donor that may be the listed table, and restore that
+//!    in the same way, with the table's own bytes as one more donor.
 //! 3. Such a result counts if it has the listed size and keys, and contradicts no block of the
 //!    table. If two results contradict each other, neither counts.
 
@@ -10,37 +10,37 @@ use anyhow::Result;
 
 use super::image::{self, is_image};
 use super::listed::{self, KeysListed};
-use super::restorer::Mender;
-use super::survivors::{Agreement, Survey};
+use super::restorer::Restorer;
+use super::survivors::{Agreement, Survivors};
 use crate::formats::Engine;
-use crate::formats::lsm::table::layout::footer::FOOTER;
+use crate::formats::lsm::table::layout::LEVELDB_FOOTER;
 use crate::formats::lsm::table::profile::Profile;
 use crate::formats::lsm::table::read::first_block::first_key;
 use crate::formats::restore::{Donor, DonorFile, Listed, Request, Step, Work};
 use crate::source::Patched;
 
-/// The most donors that are mended to see whether they are the listed table.
+/// The most donors that are restored to see whether they are the listed table.
 const MAX_STARTS: usize = 16;
 
 pub fn restore(work: &mut Work, profile: &Profile, request: &Request<'_>) -> Result<()> {
-    let mut mender = Mender::new(work.clone(), profile, request)?;
-    mender.run()?;
+    let mut restorer = Restorer::new(work.clone(), profile, request)?;
+    restorer.run()?;
     let Some(listed) = request.listed else {
-        *work = mender.work;
+        *work = restorer.work;
         return Ok(());
     };
-    let keys = listed::compare(&mender.survey.source, listed, request.options)?;
-    if mender.survey.is_sound && keys == KeysListed::Both {
-        *work = mender.work;
+    let keys = listed::compare(&restorer.survivors.source, listed, request.options)?;
+    if restorer.survivors.is_sound && keys == KeysListed::Both {
+        *work = restorer.work;
         return Ok(());
     }
-    let mut own = mender.survey;
+    let mut own = restorer.survivors;
     if keys == KeysListed::Different {
         // It is another table, so its blocks say nothing about the listed one.
-        own = Survey::of(Patched::default().source(), profile, request.options)?;
+        own = Survivors::of(Patched::default().source(), profile, request.options)?;
         work.doubt = Some("it is not the table that the MANIFEST lists");
     } else {
-        *work = mender.work;
+        *work = restorer.work;
     }
     if let Some(found) = find_listed(&own, listed, profile, request)? {
         *work = found;
@@ -50,13 +50,13 @@ pub fn restore(work: &mut Work, profile: &Profile, request: &Request<'_>) -> Res
 }
 
 fn find_listed(
-    own: &Survey,
+    own: &Survivors,
     listed: &Listed,
     profile: &Profile,
     request: &Request<'_>,
 ) -> Result<Option<Work>> {
     let everywhere = 0..u64::MAX;
-    let mut best: Option<Mender<'_>> = None;
+    let mut best: Option<Restorer<'_>> = None;
     let mut starts = Vec::new();
     for file in request.donors {
         if starts.len() < MAX_STARTS && may_be_listed(file, listed, request)? {
@@ -69,18 +69,18 @@ fn find_listed(
             if own.agreement(&start.source, &everywhere)? == Agreement::Contradicts {
                 continue;
             }
-            let mut mender = Mender::new(
+            let mut restorer = Restorer::new(
                 Work::replaced_by(&start, Step::ListedTable),
                 profile,
                 request,
             )?;
-            mender.admit(Donor {
+            restorer.admit(Donor {
                 path: request.path.to_owned(),
                 source: own.source.clone(),
                 reach: everywhere.clone(),
             })?;
-            mender.run()?;
-            let found = &mender.survey;
+            restorer.run()?;
+            let found = &restorer.survivors;
             let is_better = found.is_sound || own.sample.is_empty();
             if !is_better
                 || listed::compare(&found.source, listed, request.options)? != KeysListed::Both
@@ -89,15 +89,15 @@ fn find_listed(
                 continue;
             }
             if let Some(best) = &best
-                && best.survey.agreement(&found.source, &everywhere)? == Agreement::Contradicts
+                && best.survivors.agreement(&found.source, &everywhere)? == Agreement::Contradicts
             {
                 return Ok(None);
             }
-            if best.as_ref().is_none_or(|best| !best.survey.is_sound) {
-                best = Some(mender);
+            if best.as_ref().is_none_or(|best| !best.survivors.is_sound) {
+                best = Some(restorer);
             }
         }
-        let is_found_in_file = best.as_ref().is_some_and(|best| best.survey.is_sound);
+        let is_found_in_file = best.as_ref().is_some_and(|best| best.survivors.is_sound);
         match images.next() {
             Some(file) if !is_found_in_file => starts = tables_in(file, listed, request)?,
             _ => return Ok(best.map(|best| best.work)),
@@ -132,7 +132,7 @@ fn tables_in(file: &DonorFile, listed: &Listed, request: &Request<'_>) -> Result
     }
     let image = file.open()?;
     for table in image::tables(file, |table| listed::has_size(listed, table.size))? {
-        let offset = table.size - FOOTER as u64;
+        let offset = table.size - LEVELDB_FOOTER as u64;
         let mut donor = Donor::placed(&file.path, &image, table.footer_at, offset);
         let mut bytes = Patched::new(&donor.source);
         bytes.resize(table.size);

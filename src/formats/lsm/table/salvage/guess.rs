@@ -14,14 +14,9 @@ use anyhow::Result;
 
 use crate::bytes::Cursor;
 use crate::event::{Body, Compression, Integrity, Sink, ValueStart};
-use crate::formats::Engine;
-use crate::formats::lsm::codec::sized::Codecs;
-use crate::formats::lsm::codec::{self, snappy};
+use crate::formats::lsm::codec::{self, Codec, snappy};
 use crate::formats::lsm::hole;
-use crate::formats::lsm::table::block::keys::Keys;
-use crate::formats::lsm::table::block::reader::BlockReader;
-use crate::formats::lsm::table::block::{self, Lengths, WORD};
-use crate::formats::lsm::table::layout::footer::TRAILER;
+use crate::formats::lsm::table::block::{self, BlockReader, Keys, Lengths, TRAILER, WORD};
 
 /// Guesses look no further into a damaged range than this, but for the rest of one large value.
 const MAX_GUESSED: u64 = 8 << 20;
@@ -46,10 +41,10 @@ pub fn send(
         .window
         .get(range.start, length.min(MAX_GUESSED) as usize)?;
     // A deflate stream can pass for an entry, but entries hardly for a stream.
-    let best = codec::KINDS
-        .into_iter()
-        .filter(|&compression| known.is_none_or(|known| known == compression))
-        .map(|compression| Contents::read(compression, stored, keys, limit))
+    let codecs = blocks.dialect.codecs.all.iter();
+    let best = codecs
+        .filter(|codec| known.is_none_or(|known| known == codec.compression))
+        .map(|&codec| Contents::read(codec, stored, keys, limit))
         .max_by_key(|contents| (contents.count_records(), contents.is_compressed()));
     let Some(mut best) = best else {
         return Ok(());
@@ -59,14 +54,14 @@ pub fn send(
         // No compression adds more than a sixth.
         let length = length.min(needed.saturating_add(needed / 6));
         let stored = blocks.window.get(range.start, length as usize)?;
-        best = Contents::read(best.compression, stored, keys, needed);
+        best = Contents::read(best.codec, stored, keys, needed);
     }
     best.for_each_record(|body| sink.record(range.start, Integrity::Unverified, body))
 }
 
 /// The readable front of a block.
 struct Contents {
-    compression: Compression,
+    codec: Codec,
     keys: Keys,
     bytes: Vec<u8>,
     /// The start of a value ends here at the latest.
@@ -75,23 +70,17 @@ struct Contents {
 }
 
 impl Contents {
-    fn read(compression: Compression, stored: &[u8], keys: Keys, limit: u64) -> Self {
-        let stored = match keys.engine {
-            Engine::LevelDb => stored,
-            _ => Codecs::USUAL
-                .stream(compression, stored)
-                .map_or(stored, |stream| stream.bytes),
-        };
-        let stored = &stored[..readable_length(compression, stored)];
-        let bytes = codec::unpack_prefix(compression, stored, limit);
+    fn read(codec: Codec, stored: &[u8], keys: Keys, limit: u64) -> Self {
+        let stored = &stored[..readable_length(codec.compression, stored)];
+        let bytes = codec::decompress_start(codec, stored, limit);
         let mut intact = bytes.len();
-        if compression == Compression::Snappy
+        if codec == Codec::SNAPPY
             && let Some(length) = snappy::length_before_garbage(stored)
         {
             intact = length.min(intact as u64) as usize;
         }
         Self {
-            compression,
+            codec,
             keys,
             bytes,
             intact,
@@ -100,7 +89,7 @@ impl Contents {
     }
 
     fn is_compressed(&self) -> bool {
-        self.compression != Compression::None
+        self.codec != Codec::NONE
     }
 
     fn count_records(&self) -> u64 {

@@ -2,8 +2,8 @@
 //!
 //! 1. Find some blocks at each end of the file, under any checksum and any engine's codecs.
 //! 2. The checksum that covers most of their bytes is the table's. Each block gives back its base.
-//! 3. With LevelDB's checksum, it is LevelDB's table unless something else says otherwise: the codec
-//!    numbers, the properties, the kinds of key, the magic or the folder.
+//! 3. With LevelDB's checksum, it is LevelDB's table unless something else says otherwise: the
+//!    codec numbers, the properties, the kinds of key, the magic or the folder.
 //! 4. The metaindex leads to the dictionary. Without one, that is the block after the data with
 //!    which all of the found blocks decode.
 
@@ -13,20 +13,15 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use crate::bytes::le32;
 use crate::event::{Block, Compression};
-use crate::formats::lsm::codec::sized;
-use crate::formats::lsm::table::block::checksum::{Algorithm, Checksum, fold};
-use crate::formats::lsm::table::block::properties::Properties;
-use crate::formats::lsm::table::block::reader::BlockReader;
-use crate::formats::lsm::table::block::{self, rows};
+use crate::formats::lsm::table::block::{
+    self, Algorithm, BlockReader, Checksum, Handle, MetaBlock, Properties, TRAILER, fold,
+    metaindex, rows,
+};
 use crate::formats::lsm::table::dialect::Dialect;
-use crate::formats::lsm::table::find::kinds::{self, Role};
-use crate::formats::lsm::table::find::sized_finder::{HASHES, Sought};
-use crate::formats::lsm::table::find::{between, in_table};
-use crate::formats::lsm::table::layout::footer::{Handle, TRAILER, ends_like_a_table};
-use crate::formats::lsm::table::layout::open::{self, Opened};
-use crate::formats::lsm::table::layout::{self, MetaBlock, locate, parts, versioned_footer};
+use crate::formats::lsm::table::find::{HASHES, Role, Scope, between, in_table, role};
+use crate::formats::lsm::table::layout::locate::{self, ends_like_a_table};
+use crate::formats::lsm::table::layout::{self, Opened, open};
 use crate::formats::{Engine, Options};
 use crate::source::Source;
 
@@ -39,30 +34,34 @@ const TAIL: u64 = 1 << 20;
 const MAX_DICTIONARIES: usize = 64;
 const ZSTD_DICTIONARY: [u8; 4] = [0x37, 0xa4, 0x30, 0xec];
 
-/// `None` if the table is LevelDB's, as far as anything tells.
+/// Opens the table by its footer or else by its blocks. Returns `None` if nothing speaks against
+/// LevelDB.
 pub fn dialect(source: &Source, options: &Options) -> Result<Option<Opened>> {
     match open::by_footer(source, options)? {
         Some(Opened::Dialect(dialect)) if dialect.properties.is_none() => {
-            let sample = Sample::of(source, Sought::Table(&dialect))?;
+            let sample = Sample::of(source, Scope::Table(&dialect))?;
             return complete(source, dialect, &sample, options).map(Some);
         }
         Some(opened) => return Ok(Some(opened)),
-        None if ends_like_a_table(source, false)? => return Ok(None),
+        None if ends_like_a_table(source)? => return Ok(None),
         None => {}
     }
     if let Some(located) = locate::anywhere(source, true)? {
         return open::with_footer(source, &located.footer, options);
     }
-    let mut sample = Sample::of(source, Sought::AnyInTable(HASHES))?;
+    let mut sample = Sample::of(source, Scope::UnknownTable(HASHES))?;
     if sample.found.is_empty() {
-        sample = Sample::of(source, Sought::AnyInTable(&[Algorithm::None]))?;
+        sample = Sample::of(source, Scope::UnknownTable(&[Algorithm::None]))?;
         // One such block is LevelDB's, with zeros over its checksum.
         if sample.found.len() < 2 {
             sample.found.clear();
         }
     }
-    let by_magic = versioned_footer::engine_of(&locate::bytes_before(source, source.size())?);
-    let named = by_magic.or(options.engine.filter(|&engine| engine != Engine::LevelDb));
+    let by_magic = layout::engine_by_magic(&locate::bytes_before(source, source.size())?);
+    let named = by_magic
+        .into_iter()
+        .chain(options.engine)
+        .find(|&engine| engine != Engine::LevelDb);
     let checksum = sample.checksum();
     let dialect = Dialect::new(named.unwrap_or(Engine::RocksDb), checksum);
     let is_other = named.is_some()
@@ -81,33 +80,42 @@ fn complete(
     sample: &Sample,
     options: &Options,
 ) -> Result<Opened> {
-    let seen = sample.read(source, &dialect)?;
-    if seen.is_columnar
-        || seen.writers.contains(&Some(Engine::Pebble))
-        || seen.properties.as_ref().is_some_and(Properties::is_pebble)
+    let sampled = sample.read(source, &dialect)?;
+    if sampled.is_columnar
+        || sampled.writers.contains(&Some(Engine::Pebble))
+        || sampled
+            .properties
+            .as_ref()
+            .is_some_and(Properties::is_pebble)
     {
         dialect.engine = Engine::Pebble;
     }
     if dialect.version.is_none() && dialect.engine == Engine::Pebble {
-        dialect.has_value_prefix = seen.has_value_prefixes && !seen.is_columnar;
+        dialect.has_value_prefix = sampled.has_value_prefixes && !sampled.is_columnar;
     }
-    if !seen.undecoded.is_empty() {
-        dialect.codecs.dictionary = match listed_dictionary(source, &dialect, &seen)? {
+    if !sampled.undecoded.is_empty() {
+        dialect.dictionary = match listed_dictionary(source, &dialect, &sampled)? {
             Some(dictionary) => Some(dictionary),
-            None => fitting_dictionary(source, &dialect, &seen.undecoded)?,
+            None => fitting_dictionary(source, &dialect, &sampled.undecoded)?,
         };
     }
-    dialect.properties = seen.properties.map(Arc::new);
-    open::with_meta_blocks(source, dialect, &seen.listed, options)
+    dialect.properties = sampled.properties.map(Arc::new);
+    open::with_meta_blocks(source, dialect, &sampled.listed, options)
+}
+
+struct SampledBlock {
+    block: Block,
+    /// `None` if LevelDB can have written its trailer.
+    checksum: Option<Checksum>,
 }
 
 struct Sample {
-    found: Vec<in_table::Found>,
+    found: Vec<SampledBlock>,
 }
 
 /// What the blocks of a sample hold.
 #[derive(Default)]
-struct Seen {
+struct SampleContents {
     properties: Option<Properties>,
     listed: Vec<MetaBlock>,
     metaindex_offset: u64,
@@ -118,7 +126,7 @@ struct Seen {
     undecoded: Vec<Block>,
 }
 
-impl Seen {
+impl SampleContents {
     fn is_not_leveldb(&self) -> bool {
         let has_other_kinds = self.writers.iter().any(|&it| it != Some(Engine::LevelDb));
         self.properties.is_some()
@@ -128,29 +136,23 @@ impl Seen {
 }
 
 impl Sample {
-    fn of(source: &Source, sought: Sought<'_>) -> Result<Self> {
+    fn of(source: &Source, scope: Scope<'_>) -> Result<Self> {
         let size = source.size();
         let tail = size.saturating_sub(TAIL)..size;
         let mut found = Vec::new();
         for end in [HEAD, size] {
             if found.is_empty() && tail.start > 0 {
-                found = find(source, 0..end.min(tail.start), sought, HEAD_BLOCKS)?;
+                found = find(source, 0..end.min(tail.start), scope, HEAD_BLOCKS)?;
             }
         }
-        found.extend(find(source, tail, sought, usize::MAX)?);
+        found.extend(find(source, tail, scope, usize::MAX)?);
         Ok(Self { found })
     }
 
     fn checksum(&self) -> Checksum {
         let mut votes = BTreeMap::new();
         for found in &self.found {
-            let checksum = found.proof.map_or(Checksum::LEVELDB, |proof| Checksum {
-                algorithm: proof.algorithm,
-                base: match proof.context {
-                    0 => 0,
-                    context => context ^ fold(found.block.offset),
-                },
-            });
+            let checksum = found.checksum.unwrap_or(Checksum::LEVELDB);
             *votes.entry(checksum).or_insert(0) += found.block.size;
         }
         let best = votes.into_iter().max_by_key(|&(_, bytes)| bytes);
@@ -163,50 +165,58 @@ impl Sample {
             .found
             .iter()
             .filter(|it| !is_shared(it.block.compression));
-        let others = telling.clone().filter(|it| it.proof.is_some()).count();
+        let others = telling.clone().filter(|it| it.checksum.is_some()).count();
         2 * others > telling.count()
     }
 
-    fn read(&self, source: &Source, dialect: &Dialect) -> Result<Seen> {
+    fn read(&self, source: &Source, dialect: &Dialect) -> Result<SampleContents> {
         let mut blocks = BlockReader::in_dialect(source, dialect, 0, Options::default());
-        let mut seen = Seen {
+        let mut sampled = SampleContents {
             has_value_prefixes: true,
-            ..Seen::default()
+            ..SampleContents::default()
         };
-        for in_table::Found { block, .. } in &self.found {
+        for SampledBlock { block, .. } in &self.found {
             let contents = blocks.contents(block)?.ok();
-            seen.is_columnar |= contents.and_then(rows::shape_of).is_some();
+            sampled.is_columnar |= contents.and_then(rows::shape_of).is_some();
             let Ok(contents) = blocks.rows(block)? else {
-                seen.undecoded.push(*block);
+                sampled.undecoded.push(*block);
                 continue;
             };
-            match kinds::of(contents, block.offset, false) {
+            match role::by_keys(contents, block.offset, false) {
                 Role::Data => {
-                    seen.writers.push(kinds::writer_of(contents));
-                    seen.has_value_prefixes &= kinds::has_value_prefixes(contents);
+                    sampled.writers.push(role::writer_of(contents));
+                    sampled.has_value_prefixes &= role::has_value_prefixes(contents);
                 }
-                Role::Properties => seen.properties = Properties::parse(contents),
+                Role::Properties => sampled.properties = Properties::parse(contents),
                 Role::Metaindex => {
-                    seen.listed = layout::meta_blocks(contents).unwrap_or_default();
-                    seen.metaindex_offset = block.offset;
+                    sampled.listed = metaindex::parse(contents).unwrap_or_default();
+                    sampled.metaindex_offset = block.offset;
                 }
-                Role::Ranges => seen.writers.push(kinds::writer_of(contents)),
-                Role::Index | Role::Opaque => {}
+                Role::Ranges => sampled.writers.push(role::writer_of(contents)),
+                _ => {}
             }
         }
-        Ok(seen)
+        Ok(sampled)
     }
 }
 
 fn find(
     source: &Source,
     range: Range<u64>,
-    sought: Sought<'_>,
+    scope: Scope<'_>,
     most: usize,
-) -> Result<Vec<in_table::Found>> {
+) -> Result<Vec<SampledBlock>> {
     let mut all = Vec::new();
-    in_table::for_each_found(source, range, sought, |found, _| {
-        all.push(found);
+    in_table::for_each_in_scope(source, scope, range, |found, base, _| {
+        let block = found.in_file(base);
+        let checksum = found.checksum.map(|it| Checksum {
+            algorithm: it.algorithm,
+            base: match it.context {
+                0 => 0,
+                context => context ^ fold(block.offset),
+            },
+        });
+        all.push(SampledBlock { block, checksum });
         Ok(match all.len() < most {
             true => ControlFlow::Continue(()),
             false => ControlFlow::Break(()),
@@ -216,20 +226,26 @@ fn find(
 }
 
 /// Bytes that were cut out or put in have moved the dictionary as far as the metaindex.
-fn listed_dictionary(source: &Source, dialect: &Dialect, seen: &Seen) -> Result<Option<Arc<[u8]>>> {
-    let listed = seen.listed.iter().find(|it| it.name == parts::DICTIONARY);
+fn listed_dictionary(
+    source: &Source,
+    dialect: &Dialect,
+    sampled: &SampleContents,
+) -> Result<Option<Arc<[u8]>>> {
+    let listed = sampled
+        .listed
+        .iter()
+        .find(|it| it.name == metaindex::DICTIONARY);
     let Some(handle) = listed.map(|it| it.handle).filter(|it| it.size <= TAIL) else {
         return Ok(None);
     };
-    let listed_end = seen.listed.iter().map(|it| it.handle.end()).max();
+    let listed_end = sampled.listed.iter().map(|it| it.handle.end()).max();
     let distance = listed_end.unwrap_or(0).saturating_sub(handle.offset);
     let size = handle.size as usize;
     let bytes = source.read(
-        seen.metaindex_offset.saturating_sub(distance),
+        sampled.metaindex_offset.saturating_sub(distance),
         size + TRAILER,
     )?;
-    let holds = le32(&bytes, size + 1)
-        .is_some_and(|stored| stored == dialect.checksum.of(&bytes[..=size], handle.offset));
+    let holds = bytes.len() == size + TRAILER && dialect.checksum.holds(&bytes, handle.offset);
     Ok(holds.then(|| bytes[..size].into()))
 }
 
@@ -244,8 +260,8 @@ fn fitting_dictionary(
     let mut blocks = BlockReader::in_dialect(source, dialect, 0, Options::default());
     // One that was not trained is a row of pieces of data blocks.
     let may_start = |&at: &usize| {
-        sized::identify(bytes[at - TRAILER]).is_some()
-            && (bytes[at..].starts_with(&ZSTD_DICTIONARY) || kinds::starts_with_write(&bytes[at..]))
+        dialect.codecs.identify(bytes[at - TRAILER], &[]).is_some()
+            && (bytes[at..].starts_with(&ZSTD_DICTIONARY) || role::starts_with_write(&bytes[at..]))
     };
     for at in (TRAILER..bytes.len())
         .filter(may_start)
@@ -261,9 +277,9 @@ fn fitting_dictionary(
             continue;
         };
         let mut trial = dialect.clone();
-        trial.codecs.dictionary = Some(contents.into());
+        trial.dictionary = Some(contents.into());
         if all_decode(source, &trial, undecoded)? {
-            return Ok(trial.codecs.dictionary);
+            return Ok(trial.dictionary);
         }
     }
     Ok(None)
@@ -272,7 +288,7 @@ fn fitting_dictionary(
 fn all_decode(source: &Source, dialect: &Dialect, undecoded: &[Block]) -> Result<bool> {
     let mut blocks = BlockReader::in_dialect(source, dialect, 0, Options::default());
     for block in undecoded {
-        let is_data = |rows| block::check(rows).is_ok() && kinds::writer_of(rows).is_some();
+        let is_data = |rows| block::check(rows).is_ok() && role::writer_of(rows).is_some();
         if !blocks.rows(block)?.is_ok_and(is_data) {
             return Ok(false);
         }

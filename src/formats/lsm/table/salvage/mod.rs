@@ -5,7 +5,7 @@
 //! - The footer is lost, and with it the way to the index: [`read_without_footer`].
 //! - Bytes follow the footer: [`read_after_footer`].
 //!
-//! The first three use `scan` to find the blocks that survive.
+//! The first three use `range` to find the blocks that survive.
 
 pub mod guess;
 pub mod infer;
@@ -15,13 +15,14 @@ use std::ops::{ControlFlow, Range};
 
 use anyhow::Result;
 
-use super::block::reader::BlockReader;
+use super::block::{BlockReader, TRAILER};
+use super::dialect::Dialect;
 use super::find::in_table;
-use super::layout::footer::{self, TRAILER};
+use super::layout::locate;
 use super::read::records::Records;
 use crate::event::{Cause, Damage, RegionKind, Sink};
 use crate::words;
-use range::Scan;
+use range::RangeReader;
 
 /// A table of nothing but damage is reported in batches of this many blocks.
 const MAX_PENDING: usize = 1024;
@@ -60,11 +61,11 @@ impl BrokenBlocks {
         let range = first.offset..self.pending.last().unwrap_or(first).end();
         let broken = std::mem::take(&mut self.pending);
         if broken.len() > 1 && have_moved(&broken, &records.blocks, range.clone())? {
-            let mut scan = Scan::new(records);
-            scan.index_fault =
+            let mut reader = RangeReader::new(records);
+            reader.index_fault =
                 Some("blocks are not where the index says: bytes were cut out or put in");
-            if let Some(damage) = scan.read(range, sink)? {
-                scan.report(&damage, sink)?;
+            if let Some(damage) = reader.read(range, sink)? {
+                reader.report(&damage, sink)?;
             }
             return Ok(());
         }
@@ -78,14 +79,13 @@ impl BrokenBlocks {
 
 /// Whether `range` holds a sound block that is as long as one of the `broken` ones.
 fn have_moved(broken: &[Damage], blocks: &BlockReader<'_>, range: Range<u64>) -> Result<bool> {
-    let found =
-        in_table::for_each_block_in(blocks.source(), &blocks.dialect, range, |block, _| {
-            let length = block.size + TRAILER as u64;
-            if broken.iter().any(|listed| listed.length == length) {
-                return Ok(ControlFlow::Break(()));
-            }
-            Ok(ControlFlow::Continue(()))
-        })?;
+    let found = in_table::for_each_block(blocks.source(), &blocks.dialect, range, |block, _| {
+        let length = block.size + TRAILER as u64;
+        if broken.iter().any(|listed| listed.length == length) {
+            return Ok(ControlFlow::Break(()));
+        }
+        Ok(ControlFlow::Continue(()))
+    })?;
     Ok(found.is_some())
 }
 
@@ -127,14 +127,14 @@ impl Unlisted {
         {
             return blocks.options.region(sink, range, RegionKind::Padding);
         }
-        let mut scan = Scan::new(records);
-        scan.index_fault = self
+        let mut reader = RangeReader::new(records);
+        reader.index_fault = self
             .has_sound_index
             .then_some("the index does not list this block");
-        scan.last_key = progress.last_index_key.clone();
-        scan.is_past_data = self.is_past_data;
-        if let Some(damage) = scan.read(range, sink)? {
-            scan.report(&damage, sink)?;
+        reader.last_key = progress.last_index_key.clone();
+        reader.is_past_data = self.is_past_data;
+        if let Some(damage) = reader.read(range, sink)? {
+            reader.report(&damage, sink)?;
             sink.resync(damage.offset..self.end)?;
         }
         Ok(())
@@ -156,7 +156,7 @@ pub fn read_after_footer(records: &mut Records<'_>, start: u64, sink: &mut dyn S
         return Ok(());
     }
     let mut count = 0;
-    in_table::for_each_block::<()>(source, range.clone(), |_, _| {
+    in_table::for_each_block::<()>(source, &Dialect::LEVELDB, range.clone(), |_, _| {
         count += 1;
         Ok(ControlFlow::Continue(()))
     })?;
@@ -171,7 +171,7 @@ pub fn read_after_footer(records: &mut Records<'_>, start: u64, sink: &mut dyn S
         message,
     ))?;
     if count > 0 && records.blocks.options.unverified {
-        in_table::for_each_block::<()>(source, range, |block, following| {
+        in_table::for_each_block::<()>(source, &Dialect::LEVELDB, range, |block, following| {
             range::send_block(records, &block, following, sink)?;
             Ok(ControlFlow::Continue(()))
         })?;
@@ -179,7 +179,7 @@ pub fn read_after_footer(records: &mut Records<'_>, start: u64, sink: &mut dyn S
     Ok(())
 }
 
-/// Scans the whole file, then says what became of its footer.
+/// Searches the whole file, then says what became of its footer.
 pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Result<()> {
     let source = records.blocks.source();
     let size = source.size();
@@ -187,27 +187,27 @@ pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Re
     let footer_size = dialect.footer_size();
     let has_magic = size >= footer_size
         && dialect.ends_in_magic(&source.read(size - footer_size, footer_size as usize)?);
-    let mut scan = Scan::new(records);
-    if has_magic || footer::ends_like_a_table(source, false)? {
+    let mut reader = RangeReader::new(records);
+    if has_magic || locate::ends_like_a_table(source)? {
         let footer = size.saturating_sub(footer_size)..size;
-        if let Some(damage) = scan.read(0..footer.start, sink)? {
-            scan.report(&damage, sink)?;
+        if let Some(damage) = reader.read(0..footer.start, sink)? {
+            reader.report(&damage, sink)?;
         }
         let why = "it does not point at the index: it is damaged, or bytes were cut out or put in before it";
         return sink.damage(&Damage::without_loss(footer, Cause::BadFooter, why).in_part("footer"));
     }
-    let mut damage = match scan.read(0..size, sink)? {
+    let mut damage = match reader.read(0..size, sink)? {
         Some(damage) => damage,
         // The file ends with a whole block.
         None => Damage {
-            keys: scan.keys_from_here(),
+            keys: reader.keys_from_here(),
             ..Damage::lost(size..size, Cause::Truncated, "")
         },
     };
-    if scan.has_footer {
+    if reader.has_footer {
         damage.cause = Cause::BadFooter;
         damage.message = AFTER_FOOTER.into();
-        if scan.is_past_data {
+        if reader.is_past_data {
             damage.lost = 0;
         }
     } else if damage.cause == Cause::Zeros {
@@ -215,7 +215,7 @@ pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Re
     } else if damage.length == size {
         damage.cause = Cause::Garbage;
         damage.message = "garbage where a table should be: no block and no footer".into();
-    } else if damage.length == footer_size && scan.is_past_data {
+    } else if damage.length == footer_size && reader.is_past_data {
         damage.cause = Cause::BadFooter;
         damage.message = "footer: overwritten".into();
     } else {
@@ -223,5 +223,5 @@ pub fn read_without_footer(records: &mut Records<'_>, sink: &mut dyn Sink) -> Re
         damage.message =
             "the table has no footer: it was cut short, or its end is overwritten".into();
     }
-    scan.report(&damage, sink)
+    reader.report(&damage, sink)
 }

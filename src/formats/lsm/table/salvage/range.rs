@@ -1,8 +1,8 @@
 //! Reads a range of a table that no index describes.
 //!
-//! 1. `search` lists the blocks that their structure gives away and their checksum confirms.
-//! 2. In each gap between those, `gap` looks for more: from its start for as long as that works,
-//!    then once from its end.
+//! 1. `in_table` lists the blocks that their structure gives away and their checksum confirms.
+//! 2. In each gap between those, `between` looks for more: from its start for as long as that
+//!    works, then once from its end.
 //! 3. What is left of a gap is damage. It is reported when the next block is read, whose first
 //!    key tells which keys were lost.
 //! 4. `role` tells what each block is. The records of data blocks are sent.
@@ -13,7 +13,7 @@
 //! | A: keys a-f | B: one bit flipped, g-m | zeros | C: keys t-z | half a block
 //! ```
 //!
-//! Step 1 finds A and C. Step 2 measures B from the end of A, and corrects it. The zeros are
+//! Step 1 finds A and C. Step 2 follows B from the end of A, and corrects it. The zeros are
 //! reported as the loss of keys from m to t. The half block is returned to the caller, which knows
 //! what should have come after it.
 
@@ -24,18 +24,15 @@ use anyhow::Result;
 use super::guess;
 use crate::event::{Block, Cause, Damage, Integrity, KeyRange, RegionKind, Sink};
 use crate::formats::find::budget::Budget;
-use crate::formats::lsm::table::block::Entries;
-use crate::formats::lsm::table::block::reader::TrustedBlock;
-use crate::formats::lsm::table::find::kinds::Role;
-use crate::formats::lsm::table::find::{between, in_table, kinds as rocks_role, role};
-use crate::formats::lsm::table::layout::footer::Handle;
+use crate::formats::lsm::table::block::{Entries, Handle, TrustedBlock};
+use crate::formats::lsm::table::find::{Role, between, in_table, role};
 use crate::formats::lsm::table::read::key_check::Bounds;
 use crate::formats::lsm::table::read::records::Records;
 
 /// The bytes that may be checksummed from the starts of gaps, and how many more each byte earns.
 const GAP_BUDGET: Budget = Budget::new(1 << 30, 8);
 
-pub struct Scan<'r, 'a> {
+pub struct RangeReader<'r, 'a> {
     records: &'r mut Records<'a>,
     /// Every byte before this is accounted for.
     position: u64,
@@ -53,15 +50,7 @@ pub struct Scan<'r, 'a> {
     pub index_fault: Option<&'static str>,
 }
 
-/// What a found block turned out to be.
-struct Identified {
-    kind: RegionKind,
-    /// The first user key of a data block.
-    first_key: Option<Vec<u8>>,
-    has_ranges: bool,
-}
-
-impl<'r, 'a> Scan<'r, 'a> {
+impl<'r, 'a> RangeReader<'r, 'a> {
     pub fn new(records: &'r mut Records<'a>) -> Self {
         Self {
             records,
@@ -81,7 +70,7 @@ impl<'r, 'a> Scan<'r, 'a> {
         self.position = range.start;
         let source = self.records.blocks.source();
         let dialect = self.records.blocks.dialect.clone();
-        in_table::for_each_block_in::<()>(source, &dialect, range.clone(), |block, following| {
+        in_table::for_each_block::<()>(source, &dialect, range.clone(), |block, following| {
             self.read_gap(block.offset, sink)?;
             self.read_block(TrustedBlock::intact(block), following, sink)?;
             Ok(ControlFlow::Continue(()))
@@ -106,7 +95,7 @@ impl<'r, 'a> Scan<'r, 'a> {
             above: self.last_key.as_deref(),
             until: None,
         };
-        (!self.is_past_data).then(|| since_last.user_keys(self.records.mode))
+        (!self.is_past_data).then(|| since_last.user_keys(self.records.keys.mode))
     }
 
     /// Accounts for the bytes from the position to `end`, where the search found nothing.
@@ -184,7 +173,7 @@ impl<'r, 'a> Scan<'r, 'a> {
         if !is_zero
             && let Some(handle) = Handle::filling(gap.clone())
             && let Some(trailer) = blocks.trailer(handle)?
-            && trailer.type_byte <= blocks.dialect.max_type_byte()
+            && trailer.type_byte <= blocks.dialect.codecs.max_type_byte
             && gap.end < blocks.window.size()
         {
             damage = Damage::mismatch(gap, trailer.checksums);
@@ -208,11 +197,8 @@ impl<'r, 'a> Scan<'r, 'a> {
     ) -> Result<()> {
         let range = Handle::of(&found.block).range();
         let key_before = self.last_key.clone();
-        let Identified {
-            kind,
-            first_key,
-            has_ranges,
-        } = self.identify(&found.block, following)?;
+        let (role, first_key) = self.identify(&found.block, following)?;
+        let kind = role.region();
         if let Some(mut damage) = self.pending.take() {
             if self.end_of_data(&found.block, kind)? == Some(damage.offset) {
                 damage.keys = None;
@@ -230,7 +216,7 @@ impl<'r, 'a> Scan<'r, 'a> {
         self.is_past_data = !matches!(kind, RegionKind::Block | RegionKind::Unknown);
         if kind != RegionKind::Block {
             self.records.blocks.options.region(sink, range, kind)?;
-            if has_ranges {
+            if role == Role::Ranges {
                 self.records.send_ranges(&found.block, sink)?;
             }
             return Ok(());
@@ -264,50 +250,38 @@ impl<'r, 'a> Scan<'r, 'a> {
         })
     }
 
-    /// Tells what `block` is. A data block is counted, and its last key is kept.
-    fn identify(&mut self, block: &Block, following: &[u8]) -> Result<Identified> {
-        let mode = self.records.mode;
-        let is_leveldb = self.records.blocks.dialect.is_leveldb();
-        let dictionary = self.records.blocks.dialect.codecs.dictionary.clone();
+    /// Returns what `block` is, and the first user key of a data block. That is also counted, and
+    /// its last key is kept.
+    fn identify(&mut self, block: &Block, following: &[u8]) -> Result<(Role, Option<Vec<u8>>)> {
+        let keys = self.records.keys;
+        let dictionary = self.records.blocks.dialect.dictionary.clone();
         let Ok(contents) = self.records.blocks.rows(block)? else {
-            // Reading it as data reports why it does not unpack.
-            return Ok(Identified {
-                kind: RegionKind::Block,
-                first_key: None,
-                has_ranges: false,
-            });
+            // Reading it as data reports why it does not decompress.
+            return Ok((Role::Data, None));
         };
-        let mut has_ranges = false;
-        let mut kind = if is_leveldb {
-            role::of(contents, block.size, mode, self.is_past_data, following)
-        } else if block.offset > 0 && dictionary.as_deref() == Some(contents) {
-            RegionKind::Meta
+        let mut role = if block.offset > 0 && dictionary.as_deref() == Some(contents) {
+            Role::Meta
         } else {
-            let role = rocks_role::of(contents, u64::MAX, self.is_past_data);
-            has_ranges = role == Role::Ranges;
-            role.region()
+            role::of(contents, block, keys, self.is_past_data, following)
         };
         // Damage can take the metaindex, which would have shown that the data has ended.
         if self.pending.is_some()
             && self.data_blocks <= 1
             && role::is_index_of_one(contents, block.offset)
         {
-            kind = RegionKind::Index;
+            role = Role::Index;
         }
         let mut first_key = None;
-        if kind == RegionKind::Block {
+        if role == Role::Data {
             self.data_blocks += 1;
-            if let Some(mut entries) = Entries::of(contents) {
-                let key = self.last_key.insert(Vec::new());
-                first_key = entries.next(key).map(|_| mode.user_key(key).to_vec());
-                while entries.next(key).is_some() {}
+            if let Some(entries) = Entries::of(contents) {
+                first_key = entries
+                    .first_key()
+                    .map(|key| keys.mode.user_key(&key).to_vec());
+                self.last_key = Some(entries.last_key());
             }
         }
-        Ok(Identified {
-            kind,
-            first_key,
-            has_ranges,
-        })
+        Ok((role, first_key))
     }
 }
 
@@ -327,39 +301,23 @@ pub fn send_damaged(
     guess::send(&mut records.blocks, records.keys, range, None, sink)
 }
 
-/// Sends the records of `block`, if it is a data block. `following` are the bytes after it.
+/// Sends the records of `block` as unverified, if it is a data block. `following` are the bytes
+/// after it.
 pub fn send_block(
     records: &mut Records<'_>,
     block: &Block,
     following: &[u8],
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let options = records.blocks.options;
-    if !options.unverified {
-        return Ok(());
-    }
-    let is_leveldb = records.blocks.dialect.is_leveldb();
-    let Ok(contents) = records.blocks.rows(block)? else {
-        return Ok(());
-    };
-    let kind = if is_leveldb {
-        role::of(contents, block.size, records.mode, false, following)
-    } else {
-        rocks_role::of(contents, block.offset, false).region()
-    };
-    let Some(mut entries) = Entries::of(contents).filter(|_| kind == RegionKind::Block) else {
-        return Ok(());
-    };
-    let mut key = Vec::new();
-    // Shared prefixes let a small block spell out very many bytes of keys.
-    let mut key_bytes = 0;
-    while key_bytes <= options.max_block
-        && let Some(value) = entries.next(&mut key)
-    {
-        key_bytes += key.len() as u64;
-        if let Some(body) = records.keys.body(&key, value) {
-            sink.record(block.offset, Integrity::Unverified, body)?;
-        }
+    let limit = records.blocks.options.max_block;
+    let keys = records.keys;
+    let rows = records.blocks.rows(block)?.ok();
+    let data = rows.filter(|rows| role::of(rows, block, keys, false, following) == Role::Data);
+    if let Some(entries) = data.and_then(Entries::of) {
+        entries.for_each(limit, |key, value| match keys.body(key, value) {
+            Some(body) => sink.record(block.offset, Integrity::Unverified, body),
+            None => Ok(()),
+        })?;
     }
     Ok(())
 }

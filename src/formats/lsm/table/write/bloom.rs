@@ -1,19 +1,18 @@
 //! Writes LevelDB's Bloom filters, and works out the setting that wrote a table's.
 //!
 //! A table does not store its bits per key. A filter stores its count of probes, which is 69% of
-//! that, and its length is that times its keys. So 6 probes mean 9 or 10 bits, and if the filter has
-//! 45 bytes for 36 keys, 10.
+//! that, and its length is that times its keys. So 6 probes mean 9 or 10 bits, and if the filter
+//! has 45 bytes for 36 keys, 10.
 
 use anyhow::Result;
 
-use crate::bytes::Cursor;
 use crate::formats::Options;
-use crate::formats::lsm::KeyMode;
-use crate::formats::lsm::table::block::Entries;
+use crate::formats::lsm::key::KeyMode;
 use crate::formats::lsm::table::block::filter::{self, Filters, MAX_PROBES};
-use crate::formats::lsm::table::block::reader::{BlockReader, Checked};
-use crate::formats::lsm::table::layout::footer::{Footer, Handle};
-use crate::formats::lsm::table::profile::listed_meta_blocks;
+use crate::formats::lsm::table::block::{BlockReader, Handle};
+use crate::formats::lsm::table::dialect::Dialect;
+use crate::formats::lsm::table::layout::open;
+use crate::formats::lsm::table::read::index::Index;
 use crate::source::Source;
 
 /// Each filter is for the blocks that begin in one range of 2 KiB.
@@ -31,16 +30,15 @@ pub struct Bloom {
 }
 
 impl Bloom {
-    /// `None` unless the table's metaindex can be read and lists such a filter.
+    /// The setting that wrote the table's filter, or `None` if its metaindex does not lead to one.
     pub fn of_table(source: &Source, options: &Options) -> Result<Option<Self>> {
-        let listed = listed_meta_blocks(source)?;
-        let Some(meta) = listed.iter().find(|meta| meta.name == filter::BLOOM) else {
+        let Some(handle) = open::leveldb_meta_block(source, filter::BLOOM)? else {
             return Ok(None);
         };
         let mut settings: Vec<Self> = (1..=u8::MAX)
             .map(|bits_per_key| Self { bits_per_key })
             .collect();
-        keep_fitting(&mut settings, source, meta.handle, options)?;
+        keep_fitting(&mut settings, source, handle, options)?;
         Ok(Some(match settings.first() {
             Some(&lowest) if !settings.contains(&USUAL) => lowest,
             _ => USUAL,
@@ -67,13 +65,15 @@ fn keep_fitting(
     options: &Options,
 ) -> Result<()> {
     let mut blocks = BlockReader::new(source, 0, *options);
-    if handle.end() > source.size() || !matches!(blocks.check(handle)?, Checked::Trusted(_)) {
+    if blocks.trusted(handle)?.is_none() {
         return Ok(());
     }
     let Some(mut filters) = Filters::new(source, handle)? else {
         return Ok(());
     };
-    let sample = first_data_blocks(&mut blocks)?;
+    let mut index = Index::of_table(source, &Dialect::LEVELDB, options)?;
+    let handles = std::iter::from_fn(|| Some(index.as_mut()?.next()?.handle));
+    let sample: Vec<Handle> = handles.take(SAMPLED_BLOCKS).collect();
     let mut ranges: Vec<&[Handle]> = sample
         .chunk_by(|one, next| one.offset >> RANGE_LOG2 == next.offset >> RANGE_LOG2)
         .collect();
@@ -100,27 +100,11 @@ fn keep_fitting(
     Ok(())
 }
 
-fn first_data_blocks(blocks: &mut BlockReader<'_>) -> Result<Vec<Handle>> {
-    let mut handles = Vec::new();
-    if let Some(footer) = Footer::of(blocks.source())?
-        && let Some(mut entries) = entries_at(blocks, footer.index)?
-    {
-        let mut key = Vec::new();
-        while handles.len() < SAMPLED_BLOCKS
-            && let Some(value) = entries.next(&mut key)
-            && let Some(handle) = Handle::read(&mut Cursor::new(value))
-        {
-            handles.push(handle);
-        }
-    }
-    Ok(handles)
-}
-
-/// `None` if one of the blocks cannot be read.
+/// Returns `None` if one of the blocks cannot be read.
 fn count_keys(blocks: &mut BlockReader<'_>, handles: &[Handle]) -> Result<Option<usize>> {
     let mut count = 0;
     for &handle in handles {
-        let Some(mut entries) = entries_at(blocks, handle)? else {
+        let Some(mut entries) = blocks.entries_at(handle)? else {
             return Ok(None);
         };
         let mut key = Vec::new();
@@ -129,16 +113,6 @@ fn count_keys(blocks: &mut BlockReader<'_>, handles: &[Handle]) -> Result<Option
         }
     }
     Ok(Some(count))
-}
-
-fn entries_at<'b>(blocks: &'b mut BlockReader<'_>, handle: Handle) -> Result<Option<Entries<'b>>> {
-    if handle.end() > blocks.source().size() {
-        return Ok(None);
-    }
-    let Checked::Trusted(trusted) = blocks.check(handle)? else {
-        return Ok(None);
-    };
-    Ok(blocks.contents(&trusted.block)?.ok().and_then(Entries::of))
 }
 
 /// Builds a filter block.

@@ -8,15 +8,15 @@ mod properties;
 
 use std::io::{self, Write};
 
-use super::block::checksum::Checksum;
-use super::block::{Builder, Entries, filter};
-use super::layout::footer::{Footer, Handle};
-use super::layout::{parts, versioned_footer};
+use super::block::metaindex::{PROPERTIES, RANGE_DELETIONS};
+use super::block::{Builder, Checksum, Entries, Handle, filter};
+use super::layout::Footer;
 use crate::bytes::Cursor;
-use crate::checksum::mask;
+
 use crate::event::{Compression, SeqPair, Version, WriteKind};
 use crate::formats::Engine;
-use crate::formats::lsm::{KeyMode, codec, key};
+use crate::formats::lsm::codec::{Codec, Compressor};
+use crate::formats::lsm::{KeyMode, key};
 use bloom::FilterBuilder;
 use properties::Counts;
 
@@ -40,7 +40,7 @@ pub struct Writer<W: Write> {
     ranges: Builder,
     index: Builder,
     filter: Option<FilterBuilder>,
-    snappy: snap::raw::Encoder,
+    compressor: Compressor,
     size: u64,
     counts: Counts,
     first_key: Option<Vec<u8>>,
@@ -68,7 +68,7 @@ impl<W: Write> Writer<W> {
             filter: settings
                 .bloom
                 .map(|bloom| FilterBuilder::new(bloom, KeyMode::Internal)),
-            snappy: snap::raw::Encoder::new(),
+            compressor: Compressor::new(),
             size: 0,
             counts: Counts::default(),
             first_key: None,
@@ -133,7 +133,7 @@ impl<W: Write> Writer<W> {
             let mut handle =
                 Handle::read(&mut Cursor::new(value)).ok_or(io::ErrorKind::InvalidData)?;
             handle.offset += self.size;
-            self.index.add(&key, &encoded(handle));
+            self.index.add(&key, &handle.to_bytes());
         }
         self.out.write_all(&piece.out)?;
         self.size += piece.size;
@@ -168,40 +168,37 @@ impl<W: Write> Writer<W> {
         if let Some(builder) = self.filter.take() {
             metaindex.add(
                 filter::BLOOM,
-                &encoded(self.write_plain(&builder.finish())?),
+                &self.write_plain(builder.finish())?.to_bytes(),
             );
         }
-        let metaindex = self.write_block(&metaindex.take())?;
+        let metaindex = self.write_block(metaindex.take())?;
         let index = self.index.take();
-        Ok(Footer::encode(metaindex, self.write_block(&index)?))
+        Ok(Footer::leveldb(metaindex, self.write_block(index)?).encode())
     }
 
     fn finish_with_properties(&mut self) -> io::Result<Vec<u8>> {
         let data_size = self.size;
         let index = self.index.take();
-        let index = self.write_block(&index)?;
+        let index = self.write_block(index)?;
         let ranges = (self.ranges.size() > 0).then(|| self.ranges.take());
-        let ranges = ranges.map(|ranges| self.write_plain(&ranges)).transpose()?;
+        let ranges = ranges.map(|ranges| self.write_plain(ranges)).transpose()?;
         let properties = properties::encode(&self.settings, &self.counts, data_size, index.size);
         let mut metaindex = Builder::new(INDEX_RESTART_INTERVAL);
-        metaindex.add(
-            super::block::properties::NAME,
-            &encoded(self.write_plain(&properties)?),
-        );
+        metaindex.add(PROPERTIES, &self.write_plain(properties)?.to_bytes());
         if let Some(ranges) = ranges {
             let ending: &[u8] = if self.settings.engine == Engine::Pebble {
                 b"2"
             } else {
                 b""
             };
-            metaindex.add(&[parts::RANGE_DELETIONS, ending].concat(), &encoded(ranges));
+            metaindex.add(&[RANGE_DELETIONS, ending].concat(), &ranges.to_bytes());
         }
         let (engine, version) = match self.settings.has_pebble_footer {
             true => (Engine::Pebble, 1),
             false => (Engine::RocksDb, 2),
         };
-        let footer = versioned_footer::Footer {
-            metaindex: self.write_plain(&metaindex.take())?,
+        let footer = Footer {
+            metaindex: self.write_plain(metaindex.take())?,
             offset: self.size,
             engine,
             version,
@@ -215,8 +212,8 @@ impl<W: Write> Writer<W> {
     fn end_block(&mut self) -> io::Result<()> {
         if self.data.size() > 0 {
             let contents = self.data.take();
-            let handle = self.write_block(&contents)?;
-            self.index.add(&self.data.last_key, &encoded(handle));
+            let handle = self.write_block(contents)?;
+            self.index.add(&self.data.last_key, &handle.to_bytes());
             self.counts.data_blocks += 1;
             if let Some(filter) = &mut self.filter {
                 filter.start_block(self.size);
@@ -225,39 +222,33 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
-    fn write_block(&mut self, contents: &[u8]) -> io::Result<Handle> {
-        let compression = self.settings.compression;
-        let packed = match compression {
-            Compression::Snappy => self.snappy.compress_vec(contents)?,
-            _ if self.settings.engine != Engine::LevelDb => return self.write_plain(contents),
-            other => codec::pack(other, contents)?,
-        };
-        match packed.len() < contents.len() {
-            true => self.write_stored(&packed, codec::type_byte(compression)),
-            false => self.write_plain(contents),
+    fn write_block(&mut self, contents: Vec<u8>) -> io::Result<Handle> {
+        let TableSettings {
+            engine,
+            compression,
+            ..
+        } = self.settings;
+        if let Some(codec) = Codec::of(engine, compression).filter(|&codec| codec != Codec::NONE) {
+            let compressed = self.compressor.compress(codec, &contents)?;
+            if compressed.len() < contents.len() {
+                return self.write_stored(compressed, codec);
+            }
         }
+        self.write_plain(contents)
     }
 
-    fn write_plain(&mut self, contents: &[u8]) -> io::Result<Handle> {
-        self.write_stored(contents, 0)
+    fn write_plain(&mut self, contents: Vec<u8>) -> io::Result<Handle> {
+        self.write_stored(contents, Codec::NONE)
     }
 
-    fn write_stored(&mut self, stored: &[u8], type_byte: u8) -> io::Result<Handle> {
-        let crc = crc32c::crc32c_append(crc32c::crc32c(stored), &[type_byte]);
-        self.out.write_all(stored)?;
-        self.out.write_all(&[type_byte])?;
-        self.out.write_all(&mask(crc).to_le_bytes())?;
+    fn write_stored(&mut self, mut stored: Vec<u8>, codec: Codec) -> io::Result<Handle> {
         let handle = Handle {
             offset: self.size,
             size: stored.len() as u64,
         };
+        Checksum::LEVELDB.add_trailer(&mut stored, codec, handle.offset);
+        self.out.write_all(&stored)?;
         self.size = handle.end();
         Ok(handle)
     }
-}
-
-fn encoded(handle: Handle) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    handle.encode(&mut bytes);
-    bytes
 }

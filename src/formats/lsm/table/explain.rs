@@ -2,20 +2,22 @@
 //!
 //! A function here that returns `None` has met bytes that do not parse, and lists no more fields.
 
-pub mod variants;
-
 use anyhow::Result;
+use strum::VariantArray;
 
-use super::block::keys::Keys;
-use super::block::reader::{BlockReader, Trailer};
-use super::block::{self, WORD, filter, rows};
-use super::layout::footer::{FOOTER, Handle, MAGIC, TRAILER};
+use super::block::columns::{Columns, Type};
+use super::block::{
+    self, Algorithm, BlockReader, Handle, IndexEncoding, IndexEntries, Keys, TRAILER, Trailer,
+    WORD, filter, rows,
+};
+use super::layout::{self, FooterFormat, HANDLES, LEVELDB_FOOTER, MAGIC_SIZE, VERSION_FROM_END};
 use super::profile::Profile;
 use crate::bytes::{ByteOrder, Cursor, le32};
-use crate::event::{Block, Body, Compression, Field, Region, RegionKind};
-use crate::formats::Options;
+use crate::event::{Body, Field, Region, RegionKind};
 use crate::formats::fields::Fields;
-use crate::formats::lsm::{KeyMode, codec};
+use crate::formats::lsm::codec::{self, Codec, Decompressor};
+use crate::formats::lsm::key::KeyMode;
+use crate::formats::{Engine, Options};
 use crate::source::Source;
 
 /// How much of a whole key is shown beside its stored part.
@@ -32,11 +34,10 @@ pub fn explain(
     let dialect = &profile.dialect;
     let is_footer = region.kind == RegionKind::Footer
         || (region.length == dialect.footer_size() && dialect.ends_in_magic(&bytes));
-    if is_footer && bytes.len() > FOOTER {
-        variants::footer(&mut Fields::new(&bytes, region.offset, list));
-        return Ok(());
-    }
-    if is_footer || (bytes.len() == FOOTER && bytes.ends_with(&MAGIC)) {
+    if is_footer
+        || (bytes.len() == LEVELDB_FOOTER
+            && layout::engine_by_magic(&bytes) == Some(Engine::LevelDb))
+    {
         footer(&mut Fields::new(&bytes, region.offset, list));
         return Ok(());
     }
@@ -55,8 +56,8 @@ pub fn explain(
         return Ok(());
     };
     let (stored, trailer) = bytes.split_at(bytes.len() - TRAILER);
-    let compression = dialect.compression(type_byte, stored);
-    if compression == Some(Compression::None) {
+    let codec = dialect.codecs.identify(type_byte, stored);
+    if codec == Some(Codec::NONE) {
         contents(
             &mut Fields::new(stored, region.offset, list),
             region.kind,
@@ -69,42 +70,65 @@ pub fn explain(
     fields.take(
         "compression",
         1,
-        compression.map_or("unknown", Compression::word),
+        codec.map_or("unknown", |codec| codec.compression.word()),
     );
     fields.checksum(WORD, Some(checksums));
-    if let Some(compression) = compression.filter(|&compression| compression != Compression::None) {
-        let unpacked = if dialect.is_leveldb() {
-            codec::unpack_prefix(compression, stored, options.max_block)
-        } else {
-            let block = Block {
-                offset: handle.offset,
-                size: handle.size,
-                compression,
-                flip: None,
-            };
-            blocks.contents(&block)?.unwrap_or_default().to_vec()
+    if let Some(codec) = codec.filter(|&codec| codec != Codec::NONE) {
+        let mut decompressor = Decompressor::with_dictionary(dialect.dictionary.clone());
+        let plain = match decompressor.decompress(codec, stored, options.max_block) {
+            Ok(whole) => whole,
+            Err(_) => &codec::decompress_start(codec, stored, options.max_block),
         };
-        contents(&mut Fields::unpacked(&unpacked, list), region.kind, profile);
+        contents(&mut Fields::unpacked(plain, list), region.kind, profile);
     }
     Ok(())
 }
 
 fn footer(fields: &mut Fields<'_, '_>) -> Option<()> {
-    for name in ["metaindex", "index"] {
-        fields.varint(&format!("{name} offset"), "")?;
-        fields.varint(&format!("{name} size"), "byte")?;
+    let bytes = fields.rest();
+    let is_versioned = bytes.len() > LEVELDB_FOOTER;
+    let engine =
+        layout::engine_by_magic(bytes).filter(|&it| is_versioned == (it != Engine::LevelDb));
+    let version = layout::stored_version(bytes)?;
+    if is_versioned {
+        fields.read("checksum kind", Cursor::u8, |number| {
+            let algorithm = Algorithm::VARIANTS.get(usize::from(number));
+            algorithm.map_or("unknown", |it| it.word()).to_owned()
+        })?;
+    }
+    let handles_end = fields.position() + HANDLES;
+    if engine.is_some_and(|engine| FooterFormat::of(engine, version).has_context) {
+        fields.take("mark", WORD, "should be 3e 00 7a 00")?;
+        fields.take("checksum", WORD, "of the footer")?;
+        fields.take(
+            "base",
+            WORD,
+            "ties each checksum to its place in this table",
+        )?;
+        fields.number("metaindex size", WORD, ByteOrder::Little, "byte")?;
+    } else {
+        for name in ["metaindex", "index"] {
+            fields.varint(&format!("{name} offset"), "")?;
+            fields.varint(&format!("{name} size"), "byte")?;
+        }
     }
     fields.take(
         "padding",
-        fields.rest().len().checked_sub(MAGIC.len())?,
+        handles_end.checked_sub(fields.position())?,
         "should be zeros",
     )?;
-    let meaning = if fields.rest() == MAGIC {
-        "a LevelDB table"
-    } else {
-        "WRONG for a LevelDB table"
+    if is_versioned {
+        if let added @ 1.. = fields.rest().len().checked_sub(VERSION_FROM_END)? {
+            fields.take("attributes and checksum", added, "")?;
+        }
+        fields.number("version", WORD, ByteOrder::Little, "")?;
+    }
+    let meaning = match engine {
+        Some(engine) => format!("a {} table", engine.title()),
+        None if is_versioned => "WRONG".into(),
+        None => "WRONG for a LevelDB table".into(),
     };
-    fields.take("magic", MAGIC.len(), meaning).map(|_| ())
+    fields.take("magic", MAGIC_SIZE, &meaning).map(drop)
 }
 
 fn contents(fields: &mut Fields<'_, '_>, kind: RegionKind, profile: &Profile) {
@@ -116,11 +140,9 @@ fn contents(fields: &mut Fields<'_, '_>, kind: RegionKind, profile: &Profile) {
     };
     let deltas = dialect.index.filter(|encoding| encoding.has_deltas);
     match (kind, deltas) {
-        _ if !dialect.is_leveldb() && rows::shape_of(fields.rest()).is_some() => {
-            variants::columns(fields)
-        }
+        _ if !dialect.is_leveldb() && rows::shape_of(fields.rest()).is_some() => columns(fields),
         (RegionKind::Values, _) => fields.text("values", fields.rest().len() as u64).map(drop),
-        (RegionKind::Index, Some(encoding)) => variants::index(fields, encoding),
+        (RegionKind::Index, Some(encoding)) => delta_index(fields, encoding),
         _ if !dialect.is_leveldb()
             && kind != RegionKind::Damaged
             && block::check(fields.rest()).is_err() =>
@@ -187,6 +209,10 @@ fn entries(fields: &mut Fields<'_, '_>, kind: RegionKind, keys: Keys) -> Option<
         }
         number += 1;
     }
+    restart_points(fields, restarts)
+}
+
+fn restart_points(fields: &mut Fields<'_, '_>, restarts: usize) -> Option<()> {
     for restart in 0..restarts {
         fields.number(&format!("restart {restart}"), WORD, ByteOrder::Little, "")?;
     }
@@ -213,4 +239,55 @@ fn describe_key(key: &[u8], keys: Keys) -> Vec<u8> {
     }
     text.extend_from_slice(&user_key[..user_key.len().min(MAX_SHOWN_KEY)]);
     text
+}
+/// The entries of an index that has no value lengths.
+fn delta_index(fields: &mut Fields<'_, '_>, encoding: IndexEncoding) -> Option<()> {
+    let contents = fields.rest();
+    let mut entries = IndexEntries::of(contents, encoding)?;
+    let mut key = Vec::new();
+    for number in 0.. {
+        let before = entries.rest().len();
+        let Some(Handle { offset, size }) = entries.next(&mut key) else {
+            break;
+        };
+        fields.take(
+            &format!("entry {number}"),
+            before - entries.rest().len(),
+            "",
+        )?;
+        let mut meaning = format!("the block at {offset:#x}, of {size} bytes, up to ").into_bytes();
+        meaning.extend(key.iter().take(MAX_SHOWN_KEY));
+        fields.mean(&meaning);
+    }
+    restart_points(fields, block::split(contents)?.restarts.len())
+}
+
+fn columns(fields: &mut Fields<'_, '_>) -> Option<()> {
+    let contents = fields.rest();
+    let shape = rows::shape_of(contents)?;
+    let columns = Columns::open(contents, shape)?;
+    let lead = "the longest key of a data block, or the number of bounds";
+    fields.take("lead", shape.lead, lead)?;
+    fields.number("version", 1, ByteOrder::Little, "")?;
+    fields.number("columns", 2, ByteOrder::Little, "column")?;
+    fields.number("rows", 4, ByteOrder::Little, "row")?;
+    for (number, &kind) in shape.types.iter().enumerate() {
+        let name = format!("column {number} type");
+        fields.read(&name, Cursor::u8, |_| column_word(kind).to_owned())?;
+        fields.number(&format!("column {number} offset"), 4, ByteOrder::Little, "")?;
+    }
+    for (number, &kind) in shape.types.iter().enumerate() {
+        let length = columns.place(number)?.len();
+        fields.take(&format!("column {number}"), length, column_word(kind))?;
+    }
+    fields.take("padding", 1, "should be zero").map(drop)
+}
+
+fn column_word(kind: Type) -> &'static str {
+    match kind {
+        Type::Bits => "bits",
+        Type::Numbers => "numbers",
+        Type::Bytes => "bytes",
+        Type::Prefixed => "bytes with shared prefixes",
+    }
 }
