@@ -1,4 +1,4 @@
-//! Holds src/ to its layers: a folder uses only those below it, and no files import each other.
+//! Checks the layers of src/: a folder uses only those below it, and no files import each other.
 //!
 //! 1. Read the modules from `lib.rs` down, leaving out what is `#[cfg(test)]`.
 //! 2. Follow each path, in a `use` or inline, through re-exports to the file that defines it. So

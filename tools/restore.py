@@ -1,18 +1,19 @@
 #!/usr/bin/env python3
-"""Damage a database that the real LevelDB wrote, and score the folder that each tool gives back.
+"""Damage a database that the real LevelDB or RocksDB wrote, and score the folder that each tool gives back.
 
     restore.py --reference ./reference --blocksleuth BIN [--peers] [--seed N] [--binary] [--keep DIR]
+    restore.py --writer ./write_rocksdb --blocksleuth BIN ...
 
 A cell is `files right/wrong`: how many of the original's files came back byte for byte, then the
-keys that LevelDB (with paranoid checks) finds with and without their right value. Each case has
+keys that the engine (with paranoid checks) finds with and without their right value. Each case has
 a target:
 
     exact   every file is the original's, byte for byte
-    intact  LevelDB finds the newest surviving version of every key and nothing else, and
+    intact  the engine finds the newest surviving version of every key and nothing else, and
             every table that the damage left alone is the original's, byte for byte
 
---peers adds `blocksleuth recover -o` and LevelDB's RepairDB. Exits 1 if `repair` misses a target,
-does not exit 1, or changes its input.
+--peers adds `blocksleuth recover -o` and the engine's own repair. Exits 1 if `repair` misses a target,
+does not exit 1, or changes its input. The cases in ROCKSDB_LIMITS count as missed, but fail nothing.
 """
 
 import argparse
@@ -26,9 +27,51 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import damage
+import damage_rocks
 from damage import Span, Unit, run
 
 Files = dict[str, bytes]
+TABLE = (".ldb", ".sst")
+
+
+class LevelDb:
+    repair_name = "RepairDB"
+
+    def __init__(self, program: str) -> None:
+        self.program = program
+
+    def fill(self, folder: Path, seed: int, binary: bool) -> None:
+        run(self.program, "fill", folder, "db", 110000, seed, *["binary"] * binary).check_returncode()
+
+    def table_units(self, path: Path, _: str) -> list[Unit]:
+        return damage.table_units(path.read_bytes())
+
+    def scan(self, folder: Path) -> set[str] | None:
+        """The lines `KEYHEX VALUEHEX`, or None if the engine refuses the folder."""
+        done = run(self.program, "scan", folder)
+        return None if done.returncode else set(done.stdout.decode().splitlines())
+
+    def repair(self, folder: Path) -> int:
+        return run(self.program, "repair", folder).returncode
+
+
+class RocksDb(LevelDb):
+    repair_name = "ldb repair"
+
+    def fill(self, folder: Path, seed: int, binary: bool) -> None:
+        # Small write buffers give several tables. The number of writes decides the keys.
+        options = "write_buffer_size=3500000;disable_auto_compactions=true"
+        run(self.program, "large", folder, options, 105000 + seed, "db", *["binary"] * binary).check_returncode()
+
+    def table_units(self, path: Path, blocksleuth: str) -> list[Unit]:
+        return damage_rocks.table_units(blocksleuth, path)
+
+    def scan(self, folder: Path) -> set[str] | None:
+        done = run(self.program, "scan", folder, "")
+        return None if done.returncode else {line.partition(" ")[2] for line in done.stdout.decode().splitlines()}
+
+    def repair(self, folder: Path) -> int:
+        return run("ldb", "repair", f"--db={folder}").returncode
 
 
 @dataclass
@@ -42,11 +85,11 @@ class Scene:
     donor: Files | bytes | None = None  # what is passed to --from: a folder or an image
     lost: dict[str, list[Span]] = field(default_factory=dict)
 
-    def names(self, suffix: str) -> list[str]:
+    def names(self, suffix: str | tuple[str, ...]) -> list[str]:
         return sorted(name for name in self.files if name.endswith(suffix))
 
     def any_table(self) -> str:
-        return self.rng.choice(self.names(".ldb"))
+        return self.rng.choice(self.names(TABLE))
 
     def spoil(self, name: str, how: damage.Damage) -> None:
         data = bytearray(self.files[name])
@@ -67,7 +110,7 @@ def flipped_bits(scene: Scene) -> None:
 
 
 def slack(scene: Scene) -> None:
-    for name in scene.names(".ldb"):
+    for name in scene.names(TABLE):
         scene.files[name] += scene.rng.randbytes(-len(scene.files[name]) % 4096)
 
 
@@ -77,7 +120,7 @@ def footer_zeroed(scene: Scene) -> None:
 
 
 def names_lost(scene: Scene) -> None:
-    for name in scene.names(".ldb"):
+    for name in scene.names(TABLE):
         scene.files[f"FILE{scene.rng.randrange(10**6):06}.CHK"] = scene.files.pop(name)
 
 
@@ -107,7 +150,7 @@ def disk_image(scene: Scene) -> None:
 
 def wrong_backup(scene: Scene) -> None:
     scene.donor = scene.stranger
-    holed, missing = scene.rng.sample(scene.names(".ldb"), 2)
+    holed, missing = scene.rng.sample(scene.names(TABLE), 2)
     scene.spoil(holed, damage.zero(4096))
     scene.remove(missing)
 
@@ -139,6 +182,9 @@ INTACT: dict[str, Callable[[Scene], None]] = {
     "MANIFEST cut": manifest_cut,
     "backup of another database": wrong_backup,
 }
+
+
+ROCKSDB_LIMITS: list[str] = []
 
 
 def load(folder: Path) -> Files:
@@ -175,37 +221,38 @@ def live(units: dict[str, list[Unit]], lost: dict[str, list[Span]]) -> set[str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--reference", required=True)
+    program = parser.add_mutually_exclusive_group(required=True)
+    program.add_argument("--reference", dest="engine", type=LevelDb, help="tools/reference.cc, for LevelDB")
+    program.add_argument("--writer", dest="engine", type=RocksDb, help="tools/write_rocksdb.cc, for RocksDB")
     parser.add_argument("--blocksleuth", required=True)
     parser.add_argument("--peers", action="store_true")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--binary", action="store_true", help="keys and values of any bytes, not text")
     parser.add_argument("--keep", type=Path, help="save the damaged folders here")
     args = parser.parse_args()
+    engine: LevelDb = args.engine
 
     def repair_db(db: Path, out: Path, _: list[object]) -> int:
-        return run(args.reference, "repair", shutil.copytree(db, out)).returncode
+        return engine.repair(shutil.copytree(db, out))
 
     tools: dict[str, Callable[[Path, Path, list[object]], int]] = {
         "repair": lambda db, out, donor: run(args.blocksleuth, "repair", db, "-o", out, *donor).returncode
     }
     if args.peers:
         tools["recover -o"] = lambda db, out, _: run(args.blocksleuth, "recover", db, "-o", out).returncode
-        tools["RepairDB"] = repair_db
+        tools[engine.repair_name] = repair_db
 
     on_target = dict.fromkeys(tools, 0)
     misses = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, seed in (("original", args.seed), ("stranger", args.seed + 1000)):
-            run(
-                args.reference, "fill", Path(scratch, name), "db", 110000, seed, *["binary"] * args.binary
-            ).check_returncode()
+            engine.fill(Path(scratch, name), seed, args.binary)
         original, stranger = load(Path(scratch, "original")), load(Path(scratch, "stranger"))
-        units = {
-            name: (damage.log_units if name.endswith(".log") else damage.table_units)(data)
-            for name, data in original.items()
-            if name.endswith((".log", ".ldb"))
-        }
+        units = {name: damage.log_units(data) for name, data in original.items() if name.endswith(".log")}
+        for name in original:
+            if name.endswith(TABLE):
+                units[name] = engine.table_units(Path(scratch, "original", name), args.blocksleuth)
+        units = dict(sorted(units.items()))
         print(f"{'':31}{'target':>15}" + "".join(f"{name:>20}" for name in tools))
         for label, spoil in (EXACT | INTACT).items():
             scene = Scene(dict(original), units, stranger, random.Random(f"{args.seed} {label}"))
@@ -217,7 +264,7 @@ def main() -> int:
             must_match = {
                 name
                 for name in original
-                if label in EXACT or name.endswith(".ldb") and scene.files.get(name) == original[name]
+                if label in EXACT or name.endswith(TABLE) and scene.files.get(name) == original[name]
             }
             line = f"{label:31}{'exact' if label in EXACT else 'intact':>8}{len(keys):7}"
             for name, tool in tools.items():
@@ -226,11 +273,10 @@ def main() -> int:
                 same = (
                     {file for file, data in load(out).items() if original.get(file) == data} if out.exists() else set()
                 )
-                scan = run(args.reference, "scan", out)
-                got = set(scan.stdout.decode().splitlines())
-                cell = f"{len(same)} {len(got & keys)}/{len(got - keys)}" if scan.returncode == 0 else "does not open"
+                got = engine.scan(out)
+                cell = "does not open" if got is None else f"{len(same)} {len(got & keys)}/{len(got - keys)}"
                 line += f"{cell:>20}"
-                hits = scan.returncode == 0 and got == keys and must_match <= same
+                hits = got == keys and must_match <= same
                 on_target[name] += hits
                 if name == "repair" and not (hits and status == 1 and load(db) == scene.files):
                     misses.append(label)
@@ -238,7 +284,7 @@ def main() -> int:
             print(line, flush=True)
     print(f"{'on target':46}" + "".join(f"{count:>20}" for count in on_target.values()))
     print(f"{len(EXACT | INTACT) - len(misses)}/{len(EXACT | INTACT)} cases on target", *misses, sep="; ")
-    return bool(misses)
+    return bool(set(misses) - set(ROCKSDB_LIMITS if isinstance(engine, RocksDb) else []))
 
 
 if __name__ == "__main__":

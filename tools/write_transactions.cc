@@ -3,6 +3,8 @@
 //
 //   write_transactions write DIR         one log: commits out of order, a rollback, and one left prepared
 //   write_transactions random DIR SEED   many of each, with names, keys and values of any bytes
+//   write_transactions flushing DIR SEED the same with flushes, so that commits lie in later logs than their prepares
+//   write_transactions prepared DIR SEED as `random`, under the write-prepared policy
 //   write_transactions scan DIR          `default KEYHEX VALUEHEX` for each live key, after recovery; changes DIR
 #include <rocksdb/utilities/transaction_db.h>
 #include <unistd.h>
@@ -43,7 +45,7 @@ static void Write(TransactionDB* db) {
   Check(db->SyncWAL());
 }
 
-static void WriteRandom(TransactionDB* db, uint64_t seed) {
+static void WriteRandom(TransactionDB* db, uint64_t seed, bool flushes) {
   std::mt19937_64 random(seed);
   AnyBytes any(seed);
   std::vector<std::string> keys = any.Keys(200);
@@ -61,6 +63,7 @@ static void WriteRandom(TransactionDB* db, uint64_t seed) {
     if (random() % 4 == 0) transaction->PutLogData(any.Value());
     Check(transaction->Prepare());
     prepared.push_back(transaction);
+    if (flushes && random() % 40 == 0) Check(db->Flush({}));
     if (prepared.size() < 5) continue;
     auto ending = prepared.begin() + random() % prepared.size();
     Check(random() % 5 ? (*ending)->Commit() : (*ending)->Rollback());
@@ -76,14 +79,17 @@ static void PrintHex(const Slice& bytes, char end) {
 
 int main(int argc, char** argv) {
   std::string mode = argc > 1 ? argv[1] : "";
-  if (argc != (mode == "random" ? 4 : 3)) return fputs("usage: see the top of write_transactions.cc\n", stderr), 2;
+  bool is_random = mode != "write" && mode != "scan";
+  if (argc != (is_random ? 4 : 3)) return fputs("usage: see the top of write_transactions.cc\n", stderr), 2;
   Options options;
   options.create_if_missing = true;
   options.db_host_id = "sample";
   TransactionDB* db;
-  Check(TransactionDB::Open(options, {}, argv[2], &db));
+  TransactionDBOptions policy;
+  if (mode == "prepared") policy.write_policy = WRITE_PREPARED;
+  Check(TransactionDB::Open(options, policy, argv[2], &db));
   if (mode == "write") Write(db);
-  if (mode == "random") WriteRandom(db, atoll(argv[3]));
+  if (is_random) WriteRandom(db, atoll(argv[3]), mode == "flushing");
   Iterator* it = db->NewIterator({});
   for (it->SeekToFirst(); it->Valid(); it->Next()) {
     fputs("default ", stdout);

@@ -35,7 +35,7 @@ const CURRENT: &[u8] = b"MANIFEST-000001\n";
 type Neighbour = (&'static str, &'static [u8]);
 
 /// The input's name, and the files that lie beside it.
-const FOLDERS: [(&str, &[Neighbour]); 6] = [
+const FOLDERS: [(&str, &[Neighbour]); 8] = [
     ("unnamed", &[]),
     (
         "000003.log",
@@ -48,6 +48,8 @@ const FOLDERS: [(&str, &[Neighbour]); 6] = [
     ),
     ("data.fs2.index", &[("data.fs2", SEGMENT)]),
     ("data.fs2", &[("previous.fs2", SEGMENT)]),
+("OPTIONS-000007", &[("CURRENT", CURRENT), ("MANIFEST-000001", &[]), ("logs/000003.log", &[])]),
+("meta/1", &[("private/1/CURRENT", CURRENT), ("private/1/MANIFEST-000001", MANIFEST)]),
 ];
 
 fn run(bytes: &[u8], [command, folder, place]: [u8; 3], scratch: &Path) -> std::io::Result<()> {
@@ -55,11 +57,11 @@ fn run(bytes: &[u8], [command, folder, place]: [u8; 3], scratch: &Path) -> std::
         FOLDERS[usize::from(folder) % FOLDERS.len()],
         scratch.join("in"),
     );
-    fs::create_dir(&input)?;
-    neighbours
-        .iter()
-        .chain([&(name, bytes)])
-        .try_for_each(|(name, bytes)| fs::write(input.join(name), bytes))?;
+    for (name, bytes) in neighbours.iter().chain([&(name, bytes)]) {
+        let path = input.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(&input))?;
+        fs::write(path, bytes)?;
+    }
     let line = format!(
         "blocksleuth {} --jobs 1 --max-block 4M --max-record 4M",
         COMMANDS[usize::from(command) % COMMANDS.len()]

@@ -1,11 +1,13 @@
 //! What all commands share: their trait, their options, and the session that they run in.
 
 use std::io::IsTerminal;
+use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::{Args, ColorChoice};
 
 use super::wildcards::Paths;
+use crate::database::catalog::parts;
 use crate::formats::lsm::KeyMode;
 use crate::formats::{Depth, FormatName, Options};
 use crate::output::{self, Encoding, Mode, Out, Printer, Progress, Style};
@@ -33,6 +35,10 @@ pub struct Common {
     /// Whether a table's keys end in a sequence number [default: detected]
     #[arg(long, global = true, value_name = "KIND")]
     keys: Option<KeyMode>,
+    /// A further folder of the same database: its logs, tables or failover logs
+    #[arg(long, global = true, value_name = "DIR")]
+    with: Vec<PathBuf>,
+
     /// Do not flip single bits back, or undo a text-mode transfer
     #[arg(long, global = true)]
     no_correct: bool,
@@ -52,6 +58,12 @@ pub struct Common {
 
 impl Common {
     pub fn start_session(&self, flags: &Flags, progress: &Progress) -> Result<Session> {
+        if let Some(path) = self.with.iter().find(|path| !parts::is_part(path)) {
+            bail!(
+                "{}: --with takes a folder of logs or tables that is no database itself",
+                output::shown(path)
+            );
+        }
         let style = self.style(flags);
         let mut printer = Printer::new(style, Out::console(progress.clone())?);
         printer.header(flags.bom)?;
@@ -69,6 +81,8 @@ impl Common {
             options,
             forced: self.format,
             compares_leftovers: flags.merges,
+            only_checks: flags.only_checks,
+            with: self.with.clone(),
             meter: progress.meter(),
         };
         Ok(Session::new(printer, settings))
@@ -137,6 +151,8 @@ pub struct Flags {
     pub unverified: bool,
     /// It merges the versions of a database's files.
     pub merges: bool,
+    /// It asks only whether the input is sound.
+    pub only_checks: bool,
     pub csv: bool,
     pub bom: bool,
     pub hex: bool,

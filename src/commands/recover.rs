@@ -90,7 +90,8 @@ impl Recover {
                 self.inputs.paths.len()
             );
         };
-        if !session.prepare(out, || staging::check_new(out, &self.inputs.paths))? {
+        let inputs = [&self.inputs.paths[..], &session.settings.with].concat();
+        if !session.prepare(out, || staging::check_new(out, &inputs))? {
             return Ok(());
         }
         session.attempt(path, |session| {

@@ -16,7 +16,7 @@ use crate::pipeline::{self, Input, Item, Job, ReadDatabase, Session, Walk};
 use crate::repair::{self, Damaged, RepairRequest};
 use crate::{report, staging};
 
-/// Give back a folder or file with its damage mended, byte for byte where that can be proved
+/// Give back a folder or file with its damage repaired, byte for byte where that can be proved
 ///
 /// Sound files stay as they are, and the input is never changed. Without -o, says what it would do.
 #[derive(clap::Args)]
@@ -37,7 +37,7 @@ pub struct Repair {
     /// Write only the files that differ, and say how to put them in place
     #[arg(long)]
     changed_only: bool,
-    /// Also mend what only `verify --deep` finds
+    /// Also repair what only `verify --deep` finds
     #[arg(long)]
     deep: bool,
     /// The comparator's name, if the MANIFEST is lost
@@ -65,7 +65,7 @@ impl Command for Repair {
     fn run(&self, session: &mut Session) -> Result<()> {
         let paths = std::slice::from_ref(&self.path);
         if let Some(out) = &self.output {
-            let inputs = [paths, &self.from].concat();
+            let inputs = [paths, &self.from, &session.settings.with].concat();
             if !session.prepare(out, || staging::check_new(out, &inputs))? {
                 return Ok(());
             }

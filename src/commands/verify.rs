@@ -62,6 +62,7 @@ impl Command for Verify {
             Depth::Checksums
         };
         Flags {
+            only_checks: true,
             depth,
             hex: self.hex,
             ..Flags::default()

@@ -1,6 +1,10 @@
 //! Fetches the values that RocksDB and Pebble keep in blob files.
 
+use std::path::PathBuf;
+
 use anyhow::Result;
+
+use crate::formats::lsm::table::EmbeddedValues;
 
 use super::merge::{Holder, Row, Rules};
 use crate::event::{Body, Cause, Damage, Integrity, KeyRange, Record, Refusal, Version, WriteKind};
@@ -18,6 +22,8 @@ pub struct BlobValues<'a> {
     options: &'a Options,
     /// By number. The one that was used last comes last.
     open: Vec<(u64, BlobFile)>,
+    /// The last table that had values of its own apart from its keys.
+    embedded: Option<(PathBuf, Option<EmbeddedValues>)>,
 }
 
 impl<'a> BlobValues<'a> {
@@ -28,6 +34,7 @@ impl<'a> BlobValues<'a> {
             rules,
             options,
             open,
+            embedded: None,
         }
     }
 
@@ -158,6 +165,15 @@ impl<'a> BlobValues<'a> {
                 is_corrected,
             }));
         }
+        if let Reference::RocksDb {
+            file: 0,
+            offset,
+            size,
+            ..
+        } = reference
+        {
+            return self.embedded_value(offset, size, holder);
+        }
         let Some(number) = self.file_of(&reference, holder) else {
             return Ok(None);
         };
@@ -168,10 +184,38 @@ impl<'a> BlobValues<'a> {
         }
     }
 
+    /// From RocksDB 11.6 on, the file number 0 means the table itself.
+    fn embedded_value(
+        &mut self,
+        offset: u64,
+        size: u64,
+        holder: Holder<'_>,
+    ) -> Result<Option<BlobValue>> {
+        let (_, values) = match self.embedded.take_if(|(path, _)| path == holder.path) {
+            Some(open) => self.embedded.insert(open),
+            None => {
+                let source = Source::open_if_there(holder.path)?;
+                let values = source
+                    .map(|it| EmbeddedValues::open(it, self.options))
+                    .transpose()?;
+                self.embedded
+                    .insert((holder.path.to_owned(), values.flatten()))
+            }
+        };
+        let value = values
+            .as_ref()
+            .map(|values| values.get(offset, size, self.options))
+            .transpose()?;
+        Ok(value.flatten().map(|(bytes, is_corrected)| BlobValue {
+            bytes,
+            is_corrected,
+        }))
+    }
+
     /// Only the MANIFEST says which blob files a table of Pebble's means.
     fn file_of(&self, reference: &Reference<'_>, holder: Holder<'_>) -> Option<u64> {
         match *reference {
-            Reference::Inline(_) => None,
+            Reference::Inline(_) | Reference::RocksDb { file: 0, .. } => None,
             Reference::RocksDb { file, .. } => Some(file),
             Reference::Pebble { place, .. } => {
                 let manifest = self.rules.manifest.as_ref()?;

@@ -9,12 +9,13 @@ use anyhow::Result;
 use super::catalog::listing::{FileInfo, Listing};
 use super::catalog::manifest::Manifest;
 use super::catalog::{engine, replay};
+use super::file_context::FileContext;
 use super::inventory::Inventory;
-use super::standing::Standing;
 use crate::event::{Cause, Description, Families, Refusal, Sink, Value};
 use crate::formats::lsm::Comparator;
 use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Options};
+use crate::source::{self, Kind};
 
 /// LevelDB has seven levels. goleveldb adds more as it needs them, but never this many.
 const LEVELS: u64 = 7;
@@ -123,7 +124,7 @@ impl Database {
     /// The options with which one of its files is read quietly.
     pub fn options_for(&self, path: &Path) -> Options {
         let mut options = self.options.for_probe();
-        self.standing(path).apply_to(&mut options);
+        self.context_of(path).apply_to(&mut options);
         options
     }
 
@@ -181,6 +182,36 @@ impl Database {
         Err(Refusal::error(Cause::Unsupported, why))
     }
 
+    /// Fails if some of its files lie in a folder that was not given, and a result would lack them.
+    pub fn refuse_without_parts(&self) -> Result<()> {
+        match &self.inventory().findings.missing_part {
+            Some(why) => Err(Refusal::error(
+                Cause::Refused,
+                format!("nothing was written, since {why}"),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// By number, the logs that are gone or short, with the bytes that they are known to lack.
+    pub fn missing_logs(&self) -> &BTreeMap<u64, u64> {
+        &self.inventory().missing_logs
+    }
+
+    /// Whether the folder as a whole is damaged.
+    pub fn has_damage(&self) -> bool {
+        self.inventory().findings.has_damage()
+    }
+
+    /// Whether its engine has added to its MANIFEST, or begun another, since its files were listed.
+    pub fn has_moved_on(&self) -> bool {
+        let has_changed =
+            |file: &FileInfo| source::kind(&file.path).ok() != Some(Kind::File { size: file.size });
+        self.first_choice
+            .as_ref()
+            .is_some_and(|manifest| has_changed(&manifest.file))
+    }
+
     pub fn comparator(&self) -> Option<&[u8]> {
         self.manifest()?.comparator_name(0)
     }
@@ -194,10 +225,10 @@ impl Database {
         self.inventory().is_accounted_for
     }
 
-    pub fn standing(&self, path: &Path) -> Standing {
-        Standing {
+    pub fn context_of(&self, path: &Path) -> FileContext {
+        FileContext {
             engine: self.options.engine,
-            ..self.inventory().standing(path)
+            ..self.inventory().context_of(path)
         }
     }
 
@@ -215,6 +246,7 @@ impl Database {
         let size = self.listing.files.values().map(|file| file.size).sum();
         let title = match self.engine() {
             Engine::LevelDb => "LevelDB database",
+            Engine::RocksDb if self.listing.backup.is_some() => "RocksDB backup",
             Engine::RocksDb => "RocksDB database",
             Engine::Pebble => "Pebble database",
         };

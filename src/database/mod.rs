@@ -2,10 +2,10 @@
 
 mod blob_values;
 pub mod catalog;
+mod file_context;
 mod folder;
 mod inventory;
 mod merge;
-mod standing;
 mod stores;
 mod unsupported;
 mod versions;
@@ -17,11 +17,11 @@ pub use catalog::listing::{FileInfo, LOST, Listing};
 pub use catalog::manifest::{BlobFile, DEFAULT_FAMILY, Family, Manifest};
 pub use catalog::options_file::OptionsFile;
 pub use catalog::table::{Bound, Table};
+pub use file_context::{FileContext, Membership};
 pub use folder::Database;
 pub use merge::{
     Collector, Holder, Merge, MergeInput, Part, Row, Rows, Rules, State, TableScan, WriteOrder,
 };
-pub use standing::{Membership, Standing};
 pub use stores::count_stores;
 pub use unsupported::Unsupported;
 pub use versions::collect;

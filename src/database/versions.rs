@@ -26,17 +26,17 @@ pub fn collect(
 ) -> Result<Collector> {
     let mut collector = Collector::of(database);
     for file in database.files() {
-        let standing = database.standing(&file.path);
-        let membership = standing.membership;
-        if !membership.is_used() && !standing.has_live_name {
+        let file_context = database.context_of(&file.path);
+        let membership = file_context.membership;
+        if !membership.is_used() && !file_context.has_live_name {
             continue;
         }
         let options = &mut options.for_probe();
-        standing.apply_to(options);
+        file_context.apply_to(options);
         let Some((source, format)) = file.open(options)? else {
             continue;
         };
-        if let Some(damage) = standing.wrong_file(&file.path, &source, &*format) {
+        if let Some(damage) = file_context.wrong_file(&file.path, &source, &*format) {
             see_damage(&file.path, &damage);
         }
         if membership.is_used() && format.has_versions() {
@@ -45,7 +45,7 @@ pub fn collect(
                 source: &source,
                 format: &*format,
                 options,
-                standing: &standing,
+                file_context: &file_context,
                 decode: &|sink| format.decode(&source, options, sink),
             };
             let mut sink = FnSink(|event: &Event<'_>| {

@@ -27,6 +27,8 @@ pub struct Edit<'a> {
     pub blob_garbage: Vec<BlobGarbage>,
     /// By id.
     pub deleted_blob_files: Vec<u64>,
+    /// The numbers and sizes of the files that Pebble's virtual tables lie in.
+    pub new_backing_files: Vec<(u64, u64)>,
     /// Logs that must be there.
     pub tracked_logs: Vec<TrackedLog>,
     /// The logs before this one need no longer be.
@@ -64,6 +66,8 @@ pub struct NewFile<'a> {
     pub epoch: Option<u64>,
     /// Which of RocksDB's `db_paths` it lies in.
     pub path_id: u8,
+    /// The number of the file that one of Pebble's virtual tables lies in.
+    pub backing: Option<u64>,
     /// The whole field as it was read, with all that is not decoded. It is written in place of the rest.
     pub stored: &'a [u8],
 }

@@ -6,9 +6,9 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::line_ends::lost_crs::Returns;
+use super::line_ends::lost_crs::LostCrs;
 use super::options::{Engine, Options};
-use super::restore::{Request, Work};
+use super::restore::{PatchedFile, Request};
 use super::series::Series;
 use crate::event::{
     Block, Body, Description, Event, Families, Field, FnSink, Note, Record, Region, Sink, Version,
@@ -49,7 +49,7 @@ pub trait Format {
 
     /// Puts back the lost bytes that the rest of the file or a donor proves. The bits that `decode`
     /// corrects have been flipped back.
-    fn restore(&self, _work: &mut Work, _request: &Request<'_>) -> Result<()> {
+    fn restore(&self, _patched: &mut PatchedFile, _request: &Request<'_>) -> Result<()> {
         Ok(())
     }
 
@@ -115,7 +115,7 @@ pub trait Format {
     }
 
     /// The CRs that checksums ask for before the LFs of `base`. `None` if it cannot be walked.
-    fn find_returns(&self, _base: &Source, _options: &Options) -> Result<Option<Returns>> {
+    fn find_lost_crs(&self, _base: &Source, _options: &Options) -> Result<Option<LostCrs>> {
         Ok(None)
     }
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::session::Settings;
-use crate::database::{Database, Listing, engine_by_names};
+use crate::database::{Database, LOST, Listing, engine_by_names};
 use crate::formats::{Engine, FormatName, Options};
 use crate::schemas::Meanings;
 
@@ -27,6 +27,12 @@ impl Entry {
             is_named: true,
             folder: None,
         }
+    }
+
+    /// Whether it lies in the `lost/` of its database.
+    pub fn is_in_lost(&self) -> bool {
+        let lost = self.folder.as_ref().map(|folder| folder.path.join(LOST));
+        self.path.parent() == lost.as_deref()
     }
 
     pub fn database(&self) -> Option<&Database> {

@@ -8,8 +8,10 @@ use anyhow::{Context, Result};
 
 use super::entry::{Entry, Folder};
 use super::session::Settings;
-use crate::database::{Database, Membership, MergeInput, Standing};
-use crate::event::{Cause, Description, Event, Families, Refusal, Sink, WorkerOutput, WorkerSink};
+use crate::database::{Database, FileContext, Membership, MergeInput};
+use crate::event::{
+    Cause, Damage, Description, Event, Families, Refusal, Sink, WorkerOutput, WorkerSink,
+};
 use crate::formats::lsm::names::Name;
 use crate::formats::{
     Depth, Detected, Engine, Format, FormatName, Hints, Options, SeriesFile, SeriesReader,
@@ -23,11 +25,13 @@ pub struct Input<'e> {
     pub source: Source,
     pub format: Box<dyn Format>,
     pub options: Options,
-    pub standing: Standing,
+    pub file_context: FileContext,
     /// Set while the file is read as one of a series.
     pub series: Option<SeriesPlace<'e>>,
     /// It was found as one of a database's files, and not named.
     pub is_in_database: bool,
+    /// As in `Settings`.
+    only_checks: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -59,19 +63,19 @@ impl<'e> Input<'e> {
         }
         let mut options = settings.options;
         let is_in_database = !entry.is_named && entry.database().is_some();
-        let mut standing = Standing::default();
+        let mut file_context = FileContext::default();
         if is_in_database && let Some(database) = entry.database() {
-            standing = database.standing(&entry.path);
+            file_context = database.context_of(&entry.path);
         } else if options.depth == Depth::Deep
             && let Some(database) = entry.database()
         {
             // A named file is judged on its own, but for the order of its keys.
-            standing.comparator = database.comparator_of_table(&entry.path);
+            file_context.comparator = database.comparator_of_table(&entry.path);
         }
         if !is_in_database {
-            standing.engine = entry.folder.as_deref().and_then(Folder::engine_by_names);
+            file_context.engine = entry.folder.as_deref().and_then(Folder::engine_by_names);
         }
-        standing.apply_to(&mut options);
+        file_context.apply_to(&mut options);
         let hints = Hints {
             path: &entry.path,
             forced: settings.forced,
@@ -85,9 +89,10 @@ impl<'e> Input<'e> {
                 source: source.metered(settings.meter.clone()),
                 format,
                 options,
-                standing,
+                file_context,
                 series: None,
                 is_in_database,
+                only_checks: settings.only_checks,
             })),
             other => refuse_or_skip(other, entry, &source).map(|()| None),
         }
@@ -143,20 +148,28 @@ impl<'e> Input<'e> {
             self.format
                 .check_references(self.path(), &self.source, sink)?;
         }
-        if self.is_in_database {
-            let standing = &self.standing;
-            if let Some(damage) = standing.wrong_file(self.path(), &self.source, &*self.format) {
-                sink.damage(&damage)?;
-            }
-            let is_unused = !standing.membership.is_used() && !standing.has_live_name;
-            if is_unused
-                && (self.format.role().is_some() || standing.membership == Membership::Leftover)
-            {
-                let sink = &mut LeftoverSink(sink);
-                return self.format.decode(&self.source, options, sink);
-            }
+        let file_context = &self.file_context;
+        if self.is_in_database
+            && let Some(damage) = file_context.wrong_file(self.path(), &self.source, &*self.format)
+        {
+            sink.damage(&damage)?;
         }
-        self.format.decode(&self.source, options, sink)
+        let is_unused = self.is_in_database
+            && !file_context.membership.is_used()
+            && !file_context.has_live_name;
+        let is_leftover = is_unused
+            && (self.format.role().is_some() || file_context.membership == Membership::Leftover);
+        let mut lenient = LenientSink {
+            sink,
+            is_leftover,
+            is_continued: file_context.is_continued,
+            needs_records: !self.only_checks && !is_leftover,
+        };
+        // It costs a call for each event, so it is left out where it would change nothing.
+        if lenient.needs_records && !lenient.is_continued {
+            return self.format.decode(&self.source, options, lenient.sink);
+        }
+        self.format.decode(&self.source, options, &mut lenient)
     }
 
     pub fn with_merge_input<T>(&self, read: impl FnOnce(&MergeInput<'_>) -> T) -> T {
@@ -165,7 +178,7 @@ impl<'e> Input<'e> {
             source: &self.source,
             format: &*self.format,
             options: &self.options,
-            standing: &self.standing,
+            file_context: &self.file_context,
             decode: &|sink| self.decode(sink),
         })
     }
@@ -222,27 +235,48 @@ fn refuse_or_skip(detected: Detected, entry: &Entry, source: &Source) -> Result<
     }
 }
 
-/// A writer that is interrupted leaves an unfinished file, which its database never took into use.
-/// That is a note, not damage.
-struct LeftoverSink<'s>(&'s mut dyn Sink);
+/// Turns into notes what does no harm to this file, or to what is asked of it.
+struct LenientSink<'s> {
+    sink: &'s mut dyn Sink,
+    /// A writer that is interrupted leaves an unfinished file, which its database never took into use.
+    is_leftover: bool,
+    /// As in `FileContext`.
+    is_continued: bool,
+    needs_records: bool,
+}
 
-impl Sink for LeftoverSink<'_> {
+impl Sink for LenientSink<'_> {
+    #[inline]
     fn event(&mut self, event: &Event<'_>) -> Result<()> {
-        if let Event::Damage(damage) = event {
-            let is_cut = matches!(damage.cause, Cause::Truncated | Cause::TornTail);
-            if (is_cut && damage.offset > 0) || damage.cause == Cause::EmptyTable {
+        match event {
+            Event::Damage(damage) if self.is_leftover && is_unfinished(damage) => {
                 let message = "this leftover file was never finished".into();
-                return self.0.note(damage.offset, Cause::LeftoverFile, message);
+                self.sink.note(damage.offset, Cause::LeftoverFile, message)
             }
+            Event::Damage(damage) if self.is_continued && damage.cause == Cause::TornTail => {
+                let message =
+                    "Pebble went on in the log's next piece in the middle of this record".into();
+                self.sink.note(damage.offset, Cause::Stale, message)
+            }
+            Event::Skipped(note) if !self.needs_records && note.cause == Cause::Unsupported => self
+                .sink
+                .note(note.offset, Cause::NotDecoded, note.message.clone()),
+            _ => self.sink.event(event),
         }
-        self.0.event(event)
     }
 
     fn fork(&self) -> Option<Box<dyn WorkerSink>> {
-        self.0.fork()
+        self.sink.fork()
     }
 
     fn join(&mut self, output: WorkerOutput<'_>) -> Result<()> {
-        self.0.join(output)
+        self.sink.join(output)
     }
+}
+
+/// A file that is cut inside its first structure may be no storage file at all, unless it is empty.
+fn is_unfinished(damage: &Damage) -> bool {
+    let is_cut = matches!(damage.cause, Cause::Truncated | Cause::TornTail);
+    let is_empty = damage.end() == 0 && damage.cause != Cause::WrongFile;
+    (is_cut && damage.offset > 0) || is_empty
 }

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::Result;
 
@@ -10,7 +11,8 @@ use super::input::{Input, SeriesPlace};
 use super::session::{Session, Settings};
 use super::walk::{ArchiveFinding, Item, Walk};
 use super::workers::Workers;
-use crate::database::Database;
+use crate::database::catalog::parts::ARCHIVE;
+use crate::database::{Database, FileInfo};
 use crate::event::{Cause, Refusal};
 use crate::formats::lsm::names::Name;
 use crate::formats::{Series, SeriesMember};
@@ -18,6 +20,9 @@ use crate::outcome::{FolderCounts, Outcome, Status, Totals};
 use crate::output::Printer;
 use crate::source::{self, ClosedSource};
 use crate::words;
+
+/// A running database is listed at most this many times.
+const MAX_LISTINGS: usize = 16;
 
 /// What a command does with each file and each database. An error fails only that one.
 pub trait Job: Sync {
@@ -57,9 +62,7 @@ impl FileResults {
     pub fn add(&mut self, entry: &Entry, status: Status) {
         self.read += 1;
         // What lies in `lost/` is known to be bad, and does the database no harm.
-        let folder = entry.folder.as_ref();
-        let is_direct = folder.is_some_and(|it| entry.path.parent() == Some(&it.path));
-        if !is_direct || entry.is_named {
+        if entry.is_named || entry.is_in_lost() {
             return;
         }
         match status {
@@ -101,6 +104,7 @@ pub fn run(session: &mut Session, paths: &[PathBuf], job: &dyn Job) -> Result<To
         root: FolderCounts::default(),
         has_damaged_archive: false,
         folder: FileResults::default(),
+        has_vanished: false,
         series: None,
     };
     workers.run(
@@ -125,6 +129,8 @@ struct Runner<'a> {
     root: FolderCounts,
     has_damaged_archive: bool,
     folder: FileResults,
+    /// A file of the current database was listed, and is gone.
+    has_vanished: bool,
     series: Option<WaitingSeries>,
 }
 
@@ -152,7 +158,7 @@ impl Runner<'_> {
                 finding.report(self.session)?;
             }
             Item::Other(path) => self.pass_over(&path)?,
-            Item::FolderEnd(folder) => self.end_folder(&folder)?,
+            Item::FolderEnd(folder) => self.end_folder(folder)?,
             Item::RootEnd(path) => self.end_root(&path)?,
             Item::Failure(path, error) => {
                 self.root.recognised += 1;
@@ -185,6 +191,11 @@ impl Runner<'_> {
             return Ok(());
         }
         self.read_named_series()?;
+        if opened.is_err() && !entry.is_named && entry.database().is_some() && is_gone(&entry.path)
+        {
+            self.has_vanished = true;
+            return Ok(());
+        }
         self.read(&entry, opened)
     }
 
@@ -240,8 +251,61 @@ impl Runner<'_> {
         self.folder.add(entry, status);
     }
 
-    fn end_folder(&mut self, folder: &Folder) -> Result<()> {
+    /// A running database replaces its files while they are read. If that may be what is wrong with it,
+    /// it is listed again, and the new files are read. Gives `None` if it never stands still.
+    fn catch_up(&mut self, mut folder: Arc<Folder>) -> Result<Option<Arc<Folder>>> {
+        for _ in 0..MAX_LISTINGS {
+            let is_outdated = |it: &Database| it.has_moved_on() && it.has_damage();
+            if !std::mem::take(&mut self.has_vanished)
+                && !folder.database().is_some_and(is_outdated)
+            {
+                return Ok(Some(folder));
+            }
+            let old = folder.listing();
+            let was_read = |entry: &Entry| {
+                let is_this =
+                    |file: &FileInfo| file.path == entry.path && Some(file.size) == entry.size;
+                // A log or a MANIFEST that has grown was read as far as it went.
+                match Name::of(&entry.path).map(|name| (name, old.files.get(&name))) {
+                    Some((Name::Table(_), file)) => file.is_some_and(is_this),
+                    Some((_, Some(_))) => true,
+                    _ => old.others.iter().any(|file| file.path == entry.path),
+                }
+            };
+            let (roots, mut settings) = ([folder.path.clone()], self.session.settings.clone());
+            settings.with = old
+                .parts
+                .iter()
+                .filter(|it| old.has_named_part && !it.ends_with(ARCHIVE))
+                .cloned()
+                .collect();
+            let mut newer = None;
+            for item in Walk::new(&roots, &settings) {
+                match item {
+                    Item::File(entry) if !was_read(&entry) => self.open(entry)?,
+                    Item::FolderEnd(folder) => newer = Some(folder),
+                    _ => {}
+                }
+                if newer.is_some() {
+                    break;
+                }
+            }
+            let Some(newer) = newer else { break };
+            folder = newer;
+        }
+        Ok(None)
+    }
+
+    fn end_folder(&mut self, folder: Arc<Folder>) -> Result<()> {
         self.read_series()?;
+        let path = folder.path.clone();
+        let Some(folder) = self.catch_up(folder)? else {
+            self.folder = FileResults::default();
+            let why = "its files kept changing while they were read; stop its program, or check a checkpoint of it";
+            return self
+                .session
+                .fail(&path, Refusal::error(Cause::Unreadable, why));
+        };
         let files = std::mem::take(&mut self.folder);
         let Some(database) = folder.database() else {
             let path = &folder.path;
@@ -269,6 +333,10 @@ impl Runner<'_> {
         let printer = &mut self.session.printer;
         printer.report_on(path, Outcome::Folder(counts))
     }
+}
+
+fn is_gone(path: &Path) -> bool {
+    !source::is_in_archive(path) && path.try_exists().is_ok_and(|exists| !exists)
 }
 
 struct WaitingFile {

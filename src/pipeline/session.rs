@@ -1,6 +1,6 @@
 //! What one run of a command keeps: its printer, its settings and its exit code so far.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
@@ -19,6 +19,10 @@ pub struct Settings {
     pub forced: Option<FormatName>,
     /// Work out whose each unused file of a database is, as a merge of versions must know.
     pub compares_leftovers: bool,
+    /// Records that use a feature which is not read are a note, since only their checksums are asked for.
+    pub only_checks: bool,
+    /// Further folders of the one database.
+    pub with: Vec<PathBuf>,
     /// Counts the bytes read, for the progress bar.
     pub meter: Option<Arc<AtomicU64>>,
 }

@@ -1,6 +1,6 @@
 //! Turns the paths on the command line into files, in a stable order.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -8,8 +8,12 @@ use anyhow::{Context, Result};
 
 use super::entry::{Entry, Folder};
 use super::session::{Session, Settings};
-use crate::database::{FileInfo, LOST, Listing, Unsupported};
+use crate::database::catalog::backup::{self, Backup, KnownCrcs};
+use crate::database::catalog::parts;
+use crate::database::{FileInfo, LOST, Listing, Unsupported, engine_by_names};
+use crate::event::Refusal;
 use crate::event::{Cause, Damage, Note};
+use crate::formats::Engine;
 use crate::formats::lsm::names::Name;
 use crate::outcome::{Outcome, Status};
 use crate::source::{self, Kind};
@@ -56,6 +60,13 @@ pub struct Walk<'a> {
     /// An archive is also given as the file that it is, before its members.
     gives_archives: bool,
     unread_archives: Vec<PathBuf>,
+    /// The files that were given as part of a database in another folder.
+    given: HashSet<PathBuf>,
+    /// For each parent of a folder with loose logs, the folders that its databases name as theirs.
+    claims: HashMap<PathBuf, Vec<PathBuf>>,
+    /// The database that the folders of `--with` belong to.
+    with_owner: Option<PathBuf>,
+    crcs: KnownCrcs,
 }
 
 impl<'a> Walk<'a> {
@@ -71,6 +82,10 @@ impl<'a> Walk<'a> {
             finds_databases: true,
             gives_archives: false,
             unread_archives: Vec::new(),
+            given: HashSet::new(),
+            claims: HashMap::new(),
+            with_owner: None,
+            crcs: KnownCrcs::default(),
         }
     }
 
@@ -108,6 +123,11 @@ impl<'a> Walk<'a> {
     }
 
     fn enter(&mut self, path: &Path) -> Result<()> {
+        if self.finds_databases
+            && let Some(backup) = Backup::of(path, &self.crcs)?
+        {
+            return self.enter_backup(path, backup);
+        }
         let canonical = source::canonical(path).context("cannot open")?;
         if !self.entered.insert(canonical) {
             return Ok(());
@@ -143,12 +163,30 @@ impl<'a> Walk<'a> {
             Listing::default()
         };
         if listing.is_database() {
-            let lost = self.list_lost(path);
-            listing.others.extend_from_slice(&lost);
-            files.extend(lost);
+            self.add_parts(path, &mut listing, &mut files)?;
+        } else if self.finds_databases {
+            if self.is_claimed(path, &listing) {
+                files.retain(|file| !parts::is_database_file(&file.path));
+            }
+            files.retain(|file| !self.given.contains(&file.path));
+            listing = if has_withheld {
+                listing
+            } else {
+                Listing::new(&files)
+            };
+            if self.folders.len() > queued
+                && self.enter_backups(path, queued)
+                && self.settings.compares_leftovers
+            {
+                return Ok(());
+            }
         }
+        self.give(path, listing, files)
+    }
+
+    fn give(&mut self, path: &Path, listing: Listing, files: Vec<FileInfo>) -> Result<()> {
         let folder = Arc::new(Folder::new(path, listing, &self.settings));
-        if let Some(database) = folder.database() {
+        if let Some(database) = folder.database().filter(|_| !self.settings.only_checks) {
             database.refuse_unsupported()?;
         }
         for file in files {
@@ -164,6 +202,124 @@ impl<'a> Walk<'a> {
         }
         self.ready.push_back(Item::FolderEnd(folder));
         Ok(())
+    }
+
+    /// Adds the files of the database in `path` that lie in other folders.
+    fn add_parts(
+        &mut self,
+        path: &Path,
+        listing: &mut Listing,
+        files: &mut Vec<FileInfo>,
+    ) -> Result<()> {
+        let mut named = parts::named_in_options(path, listing, self.root.unwrap_or(path));
+        if !self.settings.with.is_empty() {
+            if let Some(other) = self.with_owner.replace(path.to_owned()) {
+                let why = format!(
+                    "--with serves one database, and that is {}; name each on its own",
+                    other.display()
+                );
+                return Err(Refusal::error(Cause::Refused, why));
+            }
+            named.clone_from(&self.settings.with);
+        }
+        listing.has_named_part = !named.is_empty();
+        let is_rocksdb = engine_by_names(listing) == Some(Engine::RocksDb);
+        let archives = named
+            .iter()
+            .map(PathBuf::as_path)
+            .chain([path])
+            .map(|it| it.join(parts::ARCHIVE));
+        let archives: Vec<PathBuf> = archives
+            .filter(|it| is_rocksdb && parts::is_part(it))
+            .collect();
+        for part in named.iter().chain(&archives) {
+            for child in source::list(part)? {
+                if let Ok(Kind::File { size }) = child.kind
+                    && parts::is_database_file(&child.path)
+                    && self.given.insert(child.path.clone())
+                {
+                    files.push(FileInfo::new(child.path.clone(), size));
+                    match archives.contains(part) {
+                        true => listing.others.push(FileInfo::new(child.path, size)),
+                        false => listing.add(FileInfo::new(child.path, size)),
+                    }
+                }
+            }
+            listing.parts.push(part.clone());
+        }
+        let lost = self.list_lost(path);
+        listing.others.extend_from_slice(&lost);
+        files.extend(lost);
+        Ok(())
+    }
+
+    /// Whether the logs and tables in `path` belong to a database elsewhere, which may come later.
+    fn is_claimed(&mut self, path: &Path, listing: &Listing) -> bool {
+        if !listing
+            .files
+            .values()
+            .chain(&listing.others)
+            .any(|file| parts::is_database_file(&file.path))
+        {
+            return false;
+        }
+        let real = source::canonical(path).ok();
+        let is_this = |part: &PathBuf| source::canonical(part).ok() == real;
+        let Some(root) = self.root.filter(|&root| root != path) else {
+            return false;
+        };
+        let claims = self
+            .claims
+            .entry(platform::folder_of(path).to_owned())
+            .or_insert_with_key(|parent| {
+                let siblings = source::list(parent)
+                    .into_iter()
+                    .flatten()
+                    .map(|child| child.path);
+                let claims_of =
+                    |it: PathBuf| Some(parts::named_in_options(&it, &Listing::of(&it).ok()?, root));
+                siblings.filter_map(claims_of).flatten().collect()
+            });
+        claims.iter().chain(&self.settings.with).any(is_this)
+    }
+
+    /// Has the backups in `path` come next, if it holds any. A merge takes only the newest. The folders
+    /// from `queued` on are its subfolders.
+    fn enter_backups(&mut self, path: &Path, queued: usize) -> bool {
+        let mut backups = backup::folders_in(path);
+        if self.settings.compares_leftovers && !backups.is_empty() {
+            backups.truncate(1);
+            self.folders.truncate(queued);
+        }
+        let has_backups = !backups.is_empty();
+        self.folders.extend(backups.into_iter().rev());
+        has_backups
+    }
+
+    /// A file that several backups share is read with the newest.
+    fn enter_backup(&mut self, path: &Path, backup: Backup) -> Result<()> {
+        if !self.entered.insert(path.to_owned()) {
+            return Ok(());
+        }
+        let mut files = if source::is_folder(path) {
+            self.list(path)?
+        } else {
+            Vec::new()
+        };
+        for file in backup
+            .files
+            .iter()
+            .filter(|file| !file.path.starts_with(path))
+        {
+            if let Ok(Kind::File { size }) = source::kind(&file.path) {
+                files.push(FileInfo::new(file.path.clone(), size));
+            }
+        }
+        let mut listing = Listing::new(&files);
+        listing.parts = backup::SHARED.map(|name| backup.root.join(name)).into();
+        listing.backup = Some(backup.into());
+        files.retain(|file| self.given.insert(file.path.clone()));
+        self.give(path, listing, files)
     }
 
     /// The files in a database's `lost/` are its leftovers, and no database of their own.
@@ -225,6 +381,7 @@ impl Iterator for Walk<'_> {
         if kind == Some(Kind::Folder) {
             self.root = Some(root);
             self.entered.clear();
+            self.given.clear();
             self.folders.push(root.clone());
             return Some(Item::RootStart);
         }

@@ -58,14 +58,21 @@ pub fn write<W: Write>(manifest: &Manifest, out: W) -> Result<W> {
             path_id: table.path_id,
 
             stored: &table.stored,
+            backing: None,
         };
-        add(
-            table.family,
-            Edit {
-                new_files: vec![file],
-                ..Edit::default()
-            },
-        )?;
+        let mut edit = Edit {
+            new_files: vec![file],
+            ..Edit::default()
+        };
+        if !table.views.is_empty() {
+            let views = table.views.iter().map(|view| NewFile {
+                stored: &view.stored,
+                ..NewFile::default()
+            });
+            edit.new_files = views.collect();
+            edit.new_backing_files = vec![(number, table.size)];
+        }
+        add(table.family, edit)?;
     }
     for (&number, &size) in &manifest.tracked_logs {
         let tracked_logs = vec![TrackedLog { number, size }];

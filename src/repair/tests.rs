@@ -34,6 +34,8 @@ fn session() -> Session {
             options: Options::default(),
             forced: None,
             compares_leftovers: true,
+            only_checks: false,
+            with: Default::default(),
             meter: None,
         },
         status: Status::Sound,
@@ -46,7 +48,8 @@ fn is_caught(site: Site, sound_calls: usize, name: &str, write: impl Fn(&Path) -
     write(&tempfile::tempdir().unwrap().path().join(name)).unwrap();
     let folder = tempfile::tempdir().unwrap();
     site.arm(sound_calls);
-    let error = write(&folder.path().join(name)).expect_err("the fault went unseen");
+    let unseen = format!("the fault in {site:?} after {sound_calls} calls went unseen");
+    let error = write(&folder.path().join(name)).expect_err(&unseen);
     let cause = error.downcast_ref::<Refusal>().map(|refusal| refusal.cause);
     assert_eq!(cause, Some(Cause::ReadBack), "{error:#}");
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
@@ -74,8 +77,7 @@ fn a_fault_in_a_rebuilt_database_is_caught() {
         (Site::TableEntry, 7, "leveldb/history", None),
         (Site::LogRecord, 0, "leveldb/history", None),
         (Site::BatchWrite, 7, "leveldb/history", Some(&b"other"[..])),
-        (Site::TableEntry, 7, "rocks/rocks7-families", None),
-        (Site::BatchWrite, 7, "rocks/rocks7-families", Some(b"other")),
+        (Site::TableEntry, 7, "rocks/rocks7-defaults", None),
         (Site::LogRecord, 0, "rocks/rocks6-merge", None),
         (Site::TableEntry, 7, "rocks/pebble2-newest", None),
         (Site::Bytes, 0, "rocks/pebble1-defaults", None),

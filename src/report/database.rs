@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::file::Reporter;
 use super::{next_step, world};
-use crate::database::{Database, Membership, Standing};
+use crate::database::{Database, FileContext, Membership};
 use crate::outcome::{BadFile, Outcome, Scope, Usage, Verdict};
 use crate::output::Printer;
 use crate::pipeline::ReadDatabase;
@@ -14,11 +14,11 @@ pub fn check_folder(read: ReadDatabase<'_>, printer: &mut Printer) -> Result<Ver
     let ReadDatabase { database, files } = read;
     let families = database.families();
     for path in &files.bad {
-        let standing = database.standing(path);
-        let family = standing.family.filter(|&id| id > 0);
+        let file_context = database.context_of(path);
+        let family = file_context.family.filter(|&id| id > 0);
         printer.report(Outcome::BadFile(BadFile {
             path: path.clone(),
-            keys: standing.keys,
+            keys: file_context.keys,
             family: family.and_then(|id| families.get(&id).cloned()),
         }))?;
     }
@@ -52,8 +52,8 @@ pub fn explain_database(read: ReadDatabase<'_>, printer: &mut Printer) -> Result
 }
 
 /// How a database uses a file. It is not known for loose files, which have no `database`.
-pub fn usage(database: Option<&Database>, standing: &Standing) -> Usage {
-    match standing.membership {
+pub fn usage(database: Option<&Database>, file_context: &FileContext) -> Usage {
+    match file_context.membership {
         Membership::Own if database.is_some_and(Database::has_sound_list) => Usage::Live,
         Membership::Own => Usage::Unknown,
         Membership::StandIn => Usage::StandIn,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
+use strum::VariantArray;
 
 use super::versions::note_conflict;
 use crate::database::{BlobValues, Collector, Merge, Part, Row, Rows, State, lost_value};
@@ -52,9 +53,9 @@ impl HistoryRequest<'_> {
             true => rows.print_parts(merge, printer)?,
             false => rows.print_all(merge, merge.rows()?, printer)?,
         };
-        let words = State::ALL.map(State::word);
+        let words = State::VARIANTS.iter().map(|state| state.word());
         Ok(History {
-            by_state: words.into_iter().zip(counts.by_state).collect(),
+            by_state: words.zip(counts.by_state).collect(),
             shown: counts.printed.shown,
             hidden: counts.printed.hidden,
             named_files: None,
@@ -66,7 +67,7 @@ impl HistoryRequest<'_> {
 /// What has been done of a merge, or of one part of it.
 #[derive(Default)]
 struct Counts {
-    by_state: [u64; State::ALL.len()],
+    by_state: [u64; State::VARIANTS.len()],
     printed: Tally,
     /// The file that the printer is set to.
     file: Option<usize>,

@@ -119,8 +119,8 @@ fn file_row(
     Ok(FileRow {
         name: input.path().strip_prefix(&database.path)?.to_owned(),
         kind,
-        usage: usage(Some(database), &input.standing),
-        level: input.standing.table.and_then(level),
+        usage: usage(Some(database), &input.file_context),
+        level: input.file_context.table.and_then(level),
         size: input.source.stored().size(),
         records: verdict.tally.records,
         grade: verdict.grade(),

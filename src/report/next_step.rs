@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::database::catalog::backup::{Backup, KnownCrcs};
 use crate::database::{Database, Listing};
 use crate::event::Tally;
 use crate::formats::{Depth, Engine, Format, Role};
@@ -15,7 +16,12 @@ pub fn for_database(database: &Database, verdict: &Verdict) -> Option<NextStep> 
     if !verdict.has_damage() {
         return None;
     }
-    let action = Action::Repair;
+    // A backup can be restored byte for byte, but not rewritten.
+    let action = if database.listing().backup.is_some() {
+        Action::Rebuild
+    } else {
+        Action::Repair
+    };
     Some(of(action, &database.path, database.options().depth))
 }
 
@@ -83,7 +89,9 @@ pub fn repair(path: &Path, depth: Depth) -> String {
 /// A new database from what survives of the one in `folder`.
 pub fn rebuild(folder: &Path) -> String {
     let folder = folder.components().as_path();
-    let mut new = named(source::archive_of(folder).unwrap_or(folder));
+    let backup = Backup::of(folder, &KnownCrcs::default()).ok().flatten();
+    let whole = backup.as_ref().map_or(folder, |backup| &backup.root);
+    let mut new = named(source::archive_of(folder).unwrap_or(whole));
     new.as_mut_os_string().push(".rebuilt");
     format!("{} -o {}", command("recover", folder), shell_word(&new))
 }

@@ -138,7 +138,7 @@ fn read_file(
         input.decode(&mut reporter)?;
     }
     let tally = reporter.finish()?;
-    let is_expected = input.standing.membership.is_used() || input.standing.has_live_name;
+    let is_expected = input.file_context.membership.is_used() || input.file_context.has_live_name;
     if input.format.has_versions() && is_expected {
         collector.rules.has_lost |= tally.losses > 0 || tally.skipped > 0;
         collector.has_unread |= tally.skipped > 0;

@@ -61,7 +61,7 @@ pub fn read(database: &Database) -> Result<Option<Arc<World>>> {
 }
 
 fn age(database: &Database, path: &Path) -> Option<Age> {
-    let number = match (database.standing(path).table, Name::of(path)) {
+    let number = match (database.context_of(path).table, Name::of(path)) {
         (Some(number), _) | (None, Some(Name::Table(number))) => number,
         (None, Some(Name::Log(_))) => return Some(Age::Log),
         _ => return None,
@@ -82,7 +82,7 @@ struct Losses<'d> {
 
 impl Losses<'_> {
     fn add(&mut self, path: &Path, damage: &Damage) {
-        let listed = self.database.standing(path).keys;
+        let listed = self.database.context_of(path).keys;
         // In a table, damage that names no keys lies outside the data blocks.
         if !damage.may_cost_records() || (listed.is_some() && damage.keys.is_none()) {
             return;

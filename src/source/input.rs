@@ -51,8 +51,10 @@ pub struct BadSectors {
 pub struct Source {
     medium: Arc<dyn Medium>,
     size: u64,
-    /// Set for a regular file that can be opened again by this name.
+    /// What it was opened by.
     path: Option<PathBuf>,
+    /// Whether it is a regular file of the system, which that path opens again.
+    can_reopen: bool,
     fault: Option<String>,
     state: Arc<ReadState>,
     /// Counts the bytes read, for a display of progress.
@@ -130,8 +132,8 @@ impl Opened {
             // Some systems do not tell a device's size.
             return Ok(Self::Stream(file));
         }
-        let mut source = Source::new(file, size);
-        source.path = (is_file && !is_stdin).then(|| path.to_owned());
+        let mut source = Source::new(file, size).with_path(path);
+        source.can_reopen = is_file && !is_stdin;
         Ok(Self::Seekable(source))
     }
 }
@@ -147,6 +149,7 @@ impl Source {
             medium: Arc::new(medium),
             size,
             path: None,
+            can_reopen: false,
             fault: None,
             state: Arc::default(),
             meter: None,
@@ -157,6 +160,16 @@ impl Source {
     pub fn from_bytes(bytes: Vec<u8>) -> Self {
         let size = bytes.len() as u64;
         Self::new(bytes, size)
+    }
+
+    pub(super) fn with_path(mut self, path: &Path) -> Self {
+        self.path = Some(path.to_owned());
+        self
+    }
+
+    /// The path of the file or the archive's member. A stream has none.
+    pub fn path(&self) -> Option<&Path> {
+        self.stored().path.as_deref()
     }
 
     pub(super) fn with_fault(mut self, fault: Option<String>) -> Self {
@@ -201,12 +214,12 @@ impl Source {
     }
 
     pub fn can_reopen(&self) -> bool {
-        self.path.is_some()
+        self.can_reopen
     }
 
     /// How the file differs now from when it was opened, in words.
     pub fn change(&self) -> Option<String> {
-        match std::fs::metadata(self.path.as_ref()?) {
+        match std::fs::metadata(self.path.as_ref().filter(|_| self.can_reopen)?) {
             Ok(now) if now.len() == self.size => None,
             Ok(now) => Some(format!(
                 "the file went from {} to {} bytes while it was read; this report covers the first {0}",

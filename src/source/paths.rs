@@ -258,7 +258,7 @@ impl Opened {
     /// An archive itself is opened as the file that it is.
     pub fn new(path: &Path) -> Result<Self> {
         Self::of_system(path).or_else(|error| match Location::below_archive(path) {
-            Some(location) => open_member(&location).map(Self::Seekable),
+            Some(location) => Ok(Self::Seekable(open_member(&location)?.with_path(path))),
             None => Err(error),
         })
     }

@@ -59,6 +59,7 @@ impl Digest {
                 it.level,
                 it.size,
                 it.epoch.unwrap_or(0),
+                it.views.len() as u64,
             ];
             let [smallest, largest] = [&it.smallest, &it.largest].map(Bound::to_internal_key);
             digest.add(

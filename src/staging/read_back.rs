@@ -97,10 +97,10 @@ fn read_merged(database: &Database, options: &Options, found: &mut DatabaseDiges
 
 fn read_table(database: &Database, table: &FileInfo, options: &Options) -> Result<Digest> {
     let mut options = *options;
-    let standing = database.standing(&table.path);
-    standing.apply_to(&mut options);
+    let file_context = database.context_of(&table.path);
+    file_context.apply_to(&mut options);
     let mut found = DatabaseDigest::default();
-    if let Some((source, format)) = table.open(&options)?.filter(|_| standing.is_listed) {
+    if let Some((source, format)) = table.open(&options)?.filter(|_| file_context.is_listed) {
         let mut sink = FnSink(|event: &Event<'_>| {
             if let Event::Record(record) = event
                 && let Body::Version(version) = &record.body

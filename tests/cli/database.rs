@@ -138,7 +138,7 @@ fn a_leftover_fills_a_loss_but_brings_back_no_deleted_key() {
 
 #[test]
 fn key_order_is_damage_only_under_the_bytewise_comparator() {
-    let versions: Vec<_> = encode::versions(50, 9).into_iter().rev().collect();
+    let versions: Vec<_> = encode::readable_versions(50, 9).into_iter().rev().collect();
     let table = encode::table(&versions, "snappy").bytes;
     let desk = Desk::with("db/000005.ldb", &table);
     desk.put("db/CURRENT", b"MANIFEST-000001\n");
@@ -155,7 +155,10 @@ fn key_order_is_damage_only_under_the_bytewise_comparator() {
         &manifest("reverse", 6, &[(5, table.len())]),
     );
     desk.expect("verify --deep db", 0);
-    assert_eq!(desk.json("history db").versions(), encode::versions(50, 9));
+    assert_eq!(
+        desk.json("history db").versions(),
+        encode::readable_versions(50, 9)
+    );
     desk.remove("db/MANIFEST-000001");
     desk.expect("recover db -o new", 2);
     desk.expect("recover db -o new --comparator reverse", 1);

@@ -37,7 +37,7 @@ fn filters_are_written_only_if_the_original_had_them() {
     desk.expect("verify --deep --strict with", 0);
     TABLES.iter().for_each(|table| desk.remove(table));
     desk.expect("recover db -o without", 1);
-    assert!(!has_filter(&desk.get("without/000003.ldb")));
+    assert!(!has_filter(&desk.get("without/000003.sst")));
 }
 
 #[test]

@@ -166,7 +166,7 @@ fn reading_resumes_behind_missing_bytes() {
 }
 
 #[test]
-fn an_index_is_held_against_its_segment() {
+fn an_index_is_compared_with_its_segment() {
     for name in ["superword.fs2", "superword-other-reading.fs2"] {
         let index = fixture(&format!("fs2/{name}.index"));
         let desk = Desk::with("s", &fixture(&format!("fs2/{name}")));

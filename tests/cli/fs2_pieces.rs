@@ -174,6 +174,28 @@ fn transactions_inside_a_value_at_a_pieces_edge_stay_a_value() {
 }
 
 #[test]
+fn an_object_behind_a_destroyed_marker_is_not_given_to_the_transaction_before() {
+    for layout in LAYOUTS {
+        let mut segment = Segment::new(layout);
+        for fill in 1..=4 {
+            segment.add(b"TTTT", &vec![vec![fill; 40]; 3]);
+        }
+        let truth = Desk::with("s", &segment.bytes)
+            .json("dump s")
+            .kinds("object");
+        let third = segment.starts[2];
+        segment.bytes[third - 60..third + 50].fill(0xee);
+        let found = Desk::with("s", &segment.bytes)
+            .json("dump s")
+            .kinds("object");
+        assert!(
+            found.len() >= 8 && found.iter().all(|it| truth.contains(it)),
+            "{layout:?}"
+        );
+    }
+}
+
+#[test]
 fn tids_that_fall_back_at_a_pieces_edge_are_damage() {
     let mut random = Rng::with_seed(3);
     let at_edge = |edge| LAYOUTS.map(|layout| (layout, edge));

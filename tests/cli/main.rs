@@ -23,6 +23,7 @@ mod logs;
 mod map;
 mod mutation;
 mod nested;
+mod operated;
 mod output;
 mod overview;
 mod pebble;

@@ -1,5 +1,6 @@
 //! No input makes any command panic, or print anything but text.
 
+use crate::operated::put_folder;
 use crate::support::{Desk, fixture, noise};
 
 pub const FILES: [&str; 22] = [
@@ -112,6 +113,53 @@ fn every_command_survives_mutated_files() {
                 let copy = desk.run(&format!("verify --deep copy{format}"));
                 assert_eq!(copy.code, 0, "seed {seed}: {}{}", copy.stdout, copy.stderr);
             }
+        }
+    }
+}
+
+/// Here the files that name others are mutated too: OPTIONS, a backup's list, and the MANIFEST.
+#[test]
+fn every_command_survives_mutated_folders() {
+    let folders = [
+        "rocks-backups",
+        "rocks-tracked",
+        "pebble-failover",
+        "pebble-ingested",
+        "rocks-commit-in-later-log",
+        "rocks-embedded-blob",
+    ];
+    let rounds = std::env::var("MUTATION_ROUNDS").map_or(36, |rounds| rounds.parse().unwrap());
+    for (seed, name) in (0..rounds).zip(folders.iter().cycle()) {
+        let (mut random, desk) = (fastrand::Rng::with_seed(seed), Desk::new());
+        put_folder(&desk, &format!("operated/{name}"), "d");
+        let folder = if *name == "rocks-backups" {
+            "d/meta"
+        } else {
+            "d"
+        };
+        let files = desk
+            .files(folder)
+            .into_iter()
+            .filter(|(_, bytes)| !bytes.is_empty());
+        let (file, mut bytes) = random.choice(files.collect::<Vec<_>>()).unwrap();
+        mutate(&mut bytes, &mut random);
+        desk.put(&format!("{folder}/{file}"), &bytes);
+        for line in [
+            "d",
+            "map d",
+            "history d",
+            "recover d -o new",
+            "repair d -o repaired",
+        ] {
+            let run = desk.run(line);
+            let is_text = !(run.stdout.clone() + &run.stderr)
+                .contains(|it: char| it.is_control() && it != '\n');
+            let is_wrong = run.stderr.contains("read back");
+            assert!(
+                (0..=2).contains(&run.code) && is_text && !is_wrong,
+                "seed {seed}: {line}: {}",
+                run.stderr
+            );
         }
     }
 }

@@ -93,7 +93,7 @@ fn a_rocksdb_table_that_cannot_be_restored_gets_a_next_step_that_works() {
     let holed = |bytes: &mut Vec<u8>| bytes[300..800].fill(0);
     let flipped = |bytes: &mut Vec<u8>| bytes[300] ^= 1;
     for (damage, new) in [
-        (holed as fn(&mut _), "db.rebuilt"),
+        (holed as fn(&mut _), "db.repaired"),
         (flipped, "db.repaired"),
     ] {
         let desk = Desk::with_folder("rocks/rocks7-defaults");

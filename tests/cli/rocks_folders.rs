@@ -28,7 +28,12 @@ fn scan(sample: &str) -> Vec<String> {
 }
 
 /// As the engine's scan, with operands joined as RocksDB's `StringAppendOperator` joins them.
-fn live(desk: &Desk, folder: &str) -> Vec<String> {
+pub fn live(desk: &Desk, folder: &str) -> Vec<String> {
+    live_joined_by(desk, folder, "2c")
+}
+
+/// `separator` goes between merge operands, in hex.
+pub fn live_joined_by(desk: &Desk, folder: &str, separator: &str) -> Vec<String> {
     let rows = desk
         .json(&format!("history {folder} --state live,merged"))
         .events("record");
@@ -43,7 +48,7 @@ fn live(desk: &Desk, folder: &str) -> Vec<String> {
                 "{} {} {}",
                 text(&rows[0]["family"]),
                 text(&rows[0]["key"]),
-                values.join("2c")
+                values.join(separator)
             )
         })
         .collect();

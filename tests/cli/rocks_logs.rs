@@ -188,7 +188,12 @@ fn what_is_not_read_is_named() {
         ([timestamps, batch(1, b"\x00\x01k")].concat(), "timestamps"),
     ] {
         let desk = Desk::with("000001.log", &log);
-        let run = desk.json("verify 000001.log");
+        assert_eq!(
+            desk.json("verify 000001.log").causes("note"),
+            ["not-decoded"],
+            "{name}"
+        );
+        let run = desk.json("dump 000001.log");
         assert_eq!((run.code, run.events("damage").len()), (2, 0), "{name}");
         assert!(text(&run.events("error")[0]["message"]).contains(name));
         desk.expect("recover 000001.log -o copy", 2);

@@ -135,6 +135,34 @@ fn a_table_inside_a_value_is_not_taken_for_the_files_own() {
 }
 
 #[test]
+fn a_value_that_looks_like_a_footer_hides_no_block() {
+    for size in (10..3000).step_by(100) {
+        let mut footer = [
+            encode::varint(0),
+            encode::varint(0),
+            encode::varint(5),
+            encode::varint(size),
+        ]
+        .concat();
+        footer.resize(40, 0);
+        footer.extend(0xdb47_7524_8b80_fb57_u64.to_le_bytes());
+        let mut versions = encode::readable_versions(120, 50);
+        versions[90].2 = Some(footer);
+        let mut table = encode::table(&versions, "none");
+        let start = table.units[1].0.start;
+        table.bytes[start..start + 40].fill(0xee);
+        table.bytes.truncate(table.bytes.len() - 30);
+        let found = Desk::with("table", &table.bytes)
+            .json("dump table")
+            .versions();
+        assert!(
+            found == [&versions[..20], &versions[40..]].concat(),
+            "{size}"
+        );
+    }
+}
+
+#[test]
 fn plain_keys_are_detected_and_can_be_overridden() {
     let entries: Vec<_> = (0..5_u64)
         .map(|key| (key.to_be_bytes().to_vec(), b"value".to_vec()))

@@ -34,5 +34,4 @@ def test_objects_are_read_and_copied_as_they_were_written(tmp_path, seed):
     assert kept == committed(segment, code=1)
     # A hole of this size touches at most nine transactions.
     assert len(kept) >= len(written) - 9 * 4
-    # Tids are left out: an object behind the hole can still get that of the transaction before it.
-    assert {line.partition(" ")[2] for line in kept} <= {line.partition(" ")[2] for line in written}
+    assert set(kept) <= set(written)

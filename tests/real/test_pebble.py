@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 
 import any_bytes
 import pytest
@@ -112,8 +113,17 @@ def test_a_bad_table_is_rebuilt_around_or_restored_from_a_backup(sample, is_gone
         sample.table.unlink()
     surviving = live(sample.folder, code=1)
     assert surviving.items() < sample.keys.items()
-    assert sample.result("recover") == surviving
+    for command in WRITERS:
+        assert sample.result(command) == surviving
+    shutil.rmtree(sample.scratch / "repair")
     assert sample.result("repair", "--from", sample.backup) == sample.keys
+
+
+def test_a_lost_manifest_is_made_anew(sample):
+    for manifest in sample.folder.glob("MANIFEST-*"):
+        manifest.unlink()
+    for command in WRITERS:
+        assert sample.result(command) == sample.keys
 
 
 def test_keys_of_any_bytes_come_back_from_pebbles_tables(sample):

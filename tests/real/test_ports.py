@@ -106,9 +106,6 @@ def test_live_records_and_both_results_equal_the_ports_scan(tmp_path, name, seed
     new = tmp_path / "new"
     rng = random.Random(seed)
     keys = [key.hex() for key in any_bytes.keys(rng, 1500)]
-    if name == "java":
-        # Only a table shows us that this port needs the name .sst.
-        port.follow(old, [f"put {keys[0]} 00", "write", "restart"])
     for _ in range(rng.randint(2, 4)):
         port.follow(old, script(rng, keys, port))
         code = check_health(old, port)
@@ -121,3 +118,10 @@ def test_live_records_and_both_results_equal_the_ports_scan(tmp_path, name, seed
     run(BINARY, "repair", old, "-o", tmp_path / "repaired", code=code)
     assert port.scan(tmp_path / "repaired", tmp_path) == expected
     assert snapshot(old) == before
+
+
+def test_the_java_port_opens_the_rebuild_of_a_folder_without_tables(tmp_path):
+    keys = any_bytes.keys(random.Random(1), 50)
+    PORTS["java"].follow(tmp_path / "old", [*(f"put {key.hex()} 00" for key in keys), "write"])
+    run(BINARY, "recover", tmp_path / "old", "-o", tmp_path / "new")
+    assert PORTS["java"].scan(tmp_path / "new", tmp_path) == {key.hex(): "00" for key in keys}

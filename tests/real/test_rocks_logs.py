@@ -50,12 +50,33 @@ def test_a_hole_costs_only_its_records_and_rocksdb_takes_the_rest(tmp_path, opti
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_only_committed_transactions_are_live(tmp_path, seed):
+@pytest.mark.parametrize("mode", ["random", "flushing"])
+def test_only_committed_transactions_are_live(tmp_path, mode, seed):
     old = tmp_path / "old"
-    run(TRANSACTIONS, "random", old, seed)
+    run(TRANSACTIONS, mode, old, seed)
+    run(BINARY, "verify", "--deep", old)
     expected = run(TRANSACTIONS, "scan", copy(old, tmp_path / "opened"))
     found = rows("history", old, "--state", "live")
     assert [f"default {row['key']} {row['value']}" for row in found] == expected.decode().splitlines()
     for command in ("recover", "repair"):
         run(BINARY, command, old, "-o", tmp_path / command)
         assert run(TRANSACTIONS, "scan", tmp_path / command) == expected
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_write_prepared_transactions_are_checked_and_refused(tmp_path, seed):
+    old = tmp_path / "old"
+    run(TRANSACTIONS, "prepared", old, seed)
+    assert "not-decoded" in {note["cause"] for note in rows("verify", old, event="note")}
+    run(BINARY, "history", old, code=2)
+    run(BINARY, "recover", old, "-o", tmp_path / "new", code=2)
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_log_of_a_prepare_must_be_there(tmp_path, seed):
+    old = tmp_path / "old"
+    run(TRANSACTIONS, "flushing", old, seed)
+    *_, earlier, _ = sorted(old.glob("*.log"))
+    earlier.unlink()
+    assert "missing-log" in {damage["cause"] for damage in rows("verify", old, event="damage", code=1)}

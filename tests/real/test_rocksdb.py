@@ -17,11 +17,11 @@ FEATURES = ["families", "ranges", "single", "merge", "ingest", "long", "crash", 
 
 
 class Sample:
-    def __init__(self, scratch, seed):
+    def __init__(self, scratch, seed, more_options=(), without=()):
         self.scratch = scratch
         self.folder = scratch / "db"
         self.rng = rng = random.Random(seed)
-        self.features = ["binary", *(name for name in FEATURES if rng.random() < 0.5)]
+        self.features = ["binary", *(name for name in FEATURES if rng.random() < 0.5 and name not in without)]
         table = [
             f"format_version={rng.choice([2, 3, 4, 5])}",
             f"checksum={rng.choice(['kCRC32c', 'kxxHash', 'kxxHash64', 'kXXH3'])}",
@@ -35,17 +35,23 @@ class Sample:
             "target_file_size_base=3000",
             "wal_compression=kZSTD",
             "atomic_flush=true",
+            "track_and_verify_wals_in_manifest=true",
             "level0_file_num_compaction_trigger=1",
         ):
             options += [extra] * (rng.random() < 0.25)
-        # A crash inside a compaction can leave an unfinished blob file, which `verify` still takes for damage.
-        has_blobs = any(option.startswith("enable_blob_files") for option in options)
-        options += ["disable_auto_compactions=true"] * (has_blobs and "crash" in self.features)
         # RocksDB 7.8 crashes if it recycles logs together with any of these.
         is_plain = "families" not in self.features and not {"wal_compression=kZSTD", "atomic_flush=true"} & set(options)
         options += ["recycle_log_file_num=2;wal_recovery_mode=kSkipAnyCorruptedRecords"] * (is_plain and seed % 2)
-        self.options = ";".join(options)
+        self.options = ";".join([*options, *more_options])
         run(WRITER, "sample", self.folder, self.options, seed, ",".join(self.features))
+
+    def repaired(self):
+        """RocksDB's scan of what `repair` makes of the damaged folder, without a donor."""
+        before, out = snapshot(self.folder), self.scratch / "alone"
+        run(BINARY, "repair", self.folder, "-o", out, code=1)
+        assert snapshot(self.folder) == before
+        run(BINARY, "verify", "--deep", out)
+        return self.scan(out)
 
     def scan(self, folder):
         # Told to skip what is corrupt, RocksDB 7.8 can loop for ever on its own recycled log.
@@ -92,7 +98,7 @@ def test_live_keys_and_both_results_equal_the_scan(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_holed_table_is_rebuilt_or_restored_from_a_backup(tmp_path, seed):
+def test_a_holed_table_is_written_again_or_restored_from_a_backup(tmp_path, seed):
     sample = Sample(tmp_path, seed + 1000)
     backup = copy(sample.folder, tmp_path / "backup")
     table = max(sample.folder.glob("*.sst"), key=lambda path: path.stat().st_size)
@@ -102,8 +108,43 @@ def test_a_holed_table_is_rebuilt_or_restored_from_a_backup(tmp_path, seed):
     table.write_bytes(data)
     run(BINARY, "recover", sample.folder, "-o", tmp_path / "new", code=1)
     assert sample.scan(tmp_path / "new") == live(sample.folder, code=1)
+    assert sample.repaired() == live(sample.folder, code=1)
     run(BINARY, "repair", sample.folder, "-o", tmp_path / "repaired", "--from", backup, code=1)
     assert snapshot(tmp_path / "repaired") == snapshot(backup)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_a_lost_manifest_is_made_anew_over_the_same_tables(tmp_path, seed):
+    # Only the MANIFEST knows an ingested table's sequence number, and that a family was dropped.
+    sample = Sample(tmp_path, seed + 3000, ["disable_auto_compactions=true"], without=["ingest"])
+    expected = sample.scan(sample.folder)
+    next(sample.folder.glob("MANIFEST-*")).unlink()
+    assert [line for line in sample.repaired() if not line.startswith("dropped ")] == expected
+    tables = {name: data for name, data in snapshot(sample.folder).items() if name.endswith(".sst")}
+    assert tables.items() & snapshot(tmp_path / "alone").items()
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_a_holed_blob_file_costs_only_the_values_in_the_hole(tmp_path, seed):
+    options = ["enable_blob_files=true", "min_blob_size=0", "disable_auto_compactions=true"]
+    sample = Sample(tmp_path, seed + 4000, options, without=["merge", "columns"])
+    whole = sample.scan(sample.folder)
+    blob = max(sample.folder.glob("*.blob"), key=lambda path: path.stat().st_size)
+    data = bytearray(blob.read_bytes())
+    start = sample.rng.randrange(40, len(data) // 2)
+    data[start : start + 30] = sample.rng.randbytes(30)
+    blob.write_bytes(data)
+    assert len(set(whole) - set(sample.repaired())) <= 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_hole_in_a_tracked_log_leaves_a_folder_that_opens(tmp_path, seed):
+    sample = Sample(tmp_path, seed + 5000, ["track_and_verify_wals_in_manifest=true", "recycle_log_file_num=0"])
+    for log in sample.folder.glob("*.log"):
+        data = bytearray(log.read_bytes())
+        data[300:340] = sample.rng.randbytes(len(data[300:340]))
+        log.write_bytes(data)
+    assert sample.repaired() == live(sample.folder, code=1)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -114,6 +155,12 @@ def test_rocksdb_opens_a_folder_whose_torn_log_was_cut(tmp_path, seed):
     run(BINARY, "repair", sample.folder, "-o", tmp_path / "new", code=1)
     sample.options += ";wal_recovery_mode=kAbsoluteConsistency;recycle_log_file_num=0"
     assert sample.scan(tmp_path / "new") == live(sample.folder, code=1)
+
+
+def test_an_unfinished_blob_file_is_a_leftover(tmp_path):
+    run(WRITER, "sample", tmp_path / "db", "enable_blob_files=true", 1, "binary")
+    (tmp_path / "db/000999.blob").touch()
+    assert "leftover-file" in {row["cause"] for row in rows("verify", tmp_path / "db", event="note")}
 
 
 def test_families_are_named_without_the_manifest(tmp_path):

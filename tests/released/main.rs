@@ -1,4 +1,4 @@
-//! Holds today's binary against the answers of the released ones (`release.rs`).
+//! Compares today's binary with the answers of the released ones (`release.rs`).
 //!
 //! Each line of a release's `cases.txt` is run in a folder of sound and damaged files
 //! (`inputs.rs`). Its exit code, JSON events, CSV cells and written files (`observe.rs`) are

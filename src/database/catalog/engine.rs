@@ -68,6 +68,9 @@ impl Engine {
 
 /// What the names of its files, and RocksDB's or Pebble's list of options, say.
 pub fn by_names(listing: &Listing) -> Option<Engine> {
+    if listing.backup.is_some() {
+        return Some(Engine::RocksDb);
+    }
     if listing.markers().next().is_some() {
         return Some(Engine::Pebble);
     }

@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
+use super::backup::Backup;
 use super::current::named_manifest;
 
 use crate::formats::lsm::log::SeqSpan;
-use crate::formats::lsm::names::Name;
+use crate::formats::lsm::names::{Name, database_name, piece_index};
 use crate::formats::{Detected, Format, Hints, Options, recognise};
 use crate::platform;
 use crate::source::{self, Kind, Source};
@@ -36,7 +38,8 @@ impl FileInfo {
 
     /// Its path within the database's folder.
     pub fn name(&self) -> String {
-        let name = String::from_utf8_lossy(platform::name_bytes(&self.path));
+        let name = database_name(&self.path);
+        let name = String::from_utf8_lossy(&name);
         if self.is_in_lost {
             format!("{LOST}/{name}")
         } else {
@@ -85,8 +88,12 @@ impl FileInfo {
     }
 
     pub fn blob_number(&self) -> Option<u64> {
-        let name = str::from_utf8(platform::name_bytes(&self.path)).ok()?;
-        name.strip_suffix(".blob")?.parse().ok()
+        let name = database_name(&self.path);
+        str::from_utf8(&name)
+            .ok()?
+            .strip_suffix(".blob")?
+            .parse()
+            .ok()
     }
 }
 
@@ -103,6 +110,12 @@ pub struct Listing {
     pub others: Vec<FileInfo>,
     /// `LOCK` or `LOG`, which LevelDB leaves in every folder that it opens.
     has_traces: bool,
+    /// The other folders in which some of these files lie.
+    pub parts: Vec<PathBuf>,
+    /// One of those was named by the user, or by the OPTIONS file.
+    pub has_named_part: bool,
+    /// Set if they are one backup of RocksDB's BackupEngine.
+    pub backup: Option<Arc<Backup>>,
 }
 
 impl Listing {
@@ -118,8 +131,8 @@ impl Listing {
     }
 
     /// Of two files with one name, LevelDB takes the one in lower case, and `.ldb` before `.sst`.
-    fn add(&mut self, mut file: FileInfo) {
-        if let Some(name) = Name::of(&file.path) {
+    pub fn add(&mut self, mut file: FileInfo) {
+        if let Some(name) = Name::of(&file.path).filter(|_| piece_index(&file.path) == 0) {
             let wanted = name.to_string();
             let rank = |file: &FileInfo| {
                 (
@@ -242,6 +255,7 @@ impl Listing {
         let is_in_lost = |file: &FileInfo| platform::folder_of(&file.path).ends_with(LOST);
         let is_lost = self.files.values().next().is_some_and(is_in_lost);
         has_current
+            || self.backup.is_some()
             || self.marker("manifest").is_some()
             || (!is_lost && ((has_data && has_manifest) || (has_numbered_data && self.has_traces)))
     }

@@ -164,10 +164,13 @@ impl Manifest {
         self.is_whole() && self.newest_known_seq() > self.last_sequence.unwrap_or(0)
     }
 
-    /// The number of the oldest log that any family still needs.
+    /// The number of the oldest log that any family, or a prepared transaction, still needs.
     pub fn first_log(&self) -> u64 {
         let needed = self.live_families().map(|(_, it)| it.log_number).min();
-        needed.flatten().unwrap_or(0).max(self.min_log_number)
+        match self.min_log_number {
+            0 => needed.flatten().unwrap_or(0),
+            recorded => recorded,
+        }
     }
 
     /// The log that was being written at the last flush.

@@ -1,5 +1,7 @@
 //! Reads a MANIFEST by applying its edits in order, as the engine does.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 
 use super::listing::FileInfo;
@@ -25,6 +27,7 @@ pub fn read(file: &FileInfo, options: &Options) -> Result<Manifest> {
 fn replay(file: &FileInfo, options: &Options, end: u64) -> Result<(Manifest, Option<u64>)> {
     let engine = options.engine.unwrap_or_default();
     let mut group_start = None;
+    let mut backing = BackingFiles::default();
     let stored = Source::open(&file.path)?;
     let profile = log::Profile::of(&stored, Some(log::Content::Edits))?;
     let source = formats::original(stored, &profile, options)?;
@@ -48,6 +51,7 @@ fn replay(file: &FileInfo, options: &Options, end: u64) -> Result<(Manifest, Opt
                     let is_in_group = edit.edits_left_in_group.is_some_and(|left| left > 0);
                     group_start = group_start.or(Some(record.offset)).filter(|_| is_in_group);
                     apply(&mut manifest, edit);
+                    backing.apply(edit);
                 }
                 body => skip_record(&mut manifest, body.value().unwrap_or(&[])),
             },
@@ -61,6 +65,7 @@ fn replay(file: &FileInfo, options: &Options, end: u64) -> Result<(Manifest, Opt
         Ok(())
     });
     log::decode(&source, profile, &options.for_probe(), &mut sink)?;
+    backing.add_to(&mut manifest);
     Ok((manifest, group_start))
 }
 
@@ -94,7 +99,7 @@ fn apply(manifest: &mut Manifest, edit: &Edit<'_>) {
     for file in &edit.deleted_files {
         manifest.tables.remove(&file.number);
     }
-    for file in &edit.new_files {
+    for file in edit.new_files.iter().filter(|file| file.backing.is_none()) {
         manifest.tables.insert(file.number, Table::of(file, id));
     }
     if edit.drops_family {
@@ -129,6 +134,52 @@ fn apply_blob_files(manifest: &mut Manifest, edit: &Edit<'_>, family: u32) {
             if Some(file.garbage.count) >= file.count {
                 files.remove(&garbage.number);
             }
+        }
+    }
+}
+
+/// Pebble's virtual tables, each of which is a range of the keys in a backing file.
+#[derive(Default)]
+struct BackingFiles {
+    sizes: BTreeMap<u64, u64>,
+    /// By their own numbers, with those of their files.
+    views: BTreeMap<u64, (u64, Table)>,
+}
+
+impl BackingFiles {
+    fn apply(&mut self, edit: &Edit<'_>) {
+        self.sizes.extend(edit.new_backing_files.iter().copied());
+        for file in &edit.deleted_files {
+            self.views.remove(&file.number);
+        }
+        for file in &edit.new_files {
+            self.views.extend(
+                file.backing
+                    .map(|backing| (file.number, (backing, Table::of(file, 0)))),
+            );
+        }
+    }
+
+    /// Lists each file that is in use as one table.
+    fn add_to(self, manifest: &mut Manifest) {
+        for (number, view) in self.views.into_values() {
+            let size = self.sizes.get(&number).copied();
+            manifest.has_gaps |= size.is_none();
+            if !manifest.is_bytewise(0) {
+                manifest.unsupported = Some("virtual tables under a program's own comparator");
+            }
+            let table = manifest
+                .tables
+                .entry(number)
+                .or_insert_with(|| view.clone());
+            table.size = size.unwrap_or(0);
+            if view.smallest.key < table.smallest.key {
+                table.smallest = view.smallest.clone();
+            }
+            if view.key_span().end > table.key_span().end {
+                table.largest = view.largest.clone();
+            }
+            table.views.push(view);
         }
     }
 }

@@ -1,6 +1,7 @@
 //! A table as the MANIFEST lists it.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use crate::event::{KeyRange, NewFile, SeqPair, Version};
 use crate::formats::lsm::Comparator;
@@ -25,6 +26,8 @@ pub struct Table {
     pub path_id: u8,
 
     pub stored: Box<[u8]>,
+    /// If Pebble uses only parts of the file, these virtual tables. Its own bounds are then not known.
+    pub views: Vec<Table>,
 }
 
 impl Table {
@@ -40,6 +43,7 @@ impl Table {
             epoch: file.epoch,
             path_id: file.path_id,
 
+            views: Vec::new(),
             stored: file.seqs.map(|_| file.stored.into()).unwrap_or_default(),
         }
     }
@@ -49,6 +53,13 @@ impl Table {
             from: Some(self.smallest.key.clone()),
             to: Some(self.largest.key.clone()),
         }
+    }
+
+    /// Its keys under the bytewise comparator.
+    pub fn key_span(&self) -> Range<Vec<u8>> {
+        let mut end = self.largest.key.clone();
+        end.extend((!self.largest.is_range_end()).then_some(0));
+        self.smallest.key.clone()..end
     }
 
     /// Whether a whole copy of the table can have `size` bytes.
@@ -74,6 +85,7 @@ impl Table {
     /// Only the engines that list `seqs` store versions with the number 0.
     pub fn stores(&self, bound: &Bound) -> bool {
         match self.seqs {
+            _ if !self.views.is_empty() => false,
             Some(_) => !bound.is_range_end() && !key::is_range(bound.kind),
             None => bound.seq > 0 && key::is_kind(bound.kind),
         }
@@ -97,7 +109,8 @@ impl Table {
     /// False only if `key` is known to lie outside its range.
     pub fn may_hold(&self, key: &[u8], order: &Comparator) -> bool {
         let is_before = |one, other| (order.compare)(one, other) == Some(Ordering::Less);
-        !is_before(key, &self.smallest.key) && !is_before(&self.largest.key, key)
+        !self.views.is_empty()
+            || (!is_before(key, &self.smallest.key) && !is_before(&self.largest.key, key))
     }
 }
 

@@ -8,6 +8,8 @@ use crate::event::{Cause, Damage, Event, Note, Sink};
 pub struct Findings {
     damage: Vec<Damage>,
     notes: Vec<Note>,
+    /// Says which files lie in a folder that was not given.
+    pub missing_part: Option<String>,
 }
 
 impl Findings {
@@ -39,6 +41,20 @@ impl Findings {
             cause,
             message,
         });
+    }
+
+    /// `what` says which files those are. Only the first such note is kept.
+    pub fn note_missing_part(&mut self, what: String) {
+        if self.missing_part.is_none() {
+            let message =
+                format!("{what}; name that folder with --with DIR, or an empty one if it is lost");
+            self.missing_part = Some(message.clone());
+            self.note(Cause::MissingFile, message);
+        }
+    }
+
+    pub fn has_damage(&self) -> bool {
+        !self.damage.is_empty()
     }
 
     pub fn has(&self, cause: Cause) -> bool {

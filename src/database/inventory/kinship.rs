@@ -18,7 +18,7 @@ use super::contents::Sample;
 use super::survey::{Candidate, Survey};
 use crate::database::catalog::listing::FileInfo;
 use crate::database::catalog::table::Table;
-use crate::database::standing::Membership;
+use crate::database::file_context::Membership;
 use crate::event::Version;
 use crate::formats::Options;
 

@@ -5,8 +5,8 @@
 
 use super::findings::Findings;
 use super::survey::{Candidate, OwnLog, Survey};
-use crate::database::catalog::options_file::OptionsFile;
-use crate::database::standing::Membership;
+
+use crate::database::file_context::Membership;
 use crate::event::Cause;
 use crate::formats::Role;
 use crate::formats::lsm::log::SeqSpan;
@@ -202,11 +202,6 @@ pub fn note_missing(survey: &Survey<'_>, findings: &mut Findings) {
         }
         message +=
             ": either it was empty and goleveldb removed it, or the database has lost its writes";
-    }
-    if let Some(folder) = OptionsFile::of(survey.listing).and_then(|options| options.wal_dir) {
-        message += &format!(
-            ": the logs are kept in {folder}; put them beside the tables in a copy of this folder"
-        );
     }
     findings.note(Cause::MissingFile, message);
 }

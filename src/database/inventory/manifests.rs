@@ -5,7 +5,7 @@ use super::survey::{Candidate, Survey};
 use crate::database::catalog::listing::FileInfo;
 use crate::database::catalog::manifest::Manifest;
 use crate::database::catalog::replay;
-use crate::database::standing::Membership;
+use crate::database::file_context::Membership;
 use crate::formats::lsm::names::Name;
 
 /// The tables of a lost edit are numbered from the next file number on. A few numbers may go to logs.

@@ -6,6 +6,7 @@
 //!    different writes under one sequence number, so that shows whose a file is.
 //! 3. `tables` finds stand-ins for live tables that are missing or damaged, and checks the blob files.
 //! 4. `logs` follows the sequence numbers on from the MANIFEST, through whichever files carry on.
+//!    `needed_logs` finds those that are known to be missing.
 //! 5. `manifests` looks for a MANIFEST that is newer than CURRENT's. If there is one, all begins again.
 //!
 //! For example, the MANIFEST ends at #300 and lists 000008.ldb, which is missing. `f123.bin` has that
@@ -18,6 +19,7 @@ mod kinship;
 mod logs;
 mod manifests;
 mod names;
+mod needed_logs;
 mod outcome;
 
 mod survey;

@@ -1,14 +1,17 @@
-//! Checks CURRENT, and that the live files have the very names that the engine looks for.
+//! Checks the files that name others: CURRENT, Pebble's markers, OPTIONS and a backup's list. Also checks
+//! that the live files have the very names that the engine looks for.
 
 use super::findings::Findings;
+use crate::database::catalog::backup::Backup;
 use crate::database::catalog::current;
 use crate::database::catalog::listing::Listing;
 use crate::database::catalog::manifest::Manifest;
 use crate::database::catalog::markers::{self, PebbleFormat};
+use crate::database::catalog::options_file::OptionsFile;
 use crate::event::Cause;
 use crate::formats::Engine;
 use crate::formats::lsm::names::Name;
-use crate::words;
+use crate::{output, words};
 
 /// Checks the file that names the MANIFEST. `manifest` is the one that is read.
 pub fn check_pointer(
@@ -123,4 +126,32 @@ pub fn check_file_names(listing: &Listing, manifest: &Manifest, findings: &mut F
         );
     }
     findings.damage(file.name(), Cause::WrongName, message);
+}
+
+/// A writer that is interrupted after it has added a family leaves the same, so this is no damage.
+pub fn check_options(options: Option<&OptionsFile>, manifest: &Manifest, findings: &mut Findings) {
+    let Some(options) = options.filter(|_| manifest.engine == Engine::RocksDb) else {
+        return;
+    };
+    let mut families = manifest.live_families().map(|(_, family)| &family.name);
+    if let Some(name) = families.find(|name| options.family(name).is_none()) {
+        let (file, name) = (options.file.name(), output::escaped(name));
+        let message = format!(
+            "{file} lacks the column family '{name}', so a program that takes its families from there fails to open the database"
+        );
+        findings.note(Cause::OldOptions, message);
+    }
+}
+
+pub fn check_backup(backup: &Backup, findings: &mut Findings) {
+    let list = &backup.list_name;
+    if let Some(fault) = backup.fault {
+        findings.damage(list, Cause::BadBackup, format!("{list} {fault}"));
+    }
+    for file in &backup.files {
+        if let Some(fault) = backup.fault_of(file) {
+            let message = format!("{}, which {list} lists, {fault}", file.name);
+            findings.damage(&file.name, Cause::BadBackup, message);
+        }
+    }
 }

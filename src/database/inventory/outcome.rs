@@ -1,16 +1,17 @@
 //! Runs the steps of the inventory, and keeps what they find.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::findings::Findings;
 use super::survey::Survey;
-use super::{kinship, logs, manifests, names, tables};
+use super::{kinship, logs, manifests, names, needed_logs, tables};
 use crate::database::catalog::listing::Listing;
 use crate::database::catalog::manifest::Manifest;
 use crate::database::catalog::options_file::OptionsFile;
-use crate::database::standing::{Membership, Standing};
+use crate::database::catalog::table::Table;
+use crate::database::file_context::{FileContext, Membership};
 use crate::event::Cause;
 use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, Options};
@@ -22,12 +23,14 @@ pub struct Inventory {
     pub is_accounted_for: bool,
     /// The MANIFEST can be believed when it says that a file is not in use.
     pub has_sound_list: bool,
+    /// By number, the logs that are gone or short, with the bytes that they are known to lack.
+    pub missing_logs: BTreeMap<u64, u64>,
     /// The highest sequence number that a live table may hold, unless their bounds already exceed it.
     last_seq: Option<u64>,
     /// Set if the database is known to have no other column family.
     only_family: Option<u32>,
     /// The files that are not simply what their names say.
-    exceptions: HashMap<PathBuf, Standing>,
+    exceptions: HashMap<PathBuf, FileContext>,
 }
 
 impl Inventory {
@@ -90,18 +93,37 @@ impl Inventory {
 
         let has_sound_list = manifest.is_whole() && !is_outdated;
         let mut has_gaps = false;
+        let options_file = OptionsFile::of(listing).filter(|_| engine != Engine::LevelDb);
+        let mut missing_logs = BTreeMap::new();
         if has_sound_list {
             logs::take_stand_ins(&mut survey, &mut findings);
             has_gaps = logs::note_gaps(&survey, &mut findings);
-            logs::note_missing(&survey, &mut findings);
+            missing_logs = needed_logs::check(&survey, options_file.as_ref(), &mut findings);
+            if missing_logs.is_empty()
+                && findings.missing_part.is_none()
+                && listing.backup.is_none()
+            {
+                logs::note_missing(&survey, &mut findings);
+            }
+            names::check_options(options_file.as_ref(), manifest, &mut findings);
         } else {
             findings.doubt_missing_tables();
+            needed_logs::note_other_folder(&survey, options_file.as_ref(), &mut findings);
             take_all(&mut survey);
         }
         note_unused_files(&survey, has_sound_list, &mut findings);
+        if let Some(backup) = &listing.backup {
+            names::check_backup(backup, &mut findings);
+        }
+        if let Some(feature) = manifest.unsupported {
+            findings.note(
+                Cause::NotDecoded,
+                format!("it has {feature}, so its records are not read"),
+            );
+        }
         let families = match has_sound_list {
             true => Some(manifest.families.len()),
-            false => OptionsFile::of(listing).map(|options| options.families.len()),
+            false => options_file.map(|options| options.families.len()),
         };
         Ok(Self {
             exceptions: exceptions(survey),
@@ -109,54 +131,56 @@ impl Inventory {
                 .last_sequence
                 .filter(|_| has_sound_list && !manifest.hides_keys()),
             manifest: chosen,
+            is_accounted_for: has_sound_list && !has_gaps && findings.missing_part.is_none(),
             findings,
-            is_accounted_for: has_sound_list && !has_gaps,
+            missing_logs,
             has_sound_list,
             only_family: (families == Some(1) || engine != Engine::RocksDb).then_some(0),
         })
     }
 
-    pub fn standing(&self, path: &Path) -> Standing {
+    pub fn context_of(&self, path: &Path) -> FileContext {
         let name = Name::of(path);
         let is_listed = |manifest: &Manifest| {
             path == manifest.file.path || name.is_some_and(|name| manifest.uses(name))
         };
         let is_listed = self.manifest.as_deref().is_some_and(is_listed);
-        let mut standing = match self.exceptions.get(path) {
-            Some(standing) => standing.clone(),
+        let mut file_context = match self.exceptions.get(path) {
+            Some(file_context) => file_context.clone(),
             None if self.has_sound_list && name.is_some() && !is_listed => {
-                Standing::unused(Membership::Stray)
+                FileContext::unused(Membership::Stray)
             }
-            None => Standing {
+            None => FileContext {
                 has_live_name: true,
-                ..Standing::default()
+                ..FileContext::default()
             },
         };
-        standing.family = self.only_family;
-        standing.is_live = standing.has_live_name && is_listed;
+        file_context.family = self.only_family;
+        file_context.is_live = file_context.has_live_name && is_listed;
         let number = match name {
-            Some(Name::Table(number)) if standing.has_live_name => Some(number),
-            _ => standing.table,
+            Some(Name::Table(number)) if file_context.has_live_name => Some(number),
+            _ => file_context.table,
         };
         let Some((manifest, number)) = self.manifest.as_ref().zip(number) else {
-            return standing;
+            return file_context;
         };
         let Some(table) = manifest.tables.get(&number) else {
-            return standing;
+            return file_context;
         };
-        standing.keys = Some(table.keys());
-        standing.is_listed = true;
-        if standing.membership == Membership::Own {
-            standing.table = Some(number);
-            standing.last_seq = self.last_seq;
+        file_context.keys = Some(table.keys());
+        file_context.is_listed = true;
+        if file_context.membership == Membership::Own {
+            file_context.table = Some(number);
+            file_context.last_seq = self.last_seq;
         }
         // A stand-in may have the name of another live table.
-        if let Some(table) = standing.table.and_then(|it| manifest.tables.get(&it)) {
-            standing.comparator = manifest.comparator(table.family);
-            standing.family = Some(table.family);
-            standing.only_seq = table.only_seq();
+        if let Some(table) = file_context.table.and_then(|it| manifest.tables.get(&it)) {
+            file_context.comparator = manifest.comparator(table.family);
+            file_context.family = Some(table.family);
+            file_context.only_seq = table.only_seq();
+            file_context.views = table.views.iter().map(Table::key_span).collect();
         }
-        standing
+        file_context
     }
 }
 
@@ -232,7 +256,7 @@ fn note_unused_files(survey: &Survey<'_>, has_sound_list: bool, findings: &mut F
     }
 }
 
-fn exceptions(survey: Survey<'_>) -> HashMap<PathBuf, Standing> {
+fn exceptions(survey: Survey<'_>) -> HashMap<PathBuf, FileContext> {
     let manifest = survey.manifest;
     let live_blob_files = manifest.live_blob_files().into_values();
     let live_blob_files: HashSet<u64> = live_blob_files.map(|file| file.number).collect();
@@ -249,17 +273,43 @@ fn exceptions(survey: Survey<'_>) -> HashMap<PathBuf, Standing> {
             // What is neither log nor table among these is of no use, whatever its name.
             None => Membership::Stray,
         };
-        exceptions.insert(file.path.clone(), Standing::unused(membership));
+        exceptions.insert(file.path.clone(), FileContext::unused(membership));
+    }
+    let continued = needed_logs::continued_pieces(&survey);
+    let own = FileContext {
+        has_live_name: true,
+        ..FileContext::default()
+    };
+    for log in &survey.own_logs {
+        let is_continued = continued.contains(&log.file.path);
+        exceptions.insert(
+            log.file.path.clone(),
+            FileContext {
+                is_continued,
+                ..own.clone()
+            },
+        );
+    }
+    for (number, file) in survey.listing.tables() {
+        if let only_seq @ Some(_) = survey.ingested.get(&number).copied() {
+            exceptions.insert(
+                file.path.clone(),
+                FileContext {
+                    only_seq,
+                    ..own.clone()
+                },
+            );
+        }
     }
     for candidate in survey.candidates {
-        let standing = Standing {
+        let file_context = FileContext {
             membership: candidate.membership,
             has_live_name: candidate.live_name.is_some(),
             table: candidate.table,
             fault: candidate.fault,
-            ..Standing::default()
+            ..FileContext::default()
         };
-        exceptions.insert(candidate.file.path.clone(), standing);
+        exceptions.insert(candidate.file.path.clone(), file_context);
     }
     exceptions
 }

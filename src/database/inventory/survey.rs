@@ -7,12 +7,12 @@ use super::contents::{Contents, ContentsReader};
 use crate::database::catalog::listing::{FileInfo, Listing};
 use crate::database::catalog::manifest::Manifest;
 use crate::database::catalog::table::{Bound, Table};
-use crate::database::standing::Membership;
+use crate::database::file_context::Membership;
 use crate::formats::detect::neighbours;
 use crate::formats::lsm::log::{self, SeqSpan};
-use crate::formats::lsm::names::Name;
+use crate::formats::lsm::names::{Name, piece_index};
 use crate::formats::lsm::table;
-use crate::formats::{Options, Role};
+use crate::formats::{Engine, Options, Role};
 use crate::parallel;
 use crate::source::Source;
 
@@ -34,6 +34,8 @@ pub struct Survey<'a> {
     pub candidates: Vec<Candidate<'a>>,
     /// MANIFESTs under other names.
     pub renamed_manifests: Vec<&'a FileInfo>,
+    /// By number, the tables that Pebble's live logs take in, with the sequence number of all their keys.
+    pub ingested: BTreeMap<u64, u64>,
 }
 
 pub struct OwnLog<'a> {
@@ -88,15 +90,27 @@ impl<'a> Survey<'a> {
             own_logs: Vec::new(),
             candidates: Vec::new(),
             renamed_manifests: Vec::new(),
+            ingested: BTreeMap::new(),
         }
     }
 
     /// With `trusts_names`, every file with a log's or a table's name is the database's own.
     pub fn sort_files(&mut self, trusts_names: bool) {
         let mut doubtful = Vec::new();
+        if self.manifest.engine == Engine::Pebble {
+            let live = self
+                .listing
+                .logs()
+                .filter(|&(number, _)| self.manifest.uses(Name::Log(number)));
+            let ingested = live.filter_map(|(number, file)| {
+                log::ingested_tables(&Source::open(&file.path).ok()?, number).ok()
+            });
+            self.ingested = ingested.flatten().collect();
+        }
         for (&name, file) in self.listing.files.range(Name::Log(0)..) {
             let is_live = self.manifest.uses(name);
             match name {
+                Name::Table(number) if self.ingested.contains_key(&number) => {}
                 Name::Table(number)
                     if trusts_names || (is_live && self.is_listed_table(number, file)) =>
                 {
@@ -107,9 +121,19 @@ impl<'a> Survey<'a> {
                 _ => doubtful.push((file, is_live.then_some(name))),
             }
         }
-        let others = self.listing.others.iter();
-        let others = others.filter(|file| file.blob_number().is_none());
-        doubtful.extend(others.map(|file| (file, None)));
+        for file in self
+            .listing
+            .others
+            .iter()
+            .filter(|file| file.blob_number().is_none())
+        {
+            let is_piece = self.manifest.engine == Engine::Pebble && piece_index(&file.path) > 0;
+            let is_live =
+                is_piece && Name::of(&file.path).is_some_and(|name| self.manifest.uses(name));
+            if !is_live || file.is_in_lost || !self.take_log(file) {
+                doubtful.push((file, None));
+            }
+        }
         let max_samples = (SAMPLES / doubtful.len().max(1)).max(MIN_SAMPLES);
         let largest = doubtful
             .iter()
@@ -195,7 +219,8 @@ impl<'a> Survey<'a> {
             .map(|key| Bound::of_internal_key(&key));
         let order = self.manifest.comparator(table.family);
         let begins_right = first.is_some_and(|it| table.can_have_at(&table.smallest, &it, order));
-        if table.can_have_size(file.size) && begins_right {
+        // Keys that are not read cannot be compared either.
+        if table.can_have_size(file.size) && (begins_right || self.manifest.unsupported.is_some()) {
             return true;
         }
         // One that cannot be read at all is reported in its own turn.

@@ -8,12 +8,12 @@ use super::survey::{Candidate, Survey, can_be, is_lfs_pointer};
 use crate::database::catalog::listing::FileInfo;
 use crate::database::catalog::manifest::Manifest;
 use crate::database::catalog::table::{Bound, Table};
-use crate::database::standing::Membership;
+use crate::database::file_context::Membership;
 use crate::event::{Cause, KeyRange};
-use crate::formats::Role;
 use crate::formats::detect::neighbours;
 use crate::formats::lsm::names::{Name, blob_file_name};
 use crate::formats::lsm::table;
+use crate::formats::{Engine, Role};
 use crate::source::Source;
 use crate::words;
 
@@ -28,6 +28,10 @@ pub fn check(survey: &mut Survey<'_>, findings: &mut Findings) -> bool {
     let mut is_any_missing = false;
     for (&number, table) in &survey.manifest.tables {
         let own = survey.own_tables.get(&number).copied();
+        if is_elsewhere(survey, number, table) {
+            findings.note_missing_part("some tables lie in another of RocksDB's db_paths".into());
+            continue;
+        }
         let mut stand_ins = StandIns::None;
         if let Some(holders) = holders.get(&number)
             && own.is_none_or(|file| is_damaged(file, survey))
@@ -54,7 +58,21 @@ pub fn check(survey: &mut Survey<'_>, findings: &mut Findings) -> bool {
             None => report_missing(survey, number, stand_ins, findings),
         }
     }
+    for &number in survey.ingested.keys() {
+        if !survey.listing.files.contains_key(&Name::Table(number)) {
+            let name = survey.manifest.engine.file_name(Name::Table(number));
+            let message = format!("{name}, which a log takes in, is missing");
+            findings.damage(name, Cause::MissingTable, message).keys = Some(KeyRange::default());
+        }
+    }
     is_any_missing
+}
+
+fn is_elsewhere(survey: &Survey<'_>, number: u64, table: &Table) -> bool {
+    let listing = survey.listing;
+    table.path_id > 0
+        && !listing.has_named_part
+        && !listing.files.contains_key(&Name::Table(number))
 }
 
 /// For each live table, the candidates that hold its first or last version, or that begin with its
@@ -234,6 +252,12 @@ fn report_missing(survey: &Survey<'_>, number: u64, stand_ins: StandIns, finding
         }
         Some(_) => message += ": another file has its name",
         None => {}
+    }
+    let is_first = survey.manifest.tables.keys().next() == Some(&number);
+    let may_be_elsewhere =
+        survey.manifest.engine == Engine::RocksDb && survey.listing.backup.is_none();
+    if is_first && may_be_elsewhere && survey.listing.tables().next().is_none() {
+        message += ", as are all tables; if db_paths keeps them in another folder, name that with --with DIR";
     }
     let damage = findings.damage(name, Cause::MissingTable, message);
     damage.lost = stand_ins.bytes_lost(table, 0);

@@ -16,8 +16,8 @@ use super::{overlap, page};
 use crate::bytes::Cursor;
 
 use crate::database::catalog::listing::FileInfo;
+use crate::database::file_context::FileContext;
 use crate::database::folder::Database;
-use crate::database::standing::Standing;
 use crate::event::{Body, Event, Families, FnSink, Sink, Tally, Version, WriteKind};
 use crate::formats::lsm::Comparator;
 use crate::formats::{Engine, Format, Options};
@@ -90,11 +90,11 @@ impl Collector {
         &mut self,
         file: &FileInfo,
         options: &Options,
-        standing: &Standing,
+        file_context: &FileContext,
     ) -> Result<()> {
         match file.open(options)? {
             Some((source, format)) => {
-                self.add_quietly(&file.path, &source, &*format, options, standing)
+                self.add_quietly(&file.path, &source, &*format, options, file_context)
             }
             None => Ok(()),
         }
@@ -106,7 +106,7 @@ impl Collector {
         source: &Source,
         format: &dyn Format,
         options: &Options,
-        standing: &Standing,
+        file_context: &FileContext,
     ) -> Result<()> {
         let decode = &|sink: &mut dyn Sink| format.decode(source, options, sink);
         let input = MergeInput {
@@ -114,7 +114,7 @@ impl Collector {
             source,
             format,
             options,
-            standing,
+            file_context,
             decode,
         };
         self.add(&input, &mut FnSink(|_: &Event<'_>| Ok(())))
@@ -132,14 +132,28 @@ impl Collector {
         self.files.push(scan.facts.file);
         self.has_unsorted_table |= is_used && scan.is_unsorted;
         let mut ranges = Cursor::new(&scan.ranges);
-        while let Some(range) = page::read(&mut ranges) {
-            self.sort(
-                &range.version,
-                Place {
-                    file,
-                    ..range.place
-                },
-            )?;
+        while let Some(page::Entry { version, place, .. }) = page::read(&mut ranges) {
+            let place = Place { file, ..place };
+            let views = self.files[file].views.clone();
+            if views.is_empty() {
+                self.sort(&version, place)?;
+            }
+            for view in &views {
+                let (key, end) = (
+                    version.key.max(&view.start),
+                    version.value.min(Some(&view.end)),
+                );
+                if Some(key) < end {
+                    self.sort(
+                        &Version {
+                            key,
+                            value: end,
+                            ..version
+                        },
+                        place,
+                    )?;
+                }
+            }
         }
         if is_run {
             self.family_ids.extend(scan.index.family());

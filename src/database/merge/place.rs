@@ -1,8 +1,10 @@
 //! Where a version lies.
 
+use std::ops::Range;
+
 use crate::database::catalog::manifest::Manifest;
 use crate::database::catalog::table::Table;
-use crate::database::standing::Membership;
+use crate::database::file_context::Membership;
 use crate::event::{Integrity, Record, Version};
 use crate::formats::Options;
 use crate::source::ClosedSource;
@@ -17,6 +19,8 @@ pub struct MergedFile {
     pub log: Option<u64>,
     /// The number of the live table that it is.
     pub table: Option<u64>,
+    /// If it backs virtual tables, their keys. No others count.
+    pub views: Vec<Range<Vec<u8>>>,
     /// Set for a table whose blocks only its format can read.
     pub options: Option<Box<Options>>,
 }

@@ -53,7 +53,7 @@ impl Merge {
                 && from.is_after(cursor.family, cursor.key())
             {
                 let file = &self.files[cursor.place.file];
-                let membership = self.rules.membership(cursor.family, file);
+                let membership = self.rules.membership(cursor, file);
                 open.advance_to(cursor.family, cursor.key());
                 open.open(
                     &cursor.version(),

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::place::MergedFile;
 use crate::database::catalog::manifest::Manifest;
-use crate::database::standing::Membership;
+use crate::database::file_context::Membership;
 use crate::event::Version;
 use crate::formats::lsm::Comparator;
 

@@ -14,7 +14,7 @@ use super::place::{MergedFile, Place};
 use super::ranges::OpenRanges;
 use super::states::{Evidence, Newer, Rules, State};
 use crate::bytes::compare;
-use crate::database::standing::Membership;
+use crate::database::file_context::Membership;
 use crate::event::{Body, Record, Version, WriteKind};
 use crate::formats::Engine;
 
@@ -294,7 +294,7 @@ impl<'a> Rows<'a> {
                 (self.newer, self.last_write, self.has_own) = (Newer::default(), None, false);
             }
             let file = &self.files[cursor.place.file];
-            let membership = self.rules.membership(cursor.family, file);
+            let membership = self.rules.membership(cursor, file);
             if cursor.kind == WriteKind::DeleteRange {
                 let manifest = self.rules.manifest.as_deref();
                 self.ranges

@@ -9,7 +9,7 @@ use super::place::{MergedFile, Place};
 use super::run::{IndexEntry, IndexWriter};
 use crate::bytes::compare;
 use crate::database::catalog::listing::LOST;
-use crate::database::standing::{Membership, Standing};
+use crate::database::file_context::{FileContext, Membership};
 use crate::event::{Body, Event, Families, FnSink, Record, Sink, Tally, Version, WriteKind};
 use crate::formats::lsm::Comparator;
 use crate::formats::lsm::blob::Reference;
@@ -27,7 +27,7 @@ pub struct MergeInput<'a> {
     pub source: &'a Source,
     pub format: &'a dyn Format,
     pub options: &'a Options,
-    pub standing: &'a Standing,
+    pub file_context: &'a FileContext,
     pub decode: &'a dyn Fn(&mut dyn Sink) -> Result<()>,
 }
 
@@ -46,12 +46,13 @@ impl FileFacts {
         let has_blocks = input.format.has_blocks();
         let file = MergedFile {
             source: ClosedSource::new(input.path, input.source),
-            membership: input.standing.membership,
+            membership: input.file_context.membership,
             is_in_lost: platform::folder_of(input.path).ends_with(LOST),
             log: Name::of(input.path)
-                .filter(|_| !has_blocks && input.standing.membership == Membership::Own)
+                .filter(|_| !has_blocks && input.file_context.membership == Membership::Own)
                 .map(Name::number),
-            table: input.standing.table,
+            table: input.file_context.table,
+            views: input.file_context.views.clone(),
             options: (has_blocks && engine != Engine::LevelDb)
                 .then(|| Box::new(input.options.for_probe())),
         };

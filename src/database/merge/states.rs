@@ -10,17 +10,22 @@
 //! old log holds `a#3=x`. Then `a#0` is live, `a#3` superseded, and `b#0` deleted.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::cursor::Cursor;
 use super::place::MergedFile;
 use super::ranges::OpenRanges;
 use crate::database::catalog::manifest::Manifest;
-use crate::database::standing::Membership;
+use crate::database::file_context::Membership;
 use crate::event::{Version, WriteKind};
 use crate::formats::Engine;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, strum::IntoStaticStr, strum::VariantArray,
+)]
+#[strum(serialize_all = "kebab-case")]
 pub enum State {
     /// What the database gives for this key
     Live,
@@ -41,29 +46,9 @@ pub enum State {
 }
 
 impl State {
-    pub const ALL: [Self; 8] = [
-        Self::Live,
-        Self::Superseded,
-        Self::Deleted,
-        Self::Tombstone,
-        Self::Merged,
-        Self::Uncommitted,
-        Self::Unknown,
-        Self::Foreign,
-    ];
-
     #[inline]
     pub fn word(self) -> &'static str {
-        match self {
-            Self::Live => "live",
-            Self::Superseded => "superseded",
-            Self::Deleted => "deleted",
-            Self::Tombstone => "tombstone",
-            Self::Merged => "merged",
-            Self::Uncommitted => "uncommitted",
-            Self::Unknown => "unknown",
-            Self::Foreign => "foreign",
-        }
+        self.into()
     }
 }
 
@@ -94,10 +79,15 @@ impl Rules {
         listed.is_some_and(|(manifest, id)| manifest.is_dropped(id))
     }
 
-    /// That of the file, unless it is a live log and the family's writes in it are not replayed.
+    /// That of the file, unless the engine passes over this version in it.
     #[inline(always)]
-    pub(super) fn membership(&self, family: Option<u32>, file: &MergedFile) -> Membership {
-        match (file.log, family, self.sound_manifest()) {
+    pub(super) fn membership(&self, cursor: &Cursor<'_>, file: &MergedFile) -> Membership {
+        let holds_key =
+            |view: &Range<Vec<u8>>| &view.start[..] <= cursor.key() && cursor.key() < &view.end[..];
+        if !file.views.is_empty() && !file.views.iter().any(holds_key) {
+            return file.membership.max(Membership::Leftover);
+        }
+        match (file.log, cursor.family, self.sound_manifest()) {
             (Some(log), Some(id), Some(manifest)) if !manifest.replays(id, log) => {
                 file.membership.max(Membership::Leftover)
             }

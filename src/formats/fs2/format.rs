@@ -13,7 +13,7 @@ use crate::formats::detect::detector::{Candidate, Detected, Detector};
 use crate::formats::detect::ruined_start;
 use crate::formats::format::{Copier, CopyTarget, Format};
 use crate::formats::line_ends::text_mode;
-use crate::formats::restore::{Decoder, Request, Work, fill_from_copies, flip_framing_bits};
+use crate::formats::restore::{Decoder, PatchedFile, Request, fill_from_copies, flip_framing_bits};
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
 
@@ -62,10 +62,10 @@ impl Format for Dialect {
         Ok(Box::new(SegmentCopier::new(source, *self, target)?))
     }
 
-    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
+    fn restore(&self, patched: &mut PatchedFile, request: &Request<'_>) -> Result<()> {
         let decode: Decoder<'_> = &|source, sink| decode(source, *self, request.options, sink);
-        fill_from_copies(work, decode, request)?;
-        flip_framing_bits(work, decode)
+        fill_from_copies(patched, decode, request)?;
+        flip_framing_bits(patched, decode)
     }
 
     /// byteserver makes its own index. Given one, it would hand out oids that are in use.

@@ -161,7 +161,8 @@ pub fn read_without_end(
 ) -> Result<()> {
     let length = record.header.length;
     // If the trailing length is there but not where it should be, what lies before it has moved.
-    let has_moved = segment.frames.trailing_length(range.end)? == Some(length);
+    let has_moved = segment.frames.trailing_length(range.end)? == Some(length)
+        && !may_end_another(segment, &record, range.end);
     let body = if has_moved {
         let body_end = range.end - segment.frames.dialect.length_width();
         TransactionBody::new(segment, record, body_end).moved_to(range.end.checked_sub(length))
@@ -193,6 +194,13 @@ pub fn read_without_end(
         sink.resync(since..range.end)?;
     }
     Ok(())
+}
+
+/// Whether the trailing length before `end` may be that of a later transaction of the same size, whose
+/// marker is destroyed. byteserver's objects tell, since they repeat their transaction's id.
+fn may_end_another(segment: &Segment<'_>, record: &Record, end: u64) -> bool {
+    let has_room = (end - record.start) / 2 >= record.header.length;
+    has_room && !segment.frames.dialect.is_byteserver() && end.is_multiple_of(SUPERWORD)
 }
 
 /// Whether the file ends inside the record in `range`, whose own end was not found.

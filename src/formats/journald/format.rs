@@ -9,7 +9,7 @@ use super::{Header, MAGIC, Order, Version, Writer, decode, explain, restore};
 use crate::event::{Body, Cause, Description, Event, Field, Note, Record, Region, Sink};
 use crate::formats::detect::detector::{Candidate, Detected, Detector};
 use crate::formats::format::{Copier, CopyTarget, Format};
-use crate::formats::restore::{Decoder, Request, Work, fill_from_copies, flip_framing_bits};
+use crate::formats::restore::{Decoder, PatchedFile, Request, fill_from_copies, flip_framing_bits};
 use crate::formats::series::Series;
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
@@ -74,11 +74,11 @@ impl Format for Version {
         Ok(Box::new(Writer::new(target.file, *self, header)))
     }
 
-    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
+    fn restore(&self, patched: &mut PatchedFile, request: &Request<'_>) -> Result<()> {
         let decode: Decoder<'_> = &|source, sink| self.decode(source, request.options, sink);
-        fill_from_copies(work, decode, request)?;
-        restore::flip_back(work, *self, decode)?;
-        flip_framing_bits(work, decode)
+        fill_from_copies(patched, decode, request)?;
+        restore::flip_back(patched, *self, decode)?;
+        flip_framing_bits(patched, decode)
     }
 
     fn series(&self) -> Option<&'static dyn Series> {

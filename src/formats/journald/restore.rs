@@ -10,7 +10,7 @@ use md4::{Digest, Md4};
 use super::layout::check_code::{self, CRC};
 use super::layout::record::{CRC_WIDTH, Head, MAX_HEAD, Version};
 use crate::checksum::BitPlace;
-use crate::formats::restore::{Decoder, Findings, Work};
+use crate::formats::restore::{Decoder, Findings, PatchedFile};
 use crate::source::{SECTOR, Source, Window};
 
 /// MD4 has no algebra, so each bit costs a hash of the rest of the record.
@@ -19,8 +19,8 @@ const MAX_CRC_RECORD: u64 = 16 << 20;
 /// The bytes that may be hashed in vain for one file.
 const BUDGET: u64 = 4 << 30;
 
-pub fn flip_back(work: &mut Work, version: Version, decode: Decoder<'_>) -> Result<()> {
-    let source = work.source();
+pub fn flip_back(patched: &mut PatchedFile, version: Version, decode: Decoder<'_>) -> Result<()> {
+    let source = patched.source();
     let mut search = FlipSearch {
         source: &source,
         version,
@@ -31,7 +31,7 @@ pub fn flip_back(work: &mut Work, version: Version, decode: Decoder<'_>) -> Resu
         while offset < range.end
             && let Some(flipped) = search.record_at(offset)?
         {
-            work.flip(flipped.place.plus(offset))?;
+            patched.flip(flipped.place.plus(offset))?;
             offset += flipped.total;
         }
     }

@@ -33,7 +33,7 @@ pub struct Unit {
     pub feeds: u64,
 }
 
-pub struct Returns {
+pub struct LostCrs {
     pub splices: Vec<Splice>,
     /// The units cover the file.
     pub is_whole: bool,
@@ -46,7 +46,7 @@ pub struct Returns {
     steps_left: u64,
 }
 
-impl Returns {
+impl LostCrs {
     pub fn new(size: u64) -> Self {
         Self {
             splices: Vec::new(),
@@ -234,7 +234,7 @@ pub fn count_feeds(bytes: &[u8]) -> usize {
 }
 
 /// `bytes` with a CR before each of `places`.
-pub fn with_returns(bytes: &[u8], places: impl IntoIterator<Item = usize>) -> Vec<u8> {
+pub fn with_crs(bytes: &[u8], places: impl IntoIterator<Item = usize>) -> Vec<u8> {
     let mut whole = Vec::with_capacity(bytes.len());
     let mut done = 0;
     for place in places {

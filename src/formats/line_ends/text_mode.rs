@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::lost_crs::{CR, LF, Returns};
+use super::lost_crs::{CR, LF, LostCrs};
 use crate::event::{Cause, Damage, Event, FnSink, Integrity, Record, Sink, Stop};
 use crate::formats::format::Format;
 use crate::formats::options::Options;
@@ -97,8 +97,8 @@ fn undo_lost_crs(
     format: &dyn Format,
     options: &Options,
 ) -> Result<Option<LineEnds>> {
-    let lost = format.find_returns(source, options)?;
-    Ok(lost.filter(Returns::shows_loss).map(|lost| LineEnds {
+    let lost = format.find_lost_crs(source, options)?;
+    Ok(lost.filter(LostCrs::shows_loss).map(|lost| LineEnds {
         stripped: None,
         splices: Splices::new(&lost.splices),
         is_whole: lost.is_whole,
@@ -122,7 +122,7 @@ fn undo_added_crs(
     let (starts, feeds) = ChunkStarts::of(source)?;
     let base = starts.apply(source);
     let pairs = source.size() - base.size();
-    let lost = match format.find_returns(&base, options)? {
+    let lost = match format.find_lost_crs(&base, options)? {
         // Only then must a checksum hold over an LF that has lost its stored CR.
         Some(lost) => Some(lost).filter(|lost| lost.lone_feeds > feeds - pairs),
         None => by_decoding(source, &base, format, options)?,
@@ -153,13 +153,13 @@ fn by_decoding(
     base: &Source,
     format: &dyn Format,
     options: &Options,
-) -> Result<Option<Returns>> {
+) -> Result<Option<LostCrs>> {
     let before = DecodeResult::of(stored, format, options)?;
     let dialect = format.dialect_of(base)?;
     let format = dialect.as_deref().unwrap_or(format);
     let after = DecodeResult::of(base, format, options)?;
     let is_better = !after.has_damage || after.verified > before.verified;
-    let mut lost = Returns::new(base.size());
+    let mut lost = LostCrs::new(base.size());
     lost.is_whole = !after.has_damage;
     Ok((before.has_damage && is_better && after.records > 0).then_some(lost))
 }

@@ -13,7 +13,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::donor::{Donor, DonorFile};
-use super::work::{Step, Work};
+use super::patched_file::{PatchedFile, Step};
 use crate::bytes::{is_zero, le32};
 use crate::checksum::{ReverseCrc, mask, unmask};
 use crate::source::{SECTOR, Source, Window};
@@ -60,8 +60,13 @@ impl<'a> Search<'a> {
     }
 
     /// `hole` begins where a structure ends. Returns whether it was filled.
-    pub fn fill(&mut self, work: &mut Work, hole: Range<u64>, layout: &dyn Layout) -> Result<bool> {
-        let mut filled = work.clone();
+    pub fn fill(
+        &mut self,
+        patched: &mut PatchedFile,
+        hole: Range<u64>,
+        layout: &dyn Layout,
+    ) -> Result<bool> {
+        let mut filled = patched.clone();
         let mut end = hole.start;
         while end < hole.end {
             let Some(structure) = layout.next(&filled.source(), end)? else {
@@ -72,17 +77,17 @@ impl<'a> Search<'a> {
             }
             end = structure.range.end;
         }
-        *work = filled;
+        *patched = filled;
         Ok(true)
     }
 
     fn complete(
         &mut self,
-        work: &mut Work,
+        patched: &mut PatchedFile,
         structure: &Structure,
         layout: &dyn Layout,
     ) -> Result<bool> {
-        let source = work.source();
+        let source = patched.source();
         let Range { start, end } = structure.range;
         if end - start > MAX_STRUCTURE || end > source.size() {
             return Ok(false);
@@ -112,7 +117,7 @@ impl<'a> Search<'a> {
             if piece.len() == lost.len() && test.passes(piece) {
                 let donor = Donor::placed(&self.file.path, &self.image, found_at, zeros.start);
                 if !layout.rejects(&donor.source, &structure.range)? {
-                    work.take(zeros, &donor, Step::Clusters);
+                    patched.take(zeros, &donor, Step::Clusters);
                     return Ok(true);
                 }
             }

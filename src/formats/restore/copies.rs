@@ -15,8 +15,8 @@ use anyhow::Result;
 
 use super::donor::Donor;
 use super::findings::{Decoder, Findings};
+use super::patched_file::{PatchedFile, Step};
 use super::request::Request;
-use super::work::{Step, Work};
 use crate::bytes::is_zero;
 use crate::source::{SECTOR, Source, Window};
 
@@ -26,22 +26,26 @@ const MIN_SHARED: usize = 64;
 const MAX_COPIES: usize = 64;
 
 /// Takes sectors from each donor that is a copy, unless the file would then have fewer records.
-pub fn fill_from_copies(work: &mut Work, decode: Decoder<'_>, request: &Request<'_>) -> Result<()> {
+pub fn fill_from_copies(
+    patched: &mut PatchedFile,
+    decode: Decoder<'_>,
+    request: &Request<'_>,
+) -> Result<()> {
     if request.donors.is_empty() {
         return Ok(());
     }
-    let mut ours = Findings::of(&work.source(), decode)?;
-    let files = request.likely_copies(&work.source())?;
+    let mut ours = Findings::of(&patched.source(), decode)?;
+    let files = request.likely_copies(&patched.source())?;
     for file in files.into_iter().take(MAX_COPIES) {
         if ours.damaged.is_empty() {
             break;
         }
         let donor = Donor::copy(file)?;
         let theirs = Findings::of(&donor.source, decode)?;
-        let Some(donation) = compare(&work.source(), &ours, &donor.source, &theirs)? else {
+        let Some(donation) = compare(&patched.source(), &ours, &donor.source, &theirs)? else {
             continue;
         };
-        let mut filled = work.clone();
+        let mut filled = patched.clone();
         for range in donation.ranges {
             filled.take(range, &donor, Step::Copied);
         }
@@ -50,7 +54,7 @@ pub fn fill_from_copies(work: &mut Work, decode: Decoder<'_>, request: &Request<
         }
         let after = Findings::of(&filled.source(), decode)?;
         if after.records >= ours.records {
-            *work = filled;
+            *patched = filled;
             ours = after;
         }
     }

@@ -7,14 +7,14 @@ pub(super) mod clusters;
 mod copies;
 mod donor;
 mod findings;
+mod patched_file;
 mod request;
 pub(super) mod sectors;
 mod trials;
-mod work;
 
 pub(super) use copies::fill_from_copies;
 pub use donor::{Donor, DonorFile, Ends};
 pub(super) use findings::{Decoder, Findings};
+pub use patched_file::{PatchedFile, Step};
 pub use request::{Listed, Request, stem};
 pub(super) use trials::flip_framing_bits;
-pub use work::{Step, Work};

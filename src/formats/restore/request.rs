@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::donor::{DonorFile, Ends};
+use crate::formats::lsm::names::database_name;
 use crate::formats::options::Options;
 use crate::source::Source;
 
@@ -52,7 +53,10 @@ impl<'a> Request<'a> {
 }
 
 /// A file's name up to its first dot.
-pub fn stem(path: &Path) -> &[u8] {
-    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
-    name.split(|&byte| byte == b'.').next().unwrap_or(name)
+pub fn stem(path: &Path) -> Vec<u8> {
+    let name = database_name(path);
+    name.iter()
+        .copied()
+        .take_while(|&byte| byte != b'.')
+        .collect()
 }

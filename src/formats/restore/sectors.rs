@@ -14,7 +14,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::donor::Donor;
-use super::work::{Step, Work};
+use super::patched_file::{PatchedFile, Step};
 use crate::bytes::is_zero;
 use crate::source::{SECTOR, Source};
 
@@ -43,14 +43,14 @@ impl Merged {
         self.donated.iter().map(|sector| sector.donor).collect()
     }
 
-    pub fn apply(&self, work: &mut Work, donors: &[&Donor], step: Step) {
+    pub fn apply(&self, patched: &mut PatchedFile, donors: &[&Donor], step: Step) {
         for sector in &self.donated {
-            work.take(sector.range.clone(), donors[sector.donor], step);
+            patched.take(sector.range.clone(), donors[sector.donor], step);
         }
         let end = self.offset + self.bytes.len() as u64;
-        if work.size() < end {
-            let rest = &self.bytes[work.size().saturating_sub(self.offset) as usize..];
-            work.write(end - rest.len() as u64, rest.to_vec(), step);
+        if patched.size() < end {
+            let rest = &self.bytes[patched.size().saturating_sub(self.offset) as usize..];
+            patched.write(end - rest.len() as u64, rest.to_vec(), step);
         }
     }
 }

@@ -14,7 +14,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::findings::{Decoder, Findings};
-use super::work::{Step, Work};
+use super::patched_file::{PatchedFile, Step};
 use crate::event::{Event, FnSink, Stop};
 use crate::source::{Source, Window};
 
@@ -27,14 +27,14 @@ const BUDGET: u64 = 2 << 30;
 const MIN_COST: u64 = 32 << 10;
 
 /// Flips back each bit that alone explains a damaged range. Other damage is left as it is.
-pub fn flip_framing_bits(work: &mut Work, decode: Decoder<'_>) -> Result<()> {
-    let mut before = Findings::of(&work.source(), decode)?;
+pub fn flip_framing_bits(patched: &mut PatchedFile, decode: Decoder<'_>) -> Result<()> {
+    let mut before = Findings::of(&patched.source(), decode)?;
     let mut budget = BUDGET;
     for range in before.damaged.clone() {
         if !before.touch(&range) {
             continue;
         }
-        let source = work.source();
+        let source = patched.source();
         let places = places(&source, &range)?;
         let cost = range
             .end
@@ -48,7 +48,7 @@ pub fn flip_framing_bits(work: &mut Work, decode: Decoder<'_>) -> Result<()> {
         for offset in places {
             let byte = source.read(offset, 1)?[0];
             for bit in 0..u8::BITS {
-                let mut trial = work.clone();
+                let mut trial = patched.clone();
                 trial.write(offset, vec![byte ^ 1 << bit], Step::Framing);
                 if fitting.len() < 2 && fits(&trial.source(), &range, &before, decode)? {
                     fitting.push(trial);
@@ -56,8 +56,8 @@ pub fn flip_framing_bits(work: &mut Work, decode: Decoder<'_>) -> Result<()> {
             }
         }
         if fitting.len() == 1 {
-            *work = fitting.remove(0);
-            before = Findings::of(&work.source(), decode)?;
+            *patched = fitting.remove(0);
+            before = Findings::of(&patched.source(), decode)?;
         }
     }
     Ok(())

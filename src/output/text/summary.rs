@@ -134,7 +134,7 @@ fn health(overview: &Overview) -> String {
 
 fn purpose(action: Action) -> &'static str {
     match action {
-        Action::Repair => "to write a mended copy (add --from BACKUP if you have one)",
+        Action::Repair => "to write a repaired copy (add --from BACKUP if you have one)",
         Action::Rebuild => "to keep what survives (with a backup, use `repair --from`)",
         Action::PrintSurvivors => "to print what survives",
         Action::Carve => "to search it for records, as in a disk image",

@@ -81,7 +81,7 @@ impl Donors {
             empty => empty.insert(Lookup::of(&self.files)?),
         };
         let mut lists = vec![&lookup.images];
-        lists.extend(lookup.by_stem.get(stem(path)));
+        lists.extend(lookup.by_stem.get(&stem(path)));
         lists.extend(lookup.by_size.get(&source.size()));
         for size in listed.into_iter().flat_map(possible_sizes) {
             lists.extend(lookup.by_size.get(&size));
@@ -108,7 +108,7 @@ impl Lookup {
     fn of(files: &[Arc<DonorFile>]) -> Result<Self> {
         let mut lookup = Self::default();
         for (at, file) in files.iter().enumerate() {
-            let stem = stem(&file.path).to_vec();
+            let stem = stem(&file.path);
             lookup.by_stem.entry(stem).or_default().push(at);
             lookup.by_size.entry(file.size).or_default().push(at);
             for end in file.ends()?.telling() {

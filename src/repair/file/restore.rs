@@ -13,7 +13,7 @@ use super::donors::Donors;
 
 use crate::database::FileInfo;
 use crate::event::{Event, FnSink};
-use crate::formats::restore::{DonorFile, Listed, Request, Work};
+use crate::formats::restore::{DonorFile, Listed, PatchedFile, Request};
 use crate::formats::{Depth, Format, FormatName, Options, Role, format_as, undo_text_mode};
 use crate::source::Source;
 
@@ -81,11 +81,11 @@ fn restore_bytes(target: &Target<'_>, donors: &Donors, options: &Options) -> Res
         depth: Depth::Deep,
         ..options.for_probe()
     };
-    let mut work = Work::new(target.source);
-    flip_back(&mut work, target.format, &options)?;
+    let mut patched = PatchedFile::new(target.source);
+    flip_back(&mut patched, target.format, &options)?;
 
     let mut files = donors.copies(target.copies)?;
-    files.extend(donors.candidates(target.path, &work.source(), target.listed)?);
+    files.extend(donors.candidates(target.path, &patched.source(), target.listed)?);
     let others = files.iter().filter(|file| file.path != target.path);
     let others: Vec<&DonorFile> = others.map(|file| &**file).collect();
     let request = Request {
@@ -94,42 +94,45 @@ fn restore_bytes(target: &Target<'_>, donors: &Donors, options: &Options) -> Res
         donors: &others,
         options: &options,
     };
-    target.format.restore(&mut work, &request)?;
+    target.format.restore(&mut patched, &request)?;
     // What was lost of a table may have been what tells its dialect.
-    let is_new_table = target.format.role() == Some(Role::Table) && !work.from.is_empty();
+    let is_new_table = target.format.role() == Some(Role::Table) && !patched.from.is_empty();
     let as_restored = is_new_table.then(|| {
         format_as(
             FormatName::LeveldbTable,
             target.path,
-            &work.source(),
+            &patched.source(),
             &options,
         )
     });
     let format = as_restored.transpose()?;
     let is_sound = flip_back(
-        &mut work,
+        &mut patched,
         format.as_deref().unwrap_or(target.format),
         &options,
     )?;
 
     let mut bad_sectors = target.source.bad_sectors().into_iter();
-    let has_unread_bytes = bad_sectors.any(|bad| work.uses(bad.range, target.source));
-    let is_exact = is_sound && work.size() > 0 && work.doubt.is_none() && !has_unread_bytes;
-    let proof = match work.proof() {
-        _ if !is_exact => work.doubt.unwrap_or("some bytes are still lost").to_owned(),
+    let has_unread_bytes = bad_sectors.any(|bad| patched.uses(bad.range, target.source));
+    let is_exact = is_sound && patched.size() > 0 && patched.doubt.is_none() && !has_unread_bytes;
+    let proof = match patched.proof() {
+        _ if !is_exact => patched
+            .doubt
+            .unwrap_or("some bytes are still lost")
+            .to_owned(),
         Some(proof) => proof,
         None => "it decodes without damage as it is".to_owned(),
     };
     Ok(Restoration {
-        source: work.source(),
+        source: patched.source(),
         is_exact,
         proof,
-        from: work.from.into_iter().collect(),
+        from: patched.from.into_iter().collect(),
     })
 }
 
 /// Returns whether the file is sound afterwards.
-fn flip_back(work: &mut Work, format: &dyn Format, options: &Options) -> Result<bool> {
+fn flip_back(patched: &mut PatchedFile, format: &dyn Format, options: &Options) -> Result<bool> {
     for _ in 0..MAX_ROUNDS {
         let mut flips = Vec::new();
         let mut is_sound = true;
@@ -140,14 +143,14 @@ fn flip_back(work: &mut Work, format: &dyn Format, options: &Options) -> Result<
             is_sound &= !matches!(event, Event::Damage(_) | Event::Skipped(_));
             Ok(())
         });
-        format.decode(&work.source(), options, &mut sink)?;
+        format.decode(&patched.source(), options, &mut sink)?;
         if flips.is_empty() {
             return Ok(is_sound);
         }
         flips.sort_by_key(|place| (place.byte, place.bit));
         flips.dedup();
         for place in flips {
-            work.flip(place)?;
+            patched.flip(place)?;
         }
     }
     Ok(false)

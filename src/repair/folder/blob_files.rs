@@ -77,11 +77,14 @@ pub fn repair(
 }
 
 impl BlobFiles {
-    pub fn drop_damaged(self, workspace: &mut Workspace<'_>) -> Result<()> {
-        for (path, loss) in self.damaged.into_values() {
+    /// Returns their numbers.
+    pub fn drop_damaged(self, workspace: &mut Workspace<'_>) -> Result<Vec<u64>> {
+        let mut numbers = Vec::new();
+        for (number, (path, loss)) in self.damaged {
             let why = "the values that survive of it are now in the tables".into();
             workspace.leave_out(&path, Change::Dropped { why, loss })?;
+            numbers.push(number);
         }
-        Ok(())
+        Ok(numbers)
     }
 }

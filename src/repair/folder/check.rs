@@ -1,6 +1,6 @@
 //! Verifies the result before it is called one.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
@@ -13,22 +13,24 @@ use crate::formats::{Depth, Options};
 /// are the folder's other files.
 pub fn check_folder(
     folder: &Path,
+    changed_paths: Vec<PathBuf>,
     unchanged: Vec<FileInfo>,
     is_database: bool,
     workspace: &Workspace<'_>,
     options: &Options,
 ) -> Result<()> {
     let mut changed = Vec::new();
-    for path in workspace.changed_in(folder) {
+    for path in changed_paths {
         if workspace.changes[&path].has_file() {
             changed.push(workspace.changed_file(&path)?);
         }
     }
     let mut database = None;
     if is_database {
-        let files = [&changed[..], &unchanged].concat();
-        let mended = database.insert(Database::open(folder, Listing::new(&files), options, false));
-        mended.send_findings(&mut refuse_damage("the folder"))?;
+        let mut listing = Listing::new(&[&changed[..], &unchanged].concat());
+        listing.has_named_part = true;
+        let repaired = database.insert(Database::open(folder, listing, options, false));
+        repaired.send_findings(&mut refuse_damage("the folder"))?;
     }
     for file in &changed {
         let mut options = Options {
@@ -37,7 +39,7 @@ pub fn check_folder(
             ..*options
         };
         if let Some(database) = &database {
-            database.standing(&file.path).apply_to(&mut options);
+            database.context_of(&file.path).apply_to(&mut options);
         }
         // CURRENT, and a log without records, have no format to tell.
         if let Some((source, format)) = file.open(&options)? {

@@ -27,14 +27,22 @@ impl<'a> Context<'a> {
     }
 
     pub fn membership(&self, path: &Path) -> Membership {
-        self.database.standing(path).membership
+        self.database.context_of(path).membership
     }
 
     /// Where the engine looks for that file.
     pub fn path_of(&self, name: Name) -> PathBuf {
         let engine = self.database.engine();
         let Some(file) = self.database.listing().files.get(&name) else {
-            return self.database.path.join(match name {
+            // A log goes where the others lie.
+            let other_log = self
+                .database
+                .listing()
+                .logs()
+                .next_back()
+                .filter(|_| matches!(name, Name::Log(_)));
+            let folder = other_log.and_then(|(_, log)| log.path.parent());
+            return folder.unwrap_or(&self.database.path).join(match name {
                 Name::Table(number) => self.original.table_name(number),
                 _ => name.to_string(),
             });

@@ -17,7 +17,7 @@ use crate::source::Source;
 pub fn repair(context: Context<'_>, workspace: &mut Workspace<'_>) -> Result<bool> {
     let is_repaired = take_steps(context, workspace)?;
     if !is_repaired {
-        for path in workspace.changed_in(&context.database.path) {
+        for path in workspace.changed_with(&context.database.path, context.database.listing()) {
             workspace.forget(&path)?;
         }
     }
@@ -40,12 +40,12 @@ fn take_steps(input: Context<'_>, workspace: &mut Workspace<'_>) -> Result<bool>
     let Some(tables) = tables::repair(context, sound, &blobs, workspace)? else {
         return Ok(false);
     };
-    blobs.drop_damaged(workspace)?;
+    let dropped_blobs = blobs.drop_damaged(workspace)?;
     logs::repair(context, sound, workspace)?;
 
     // 3. Make the MANIFEST agree with them, or work out a new one.
     let (new, why) = match sound {
-        Some(sound) => manifest::updated(context, sound, tables, workspace)?,
+        Some(sound) => manifest::updated(context, sound, tables, &dropped_blobs, workspace)?,
         None => match derive::manifest(context, &tables, workspace)? {
             Some(new) => (new, Some(derive::WHY)),
             None => return Ok(false),
@@ -79,16 +79,16 @@ fn settle_unused_files(
 ) -> Result<()> {
     let database = context.database;
     for (&name, file) in &database.listing().files {
-        let standing = database.standing(&file.path);
+        let file_context = database.context_of(&file.path);
         let is_data = matches!(name, Name::Log(_) | Name::Table(_));
         let is_settled = workspace.changes.contains_key(&file.path) || file.path == manifest_path;
         if name == Name::Current
             || is_settled
-            || (is_data && standing.membership == Membership::Own)
+            || (is_data && file_context.membership == Membership::Own)
         {
             continue;
         }
-        if is_data && standing.has_live_name {
+        if is_data && file_context.has_live_name {
             let engine = database.engine().title();
             let why =
                 format!("{engine} would take it for one of the database's files, and it is none");

@@ -6,7 +6,7 @@
 //! 4. A family's logs count from the first that is newer than all its tables. The earlier ones must
 //!    hold nothing that the tables lack.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
@@ -15,8 +15,8 @@ use super::levels;
 use super::tables::RepairedTables;
 use super::workspace::Workspace;
 use crate::database::{
-    BlobFile, BlobValues, Bound, Collector, FileInfo, Holder, Manifest, Membership, Rules,
-    Standing, State, Table,
+    BlobFile, BlobValues, Bound, Collector, FileContext, FileInfo, Holder, Manifest, Membership,
+    Rules, State, Table,
 };
 use crate::event::{Refusal, SeqPair, Version, WriteKind};
 use crate::formats::lsm::key::MAX_SEQ;
@@ -25,6 +25,7 @@ use crate::formats::lsm::names::{Name, blob_file_name};
 use crate::formats::lsm::{Comparator, blob};
 use crate::formats::{Engine, Options};
 use crate::repair::families;
+use crate::source::Source;
 
 pub const WHY: &str =
     "the old one is lost or lacks edits, so each table's level was worked out from its keys";
@@ -77,9 +78,9 @@ pub fn manifest(
     let mut spans = BTreeMap::new();
     for (&number, file) in &tables {
         match describe(context, &mut manifest, number, file, workspace)? {
-            Some(Some(seqs)) => spans.insert(number, seqs),
-            Some(None) => continue,
-            None => return Ok(None),
+            Described::Listed(seqs) => spans.insert(number, seqs),
+            Described::Useless => continue,
+            Described::InDoubt => return Ok(None),
         };
     }
     let listed = manifest.tables.keys().map(|number| &tables[number]);
@@ -109,9 +110,13 @@ fn has_nameless_file(context: Context<'_>) -> bool {
     database.files().any(|file| {
         let is_own = |name| context.own_file(name) == Some(file);
         let is_manifest = database.manifest().is_some_and(|it| it.file == *file);
+        let is_ingested = database.engine() == Engine::Pebble && {
+            let file_context = database.context_of(&file.path);
+            file_context.only_seq.is_some() && !file_context.is_listed
+        };
         let is_placed =
             is_manifest || Name::of(&file.path).is_some_and(is_own) || file.blob_number().is_some();
-        context.membership(&file.path).is_used() && !is_placed
+        context.membership(&file.path).is_used() && (!is_placed || is_ingested)
     })
 }
 
@@ -141,7 +146,7 @@ fn collect<'f>(
         collector.rules.has_sound_list = true;
     }
     for file in files {
-        collector.add_file(file, &options_of(context, file), &Standing::default())?;
+        collector.add_file(file, &options_of(context, file), &FileContext::default())?;
     }
     Ok(collector)
 }
@@ -152,18 +157,25 @@ fn options_of(context: Context<'_>, file: &FileInfo) -> Options {
     context.database.options_for(&path)
 }
 
-/// Lists the table in `manifest`, with the blob files that it needs, and gives its sequence numbers.
-/// The inner `None` is a table that is of no use, and the outer one a table that cannot be listed.
+enum Described {
+    /// It has these sequence numbers.
+    Listed(SeqSpan),
+    /// It is empty, or its family has been dropped.
+    Useless,
+    InDoubt,
+}
+
+/// Lists the table in `manifest`, with the blob files that it needs.
 fn describe(
     context: Context<'_>,
     manifest: &mut Manifest,
     number: u64,
     file: &FileInfo,
     workspace: &Workspace<'_>,
-) -> Result<Option<Option<SeqSpan>>> {
+) -> Result<Described> {
     let options = &options_of(context, file);
     let Some((source, format)) = file.open(options)? else {
-        return Ok(None);
+        return Ok(Described::InDoubt);
     };
     let mut contents = Contents::default();
     let rules = &Rules {
@@ -191,14 +203,16 @@ fn describe(
         }
         Ok(())
     })?;
-    let (Some(seqs), Some((smallest, largest))) = (contents.seqs, contents.bounds()) else {
-        return Ok((!contents.is_in_doubt).then_some(None));
-    };
-    let family = contents.family;
-    if contents.is_in_doubt || !manifest.families.contains_key(&family) {
-        // The tables of a dropped family are of no use.
-        return Ok((!contents.is_in_doubt).then_some(None));
+    if contents.is_in_doubt {
+        return Ok(Described::InDoubt);
     }
+    let family = contents.family;
+    let found = contents.seqs.zip(contents.bounds());
+    let Some((seqs, (smallest, largest))) =
+        found.filter(|_| manifest.families.contains_key(&family))
+    else {
+        return Ok(Described::Useless);
+    };
     for &number in &contents.blob_files {
         let name = blob_file_name(number);
         let old = context
@@ -209,11 +223,10 @@ fn describe(
             .map(|(_, it)| it);
         let path = old.map_or(context.database.path.join(name), |old| old.path.clone());
         let Some(file) = workspace.result_for(&path, old)? else {
-            return Ok(None);
+            return Ok(Described::InDoubt);
         };
-        let Some((count, bytes)) = blob::rocksdb_totals(&crate::source::Source::open(&file.path)?)?
-        else {
-            return Ok(None);
+        let Some((count, bytes)) = blob::rocksdb_totals(&Source::open(&file.path)?)? else {
+            return Ok(Described::InDoubt);
         };
         let (count, bytes) = (Some(count), Some(bytes));
         let listed = BlobFile {
@@ -240,7 +253,7 @@ fn describe(
         ..Table::default()
     };
     manifest.tables.insert(number, table);
-    Ok(Some(Some(seqs)))
+    Ok(Described::Listed(seqs))
 }
 
 /// What a MANIFEST must say of a table, from its versions in the order of the file.
@@ -253,7 +266,7 @@ struct Contents {
     /// The start of the first range deletion and the end of the last, if they reach past those.
     range_start: Option<Bound>,
     range_end: Option<Bound>,
-    blob_files: std::collections::BTreeSet<u64>,
+    blob_files: BTreeSet<u64>,
     /// Its family is not known, or the order of its ranges, or which blob files it means.
     is_in_doubt: bool,
 }
@@ -366,7 +379,12 @@ fn loses_writes<'f>(
     collect(context, files, Some(manifest))?.merge(
         &context.database.options().for_probe(),
         |row| {
-            has_loss |= row.state == State::Unknown && row.membership != Membership::Own;
+            // A family that nothing lists has been dropped.
+            let is_listed = manifest
+                .families
+                .contains_key(&row.version.family.unwrap_or(0));
+            has_loss |=
+                is_listed && row.state == State::Unknown && row.membership != Membership::Own;
             Ok(())
         },
     )?;

@@ -47,7 +47,7 @@ pub fn of(workspace: &Workspace<'_>, out: &Path) -> Instructions {
         let relative = workspace.relative(path);
         let place = shell_word(path);
         if path.symlink_metadata().is_ok() {
-            let aside = kept.join(relative);
+            let aside = kept.join(&relative);
             let folder = shell_word(platform::folder_of(&aside));
             let aside = shell_word(&aside);
             folders.insert(format!("{} {folder}", verbs.make_folder));

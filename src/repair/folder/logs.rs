@@ -8,7 +8,7 @@ use super::context::Context;
 use super::loose::count_loss;
 use super::workspace::Workspace;
 use crate::database::{Collector, FileInfo, Manifest, Membership, WriteOrder};
-use crate::event::{Event, FnSink, Sink};
+use crate::event::{Cause, Event, FnSink, KeyRange, Refusal, Sink};
 use crate::formats::lsm::names::Name;
 use crate::formats::lsm::{batch, log};
 use crate::formats::{Engine, Format, FormatName, Options, Role, format_as};
@@ -36,8 +36,8 @@ pub fn repair(
 ) -> Result<()> {
     let database = context.database;
     let stands_in = |file: &&FileInfo| {
-        let standing = database.standing(&file.path);
-        standing.membership == Membership::StandIn && standing.table.is_none()
+        let file_context = database.context_of(&file.path);
+        file_context.membership == Membership::StandIn && file_context.table.is_none()
     };
     let stand_ins: Vec<&FileInfo> = database.files().filter(stands_in).collect();
     let own = database.listing().logs().filter_map(|(number, _)| {
@@ -57,9 +57,79 @@ pub fn repair(
         let used = log.repair(&unused, workspace)?;
         unused.retain(|path| !used.contains(path));
     }
-    let Some(manifest) = manifest.filter(|_| !unused.is_empty()) else {
-        return Ok(());
+    if let Some(manifest) = manifest.filter(|_| !unused.is_empty()) {
+        take_in(context, manifest, &own, &stand_ins, workspace)?;
+    }
+    account_for_missing(context, &own, workspace)
+}
+
+/// An empty log takes the place of one that is gone. A log that names its predecessor is written again
+/// without that, if the predecessor has changed.
+fn account_for_missing(
+    context: Context<'_>,
+    own: &[LiveLog<'_>],
+    workspace: &mut Workspace<'_>,
+) -> Result<()> {
+    let database = context.database;
+    let in_result = |number, workspace: &Workspace<'_>| {
+        workspace.result_for(
+            &context.path_of(Name::Log(number)),
+            context.own_file(Name::Log(number)),
+        )
     };
+    for (&number, &bytes) in database.missing_logs() {
+        let (path, file) = (
+            context.path_of(Name::Log(number)),
+            context.own_file(Name::Log(number)),
+        );
+        if file.is_some() && workspace.changes.contains_key(&path)
+            || file.is_none() && in_result(number, workspace)?.is_some()
+        {
+            continue;
+        }
+        let source = file.map_or(Ok(Source::from_bytes(Vec::new())), |file| {
+            Source::open(&file.path)
+        })?;
+        let loss = Loss {
+            bytes,
+            keys: Some(KeyRange::default()),
+        };
+        let why = "it holds what is left of a log that the database needs".into();
+        workspace.write(
+            &path,
+            &source,
+            Change::Rewritten {
+                why,
+                loss,
+                from: Vec::new(),
+            },
+        )?;
+    }
+    for log in own.iter().filter(|_| database.engine() == Engine::RocksDb) {
+        let Some(file) = workspace.result_for(&log.path, Some(log.file))? else {
+            continue;
+        };
+        let Some(before) = log::predecessor(&Source::open(&file.path)?)? else {
+            continue;
+        };
+        let change = workspace
+            .changes
+            .get(&context.path_of(Name::Log(before.number)));
+        if change.is_some_and(|change| !matches!(change, Change::Restored { .. })) {
+            log.rewrite(log.best_bytes(&[])?, workspace)?;
+        }
+    }
+    Ok(())
+}
+
+/// Brings the writes of `stand_ins` into the logs that the engine reads.
+fn take_in(
+    context: Context<'_>,
+    manifest: &Manifest,
+    own: &[LiveLog<'_>],
+    stand_ins: &[&FileInfo],
+    workspace: &mut Workspace<'_>,
+) -> Result<()> {
     let next = Name::Log(manifest.next_file_number.unwrap_or(1));
     let path = match (manifest.newest_log(), own.first()) {
         (None, Some(first)) => first.path.clone(),
@@ -77,7 +147,7 @@ pub fn repair(
     {
         return log.repair(&[], workspace).map(drop);
     }
-    join(context, manifest, &own, &stand_ins, &path, workspace)
+    join(context, manifest, own, stand_ins, &path, workspace)
 }
 
 /// Writes one log at `path` with the writes of all, each once and under its own number.
@@ -106,7 +176,7 @@ fn join(
     // A table's older versions must stay out of the log, where they would hide newer ones.
     let mut first_seq = manifest.last_sequence.unwrap_or(0).saturating_add(1);
     for (file, old_path) in &files {
-        collector.add_file(file, options, &database.standing(old_path))?;
+        collector.add_file(file, options, &database.context_of(old_path))?;
         if file
             .open(options)?
             .is_some_and(|(_, format)| format.role() == Some(Role::Log))
@@ -120,6 +190,10 @@ fn join(
         bytes: collector.tally.bytes_lost,
         keys: None,
     };
+    if collector.tally.skipped > 0 {
+        let why = "not repaired, since its logs would have to be joined, and not all of them can be read so";
+        return Err(Refusal::error(Cause::Refused, why));
+    }
     let flushed = manifest.flushed_seqs();
     let mut writes = WriteOrder::default();
     let mut expected = FileDigest::of_records(FormatName::LeveldbLog);

@@ -77,10 +77,13 @@ pub fn updated(
     context: Context<'_>,
     old: &Manifest,
     tables: RepairedTables,
+    dropped_blobs: &[u64],
     workspace: &Workspace<'_>,
 ) -> Result<(Manifest, Option<&'static str>)> {
     let mut new = old.clone();
-    let mut why = None;
+    new.blob_files
+        .retain(|_, file| !dropped_blobs.contains(&file.number));
+    let mut why = (!dropped_blobs.is_empty()).then_some("it lists the blob files as they are now");
     for (&number, &size) in &old.tracked_logs {
         let name = Name::Log(number);
         let log = workspace.result_for(&context.path_of(name), context.own_file(name))?;

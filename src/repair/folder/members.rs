@@ -13,7 +13,7 @@ use crate::repair::file::Donors;
 use crate::source::{self, Source};
 use crate::staging::digest::Checksum;
 
-/// Comes after all other mending of `path`. A donor's file is taken if it has the name, size and CRC
+/// Comes after all other repairs of `path`. A donor's file is taken if it has the name, size and CRC
 /// that the archive states. Otherwise bytes that are still the same count as rewritten.
 pub fn settle(path: &Path, donors: &Donors, workspace: &mut Workspace<'_>) -> Result<()> {
     let (Some(fault), Some(member)) = (source::member_fault(path), source::member(path)) else {

@@ -7,6 +7,7 @@
 //! 3. Each changed file is written to the `workspace`, and `check` verifies it there.
 //! 4. The other files are copied, `packing` writes any archives, and the whole appears under its name.
 
+mod backup;
 mod blob_files;
 mod check;
 mod context;

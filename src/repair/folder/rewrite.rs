@@ -7,7 +7,9 @@ use anyhow::Result;
 use super::context::Context;
 use super::loose::loss_of;
 use super::workspace::Workspace;
-use crate::database::{BlobValues, Bound, Collector, FileInfo, Holder, Manifest, Standing, Table};
+use crate::database::{
+    BlobValues, Bound, Collector, FileContext, FileInfo, Holder, Manifest, Table,
+};
 use crate::event::{Body, KeyRange, Version, WriteKind};
 use crate::formats::lsm::key::kind_byte;
 use crate::formats::lsm::{Comparator, table};
@@ -175,12 +177,12 @@ impl Rewrite<'_> {
         let mut spool = tempfile::tempfile()?;
         copy_source(table, &mut spool)?;
         let table = Source::new(spool, table.size());
-        let (options, standing) = (self.options, &Standing::default());
+        let (options, file_context) = (self.options, &FileContext::default());
         let mut collector = Collector::default();
-        collector.add_quietly(self.holder.path, &table, format, options, standing)?;
+        collector.add_quietly(self.holder.path, &table, format, options, file_context)?;
         let losses_of_table = collector.tally.losses;
         for log in self.logs {
-            collector.add_file(log, options, standing)?;
+            collector.add_file(log, options, file_context)?;
         }
         let has_lost = collector.tally.losses > losses_of_table;
         collector.merge(options, |row| self.add(&row.version, new))?;
@@ -203,6 +205,12 @@ impl Rewrite<'_> {
     /// table with range deletions, which count only within them.
     fn entry<W>(&self, written: &table::FinishedTable<W>, family: u32, has_ranges: bool) -> Table {
         let old = self.listed.cloned().unwrap_or_default();
+        if !old.views.is_empty() {
+            return Table {
+                size: written.size,
+                ..old
+            };
+        }
         let bound = |listed: Bound, written: &[u8]| match Bound::of_internal_key(written) {
             stored if !has_ranges || stored == listed => stored,
             _ => Bound {

@@ -9,8 +9,10 @@ use super::blob_files::BlobFiles;
 use super::context::Context;
 use super::rewrite::Rewrite;
 use super::workspace::Workspace;
-use crate::database::{BlobValues, FileInfo, Holder, Manifest, Membership, Table};
+use crate::database::{BlobValues, Bound, FileInfo, Holder, Manifest, Membership, Table};
+use crate::event::WriteKind;
 use crate::formats::lsm::KeyMode;
+use crate::formats::lsm::key::{MAX_SEQ, kind_byte};
 use crate::formats::lsm::names::Name;
 use crate::formats::{Engine, FormatName, Options, Role, format_as};
 use crate::repair::file::{Listed, Target, restore};
@@ -37,8 +39,8 @@ pub fn repair(
     let database = context.database;
     let mut stand_ins: HashMap<u64, Vec<&FileInfo>> = HashMap::new();
     for file in database.files() {
-        let standing = database.standing(&file.path);
-        if let (Membership::StandIn, Some(number)) = (standing.membership, standing.table) {
+        let file_context = database.context_of(&file.path);
+        if let (Membership::StandIn, Some(number)) = (file_context.membership, file_context.table) {
             stand_ins.entry(number).or_default().push(file);
         }
     }
@@ -73,6 +75,20 @@ pub fn repair(
 }
 
 pub fn listed(table: &Table) -> Listed {
+    if !table.views.is_empty() {
+        // Its keys may reach past those that are in use.
+        let limit = |key: &[u8]| Bound {
+            key: key.into(),
+            seq: MAX_SEQ,
+            kind: kind_byte(WriteKind::DeleteRange),
+        };
+        return listed(&Table {
+            smallest: limit(b""),
+            largest: limit(&[u8::MAX; 256]),
+            views: Vec::new(),
+            ..table.clone()
+        });
+    }
     Listed {
         size: table.size,
         smallest: table.smallest.to_internal_key(),
@@ -149,7 +165,11 @@ impl LiveTable<'_> {
             blobs: BlobValues::new(&self.blobs.rules, options),
             options,
         };
-        if !logs.is_empty() && !rewrite.is_bytewise() {
+        // The entries of virtual tables are kept as they are, and so would their blob files have to be.
+        let is_bound_to_blobs = self
+            .listed
+            .is_some_and(|it| !it.views.is_empty() && !it.blob_files.is_empty());
+        if is_bound_to_blobs || (!logs.is_empty() && !rewrite.is_bytewise()) {
             return Ok(None);
         }
         let table = rewrite.write(best, workspace)?;

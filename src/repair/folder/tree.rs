@@ -11,8 +11,10 @@ use super::instructions;
 use super::packing::Packing;
 use super::report::{self, Ending};
 use super::workspace::Workspace;
-use super::{check, database, loose, members, tables};
-use crate::database::{Database, FileInfo};
+use super::{backup, check, database, loose, members, tables};
+use crate::database::catalog::parts::ARCHIVE;
+use crate::database::{Database, FileInfo, LOST};
+use crate::event::Refusal;
 use crate::event::{Cause, Note};
 use crate::formats::lsm::names::Name;
 use crate::outcome::Outcome::Kept;
@@ -26,7 +28,7 @@ use crate::repair::rebuild::database::{RebuildRequest, rebuild_again};
 use crate::report::next_step;
 use crate::staging::archive::Bytes;
 use crate::staging::hidden::{self, StagedFolder};
-use crate::words;
+use crate::{output, words};
 
 pub struct RepairRequest<'a> {
     /// Without it, the repair is done in the temporary folder and thrown away.
@@ -150,6 +152,10 @@ impl Tree<'_> {
         entries: &[Entry],
     ) -> Result<()> {
         self.folders.push(folder.path.clone());
+        if let Some(database) = folder.database() {
+            database.refuse_without_parts()?;
+            self.take_in_parts(session, database)?;
+        }
         let database = folder
             .database()
             .filter(|_| self.damaged.databases.contains(&folder.path));
@@ -174,27 +180,32 @@ impl Tree<'_> {
         let unchanged: Vec<FileInfo> = unchanged
             .map(|entry| FileInfo::new(entry.path.clone(), entry.size.unwrap_or(0)))
             .collect();
-        if !self.workspace.changed_in(&folder.path).is_empty() {
+        let changed = self.workspace.changed_with(&folder.path, folder.listing());
+        if !changed.is_empty() {
             // These have been read before, and have no part in the result.
             let is_leftover_table = |file: &FileInfo| {
-                let standing = database.map(|database| database.standing(&file.path));
+                let file_context = database.map(|database| database.context_of(&file.path));
                 let is_unused =
-                    standing.is_some_and(|it| !it.membership.is_used() && !it.has_live_name);
+                    file_context.is_some_and(|it| !it.membership.is_used() && !it.has_live_name);
                 is_unused && matches!(Name::of(&file.path), Some(Name::Table(_)))
+            };
+            let is_set_aside = |file: &FileInfo| {
+                let parent = platform::folder_of(&file.path);
+                parent != folder.path && (parent.ends_with(LOST) || parent.ends_with(ARCHIVE))
             };
             let direct = unchanged
                 .iter()
-                .filter(|file| file.path.parent() == Some(&folder.path) && !is_leftover_table(file))
-                .cloned()
-                .collect();
+                .filter(|file| !is_set_aside(file) && !is_leftover_table(file));
+            let direct = direct.cloned().collect();
+            self.give_access(folder, &changed)?;
             check::check_folder(
                 &folder.path,
+                changed,
                 direct,
-                database.is_some(),
+                database.is_some() && folder.listing().backup.is_none(),
                 &self.workspace,
                 &session.settings.options,
             )?;
-            self.give_access(folder)?;
         }
         if !self.packing.takes(&folder.path, Bytes::Folder) && self.copies_all() {
             fs::create_dir_all(self.workspace.staged_path(&folder.path))?;
@@ -211,7 +222,33 @@ impl Tree<'_> {
         Ok(())
     }
 
+    /// The files of a folder that lies outside the input go beside the database's other files.
+    fn take_in_parts(&mut self, session: &mut Session, database: &Database) -> Result<()> {
+        let (root, listing) = (self.workspace.root, database.listing());
+        for part in listing.parts.iter().filter(|part| !part.starts_with(root)) {
+            if listing.backup.is_some() {
+                let why =
+                    "a backup shares files with the others; repair the folder that holds meta/";
+                return Err(Refusal::error(Cause::Refused, why));
+            }
+            self.workspace.home.clone_from(&database.path);
+            if !self.request.changed_only {
+                let message = format!(
+                    "in the result, the files of {} lie beside the MANIFEST; move them to where the database's program looks for them",
+                    output::shown(part)
+                );
+                session
+                    .printer
+                    .note_on(&database.path, Cause::NotCopied, message)?;
+            }
+        }
+        Ok(())
+    }
+
     fn repair_database(&mut self, session: &mut Session, database: &Database) -> Result<()> {
+        if let Some(backup) = &database.listing().backup {
+            return backup::restore_files(database, backup, &self.donors, &mut self.workspace);
+        }
         let context = Context {
             database,
             damaged: &self.damaged.files,
@@ -282,14 +319,14 @@ impl Tree<'_> {
     }
 
     /// A changed file gets the owner and mode of the one that it replaces, or else of its neighbours.
-    fn give_access(&self, folder: &Folder) -> Result<()> {
+    fn give_access(&self, folder: &Folder, changed: &[PathBuf]) -> Result<()> {
         let usual = file_access(&folder.path, folder.listing())?;
-        for path in self.workspace.changed_in(&folder.path) {
-            if self.workspace.changes[&path].has_file() {
+        for path in changed {
+            if self.workspace.changes[path].has_file() {
                 let access = path
                     .metadata()
                     .map_or(usual, |metadata| Access::of(&metadata));
-                access.give_to(&self.workspace.staged_path(&path))?;
+                access.give_to(&self.workspace.staged_path(path))?;
             }
         }
         Ok(())
@@ -342,7 +379,14 @@ pub fn repair_file(
         };
         loose::repair(&file, &donors, &input.options, &mut workspace)?;
         members::settle(path, &donors, &mut workspace)?;
-        check::check_folder(folder, Vec::new(), false, &workspace, &input.options)?;
+        check::check_folder(
+            folder,
+            workspace.changed_in(folder),
+            Vec::new(),
+            false,
+            &workspace,
+            &input.options,
+        )?;
     } else {
         workspace.write(path, &input.source, Change::restored("", Vec::new()))?;
         workspace.changes.clear();

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::database::FileInfo;
+use crate::database::{FileInfo, Listing};
 use crate::event::Note;
 use crate::outcome::Change;
 use crate::platform::{self, Access};
@@ -21,11 +21,13 @@ use crate::staging::hidden::{close, create};
 use crate::staging::read_back;
 
 pub struct Workspace<'a> {
-    root: &'a Path,
+    pub root: &'a Path,
     staged: &'a Path,
     pub changes: BTreeMap<PathBuf, Change>,
     /// What else the user must know of a changed file.
     pub notes: BTreeMap<PathBuf, Vec<Note>>,
+    /// The folder of the database whose files outside the input go into that folder of the result.
+    pub home: PathBuf,
 }
 
 impl<'a> Workspace<'a> {
@@ -35,13 +37,17 @@ impl<'a> Workspace<'a> {
             staged,
             changes: BTreeMap::new(),
             notes: BTreeMap::new(),
+            home: root.to_owned(),
         }
     }
 
     /// `path` as it is within the input's folder, and within the result.
-    pub fn relative<'p>(&self, path: &'p Path) -> &'p Path {
-        path.strip_prefix(self.root)
-            .unwrap_or(Path::new(path.file_name().unwrap_or_default()))
+    pub fn relative(&self, path: &Path) -> PathBuf {
+        let at_home = self.home.join(path.file_name().unwrap_or_default());
+        let relative = path
+            .strip_prefix(self.root)
+            .or(at_home.strip_prefix(self.root));
+        relative.map(Path::to_owned).unwrap_or_default()
     }
 
     pub fn staged_path(&self, path: &Path) -> PathBuf {
@@ -121,6 +127,12 @@ impl<'a> Workspace<'a> {
     pub fn forget(&mut self, path: &Path) -> Result<()> {
         self.changes.remove(path);
         remove_if_there(&self.staged_path(path))
+    }
+
+    /// The paths of the changes in `folder`, and in the other folders that `listing` has files of.
+    pub fn changed_with(&self, folder: &Path, listing: &Listing) -> Vec<PathBuf> {
+        let folders = listing.parts.iter().map(PathBuf::as_path).chain([folder]);
+        folders.flat_map(|folder| self.changed_in(folder)).collect()
     }
 
     /// The paths of the changes directly in `folder`.

@@ -59,6 +59,7 @@ pub fn rebuild_database(
         .chain(engine_files)
         .map(Path::to_owned)
         .collect();
+    let folder = old.folder.path.clone();
     let (folder_access, file_access) = (old.original.folder_access, old.original.file_access);
     let cannot_write = || hidden::cannot_write(out);
     let staged = StagedFolder::beside(out).with_context(cannot_write)?;
@@ -74,7 +75,7 @@ pub fn rebuild_database(
     staged.publish(out).with_context(cannot_write)?;
 
     let printer = &mut session.printer;
-    if let Some(message) = not_copied::describe(path, &read)? {
+    if let Some(message) = not_copied::describe(&folder, &read)? {
         printer.note_on(path, Cause::NotCopied, message)?;
     }
     if !has_same_access {
@@ -127,6 +128,9 @@ impl OldDatabase {
         let mut walk = Walk::new(&roots, &session.settings);
         let mut entries = Vec::new();
         let folder = list_first_folder(session, &mut walk, path, &mut entries)?;
+        if let Some(database) = folder.database() {
+            database.refuse_without_parts()?;
+        }
         match read_versions(session, &entries, Some(&folder))? {
             Some(collector) if collector.has_unread => {
                 let why = "not rebuilt, since not all of it could be read";
@@ -134,7 +138,7 @@ impl OldDatabase {
             }
             Some(collector) => {
                 let (engine, options) = (collector.rules.engine, &session.settings.options);
-                let original = Original::of(path, folder.listing(), engine, options)?
+                let original = Original::of(&folder.path, folder.listing(), engine, options)?
                     .with_safe_names(folder.listing());
                 Ok(Self {
                     folder,
@@ -235,11 +239,9 @@ fn note_what_differs(
         let message = format!("left out {records} whose column family was dropped or is not known");
         printer.note_on(folder, Cause::LeftOut, message)?;
     }
-    if let Some(logs) = original
-        .options_file
-        .as_ref()
-        .and_then(|it| it.wal_dir.as_ref())
-    {
+    let options = original.options_file.as_ref();
+    if let Some(logs) = options.and_then(|it| it.wal_dir.as_ref().or(it.failover_dir.as_ref())) {
+        let logs = output::escaped_path(logs.as_bytes());
         let message = format!(
             "its program looks for logs in {logs}: the new log must take the place of those there"
         );
@@ -265,7 +267,9 @@ fn list_first_folder(
         match item {
             Item::File(entry) => entries.push(entry),
             Item::FolderEnd(folder) => return Ok(folder),
-            Item::Failure(path, error) if path == root => return Err(error),
+            Item::Failure(path, error) if path == root || error.is::<Refusal>() => {
+                return Err(error);
+            }
             Item::Failure(path, error) => session.fail(&path, error)?,
             Item::Archive(finding) => finding.report(session)?,
             Item::RootStart | Item::RootEnd(_) | Item::Other(_) => {}

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use crate::database::{Database, Membership, Standing, Table};
+use crate::database::{Database, FileContext, Membership, Table};
 use crate::event::{
     Body, Cause, Damage, Declined, Event, Families, FnSink, KeyRange, Sink, WorkerOutput,
     WorkerSink, WriteKind,
@@ -50,7 +50,7 @@ pub fn check(input: &Input<'_>, printer: &mut Printer) -> Result<(Status, Checke
     let mut sink = LossSink {
         reporter: Reporter::new(printer, Some(&input.source), None),
         role,
-        is_own: input.standing.membership == Membership::Own,
+        is_own: input.file_context.membership == Membership::Own,
         losses: Vec::new(),
     };
     input.decode(&mut sink)?;
@@ -59,7 +59,7 @@ pub fn check(input: &Input<'_>, printer: &mut Printer) -> Result<(Status, Checke
     let status = printer.verdict(file_verdict(input, tally.clone()))?;
 
     let sound_database = input.entry.database().filter(|it| it.has_sound_list());
-    let is_listed = listed_table(sound_database, &input.standing).is_some();
+    let is_listed = listed_table(sound_database, &input.file_context).is_some();
     let keys = match role {
         Some(Role::Log) => read_keys(input, is_on_worker)?,
         Some(Role::Table) if !is_listed => read_keys(input, is_on_worker)?,
@@ -82,9 +82,12 @@ pub fn check(input: &Input<'_>, printer: &mut Printer) -> Result<(Status, Checke
 }
 
 /// The table of the MANIFEST whose keys a file has.
-pub fn listed_table<'d>(database: Option<&'d Database>, standing: &Standing) -> Option<&'d Table> {
-    let fits = standing.fault.is_none() || standing.membership == Membership::StandIn;
-    let number = standing.table.filter(|_| fits)?;
+pub fn listed_table<'d>(
+    database: Option<&'d Database>,
+    file_context: &FileContext,
+) -> Option<&'d Table> {
+    let fits = file_context.fault.is_none() || file_context.membership == Membership::StandIn;
+    let number = file_context.table.filter(|_| fits)?;
     database?.manifest()?.tables.get(&number)
 }
 
@@ -221,7 +224,7 @@ impl KeyReader<'_> {
         let manifest = manifest.and_then(Database::manifest);
         match (manifest, family, Name::of(self.input.path())) {
             (Some(manifest), Some(id), Some(Name::Log(number))) => {
-                self.input.standing.is_live && !manifest.replays(id, number)
+                self.input.file_context.is_live && !manifest.replays(id, number)
             }
             _ => false,
         }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::check::{Checked, Order, listed_table};
-use crate::database::{Database, Standing, Table};
+use crate::database::{Database, FileContext, Table};
 use crate::event::{Cause, Damage, Event, Families, FnSink, KeyRange};
 use crate::formats::Role;
 use crate::formats::lsm::names::Name;
@@ -112,10 +112,10 @@ impl<'d> FolderFiles<'d> {
 
     fn add(&mut self, path: &Path, mut file: MappedFile) {
         if let Some(database) = self.database {
-            let standing = database.standing(path);
-            file.usage = usage(self.database, &standing);
-            if let Some(table) = listed_table(self.database, &standing) {
-                file.table = standing.table;
+            let file_context = database.context_of(path);
+            file.usage = usage(self.database, &file_context);
+            if let Some(table) = listed_table(self.database, &file_context) {
+                file.table = file_context.table;
                 self.place(&mut file, table);
             }
         }
@@ -172,7 +172,7 @@ impl<'d> FolderFiles<'d> {
             _ => kind_by_name(name.as_ref()),
         };
         let mut file = MappedFile::new(name.into(), kind, Health::Missing);
-        file.usage = usage(self.database, &Standing::default());
+        file.usage = usage(self.database, &FileContext::default());
         file.losses.extend(damage.keys.clone());
         if !is_absence(damage.cause) {
             let present = parsed.and_then(|name| database.listing().files.get(&name));

@@ -10,6 +10,6 @@ pub mod tags;
 
 pub use builder::Builder;
 pub use parser::{
-    Batch, Fault, HEADER, Header, Operations, check, check_as, check_either, cut_put, is_sound,
-    length_of, numbered_header,
+    Batch, Fault, HEADER, Header, Operations, check, check_as, check_either, cut_put,
+    has_separator, is_sound, length_of, numbered_header,
 };

@@ -4,7 +4,7 @@
 //! here are inlined, so that a call with `Engine::LevelDb` is compiled to a loop for those two
 //! alone.
 
-use super::tags::{Layout, Meaning, TAGS_END};
+use super::tags::{Layout, MAX_TAG, Meaning};
 use crate::bytes::{ByteOrder, Cursor};
 use crate::event::{ValueStart, Version, WriteKind};
 use crate::formats::Engine;
@@ -249,7 +249,7 @@ pub fn check_as(payload: &[u8], engine: Engine) -> Result<Batch, Fault> {
 /// Whether `engine` accepts the payload. A tag that a newer version may have is no fault.
 pub fn is_sound(payload: &[u8], engine: Engine) -> bool {
     match check_as(payload, engine) {
-        Err(Fault::UnknownTag { tag, .. }) => engine != Engine::LevelDb && tag < TAGS_END,
+        Err(Fault::UnknownTag { tag, .. }) => engine != Engine::LevelDb && tag <= MAX_TAG,
         checked => checked.is_ok(),
     }
 }
@@ -304,4 +304,9 @@ pub fn cut_put(bytes: &[u8]) -> Option<ValueStart<'_>> {
         size: cursor.varint()?,
         value: cursor.rest(),
     })
+}
+
+/// Whether it has the mark that RocksDB's transactions put between batches.
+pub fn has_separator(payload: &[u8]) -> bool {
+    Operations::of_batch(payload, Engine::RocksDb).any(|it| it.meaning == Meaning::Nothing)
 }

@@ -8,6 +8,8 @@ use crate::formats::options::Engine;
 
 /// Both engines number their tags upwards from 0, and stay below this.
 pub const TAGS_END: u8 = 0x20;
+/// No version of either can have a higher tag, since RocksDB keeps the top bit for itself.
+pub const MAX_TAG: u8 = 0x7f;
 
 /// The tags of a kind of write: in the default family, and before the id of another.
 struct WriteTags {
@@ -51,6 +53,8 @@ pub enum Meaning {
     EndPrepare,
     Commit,
     Rollback,
+    /// A table that Pebble takes in at the next flush. Its keys all get this sequence number.
+    Ingestion,
     /// An operation that is not read, and that has a sequence number.
     UnreadWrite(&'static str),
     /// A mark that is not read. The sequence numbers after it are unknown.
@@ -61,7 +65,7 @@ impl Meaning {
     /// Whether the batch's count includes it.
     #[inline]
     pub fn is_counted(self) -> bool {
-        self.kind().is_some() || matches!(self, Self::UnreadWrite(_))
+        self.kind().is_some() || matches!(self, Self::Ingestion | Self::UnreadWrite(_))
     }
 
     #[inline]
@@ -84,6 +88,7 @@ impl Meaning {
             Self::BeginPrepare => "start of a prepared transaction",
             Self::EndPrepare => "end of a prepared transaction",
             Self::Commit => "commit",
+            Self::Ingestion => "ingested table",
             Self::Rollback => "rollback",
             Self::UnreadWrite(name) | Self::UnreadMark(name) => name,
         }
@@ -151,9 +156,10 @@ impl Layout {
         Some(match tag {
             0..=3 | 7 | 15 => return Self::in_rocksdb(tag),
             19..=21 => Self::new(Meaning::UnreadWrite("a range key"), 2),
-            22 => Self::new(Meaning::UnreadWrite("a table that waits to be ingested"), 1),
+            22 => Self::new(Meaning::Ingestion, 1),
             23 => Self::new(Meaning::SizedDelete, 2),
-            24 => Self::new(Meaning::UnreadWrite("an excised range"), 2),
+            // An excised range hides its keys as a range deletion does.
+            24 => Self::new(Meaning::Write(WriteKind::DeleteRange), 2),
             _ => return None,
         })
     }

@@ -12,7 +12,7 @@ use crate::event::{Cause, Description, Field, Refusal, Region, Sink};
 use crate::formats::detect::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::fields::Fields;
 use crate::formats::format::{Copier, CopyTarget, Format};
-use crate::formats::restore::{Decoder, Request, Work, fill_from_copies, stem};
+use crate::formats::restore::{Decoder, PatchedFile, Request, fill_from_copies, stem};
 use crate::formats::{Engine, FormatName, Options};
 use crate::source::{Source, Window};
 
@@ -170,9 +170,9 @@ impl Format for Dialect {
         ))
     }
 
-    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
+    fn restore(&self, patched: &mut PatchedFile, request: &Request<'_>) -> Result<()> {
         let decode: Decoder<'_> = &|source, sink| self.decode(source, request.options, sink);
-        fill_from_copies(work, decode, request)
+        fill_from_copies(patched, decode, request)
     }
 
     fn caveat(&self) -> Option<&'static str> {

@@ -24,6 +24,9 @@ pub fn encode(edit: &Edit<'_>) -> Vec<u8> {
             put(&mut out, &[tag, number], &[]);
         }
     }
+    for &(number, size) in &edit.new_backing_files {
+        put(&mut out, &[tags::NEW_BACKING_FILE, number, size], &[]);
+    }
     for file in &edit.new_files {
         put_table(&mut out, file);
     }

@@ -20,7 +20,7 @@ const LARGEST_IS_POINT: u64 = 4;
 /// How the names of RocksDB's comparators for keys with timestamps end.
 const TIMESTAMP_COMPARATOR: &[u8] = b".u64ts";
 const TIMESTAMPS: &str = "user timestamps";
-const VIRTUAL_TABLES: &str = "virtual tables";
+const CHANGED_KEYS: &str = "virtual tables that change their keys";
 
 const NEWER_FIELD: &str = "a MANIFEST field of a newer version";
 
@@ -154,13 +154,11 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
                 self.number("file number")?;
                 self.edit.deleted_blob_files.push(id);
             }
-            _ => {
-                self.number("file number")?;
-                if tag == tags::NEW_BACKING_FILE {
-                    self.number("file size")?;
-                }
-                self.edit.unsupported = Some(VIRTUAL_TABLES);
+            tags::NEW_BACKING_FILE => {
+                let file = (self.number("file number")?, self.number("file size")?);
+                self.edit.new_backing_files.push(file);
             }
+            _ => _ = self.number("file number")?,
         }
         self.engine = Some(Engine::Pebble);
         Some(())
@@ -284,10 +282,7 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
             let tag = self.number("extra field")?;
             match tag {
                 END_OF_EXTRAS => return Some(()),
-                BACKING_FILE => {
-                    self.number("backing file")?;
-                    self.edit.unsupported = Some(VIRTUAL_TABLES);
-                }
+                BACKING_FILE => file.backing = Some(self.number("backing file")?),
                 BLOB_FILES => self.blob_files(file)?,
                 OLDEST_BLOB_FILE => {
                     let number = Cursor::new(self.input.next_string("oldest blob file")?).varint();
@@ -315,7 +310,7 @@ impl<'a, 'i, I: Input<'a>> Parser<'a, 'i, I> {
             }
             PATH => file.path_id = *value.first()?,
             EPOCH => file.epoch = Cursor::new(value).varint(),
-            SYNTHETIC_PREFIX | SYNTHETIC_SUFFIX => self.edit.unsupported = Some(VIRTUAL_TABLES),
+            SYNTHETIC_PREFIX | SYNTHETIC_SUFFIX => self.edit.unsupported = Some(CHANGED_KEYS),
             _ if tag & ESSENTIAL != 0 => self.edit.unsupported = Some(NEWER_FIELD),
             _ => {}
         }

@@ -8,16 +8,16 @@ use super::dialects::wandb;
 use super::header::Framing;
 use super::pieces::decode;
 use super::profile::{Content, Profile};
-use super::restore::{find_returns, has_kept_its_length, restore};
+use super::restore::{find_lost_crs, has_kept_its_length, restore};
 use super::writer::LogCopier;
 use super::{explain, recognise};
 use crate::event::{Description, Field, Region, Sink};
 use crate::formats::detect::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
-use crate::formats::line_ends::lost_crs::Returns;
+use crate::formats::line_ends::lost_crs::LostCrs;
 use crate::formats::lsm::names::Name;
 use crate::formats::options::Engine;
-use crate::formats::restore::{Request, Work};
+use crate::formats::restore::{PatchedFile, Request};
 use crate::formats::{FormatName, Options};
 use crate::source::Source;
 
@@ -143,14 +143,14 @@ impl Format for Profile {
         Ok(self.framing != Framing::Standard || has_kept_its_length(source)?)
     }
 
-    fn find_returns(&self, base: &Source, _options: &Options) -> Result<Option<Returns>> {
+    fn find_lost_crs(&self, base: &Source, _options: &Options) -> Result<Option<LostCrs>> {
         (self.framing == Framing::Standard)
-            .then(|| find_returns(base))
+            .then(|| find_lost_crs(base))
             .transpose()
     }
 
-    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
-        restore(work, *self, request)
+    fn restore(&self, patched: &mut PatchedFile, request: &Request<'_>) -> Result<()> {
+        restore(patched, *self, request)
     }
 
     fn role(&self) -> Option<Role> {

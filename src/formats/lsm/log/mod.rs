@@ -28,5 +28,5 @@ pub use format::LogDetector;
 pub use pieces::decode;
 pub use profile::{Content, Profile};
 pub use restore::first_checksum;
-pub use span::{SeqSpan, seq_span};
+pub use span::{SeqSpan, ingested_tables, predecessor, seq_span};
 pub use writer::Writer;

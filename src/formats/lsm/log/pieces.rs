@@ -8,7 +8,16 @@
 //! For example, a piece begins with a LAST fragment of 100 bytes. Its worker starts after that, at
 //! batch #900. The piece before ended at the same offset with #899, so the output is taken.
 
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
 use anyhow::Result;
+
+use super::dialects::transactions::Transactions;
+use crate::event::{Event, FnSink};
+use crate::formats::Engine;
+use crate::formats::lsm::names::Name;
+use crate::{platform, source};
 
 use super::dialects::wandb;
 use super::header::{BLOCK, Framing};
@@ -34,6 +43,14 @@ pub fn decode(
     let profile = profile.in_folder_of(options.engine);
     let fragments = profile.fragments(Window::new(source), options.correct);
     let mut salvager = Salvager::new(Reader::new(fragments, profile, *options));
+    if let Some(path) = source
+        .path()
+        .filter(|_| options.engine == Some(Engine::RocksDb))
+    {
+        let (path, options) = (path.to_owned(), options.for_probe());
+        salvager.transactions.read_earlier =
+            Some(Box::new(move || prepared_before(&path, &options)));
+    }
     if profile.framing == Framing::Wandb {
         salvager.reader.position = wandb::read_header(source, options, sink)?;
     }
@@ -61,6 +78,29 @@ pub fn decode(
         })?;
     }
     salvager.finish(sink)
+}
+
+/// The transactions that the logs before `path` in its folder leave prepared. Their damage is reported
+/// in their own turn.
+fn prepared_before(path: &Path, options: &Options) -> Result<Transactions> {
+    let siblings = source::list(platform::folder_of(path))?.into_iter();
+    let logs = siblings.filter_map(|child| Some((Name::of(&child.path)?, child.path)));
+    let is_earlier =
+        |(name, _): &(Name, PathBuf)| matches!(name, Name::Log(_)) && Some(*name) < Name::of(path);
+    let mut transactions = Transactions::default();
+    for (name, path) in BTreeMap::from_iter(logs.filter(is_earlier)) {
+        let Some(source) = Source::open_if_there(&path)? else {
+            continue;
+        };
+        let mut profile = Profile::of(&source, None)?.in_folder_of(options.engine);
+        profile.log_number = profile.log_number.map(|own| own.max(name.number() as u32));
+        let fragments = profile.fragments(Window::new(&source), options.correct);
+        let mut salvager = Salvager::new(Reader::new(fragments, profile, *options));
+        salvager.transactions = transactions;
+        salvager.read_until(source.size(), &mut FnSink(|_: &Event<'_>| Ok(())))?;
+        transactions = salvager.transactions;
+    }
+    Ok(transactions)
 }
 
 struct Worker<'a> {

@@ -28,6 +28,8 @@ pub struct Dialect {
     /// The index of Pebble's value blocks, if the metaindex lists one.
     pub value_index: Option<Handle>,
     pub properties: Option<Arc<Properties>>,
+    /// Why only its checksums are checked, if its keys are of a kind that is not read.
+    pub undecoded: Option<&'static str>,
 }
 
 impl Dialect {
@@ -48,6 +50,7 @@ impl Dialect {
             has_value_prefix: false,
             value_index: None,
             properties: None,
+            undecoded: None,
         }
     }
 

@@ -9,7 +9,7 @@ use super::layout::locate::{ends_in_magic, ends_like_a_table};
 use super::layout::{Opened, open};
 use super::profile::{Profile, starts_like_a_table};
 use super::read::{decode, decode_block};
-use super::restore::{find_returns, restore};
+use super::restore::{find_lost_crs, restore};
 use super::salvage::infer;
 use super::write::{TableSettings, Writer};
 use super::{explain, riak};
@@ -19,11 +19,11 @@ use crate::event::{
 };
 use crate::formats::detect::detector::{Candidate, Detected, Detector, NameClaim};
 use crate::formats::format::{Copier, CopyTarget, Format, Role};
-use crate::formats::line_ends::lost_crs::Returns;
+use crate::formats::line_ends::lost_crs::LostCrs;
 use crate::formats::lsm::codec::{ZSTD_HAS_CHECKSUM, ZSTD_MAGIC};
 use crate::formats::lsm::key::KeyMode;
 use crate::formats::lsm::names::Name;
-use crate::formats::restore::{Request, Work};
+use crate::formats::restore::{PatchedFile, Request};
 use crate::formats::{Engine, FormatName, Options};
 use crate::source::Source;
 
@@ -169,12 +169,12 @@ impl Format for Profile {
         Ok(!self.dialect.is_leveldb() || ends_like_a_table(source)?)
     }
 
-    fn find_returns(&self, base: &Source, options: &Options) -> Result<Option<Returns>> {
-        find_returns(base, options)
+    fn find_lost_crs(&self, base: &Source, options: &Options) -> Result<Option<LostCrs>> {
+        find_lost_crs(base, options)
     }
 
-    fn restore(&self, work: &mut Work, request: &Request<'_>) -> Result<()> {
-        restore(work, self, request)
+    fn restore(&self, patched: &mut PatchedFile, request: &Request<'_>) -> Result<()> {
+        restore(patched, self, request)
     }
 
     fn role(&self) -> Option<Role> {

@@ -29,7 +29,7 @@ pub use block::{BlockReader, Entries};
 pub use find::{BlockDecoder, BlockFinder, FoundBlock};
 pub use format::TableDetector;
 pub use layout::locate::{ends_like_a_table, pebble_version};
-pub use layout::open::properties;
+pub use layout::open::{EmbeddedValues, properties};
 
 pub use read::first_block::{first_checksum, first_compression, first_key};
 pub use restore::{is_image, possible_sizes};

@@ -4,6 +4,7 @@
 //! writes get their sequence numbers at the commit.
 //! 1. Keep the writes between the two marks of a prepare, under the transaction's name.
 //! 2. At its commit, send them with the numbers that are due there.
+//!    If it was prepared in an earlier log of the folder, read those for it.
 //! 3. At its rollback, or at the end of the log, send them as a payload: they are no versions.
 //!
 //! For example, a batch at #8 prepares two writes as `t`, a batch at #8 puts a key, and a batch at
@@ -81,6 +82,10 @@ pub struct Transactions {
     held: usize,
     /// Damage has been reported, which can explain a commit without a prepare.
     pub follows_damage: bool,
+    /// Gives those that the earlier logs of the database leave prepared.
+    pub read_earlier: Option<Box<dyn FnOnce() -> Result<Self>>>,
+    /// What that gave, once a commit has needed it.
+    earlier: Option<HashMap<Vec<u8>, Prepared>>,
 }
 
 impl Transactions {
@@ -112,7 +117,10 @@ impl Transactions {
                     }
                 }
                 _ if prepare_start.is_some() => {}
-                Meaning::Commit => seq = self.commit(operation.key, seq, origin, sink)?,
+                Meaning::Commit => {
+                    self.look_back(operation.key, origin)?;
+                    seq = self.commit(operation.key, seq, origin, options, sink)?;
+                }
                 Meaning::Rollback => {
                     if let Some(prepared) = self.take(operation.key) {
                         prepared.abandon("was rolled back", sink)?;
@@ -124,6 +132,10 @@ impl Transactions {
                 }
                 Meaning::UnreadWrite(name) => {
                     unread.get_or_insert(name);
+                    seq = seq.map(|seq| seq + 1);
+                }
+                Meaning::Ingestion => {
+                    origin.send(Body::Payload(&payload[start..operations.position()]), sink)?;
                     seq = seq.map(|seq| seq + 1);
                 }
                 Meaning::LogData | Meaning::Nothing => {}
@@ -155,12 +167,29 @@ impl Transactions {
             .try_for_each(|prepared| prepared.abandon("has no commit in this log", sink))
     }
 
+    /// Takes over a transaction that an earlier log prepared. Its writes are shown at the commit's offset.
+    fn look_back(&mut self, name: &[u8], commit: Origin) -> Result<()> {
+        if self.prepared.contains_key(name) {
+            return Ok(());
+        }
+        if let Some(read) = self.read_earlier.take() {
+            self.earlier = Some(read()?.prepared);
+        }
+        if let Some(mut prepared) = self.earlier.as_mut().and_then(|it| it.remove(name)) {
+            prepared.origin.offset = commit.offset;
+            self.held += cost(name, &prepared);
+            self.prepared.insert(name.to_vec(), prepared);
+        }
+        Ok(())
+    }
+
     /// Returns the number that is due after the transaction, if that is known.
     fn commit(
         &mut self,
         name: &[u8],
         seq: Option<u64>,
         origin: Origin,
+        options: &Options,
         sink: &mut dyn Sink,
     ) -> Result<Option<u64>> {
         let message = match (self.take(name), seq) {
@@ -170,6 +199,11 @@ impl Transactions {
                     .origin
                     .send(Body::Payload(&prepared.operations), sink)?;
                 "a transaction is committed at an unknown sequence number; shown as a payload"
+            }
+            (None, _) if options.is_live && self.earlier.is_some() && !self.follows_damage => {
+                let message = "a commit whose prepared writes are in no log, as after their flush; RocksDB passes over it";
+                sink.note(origin.offset, Cause::SequenceGap, message.into())?;
+                return Ok(seq);
             }
             (None, _) if self.follows_damage => {
                 let message = "a commit whose prepared writes are lost, or in an earlier log";

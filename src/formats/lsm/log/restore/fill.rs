@@ -25,18 +25,18 @@ use crate::formats::lsm::log::header::{Framing, HEADER, Header};
 use crate::formats::lsm::log::profile::Profile;
 use crate::formats::lsm::table::is_image;
 use crate::formats::restore::clusters::{Layout, Search, Structure};
-use crate::formats::restore::{Donor, Request, Step, Work, sectors};
+use crate::formats::restore::{Donor, PatchedFile, Request, Step, sectors};
 use crate::source::{Source, Window};
 
-pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Result<()> {
+pub fn restore(patched: &mut PatchedFile, profile: Profile, request: &Request<'_>) -> Result<()> {
     let header_size = profile.header_size();
     let framing = profile.framing;
     let mut log = Log {
-        work,
+        patched,
         framing,
         header_size,
     };
-    let own = log.work.source();
+    let own = log.patched.source();
     let mut holes = log.holes()?;
     let mut donors = Vec::new();
     if !holes.is_empty() {
@@ -51,7 +51,7 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
     }
     for file in request.donors {
         if !holes.is_empty() && is_image(file)? {
-            let own = log.work.source();
+            let own = log.patched.source();
             for donor in places_in(framing, &file.path, &file.open()?, &own, &holes)? {
                 if belongs(framing, &own, &holes, &donor)? {
                     donors.push(donor);
@@ -62,7 +62,7 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
             for hole in log.holes()? {
                 let own = &own;
                 search.fill(
-                    log.work,
+                    log.patched,
                     hole.range,
                     &LogLayout {
                         framing,
@@ -79,7 +79,7 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
     if let Some(last) = holes.last()
         && let Some(previous) = last.previous
         && fragments(&own, framing).sound(previous)?.is_none()
-        && last.range.end == log.work.size()
+        && last.range.end == log.patched.size()
     {
         let mut is_confirmed = false;
         for donor in &donors {
@@ -88,7 +88,7 @@ pub fn restore(work: &mut Work, profile: Profile, request: &Request<'_>) -> Resu
                 && Window::new(&donor.source).is_zero(last.range.clone())?;
         }
         if !is_confirmed {
-            log.work.doubt = Some("no donor reaches to the end of the file");
+            log.patched.doubt = Some("no donor reaches to the end of the file");
         }
     }
     Ok(())
@@ -126,7 +126,7 @@ impl Layout for LogLayout<'_> {
 }
 
 struct Log<'a> {
-    work: &'a mut Work,
+    patched: &'a mut PatchedFile,
     framing: Framing,
     header_size: usize,
 }
@@ -134,14 +134,14 @@ struct Log<'a> {
 impl Log<'_> {
     fn first_record(&self) -> u64 {
         match self.framing {
-            Framing::Wandb => self.work.size().min(wandb::FILE_HEADER.len() as u64),
+            Framing::Wandb => self.patched.size().min(wandb::FILE_HEADER.len() as u64),
             Framing::Standard | Framing::Synced => 0,
         }
     }
 
     /// Also clears each trailer that lies between two sound fragments.
     fn holes(&mut self) -> Result<Vec<Hole>> {
-        let source = self.work.source();
+        let source = self.patched.source();
         let mut own = fragments(&source, self.framing);
         let mut holes = Vec::new();
         let mut previous: Option<Fragment> = None;
@@ -161,7 +161,7 @@ impl Log<'_> {
             } else if start == after_trailer(end, self.header_size)
                 && !own.window.is_zero(end..start)?
             {
-                self.work.zero(end..start);
+                self.patched.zero(end..start);
             }
             if next.is_none() {
                 return Ok(holes);
@@ -174,7 +174,7 @@ impl Log<'_> {
         if donors.is_empty() {
             return Ok(());
         }
-        let own = self.work.source();
+        let own = self.patched.source();
         let donors: Vec<&Donor> = donors.iter().collect();
         let mut readers: Vec<_> = donors
             .iter()
@@ -223,7 +223,7 @@ impl Log<'_> {
         totals.extend(own.header(offset)?.filter(fits).map(Header::total));
         for (donor, reader) in donors.iter().zip(readers) {
             if let Some(fragment) = reader.sound(offset)? {
-                self.work.take(fragment.range(), donor, Step::Records);
+                self.patched.take(fragment.range(), donor, Step::Records);
                 return Ok(Some(fragment.header));
             }
             totals.extend(reader.header(offset)?.filter(fits).map(Header::total));
@@ -236,7 +236,7 @@ impl Log<'_> {
             };
             let range = offset..offset + total as u64;
             if let Some(merged) = sectors::merge(own.window.source(), donors, range, holds)? {
-                merged.apply(self.work, donors, Step::Records);
+                merged.apply(self.patched, donors, Step::Records);
                 return Ok(self.framing.parse(&merged.bytes));
             }
         }

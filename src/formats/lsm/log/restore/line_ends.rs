@@ -15,7 +15,7 @@ use anyhow::Result;
 use crate::bytes::{is_zero, leading_zeros};
 use crate::checksum::{Crc, SpanCrcs, unmask};
 use crate::formats::find::offsets::{self, quick};
-use crate::formats::line_ends::lost_crs::{LF, Returns, Span, Unit, count_feeds, field_readings};
+use crate::formats::line_ends::lost_crs::{LF, LostCrs, Span, Unit, count_feeds, field_readings};
 use crate::formats::lsm::log::header::{
     BLOCK, Framing, HEADER, Header, Part, RECYCLED_HEADER, TYPE_AT, may_be_part,
 };
@@ -52,16 +52,16 @@ fn sound_length(bytes: &[u8]) -> Option<usize> {
     (Crc::Castagnoli.of(covered) == unmask(header.stored)).then_some(header.total())
 }
 
-pub fn find_returns(base: &Source) -> Result<Returns> {
+pub fn find_lost_crs(base: &Source) -> Result<LostCrs> {
     let mut walk = Walk {
         window: Window::new(base),
-        returns: Returns::new(base.size()),
+        lost_crs: LostCrs::new(base.size()),
         at: 0,
         original: 0,
         gap: None,
     };
     walk.run()?;
-    Ok(walk.returns)
+    Ok(walk.lost_crs)
 }
 
 struct Fragment {
@@ -78,7 +78,7 @@ struct Gap {
 
 struct Walk<'a> {
     window: Window<'a>,
-    returns: Returns,
+    lost_crs: LostCrs,
     at: u64,
     /// The offset of `at` in the original. It is an estimate while there is a gap.
     original: u64,
@@ -94,12 +94,12 @@ impl Walk<'_> {
             if room < HEADER as u64 && self.window.is_zero(self.at..self.at + room)? {
                 self.skip_to(self.at + room);
             } else if let Some(Fragment { unit, header }) = self.restore()? {
-                self.returns.confirmed += u64::from(has_unconfirmed);
+                self.lost_crs.confirmed += u64::from(has_unconfirmed);
                 has_unconfirmed = !unit.places.is_empty();
                 if header.part().is_some_and(|part| !part.starts()) {
                     self.align();
                 }
-                self.returns.add(&unit);
+                self.lost_crs.add(&unit);
                 self.at = unit.range.end;
                 self.original += header.total() as u64;
                 if matches!(header.part(), Some(Part::First | Part::Middle)) {
@@ -112,7 +112,7 @@ impl Walk<'_> {
                 self.resync()?;
             }
         }
-        self.returns.confirmed += u64::from(has_unconfirmed);
+        self.lost_crs.confirmed += u64::from(has_unconfirmed);
         Ok(())
     }
 
@@ -134,7 +134,7 @@ impl Walk<'_> {
             stored + BLOCK as u64 - excess
         };
         self.original = self.original + length - stored;
-        self.returns.splices[gap.splice] = Returns::resized(gap.range, length);
+        self.lost_crs.splices[gap.splice] = LostCrs::resized(gap.range, length);
     }
 
     fn resync(&mut self) -> Result<()> {
@@ -143,19 +143,19 @@ impl Walk<'_> {
         self.skip_to(next);
         if next - start < RECYCLED_HEADER as u64 && self.window.is_zero(start..next)? {
             // Only the end of a block is padded.
-            self.returns.is_whole &=
+            self.lost_crs.is_whole &=
                 self.gap.is_some() || self.original.is_multiple_of(BLOCK as u64);
             self.align();
             return Ok(());
         }
-        self.returns.is_whole = false;
+        self.lost_crs.is_whole = false;
         self.gap = Some(Gap {
             range: start..next,
-            splice: self.returns.splices.len(),
+            splice: self.lost_crs.splices.len(),
         });
-        self.returns
+        self.lost_crs
             .splices
-            .push(Returns::resized(start..next, next - start));
+            .push(LostCrs::resized(start..next, next - start));
         Ok(())
     }
 
@@ -181,7 +181,7 @@ impl Walk<'_> {
             if let Some(found) = found {
                 return found;
             }
-            if !self.returns.spend(BLOCK as u64) {
+            if !self.lost_crs.spend(BLOCK as u64) {
                 break;
             }
         }
@@ -231,7 +231,7 @@ impl Walk<'_> {
                     precedes_feed: bytes.get(end) == Some(&LF),
                     crc: unmask(header.stored),
                 };
-                if let Some(inside) = self.returns.search(&span, lost, None) {
+                if let Some(inside) = self.lost_crs.search(&span, lost, None) {
                     let mut places = reading.places.clone();
                     places.extend(inside.iter().map(|at| type_at + at));
                     return Ok(Some(fragment(header, end, &places)));

@@ -7,4 +7,4 @@ mod line_ends;
 
 pub use donors::first_checksum;
 pub use fill::restore;
-pub use line_ends::{find_returns, has_kept_its_length};
+pub use line_ends::{find_lost_crs, has_kept_its_length};

@@ -7,7 +7,6 @@ use anyhow::Result;
 use super::record::Record;
 use super::state::Salvager;
 use crate::event::{Cause, Damage, Event, FnSink, Integrity, Sink};
-use crate::formats::Depth;
 use crate::formats::lsm::batch;
 use crate::formats::lsm::codec::Failure;
 use crate::formats::lsm::log::decoder::Gap;
@@ -15,6 +14,7 @@ use crate::formats::lsm::log::dialects::compressed;
 use crate::formats::lsm::log::dialects::transactions::Origin;
 use crate::formats::lsm::log::payload::Decoded;
 use crate::formats::lsm::log::profile::Content;
+use crate::formats::{Depth, Options};
 
 impl Salvager<'_> {
     pub(super) fn decompress_and_deliver(
@@ -62,6 +62,18 @@ impl Salvager<'_> {
             return self.hold_loss(damage, sink);
         }
         let batch = self.reader.decoder.batch_header(data, &decoded);
+        let gap = self
+            .reader
+            .decoder
+            .gap_before(batch)
+            .filter(|_| self.losses.is_empty());
+        if gap.is_some_and(|gap| gap.found < gap.expected)
+            && self.reader.decoder.is_extended()
+            && batch::has_separator(data)
+        {
+            let message = "write-prepared transactions are not read: their batches take one sequence number each";
+            sink.skipped(offset, Cause::Unsupported, message.into())?;
+        }
         self.account_for_numbers(offset, batch, sink)?;
 
         // Events go by offset, so the corrections of later fragments follow the record.
@@ -71,7 +83,19 @@ impl Salvager<'_> {
         }
         if let Decoded::Foreign { why, .. } = &decoded {
             let message = format!("{why}; shown as a payload");
-            self.report_unknown(record.range.clone(), Cause::UnknownTag, message, sink)?;
+            let Options {
+                engine, is_live, ..
+            } = self.reader.options;
+            let is_batch_log = self.reader.profile.content == Content::Batches;
+            if is_live && is_batch_log && !batch::is_sound(data, engine.unwrap_or_default()) {
+                sink.damage(&Damage::lost(
+                    record.range.clone(),
+                    Cause::BadBatch,
+                    message,
+                ))?;
+            } else {
+                self.report_unknown(record.range.clone(), Cause::UnknownTag, message, sink)?;
+            }
         }
         let reader = &self.reader;
         let integrity = Integrity::checked(record.is_corrected());

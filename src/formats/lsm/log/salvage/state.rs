@@ -21,7 +21,7 @@ pub struct Salvager<'a> {
     pub(super) is_ordered: bool,
     /// Where Pebble's end marker ended, if one was read.
     pub(super) closed_at: Option<u64>,
-    pub(super) transactions: Transactions,
+    pub transactions: Transactions,
 }
 
 impl<'a> Salvager<'a> {

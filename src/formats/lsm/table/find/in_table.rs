@@ -16,7 +16,7 @@ use anyhow::Result;
 
 use super::finder::{BlockFinder, FoundBlock, Scope};
 use crate::event::Block;
-use crate::formats::lsm::table::block;
+use crate::formats::lsm::table::block::{self, Handle};
 use crate::formats::lsm::table::dialect::Dialect;
 use crate::formats::lsm::table::layout::{self, ENGINES, Footer};
 use crate::source::{Source, Window};
@@ -147,8 +147,16 @@ fn table_extents(bytes: &[u8], base: u64) -> Vec<Range<u64>> {
     let extent = |end: usize| {
         let footer = Footer::parse(&bytes[..end], base + end as u64)?;
         // A table with contexts needs no extent, since its blocks do not hold in another.
-        footer.index?;
-        Some(footer.offset.checked_sub(footer.blocks_end())?..footer.end())
+        let index = footer.index?;
+        let start = footer.offset.checked_sub(footer.blocks_end())?;
+        // Any value can look like a footer. A table's own follows a sound index or metaindex.
+        let holds = |handle: Handle| {
+            let at = usize::try_from((start + handle.offset).checked_sub(base)?).ok()?;
+            let block = bytes.get(at..at + (handle.end() - handle.offset) as usize)?;
+            Some(footer.checksum.holds(block, handle.offset))
+        };
+        let is_refuted = holds(index) == Some(false) && holds(footer.metaindex) == Some(false);
+        (!is_refuted).then(|| start..footer.end())
     };
     let ends = ENGINES
         .into_iter()

@@ -127,14 +127,14 @@ pub fn with_meta_blocks(
         return Ok(Opened::Dialect(dialect));
     };
     if properties.has_timestamps() {
-        let what = "a RocksDB table with timestamps in its keys, which is not read; try `sst_dump`";
-        return Ok(Opened::Unsupported(what.into()));
+        dialect.undecoded = Some("its keys have timestamps, which are not read; try `sst_dump`");
     }
     let schema = properties.named(KEY_SCHEMA).filter(|it| !it.is_empty());
     if schema.is_some_and(|schema| !schema.starts_with(DEFAULT_KEY_SCHEMA)) {
-        let what = "a Pebble table with a program's own key schema, such as CockroachDB's, \
-                    which is not read; try `cockroach debug pebble sstable`";
-        return Ok(Opened::Unsupported(what.into()));
+        dialect.undecoded = Some(
+            "it has a program's own key schema, such as CockroachDB's, which is not read; try \
+             `cockroach debug pebble sstable`",
+        );
     }
     if properties.is_pebble() {
         dialect.engine = Engine::Pebble;
@@ -142,6 +142,45 @@ pub fn with_meta_blocks(
     }
     dialect.index = Some(properties.index_encoding());
     Ok(Opened::Dialect(dialect))
+}
+
+/// The values that RocksDB keeps before a table's data blocks, each with a block's trailer.
+pub struct EmbeddedValues {
+    source: Source,
+    dialect: Dialect,
+}
+
+impl EmbeddedValues {
+    /// Returns `None` if the table has no footer, which says how they are checked.
+    pub fn open(source: Source, options: &Options) -> Result<Option<Self>> {
+        Ok(match by_footer(&source, options)? {
+            Some(Opened::Dialect(dialect)) => Some(Self { source, dialect }),
+            _ => None,
+        })
+    }
+
+    /// The value, and whether a bit of it was flipped back. Returns `None` if it is lost.
+    pub fn get(
+        &self,
+        offset: u64,
+        size: u64,
+        options: &Options,
+    ) -> Result<Option<(Vec<u8>, bool)>> {
+        let mut blocks = BlockReader::in_dialect(&self.source, &self.dialect, 0, *options);
+        let is_inside = offset
+            .checked_add(size)
+            .is_some_and(|end| end < self.source.size());
+        let block = is_inside
+            .then(|| blocks.trusted(Handle { offset, size }))
+            .transpose()?;
+        let Some(block) = block.flatten() else {
+            return Ok(None);
+        };
+        Ok(blocks
+            .contents(&block)?
+            .ok()
+            .map(|value| (value.to_vec(), block.flip.is_some())))
+    }
 }
 
 /// The user's limit on blocks does not keep a table from being recognised.

@@ -55,6 +55,10 @@ pub fn decode(
         // Only decoding can show damage.
         options.depth = options.depth.max(Depth::Records);
     }
+    if let Some(why) = dialect.undecoded {
+        sink.skipped(0, Cause::Unsupported, why.into())?;
+        options.depth = Depth::Checksums;
+    }
     let data_blocks = BlockReader::in_dialect(source, dialect, DATA_READ_AHEAD, options);
     let mut records = Records::new(data_blocks, profile.keys);
     let mut blocks = BlockReader::in_dialect(source, dialect, LAYOUT_READ_AHEAD, options);

@@ -13,7 +13,7 @@ use crate::formats::Options;
 use crate::formats::lsm::table::block::{BlockReader, Handle};
 use crate::formats::lsm::table::dialect::Dialect;
 use crate::formats::lsm::table::find::BlockFinder;
-use crate::formats::restore::{Donor, Step, Work, sectors};
+use crate::formats::restore::{Donor, PatchedFile, Step, sectors};
 use crate::source::Source;
 
 /// A block whose size no index gives is looked for within each of these lengths in turn.
@@ -37,28 +37,28 @@ impl BlockDonors {
     }
 
     /// Makes the block at `handle` sound if it can, and returns whether it is.
-    pub fn restore(&mut self, work: &mut Work, handle: Handle) -> Result<bool> {
-        if is_sound_as(&self.dialect, &work.source(), handle)? {
+    pub fn restore(&mut self, patched: &mut PatchedFile, handle: Handle) -> Result<bool> {
+        if is_sound_as(&self.dialect, &patched.source(), handle)? {
             return Ok(true);
         }
         let range = handle.range();
         let proved: Vec<&Donor> = reaching(&self.proved, &range).collect();
         for donor in &proved {
             if is_sound_as(&self.dialect, &donor.source, handle)? {
-                work.take(range, donor, Step::Blocks);
+                patched.take(range, donor, Step::Blocks);
                 return Ok(true);
             }
         }
-        let merged = sectors::merge(&work.source(), &proved, range.clone(), |bytes| {
+        let merged = sectors::merge(&patched.source(), &proved, range.clone(), |bytes| {
             holds(&self.dialect, handle, bytes)
         })?;
         if let Some(merged) = merged {
-            merged.apply(work, &proved, Step::Blocks);
+            merged.apply(patched, &proved, Step::Blocks);
             return Ok(true);
         }
         let unproved = (0..self.unproved.len()).filter(|&at| self.unproved[at].reaches(&range));
         for at in unproved.take(MAX_UNPROVED) {
-            if take_if_tied(&self.dialect, work, handle, &proved, &self.unproved[at])? {
+            if take_if_tied(&self.dialect, patched, handle, &proved, &self.unproved[at])? {
                 self.proved.push(self.unproved.remove(at));
                 return Ok(true);
             }
@@ -68,20 +68,25 @@ impl BlockDonors {
 
     /// Fills `gap`, which begins where a block does, without an index. Stops at a block that no
     /// donor has.
-    pub fn fill(&mut self, work: &mut Work, gap: Range<u64>) -> Result<()> {
+    pub fn fill(&mut self, patched: &mut PatchedFile, gap: Range<u64>) -> Result<()> {
         let mut offset = gap.start;
         while offset < gap.end
-            && let Some(handle) = self.restore_at(work, offset, gap.end)?
+            && let Some(handle) = self.restore_at(patched, offset, gap.end)?
         {
             offset = handle.end();
         }
         Ok(())
     }
 
-    fn restore_at(&mut self, work: &mut Work, offset: u64, end: u64) -> Result<Option<Handle>> {
+    fn restore_at(
+        &mut self,
+        patched: &mut PatchedFile,
+        offset: u64,
+        end: u64,
+    ) -> Result<Option<Handle>> {
         let mut tried = Vec::new();
         for length in SEARCHED {
-            let mut sizes = BlockFinder::any(&work.source().read(offset, length)?).sizes(0);
+            let mut sizes = BlockFinder::any(&patched.source().read(offset, length)?).sizes(0);
             for donor in reaching(&self.proved, &(offset..offset + 1)) {
                 sizes.extend(BlockFinder::any(&donor.source.read(offset, length)?).sizes(0));
             }
@@ -93,7 +98,7 @@ impl BlockDonors {
             for size in sizes {
                 let size = size as u64;
                 let handle = Handle { offset, size };
-                if !tried.contains(&size) && handle.end() <= end && self.restore(work, handle)? {
+                if !tried.contains(&size) && handle.end() <= end && self.restore(patched, handle)? {
                     return Ok(Some(handle));
                 }
                 tried.push(size);
@@ -109,29 +114,29 @@ fn reaching<'a>(donors: &'a [Donor], range: &Range<u64>) -> impl Iterator<Item =
 
 fn take_if_tied(
     dialect: &Dialect,
-    work: &mut Work,
+    patched: &mut PatchedFile,
     handle: Handle,
     proved: &[&Donor],
     donor: &Donor,
 ) -> Result<bool> {
     if is_sound_as(dialect, &donor.source, handle)? {
-        let mut is_tied = has_same_signature(&work.source(), &donor.source, handle)?;
+        let mut is_tied = has_same_signature(&patched.source(), &donor.source, handle)?;
         for other in proved {
             is_tied |= has_same_signature(&other.source, &donor.source, handle)?;
         }
         if is_tied {
-            work.take(handle.range(), donor, Step::Blocks);
+            patched.take(handle.range(), donor, Step::Blocks);
         }
         return Ok(is_tied);
     }
     let donors = [proved, &[donor]].concat();
-    let merged = sectors::merge(&work.source(), &donors, handle.range(), |bytes| {
+    let merged = sectors::merge(&patched.source(), &donors, handle.range(), |bytes| {
         holds(dialect, handle, bytes)
     })?;
     let Some(merged) = merged.filter(|merged| merged.givers().contains(&proved.len())) else {
         return Ok(false);
     };
-    merged.apply(work, &donors, Step::Blocks);
+    merged.apply(patched, &donors, Step::Blocks);
     Ok(true)
 }
 

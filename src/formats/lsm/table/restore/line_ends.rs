@@ -14,7 +14,7 @@ use anyhow::Result;
 use crate::bytes::{Cursor, le32};
 use crate::checksum::{SpanCrcs, unmask};
 use crate::formats::line_ends::lost_crs::{
-    Returns, Span, Unit, count_feeds, field_readings, with_returns,
+    LostCrs, Span, Unit, count_feeds, field_readings, with_crs,
 };
 use crate::formats::lsm::codec::{Codecs, Decompressor};
 use crate::formats::lsm::table::block::{self, Entries, Handle, TRAILER};
@@ -32,7 +32,7 @@ const MAX_DRIFT: u64 = 16 << 10;
 const BYTES_PER_DRIFT: u64 = 16;
 
 /// Returns the CRs to put back, or `None` if the index cannot be restored.
-pub fn find_returns(base: &Source, options: &Options) -> Result<Option<Returns>> {
+pub fn find_lost_crs(base: &Source, options: &Options) -> Result<Option<LostCrs>> {
     let tail = base.read(
         base.size().saturating_sub(LEVELDB_FOOTER as u64),
         LEVELDB_FOOTER,
@@ -42,7 +42,7 @@ pub fn find_returns(base: &Source, options: &Options) -> Result<Option<Returns>>
     }
     let mut walk = Walk {
         window: Window::new(base),
-        returns: Returns::new(base.size()),
+        lost_crs: LostCrs::new(base.size()),
         decompressor: Decompressor::default(),
         max_block: options.max_block,
         done: Position::default(),
@@ -74,7 +74,7 @@ pub fn find_returns(base: &Source, options: &Options) -> Result<Option<Returns>>
                     places: reading.places.iter().map(|&at| start + at as u64).collect(),
                     feeds: count_feeds(stored) as u64,
                 });
-                return Ok(Some(walk.returns));
+                return Ok(Some(walk.lost_crs));
             }
         }
     }
@@ -89,7 +89,7 @@ struct Position {
 
 struct Walk<'a> {
     window: Window<'a>,
-    returns: Returns,
+    lost_crs: LostCrs,
     decompressor: Decompressor,
     max_block: u64,
     /// The end of the last block that was restored.
@@ -151,14 +151,14 @@ impl Walk<'_> {
         let gap = self.done.stored..start.stored;
         let length = start.original - self.done.original;
         if !gap.is_empty() || length > 0 {
-            self.returns.is_whole = false;
+            self.lost_crs.is_whole = false;
             // The last trailer keeps its place, where it can confirm a filter that is made again.
             let kept = (TRAILER as u64)
                 .min(length)
                 .min(gap.end.saturating_sub(gap.start));
             let before_trailer = gap.start..gap.end - kept;
-            let splice = Returns::resized(before_trailer, length - kept);
-            self.returns.splices.push(splice);
+            let splice = LostCrs::resized(before_trailer, length - kept);
+            self.lost_crs.splices.push(splice);
         }
         for found in earlier.iter().rev().chain([unit]) {
             self.add(found);
@@ -170,14 +170,14 @@ impl Walk<'_> {
 
     fn add(&mut self, unit: &Unit) {
         // Its checksum was found where only that many missing bytes put it.
-        self.returns.confirmed += u64::from(!unit.places.is_empty());
-        self.returns.add(unit);
+        self.lost_crs.confirmed += u64::from(!unit.places.is_empty());
+        self.lost_crs.add(unit);
     }
 
     fn handles_in(&mut self, unit: &Unit) -> Result<Option<Vec<Handle>>> {
         let start = unit.range.start;
         let stored = self.window.get(start, (unit.range.end - start) as usize)?;
-        let whole = with_returns(stored, unit.places.iter().map(|at| (at - start) as usize));
+        let whole = with_crs(stored, unit.places.iter().map(|at| (at - start) as usize));
         let covered = &whole[..whole.len() - CHECKSUM];
         let contents = decompress(&mut self.decompressor, covered, self.max_block);
         let Some(mut entries) = contents.and_then(Entries::of) else {
@@ -232,7 +232,7 @@ impl Walk<'_> {
     fn near_its_place(&mut self, handle: Handle) -> Result<Option<Unit>> {
         let distance = handle.offset - self.done.original;
         let drift = (MIN_DRIFT + distance / BYTES_PER_DRIFT).min(MAX_DRIFT);
-        if handle.size > self.max_block || !self.returns.spend(drift) {
+        if handle.size > self.max_block || !self.lost_crs.spend(drift) {
             return Ok(None);
         }
         let first = self.done.stored + distance.saturating_sub(drift);
@@ -279,12 +279,12 @@ impl Walk<'_> {
                     crc: unmask(stored),
                 };
                 let mut decodes = |places: &[usize]| {
-                    let whole = with_returns(covered, places.iter().copied());
+                    let whole = with_crs(covered, places.iter().copied());
                     decompress(&mut self.decompressor, &whole, self.max_block)
                         .is_some_and(|contents| block::check(contents).is_ok())
                 };
                 let decodes = (!covered.ends_with(&FILTER_END)).then_some(&mut decodes as _);
-                if let Some(mut places) = self.returns.search(&span, lost - in_checksum, decodes) {
+                if let Some(mut places) = self.lost_crs.search(&span, lost - in_checksum, decodes) {
                     places.extend(reading.places.iter().map(|at| covered.len() + at));
                     return Ok(Some(Unit {
                         range: start..start + length as u64,

@@ -19,6 +19,6 @@ mod survivors;
 mod table;
 
 pub use image::is_image;
-pub use line_ends::find_returns;
+pub use line_ends::find_lost_crs;
 pub use listed::possible_sizes;
 pub use table::restore;

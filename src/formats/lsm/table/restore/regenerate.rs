@@ -27,7 +27,7 @@ use crate::formats::lsm::table::layout::{Footer, LEVELDB_FOOTER, open};
 use crate::formats::lsm::table::profile::Profile;
 use crate::formats::lsm::table::read::decode;
 use crate::formats::lsm::table::write::bloom::{Bloom, FilterBuilder};
-use crate::formats::restore::{Request, Step, Work, sectors};
+use crate::formats::restore::{PatchedFile, Request, Step, sectors};
 use crate::source::Source;
 
 /// The largest end that is written, and the largest index before it is compressed.
@@ -41,7 +41,7 @@ const SEEK_SUFFIX: [u8; 8] = [1, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff];
 
 /// `footer` is what a surviving footer says. Returns whether the end was written.
 pub fn regenerate(
-    work: &mut Work,
+    patched: &mut PatchedFile,
     survivors: &Survivors,
     footer: Option<Footer>,
     profile: &Profile,
@@ -57,7 +57,7 @@ pub fn regenerate(
     {
         return Ok(false);
     }
-    let source = work.source();
+    let source = patched.source();
     let Some(data) = Data::of(&source, profile, None, request)? else {
         return Ok(false);
     };
@@ -68,7 +68,7 @@ pub fn regenerate(
         return Ok(false);
     }
     if let Some(footer) = footer
-        && regenerate_filter(work, footer, data.keys, profile, request)?
+        && regenerate_filter(patched, footer, data.keys, profile, request)?
     {
         return Ok(true);
     }
@@ -94,7 +94,7 @@ pub fn regenerate(
                     continue;
                 }
                 if has_same_checksum(&end, &left) {
-                    work.write(survivors.data_end, end, Step::Regenerated);
+                    patched.write(survivors.data_end, end, Step::Regenerated);
                     return Ok(true);
                 }
                 let agrees = end
@@ -122,7 +122,7 @@ pub fn regenerate(
     }
     let is_determined = agreeing.len() == 1;
     if is_determined {
-        work.write(survivors.data_end, agreeing.remove(0), Step::Regenerated);
+        patched.write(survivors.data_end, agreeing.remove(0), Step::Regenerated);
     }
     Ok(is_determined)
 }
@@ -134,13 +134,13 @@ fn bits_per_key_to_try() -> impl Iterator<Item = u8> {
 
 /// Returns whether a damaged filter was written again, with the checksum that it has kept.
 fn regenerate_filter(
-    work: &mut Work,
+    patched: &mut PatchedFile,
     footer: Footer,
     keys: u64,
     profile: &Profile,
     request: &Request<'_>,
 ) -> Result<bool> {
-    let source = work.source();
+    let source = patched.source();
     let listed = open::listed_in(&source, &profile.dialect, footer.metaindex, request.options)?;
     let is_filter =
         |block: &&MetaBlock| block.name == filter::BLOOM && block.handle.size <= MAX_END;
@@ -161,7 +161,7 @@ fn regenerate_filter(
         };
         let block = with_trailer(data.filter, Codec::NONE);
         if block.len() == left.len() && block.ends_with(stored) {
-            work.write(handle.offset, block, Step::Regenerated);
+            patched.write(handle.offset, block, Step::Regenerated);
             return Ok(true);
         }
     }

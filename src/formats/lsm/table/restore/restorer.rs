@@ -22,7 +22,7 @@ use crate::formats::lsm::table::find::in_table;
 use crate::formats::lsm::table::layout::{Footer, Layout, Opened, open};
 use crate::formats::lsm::table::profile::Profile;
 use crate::formats::lsm::table::read::index::Index;
-use crate::formats::restore::{Donor, DonorFile, Request, Step, Work};
+use crate::formats::restore::{Donor, DonorFile, PatchedFile, Request, Step};
 use crate::source::Source;
 
 const READ_AHEAD: usize = 256 << 10;
@@ -34,7 +34,7 @@ const MAX_WANTED: usize = 1 << 16;
 const LAYOUT_DEPTH: usize = 3;
 
 pub struct Restorer<'a> {
-    pub work: Work,
+    pub patched: PatchedFile,
     pub survivors: Survivors,
     donors: BlockDonors,
     profile: Profile,
@@ -43,14 +43,14 @@ pub struct Restorer<'a> {
 }
 
 impl<'a> Restorer<'a> {
-    pub fn new(work: Work, profile: &Profile, request: &'a Request<'a>) -> Result<Self> {
+    pub fn new(patched: PatchedFile, profile: &Profile, request: &'a Request<'a>) -> Result<Self> {
         // A copy may still have the footer that tells the table's dialect.
-        let profile = profile.of_copy(&work.source(), request.options)?;
-        let survivors = Survivors::of(work.source(), &profile, request.options)?;
+        let profile = profile.of_copy(&patched.source(), request.options)?;
+        let survivors = Survivors::of(patched.source(), &profile, request.options)?;
         Ok(Self {
             donors: BlockDonors::new(survivors.dialect.clone()),
             survivors,
-            work,
+            patched,
             profile,
             request,
             footer: None,
@@ -58,7 +58,7 @@ impl<'a> Restorer<'a> {
     }
 
     pub fn run(&mut self) -> Result<()> {
-        if self.survivors.is_sound || self.work.size() == 0 {
+        if self.survivors.is_sound || self.patched.size() == 0 {
             return Ok(());
         }
         self.round()?;
@@ -87,7 +87,7 @@ impl<'a> Restorer<'a> {
             if !self.survivors.is_sound
                 && self.donors.dialect.is_leveldb()
                 && is_image(file)?
-                && scattered::fill(&mut self.work, &self.survivors, file, options)?
+                && scattered::fill(&mut self.patched, &self.survivors, file, options)?
             {
                 self.round()?;
             }
@@ -95,7 +95,7 @@ impl<'a> Restorer<'a> {
         if !self.survivors.is_sound
             && self.donors.dialect.is_leveldb()
             && regenerate(
-                &mut self.work,
+                &mut self.patched,
                 &self.survivors,
                 self.footer,
                 &self.profile,
@@ -155,7 +155,7 @@ impl<'a> Restorer<'a> {
 
     /// The sound blocks beside each gap, and the lost blocks that the index lists.
     fn wanted(&self) -> Result<Vec<WantedBlock>> {
-        let source = self.work.source();
+        let source = self.patched.source();
         let mut wanted = Vec::new();
         let mut gaps = self.survivors.gaps.clone();
         gaps.push(self.survivors.data_end..u64::MAX);
@@ -213,7 +213,7 @@ impl<'a> Restorer<'a> {
     }
 
     fn has_index(&self) -> Result<bool> {
-        Ok(self.index(&self.work.source())?.is_some())
+        Ok(self.index(&self.patched.source())?.is_some())
     }
 
     fn index<'s>(&self, source: &'s Source) -> Result<Option<Index<'s>>> {
@@ -237,7 +237,7 @@ impl<'a> Restorer<'a> {
     }
 
     fn look_again(&mut self) -> Result<()> {
-        self.survivors = Survivors::of(self.work.source(), &self.profile, self.request.options)?;
+        self.survivors = Survivors::of(self.patched.source(), &self.profile, self.request.options)?;
         Ok(())
     }
 
@@ -250,7 +250,7 @@ impl<'a> Restorer<'a> {
             .map_or(u64::MAX, |footer| footer.metaindex.offset);
         let rest: Range<u64> = self.survivors.data_end..end;
         for gap in self.survivors.gaps.iter().cloned().chain([rest]) {
-            self.donors.fill(&mut self.work, gap)?;
+            self.donors.fill(&mut self.patched, gap)?;
         }
         self.look_again()
     }
@@ -265,18 +265,18 @@ impl<'a> Restorer<'a> {
         };
         let mut is_proved = footer.engine != Engine::LevelDb;
         for handle in footer.index.into_iter().chain([footer.metaindex]) {
-            is_proved |= self.donors.restore(&mut self.work, handle)?;
+            is_proved |= self.donors.restore(&mut self.patched, handle)?;
         }
         if !is_proved {
             return Ok(());
         }
         let bytes = footer.encode();
-        if self.work.source().read(footer.offset, bytes.len())? != bytes {
-            self.work.write(footer.offset, bytes, Step::Footer);
+        if self.patched.source().read(footer.offset, bytes.len())? != bytes {
+            self.patched.write(footer.offset, bytes, Step::Footer);
         }
         // A block that is restored can lead to more, and tell more about the dialect.
         for _ in 0..LAYOUT_DEPTH {
-            let source = self.work.source();
+            let source = self.patched.source();
             if let Some(Opened::Dialect(dialect)) =
                 open::with_footer(&source, &footer, self.request.options)?
             {
@@ -290,14 +290,14 @@ impl<'a> Restorer<'a> {
                 .iter()
                 .filter(|part| part.trusted().is_none_or(|block| block.flip.is_some()))
             {
-                has_restored |= self.donors.restore(&mut self.work, part.handle)?;
+                has_restored |= self.donors.restore(&mut self.patched, part.handle)?;
             }
             if !has_restored {
                 break;
             }
         }
-        if self.work.size() > footer.end() && self.may_cut(footer.end())? {
-            self.work.cut(footer.end());
+        if self.patched.size() > footer.end() && self.may_cut(footer.end())? {
+            self.patched.cut(footer.end());
         }
         Ok(())
     }
@@ -308,16 +308,18 @@ impl<'a> Restorer<'a> {
         if let Some(listed) = self.request.listed {
             return Ok(listed::has_size(listed, size));
         }
-        let rest = size..self.work.size();
-        let found =
-            in_table::for_each_block(&self.work.source(), &self.donors.dialect, rest, |_, _| {
-                Ok(ControlFlow::Break(()))
-            })?;
+        let rest = size..self.patched.size();
+        let found = in_table::for_each_block(
+            &self.patched.source(),
+            &self.donors.dialect,
+            rest,
+            |_, _| Ok(ControlFlow::Break(())),
+        )?;
         Ok(found.is_none())
     }
 
     fn find_footer(&mut self) -> Result<Option<Footer>> {
-        let own = self.work.source();
+        let own = self.patched.source();
         let options = self.request.options;
         let data_end = self.survivors.data_end;
         let profile = Profile {
@@ -352,7 +354,7 @@ impl<'a> Restorer<'a> {
                 Some(Opened::Unsupported(_)) => continue,
                 // A table that has lost its end may only show its dialect in a donor.
                 Some(Opened::Dialect(dialect)) => {
-                    self.work.take(footer.range(), donor, Step::Footer);
+                    self.patched.take(footer.range(), donor, Step::Footer);
                     self.donors.dialect = dialect;
                 }
                 None => {}
@@ -364,7 +366,7 @@ impl<'a> Restorer<'a> {
 
     /// Returns whether there is an index to go by.
     fn restore_listed_blocks(&mut self) -> Result<bool> {
-        let source = self.work.source();
+        let source = self.patched.source();
         let Some(mut index) = self.index(&source)? else {
             return Ok(false);
         };
@@ -388,13 +390,13 @@ impl<'a> Restorer<'a> {
                 break;
             }
             end = handle.end();
-            if !is_sound(&mut blocks, handle)? && !self.donors.restore(&mut self.work, handle)? {
+            if !is_sound(&mut blocks, handle)? && !self.donors.restore(&mut self.patched, handle)? {
                 lost.push(handle);
             }
         }
         // A fragment is tied to the table by either of its ends.
         for handle in lost.into_iter().rev() {
-            self.donors.restore(&mut self.work, handle)?;
+            self.donors.restore(&mut self.patched, handle)?;
         }
         Ok(true)
     }

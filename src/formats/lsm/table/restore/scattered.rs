@@ -10,20 +10,20 @@ use crate::formats::lsm::table::block::{BlockReader, Handle};
 use crate::formats::lsm::table::dialect::Dialect;
 use crate::formats::lsm::table::read::index::Index;
 use crate::formats::restore::clusters::{Layout, Search, Structure};
-use crate::formats::restore::{DonorFile, Work};
+use crate::formats::restore::{DonorFile, PatchedFile};
 use crate::source::Source;
 
 const MAX_LOST: usize = 1 << 16;
 
 /// Returns whether any hole was filled.
 pub fn fill(
-    work: &mut Work,
+    patched: &mut PatchedFile,
     survivors: &Survivors,
 
     image: &DonorFile,
     options: &Options,
 ) -> Result<bool> {
-    let source = work.source();
+    let source = patched.source();
     let Some(mut index) = Index::of_table(&source, &Dialect::LEVELDB, options)? else {
         return Ok(false);
     };
@@ -38,7 +38,7 @@ pub fn fill(
     let mut has_filled = false;
     for lost in lost.chunk_by(|one, next| one.end() == next.offset) {
         let hole = lost[0].offset..lost[lost.len() - 1].end();
-        has_filled |= search.fill(work, hole, &Hole { lost, survivors })?;
+        has_filled |= search.fill(patched, hole, &Hole { lost, survivors })?;
     }
     Ok(has_filled)
 }

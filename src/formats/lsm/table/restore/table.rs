@@ -16,35 +16,35 @@ use crate::formats::Engine;
 use crate::formats::lsm::table::layout::LEVELDB_FOOTER;
 use crate::formats::lsm::table::profile::Profile;
 use crate::formats::lsm::table::read::first_block::first_key;
-use crate::formats::restore::{Donor, DonorFile, Listed, Request, Step, Work};
+use crate::formats::restore::{Donor, DonorFile, Listed, PatchedFile, Request, Step};
 use crate::source::Patched;
 
 /// The most donors that are restored to see whether they are the listed table.
 const MAX_STARTS: usize = 16;
 
-pub fn restore(work: &mut Work, profile: &Profile, request: &Request<'_>) -> Result<()> {
-    let mut restorer = Restorer::new(work.clone(), profile, request)?;
+pub fn restore(patched: &mut PatchedFile, profile: &Profile, request: &Request<'_>) -> Result<()> {
+    let mut restorer = Restorer::new(patched.clone(), profile, request)?;
     restorer.run()?;
     let Some(listed) = request.listed else {
-        *work = restorer.work;
+        *patched = restorer.patched;
         return Ok(());
     };
     let keys = listed::compare(&restorer.survivors.source, listed, request.options)?;
     if restorer.survivors.is_sound && keys == KeysListed::Both {
-        *work = restorer.work;
+        *patched = restorer.patched;
         return Ok(());
     }
     let mut own = restorer.survivors;
     if keys == KeysListed::Different {
         // It is another table, so its blocks say nothing about the listed one.
         own = Survivors::of(Patched::default().source(), profile, request.options)?;
-        work.doubt = Some("it is not the table that the MANIFEST lists");
+        patched.doubt = Some("it is not the table that the MANIFEST lists");
     } else {
-        *work = restorer.work;
+        *patched = restorer.patched;
     }
     if let Some(found) = find_listed(&own, listed, profile, request)? {
-        *work = found;
-        work.from.remove(request.path);
+        *patched = found;
+        patched.from.remove(request.path);
     }
     Ok(())
 }
@@ -54,7 +54,7 @@ fn find_listed(
     listed: &Listed,
     profile: &Profile,
     request: &Request<'_>,
-) -> Result<Option<Work>> {
+) -> Result<Option<PatchedFile>> {
     let everywhere = 0..u64::MAX;
     let mut best: Option<Restorer<'_>> = None;
     let mut starts = Vec::new();
@@ -70,7 +70,7 @@ fn find_listed(
                 continue;
             }
             let mut restorer = Restorer::new(
-                Work::replaced_by(&start, Step::ListedTable),
+                PatchedFile::replaced_by(&start, Step::ListedTable),
                 profile,
                 request,
             )?;
@@ -100,7 +100,7 @@ fn find_listed(
         let is_found_in_file = best.as_ref().is_some_and(|best| best.survivors.is_sound);
         match images.next() {
             Some(file) if !is_found_in_file => starts = tables_in(file, listed, request)?,
-            _ => return Ok(best.map(|best| best.work)),
+            _ => return Ok(best.map(|best| best.patched)),
         }
     }
 }

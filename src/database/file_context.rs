@@ -1,5 +1,6 @@
-//! What a database makes of one of its files.
+//! What a database knows of one of its files, which the file's own bytes do not tell.
 
+use std::ops::Range;
 use std::path::Path;
 
 use crate::event::{Cause, Damage, KeyRange};
@@ -30,9 +31,8 @@ impl Membership {
     }
 }
 
-/// What a database knows of one of its files.
 #[derive(Clone, Default)]
-pub struct Standing {
+pub struct FileContext {
     pub membership: Membership,
     /// A live table, whose keys are internal ones.
     pub is_listed: bool,
@@ -51,11 +51,15 @@ pub struct Standing {
     pub engine: Option<Engine>,
     pub family: Option<u32>,
     pub only_seq: Option<u64>,
+    /// If it backs virtual tables, their keys.
+    pub views: Vec<Range<Vec<u8>>>,
+    /// It is a piece of a log that Pebble left for another disk, and the next piece has all that it lacks.
+    pub is_continued: bool,
     /// Why it should not have that name.
     pub fault: Option<&'static str>,
 }
 
-impl Standing {
+impl FileContext {
     /// Of a file that the engine would not read.
     pub fn unused(membership: Membership) -> Self {
         Self {

@@ -52,8 +52,9 @@ impl Step {
     }
 }
 
+/// A file with the changes that have been made to it so far. Nothing is written to the disk.
 #[derive(Clone)]
-pub struct Work {
+pub struct PatchedFile {
     bytes: Patched,
     steps: BTreeSet<Step>,
     /// The donors that gave bytes.
@@ -62,7 +63,7 @@ pub struct Work {
     pub doubt: Option<&'static str>,
 }
 
-impl Work {
+impl PatchedFile {
     pub fn new(source: &Source) -> Self {
         Self {
             bytes: Patched::new(source),
@@ -74,10 +75,10 @@ impl Work {
 
     /// Starts from a donor's bytes in place of the file's own.
     pub fn replaced_by(donor: &Donor, step: Step) -> Self {
-        let mut work = Self::new(&donor.source);
-        work.steps.insert(step);
-        work.credit(&donor.path);
-        work
+        let mut patched = Self::new(&donor.source);
+        patched.steps.insert(step);
+        patched.credit(&donor.path);
+        patched
     }
 
     pub fn source(&self) -> Source {
