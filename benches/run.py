@@ -103,7 +103,7 @@ def holed(bench: Bench, database: Path) -> Path:
 
     def write(path: Path) -> None:
         shutil.copytree(database, path, copy_function=os.link)
-        table = min(path.glob("*.ldb"))
+        table = min([*path.glob("*.ldb"), *path.glob("*.sst")])
         data = bytearray(table.read_bytes())
         start = len(data) // 4
         data[start : start + min(4096, start)] = bytes(min(4096, start))
@@ -122,9 +122,44 @@ def repair(bench: Bench) -> None:
     bench.row("`repair --changed-only`", [*ours, "--changed-only"], "`verify`", [bench.binary, "verify", database], 3)
 
 
-def rocksdb(bench: Bench) -> None:
+def rocksdb_writer(bench: Bench) -> Path:
     source = ROOT / "tools/write_rocksdb.cc"
-    writer = bench.made("write_rocksdb", "g++", "-std=c++20", "-O1", source, "-Wl,--no-as-needed", "-lrocksdb", "-o")
+    return bench.made("write_rocksdb", "g++", "-std=c++20", "-O1", source, "-Wl,--no-as-needed", "-lrocksdb", "-o")
+
+
+def compacted_rocksdb(bench: Bench, writes: int) -> Path:
+    """Keys in their order, in tables of RocksDB's usual 64 MB."""
+
+    def write(path: Path) -> None:
+        subprocess.run([rocksdb_writer(bench), "large", path, "write_buffer_size=100000000", str(writes), "table"])
+        subprocess.run(["ldb", f"--db={path}", "compact"], check=True)
+
+    return bench.written(f"rocks-compacted-{writes}", write)
+
+
+def repair_rocksdb(bench: Bench, writes: int) -> None:
+    database = holed(bench, compacted_rocksdb(bench, writes))
+    copy: Command = ["sh", "-c", 'cp -r "$0" "$1" && sync', database, bench.out]
+    job = f"`repair`, RocksDB of {megabytes(database)}"
+    bench.row(job, ["repair", database, "-o", bench.out], "`cp -r` and `sync`", copy, 3)
+
+
+def rocksdb_scale(bench: Bench) -> None:
+    """A large repair, and what RocksDB needs to open a rebuilt folder and to get a key from it."""
+    row_heading()
+    repair_rocksdb(bench, 22_000_000)
+    original = compacted_rocksdb(bench, 22_000_000)
+    rebuilt = bench.written(
+        "rocks-rebuilt", lambda path: subprocess.run([bench.binary, "recover", original, "-o", path])
+    )
+    commands: list[Command] = [["ldb", f"--db={path}", "get", "item:00000000007"] for path in (original, rebuilt)]
+    heading("`ldb get`", "Time", "Memory")
+    for name, command, seconds in zip(("original", "rebuilt"), commands, bench.side_by_side(*commands), strict=True):
+        cells(name, f"{seconds:.3f} s", f"{bench.peak_mib(command):.0f} MiB")
+
+
+def rocksdb(bench: Bench) -> None:
+    writer = rocksdb_writer(bench)
     folder = bench.written("rocks", lambda path: subprocess.run([writer, "large", path, "", "1660000", "table"]))
     table = next(folder.glob("*.sst"))
     peer: Command = ["sst_dump", f"--file={table}"]
@@ -135,6 +170,7 @@ def rocksdb(bench: Bench) -> None:
     database = bench.written("rocks-db", lambda path: subprocess.run([writer, "large", path, "", "2000000", "db"]))
     scan: Command = ["ldb", f"--db={database}", "scan"]
     bench.row("`history`, RocksDB", ["history", database], "`ldb scan`", scan, None)
+    repair_rocksdb(bench, 2_200_000)
 
 
 def build_release(path: Path) -> None:
@@ -203,11 +239,12 @@ def ordered(bench: Bench, writes: int) -> Path:
     return bench.written(f"ordered-{writes}", write)
 
 
-def scale(bench: Bench) -> None:
-    def megabytes(path: Path) -> str:
-        size = sum(part.stat().st_size for part in (path.iterdir() if path.is_dir() else [path]))
-        return f"{size / 1e6:.0f} MB"
+def megabytes(path: Path) -> str:
+    size = sum(part.stat().st_size for part in (path.iterdir() if path.is_dir() else [path]))
+    return f"{size / 1e6:.0f} MB"
 
+
+def scale(bench: Bench) -> None:
     heading("Job", "Size", "Time", "Memory", "Ten times the size", "Time", "Memory")
     for shape in "log", "table":
         for job in "verify", "dump":
@@ -259,12 +296,12 @@ def salvage(bench: Bench) -> None:
 
 
 USUAL = [leveldb, carve, others, repair, rocksdb, indexeddb, tables, peers]
-SUITES = {suite.__name__: suite for suite in [*USUAL, scale, salvage]}
+SUITES = {suite.__name__: suite for suite in [*USUAL, scale, salvage, rocksdb_scale]}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"of {', '.join(SUITES)}; by default all but the last two")
+    parser.add_argument("suites", nargs="*", help=f"of {', '.join(SUITES)}; by default all but the last three")
     parser.add_argument("--data", type=Path, default=ROOT / "target/bench")
     parser.add_argument("--runs", type=int, default=7)
     parser.add_argument("--blocksleuth", type=Path, help="time this binary, and build none")

@@ -53,6 +53,13 @@ class Sample:
         run(BINARY, "verify", "--deep", out)
         return self.scan(out)
 
+    def check_repair(self):
+        """A single deletion cancels only one put. So where an earlier one is lost, RocksDB may show an older put."""
+        found, expected = set(self.repaired()), set(live(self.folder, code=1))
+        deletions = [row for row in rows("history", self.folder, code=1) if row["kind"] == "single-delete"]
+        may_be_back = tuple(f"{row['family']} {row['key']} " for row in deletions)
+        assert {line for line in found if line in expected or not line.startswith(may_be_back)} == expected
+
     def scan(self, folder):
         # Told to skip what is corrupt, RocksDB 7.8 can loop for ever on its own recycled log.
         options = self.options.replace("kSkipAnyCorruptedRecords", "kPointInTimeRecovery")
@@ -108,7 +115,7 @@ def test_a_holed_table_is_written_again_or_restored_from_a_backup(tmp_path, seed
     table.write_bytes(data)
     run(BINARY, "recover", sample.folder, "-o", tmp_path / "new", code=1)
     assert sample.scan(tmp_path / "new") == live(sample.folder, code=1)
-    assert sample.repaired() == live(sample.folder, code=1)
+    sample.check_repair()
     run(BINARY, "repair", sample.folder, "-o", tmp_path / "repaired", "--from", backup, code=1)
     assert snapshot(tmp_path / "repaired") == snapshot(backup)
 
@@ -144,7 +151,7 @@ def test_a_hole_in_a_tracked_log_leaves_a_folder_that_opens(tmp_path, seed):
         data = bytearray(log.read_bytes())
         data[300:340] = sample.rng.randbytes(len(data[300:340]))
         log.write_bytes(data)
-    assert sample.repaired() == live(sample.folder, code=1)
+    sample.check_repair()
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -8,7 +8,7 @@ use twox_hash::XxHash3_64;
 use crate::database::catalog::listing::FileInfo;
 use crate::database::catalog::manifest::Manifest;
 use crate::database::catalog::table::Bound;
-use crate::event::{Body, Event, FnSink, Version, WriteKind};
+use crate::event::{Body, Event, FnSink, Record, Version, WriteKind};
 use crate::formats::lsm::log::SeqSpan;
 use crate::formats::{Options, Role};
 
@@ -26,6 +26,8 @@ pub struct Contents {
     pub first: Option<Bound>,
     pub last: Option<Bound>,
     pub is_damaged: bool,
+    /// It has merge operands or range deletions, which a flush may combine, split or apply.
+    pub has_combined_writes: bool,
     pub samples: Vec<Sample>,
     /// The live tables whose smallest, and whose largest, key it holds with the same number.
     pub starts_of: Vec<u64>,
@@ -101,6 +103,7 @@ impl<'a> ContentsReader<'a> {
             first: None,
             last: None,
             is_damaged: false,
+            has_combined_writes: false,
             samples: Vec::new(),
             starts_of: Vec::new(),
             ends_of: Vec::new(),
@@ -113,10 +116,13 @@ impl<'a> ContentsReader<'a> {
         let mut is_after_loss = false;
         let mut take = FnSink(|event: &Event<'_>| {
             match event {
-                Event::Record(record) => {
-                    if let Body::Version(version) = &record.body
-                        && version.kind != WriteKind::DeleteRange
-                    {
+                Event::Record(Record {
+                    body: Body::Version(version),
+                    ..
+                }) => {
+                    contents.has_combined_writes |=
+                        matches!(version.kind, WriteKind::Merge | WriteKind::DeleteRange);
+                    if version.kind != WriteKind::DeleteRange {
                         contents.widen(version, is_after_loss);
                         sampler.add(version, &mut contents.samples);
                         self.compare_with_bounds(version, &mut contents);

@@ -35,7 +35,11 @@ type OpenSamples<'s> = HashMap<u64, &'s [CandidateSample]>;
 
 /// Counts the votes, and sets each candidate's membership by them.
 pub fn compare(survey: &mut Survey<'_>) {
-    let first_log_seq = survey.first_log_seq();
+    // RocksDB and Pebble keep logs whose writes have been flushed, and may have been compacted since.
+    let first_kept_seq = match survey.manifest.engine.conventions().logs_every_write {
+        true => survey.first_log_seq(),
+        false => survey.manifest.last_sequence.unwrap_or(0).saturating_add(1),
+    };
     let last_own_seq = survey.last_own_seq();
     let tables = tables_by_promise(survey);
     let candidates = &mut survey.candidates;
@@ -70,7 +74,7 @@ pub fn compare(survey: &mut Survey<'_>) {
         }
         vote(table, survey.options, &mut open, candidates);
     }
-    for (_, &samples) in open.iter().filter(|(seq, _)| **seq >= first_log_seq) {
+    for (_, &samples) in open.iter().filter(|(seq, _)| **seq >= first_kept_seq) {
         for sample in samples {
             candidates[sample.candidate].votes.lacking += 1;
         }

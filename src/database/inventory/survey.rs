@@ -200,7 +200,7 @@ impl<'a> Survey<'a> {
         of_logs.fold(self.manifest.last_sequence.unwrap_or(0), u64::max)
     }
 
-    /// No write from this number on can have been compacted away.
+    /// The first write that is in a live log, or would be.
     pub fn first_log_seq(&self) -> u64 {
         let of_logs = self.own_logs.iter().filter_map(|log| Some(log.seqs?.first));
         of_logs.fold(

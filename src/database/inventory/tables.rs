@@ -222,10 +222,11 @@ fn reason_to_stand_in(
             _ => None,
         };
     }
-    // A table at level 0 is always made straight from a log, which may hold other families' writes too.
+    // A table at level 0 is always made straight from a log. That can only take its place if it
+    // holds no other family's writes, and none that the flush has changed.
     let may_be_flushed = table.level == 0 || !manifest.is_bytewise(table.family);
     let is_source = has_ends == [true; 2] || (holds_ends == [true; 2] && may_be_flushed);
-    (is_source && manifest.families.len() == 1)
+    (is_source && manifest.families.len() == 1 && !contents.has_combined_writes)
         .then_some("it is the log that this table was made from")
 }
 

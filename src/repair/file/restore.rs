@@ -82,7 +82,14 @@ fn restore_bytes(target: &Target<'_>, donors: &Donors, options: &Options) -> Res
         ..options.for_probe()
     };
     let mut patched = PatchedFile::new(target.source);
-    flip_back(&mut patched, target.format, &options)?;
+    // Checksums alone show a table's flipped bits, and that takes a tenth of the time.
+    let is_table = target.format.role() == Some(Role::Table);
+    let depth = if is_table {
+        Depth::Checksums
+    } else {
+        Depth::Deep
+    };
+    let was_sound = flip_back(&mut patched, target.format, &Options { depth, ..options })?;
 
     let mut files = donors.copies(target.copies)?;
     files.extend(donors.candidates(target.path, &patched.source(), target.listed)?);
@@ -96,7 +103,7 @@ fn restore_bytes(target: &Target<'_>, donors: &Donors, options: &Options) -> Res
     };
     target.format.restore(&mut patched, &request)?;
     // What was lost of a table may have been what tells its dialect.
-    let is_new_table = target.format.role() == Some(Role::Table) && !patched.from.is_empty();
+    let is_new_table = is_table && !patched.from.is_empty();
     let as_restored = is_new_table.then(|| {
         format_as(
             FormatName::LeveldbTable,
@@ -106,11 +113,13 @@ fn restore_bytes(target: &Target<'_>, donors: &Donors, options: &Options) -> Res
         )
     });
     let format = as_restored.transpose()?;
-    let is_sound = flip_back(
-        &mut patched,
-        format.as_deref().unwrap_or(target.format),
-        &options,
-    )?;
+    let may_be_sound = was_sound || patched.proof().is_some();
+    let is_sound = may_be_sound
+        && flip_back(
+            &mut patched,
+            format.as_deref().unwrap_or(target.format),
+            &options,
+        )?;
 
     let mut bad_sectors = target.source.bad_sectors().into_iter();
     let has_unread_bytes = bad_sectors.any(|bad| patched.uses(bad.range, target.source));

@@ -5,15 +5,15 @@
 use anyhow::Result;
 
 use super::context::Context;
-use super::loose::loss_of;
+use super::loose::{count_loss, loss_of};
 use super::workspace::Workspace;
 use crate::database::{
     BlobValues, Bound, Collector, FileContext, FileInfo, Holder, Manifest, Table,
 };
-use crate::event::{Body, KeyRange, Version, WriteKind};
+use crate::event::{Body, Event, FnSink, KeyRange, Record, Version, WriteKind};
 use crate::formats::lsm::key::kind_byte;
 use crate::formats::lsm::{Comparator, table};
-use crate::formats::{Format, FormatName, Options, format_as};
+use crate::formats::{Depth, Format, FormatName, Options, format_as};
 use crate::outcome::{Change, Loss};
 use crate::repair::file::Restoration;
 use crate::source::Source;
@@ -45,12 +45,15 @@ impl Rewrite<'_> {
     ) -> Result<Option<Table>> {
         let (path, options, source) = (self.holder.path, self.options, &best.source);
         let format = format_as(FormatName::LeveldbTable, path, source, options)?;
-        let (mut loss, tally) = loss_of(source, &*format, options)?;
-        self.complete(&mut loss, source.size());
+        let checksums_only = Options {
+            depth: Depth::Checksums,
+            ..*options
+        };
+        let (_, tally) = loss_of(source, &*format, &checksums_only)?;
         let Some(manifest) = self.families(&*format, source)? else {
             let why = "nothing says which column family its records belong to".into();
             let loss = Loss {
-                bytes: source.size().max(loss.bytes),
+                bytes: source.size().max(self.listed.map_or(0, |it| it.size)),
                 keys: Some(KeyRange::default()),
             };
             workspace.leave_out(path, Change::Dropped { why, loss })?;
@@ -69,14 +72,15 @@ impl Rewrite<'_> {
             lost_keys: None,
         };
         let mut from = best.from.clone();
-        if self.logs.is_empty() {
-            format.for_each_version(source, options, &mut |version| self.add(version, &mut new))?;
+        let mut loss = if self.logs.is_empty() {
+            self.copy(source, &*format, &mut new)?
         } else {
             from.extend(self.logs.iter().map(|log| log.path.clone()));
-            if !self.merge_with_logs(source, &*format, &mut new)? {
-                loss = Loss::default();
+            match self.merge_with_logs(source, &*format, &mut new)? {
+                true => self.completed(loss_of(source, &*format, options)?.0, source.size()),
+                false => Loss::default(),
             }
-        }
+        };
         loss.keys = match (loss.keys, new.lost_keys) {
             (Some(_), Some(_)) => Some(self.listed.map(Table::keys).unwrap_or_default()),
             (one, other) => one.or(other),
@@ -166,6 +170,23 @@ impl Rewrite<'_> {
                 && last.is_none_or(|last| last.order_to(version).is_lt()))
     }
 
+    /// Adds the versions of `table`, and gives what its damage has cost.
+    fn copy(&mut self, table: &Source, format: &dyn Format, new: &mut NewTable) -> Result<Loss> {
+        let (mut loss, options) = (Loss::default(), self.options);
+        let mut sink = FnSink(|event: &Event<'_>| {
+            count_loss(event, &mut loss);
+            match event {
+                Event::Record(Record {
+                    body: Body::Version(version),
+                    ..
+                }) => self.add(version, new),
+                _ => Ok(()),
+            }
+        });
+        format.decode(table, options, &mut sink)?;
+        Ok(self.completed(loss, table.size()))
+    }
+
     /// Adds the versions of `table` and of the logs, in order. Says whether a log has losses.
     fn merge_with_logs(
         &mut self,
@@ -190,15 +211,16 @@ impl Rewrite<'_> {
     }
 
     /// The MANIFEST knows how long the table was, and where its keys end.
-    fn complete(&self, loss: &mut Loss, size: u64) {
+    fn completed(&self, mut loss: Loss, size: u64) -> Loss {
         let Some(listed) = self.listed else {
-            return;
+            return loss;
         };
         loss.bytes = (loss.bytes + listed.size.saturating_sub(size)).min(listed.size);
         if let Some(keys) = &mut loss.keys {
             keys.from.get_or_insert_with(|| listed.smallest.key.clone());
             keys.to.get_or_insert_with(|| listed.largest.key.clone());
         }
+        loss
     }
 
     /// The listed sequence numbers stay, since they order the tables of level 0. So do the bounds of a

@@ -1,12 +1,15 @@
 //! The checksum in a block's trailer. It covers the stored bytes and the compression byte.
 
+use std::collections::BTreeSet;
 use std::hash::Hasher;
+use std::sync::Mutex;
 
 use memchr::memmem;
 use twox_hash::{XxHash3_64, XxHash32, XxHash64};
 
 use crate::checksum::{BitPlace, Crc, FlipMatch, mask};
 use crate::formats::lsm::codec::Codec;
+use crate::parallel;
 
 /// XXH3 leaves out the last byte, which is mixed in with this factor.
 const LAST_BYTE_FACTOR: u32 = 0x6b90_83d9;
@@ -151,6 +154,11 @@ const FIRST_NAME_START: &[u8] = b"rocksdb.block.based.table.";
 /// The bytes that may be hashed for one block, which is enough for 64 KiB, and for one table.
 const BLOCK_BUDGET: u64 = 36 << 30;
 const TABLE_BUDGET: u64 = 64 << 30;
+/// A search of this many bytes that fails is remembered, since a repair reads a table several times.
+const SLOW_SEARCH: u64 = 1 << 30;
+
+/// Each is a hash of the block, the first byte that was tried, and the checksum that was sought.
+static FAILED_SEARCHES: Mutex<BTreeSet<(u64, usize, u32)>> = Mutex::new(BTreeSet::new());
 
 /// The properties block in `covered` as it was before ingestion, if it is one.
 pub fn before_ingestion(covered: &[u8]) -> Option<Vec<u8>> {
@@ -183,6 +191,11 @@ impl FlipSearch {
         if cost > BLOCK_BUDGET.min(TABLE_BUDGET - self.hashed) {
             return None;
         }
+        let search = (XxHash3_64::oneshot(covered), from, expected);
+        if parallel::lock(&FAILED_SEARCHES).contains(&search) {
+            self.hashed += cost;
+            return None;
+        }
         let mut bytes = covered.to_vec();
         for byte in from..bytes.len() {
             self.hashed += u64::from(u8::BITS) * length;
@@ -194,6 +207,9 @@ impl FlipSearch {
                 }
             }
             bytes[byte] = covered[byte];
+        }
+        if cost >= SLOW_SEARCH {
+            parallel::lock(&FAILED_SEARCHES).insert(search);
         }
         None
     }
