@@ -184,7 +184,8 @@ INTACT: dict[str, Callable[[Scene], None]] = {
 }
 
 
-ROCKSDB_LIMITS: list[str] = []
+# Text mode is not undone in RocksDB's tables, and without its footer nothing proves a table's version.
+ROCKSDB_LIMITS = ["every LF became CRLF", "lone LFs became CRLF", "every CRLF became LF", "footer zeroed"]
 
 
 def load(folder: Path) -> Files:
