@@ -183,7 +183,15 @@ pub fn list(folder: &Path) -> Result<Vec<Child>> {
         },
         path,
     };
-    Ok(paths.into_iter().map(child).collect())
+    // A running program may have removed a file since.
+    let is_gone = |path: &Path| {
+        path.symlink_metadata()
+            .is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound)
+    };
+    let children = paths.into_iter().map(child);
+    Ok(children
+        .filter(|it| it.kind.is_ok() || !is_gone(&it.path))
+        .collect())
 }
 
 /// Returns the same path for all paths that lead to the same place.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::rocks_folders::{live, live_joined_by};
-use crate::support::{Desk, fixture, fixtures, text};
+use crate::support::{Desk, encode, fixture, fixtures, number, text};
 
 /// Copies a fixture folder, with its subfolders, to `to`.
 pub fn put_folder(desk: &Desk, name: &str, to: &str) {
@@ -328,4 +328,35 @@ fn an_unfinished_blob_file_is_no_damage() {
     let desk = Desk::with_folder("rocks/rocks11-blobs");
     desk.put("db/000099.blob", b"");
     desk.expect("verify --deep db", 0);
+}
+
+#[test]
+fn the_order_of_keys_in_pebbles_tables_is_checked() {
+    for sample in ["pebble1-defaults", "pebble2-defaults", "pebble2-newest"] {
+        let desk = Desk::with_folder(&format!("rocks/{sample}"));
+        let tables = desk
+            .files("db")
+            .into_iter()
+            .filter(|(name, _)| name.ends_with(".sst"));
+        let (name, mut table) = tables.max_by_key(|(_, bytes)| bytes.len()).unwrap();
+        let puts = desk.json(&format!("dump db/{name}")).kinds("put");
+        let mut blocks: Vec<usize> = puts
+            .iter()
+            .map(|it| number(&it["offset"]) as usize)
+            .collect();
+        blocks.dedup();
+        let block = &mut table[blocks[1]..blocks[2]];
+        let prefix = block.windows(5).position(|it| it == b"item:").unwrap();
+        block[prefix] = b'a';
+        let size = block.len() - 5;
+        let sealed = encode::sealed(&block[..size], block[size]);
+        block.copy_from_slice(&sealed);
+        desk.put(&format!("db/{name}"), &table);
+        desk.expect("verify db", 0);
+        assert_eq!(
+            desk.json("verify --deep db").causes("damage"),
+            ["key-order"],
+            "{sample}"
+        );
+    }
 }

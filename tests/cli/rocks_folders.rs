@@ -206,7 +206,12 @@ fn a_lost_manifest_is_made_anew_over_the_tables() {
         {
             desk.remove(&format!("db/{name}"));
         }
-        desk.expect("repair db -o new", 1);
+        let run = desk.json("repair db -o new");
+        assert_eq!(
+            (run.code, run.causes("note")),
+            (1, vec!["assumption".into()]),
+            "{sample}"
+        );
         desk.expect("verify --deep new", 0);
         assert!(live(&desk, "new") == truth, "{sample}");
         let result = desk.files("new");
@@ -290,4 +295,16 @@ fn a_dropped_family_stays_deleted_whatever_else_is_lost() {
     assert!(before > 0 && deleted() == before);
     let verdict = desk.expect("verify db", 1).stdout;
     assert!(verdict.contains("of the column family 'events'"));
+}
+
+#[test]
+fn a_log_and_a_manifest_that_have_swapped_their_contents_cost_nothing() {
+    let desk = desk_with("rocks7-defaults");
+    let (files, truth) = (desk.files("db"), live(&desk, "db"));
+    let find = |part: &str| files.iter().find(|(name, _)| name.contains(part)).unwrap();
+    let (log, manifest) = (find(".log"), find("MANIFEST"));
+    desk.put(&format!("db/{}", log.0), manifest.1);
+    desk.put(&format!("db/{}", manifest.0), log.1);
+    desk.expect("repair db -o new", 1);
+    assert!(live(&desk, "new") == truth);
 }

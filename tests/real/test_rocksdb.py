@@ -6,6 +6,9 @@ ROCKSDB_SEEDS is the number of seeds, and WRITE_ROCKSDB another build of tools/w
 import itertools
 import os
 import random
+import re
+import subprocess
+import time
 
 import pytest
 from damage import sized, varint
@@ -44,6 +47,12 @@ class Sample:
         options += ["recycle_log_file_num=2;wal_recovery_mode=kSkipAnyCorruptedRecords"] * (is_plain and seed % 2)
         self.options = ";".join([*options, *more_options])
         run(WRITER, "sample", self.folder, self.options, seed, ",".join(self.features))
+
+    def remove_leftovers(self):
+        """Which there are depends on RocksDB's timing, and a rebuild takes from them what damage has cost."""
+        for note in rows("verify", self.folder, event="note"):
+            if note["cause"] == "leftover-file" and (name := re.match(r"\d+\.(sst|log)", note["message"])):
+                (self.folder / name[0]).unlink()
 
     def repaired(self):
         """RocksDB's scan of what `repair` makes of the damaged folder, without a donor."""
@@ -97,6 +106,7 @@ def test_live_keys_and_both_results_equal_the_scan(tmp_path, seed):
     before = snapshot(sample.folder)
     expected = sample.scan(sample.folder)
     run(BINARY, "verify", "--deep", sample.folder)
+    assert not rows("history", sample.folder, "--state", "foreign")
     assert live(sample.folder) == expected
     for command in ("recover", "repair"):
         run(BINARY, command, sample.folder, "-o", tmp_path / command)
@@ -107,6 +117,7 @@ def test_live_keys_and_both_results_equal_the_scan(tmp_path, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_holed_table_is_written_again_or_restored_from_a_backup(tmp_path, seed):
     sample = Sample(tmp_path, seed + 1000)
+    sample.remove_leftovers()
     backup = copy(sample.folder, tmp_path / "backup")
     table = max(sample.folder.glob("*.sst"), key=lambda path: path.stat().st_size)
     data = bytearray(table.read_bytes())
@@ -184,3 +195,18 @@ def test_a_merge_in_many_parts_is_the_same_on_any_number_of_cores(tmp_path, blob
     run(WRITER, "large", folder, options, 40_000, "db", "binary")
     assert run(BINARY, "history", folder, "--jobs", 1) == run(BINARY, "history", folder, "--jobs", 3)
     assert live(folder) == run(WRITER, "scan", copy(folder, tmp_path / "opened"), options).decode().splitlines()
+
+
+def test_a_running_database_is_never_called_damaged(tmp_path):
+    folder, options = tmp_path / "db", "write_buffer_size=1000000;target_file_size_base=500000"
+    with subprocess.Popen([WRITER, "large", folder, options, "100000000", "db"]) as writer:
+        try:
+            while len(list(folder.glob("*.sst"))) < 5:
+                assert writer.poll() is None
+                time.sleep(0.1)
+            runs = [subprocess.run([BINARY, "verify", folder], capture_output=True, text=True) for _ in range(25)]
+        finally:
+            writer.kill()
+    assert any(done.returncode == 0 for done in runs)
+    for done in runs:
+        assert done.returncode == 0 or "kept changing" in done.stderr, (done.stdout[-2000:], done.stderr)

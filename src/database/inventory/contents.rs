@@ -68,6 +68,10 @@ impl Sample {
     }
 }
 
+/// For each number that a live table begins or ends with: how many of a file's versions have it, and how
+/// many of those tables have it for another key.
+type SeqsOfBounds = HashMap<u64, (u64, u64)>;
+
 pub struct ContentsReader<'a> {
     manifest: &'a Manifest,
     options: &'a Options,
@@ -114,6 +118,7 @@ impl<'a> ContentsReader<'a> {
             max_samples,
         };
         let mut is_after_loss = false;
+        let mut at_bounds = SeqsOfBounds::default();
         let mut take = FnSink(|event: &Event<'_>| {
             match event {
                 Event::Record(Record {
@@ -125,7 +130,7 @@ impl<'a> ContentsReader<'a> {
                     if version.kind != WriteKind::DeleteRange {
                         contents.widen(version, is_after_loss);
                         sampler.add(version, &mut contents.samples);
-                        self.compare_with_bounds(version, &mut contents);
+                        self.compare_with_bounds(version, &mut contents, &mut at_bounds);
                         is_after_loss = false;
                     }
                 }
@@ -146,11 +151,30 @@ impl<'a> ContentsReader<'a> {
         if is_after_loss && contents.role == Role::Table {
             contents.last = None;
         }
+        // All keys that RocksDB or Pebble ingest together have one number, which so names no write.
+        let contradicted = at_bounds
+            .into_values()
+            .filter(|&(versions, _)| versions == 1);
+        contents.contradicted_bounds = contradicted.map(|(_, tables)| tables).sum();
+        contents.samples.sort_unstable_by_key(|sample| sample.seq);
+        let by_seq = contents.samples.chunk_by(|one, next| one.seq == next.seq);
+        let single = by_seq.filter(|same| same.iter().all(|it| it.key_hash == same[0].key_hash));
+        contents.samples = single.flatten().copied().collect();
         Some(contents)
     }
 
-    fn compare_with_bounds(&self, version: &Version<'_>, contents: &mut Contents) {
-        for &number in self.tables_by_seq.get(&version.seq).into_iter().flatten() {
+    fn compare_with_bounds(
+        &self,
+        version: &Version<'_>,
+        contents: &mut Contents,
+        at_bounds: &mut SeqsOfBounds,
+    ) {
+        let Some(tables) = self.tables_by_seq.get(&version.seq) else {
+            return;
+        };
+        let (versions, contradicted) = at_bounds.entry(version.seq).or_default();
+        *versions += 1;
+        for &number in tables {
             let table = &self.manifest.tables[&number];
             if table.smallest.is(version) && !contents.starts_of.contains(&number) {
                 contents.starts_of.push(number);
@@ -160,7 +184,7 @@ impl<'a> ContentsReader<'a> {
             }
             let is_bound = table.smallest.is(version) || table.largest.is(version);
             if !is_bound && table.only_seq().is_none() {
-                contents.contradicted_bounds += 1;
+                *contradicted += 1;
             }
         }
     }

@@ -20,10 +20,12 @@ use crate::database::catalog::listing::FileInfo;
 use crate::database::catalog::table::Table;
 use crate::database::file_context::Membership;
 use crate::event::Version;
-use crate::formats::Options;
+use crate::formats::{Engine, Options};
 
 /// No more tables are read once every candidate has this many votes.
 const ENOUGH_VOTES: u64 = 16;
+/// So many votes against a file prove nothing where tables can be ingested.
+const MAYBE_INGESTED: u64 = 3;
 
 struct CandidateSample {
     candidate: usize,
@@ -79,7 +81,12 @@ pub fn compare(survey: &mut Survey<'_>) {
             candidates[sample.candidate].votes.lacking += 1;
         }
     }
-    set_memberships(candidates, last_own_seq);
+    // A lone key of an ingestion looks like another write under its number.
+    let doubtful_votes = match survey.manifest.engine {
+        Engine::LevelDb => 0,
+        _ => MAYBE_INGESTED,
+    };
+    set_memberships(candidates, last_own_seq, doubtful_votes);
 }
 
 /// The own tables, newest first. Those in whose range a candidate begins go before the others, since
@@ -135,11 +142,11 @@ fn vote(
     let _ = format.for_each_version(&source, &options.for_probe(), &mut compare);
 }
 
-fn set_memberships(candidates: &mut [Candidate<'_>], last_own_seq: u64) {
+fn set_memberships(candidates: &mut [Candidate<'_>], last_own_seq: u64, doubtful_votes: u64) {
     let mut has_foreign = false;
     let mut foreign_ends_alike = false;
     for candidate in candidates.iter_mut() {
-        if candidate.votes.different > candidate.votes.same {
+        if candidate.votes.different > candidate.votes.same.max(doubtful_votes) {
             candidate.membership = Membership::Foreign;
             has_foreign = true;
             foreign_ends_alike |= candidate

@@ -61,6 +61,9 @@ fn take_steps(input: Context<'_>, workspace: &mut Workspace<'_>) -> Result<bool>
             workspace,
         )?;
     }
+    if sound.is_none() {
+        workspace.notes.insert(path.clone(), vec![derive::caveat()]);
+    }
     if let Some(old) = old.filter(|old| **old != path) {
         workspace.moved(old, &path);
     }

@@ -18,17 +18,26 @@ use crate::database::{
     BlobFile, BlobValues, Bound, Collector, FileContext, FileInfo, Holder, Manifest, Membership,
     Rules, State, Table,
 };
-use crate::event::{Refusal, SeqPair, Version, WriteKind};
+use crate::event::{Cause, Note, Refusal, SeqPair, Version, WriteKind};
 use crate::formats::lsm::key::MAX_SEQ;
 use crate::formats::lsm::log::SeqSpan;
 use crate::formats::lsm::names::{Name, blob_file_name};
 use crate::formats::lsm::{Comparator, blob};
-use crate::formats::{Engine, Options};
+use crate::formats::{Engine, Options, Role};
 use crate::repair::families;
 use crate::source::Source;
 
 pub const WHY: &str =
     "the old one is lost or lacks edits, so each table's level was worked out from its keys";
+
+/// Goes with every such MANIFEST.
+pub fn caveat() -> Note {
+    Note {
+        offset: 0,
+        cause: Cause::Assumption,
+        message: "nothing lists all the tables that there were, so the loss of a whole one would go unnoticed".into(),
+    }
+}
 
 /// The files as the result has them, by number.
 type Files = BTreeMap<u64, FileInfo>;
@@ -43,7 +52,7 @@ pub fn manifest(
     // Only a MANIFEST tells LevelDB's comparator, and others than the bytewise one may call two keys equal.
     let lacks_order = database.engine() == Engine::LevelDb
         && !database.manifest().is_some_and(|it| it.is_bytewise(0));
-    if lacks_order || has_nameless_file(context) {
+    if lacks_order || has_nameless_file(context) || has_file_of_other_kind(context)? {
         return Ok(None);
     }
     let tables = in_result(
@@ -118,6 +127,26 @@ fn has_nameless_file(context: Context<'_>) -> bool {
             is_manifest || Name::of(&file.path).is_some_and(is_own) || file.blob_number().is_some();
         context.membership(&file.path).is_used() && (!is_placed || is_ingested)
     })
+}
+
+/// Whether a file has the name of another kind, as when a log and the MANIFEST have swapped their contents.
+fn has_file_of_other_kind(context: Context<'_>) -> Result<bool> {
+    for (name, file) in &context.database.listing().files {
+        let named = match name {
+            Name::Current => continue,
+            Name::Manifest(_) => Role::Manifest,
+            Name::Log(_) => Role::Log,
+            Name::Table(_) => Role::Table,
+        };
+        let opened = file.open(context.database.options())?;
+        if opened
+            .and_then(|(_, format)| format.role())
+            .is_some_and(|role| role != named)
+        {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 fn in_result(

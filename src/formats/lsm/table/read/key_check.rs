@@ -27,6 +27,8 @@ impl Bounds<'_> {
 pub struct KeyCheck<'k> {
     pub mode: KeyMode,
     pub bounds: Bounds<'k>,
+    /// The first key may have the user key of the index key before it.
+    pub has_loose_bounds: bool,
     /// The Bloom filter that covers the block.
     pub filter: Option<&'k [u8]>,
     /// Order is only checked under a comparator that we know.
@@ -44,8 +46,10 @@ impl KeyCheck<'_> {
     pub fn check_key(&mut self, key: &[u8], is_first: bool) {
         if self.comparator.is_some() {
             if is_first {
-                if let Some(above) = self.bounds.above
-                    && self.order(above, key).is_some_and(Ordering::is_ge)
+                if self
+                    .bounds
+                    .above
+                    .is_some_and(|above| self.is_too_low(key, above))
                 {
                     self.fail(
                         Cause::KeyOrder,
@@ -85,6 +89,12 @@ impl KeyCheck<'_> {
                 "its last key is above its index key, so lookups miss it",
             );
         }
+    }
+
+    fn is_too_low(&self, first_key: &[u8], above: &[u8]) -> bool {
+        let is_same_user_key = self.mode.user_key(first_key) == self.mode.user_key(above);
+        self.order(above, first_key).is_some_and(Ordering::is_ge)
+            && !(self.has_loose_bounds && is_same_user_key)
     }
 
     #[inline]

@@ -101,10 +101,7 @@ impl<'a> Records<'a> {
         let keys = self.keys;
         let mode = keys.mode;
         let integrity = self.blocks.dialect.integrity(block.flip.is_some());
-        let mut checked_bounds = bounds;
-        if self.blocks.dialect.has_loose_separators() {
-            checked_bounds.above = None;
-        }
+        let has_loose_bounds = self.blocks.dialect.has_loose_separators();
         let contents = match self.blocks.rows(block)? {
             Ok(contents) => contents,
             Err(Failure::TooLarge) => return options.block_too_large(sink, block.offset),
@@ -126,7 +123,8 @@ impl<'a> Records<'a> {
         };
         let mut check = KeyCheck {
             mode,
-            bounds: checked_bounds,
+            bounds,
+            has_loose_bounds,
             filter,
             comparator: options.comparator,
             last_seq: options.last_seq,
@@ -140,7 +138,7 @@ impl<'a> Records<'a> {
             if is_deep {
                 check.check_key(&self.key, key_bytes == 0);
             }
-            // Shared prefixes are a compression too, and the limit is on what it decompresss to.
+            // Shared prefixes are a compression too, and the limit is on what it decompresses to.
             key_bytes += self.key.len() as u64 + 1;
             if key_bytes > options.max_block {
                 return options.block_too_large(sink, block.offset);
