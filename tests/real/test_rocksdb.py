@@ -6,7 +6,6 @@ ROCKSDB_SEEDS is the number of seeds, and WRITE_ROCKSDB another build of tools/w
 import itertools
 import os
 import random
-import re
 import subprocess
 import time
 
@@ -48,11 +47,12 @@ class Sample:
         self.options = ";".join([*options, *more_options])
         run(WRITER, "sample", self.folder, self.options, seed, ",".join(self.features))
 
-    def remove_leftovers(self):
-        """Which there are depends on RocksDB's timing, and a rebuild takes from them what damage has cost."""
-        for note in rows("verify", self.folder, event="note"):
-            if note["cause"] == "leftover-file" and (name := re.match(r"\d+\.(sst|log)", note["message"])):
-                (self.folder / name[0]).unlink()
+    def remove_leftovers(self, backup):
+        """A rebuild takes from them what damage has cost, and so can give more than `history` calls live."""
+        while paths := {row["path"] for row in rows("history", self.folder, code=1) if row.get("leftover")}:
+            for path in paths:
+                os.remove(path)
+                (backup / os.path.basename(path)).unlink()
 
     def repaired(self):
         """RocksDB's scan of what `repair` makes of the damaged folder, without a donor."""
@@ -117,13 +117,14 @@ def test_live_keys_and_both_results_equal_the_scan(tmp_path, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_holed_table_is_written_again_or_restored_from_a_backup(tmp_path, seed):
     sample = Sample(tmp_path, seed + 1000)
-    sample.remove_leftovers()
+
     backup = copy(sample.folder, tmp_path / "backup")
     table = max(sample.folder.glob("*.sst"), key=lambda path: path.stat().st_size)
     data = bytearray(table.read_bytes())
     start = sample.rng.randrange(len(data) // 3)
     data[start : start + 100] = sample.rng.randbytes(100)
     table.write_bytes(data)
+    sample.remove_leftovers(backup)
     run(BINARY, "recover", sample.folder, "-o", tmp_path / "new", code=1)
     assert sample.scan(tmp_path / "new") == live(sample.folder, code=1)
     sample.check_repair()
