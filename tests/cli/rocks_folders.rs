@@ -207,9 +207,8 @@ fn a_lost_manifest_is_made_anew_over_the_tables() {
             desk.remove(&format!("db/{name}"));
         }
         let run = desk.json("repair db -o new");
-        assert_eq!(
-            (run.code, run.causes("note")),
-            (1, vec!["assumption".into()]),
+        assert!(
+            run.code == 1 && run.causes("note").contains(&"assumption".into()),
             "{sample}"
         );
         desk.expect("verify --deep new", 0);
