@@ -47,12 +47,13 @@ class Sample:
         self.options = ";".join([*options, *more_options])
         run(WRITER, "sample", self.folder, self.options, seed, ",".join(self.features))
 
-    def remove_leftovers(self, backup):
-        """A rebuild takes from them what damage has cost, and so can give more than `history` calls live."""
-        while paths := {row["path"] for row in rows("history", self.folder, code=1) if row.get("leftover")}:
-            for path in paths:
-                os.remove(path)
-                (backup / os.path.basename(path)).unlink()
+    def check_rebuild(self):
+        """What damage has cost, a rebuild takes from leftovers. Keys that are newest in one are left aside."""
+        run(BINARY, "recover", self.folder, "-o", self.scratch / "new", code=1)
+        keys = itertools.groupby(rows("history", self.folder, code=1), lambda row: f"{row['family']} {row['key']} ")
+        aside = tuple(key for key, versions in keys if next(versions).get("leftover"))
+        found, expected = self.scan(self.scratch / "new"), live(self.folder, code=1)
+        assert [it for it in found if not it.startswith(aside)] == [it for it in expected if not it.startswith(aside)]
 
     def repaired(self):
         """RocksDB's scan of what `repair` makes of the damaged folder, without a donor."""
@@ -124,9 +125,7 @@ def test_a_holed_table_is_written_again_or_restored_from_a_backup(tmp_path, seed
     start = sample.rng.randrange(len(data) // 3)
     data[start : start + 100] = sample.rng.randbytes(100)
     table.write_bytes(data)
-    sample.remove_leftovers(backup)
-    run(BINARY, "recover", sample.folder, "-o", tmp_path / "new", code=1)
-    assert sample.scan(tmp_path / "new") == live(sample.folder, code=1)
+    sample.check_rebuild()
     sample.check_repair()
     run(BINARY, "repair", sample.folder, "-o", tmp_path / "repaired", "--from", backup, code=1)
     assert snapshot(tmp_path / "repaired") == snapshot(backup)
