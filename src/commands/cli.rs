@@ -15,7 +15,6 @@ use super::history::History;
 use super::info::Info;
 use super::manual::{Completions, Man};
 use super::map::Map;
-
 use super::recover::Recover;
 use super::repair::Repair;
 use super::verify::Verify;

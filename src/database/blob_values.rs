@@ -4,14 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::formats::lsm::table::EmbeddedValues;
-
 use super::merge::{Holder, Row, Rules};
-use crate::event::{Body, Cause, Damage, Integrity, KeyRange, Record, Refusal, Version, WriteKind};
-use crate::formats::lsm::blob::{BlobFile, BlobValue, Reference, entity};
-
+use crate::event::{Cause, Damage, Integrity, KeyRange, Refusal, Version, WriteKind};
 use crate::formats::Options;
+use crate::formats::lsm::blob::{BlobFile, BlobValue, Reference, entity};
 use crate::formats::lsm::names::blob_file_name;
+use crate::formats::lsm::table::EmbeddedValues;
 use crate::source::Source;
 
 /// For all threads together. It is well within the usual limit of 256 open files, beside the merge's tables.
@@ -99,16 +97,8 @@ impl<'a> BlobValues<'a> {
             value: Some(&value.bytes),
             ..row.version
         };
-        let record = Record {
-            offset: row.record.offset,
-            integrity: row
-                .record
-                .integrity
-                .max(Integrity::checked(value.is_corrected)),
-            body: Body::Version(version),
-        };
         visit(&Row {
-            record,
+            integrity: row.integrity.max(Integrity::checked(value.is_corrected)),
             version,
             ..*row
         })
@@ -252,7 +242,7 @@ impl<'a> BlobValues<'a> {
 /// The damage of a reference whose value is not there.
 pub fn lost_value(row: &Row<'_>) -> Damage {
     let key = Some(row.version.key.to_vec());
-    let offset = row.record.offset;
+    let offset = row.offset;
     Damage {
         keys: Some(KeyRange {
             from: key.clone(),

@@ -182,11 +182,11 @@ impl RowPrinter<'_> {
         };
         if selection.shows_as_stored(&row.version) {
             counts.printed.shown += 1;
-            return printer.stored_record(&row.record, &extras);
+            return printer.stored_record(&row.record(), &extras);
         }
         selection.show(
             printer,
-            &row.record,
+            &row.record(),
             extras,
             &mut counts.printed,
             |meaning| {

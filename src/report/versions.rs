@@ -166,6 +166,6 @@ pub fn note_conflict(printer: &mut Printer, row: &Row<'_>) -> Result<()> {
         output::escaped(key),
         row.version.seq
     );
-    let note = Note::new(row.record.offset, Cause::Conflict, message);
+    let note = Note::new(row.offset, Cause::Conflict, message);
     printer.note(&note, true)
 }

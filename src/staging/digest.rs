@@ -28,7 +28,7 @@ impl Digest {
     pub fn add(&mut self, numbers: &[u64], strings: &[&[u8]]) {
         let mut hash = 0;
         for &number in numbers {
-            hash = XxHash3_64::oneshot_with_seed(hash, &number.to_le_bytes());
+            hash = mix(hash, number);
         }
         for string in strings {
             hash = XxHash3_64::oneshot_with_seed(hash, string);
@@ -89,6 +89,14 @@ impl Digest {
         let value = version.value.unwrap_or(&[]);
         self.add(&[family_and_kind, place], &[version.key, value]);
     }
+}
+
+/// Gives another result for each `number`, at a fraction of a hash's cost.
+#[inline]
+fn mix(hash: u64, number: u64) -> u64 {
+    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+    let spread = (hash ^ number).wrapping_add(ODD).wrapping_mul(ODD);
+    (spread ^ spread >> 32).wrapping_mul(ODD).rotate_left(32)
 }
 
 /// The digest of one file, whose writes keep their sequence numbers.

@@ -8,7 +8,6 @@ use anyhow::{Context, Result};
 
 use super::backup::Backup;
 use super::current::named_manifest;
-
 use crate::formats::lsm::log::SeqSpan;
 use crate::formats::lsm::names::{Name, database_name, piece_index};
 use crate::formats::{Detected, Format, Hints, Options, recognise};

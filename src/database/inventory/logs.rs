@@ -5,7 +5,6 @@
 
 use super::findings::Findings;
 use super::survey::{Candidate, OwnLog, Survey};
-
 use crate::database::file_context::Membership;
 use crate::event::Cause;
 use crate::formats::Role;

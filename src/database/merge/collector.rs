@@ -14,7 +14,6 @@ use super::sorter::Sorter;
 use super::states::Rules;
 use super::{overlap, page};
 use crate::bytes::Cursor;
-
 use crate::database::catalog::listing::FileInfo;
 use crate::database::file_context::FileContext;
 use crate::database::folder::Database;

@@ -7,7 +7,6 @@ use std::vec;
 use anyhow::Result;
 
 use super::page;
-
 use super::place::Place;
 use super::run::{Position, Run};
 use super::store::{Loaded, Store};

@@ -15,7 +15,7 @@ use super::ranges::OpenRanges;
 use super::states::{Evidence, Newer, Rules, State};
 use crate::bytes::compare;
 use crate::database::file_context::Membership;
-use crate::event::{Body, Record, Version, WriteKind};
+use crate::event::{Body, Integrity, Record, Version, WriteKind};
 use crate::formats::Engine;
 
 /// Versions that share a key and a sequence number are copies, bar a few from foreign files.
@@ -30,7 +30,8 @@ pub struct Row<'a> {
     pub path: &'a Path,
     /// The number of the live table that the file is.
     pub table: Option<u64>,
-    pub record: Record<'a>,
+    pub offset: u64,
+    pub integrity: Integrity,
     pub version: Version<'a>,
     pub state: State,
     pub membership: Membership,
@@ -42,6 +43,15 @@ pub struct Row<'a> {
 }
 
 impl Row<'_> {
+    #[inline(always)]
+    pub fn record(&self) -> Record<'_> {
+        Record {
+            offset: self.offset,
+            integrity: self.integrity,
+            body: Body::Version(self.version),
+        }
+    }
+
     pub fn holder(&self) -> Holder<'_> {
         Holder {
             path: self.path,
@@ -259,11 +269,8 @@ impl<'a> Rows<'a> {
             file: write.place.file,
             path: &file.source.path,
             table: file.table,
-            record: Record {
-                offset: write.place.offset,
-                integrity: write.place.integrity,
-                body: Body::Version(version),
-            },
+            offset: write.place.offset,
+            integrity: write.place.integrity,
             version,
             state,
             membership: write.membership,

@@ -10,7 +10,6 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::donors::Donors;
-
 use crate::database::FileInfo;
 use crate::event::{Event, FnSink};
 use crate::formats::restore::{DonorFile, Listed, PatchedFile, Request};

@@ -203,7 +203,7 @@ fn join(
         if version.seq < first_seq || is_flushed || !row.membership.is_used() {
             return Ok(());
         }
-        expected.add(&row.record.body);
+        expected.add(&row.record().body);
         writes.add(version, false)
     })?;
 

@@ -18,7 +18,7 @@ use anyhow::Result;
 
 use crate::bytes::compare;
 use crate::database::{Membership, Row};
-use crate::event::{Body, Record, Version, WriteKind};
+use crate::event::{Version, WriteKind};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Leftovers {
@@ -165,18 +165,12 @@ fn with_bytes<'a>(
         family,
         ..Version::new(seq, key, value)
     };
-    let Record {
-        offset, integrity, ..
-    } = row.record;
     Row {
         file: row.file,
         path,
         table: row.table,
-        record: Record {
-            offset,
-            integrity,
-            body: Body::Version(version),
-        },
+        offset: row.offset,
+        integrity: row.integrity,
         version,
         state: row.state,
         membership: row.membership,

@@ -14,20 +14,19 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::dialects::transactions::Transactions;
-use crate::event::{Event, FnSink};
-use crate::formats::Engine;
-use crate::formats::lsm::names::Name;
-use crate::{platform, source};
-
 use super::dialects::wandb;
 use super::header::{BLOCK, Framing};
 use super::profile::Profile;
 use super::reader::{Outcome, Reader};
 use super::salvage::Salvager;
+use crate::event::{Event, FnSink};
 use crate::event::{Sink, WorkerSink};
+use crate::formats::Engine;
 use crate::formats::Options;
+use crate::formats::lsm::names::Name;
 use crate::parallel;
 use crate::source::{Source, Window};
+use crate::{platform, source};
 
 const DECODED_PIECE: u64 = 16 * BLOCK as u64;
 /// Workers leave larger records alone, so that only one of them is in memory at a time.

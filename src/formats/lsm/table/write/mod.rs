@@ -12,7 +12,6 @@ use super::block::metaindex::{PROPERTIES, RANGE_DELETIONS};
 use super::block::{Builder, Checksum, Entries, Handle, filter};
 use super::layout::Footer;
 use crate::bytes::Cursor;
-
 use crate::event::{Compression, SeqPair, Version, WriteKind};
 use crate::formats::Engine;
 use crate::formats::lsm::codec::{Codec, Compressor};
