@@ -58,9 +58,19 @@ def example(name: str) -> Path:
     return ROOT / "target/release/examples" / name
 
 
+def settled(bench: Bench) -> Path:
+    """A database that LevelDB has opened again, and so cleared of the leftovers of its last compaction."""
+
+    def write(path: Path) -> None:
+        shutil.copytree(bench.fill("db", 4_000_000), path)
+        subprocess.run([bench.reference, "count", path], check=True, stdout=subprocess.DEVNULL)
+
+    return bench.written("db-settled", write)
+
+
 def leveldb(bench: Bench) -> None:
     files = {"log": bench.fill("log", 2_000_000), "table": bench.fill("table", 4_000_000)}
-    database = bench.fill("db", 4_000_000)
+    database = settled(bench)
     # LevelDB changes a folder that it opens.
     count: Command = [bench.reference, "count", bench.written("db-copy", lambda path: shutil.copytree(database, path))]
     row_heading()
@@ -114,7 +124,7 @@ def holed(bench: Bench, database: Path) -> Path:
 
 
 def repair(bench: Bench) -> None:
-    database = holed(bench, bench.fill("db", 4_000_000))
+    database = holed(bench, settled(bench))
     ours: Command = ["repair", database, "-o", bench.out]
     row_heading()
     copy: Command = ["sh", "-c", 'cp -r "$0" "$1" && sync', database, bench.out]
