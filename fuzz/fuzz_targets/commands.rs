@@ -48,8 +48,21 @@ const FOLDERS: [(&str, &[Neighbour]); 8] = [
     ),
     ("data.fs2.index", &[("data.fs2", SEGMENT)]),
     ("data.fs2", &[("previous.fs2", SEGMENT)]),
-("OPTIONS-000007", &[("CURRENT", CURRENT), ("MANIFEST-000001", &[]), ("logs/000003.log", &[])]),
-("meta/1", &[("private/1/CURRENT", CURRENT), ("private/1/MANIFEST-000001", MANIFEST)]),
+    (
+        "OPTIONS-000007",
+        &[
+            ("CURRENT", CURRENT),
+            ("MANIFEST-000001", &[]),
+            ("logs/000003.log", &[]),
+        ],
+    ),
+    (
+        "meta/1",
+        &[
+            ("private/1/CURRENT", CURRENT),
+            ("private/1/MANIFEST-000001", MANIFEST),
+        ],
+    ),
 ];
 
 fn run(bytes: &[u8], [command, folder, place]: [u8; 3], scratch: &Path) -> std::io::Result<()> {
