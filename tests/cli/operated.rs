@@ -340,10 +340,7 @@ fn the_order_of_keys_in_pebbles_tables_is_checked() {
             .filter(|(name, _)| name.ends_with(".sst"));
         let (name, mut table) = tables.max_by_key(|(_, bytes)| bytes.len()).unwrap();
         let puts = desk.json(&format!("dump db/{name}")).kinds("put");
-        let mut blocks: Vec<usize> = puts
-            .iter()
-            .map(|it| number(&it["offset"]) as usize)
-            .collect();
+        let mut blocks: Vec<usize> = puts.iter().map(|it| number(&it["offset"])).collect();
         blocks.dedup();
         let block = &mut table[blocks[1]..blocks[2]];
         let prefix = block.windows(5).position(|it| it == b"item:").unwrap();
