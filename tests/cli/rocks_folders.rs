@@ -307,3 +307,15 @@ fn a_log_and_a_manifest_that_have_swapped_their_contents_cost_nothing() {
     desk.expect("repair db -o new", 1);
     assert!(live(&desk, "new") == truth);
 }
+
+#[test]
+fn no_order_is_guessed_for_tables_that_contradict_each_other() {
+    let desk = desk_with("rocks7-defaults");
+    desk.put(
+        "db/000099.sst",
+        &fixture("rocks/rocks11-defaults/000017.sst"),
+    );
+    desk.remove("db/MANIFEST-000005");
+    let notes = desk.json("repair db -o new").causes("note");
+    assert!(notes.contains(&"rebuilt".into()), "{notes:?}");
+}

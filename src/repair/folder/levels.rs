@@ -30,7 +30,8 @@ struct Coverings {
     covers: Vec<BTreeSet<usize>>,
     covered_by: Vec<Vec<usize>>,
     count: usize,
-    /// Two tables have the same merge operand, or there is too much to keep.
+    /// Two tables have the same merge operand, or different values under one key and number, or there is
+    /// too much to keep.
     has_failed: bool,
 }
 
@@ -107,7 +108,7 @@ impl Coverings {
             count: 0,
             has_failed: false,
         };
-        let (mut family, mut previous) = (None, Bound::default());
+        let (mut family, mut previous, mut previous_value) = (None, Bound::default(), Vec::new());
         // The tables with the next newer version of the key, and those with this one.
         let (mut newer, mut same): (Vec<usize>, Vec<usize>) = Default::default();
         // The key that each ends before, its sequence number and its table.
@@ -131,7 +132,10 @@ impl Coverings {
             } else if version.seq != previous.seq {
                 newer = std::mem::take(&mut same);
             }
-            coverings.has_failed |= version.kind == WriteKind::Merge && !same.is_empty();
+            let value = version.value.unwrap_or(&[]);
+            let is_in_doubt = version.kind == WriteKind::Merge || value != previous_value;
+            coverings.has_failed |= is_in_doubt && !same.is_empty();
+            value.clone_into(&mut previous_value);
             previous.set(version);
             same.push(index);
             newer.iter().for_each(|&above| coverings.add(above, index));
