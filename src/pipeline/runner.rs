@@ -191,7 +191,10 @@ impl Runner<'_> {
             return Ok(());
         }
         self.read_named_series()?;
-        if opened.is_err() && !entry.is_named && entry.database().is_some() && is_gone(&entry.path)
+        if opened.is_err()
+            && !entry.is_named
+            && entry.database().is_some()
+            && source::is_gone(&entry.path)
         {
             self.has_vanished = true;
             return Ok(());
@@ -333,10 +336,6 @@ impl Runner<'_> {
         let printer = &mut self.session.printer;
         printer.report_on(path, Outcome::Folder(counts))
     }
-}
-
-fn is_gone(path: &Path) -> bool {
-    !source::is_in_archive(path) && path.try_exists().is_ok_and(|exists| !exists)
 }
 
 struct WaitingFile {

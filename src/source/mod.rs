@@ -17,7 +17,7 @@ pub use input::{Opened, SECTOR, Source};
 pub use line_ends::changes::{ChunkStarts, LineEnds, Splice, Splices};
 pub use patched::Patched;
 pub use paths::{
-    Kind, archive_fault, archive_of, canonical, has_archive_name, is_file, is_folder,
+    Kind, archive_fault, archive_of, canonical, has_archive_name, is_file, is_folder, is_gone,
     is_in_archive, is_unsupported_member, kind, list, member, member_fault, members, old_names,
 };
 pub use window::Window;

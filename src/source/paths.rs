@@ -184,14 +184,15 @@ pub fn list(folder: &Path) -> Result<Vec<Child>> {
         path,
     };
     // A running program may have removed a file since.
-    let is_gone = |path: &Path| {
-        path.symlink_metadata()
-            .is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound)
-    };
     let children = paths.into_iter().map(child);
     Ok(children
         .filter(|it| it.kind.is_ok() || !is_gone(&it.path))
         .collect())
+}
+
+/// Whether `path` is known to lead to nothing. An archive's members never go.
+pub fn is_gone(path: &Path) -> bool {
+    !is_in_archive(path) && path.try_exists().is_ok_and(|exists| !exists)
 }
 
 /// Returns the same path for all paths that lead to the same place.
